@@ -1,0 +1,53 @@
+package p4rt
+
+import (
+	"bytes"
+	"testing"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+)
+
+func TestByteStrings(t *testing.T) {
+	for v, want := range map[uint64][]byte{0: {0}, 255: {255}, 256: {1, 0}, 1 << 56: {1, 0, 0, 0, 0, 0, 0, 0}} {
+		if got := Bytes(v); !bytes.Equal(got, want) || Uint(got) != v {
+			t.Errorf("Bytes(%d) = %x, want %x", v, got, want)
+		}
+	}
+	if !Fits([]byte{0, 0, 1, 255}, 9) || Fits([]byte{2, 0}, 9) || Fits(nil, 9) {
+		t.Error("9 bits should hold 511 with leading zeros, and neither 512 nor the empty string")
+	}
+	dst := []byte{9, 9, 9}
+	if !Pad(dst, []byte{0, 0, 0, 7}) || !bytes.Equal(dst, []byte{0, 0, 7}) || Pad(dst, []byte{1, 0, 0, 0}) {
+		t.Errorf("Pad left %x", dst)
+	}
+}
+
+func TestErrorsKeepTheirPlaces(t *testing.T) {
+	if err := PackErrors(make([]error, 3)); err != nil {
+		t.Fatalf("three successes gave %v", err)
+	}
+	err := PackErrors([]error{nil, status.Error(codes.NotFound, "gone"), nil})
+	got, ok := UnpackErrors(err, 3)
+	if !ok || got[0] != nil || status.Code(got[1]) != codes.NotFound || got[2] != nil {
+		t.Errorf("got %v, %v", got, ok)
+	}
+	if _, ok := UnpackErrors(err, 4); ok {
+		t.Error("three details were taken for four updates")
+	}
+	if _, ok := UnpackErrors(status.Error(codes.Unavailable, "down"), 1); ok {
+		t.Error("a lost connection was taken for the outcome of an update")
+	}
+}
+
+func TestUnknownFieldsPassThrough(t *testing.T) {
+	typeInfo := []byte{0xc2, 0x0c, 0x02, 0x0a, 0x00} // field 200
+	c, err := ParseCatalog(typeInfo)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, _ := proto.Marshal(c.Info); !bytes.Equal(got, typeInfo) {
+		t.Errorf("got %x, want %x", got, typeInfo)
+	}
+}
