@@ -1,0 +1,60 @@
+// Headgate is a BGP routing stack for P4 switches that keeps the switch's
+// next-hop groups inside a budget. Run "headgate help" for its commands.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+const (
+	exitOK     = 0
+	exitFailed = 1 // a check or a run failed
+	exitUsage  = 2 // bad usage or input
+)
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+func run(args []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// The first signal asks for a clean stop; a second one kills.
+	context.AfterFunc(ctx, stop)
+
+	root := newRootCommand()
+	started := noteStart(root)
+	root.SetArgs(args)
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitOK
+	}
+	fmt.Fprintln(os.Stderr, "headgate:", err)
+	if !*started {
+		fmt.Fprintf(os.Stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
+		return exitUsage
+	}
+	if _, ok := errors.AsType[inputError](err); ok {
+		return exitUsage
+	}
+	return exitFailed
+}
+
+type inputError struct{ error }
+
+func (e inputError) Unwrap() error { return e.error }
+
+// badInput marks err as the fault of the command line or of a file that it
+// names, so that the exit code is 2. It passes nil through.
+func badInput(err error) error {
+	if err == nil {
+		return nil
+	}
+	return inputError{err}
+}
+
+// badInputf is [badInput] of a formatted error.
+func badInputf(format string, args ...any) error { return badInput(fmt.Errorf(format, args...)) }
