@@ -1,0 +1,135 @@
+package attr
+
+import (
+	"encoding/binary"
+	"iter"
+	"strconv"
+)
+
+// ASN is an autonomous system number.
+type ASN uint32
+
+// ASTrans stands in for an ASN that does not fit two octets (RFC 6793).
+const ASTrans ASN = 23456
+
+// TwoOctet returns the ASN, or ASTrans where it is too large.
+func (a ASN) TwoOctet() uint16 {
+	if a > 0xffff {
+		return uint16(ASTrans)
+	}
+	return uint16(a)
+}
+
+// The segment types of an AS path (RFC 4271 section 4.3).
+const (
+	SegmentSet      = 1
+	SegmentSequence = 2
+)
+
+// Path is a well-formed AS_PATH in wire form with four-octet ASNs.
+type Path string
+
+// Sequence returns the path through the given ASNs, nearest first.
+func Sequence(asns ...ASN) Path {
+	var p Path
+	for i := len(asns) - 1; i >= 0; i-- {
+		p = p.Prepend(asns[i], 1)
+	}
+	return p
+}
+
+// Segments yields each segment whole, with its two bytes of type and count.
+func (p Path) Segments() iter.Seq[Path] {
+	return func(yield func(Path) bool) {
+		for len(p) > 0 {
+			end := 2 + 4*int(p[1])
+			if !yield(p[:end]) {
+				return
+			}
+			p = p[end:]
+		}
+	}
+}
+
+// ASNs yields every ASN in the path.
+func (p Path) ASNs() iter.Seq[ASN] {
+	return func(yield func(ASN) bool) {
+		for seg := range p.Segments() {
+			for i := 2; i < len(seg); i += 4 {
+				if !yield(ASN(be32(string(seg[i:])))) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Len is the length for path selection: a set counts once (RFC 4271 section 9.1.2.2).
+func (p Path) Len() int {
+	n := 0
+	for seg := range p.Segments() {
+		if seg[0] == SegmentSet {
+			n++
+		} else {
+			n += int(seg[1])
+		}
+	}
+	return n
+}
+
+// First returns the neighbouring AS, or 0 where the path does not start with a sequence.
+func (p Path) First() ASN {
+	if len(p) == 0 || p[0] != SegmentSequence {
+		return 0
+	}
+	return ASN(be32(string(p[2:])))
+}
+
+// Count says how often asn stands in the path.
+func (p Path) Count(asn ASN) int {
+	n := 0
+	for a := range p.ASNs() {
+		if a == asn {
+			n++
+		}
+	}
+	return n
+}
+
+// Prepend puts asn in front of the path, times times (RFC 4271 section 5.1.2).
+func (p Path) Prepend(asn ASN, times uint8) Path {
+	if times == 0 {
+		return p
+	}
+	count := times
+	if len(p) > 0 && p[0] == SegmentSequence && int(p[1])+int(times) <= 255 {
+		count, p = count+p[1], p[2:]
+	}
+	b := append(make([]byte, 0, 96), SegmentSequence, count)
+	for range times {
+		b = binary.BigEndian.AppendUint32(b, uint32(asn))
+	}
+	return Path(append(b, p...))
+}
+
+// String writes the path as routers show it: 65001 65002 {65003,65004}.
+func (p Path) String() string {
+	var b []byte
+	for seg := range p.Segments() {
+		if len(b) > 0 {
+			b = append(b, ' ')
+		}
+		between := byte(' ')
+		if seg[0] == SegmentSet {
+			b, between = append(b, '{'), ','
+		}
+		for asn := range seg.ASNs() {
+			b = append(strconv.AppendUint(b, uint64(asn), 10), between)
+		}
+		b = b[:len(b)-1]
+		if seg[0] == SegmentSet {
+			b = append(b, '}')
+		}
+	}
+	return string(b)
+}

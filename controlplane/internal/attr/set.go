@@ -1,0 +1,101 @@
+// Package attr holds the values that BGP carries: address families, prefixes
+// and sets of path attributes. Lists stay in their wire form inside strings,
+// so a set is immutable, comparable and cheap to copy.
+package attr
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+)
+
+// Origin is the ORIGIN attribute (RFC 4271 section 5.1.1).
+type Origin uint8
+
+// The origins, most preferred first.
+const (
+	IGP Origin = iota
+	EGP
+	Incomplete
+)
+
+var originNames = [...]string{"igp", "egp", "incomplete"}
+
+func (o Origin) String() string { return originNames[min(o, Incomplete)] }
+
+// MarshalText writes igp, egp or incomplete.
+func (o Origin) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
+
+// UnmarshalText reads igp, egp or incomplete.
+func (o *Origin) UnmarshalText(text []byte) error {
+	for i, name := range originNames {
+		if name == string(text) {
+			*o = Origin(i)
+			return nil
+		}
+	}
+	return fmt.Errorf("%q is not an origin: use igp, egp or incomplete", text)
+}
+
+// Set is the attributes of a path. The zero value has origin IGP, an empty AS
+// path and nothing else.
+type Set struct {
+	NextHop netip.Addr
+	Path    Path
+	// Communities holds one list for each CommunityKind.
+	Communities Communities
+	// ClusterList is the CLUSTER_LIST in wire form (RFC 4456).
+	ClusterList string
+	// Aggregator is a four-octet ASN and a router ID in wire form, or empty.
+	Aggregator string
+	// Opaque is the unknown transitive attributes, whole, with their headers.
+	Opaque string
+
+	MED, LocalPref uint32
+	// OriginatorID is 0 where there is none (RFC 4456).
+	OriginatorID uint32
+	// Bandwidth is the link bandwidth community, which is kept out of
+	// Communities. It counts where HasBandwidth is set.
+	Bandwidth           Bandwidth
+	BandwidthAS         uint16
+	BandwidthTransitive bool
+
+	HasMED, HasLocalPref, HasBandwidth bool
+	AtomicAggregate                    bool
+	Origin                             Origin
+}
+
+// SetBandwidth gives the set a link bandwidth.
+func (s *Set) SetBandwidth(b Bandwidth) { s.Bandwidth, s.HasBandwidth = b, true }
+
+// ClearBandwidth takes the link bandwidth away.
+func (s *Set) ClearBandwidth() {
+	s.Bandwidth, s.BandwidthAS, s.BandwidthTransitive, s.HasBandwidth = 0, 0, false, false
+}
+
+// InClusterList reports whether a route reflector with this ID has seen the path.
+func (s *Set) InClusterList(id uint32) bool {
+	for l := s.ClusterList; len(l) >= 4; l = l[4:] {
+		if be32(l) == id {
+			return true
+		}
+	}
+	return false
+}
+
+// RouterID turns an IPv4 address into a BGP identifier.
+func RouterID(a netip.Addr) uint32 {
+	b := a.As16()
+	return binary.BigEndian.Uint32(b[12:])
+}
+
+// RouterAddr is the inverse of RouterID.
+func RouterAddr(id uint32) netip.Addr {
+	var b [4]byte
+	binary.BigEndian.PutUint32(b[:], id)
+	return netip.AddrFrom4(b)
+}
+
+func be32(s string) uint32 {
+	return uint32(s[0])<<24 | uint32(s[1])<<16 | uint32(s[2])<<8 | uint32(s[3])
+}

@@ -1,0 +1,57 @@
+package rib
+
+import "net/netip"
+
+// Action is what the FIB is to do with a prefix.
+type Action uint8
+
+// The actions.
+const (
+	// Remove takes the prefix out of the FIB.
+	Remove Action = iota
+	// Forward sends its packets to the hops.
+	Forward
+	// Drop discards its packets.
+	Drop
+)
+
+// Hop is a directly resolved next hop with its part of a prefix's traffic.
+type Hop struct {
+	Address netip.Addr `json:"address"`
+	// Weight is at least 1. Only ratios matter.
+	Weight uint64 `json:"weight"`
+}
+
+// Change is the new wanted state of one prefix.
+type Change struct {
+	Prefix netip.Prefix
+	Action Action
+	// Hops is sorted by address, has each address once, and is not empty for
+	// Forward. Prefixes with equal hops share one slice, which never changes.
+	Hops []Hop
+}
+
+// FIB receives the forwarding state that BGP wants. Its methods are called one
+// at a time. They must not block, nor call back into the caller.
+type FIB interface {
+	// Apply gets all that one event, or one batch of events, changed, with
+	// each prefix once. The slice is reused after the call.
+	Apply(changes []Change)
+	// Mask says that these next hops served only a peer that has just gone.
+	// It comes before any prefix is recomputed; then comes at most one Apply,
+	// after which no prefix uses them; and then Unmask.
+	Mask(nextHops []netip.Addr)
+	// Unmask lifts the last Mask.
+	Unmask(nextHops []netip.Addr)
+}
+
+// Neighbors is what next hops resolve against.
+type Neighbors struct {
+	// Resolved is the addresses that the FIB can forward to as they are.
+	Resolved []netip.Addr
+	// Connected is the subnets of the switch's own ports. A next hop inside
+	// one waits to be in Resolved, and never resolves through a BGP route.
+	Connected []netip.Prefix
+	// All makes every next hop count as resolved.
+	All bool
+}
