@@ -1,0 +1,136 @@
+package yamlfile
+
+import (
+	"fmt"
+	"net/netip"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+type testPeer struct {
+	Name    string        `yaml:"name,required"`
+	Address netip.Addr    `yaml:"address"`
+	Hold    time.Duration `yaml:"hold-time"`
+	Passive *bool         `yaml:"passive"`
+}
+
+type testConfig struct {
+	ASN    uint16            `yaml:"asn"`
+	Share  float64           `yaml:"share"`
+	Tags   []string          `yaml:"tags"`
+	Peers  []testPeer        `yaml:"peers"`
+	Groups map[string][]int8 `yaml:"groups"`
+	Nested []testConfig      `yaml:"nested"`
+}
+
+const sample = `# Zürich
+asn: 0100
+tags: [65000:100, 007, no]
+peers:
+  - &first {name: é, address: "::1", hold-time: 9s, passive: yes}
+  - <<: *first
+    name: b
+groups: {g: 3}
+share:
+`
+
+func TestEveryEncodingReadsAlike(t *testing.T) {
+	first := testPeer{"é", netip.IPv6Loopback(), 9 * time.Second, new(true)}
+	second := first
+	second.Name = "b"
+	want := testConfig{ASN: 100, Share: 0.5, Tags: []string{"65000:100", "007", "no"}, Peers: []testPeer{first, second}, Groups: map[string][]int8{"g": {3}}}
+	for _, e := range []encoding.Encoding{
+		unicode.UTF8, unicode.UTF8BOM,
+		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
+		utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), utf32.UTF32(utf32.BigEndian, utf32.UseBOM),
+	} {
+		for _, end := range []string{"\n", "\r\n", "\r", " \t\n"} {
+			data, err := e.NewEncoder().Bytes([]byte(strings.ReplaceAll(sample, "\n", end)))
+			if err != nil {
+				t.Fatal(err)
+			}
+			got := testConfig{Share: 0.5}
+			f, err := Decode("f", data, &got)
+			if err != nil || !reflect.DeepEqual(got, want) {
+				t.Fatalf("%v with %q: got %+v, %v", e, end, got, err)
+			}
+			if line := f.Line("peers[1].name"); line != 7 {
+				t.Errorf("%v with %q: peers[1].name is on line %d, want 7", e, end, line)
+			}
+		}
+	}
+}
+
+func TestFaultsNameThePlaceAndTheCause(t *testing.T) {
+	bomb := "nested:\n  - &a0 {asn: 1}\n"
+	for i := range 12 {
+		bomb += fmt.Sprintf("  - &a%d {nested: [%s]}\n", i+1, strings.Repeat(fmt.Sprintf("*a%d, ", i), 9))
+	}
+	for text, want := range map[string]string{
+		"asm: 1":                           `f:1:1: unknown key "asm"; did you mean "asn"?`,
+		"colour: 1":                        `f:1:1: unknown key "colour"; the choices are asn, groups, nested, peers, share, tags`,
+		"asn: 1\nasn: 2":                   `f:2:1: "asn" is already set on line 1`,
+		"asn: 70000":                       `f:1:6: asn: "70000" is not a whole number from 0 to 65535`,
+		"asn: [1]":                         `f:1:1: asn: expected a single value, found a list`,
+		"share: .nan":                      `f:1:8: share: ".nan" is not a number`,
+		"peers:\n  - address: ::1":         `f:2:5: peers[0]: "name" is missing`,
+		"peers:\n  name: a":                `f:1:1: peers: expected a list`,
+		"peers: [{name: a, hold-time: 9}]": `f:1:30: peers[0].hold-time: "9" is not a duration with a unit`,
+		"peers: [{name: a, address: ''}]":  `peers[0].address: "" is not an IP address`,
+		"peers:\n  -\n":                    `peers[0]: the item is empty`,
+		"asn: x\nshare: y":                 "65535\nf:2:8: share:",
+		"asn: *nowhere":                    `f:1:6: asn: no anchor &nowhere`,
+		"tags: !secret x":                  `is a YAML tag`,
+		"asn: 1\n---\nasn: 2":              `f:3:4: a second YAML document`,
+		"# nothing\n":                      `f:1:1: the file is empty`,
+		"peers:\n\t- name: a":              `f:2:1: the line is indented with a tab`,
+		"asn: 1\ntags: [a, b":              `f:2:7: sequence end token ']' not found`,
+		"asn: 1\n# caf\xe9\n":              `f:2:6: this is not UTF-8`,
+		"asn: \x1b[2J":                     `f:1:6: control character U+001B`,
+		"nested: &loop [{nested: *loop}]":  `with its aliases expanded`,
+		"&m {<<: *m}":                      `with its aliases expanded`,
+		bomb:                               `with its aliases expanded`,
+		strings.Repeat("[", 100_000):       `nested more than 64 deep`,
+		strings.Repeat("- ", 100_000):      `nested more than 64 deep`,
+		strings.Repeat("#", maxBytes+1):    `larger than 4 MiB`,
+	} {
+		if _, err := Decode("f", []byte(text), new(testConfig)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.60q gave %v\nwant %s", text, err, want)
+		}
+	}
+}
+
+func TestAMisspeltRequiredKeyIsOneFault(t *testing.T) {
+	_, err := Decode("f", []byte("peers: [{nme: a}]"), new(testConfig))
+	if want := `f:1:10: peers[0]: unknown key "nme"; did you mean "name"?`; err == nil || err.Error() != want {
+		t.Errorf("got %v, want %s", err, want)
+	}
+}
+
+func TestValidationFaultsFallBackToTheNearestValue(t *testing.T) {
+	f, err := Decode("f", []byte(sample), new(testConfig))
+	if err != nil {
+		t.Fatal(err)
+	}
+	f.Faultf("peers[1].unset", "second")
+	f.Faultf("asn", "first")
+	if got, want := f.Err().Error(), "f:2:6: asn: first\nf:6:5: peers[1].unset: second"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add([]byte(sample))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if _, err := Decode("f", data, new(testConfig)); err != nil && !strings.HasPrefix(err.Error(), "f:") {
+			t.Errorf("the error does not name the file: %v", err)
+		}
+	})
+}

@@ -1,0 +1,143 @@
+package yamlfile
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/goccy/go-yaml"
+	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
+	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// encodingOf tells the encoding from the first bytes, as YAML 1.2 section 5.2
+// does. It returns nil for UTF-8.
+func encodingOf(data []byte) encoding.Encoding {
+	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
+	switch {
+	case len(data) < 4:
+		return nil
+	case starts("\x00\x00"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case data[2] == 0 && data[3] == 0:
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case starts("\xfe\xff"), data[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case starts("\xff\xfe"), data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	}
+	return nil
+}
+
+// text returns data as UTF-8 with no byte-order mark and with Unix line ends.
+func (f *File) text(data []byte) (string, bool) {
+	if e := encodingOf(data); e != nil {
+		// These decoders replace what they cannot read; they do not fail.
+		data, _ = e.NewDecoder().Bytes(data)
+	}
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(data), "\ufeff"))
+	// The lexer takes a tab before a line's end for part of a value.
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = strings.TrimRight(line, " \t")
+		if !f.checkLine(i+1, lines[i]) {
+			return "", false
+		}
+	}
+	return strings.Join(lines, "\n"), true
+}
+
+func (f *File) checkLine(number int, line string) bool {
+	column, indent := 0, true
+	for _, r := range line {
+		column++
+		switch at := (place{number, column}); {
+		case r == utf8.RuneError:
+			f.faultAt(at, "", "this is not UTF-8 or UTF-16 text; save the file as UTF-8")
+		case r < ' ' && r != '\t', r == 0x7f:
+			f.faultAt(at, "", "control character %U; is this a text file?", r)
+		case r == '\u00a0' && indent:
+			f.faultAt(at, "", "the line is indented with a no-break space (U+00A0); use plain spaces")
+		default:
+			indent = indent && r == ' '
+			continue
+		}
+		return false
+	}
+	return true
+}
+
+// parse returns the file's one document, or nil after recording a fault.
+func (f *File) parse(text string) (root ast.Node) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			f.faultAt(place{1, 1}, "", "this is not valid YAML (%v)", cause)
+			root = nil
+		}
+	}()
+	tokens := lexer.Tokenize(text)
+	if t := tooDeep(tokens); t != nil {
+		f.faultAt(placeOf(t), "", "values are nested more than %d deep", maxDepth)
+		return nil
+	}
+	// Duplicate keys are left to the decoder, which reports all faults at once.
+	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
+	if err != nil {
+		f.syntaxFault(err, text)
+		return nil
+	}
+	for _, doc := range file.Docs {
+		switch {
+		case doc.Body == nil, doc.Body.Type() == ast.DirectiveType, doc.Body.Type() == ast.CommentType:
+		case root != nil:
+			f.faultAt(placeOf(doc.Body.GetToken()), "", "a second YAML document starts here; the file may hold only one")
+			return nil
+		default:
+			root = doc.Body
+		}
+	}
+	if root == nil || root.Type() == ast.NullType {
+		f.faultAt(place{1, 1}, "", "the file is empty")
+		return nil
+	}
+	return root
+}
+
+func (f *File) syntaxFault(err error, text string) {
+	at, message := place{1, 1}, err.Error()
+	if e, ok := errors.AsType[yaml.Error](err); ok {
+		at, message = placeOf(e.GetToken()), e.GetMessage()
+	}
+	if lines := strings.Split(text, "\n"); at.line <= len(lines) && strings.HasPrefix(strings.TrimLeft(lines[at.line-1], " "), "\t") {
+		message = "the line is indented with a tab; YAML needs spaces"
+	}
+	f.faultAt(at, "", "%s", message)
+}
+
+// tooDeep finds nesting that would cost the parser quadratic time and memory.
+func tooDeep(tokens token.Tokens) *token.Token {
+	flow, run := 0, 0
+	for _, t := range tokens {
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			flow++
+		case token.SequenceEndType, token.MappingEndType:
+			flow = max(flow-1, 0)
+		case token.SequenceEntryType, token.MappingKeyType:
+			if run++; t.Prev == nil || t.Prev.Position.Line != t.Position.Line {
+				run = 1
+			}
+		default:
+		}
+		if flow > maxDepth || run > maxDepth {
+			return t
+		}
+	}
+	return nil
+}

@@ -1,0 +1,35 @@
+package yamlfile
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// Suggest ends a message about an unknown word: it names the choice that was
+// probably meant, or else lists them all.
+func Suggest(word string, choices []string) string {
+	if len(choices) == 0 {
+		return "there are none"
+	}
+	if meant := nearest(word, choices); meant != "" {
+		return fmt.Sprintf("did you mean %q?", meant)
+	}
+	return "the choices are " + strings.Join(choices, ", ")
+}
+
+func nearest(word string, choices []string) (best string) {
+	const longest = 100
+	if len(word) > longest {
+		return ""
+	}
+	word = strings.ToLower(word)
+	least := max(2, len(word)/3) + 1
+	for _, choice := range choices {
+		if d := levenshtein.ComputeDistance(word, strings.ToLower(choice)); d < least && d < len(choice) {
+			best, least = choice, d
+		}
+	}
+	return best
+}
