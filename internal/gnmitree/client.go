@@ -1,0 +1,84 @@
+package gnmitree
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+)
+
+// Each hands visit every value that the query matches, as it arrives.
+func Each[T any](ctx context.Context, client gnmi.GNMIClient, query Path, visit func(T) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := client.Subscribe(ctx)
+	if err != nil {
+		return err
+	}
+	err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: &gnmi.SubscriptionList{
+		Mode:         gnmi.SubscriptionList_ONCE,
+		Subscription: []*gnmi.Subscription{{Path: &gnmi.Path{Elem: query}}},
+	}}})
+	if err != nil && !errors.Is(err, io.EOF) { // after EOF, Recv has the cause
+		return err
+	}
+	for {
+		response, err := stream.Recv()
+		if err != nil || response.GetSyncResponse() {
+			return err
+		}
+		for _, u := range response.GetUpdate().GetUpdate() {
+			var value T
+			if err := json.Unmarshal(u.GetVal().GetJsonVal(), &value); err != nil {
+				return fmt.Errorf("%q: %w", Path(u.GetPath().GetElem()), err)
+			}
+			if err := visit(value); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// All returns every value that the query matches. The slice is never nil.
+func All[T any](ctx context.Context, client gnmi.GNMIClient, query Path) ([]T, error) {
+	values := []T{}
+	err := Each(ctx, client, query, func(value T) error {
+		values = append(values, value)
+		return nil
+	})
+	return values, err
+}
+
+// ErrNotFound is what [One] returns where the query matches nothing.
+var ErrNotFound = errors.New("not found")
+
+// One returns the first value that the query matches.
+func One[T any](ctx context.Context, client gnmi.GNMIClient, query Path) (value T, err error) {
+	values, err := All[T](ctx, client, query)
+	if err != nil {
+		return value, err
+	}
+	if len(values) == 0 {
+		return value, fmt.Errorf("%s: %w", query, ErrNotFound)
+	}
+	return values[0], nil
+}
+
+// Update merges value into the tree at a path.
+func Update[T any](ctx context.Context, client gnmi.GNMIClient, at Path, value T) error {
+	text, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	_, err = client.Set(ctx, &gnmi.SetRequest{Update: []*gnmi.Update{newUpdate(at, text)}})
+	return err
+}
+
+// Delete takes back what was set at a path.
+func Delete(ctx context.Context, client gnmi.GNMIClient, at Path) error {
+	_, err := client.Set(ctx, &gnmi.SetRequest{Delete: []*gnmi.Path{{Elem: at}}})
+	return err
+}
