@@ -1,0 +1,2 @@
+// Package afpacket sends and receives whole Ethernet frames on a Linux interface.
+package afpacket

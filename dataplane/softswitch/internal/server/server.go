@@ -1,0 +1,161 @@
+// Package server is the embedded switch's P4Runtime service. Section numbers
+// are those of the P4Runtime specification.
+package server
+
+import (
+	"context"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/headgate/headgate/dataplane/softswitch/internal/store"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// readChunk is the size of a ReadResponse, well under gRPC's default limit of 4 MB.
+const readChunk = 1 << 20
+
+// Config describes the device.
+type Config struct {
+	DeviceID uint64
+	Store    store.Options
+	// ReorderSeed, unless 0, shuffles each batch.
+	ReorderSeed uint64
+	// AfterUpdate, if set, is called after each update that was applied.
+	AfterUpdate func()
+	// PacketOut takes a frame that enters by the CPU port.
+	PacketOut func(frame []byte)
+}
+
+// Server implements [p4rt.P4RuntimeServer].
+type Server struct {
+	config Config
+	// Updates counts all that were asked for, and Refused those that failed.
+	Updates, Refused atomic.Uint64
+
+	// writing is held for a whole Write, and for a change of primary or of
+	// pipeline. So no write of a deposed client lands after its successor is told.
+	writing sync.Mutex
+	shuffle *rand.Rand
+	saved   *loaded
+
+	// current is what Write and Read see, and forwarding what packets see. They
+	// differ between VERIFY_AND_SAVE and COMMIT.
+	current, forwarding atomic.Pointer[loaded]
+
+	roles roles
+}
+
+// New returns a server with no pipeline.
+func New(config Config) *Server {
+	s := &Server{config: config}
+	if config.ReorderSeed != 0 {
+		s.shuffle = rand.New(rand.NewPCG(config.ReorderSeed, 0)) //nolint:gosec // must repeat
+	}
+	return s
+}
+
+// Capabilities follows section 17.
+func (*Server) Capabilities(context.Context, *p4rt.CapabilitiesRequest) (*p4rt.CapabilitiesResponse, error) {
+	return &p4rt.CapabilitiesResponse{P4RuntimeApiVersion: "1.4.0"}, nil
+}
+
+func (s *Server) checkDevice(id uint64) error {
+	if id != s.config.DeviceID {
+		return status.Errorf(codes.NotFound, "this is device %d, not %d", s.config.DeviceID, id)
+	}
+	return nil
+}
+
+type fromPrimary interface {
+	GetDeviceId() uint64
+	GetRole() string
+	GetElectionId() *p4rt.Uint128
+}
+
+func (s *Server) checkPrimary(req fromPrimary) error {
+	if err := s.checkDevice(req.GetDeviceId()); err != nil {
+		return err
+	}
+	return s.roles.checkPrimary(req.GetRole(), req.GetElectionId())
+}
+
+var errNoPipeline = status.Error(codes.FailedPrecondition, "no pipeline is set")
+
+// Write follows section 12.
+func (s *Server) Write(_ context.Context, req *p4rt.WriteRequest) (*p4rt.WriteResponse, error) {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	if err := s.checkPrimary(req); err != nil {
+		return nil, err
+	}
+	current := s.current.Load()
+	if current == nil {
+		return nil, errNoPipeline
+	}
+	if req.GetAtomicity() != p4rt.WriteRequest_CONTINUE_ON_ERROR {
+		return nil, status.Errorf(codes.Unimplemented, "atomicity %v is not supported", req.GetAtomicity())
+	}
+
+	outcomes := make([]error, len(req.GetUpdates()))
+	var order []int
+	if s.shuffle != nil {
+		order = s.shuffle.Perm(len(outcomes))
+	}
+	for i := range outcomes {
+		if order != nil {
+			i = order[i]
+		}
+		outcomes[i] = current.store.Apply(req.GetUpdates()[i])
+		s.Updates.Add(1)
+		if outcomes[i] != nil {
+			s.Refused.Add(1)
+		} else if s.config.AfterUpdate != nil {
+			s.config.AfterUpdate()
+		}
+	}
+	if err := p4rt.PackErrors(outcomes); err != nil {
+		return nil, err
+	}
+	return &p4rt.WriteResponse{}, nil
+}
+
+// Read follows section 13.
+func (s *Server) Read(req *p4rt.ReadRequest, stream p4rt.P4Runtime_ReadServer) error {
+	if err := s.checkDevice(req.GetDeviceId()); err != nil {
+		return err
+	}
+	current := s.current.Load()
+	if current == nil {
+		return errNoPipeline
+	}
+	var (
+		chunk   []*p4rt.Entity
+		size    int
+		sendErr error
+	)
+	flush := func() {
+		if sendErr == nil {
+			sendErr = stream.Send(&p4rt.ReadResponse{Entities: chunk})
+		}
+		chunk, size = nil, 0
+	}
+	outcomes := make([]error, len(req.GetEntities()))
+	for i := 0; i < len(outcomes) && sendErr == nil; i++ {
+		outcomes[i] = current.store.Read(req.GetEntities()[i], func(e *p4rt.Entity) {
+			n := proto.Size(e)
+			if size > 0 && size+n > readChunk {
+				flush()
+			}
+			chunk, size = append(chunk, e), size+n
+		})
+	}
+	if flush(); sendErr != nil {
+		return sendErr
+	}
+	return p4rt.PackErrors(outcomes)
+}

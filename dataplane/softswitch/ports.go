@@ -1,0 +1,126 @@
+package softswitch
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/softswitch/internal/afpacket"
+	"github.com/headgate/headgate/dataplane/softswitch/internal/engine"
+)
+
+// Frame is an Ethernet frame, without its check sequence, that leaves by a port.
+type Frame struct {
+	Port fib.Port
+	Data []byte
+}
+
+// ports is replaced whole, so that packets read it without a lock.
+type ports struct {
+	down  engine.PortSet
+	links [engine.DropPort]*afpacket.Link
+}
+
+// Inject puts a frame in on a port, and returns the frames that it causes on
+// in-memory ports: none if it is dropped. Those for the CPU go to the primary
+// client, and those for an attached port to its interface. Inject neither
+// changes nor keeps data.
+func (s *Switch) Inject(port fib.Port, data []byte) []Frame {
+	if !s.isFrontPort(port) {
+		return nil
+	}
+	return s.process(port, data)
+}
+
+func (s *Switch) isFrontPort(port fib.Port) bool {
+	return port < engine.DropPort && port != s.config.CPUPort
+}
+
+func (s *Switch) packetOut(data []byte) {
+	for _, frame := range s.process(s.config.CPUPort, data) {
+		if s.config.OnPacketOut != nil {
+			s.config.OnPacketOut(frame)
+		}
+	}
+}
+
+func (s *Switch) process(port fib.Port, data []byte) []Frame {
+	state, ports := s.service.Forwarding(), s.ports.Load()
+	if state == nil || ports.down[port] {
+		return nil
+	}
+	var (
+		room   [2]engine.Output
+		frames []Frame
+	)
+	for _, out := range state.Pipeline.Process(room[:0], uint32(port), data, &ports.down) {
+		switch port := fib.Port(out.Port); {
+		case port == s.config.CPUPort:
+			if in := state.PacketIn(out.Frame); in != nil {
+				s.service.PacketIn(in)
+			}
+		case !s.isFrontPort(port) || ports.down[port]:
+		case ports.links[port] != nil:
+			ports.links[port].Send(out.Frame)
+		default:
+			frames = append(frames, Frame{port, out.Frame})
+		}
+	}
+	return frames
+}
+
+// SetPortUp cuts or restores a port's link. A port that is down passes no
+// frame, and groups pass over the members that watch it. Ports start up.
+func (s *Switch) SetPortUp(port fib.Port, up bool) {
+	if !s.isFrontPort(port) {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	next := *s.ports.Load()
+	next.down[port] = !up
+	s.ports.Store(&next)
+}
+
+// Attach joins a port to a Linux interface until the switch is closed. The
+// port then follows the interface's carrier. It needs CAP_NET_RAW.
+func (s *Switch) Attach(port fib.Port, name string) error {
+	if err := s.attach(port, name); err != nil {
+		return fmt.Errorf("attaching port %d to interface %q: %w", port, name, err)
+	}
+	return nil
+}
+
+func (s *Switch) attach(port fib.Port, name string) error {
+	if !s.isFrontPort(port) {
+		return fmt.Errorf("ports run from 0 to %d, and %d is the CPU's", engine.DropPort-1, s.config.CPUPort)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	next := *s.ports.Load()
+	switch {
+	case s.closed:
+		return errors.New("the switch is closed")
+	case next.links[port] != nil:
+		return errors.New("the port has an interface already")
+	}
+	link, err := afpacket.Open(name, func(data []byte) { s.process(port, data) }, func(up bool) { s.SetPortUp(port, up) })
+	if err != nil {
+		return err
+	}
+	next.links[port] = link
+	s.ports.Store(&next)
+	return nil
+}
+
+func (s *Switch) detachAll() {
+	s.mu.Lock()
+	links, first := s.ports.Load().links, !s.closed
+	s.closed = true
+	s.mu.Unlock()
+	for _, link := range links {
+		if link != nil && first {
+			link.Close()
+		}
+	}
+}

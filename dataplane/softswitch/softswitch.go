@@ -1,0 +1,172 @@
+// Package softswitch is a P4 switch in software: a P4Runtime server that runs
+// the JSON that p4c compiles for bmv2. It covers the part of v1model that
+// Headgate's pipeline uses, and refuses the rest by name.
+//
+// Unlike bmv2 it enforces its capacities, so it shows what a controller would
+// do to a real chip. Ports are in memory unless attached to a Linux interface.
+package softswitch
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/keepalive"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/softswitch/internal/engine"
+	"github.com/headgate/headgate/dataplane/softswitch/internal/server"
+	"github.com/headgate/headgate/dataplane/softswitch/internal/store"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+const (
+	defaultCPUPort = 510
+	nextHopGroups  = "group_selector"
+)
+
+// Config describes a switch. Its zero value is device 1, as large as the P4Info says.
+type Config struct {
+	// DeviceID is the P4Runtime device id. 0 stands for 1.
+	DeviceID uint64
+	// CPUPort is the port of packet-in and packet-out. 0 stands for 510, which Headgate's pipeline uses.
+	CPUPort fib.Port
+	// TLS, if set, secures the P4Runtime service.
+	TLS *tls.Config
+
+	// Groups is how many groups and one-shot sets each action selector holds.
+	// This capacity and the next three count only where they are above 0 and
+	// below the P4Info's, and a client finds them only by being refused.
+	Groups int
+	// Members bounds the sum of all weights in each selector, and its number of members.
+	Members int
+	// GroupSize bounds the sum of the weights in one group.
+	GroupSize int
+	// Tables bounds the entries of each table that it names, by alias or in full.
+	Tables map[string]int
+
+	// NoWeights refuses weights above 1, NoOneShot one-shot sets, and
+	// NoWatchPorts watch ports. Stratum on Tofino refuses all three.
+	NoWeights, NoOneShot, NoWatchPorts bool
+	// ReorderSeed, unless it is 0, makes the switch apply each batch in an order drawn from it.
+	ReorderSeed uint64
+	// StepwiseGroups makes a change to a group a series of steps that packets
+	// can see: slots go one by one, and then new ones come.
+	StepwiseGroups bool
+	// AfterStep is called after each update that is applied, and between the
+	// steps of one. The tables stand still until it returns. It may call
+	// [Switch.Inject] and [Switch.Usage] and read over P4Runtime, but not write.
+	AfterStep func()
+	// OnPacketOut is called with each frame that a packet-out sends to an in-memory port.
+	OnPacketOut func(Frame)
+}
+
+// Switch is a P4Runtime target. Its methods are safe for concurrent use.
+type Switch struct {
+	config  Config
+	service *server.Server
+	rpc     *grpc.Server
+
+	mu     sync.Mutex // for changing ports
+	closed bool
+	ports  atomic.Pointer[ports]
+}
+
+// New returns a switch with no pipeline, which drops every frame until a client sets one.
+func New(config Config) (*Switch, error) {
+	config.DeviceID = cmp.Or(config.DeviceID, 1)
+	config.CPUPort = cmp.Or(config.CPUPort, defaultCPUPort)
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	s := &Switch{config: config}
+	s.ports.Store(new(ports))
+
+	options := store.Options{
+		Groups: config.Groups, Members: config.Members, GroupSize: config.GroupSize, Tables: maps.Clone(config.Tables),
+		NoWeights: config.NoWeights, NoOneShot: config.NoOneShot, NoWatchPorts: config.NoWatchPorts,
+	}
+	if config.StepwiseGroups {
+		if options.BetweenSteps = config.AfterStep; config.AfterStep == nil {
+			options.BetweenSteps = func() {}
+		}
+	}
+	s.service = server.New(server.Config{
+		DeviceID: config.DeviceID, Store: options, ReorderSeed: config.ReorderSeed,
+		AfterUpdate: config.AfterStep, PacketOut: s.packetOut,
+	})
+
+	rpcOptions := []grpc.ServerOption{
+		grpc.WaitForHandlers(true),
+		// A client that vanished must not keep its election id for long.
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),
+	}
+	if config.TLS != nil {
+		rpcOptions = append(rpcOptions, grpc.Creds(credentials.NewTLS(config.TLS)))
+	}
+	s.rpc = grpc.NewServer(rpcOptions...)
+	p4rt.RegisterP4RuntimeServer(s.rpc, s.service)
+	return s, nil
+}
+
+func (c Config) validate() error {
+	if c.CPUPort >= engine.DropPort {
+		return fmt.Errorf("the CPU port is %d; ports end at %d", c.CPUPort, engine.DropPort-1)
+	}
+	capacities := map[string]int{"groups": c.Groups, "members": c.Members, "a group": c.GroupSize}
+	for name, size := range c.Tables {
+		capacities["table "+name] = size
+	}
+	for name, size := range capacities {
+		if size < 0 {
+			return fmt.Errorf("the capacity of %s is %d; it cannot be negative", name, size)
+		}
+	}
+	return nil
+}
+
+// Serve answers P4Runtime on listener, and returns nil once the switch is closed.
+func (s *Switch) Serve(listener net.Listener) error {
+	if err := s.rpc.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
+		return err
+	}
+	return nil
+}
+
+// Close closes the switch's listeners, connections and interfaces.
+func (s *Switch) Close() {
+	s.rpc.Stop()
+	s.detachAll()
+}
+
+// Usage is what the switch itself has counted.
+type Usage struct {
+	// Groups counts the groups and one-shot sets of the next-hop selector,
+	// group_selector, and Members the sum of their weights.
+	Groups, Members int
+	// PeakGroups and PeakMembers are the most at any instant since the pipeline was set.
+	PeakGroups, PeakMembers int
+	// Updates counts those that the switch was asked for since it was made, and Refused those that failed.
+	Updates, Refused uint64
+}
+
+// Usage returns the present figures.
+func (s *Switch) Usage() Usage {
+	var u store.Usage
+	if state := s.service.Forwarding(); state != nil {
+		u = state.Usage(nextHopGroups)
+	}
+	return Usage{
+		Groups: u.Groups, Members: u.Members, PeakGroups: u.PeakGroups, PeakMembers: u.PeakMembers,
+		Updates: s.service.Updates.Load(), Refused: s.service.Refused.Load(),
+	}
+}
