@@ -79,6 +79,9 @@ func Decode[T any](name string, data []byte, into *T) (*File, error) {
 	return f, nil
 }
 
+// Clone returns a File with the same places, which collects its own faults.
+func (f *File) Clone() *File { return &File{name: f.name, places: f.places} }
+
 // Has reports whether the file sets the value at a path such as "peers[2].asn".
 func (f *File) Has(path string) bool {
 	_, ok := f.places[path]

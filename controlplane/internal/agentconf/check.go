@@ -1,0 +1,176 @@
+package agentconf
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"unicode"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Above this the pipeline has its CPU port and its drop port.
+const lastPort = 509
+
+func (c *Config) check() {
+	f := c.file
+	for _, p := range c.BGP.Validate() {
+		f.Faultf(strings.TrimPrefix(p.Path, "$."), "%s", p.Message)
+	}
+	if strings.ContainsFunc(c.Name, unicode.IsControl) {
+		f.Faultf("name", "a name cannot hold control characters")
+	}
+	c.checkListeners()
+	c.checkTarget()
+	if t := c.Budget.Tolerance; t < 0 || t > 1 {
+		f.Faultf("budget.tolerance", "%v is not a fraction from 0 to 1; write 5%% as 0.05", t)
+	}
+	for i, p := range c.Budget.Protected {
+		if p != p.Masked() {
+			f.Faultf(fmt.Sprintf("budget.protected[%d]", i), "%s has host bits set; did you mean %s?", p, p.Masked())
+		}
+	}
+	c.checkNeighbors(c.checkPorts())
+}
+
+func (c *Config) checkListeners() {
+	taken := map[ListenAddress]string{}
+	for _, l := range []struct {
+		key     string
+		address ListenAddress
+	}{{"listen.bgp", c.Listen.BGP}, {"listen.api", c.Listen.API}, {"listen.http", c.Listen.HTTP}} {
+		if other, ok := taken[l.address]; ok && l.address != "" && !strings.HasSuffix(string(l.address), ":0") {
+			c.file.Faultf(l.key, "%s is also the address of %s", l.address, other)
+		}
+		taken[l.address] = l.key
+	}
+	var err error
+	if c.APITLS, err = c.API.TLS.Server(); err != nil {
+		c.file.Faultf("api.tls", "%v", err)
+	}
+}
+
+func (c *Config) checkTarget() {
+	t := &c.Target
+	if host, port, ok := splitHostPort(t.Address); !ok || host == "" || port == 0 {
+		c.file.Faultf("target.address", "%q is not a host and port such as 127.0.0.1:9559", t.Address)
+	}
+	if t.ElectionID == 0 {
+		c.file.Faultf("target.election-id", "must be at least 1")
+	}
+	var err error
+	if c.Profile, err = fib.ProfileNamed(t.Profile); err != nil {
+		c.file.Faultf("target.profile", "%v", err)
+	}
+	if c.TargetTLS, err = t.TLS.Client(); err != nil {
+		c.file.Faultf("target.tls", "%v", err)
+	}
+}
+
+// portIndex is what the neighbours are checked against.
+type portIndex struct {
+	ids     map[fib.Port]string // to the port's path in the file
+	own     map[netip.Addr]fib.Port
+	subnets map[netip.Prefix]fib.Port
+}
+
+func (c *Config) checkPorts() portIndex {
+	f, index := c.file, portIndex{map[fib.Port]string{}, map[netip.Addr]fib.Port{}, map[netip.Prefix]fib.Port{}}
+	for i, p := range c.Ports {
+		at := fmt.Sprintf("ports[%d]", i)
+		if first, ok := index.ids[p.ID]; ok {
+			f.Faultf(at+".id", "port %d is already on line %d", p.ID, f.Line(first))
+		}
+		if index.ids[p.ID] = at; p.ID > lastPort {
+			f.Faultf(at+".id", "ports go from 0 to %d", lastPort)
+		}
+		c.checkMAC(at+".mac", p.MAC)
+		for j, address := range p.Addresses {
+			at := fmt.Sprintf("%s.addresses[%d]", at, j)
+			if !c.checkUnicast(at, address.Addr()) || address.Addr().IsLinkLocalUnicast() {
+				continue // every port may have the same link-local address and subnet
+			}
+			if other, ok := index.subnets[address.Masked()]; ok && other != p.ID {
+				f.Faultf(at, "the subnet %s is already on port %d", address.Masked(), other)
+			} else if other, ok := index.own[address.Addr()]; ok {
+				f.Faultf(at, "%s is already an address of port %d", address.Addr(), other)
+			}
+			index.own[address.Addr()], index.subnets[address.Masked()] = p.ID, p.ID
+		}
+	}
+	return index
+}
+
+func (c *Config) checkNeighbors(ports portIndex) {
+	f, seen := c.file, map[netip.Addr]string{}
+	for i := range c.Neighbors {
+		n, at := &c.Neighbors[i], fmt.Sprintf("neighbors[%d]", i)
+		c.checkMAC(at+".mac", n.MAC)
+		if !c.checkUnicast(at+".address", n.Address) {
+			continue
+		}
+		if first, ok := seen[n.Address]; ok {
+			f.Faultf(at+".address", "%s is already a neighbour, on line %d", n.Address, f.Line(first))
+		}
+		seen[n.Address] = at
+		if port, ok := ports.own[n.Address]; ok {
+			f.Faultf(at+".address", "%s is this switch's own address on port %d", n.Address, port)
+		}
+		port, inSubnet := ports.portOf(n.Address)
+		switch {
+		case n.Port == nil && inSubnet:
+			n.Port = &port
+		case n.Port == nil && n.Address.IsLinkLocalUnicast():
+			f.Faultf(at+".address", "%s is link-local, so the neighbour needs \"port\"", n.Address)
+		case n.Port == nil:
+			f.Faultf(at+".address", "%s is in no port's subnet; add the subnet to a port, or give the neighbour a \"port\"", n.Address)
+		case ports.ids[*n.Port] == "":
+			f.Faultf(at+".port", "there is no port %d", *n.Port)
+		case inSubnet && port != *n.Port:
+			f.Faultf(at+".port", "%s is in the subnet of port %d", n.Address, port)
+		}
+	}
+}
+
+func (x portIndex) portOf(address netip.Addr) (fib.Port, bool) {
+	for bits := address.BitLen(); bits >= 0 && !address.IsLinkLocalUnicast(); bits-- {
+		if port, ok := x.subnets[netip.PrefixFrom(address, bits).Masked()]; ok {
+			return port, true
+		}
+	}
+	return 0, false
+}
+
+func (c *Config) checkMAC(at string, mac fib.MAC) {
+	if mac == (fib.MAC{}) || mac[0]&1 != 0 {
+		c.file.Faultf(at, "%s is not a unicast MAC address", mac)
+	}
+}
+
+func (c *Config) checkUnicast(at string, address netip.Addr) bool {
+	ok := !address.IsUnspecified() && !address.IsMulticast() && !address.Is4In6()
+	if !ok {
+		c.file.Faultf(at, "%s is not a plain unicast address", address)
+	}
+	return ok
+}
+
+// CheckReload returns an error for each key in which c differs from the running
+// configuration and that only a restart can change.
+func (c *Config) CheckReload(running *Config) error {
+	f := c.file.Clone()
+	for key, same := range map[string]bool{
+		"name":      c.Name == running.Name,
+		"asn":       c.BGP.ASN == running.BGP.ASN,
+		"router-id": c.BGP.RouterID == running.BGP.RouterID,
+		"state-dir": c.StateDir == running.StateDir,
+		"listen":    c.Listen == running.Listen,
+		"api":       c.API == running.API,
+		"target":    c.Target == running.Target,
+	} {
+		if !same {
+			f.Faultf(key, "differs from the running agent's, and only a restart changes it")
+		}
+	}
+	return f.Err()
+}
