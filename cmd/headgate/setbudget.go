@@ -1,0 +1,71 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/headgate/headgate/controlplane/agent/console"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+func newBudgetSetCommand() *cobra.Command {
+	var (
+		api    apiFlags
+		budget fib.Budget
+		reset  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "set",
+		Short: "Change a running agent's budget while packets flow",
+		Long: `Change a running agent's budget while packets flow. What no flag names stays as
+it is. A size of 0 stands for all that the switch has.
+
+The agent keeps the change in its state-dir, so it outlives restarts and reloads.
+It lasts until the budget in the configuration file is edited, or until --reset.`,
+		Example: "  headgate budget set --groups 128 --members 4096\n  headgate budget set --reset",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			flags := cmd.Flags()
+			change := console.BudgetChange{
+				Groups:       ifGiven(flags, "groups", &budget.Groups),
+				Members:      ifGiven(flags, "members", &budget.Members),
+				GroupSize:    ifGiven(flags, "group-size", &budget.GroupSize),
+				Classes:      ifGiven(flags, "classes", &budget.Classes),
+				Tolerance:    ifGiven(flags, "tolerance", &budget.Tolerance),
+				Quiet:        ifGiven(flags, "quiet", &budget.Quiet),
+				KeepNextHops: ifGiven(flags, "keep-next-hops", &budget.KeepNextHops),
+			}
+			if err := budget.Validate(); err != nil {
+				return badInput(err)
+			}
+			c, err := api.console(cmd)
+			switch {
+			case err != nil:
+				return err
+			case reset == (change != console.BudgetChange{}):
+				return badInputf("give either what is to change, such as --groups 128, or --reset")
+			case reset:
+				return c.ResetBudget(cmd.Context())
+			}
+			return c.SetBudget(cmd.Context(), change)
+		},
+	}
+	flags := cmd.Flags()
+	api.register(flags)
+	flags.IntVar(&budget.Groups, "groups", 0, "next-hop groups")
+	flags.IntVar(&budget.Members, "members", 0, "slots of all groups together")
+	flags.IntVar(&budget.GroupSize, "group-size", 0, "slots of one group")
+	flags.IntVar(&budget.Classes, "classes", 0, "forwarding classes")
+	flags.Float64Var(&budget.Tolerance, "tolerance", 0, "error up to which a route counts as served, as a `fraction` such as 0.05")
+	flags.DurationVar(&budget.Quiet, "quiet", 0, "how long new weights must stand before they are written")
+	flags.BoolVar(&budget.KeepNextHops, "keep-next-hops", false, "never drop a next hop in order to lower the error")
+	flags.BoolVar(&reset, "reset", false, "go back to the configuration file's budget")
+	return cmd
+}
+
+func ifGiven[T any](flags *pflag.FlagSet, name string, value *T) *T {
+	if !flags.Changed(name) {
+		return nil
+	}
+	return value
+}

@@ -1,0 +1,98 @@
+package main
+
+import (
+	"context"
+	"net"
+	"net/netip"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/headgate/headgate/controlplane/agent/console"
+	"github.com/headgate/headgate/internal/tlsfile"
+)
+
+// apiFlags say how to reach a running agent.
+type apiFlags struct {
+	address string
+	tls     tlsfile.Files
+	json    bool
+}
+
+func (f *apiFlags) register(flags *pflag.FlagSet) {
+	flags.StringVar(&f.address, "api", "127.0.0.1:9339", "the agent's listen.api, as `host:port`")
+	flags.StringVar(&f.tls.CA, "tls-ca", "", "use TLS, and trust the authorities in this PEM `file`")
+	flags.StringVar(&f.tls.Cert, "tls-cert", "", "client certificate `file`, for mutual TLS")
+	flags.StringVar(&f.tls.Key, "tls-key", "", "that certificate's key `file`")
+	flags.StringVar(&f.tls.ServerName, "tls-server-name", "", "the `name` in the agent's certificate, where it is not the host of --api")
+	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
+}
+
+func (f *apiFlags) console(cmd *cobra.Command) (console.Console, error) {
+	if _, _, err := net.SplitHostPort(f.address); err != nil {
+		return console.Console{}, badInputf("--api %q is not a host and port such as 127.0.0.1:9339", f.address)
+	}
+	security, err := f.tls.Client()
+	return console.Console{API: f.address, TLS: security, Out: cmd.OutOrStdout(), JSON: f.json}, badInput(err)
+}
+
+func newShowCommand() *cobra.Command {
+	var api apiFlags
+	show := &cobra.Command{Use: "show", Short: "Show a running agent's peers, routes, groups or resources"}
+	api.register(show.PersistentFlags())
+	plain := func(use, short string, view func(console.Console, context.Context) error) *cobra.Command {
+		return &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+			c, err := api.console(cmd)
+			if err != nil {
+				return err
+			}
+			return view(c, cmd.Context())
+		}}
+	}
+	show.AddCommand(
+		plain("peers", "List the BGP sessions", console.Console.ShowPeers),
+		plain("groups", "List the next-hop groups in the switch", console.Console.ShowGroups),
+		plain("resources", "List the use of each table, against the budget", console.Console.ShowResources),
+		newShowRoutesCommand(&api),
+	)
+	return show
+}
+
+func newShowRoutesCommand(api *apiFlags) *cobra.Command {
+	var degraded bool
+	cmd := &cobra.Command{
+		Use:   "routes [PREFIX | ADDRESS]",
+		Short: "List the routes, or explain one: each path, why it is or is not used, and its share",
+		Example: `  headgate show routes
+  headgate show routes 10.1.0.0/24    exactly this prefix
+  headgate show routes 10.1.0.7       the route that packets to this address take
+  headgate show routes --degraded`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			c, err := api.console(cmd)
+			switch {
+			case err != nil:
+				return err
+			case degraded && len(args) > 0:
+				return badInputf("--degraded lists all degraded routes; it takes no prefix")
+			case degraded:
+				return c.ShowDegraded(cmd.Context())
+			case len(args) == 0:
+				return c.ShowRoutes(cmd.Context())
+			}
+			if address, err := netip.ParseAddr(args[0]); err == nil {
+				return c.ShowAddress(cmd.Context(), address)
+			}
+			prefix, err := netip.ParsePrefix(args[0])
+			if err != nil {
+				return badInputf("%q is not a prefix or an address, such as 10.1.0.0/24 or 10.1.0.7", args[0])
+			}
+			if prefix != prefix.Masked() {
+				return badInputf("%s has host bits set; did you mean %s, or the address %s?", prefix, prefix.Masked(), prefix.Addr())
+			}
+			return c.ShowPrefix(cmd.Context(), prefix)
+		},
+	}
+	cmd.Flags().BoolVar(&degraded, "degraded", false, "list only routes that are degraded or wait for room, worst first")
+	return cmd
+}

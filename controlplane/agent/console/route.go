@@ -1,0 +1,151 @@
+package console
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/texttable"
+)
+
+var reasons = map[fib.Reason]string{
+	fib.Pending:      "a change is about to be written",
+	fib.Settling:     "new weights wait for the route to be quiet",
+	fib.InTransit:    "a stand-in is used while room is made for its group",
+	fib.Held:         "kept as found in the switch until the peers have sent their tables",
+	fib.GroupSize:    "its weights or next hops do not fit in one group; raise budget.group-size",
+	fib.OutOfMembers: "its weights are coarse for want of slots; raise budget.members",
+	fib.OutOfGroups:  "it shares a group that was made for other weights; raise budget.groups",
+	fib.LoneNextHop:  "it uses one next hop for want of room; raise budget.groups or budget.members",
+	fib.TableFull:    "it waits for room in the route table",
+	fib.NextHopsDown: "none of its next hops is up",
+}
+
+func explain(reason fib.Reason) string {
+	if text, ok := reasons[reason]; ok {
+		return string(reason) + ": " + text
+	}
+	return string(reason)
+}
+
+// ShowPrefix tells all that is known of exactly this prefix.
+func (c Console) ShowPrefix(ctx context.Context, prefix netip.Prefix) error {
+	return c.showOne(ctx, gnmitree.At(agentapi.RoutesPath).Keyed("prefix", prefix.String()),
+		fmt.Errorf("there is no route for exactly %s; ask for %s to see the longest match", prefix, prefix.Addr()))
+}
+
+// ShowAddress does so for the route that packets to this address take.
+func (c Console) ShowAddress(ctx context.Context, address netip.Addr) error {
+	return c.showOne(ctx, gnmitree.At(agentapi.LookupPath).Keyed("address", address.String()), fmt.Errorf("no route covers %s", address))
+}
+
+func (c Console) showOne(ctx context.Context, query gnmitree.Path, absent error) error {
+	return c.run(ctx, func(s *session) error {
+		r, err := gnmitree.One[agentapi.Route](ctx, s, query)
+		switch {
+		case errors.Is(err, gnmitree.ErrNotFound):
+			return absent
+		case err != nil:
+			return err
+		case s.json:
+			return writeJSON(s, map[string][]agentapi.Route{"routes": {r}})
+		}
+		s.linef("%s", joinNotes(r.Prefix.String()+": "+fate(r.Forwarding), routeNote(r)))
+		if err := s.printForwarding(r.Forwarding); err != nil || r.BGP == nil {
+			return err
+		}
+		if r.BGP.AdvertisedBandwidth != nil {
+			s.linef("")
+			s.linef("Link bandwidth to advertise: %v", *r.BGP.AdvertisedBandwidth)
+		}
+		for _, p := range r.BGP.Paths {
+			s.printPath(p)
+		}
+		return nil
+	})
+}
+
+func fate(f *agentapi.Forwarding) string {
+	if f == nil || !f.Installed {
+		return "not in the switch"
+	}
+	parts := []string{"in the switch"}
+	if f.Owner == agentapi.ConnectedOwner {
+		parts = append(parts, "connected")
+	}
+	if f.Action == agentapi.Local {
+		parts = append(parts, "accepted by this switch")
+	}
+	if f.Class != 0 {
+		parts = append(parts, fmt.Sprintf("class %d", f.Class))
+	}
+	if f.Group != 0 {
+		parts = append(parts, fmt.Sprintf("group %d", f.Group))
+	}
+	if len(f.NextHops) > 1 && !f.Degraded {
+		parts = append(parts, "error "+texttable.Percent(f.Error))
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (s *session) printForwarding(f *agentapi.Forwarding) error {
+	if f == nil || len(f.NextHops) == 0 {
+		return nil
+	}
+	table := texttable.New("Next hop", ">Port", "MAC", ">Wanted", ">Installed", ">Weight")
+	for _, h := range f.NextHops {
+		table.Add(hopName(h.NextHop), h.Port, h.MAC, texttable.Percent(h.WantedShare), texttable.Percent(h.InstalledShare), h.InstalledWeight)
+	}
+	s.linef("")
+	return table.Print(s.out)
+}
+
+func (s *session) printPath(p rib.PathStatus) {
+	title := p.Peer
+	if p.PathID != 0 {
+		title += fmt.Sprintf(", path %d", p.PathID)
+	}
+	if p.LongLivedStale {
+		title += ", long-lived stale"
+	}
+	s.linef("")
+	s.linef("%-4s%s", marks(p), title)
+	s.linef("    received: %s", attributesText(p.Received))
+	if p.Effective != nil {
+		s.linef("    after policy: %s", attributesText(*p.Effective))
+	}
+	if p.Via.IsValid() {
+		s.linef("    the next hop resolves through %s", p.Via)
+	}
+	if p.Why != nil {
+		s.linef("    not used (%s, rule %s): %s", p.Why.Stage, p.Why.Rule, p.Why.Detail)
+	}
+}
+
+func attributesText(a rib.Attributes) string {
+	var parts []string
+	add := func(name, value string) {
+		if value != "" && value != "-" && value != "[]" {
+			parts = append(parts, name+" "+strings.Trim(value, "[]"))
+		}
+	}
+	add("next hop", addressText(a.NextHop))
+	add("AS path", a.ASPath)
+	add("origin", a.Origin.String())
+	add("local-pref", optional(a.LocalPref))
+	add("MED", optional(a.MED))
+	add("bandwidth", optional(a.LinkBandwidth))
+	add("communities", fmt.Sprint(a.Communities))
+	add("originator", addressText(a.OriginatorID))
+	add("clusters", fmt.Sprint(a.ClusterList))
+	if a.AtomicAggregate {
+		parts = append(parts, "atomic aggregate")
+	}
+	return strings.Join(parts, ", ")
+}
