@@ -27,6 +27,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 
 	// One line for each command.
 	root.AddCommand(newShowCommand())
+	root.AddCommand(newInjectCommand())
 	return root
 }
 

@@ -169,3 +169,21 @@ func (s Segment) length() int {
 		return 0
 	}
 }
+
+// Block returns the attributes as an UPDATE between four-octet speakers has them.
+func (a Attributes) Block() []byte {
+	const wellKnown = 0x40
+	path := Attribute{Flags: wellKnown, Type: attrASPath}
+	for _, segment := range a.ASPath {
+		path.Value = append(path.Value, byte(segment.Type), byte(len(segment.ASNs)))
+		for _, asn := range segment.ASNs {
+			path.Value = binary.BigEndian.AppendUint32(path.Value, asn)
+		}
+	}
+	var block []byte
+	for _, attribute := range append([]Attribute{path}, a.Others...) {
+		block = append(block, attribute.Flags|flagExtendedLength, attribute.Type)
+		block = append(binary.BigEndian.AppendUint16(block, uint16(len(attribute.Value))), attribute.Value...)
+	}
+	return block
+}
