@@ -1,10 +1,5 @@
 package fib
 
-import (
-	"fmt"
-	"strings"
-)
-
 // GroupForm is how a target is told of a weighted group.
 type GroupForm uint8
 
@@ -52,12 +47,5 @@ func Profiles() []Profile {
 
 // ProfileNamed returns a built-in profile.
 func ProfileNamed(name string) (Profile, error) {
-	var names []string
-	for _, p := range Profiles() {
-		if p.Name == name {
-			return p, nil
-		}
-		names = append(names, p.Name)
-	}
-	return Profile{}, fmt.Errorf("no target profile is named %q; there are %s", name, strings.Join(names, ", "))
+	return named("target profile", name, Profiles(), func(p Profile) string { return p.Name })
 }

@@ -79,7 +79,7 @@ type Resource struct {
 	Used int          `json:"used"`
 	Peak int          `json:"peak"`
 	// Capacity is the least of the budget, the target's stated size, and the
-	// limit learned from its refusals.
+	// limit learned from its refusals. It is 0 while none of them is known.
 	Capacity int `json:"capacity"`
 	// Learned says that refusals set the capacity.
 	Learned bool `json:"learned"`

@@ -1,0 +1,45 @@
+package fib
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Chip is the published size of a switch chip's group table.
+type Chip struct {
+	Name            string
+	Groups, Members int
+	// GroupSize is 0 where none is published.
+	GroupSize int
+	// MemberCost is as in [Profile].
+	MemberCost int
+}
+
+// Chips lists the known chips. The Tomahawk figures are those that FBOSS
+// uses, and the PINS ones those of the sonic-pins P4 programs.
+func Chips() []Chip {
+	return []Chip{
+		{Name: "tomahawk", Groups: 895, Members: 16_000},
+		{Name: "tomahawk3", Groups: 2048, Members: 64_000},
+		{Name: "tomahawk4", Groups: 2048, Members: 56_000, MemberCost: 4},
+		{Name: "tomahawk5", Groups: 4096, Members: 64_000, MemberCost: 4},
+		{Name: "pins-middleblock", Groups: 3968, Members: 49_152, GroupSize: 512},
+		{Name: "pins-tor", Groups: 960, Members: 31_296, GroupSize: 256},
+	}
+}
+
+// ChipNamed returns a known chip.
+func ChipNamed(name string) (Chip, error) {
+	return named("chip", name, Chips(), func(c Chip) string { return c.Name })
+}
+
+func named[T any](kind, name string, all []T, nameOf func(T) string) (none T, _ error) {
+	var names []string
+	for _, x := range all {
+		if nameOf(x) == name {
+			return x, nil
+		}
+		names = append(names, nameOf(x))
+	}
+	return none, fmt.Errorf("no %s is named %q; there are %s", kind, name, strings.Join(names, ", "))
+}

@@ -1,0 +1,139 @@
+// Package share decides which groups to install, and who uses each, when the
+// wanted groups may not all fit. It is a pure function of its problem.
+package share
+
+import (
+	"encoding/binary"
+	"math"
+
+	"github.com/headgate/headgate/dataplane/internal/weights"
+)
+
+// Hop numbers a next hop. The numbers are small, since they index arrays.
+type Hop uint32
+
+// Shape is the contents of a group. With no hops, it stands for doing without.
+type Shape struct {
+	Hops    []Hop
+	Weights []uint32
+}
+
+// NewShape leaves out the hops of weight 0, and is empty unless two remain.
+func NewShape(hops []Hop, weights []uint32) Shape {
+	var s Shape
+	for i, w := range weights {
+		if w > 0 {
+			s.Hops, s.Weights = append(s.Hops, hops[i]), append(s.Weights, w)
+		}
+	}
+	if len(s.Hops) < 2 {
+		return Shape{}
+	}
+	return s
+}
+
+// Lone says that the shape is no group.
+func (s Shape) Lone() bool { return len(s.Hops) == 0 }
+
+// Key is equal for equal shapes, given that hops always stand in one order.
+func (s Shape) Key() string {
+	b := make([]byte, 0, 4*len(s.Hops))
+	for i, h := range s.Hops {
+		b = binary.AppendUvarint(binary.AppendUvarint(b, uint64(h)), uint64(s.Weights[i]))
+	}
+	return string(b)
+}
+
+// Wish is the split of traffic that some routes want.
+type Wish struct {
+	Hops []Hop
+	// Shares sum to 1.
+	Shares []float64
+	// Lone is the oversubscription of using one next hop for each route.
+	Lone float64
+	// Salt varies which of several equal next hops are dropped.
+	Salt uint32
+}
+
+func (w Wish) group() weights.Group {
+	return weights.Group{Shares: w.Shares, Lone: w.Lone, Salt: w.Salt}
+}
+
+// Reduce is the best shape for the wish within the slots.
+func (w Wish) Reduce(rules weights.Rules, slots int) Shape {
+	s := NewShape(w.Hops, weights.Reduce(w.group(), rules, slots))
+	if s.Lone() && rules.Keep {
+		rules.Keep = false
+		return w.Reduce(rules, slots)
+	}
+	return s
+}
+
+// Grade says how well a shape serves a wish.
+type Grade struct {
+	// Over is infinite where the shape has a next hop that was not wished for.
+	Over float64
+	Hops int
+}
+
+// Safe says that the shape holds only next hops that were wished for.
+func (g Grade) Safe() bool { return !math.IsInf(g.Over, 1) }
+
+// Beats compares safe grades. With keep, using more next hops comes first.
+func (g Grade) Beats(other Grade, keep bool) bool {
+	if g.Safe() && other.Safe() && keep && g.Hops != other.Hops {
+		return g.Hops > other.Hops
+	}
+	return g.Over < other.Over*(1-weights.Epsilon)
+}
+
+// Meets says that nothing worth a write is gained by moving to the ideal.
+func (g Grade) Meets(ideal Grade, tolerance float64) bool {
+	return g.Hops >= ideal.Hops && g.Over <= max(ideal.Over, 1+tolerance)*(1+1e-9)
+}
+
+// A Scale grades shapes against the one wish that was last loaded into it.
+type Scale struct {
+	wish   Wish
+	shares []float64 // by hop
+}
+
+// Load replaces the wish.
+func (sc *Scale) Load(w Wish) {
+	for _, h := range sc.wish.Hops {
+		sc.shares[h] = 0
+	}
+	sc.wish = w
+	for i, h := range w.Hops {
+		if int(h) >= len(sc.shares) {
+			sc.shares = append(sc.shares, make([]float64, int(h)+1-len(sc.shares))...)
+		}
+		sc.shares[h] = w.Shares[i]
+	}
+}
+
+// Share is the part of the traffic wished for a next hop.
+func (sc *Scale) Share(h Hop) float64 {
+	if int(h) >= len(sc.shares) {
+		return 0
+	}
+	return sc.shares[h]
+}
+
+// Grade judges a shape.
+func (sc *Scale) Grade(s Shape) Grade {
+	if s.Lone() {
+		return Grade{Over: sc.wish.Lone, Hops: 1}
+	}
+	var sum, worst float64
+	for i, h := range s.Hops {
+		share, w := sc.Share(h), float64(s.Weights[i])
+		if share == 0 {
+			return Grade{Over: math.Inf(1)}
+		}
+		if sum += w; w > worst*share {
+			worst = w / share
+		}
+	}
+	return Grade{Over: worst / sum, Hops: len(s.Hops)}
+}

@@ -1,0 +1,78 @@
+// Package weights turns wanted shares of traffic into small whole weights with
+// the least worst oversubscription. It is exact.
+package weights
+
+import "math"
+
+// Epsilon is the relative difference below which two oversubscriptions are equal.
+const Epsilon = 1e-12
+
+// Rules says what a group may hold and what that costs.
+type Rules struct {
+	// GroupSize bounds the sum of a group's weights.
+	GroupSize int
+	// MemberCost, unless 0, is what each next hop of a weighted group costs.
+	MemberCost int
+	// Keep forbids dropping a next hop that GroupSize has room for.
+	Keep bool
+}
+
+// Cost is the number of slots that a group with these weights takes.
+func (r Rules) Cost(weights []uint32) int {
+	var sum, members int
+	for _, w := range weights {
+		if w > 0 {
+			sum += int(w)
+			members++
+		}
+	}
+	if r.MemberCost == 0 || sum == members {
+		return sum
+	}
+	return members * r.MemberCost
+}
+
+// Group is one group to be fitted.
+type Group struct {
+	// Shares are the most that each next hop should get. They sum to 1, or to
+	// less for a group that serves several wishes at once.
+	Shares []float64
+	// Traffic ranks groups for the slots that the worst one leaves.
+	Traffic float64
+	// Lone, unless 0, is the oversubscription of doing without a group, which
+	// costs nothing and gives nil weights.
+	Lone float64
+	// Salt varies which of several equal next hops are dropped.
+	Salt uint32
+	// Current weights are kept where they are nearly as good as the best.
+	Current []uint32
+}
+
+// Oversubscription is the worst ratio of an installed share to a wanted one.
+func Oversubscription(shares []float64, weights []uint32) float64 {
+	var sum, worst float64
+	for i, w := range weights {
+		if w > 0 {
+			sum += float64(w)
+			worst = max(worst, float64(w)/shares[i])
+		}
+	}
+	if sum == 0 {
+		return math.Inf(1)
+	}
+	return worst / sum
+}
+
+// Reduce returns the best weights for one group within the slots, and the
+// cheapest among equals. It returns nil where no group fits or helps.
+func Reduce(g Group, rules Rules, slots int) []uint32 {
+	l := newLadder(g, rules)
+	for l.grow(slots) {
+	}
+	for i := len(l.rungs) - 1; i >= 0; i-- {
+		if l.rungs[i].cost <= slots {
+			return l.weights(i)
+		}
+	}
+	return nil
+}
