@@ -3,6 +3,7 @@ package attr
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 )
 
 // Family is a unicast address family.
@@ -95,4 +96,24 @@ func (n NLRI) Family() Family { return FamilyOf(n.Prefix.Addr()) }
 type Announcement struct {
 	Set  Set
 	NLRI []NLRI
+}
+
+// Update is what one UPDATE says, or several: withdrawals come first, then
+// announcements, then End-of-RIB.
+type Update struct {
+	Withdrawn []NLRI
+	Announced []Announcement
+	EndOfRIB  Families
+}
+
+// Reset empties the update and keeps its memory for the next one.
+func (u *Update) Reset() { *u = Update{Withdrawn: u.Withdrawn[:0], Announced: u.Announced[:0]} }
+
+// Announce appends an announcement with no prefixes yet, and returns it.
+func (u *Update) Announce(s *Set) *Announcement {
+	n := len(u.Announced)
+	u.Announced = slices.Grow(u.Announced, 1)[:n+1]
+	a := &u.Announced[n]
+	a.Set, a.NLRI = *s, a.NLRI[:0]
+	return a
 }

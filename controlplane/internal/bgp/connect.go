@@ -1,0 +1,160 @@
+package bgp
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"syscall"
+	"time"
+)
+
+const (
+	defaultPort         = 179
+	defaultConnectRetry = 5 * time.Second
+	firstRetry          = 100 * time.Millisecond
+	dialTimeout         = 10 * time.Second
+)
+
+// endpoints tells peers apart. The local address is the zero one for a peer that names none.
+type endpoints struct{ remote, local netip.Addr }
+
+// admits reports whether a peer may have a connection now.
+func (s *Speaker) admits(p *peer) bool {
+	return !s.stopped() && !p.Disabled && !time.Now().Before(p.heldUntil)
+}
+
+func (s *Speaker) accept(ctx context.Context) {
+	var lastStranger time.Time
+	for {
+		conn, err := s.listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil { // out of file descriptors, say
+			s.log.Warn("cannot accept BGP connections", "error", err)
+			if !sleep(ctx, time.Second) {
+				return
+			}
+			continue
+		}
+		if !s.answer(conn) && time.Since(lastStranger) > time.Second {
+			lastStranger = time.Now()
+			s.log.Warn("refused a BGP connection that matches no peer", "from", addressOf(conn.RemoteAddr()), "to", addressOf(conn.LocalAddr()))
+		}
+	}
+}
+
+// answer starts a session on an incoming connection, or closes it. It reports whether it knew the peer.
+func (s *Speaker) answer(conn net.Conn) bool {
+	remote := addressOf(conn.RemoteAddr())
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p := cmp.Or(s.byAddress[endpoints{remote, addressOf(conn.LocalAddr())}], s.byAddress[endpoints{remote: remote}])
+	// A connection made before the listener had the key is not signed. With the key on it, it goes no further.
+	if p == nil || !s.admits(p) || (p.Password != "" && setPassword(conn, remote, p.Password) != nil) {
+		_ = conn.Close()
+		return p != nil
+	}
+	c := s.newSession(p, conn, true)
+	s.goroutines.Go(c.run)
+	return true
+}
+
+// startDialing replaces the peer's dialling loop with one for its present configuration.
+func (s *Speaker) startDialing(p *peer) {
+	p.stopDialing()
+	if s.stopped() || p.Passive || p.Disabled {
+		return
+	}
+	ctx, cancel := context.WithCancel(s.running)
+	p.stopDialing = cancel
+	limit := p.ConnectRetry.or(defaultConnectRetry)
+	s.goroutines.Go(func() {
+		for pause := firstRetry; ; pause *= 2 {
+			began := time.Now()
+			if c := s.call(ctx, p); c != nil {
+				if c.run(); time.Since(began) > time.Minute {
+					pause = firstRetry
+				}
+			}
+			// RFC 4271 section 10: jitter, so that two speakers do not collide for ever.
+			if pause = min(pause, limit); !sleep(ctx, pause-rand.N(pause/4)) { //nolint:gosec // no secret
+				return
+			}
+		}
+	})
+}
+
+// call is the state Connect. It returns nil if no connection is wanted or had.
+func (s *Speaker) call(ctx context.Context, p *peer) *session {
+	s.mu.Lock()
+	cfg, wanted := p.Peer, s.admits(p) && p.established == nil
+	s.mu.Unlock()
+	if !wanted {
+		return nil
+	}
+	p.dialing.Add(1)
+	conn, err := dial(ctx, cfg.LocalAddress, netip.AddrPortFrom(cfg.Address, cmp.Or(cfg.Port, defaultPort)), cfg.Password)
+	p.dialing.Add(-1)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	wanted = ctx.Err() == nil && s.admits(p) && p.established == nil
+	switch {
+	case err == nil && wanted:
+		return s.newSession(p, conn, false)
+	case err == nil:
+		_ = conn.Close()
+	case wanted:
+		s.noteError(p, err)
+	}
+	return nil
+}
+
+func dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, password string) (net.Conn, error) {
+	d := net.Dialer{Timeout: dialTimeout}
+	d.SetMultipathTCP(false)
+	if local.IsValid() {
+		d.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0))
+	}
+	if password != "" {
+		d.Control = func(_, _ string, raw syscall.RawConn) error { return setMD5(raw, remote.Addr(), password) }
+	}
+	conn, err := d.DialContext(ctx, "tcp", remote.String())
+	var op *net.OpError
+	if errors.As(err, &op) {
+		hint := ""
+		if op.Timeout() && password != "" {
+			hint = " (a wrong password looks like this too)"
+		}
+		return nil, fmt.Errorf("cannot reach %s: %w%s", remote, op.Err, hint)
+	}
+	return conn, err
+}
+
+// setPassword sets the MD5 key for a peer on a listener or connection. An empty one removes it.
+func setPassword(socket io.Closer, remote netip.Addr, password string) error {
+	c, ok := socket.(syscall.Conn)
+	if !ok {
+		return errors.New("the socket is not TCP")
+	}
+	raw, err := c.SyscallConn()
+	if err != nil {
+		return err
+	}
+	return setMD5(raw, remote, password)
+}
+
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}

@@ -1,0 +1,274 @@
+package rib
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/gaissmai/bart"
+)
+
+const (
+	// maxDepth is how many routes in a row a next hop may resolve through.
+	maxDepth = 4
+	// maxLookups bounds the work for one next hop, however the routes fan out.
+	maxLookups = 1024
+)
+
+var (
+	noNeighbor = &Reason{StageNextHop, "no-neighbor", "the next hop is on a connected subnet, but its neighbour is not resolved"}
+	noCover    = &Reason{StageNextHop, "unresolved", "the next hop is no resolved neighbour, and no usable route but a default one covers it"}
+	ownCover   = &Reason{StageNextHop, "own-prefix", "the next hop is no resolved neighbour, and lies in a prefix that we originate"}
+	circular   = &Reason{StageNextHop, "resolution-loop", "the next hop resolves only through routes that depend on it"}
+	tooDeep    = &Reason{StageNextHop, "resolution-depth", "the next hop resolves through too many routes"}
+)
+
+type resolver struct {
+	nextHops   slab[nextHop]
+	nextHopIDs map[netip.Addr]uint32
+	// lastNextHop saves the map lookup for a run of sets from one peer.
+	lastNextHop uint32
+
+	direct    map[netip.Addr]bool
+	connected bart.Lite
+	allDirect bool
+	// indirect is the next hops in use that depend on routes.
+	indirect bart.Lite
+	// fresh is the next hops that came into use since the last Commit.
+	fresh []uint32
+	// reresolve has every next hop resolved again at the next Commit.
+	reresolve bool
+}
+
+type nextHop struct {
+	address netip.Addr
+	// sets counts the attribute sets that name it.
+	sets int
+	// users counts the accepted paths of each peer that has some through it.
+	users []user
+	resolution
+	isFresh, changed bool
+}
+
+type user struct {
+	peer  PeerID
+	paths int
+}
+
+// resolution is where a next hop leads: to hops, or nowhere for a reason.
+type resolution struct {
+	hops []Hop
+	// through is the routes on the way, the nearest first. A direct next hop has none.
+	through []netip.Prefix
+	fault   *Reason
+}
+
+// SetNeighbors replaces what next hops resolve against.
+func (r *RIB) SetNeighbors(n Neighbors) {
+	r.direct, r.connected, r.allDirect, r.reresolve = map[netip.Addr]bool{}, bart.Lite{}, n.All, true
+	for _, a := range n.Resolved {
+		r.direct[a] = true
+	}
+	for _, p := range n.Connected {
+		r.connected.Insert(p.Masked())
+	}
+}
+
+func (r *RIB) nextHopID(a netip.Addr) uint32 {
+	if r.lastNextHop != 0 && r.nextHops.at(r.lastNextHop).address == a {
+		return r.lastNextHop
+	}
+	id, ok := r.nextHopIDs[a]
+	if !ok {
+		var h *nextHop
+		id, h = r.nextHops.alloc()
+		h.address, r.nextHopIDs[a] = a, id
+	}
+	r.lastNextHop = id
+	return id
+}
+
+func (r *RIB) releaseNextHop(id uint32) {
+	h := r.nextHops.at(id)
+	if h.sets--; h.sets == 0 {
+		delete(r.nextHopIDs, h.address)
+		r.nextHops.release(id)
+		r.lastNextHop = 0
+	}
+}
+
+func (h *nextHop) user(id PeerID) int {
+	return slices.IndexFunc(h.users, func(u user) bool { return u.peer == id })
+}
+
+func (r *RIB) useNextHop(id uint32, by *peer) {
+	if by.local() {
+		return
+	}
+	h := r.nextHops.at(id)
+	if i := h.user(by.id); i >= 0 {
+		h.users[i].paths++
+		return
+	}
+	if h.users = append(h.users, user{by.id, 1}); len(h.users) == 1 {
+		h.isFresh, r.fresh = true, append(r.fresh, id)
+	}
+}
+
+func (r *RIB) leaveNextHop(id uint32, by *peer) {
+	if by.local() {
+		return
+	}
+	h := r.nextHops.at(id)
+	i := h.user(by.id)
+	if h.users[i].paths--; h.users[i].paths > 0 {
+		return
+	}
+	if h.users = slices.Delete(h.users, i, i+1); len(h.users) == 0 && h.address.Zone() == "" {
+		r.indirect.Delete(netip.PrefixFrom(h.address, h.address.BitLen()))
+	}
+}
+
+// exclusiveNextHops returns the direct next hops that only this peer's paths
+// use. A next hop that resolves onto one does so by such a path, so it counts too.
+func (r *RIB) exclusiveNextHops(p *peer) []netip.Addr {
+	var list []netip.Addr
+	for _, h := range r.nextHops.all() {
+		if len(h.users) == 1 && h.users[0].peer == p.id && r.isDirect(h.address) {
+			list = append(list, h.address)
+		}
+	}
+	return list
+}
+
+func (r *RIB) isDirect(a netip.Addr) bool { return r.allDirect || r.direct[a] }
+
+func (r *RIB) isOnLink(a netip.Addr) bool {
+	return a.IsLinkLocalUnicast() || a.Zone() != "" || r.connected.Contains(a)
+}
+
+// resolveNextHops brings resolutions up to date, and touches the prefixes behind those that changed.
+func (r *RIB) resolveNextHops() {
+	if !r.reresolve && r.indirect.Size() > 0 {
+		r.reresolve = slices.ContainsFunc(r.touched, func(id uint32) bool {
+			d := r.dests.at(id)
+			return d.bits > 0 && r.indirect.OverlapsPrefix(d.prefix())
+		})
+	}
+	if r.reresolve {
+		r.reresolve, r.indirect = false, bart.Lite{}
+		r.resolveAll()
+	}
+	// Every path through a fresh next hop is new, and so touched already.
+	for _, id := range r.fresh {
+		if h := r.nextHops.at(id); h.isFresh {
+			r.refresh(h)
+		}
+	}
+	r.fresh = emptied(r.fresh)
+}
+
+func (r *RIB) resolveAll() {
+	changed := false
+	for _, h := range r.nextHops.all() {
+		old, wasFresh := h.resolution, h.isFresh
+		r.refresh(h)
+		h.changed = !wasFresh && (!slices.Equal(old.hops, h.hops) || !slices.Equal(old.through, h.through))
+		changed = changed || h.changed
+	}
+	if !changed {
+		return
+	}
+	for id, d := range r.dests.all() {
+		for i := d.paths; i != 0; i = r.paths.at(i).next {
+			if e := r.paths.at(i).effective; e != 0 && r.nextHops.at(r.sets.at(e).nextHop).changed {
+				r.touch(id)
+			}
+		}
+	}
+}
+
+func (r *RIB) refresh(h *nextHop) {
+	h.isFresh = false
+	if len(h.users) == 0 {
+		return
+	}
+	s := search{rib: r}
+	h.resolution = s.resolve(h.address)
+	if !r.isDirect(h.address) && !r.isOnLink(h.address) {
+		r.indirect.Insert(netip.PrefixFrom(h.address, h.address.BitLen()))
+	}
+}
+
+// search resolves one next hop. It reads only paths, never an earlier decision
+// or resolution, so routes that depend on each other cannot oscillate.
+type search struct {
+	rib *RIB
+	// stack is the routes being resolved through.
+	stack   []uint32
+	lookups int
+}
+
+func (s *search) resolve(a netip.Addr) resolution {
+	r := s.rib
+	switch {
+	case r.isDirect(a):
+		return resolution{hops: []Hop{{a, 1}}}
+	case r.isOnLink(a):
+		return resolution{fault: noNeighbor}
+	}
+	if s.lookups++; len(s.stack) >= maxDepth || s.lookups > maxLookups {
+		return resolution{fault: tooDeep}
+	}
+	fault := noCover
+	for id := range r.covering(a) {
+		if r.dests.at(id).bits == 0 { // a default route would make every next hop look alive
+			break
+		}
+		if slices.Contains(s.stack, id) { // RFC 4271 section 9.1.2.1
+			return resolution{fault: circular}
+		}
+		res := s.through(id)
+		if res.fault == nil || res.fault == ownCover {
+			return res
+		}
+		if fault == noCover {
+			fault = res.fault
+		}
+	}
+	return resolution{fault: fault}
+}
+
+// through returns where a route forwards to.
+func (s *search) through(id uint32) resolution {
+	r, d := s.rib, s.rib.dests.at(id)
+	s.stack = append(s.stack, id)
+	defer func() { s.stack = s.stack[:len(s.stack)-1] }()
+
+	res := resolution{fault: noCover}
+	paths := slices.DeleteFunc(r.gather(nil, d), func(c candidate) bool { return c.from.id == aggregator })
+	for i := range paths {
+		if c := &paths[i]; !c.from.local() {
+			inner := s.resolve(r.nextHops.at(c.set.nextHop).address)
+			if c.via = &inner; inner.fault == circular || inner.fault == tooDeep {
+				res.fault = inner.fault
+			}
+		}
+	}
+	selected := selectPaths(admit(d, paths), r.cfg.MaxPaths)
+	switch {
+	case len(selected) == 0:
+		return res
+	case selected[0].from.local():
+		return resolution{fault: ownCover}
+	}
+	weigh(selected)
+	res = resolution{hops: flatten(nil, selected), through: []netip.Prefix{d.prefix()}}
+	for _, c := range selected {
+		for _, p := range c.via.through {
+			if !slices.Contains(res.through, p) {
+				res.through = append(res.through, p)
+			}
+		}
+	}
+	return res
+}

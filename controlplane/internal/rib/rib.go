@@ -1,0 +1,164 @@
+// Package rib is BGP's decision process, as a pure state machine: events and
+// the time go in, and it has no sockets, goroutines or clock. The same events
+// always give the same effects, in the same order.
+//
+// Events only note what they touch. Commit then decides those prefixes and
+// hands the FIB one slice; each peer's writer calls Pull when it has room.
+//
+// A route's way is importPath, then admit, selectPaths, weigh and
+// pathToAdvertise, then exportPath. A RIB is not safe for concurrent use.
+package rib
+
+import (
+	"hash/maphash"
+	"net/netip"
+	"time"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/headgate/headgate/controlplane/internal/attr"
+)
+
+// Config is what a RIB knows of its own router.
+type Config struct {
+	// ASN and RouterID change only while no peer has a session or a path.
+	ASN      attr.ASN
+	RouterID uint32
+	// MaxPaths limits the paths of a prefix that forward, unless it is 0.
+	MaxPaths int
+	// BandwidthTolerance is the fraction by which an advertised sum may be off.
+	BandwidthTolerance float64
+	// EndOfRIBTimeout bounds every wait for a peer's table.
+	EndOfRIBTimeout time.Duration
+	Originate       []Originated
+	Aggregates      []Aggregate
+}
+
+// RIB holds every peer's paths and decides what to forward and advertise.
+type RIB struct {
+	cfg Config
+	// fib is nil where there is none.
+	fib  FIB
+	seed maphash.Seed
+
+	dests     slab[dest]
+	destIndex index
+	paths     slab[path]
+	sets      slab[set]
+	setIndex  index
+	routes    routeTable
+	// prefixes counts dests with a path, and waiting those not yet in the switch.
+	prefixes, waiting int
+
+	// peers is indexed by PeerID, with nil for an id that is free.
+	peers []*peer
+	// up is the peers with a session.
+	up []*peer
+
+	resolver
+	aggregates bart.Table[*aggregate]
+	startup    startup
+
+	// touched is the dests to decide, and rerouted those whose route that changed.
+	touched, rerouted []uint32
+
+	// Scratch space.
+	packing    []byte
+	candidates []candidate
+	hops       []Hop
+	changes    []Change
+	groups     map[group]int
+}
+
+// New returns an empty RIB. With a nil FIB every prefix counts as installed,
+// and every next hop as resolved until SetNeighbors.
+func New(cfg Config, fib FIB) *RIB {
+	r := &RIB{fib: fib, seed: maphash.MakeSeed(), groups: map[group]int{}}
+	r.peers = []*peer{
+		originator: {id: originator, PeerConfig: PeerConfig{Name: "(originated)"}},
+		aggregator: {id: aggregator, PeerConfig: PeerConfig{Name: "(aggregate)"}},
+	}
+	r.nextHopIDs, r.allDirect = map[netip.Addr]uint32{}, fib == nil
+	r.Configure(cfg)
+	return r
+}
+
+// Configure moves to a new configuration.
+func (r *RIB) Configure(cfg Config) {
+	old := r.cfg
+	r.cfg = cfg
+	r.originate(old.Originate)
+	r.setAggregates(old)
+	if old.MaxPaths != cfg.MaxPaths || old.BandwidthTolerance != cfg.BandwidthTolerance {
+		r.reresolve = true
+		for id, d := range r.dests.all() {
+			if d.paths != 0 {
+				r.touch(id)
+			}
+		}
+	}
+}
+
+// Commit decides every prefix that events have touched since the last one, and
+// gives the FIB what changed, in one call.
+func (r *RIB) Commit(now time.Time) {
+	r.resolveNextHops()
+	// Deciding a contributor can touch its aggregate, so the list may grow.
+	for i := 0; i < len(r.touched); i++ {
+		r.decide(r.touched[i])
+	}
+	if len(r.rerouted) > 0 {
+		changes := r.changes[:0]
+		for _, id := range r.rerouted {
+			d := r.dests.at(id)
+			d.flags &^= rerouted
+			action, hops := r.routes.get(d.route)
+			changes = append(changes, Change{d.prefix(), action, hops})
+		}
+		r.fib.Apply(changes)
+		clear(changes)
+		r.changes = emptied(changes)
+	}
+	for _, id := range r.touched {
+		r.collect(id)
+	}
+	r.touched, r.rerouted = emptied(r.touched), emptied(r.rerouted)
+	r.advanceStartup(now)
+}
+
+// emptied keeps a list's memory for reuse, unless one large event made it large.
+func emptied[T any](list []T) []T {
+	if cap(list) > 1<<14 {
+		return nil
+	}
+	return list[:0]
+}
+
+// SetInstalled records whether the switch holds a prefix. It needs a Commit
+// only for the end of a restart.
+func (r *RIB) SetInstalled(p netip.Prefix, in bool) {
+	if r.fib == nil || !p.IsValid() {
+		return
+	}
+	id := r.findOrAdd(p.Masked())
+	if d := r.dests.at(id); in != (d.flags&installed != 0) {
+		r.countWaiting(d, -1)
+		d.flags ^= installed
+		r.countWaiting(d, +1)
+		r.startup.progress = true
+		for _, to := range r.up {
+			r.mark(to, id, d)
+		}
+	}
+	r.collect(id)
+}
+
+func (r *RIB) isWaiting(d *dest) bool {
+	return r.fib != nil && d.route != noRoute && d.flags&installed == 0
+}
+
+func (r *RIB) countWaiting(d *dest, by int) {
+	if r.isWaiting(d) {
+		r.waiting += by
+	}
+}

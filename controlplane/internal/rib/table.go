@@ -1,0 +1,222 @@
+package rib
+
+import (
+	"hash/maphash"
+	"iter"
+	"net/netip"
+
+	"github.com/headgate/headgate/controlplane/internal/attr"
+)
+
+// key is a prefix in 18 bytes, without a pointer.
+type key struct {
+	address [16]byte
+	bits    uint8
+	family  attr.Family
+}
+
+func keyOf(p netip.Prefix) key {
+	return key{p.Addr().As16(), uint8(p.Bits()), attr.FamilyOf(p.Addr())}
+}
+
+func (k *key) prefix() netip.Prefix {
+	a := netip.AddrFrom16(k.address)
+	if k.family == attr.IPv4 {
+		a = a.Unmap()
+	}
+	return netip.PrefixFrom(a, int(k.bits))
+}
+
+type destFlags uint8
+
+const (
+	live        destFlags = 1 << iota
+	touched               // in RIB.touched
+	rerouted              // in RIB.rerouted
+	installed             // the last word from the FIB is that the switch holds it
+	contributes           // counted by the aggregates that cover it
+)
+
+// dest is a prefix. It lives while it has a path, is in the switch, or has yet
+// to be withdrawn from a peer.
+type dest struct {
+	key
+	flags destFlags
+	// source is the peer that the advertised path came from.
+	source PeerID
+	// told counts the peers that hold an advertisement of it.
+	told uint16
+	// paths starts a list that is ordered by peer and path identifier.
+	paths uint32
+	// route is what the FIB was last told.
+	route uint32
+	// advertised is the set of the path to advertise, or 0.
+	advertised uint32
+	// bandwidth is the sum to advertise, or noBandwidth.
+	bandwidth attr.Bandwidth
+}
+
+const noBandwidth attr.Bandwidth = -1
+
+// path is one peer's path to a dest.
+type path struct {
+	next   uint32
+	pathID uint32
+	// received is the set before policy, and effective the set after it, or 0 if rejected.
+	received, effective uint32
+	peer                PeerID
+	stale, longLived    bool
+}
+
+func (r *RIB) lookup(k key) (id, hash uint32) {
+	hash = uint32(maphash.Comparable(r.seed, k))
+	return r.destIndex.find(hash, func(id uint32) bool { return r.dests.at(id).key == k }), hash
+}
+
+// find returns the id of a prefix, or 0.
+func (r *RIB) find(p netip.Prefix) uint32 {
+	id, _ := r.lookup(keyOf(p))
+	return id
+}
+
+func (r *RIB) findOrAdd(p netip.Prefix) uint32 {
+	k := keyOf(p)
+	id, hash := r.lookup(k)
+	if id == 0 {
+		var d *dest
+		id, d = r.dests.alloc()
+		d.key, d.flags, d.bandwidth = k, live, noBandwidth
+		r.destIndex.insert(hash, id)
+	}
+	return id
+}
+
+// covering yields the prefixes with paths that hold an address, longest first.
+func (r *RIB) covering(a netip.Addr) iter.Seq[uint32] {
+	return func(yield func(uint32) bool) {
+		for bits := a.BitLen(); bits >= 0 && a.IsValid(); bits-- {
+			id := r.find(netip.PrefixFrom(a, bits).Masked())
+			if id != 0 && r.dests.at(id).paths != 0 && !yield(id) {
+				return
+			}
+		}
+	}
+}
+
+// collect frees a dest that nothing needs.
+func (r *RIB) collect(id uint32) {
+	if d := r.dests.at(id); d.flags == live && d.paths == 0 && d.told == 0 {
+		r.destIndex.remove(uint32(maphash.Comparable(r.seed, d.key)), id)
+		r.dests.release(id)
+	}
+}
+
+// touch has a dest decided again at the next Commit.
+func (r *RIB) touch(id uint32) {
+	if d := r.dests.at(id); d.flags&touched == 0 {
+		d.flags |= touched
+		r.touched = append(r.touched, id)
+	}
+}
+
+// seek returns the link at which a path is, or would go.
+func (r *RIB) seek(d *dest, from PeerID, pathID uint32) (link *uint32, found bool) {
+	for link = &d.paths; *link != 0; {
+		p := r.paths.at(*link)
+		if p.peer > from || (p.peer == from && p.pathID >= pathID) {
+			return link, p.peer == from && p.pathID == pathID
+		}
+		link = &p.next
+	}
+	return link, false
+}
+
+// put adds or replaces a path.
+func (r *RIB) put(from *peer, n attr.NLRI, received, effective uint32) {
+	id := r.findOrAdd(n.Prefix)
+	d := r.dests.at(id)
+	link, found := r.seek(d, from.id, n.PathID)
+	if !found {
+		if d.paths == 0 {
+			r.prefixes++
+		}
+		pathID, p := r.paths.alloc()
+		*p, *link = path{next: *link, pathID: n.PathID, peer: from.id}, pathID
+		from.counts.Received++
+	}
+	p := r.paths.at(*link)
+	r.setStale(p, false)
+	old := p.received
+	p.received, p.longLived = r.retain(received), false
+	r.release(old)
+	r.setEffective(id, p, effective)
+}
+
+func (r *RIB) withdraw(from *peer, n attr.NLRI) {
+	if id := r.find(n.Prefix); id != 0 {
+		if link, found := r.seek(r.dests.at(id), from.id, n.PathID); found {
+			r.unlink(id, link)
+		}
+	}
+}
+
+func (r *RIB) unlink(id uint32, link *uint32) {
+	pathID := *link
+	p := r.paths.at(pathID)
+	r.setEffective(id, p, 0)
+	r.setStale(p, false)
+	r.release(p.received)
+	r.peers[p.peer].counts.Received--
+	*link = p.next
+	r.paths.release(pathID)
+	if r.dests.at(id).paths == 0 {
+		r.prefixes--
+		r.collect(id)
+	}
+}
+
+func (r *RIB) setEffective(id uint32, p *path, effective uint32) {
+	if p.effective == effective {
+		return
+	}
+	from := r.peers[p.peer]
+	if effective != 0 {
+		from.counts.Accepted++
+		r.useNextHop(r.sets.at(effective).nextHop, from)
+	}
+	if p.effective != 0 {
+		from.counts.Accepted--
+		r.leaveNextHop(r.sets.at(p.effective).nextHop, from)
+	}
+	r.release(p.effective)
+	p.effective = r.retain(effective)
+	r.touch(id)
+}
+
+func (r *RIB) setStale(p *path, stale bool) {
+	switch {
+	case stale && !p.stale:
+		r.peers[p.peer].counts.Stale++
+	case !stale && p.stale:
+		r.peers[p.peer].counts.Stale--
+	}
+	p.stale = stale
+}
+
+// sweep visits every path of a peer, and removes those for which keep is false.
+// Paths are not linked by peer: that would cost 8 bytes each to speed a rare event.
+func (r *RIB) sweep(from *peer, keep func(id uint32, d *dest, p *path) bool) {
+	left := from.counts.Received
+	for id := uint32(1); left > 0; id++ {
+		d := r.dests.at(id)
+		link, _ := r.seek(d, from.id, 0)
+		for *link != 0 && r.paths.at(*link).peer == from.id {
+			left--
+			if p := r.paths.at(*link); keep(id, d, p) {
+				link = &p.next
+			} else {
+				r.unlink(id, link)
+			}
+		}
+	}
+}
