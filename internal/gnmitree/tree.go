@@ -62,7 +62,9 @@ type Branch struct {
 
 type encoder func() ([]byte, error)
 
-func encode[T any](document T) encoder { return func() ([]byte, error) { return json.Marshal(document) } }
+func encode[T any](document T) encoder {
+	return func() ([]byte, error) { return json.Marshal(document) }
+}
 
 // Document is a branch with one document.
 func Document[T any](path string, get func() T) Branch {

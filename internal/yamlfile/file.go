@@ -24,6 +24,7 @@ const (
 	maxBytes  = 4 << 20
 	maxDepth  = 64
 	maxValues = 500_000 // with aliases expanded
+	maxKeys   = 10_000
 	maxShown  = 20
 )
 

@@ -86,6 +86,10 @@ func (f *File) parse(text string) (root ast.Node) {
 		f.faultAt(placeOf(t), "", "values are nested more than %d deep", maxDepth)
 		return nil
 	}
+	if t := tooWide(tokens); t != nil {
+		f.faultAt(placeOf(t), "", "one mapping has more than %d keys", maxKeys)
+		return nil
+	}
 	// Duplicate keys are left to the decoder, which reports all faults at once.
 	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 	if err != nil {
@@ -114,8 +118,14 @@ func (f *File) syntaxFault(err error, text string) {
 	if e, ok := errors.AsType[yaml.Error](err); ok {
 		at, message = placeOf(e.GetToken()), e.GetMessage()
 	}
-	if lines := strings.Split(text, "\n"); at.line <= len(lines) && strings.HasPrefix(strings.TrimLeft(lines[at.line-1], " "), "\t") {
+	lines := strings.Split(text, "\n")
+	switch line := strings.TrimLeft(lines[min(max(at.line, 1), len(lines))-1], " "); {
+	case strings.HasPrefix(line, "\t"):
 		message = "the line is indented with a tab; YAML needs spaces"
+	case strings.HasPrefix(line, "```"):
+		message = "this is a Markdown fence, not YAML; delete the line"
+	case strings.Contains(line, "\u00a0"):
+		message += "; the line has a no-break space (U+00A0), which is not a space to YAML"
 	}
 	f.faultAt(at, "", "%s", message)
 }
@@ -136,6 +146,33 @@ func tooDeep(tokens token.Tokens) *token.Token {
 		default:
 		}
 		if flow > maxDepth || run > maxDepth {
+			return t
+		}
+	}
+	return nil
+}
+
+// tooWide finds a block mapping so long that it would cost the parser quadratic time.
+func tooWide(tokens token.Tokens) *token.Token {
+	type level struct{ column, keys int }
+	var open []level
+	for _, t := range tokens {
+		isKey := t.Next != nil && t.Next.Type == token.MappingValueType
+		if !isKey && t.Type != token.SequenceEntryType {
+			continue
+		}
+		column := t.Position.Column
+		for len(open) > 0 && open[len(open)-1].column > column {
+			open = open[:len(open)-1]
+		}
+		if !isKey {
+			continue
+		}
+		if len(open) == 0 || open[len(open)-1].column < column {
+			open = append(open, level{column: column})
+		}
+		top := &open[len(open)-1]
+		if top.keys++; top.keys > maxKeys {
 			return t
 		}
 	}
