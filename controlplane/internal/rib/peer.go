@@ -162,12 +162,16 @@ func (r *RIB) Receive(now time.Time, id PeerID, u *attr.Update) {
 	for _, n := range u.Withdrawn {
 		r.withdraw(p, n)
 	}
+	var keys [lookAhead]hashed
 	for i := range u.Announced {
 		a := &u.Announced[i]
 		imp := importer{rib: r, from: p}
 		imp.load(r.intern(&a.Set), &a.Set)
-		for _, n := range a.NLRI {
-			r.put(p, n, imp.received, imp.effective(n.Prefix, false))
+		for list := range slices.Chunk(a.NLRI, lookAhead) {
+			r.prefetch(list, &keys)
+			for j, n := range list {
+				r.put(p, r.findOrAdd(keys[j]), n.PathID, imp.received, imp.effective(n.Prefix, false))
+			}
 		}
 		imp.done()
 	}

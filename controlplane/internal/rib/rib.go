@@ -68,6 +68,8 @@ type RIB struct {
 	hops       []Hop
 	changes    []Change
 	groups     map[group]int
+	// prefetched keeps the compiler from dropping reads that only warm the cache.
+	prefetched uint32
 }
 
 // New returns an empty RIB. With a nil FIB every prefix counts as installed,
@@ -140,7 +142,7 @@ func (r *RIB) SetInstalled(p netip.Prefix, in bool) {
 	if r.fib == nil || !p.IsValid() {
 		return
 	}
-	id := r.findOrAdd(p.Masked())
+	id := r.findOrAdd(r.hash(keyOf(p.Masked())))
 	if d := r.dests.at(id); in != (d.flags&installed != 0) {
 		r.countWaiting(d, -1)
 		d.flags ^= installed

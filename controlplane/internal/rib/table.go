@@ -68,27 +68,53 @@ type path struct {
 	stale, longLived    bool
 }
 
-func (r *RIB) lookup(k key) (id, hash uint32) {
-	hash = uint32(maphash.Comparable(r.seed, k))
-	return r.destIndex.find(hash, func(id uint32) bool { return r.dests.at(id).key == k }), hash
+// hashed is a key with its hash.
+type hashed struct {
+	key
+	hash uint32
+}
+
+func (r *RIB) hash(k key) hashed {
+	return hashed{k, uint32(maphash.Bytes(r.seed, k.address[:])) + uint32(k.bits)*0x9e3779b9}
+}
+
+func (r *RIB) lookup(k *hashed) uint32 {
+	return r.destIndex.find(k.hash, func(id uint32) bool { return r.dests.at(id).key == k.key })
 }
 
 // find returns the id of a prefix, or 0.
 func (r *RIB) find(p netip.Prefix) uint32 {
-	id, _ := r.lookup(keyOf(p))
-	return id
+	k := r.hash(keyOf(p))
+	return r.lookup(&k)
 }
 
-func (r *RIB) findOrAdd(p netip.Prefix) uint32 {
-	k := keyOf(p)
-	id, hash := r.lookup(k)
+func (r *RIB) findOrAdd(k hashed) uint32 {
+	id := r.lookup(&k)
 	if id == 0 {
 		var d *dest
 		id, d = r.dests.alloc()
-		d.key, d.flags, d.bandwidth = k, live, noBandwidth
-		r.destIndex.insert(hash, id)
+		d.key, d.flags, d.bandwidth = k.key, live, noBandwidth
+		r.destIndex.insert(k.hash, id)
 	}
 	return id
+}
+
+// lookAhead is how many prefixes prefetch takes at once.
+const lookAhead = 16
+
+// prefetch hashes prefixes and reads their slots in one tight loop. In a large
+// table each is a cache miss, and this way the processor waits for them together.
+func (r *RIB) prefetch(list []attr.NLRI, keys *[lookAhead]hashed) {
+	for i, n := range list {
+		keys[i] = r.hash(keyOf(n.Prefix))
+	}
+	if x := &r.destIndex; x.used > 0 {
+		var sum uint32
+		for i := range list {
+			sum += x.slots[x.home(keys[i].hash)].id
+		}
+		r.prefetched = sum
+	}
 }
 
 // covering yields the prefixes with paths that hold an address, longest first.
@@ -106,7 +132,7 @@ func (r *RIB) covering(a netip.Addr) iter.Seq[uint32] {
 // collect frees a dest that nothing needs.
 func (r *RIB) collect(id uint32) {
 	if d := r.dests.at(id); d.flags == live && d.paths == 0 && d.told == 0 {
-		r.destIndex.remove(uint32(maphash.Comparable(r.seed, d.key)), id)
+		r.destIndex.remove(r.hash(d.key).hash, id)
 		r.dests.release(id)
 	}
 }
@@ -132,16 +158,15 @@ func (r *RIB) seek(d *dest, from PeerID, pathID uint32) (link *uint32, found boo
 }
 
 // put adds or replaces a path.
-func (r *RIB) put(from *peer, n attr.NLRI, received, effective uint32) {
-	id := r.findOrAdd(n.Prefix)
+func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 	d := r.dests.at(id)
-	link, found := r.seek(d, from.id, n.PathID)
+	link, found := r.seek(d, from.id, pathID)
 	if !found {
 		if d.paths == 0 {
 			r.prefixes++
 		}
-		pathID, p := r.paths.alloc()
-		*p, *link = path{next: *link, pathID: n.PathID, peer: from.id}, pathID
+		slot, p := r.paths.alloc()
+		*p, *link = path{next: *link, pathID: pathID, peer: from.id}, slot
 		from.counts.Received++
 	}
 	p := r.paths.at(*link)
@@ -161,14 +186,14 @@ func (r *RIB) withdraw(from *peer, n attr.NLRI) {
 }
 
 func (r *RIB) unlink(id uint32, link *uint32) {
-	pathID := *link
-	p := r.paths.at(pathID)
+	slot := *link
+	p := r.paths.at(slot)
 	r.setEffective(id, p, 0)
 	r.setStale(p, false)
 	r.release(p.received)
 	r.peers[p.peer].counts.Received--
 	*link = p.next
-	r.paths.release(pathID)
+	r.paths.release(slot)
 	if r.dests.at(id).paths == 0 {
 		r.prefixes--
 		r.collect(id)
