@@ -8,6 +8,9 @@ import (
 // Port is a switch port, numbered as the target numbers it.
 type Port uint32
 
+// MaxPort is the last front port: 510 is the CPU's, and 511 drops.
+const MaxPort Port = 509
+
 // Label is an MPLS label.
 type Label uint32
 

@@ -4,8 +4,10 @@
 package fib
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 )
 
 // Owner names a client of the data plane, such as BGP. A table entry belongs
@@ -59,6 +61,23 @@ type Route struct {
 	Paths []Path
 	// Protected routes are the last to be degraded.
 	Protected bool
+}
+
+// Validate reports what is wrong with the route, if anything.
+func (r Route) Validate() error {
+	switch p := r.Key.Prefix; {
+	case !p.IsValid() || p != p.Masked():
+		return fmt.Errorf("%s is not a prefix with its host bits clear", p)
+	case r.Action > Remove:
+		return fmt.Errorf("there is no action %d", r.Action)
+	case (r.Action == Forward) != (len(r.Paths) > 0):
+		return errors.New("a route has paths if it forwards, and only then")
+	case slices.ContainsFunc(r.Paths, func(p Path) bool { return p.Weight == 0 }):
+		return errors.New("a path has weight 0")
+	case slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Port > MaxPort || p.NextHop.Label >= 1<<20 }):
+		return fmt.Errorf("a next hop has a port above %d, or a label of more than 20 bits", MaxPort)
+	}
+	return nil
 }
 
 // Refusal says why a route was not admitted. The entry stays as it was.

@@ -70,13 +70,24 @@ const comparisons = 2_000_000
 
 func reach(items int) int { return max(64, comparisons/items) }
 
-// within covers the items with at most groups clusters of at least this mass,
-// each item going where it costs least. An item that does as well on a lone
-// next hop takes no cluster.
+// within covers the items with at most groups clusters of at least this mass.
+// The pass is greedy, so where passes are cheap, an item that finds no place
+// gets the first choice in another.
 func (v covering) within(mass float64, groups int) ([]*cluster, bool) {
-	var clusters []*cluster
+	for passes := min(32, comparisons/8/len(v.items)/max(1, groups)); ; passes-- {
+		clusters, failed := v.pass(mass, groups)
+		if failed < 0 || passes <= 0 {
+			return clusters, failed < 0
+		}
+		v.items = slices.Concat(v.items[failed:failed+1], v.items[:failed], v.items[failed+1:])
+	}
+}
+
+// pass puts each item where it costs least, and returns the index of the first
+// with no place, or -1. An item that does as well on a lone next hop takes none.
+func (v covering) pass(mass float64, groups int) (clusters []*cluster, failed int) {
 	home := map[string]*cluster{}
-	for _, it := range v.items {
+	for i, it := range v.items {
 		if it.ideal.Lone() || !v.whole && it.Lone*mass <= 1 {
 			continue
 		}
@@ -92,7 +103,7 @@ func (v covering) within(mass float64, groups int) ([]*cluster, bool) {
 		case best != nil:
 			best.add(it, &v.scale)
 		case len(clusters) >= groups:
-			return nil, false
+			return nil, i
 		default:
 			best = newCluster(it)
 			clusters = append(clusters, best)
@@ -101,7 +112,7 @@ func (v covering) within(mass float64, groups int) ([]*cluster, bool) {
 			home[it.current] = best
 		}
 	}
-	return clusters, true
+	return clusters, -1
 }
 
 func (v covering) cheapest(clusters []*cluster, it *item, mass float64) (best *cluster) {

@@ -1,0 +1,77 @@
+package dataplane
+
+import (
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Config says which switch a [Plane] drives, and how.
+type Config struct {
+	// Address is the host and port of the P4Runtime server.
+	Address  string
+	DeviceID uint64
+	// ElectionID ranks this client among the target's clients. 0 means 1.
+	ElectionID uint64
+	// TLS is nil for a connection in the clear.
+	TLS     *tls.Config
+	Profile fib.Profile
+	// ReplacePipeline allows wiping a switch whose pipeline is not compatible.
+	ReplacePipeline bool
+
+	Budget fib.Budget
+	// Quotas bounds the number of routes of each owner that it names.
+	Quotas     map[fib.Owner]int
+	Interfaces []fib.Interface
+	// DSCPTables names the table that packets with a DSCP are looked up in first.
+	DSCPTables map[uint8]fib.Table
+	// HashSeed should differ between switches, so that they split flows independently.
+	HashSeed uint32
+
+	// AuditInterval is how often the switch is read back and repaired. 0 means five minutes.
+	AuditInterval time.Duration
+	// TrafficInterval is how often the class counters are read. 0 means five seconds.
+	TrafficInterval time.Duration
+	// Logger is nil for silence.
+	Logger *slog.Logger
+	// OnWrite, if set, is called after each Write, and must not block.
+	OnWrite func(updates, refused int, took time.Duration)
+}
+
+const (
+	defaultAuditInterval   = 5 * time.Minute
+	defaultTrafficInterval = 5 * time.Second
+)
+
+func (c *Config) validate() error {
+	if c.Address == "" {
+		return errors.New("the target has no address")
+	}
+	if c.AuditInterval < 0 || c.TrafficInterval < 0 {
+		return errors.New("the audit and traffic intervals cannot be negative")
+	}
+	for dscp := range c.DSCPTables {
+		if dscp > 63 {
+			return fmt.Errorf("%d is not a DSCP; they run from 0 to 63", dscp)
+		}
+	}
+	return errors.Join(c.Budget.Validate(), validateInterfaces(c.Interfaces))
+}
+
+func validateInterfaces(interfaces []fib.Interface) error {
+	seen := map[fib.Port]bool{}
+	for _, i := range interfaces {
+		if i.Port > fib.MaxPort {
+			return fmt.Errorf("port %d is above the last port, %d", i.Port, fib.MaxPort)
+		}
+		if seen[i.Port] {
+			return fmt.Errorf("port %d is given twice", i.Port)
+		}
+		seen[i.Port] = true
+	}
+	return nil
+}

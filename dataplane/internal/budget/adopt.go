@@ -1,0 +1,258 @@
+package budget
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/share"
+)
+
+// holding keeps the routes found in the switch as they are until the owners,
+// who learn theirs piece by piece, have said all that they want.
+type holding struct {
+	adopted, released bool
+	// parked is what owners have asked for held routes.
+	parked map[*route]*demand
+}
+
+func (c *Core) park(r *route, d *demand) {
+	old := c.parked[r]
+	if c.point(&old, d); d == nil {
+		delete(c.parked, r)
+	} else {
+		c.parked[r] = d
+	}
+}
+
+// Release ends the holding: held routes take what their owners asked for, and
+// those that no one asked for are deleted.
+func (c *Core) Release(now Time) {
+	if c.released {
+		return
+	}
+	c.now, c.released = now, true
+	for _, r := range c.all {
+		if !r.held {
+			continue
+		}
+		r.held = false
+		c.point(&r.asked, c.parked[r])
+		c.park(r, nil)
+		c.rewant(r)
+		c.commit(r)
+		c.enqueue(r)
+	}
+	c.rebindClasses()
+	for _, cl := range c.classes {
+		cl.found = false
+	}
+}
+
+// Adopt replaces the core's knowledge of the switch with what was read from
+// it. It takes the place of Done for a batch whose outcome is not known.
+func (c *Core) Adopt(now Time, s Snapshot) {
+	c.now = now
+	first := !c.adopted
+	was := make([]bool, len(c.all))
+	for i, r := range c.all {
+		was[i] = r.class != nil
+	}
+	c.forgetSwitch()
+	a := adoption{Core: c, hop: map[ID]*hop{}, group: map[ID]*group{}, class: map[Via]*class{}}
+	a.adoptObjects(s)
+	for _, found := range s.Routes {
+		k := keyOf(found.Key)
+		r := c.routes[k]
+		if r == nil {
+			r = c.newRoute(k)
+		}
+		c.attach(r, a.classAt(found.Via))
+		c.gauges[tableGauge(k)].add(1)
+		if first && !c.released {
+			c.hold(r)
+		}
+	}
+	for i, r := range c.all {
+		if i < len(was) && was[i] != (r.class != nil) {
+			c.tell(r)
+		}
+		if r.held && r.class == nil {
+			// The switch has lost it, so there is nothing to hold on to.
+			r.held = false
+			c.point(&r.asked, c.parked[r])
+			c.park(r, nil)
+			c.rewant(r)
+		}
+		c.enqueue(r)
+	}
+	c.adopted = true
+	c.rebindClasses()
+	c.owePlan()
+	c.stale = true
+}
+
+func (c *Core) forgetSwitch() {
+	for _, r := range c.all {
+		r.class, r.writing = nil, false
+	}
+	for _, cl := range c.classes {
+		if cl.demand != nil {
+			cl.demand.classes, cl.demand.spread = nil, false
+		}
+	}
+	for _, h := range c.hops.byNumber {
+		if h != nil {
+			h.id, h.present, h.uses, h.progress = 0, false, 0, progress{}
+		}
+	}
+	for i := range c.gauges {
+		c.gauges[i].used = 0
+	}
+	c.classes, c.groups, c.batch = nil, nil, nil
+	c.hops.ids.taken, c.groupIDs.taken, c.classIDs.taken = nil, nil, nil
+}
+
+// hold makes a route want just what it has.
+func (c *Core) hold(r *route) {
+	d := c.demandLike(r.class)
+	if d == nil && r.asked != nil {
+		return
+	}
+	c.park(r, r.asked)
+	r.held = true
+	c.point(&r.asked, d)
+	c.rewant(r)
+	c.commit(r)
+}
+
+// demandLike describes what a class does, or is nil if it does nothing sound.
+func (c *Core) demandLike(cl *class) *demand {
+	if first := cl.routes[0]; first.held && first.asked != nil {
+		return first.asked
+	}
+	switch cl.target.kind {
+	case ViaDrop:
+		return c.demandFor(fib.Drop, false, nil)
+	case ViaLocal:
+		return c.demandFor(fib.Local, false, nil)
+	default:
+	}
+	var hops []weightedHop
+	s := cl.target.contents()
+	for i, n := range s.Hops {
+		if h := c.hops.byNumber[n]; c.hops.byValue[h.value] == h {
+			hops = append(hops, weightedHop{h, uint64(s.Weights[i])})
+		}
+	}
+	if len(hops) == 0 {
+		return nil
+	}
+	return c.demandFor(fib.Forward, false, hops)
+}
+
+// An adoption turns ids back into objects. An id that is pointed at but
+// missing gets an object too, so that it is not given to something else.
+type adoption struct {
+	*Core
+	hop   map[ID]*hop
+	group map[ID]*group
+	class map[Via]*class
+}
+
+func (a adoption) adoptObjects(s Snapshot) {
+	for _, id := range slices.Sorted(maps.Keys(s.NextHops)) {
+		h := a.hops.get(s.NextHops[id])
+		if h.present {
+			h = a.hops.add()
+		}
+		h.id, h.present, a.hop[id] = id, true, h
+		a.hops.ids.claim(id)
+		a.gauges[hopGauge].add(1)
+	}
+	for _, id := range slices.Sorted(maps.Keys(s.Groups)) {
+		found := s.Groups[id]
+		var contents share.Shape
+		for _, m := range found.Members {
+			one := share.Shape{Hops: []share.Hop{a.hopAt(m.NextHop).number}, Weights: []uint32{m.Weight}}
+			contents = a.combine(contents, one, func(x, y uint32) uint32 { return x + y })
+		}
+		g := a.groupAt(id)
+		g.spoiled = found.Spoiled || len(contents.Hops) == 0
+		a.fill(g, contents)
+	}
+	for _, id := range slices.Sorted(maps.Keys(s.Classes)) {
+		cl := a.classAt(Via{ViaClass, id})
+		cl.present = true
+		cl.aim(a.targetAt(s.Classes[id]))
+		a.gauges[classGauge].add(1)
+	}
+}
+
+func (a adoption) hopAt(id ID) *hop {
+	if a.hop[id] == nil {
+		a.hop[id] = a.hops.add()
+		a.hop[id].id = id
+		a.hops.ids.claim(id)
+	}
+	return a.hop[id]
+}
+
+func (a adoption) groupAt(id ID) *group {
+	if a.group[id] == nil {
+		a.group[id] = &group{id: id, spoiled: true}
+		a.groups.add(a.group[id], inCore)
+		a.groupIDs.claim(id)
+		a.gauges[groupGauge].add(1)
+	}
+	return a.group[id]
+}
+
+func (a adoption) targetAt(v Via) target {
+	switch v.Kind {
+	case ViaNextHop:
+		return toHop(a.hopAt(v.ID))
+	case ViaGroup:
+		return toGroup(a.groupAt(v.ID))
+	case ViaDrop, ViaLocal:
+		return target{kind: v.Kind}
+	default:
+		return target{}
+	}
+}
+
+func (a adoption) classAt(v Via) *class {
+	if a.class[v] == nil {
+		var id ID
+		if v.Kind == ViaClass {
+			id = v.ID
+			a.classIDs.claim(id)
+		}
+		a.class[v] = a.newClass(id, nil, a.targetAt(v))
+		a.class[v].found = true
+	}
+	return a.class[v]
+}
+
+// Installed is what the core believes the switch to hold, between batches.
+func (c *Core) Installed() Snapshot {
+	s := NewSnapshot()
+	for _, h := range c.hops.byNumber {
+		if h != nil && h.present {
+			s.NextHops[h.id] = h.value
+		}
+	}
+	for _, g := range c.groups {
+		s.Groups[g.id] = GroupState{Members: c.members(g.Shape), Spoiled: g.spoiled}
+	}
+	s.Routes = make([]RouteState, 0, len(c.all))
+	for _, cl := range c.classes {
+		if cl.id != 0 && cl.present {
+			s.Classes[cl.id] = cl.target.via()
+		}
+		for _, r := range cl.routes {
+			s.Routes = append(s.Routes, RouteState{r.key.public(), cl.via()})
+		}
+	}
+	return s
+}

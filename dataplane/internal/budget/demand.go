@@ -1,0 +1,187 @@
+package budget
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/share"
+)
+
+// A demand is one distinct thing that routes ask for. Its wish never changes.
+type demand struct {
+	listed
+	share.Wish
+	key       string
+	action    fib.Action
+	protected bool
+	weights   []uint64 // with no common factor
+	heaviest  uint64
+
+	refs   int // as any route's asked, want or goal
+	wanted int // as want
+	routes int // as goal
+
+	// live caches the demand less its next hops that are down.
+	live      *demand
+	liveEpoch uint64
+
+	placed  bool
+	shape   *shape // nil: it is served without a group
+	met     bool   // the shape is as good as the ideal
+	spread  bool   // its routes were sent to their own lone next hops
+	classes roster[*class]
+}
+
+type weightedHop struct {
+	*hop
+	weight uint64
+}
+
+// demandFor interns a wish. It reorders hops, and the caller must take a reference.
+func (c *Core) demandFor(action fib.Action, protected bool, hops []weightedHop) *demand {
+	hops = normalise(hops)
+	var buf [256]byte
+	k := append(buf[:0], byte(action), 0)
+	if protected {
+		k[1] = 1
+	}
+	for _, h := range hops {
+		k = binary.AppendUvarint(binary.AppendUvarint(k, uint64(h.number)), h.weight)
+	}
+	if d := c.demands[string(k)]; d != nil {
+		return d
+	}
+	n := len(hops)
+	d := &demand{key: string(k), action: action, protected: protected, weights: make([]uint64, n)}
+	d.Hops, d.Shares = make([]share.Hop, n), make([]float64, n)
+	var sum float64
+	var salt uint64
+	for _, h := range hops {
+		sum += float64(h.weight)
+		salt = mix(salt ^ h.hash + h.weight)
+	}
+	for i, h := range hops {
+		h.wishes++
+		d.Hops[i], d.weights[i], d.Shares[i] = h.number, h.weight, float64(h.weight)/sum
+		d.heaviest = max(d.heaviest, h.weight)
+	}
+	d.Salt = uint32(salt >> 32)
+	c.demands[d.key] = d
+	return d
+}
+
+// normalise sorts hops, adds up repeated ones and divides out the common factor.
+func normalise(hops []weightedHop) []weightedHop {
+	slices.SortFunc(hops, func(a, b weightedHop) int { return compareHops(a.hop, b.hop) })
+	out := hops[:0]
+	for _, h := range hops {
+		if n := len(out); n > 0 && out[n-1].hop == h.hop {
+			out[n-1].weight += min(h.weight, math.MaxUint64-out[n-1].weight)
+		} else {
+			out = append(out, h)
+		}
+	}
+	var factor uint64
+	for _, h := range out {
+		for b := h.weight; b != 0 && factor != 1; {
+			factor, b = b, factor%b
+		}
+	}
+	for i := range out {
+		out[i].weight /= factor
+	}
+	return out
+}
+
+// point makes *ref refer to d, which may be nil.
+func (c *Core) point(ref **demand, d *demand) {
+	old := *ref
+	if *ref = d; d != nil {
+		d.refs++
+	}
+	if old == nil {
+		return
+	}
+	if old.refs--; old.refs == 0 {
+		delete(c.demands, old.key)
+		old.live = nil
+		for _, n := range old.Hops {
+			c.hops.byNumber[n].wishes--
+		}
+	}
+}
+
+// live is d without its next hops that are down, or nil if that leaves none.
+func (c *Core) live(d *demand) *demand {
+	if len(c.hops.downHops)+len(c.hops.downPorts) == 0 {
+		return d
+	}
+	if d.live != nil && d.liveEpoch == c.hopEpoch && d.live.refs > 0 {
+		return d.live
+	}
+	var up []weightedHop
+	for i, n := range d.Hops {
+		if h := c.hops.byNumber[n]; !h.down {
+			up = append(up, weightedHop{h, d.weights[i]})
+		}
+	}
+	if len(up) == 0 && len(d.Hops) > 0 {
+		return nil
+	}
+	d.live, d.liveEpoch = c.demandFor(d.action, d.protected, up), c.hopEpoch
+	return d.live
+}
+
+// within says that every one of the hops, which are in order, is wished for.
+func (d *demand) within(hops []share.Hop) bool {
+	rest := d.Hops
+	for _, h := range hops {
+		at := slices.Index(rest, h)
+		if at < 0 {
+			return false
+		}
+		rest = rest[at+1:]
+	}
+	return true
+}
+
+// spreads says whether the i'th next hop serves as a lone one. One of half the
+// heaviest weight or less would be too oversubscribed, and a single route has
+// nothing to spread.
+func (d *demand) spreads(i int) bool {
+	return d.weights[i] == d.heaviest || d.routes > 1 && d.weights[i] > d.heaviest/2
+}
+
+// wish is the demand as the planner sees it.
+func (d *demand) wish() share.Wish {
+	w := d.Wish
+	for i, s := range d.Shares {
+		if d.spreads(i) {
+			w.Lone = max(w.Lone, 1/s)
+		}
+	}
+	return w
+}
+
+// loneHop is where a route goes when it has no group. Weighted rendezvous
+// hashing spreads routes by weight, and moves few when a next hop goes.
+func (c *Core) loneHop(d *demand, k key) *hop {
+	best := c.hops.byNumber[d.Hops[0]]
+	if len(d.Hops) == 1 {
+		return best
+	}
+	seed, least := k.hash(), math.Inf(1)
+	for i, n := range d.Hops {
+		if !d.spreads(i) {
+			continue
+		}
+		h := c.hops.byNumber[n]
+		draw := -math.Log(float64(mix(seed^h.hash)>>11+1)/(1<<53)) / d.Shares[i]
+		if draw < least {
+			best, least = h, draw
+		}
+	}
+	return best
+}

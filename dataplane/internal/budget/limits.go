@@ -1,0 +1,224 @@
+package budget
+
+import (
+	"math"
+	"time"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/share"
+	"github.com/headgate/headgate/dataplane/internal/weights"
+)
+
+const (
+	groupGauge = iota
+	slotGauge
+	classGauge
+	hopGauge
+	routeGauge // four of them: see tableGauge
+	gaugeCount = routeGauge + 4
+)
+
+var gaugeNames = [gaugeCount]fib.ResourceName{
+	fib.Groups, fib.Members, fib.Classes, fib.NextHops,
+	fib.IPv4Routes, fib.IPv6Routes, fib.IPv4DSCPRoutes, fib.IPv6DSCPRoutes,
+}
+
+func tableGauge(k key) int {
+	g := routeGauge
+	if k.v6 {
+		g++
+	}
+	if k.table != 0 {
+		g += 2
+	}
+	return g
+}
+
+const unlimited = math.MaxInt32
+
+// A gauge accounts for one resource. Use is charged when an op is sent, and
+// refunded only when it is acknowledged.
+type gauge struct {
+	used, peak              int
+	budget, stated, learned int
+	proven                  int // the most that the target has acknowledged
+	probeAt, probeEvery     Time
+}
+
+func (g *gauge) limit() int     { return min(g.budget, g.stated, g.learned) }
+func (g *gauge) free() int      { return g.limit() - g.used }
+func (g *gauge) has(n int) bool { return n <= 0 || n <= g.free() }
+
+func (g *gauge) add(n int) {
+	g.used += n
+	g.peak = max(g.peak, g.used)
+}
+
+func (g *gauge) take(n int) bool {
+	ok := g.has(n)
+	if ok {
+		g.add(n)
+	}
+	return ok
+}
+
+type limits struct {
+	gauges          [gaugeCount]gauge
+	statedGroupSize int
+	// starved says that a planned group waits for room, and lingering that
+	// something unused waits to be deleted.
+	starved, lingering bool
+	retries
+}
+
+// Sizes is what a target says that it holds. What is absent has no limit.
+type Sizes struct {
+	Tables    map[fib.ResourceName]int
+	GroupSize int
+}
+
+// SetSizes tells the core of the target that it is about to adopt.
+func (c *Core) SetSizes(now Time, s Sizes) {
+	for i, name := range gaugeNames {
+		c.gauges[i].stated = orUnlimited(s.Tables[name])
+	}
+	c.statedGroupSize = s.GroupSize
+	c.SetBudget(now, c.Budget)
+}
+
+func orUnlimited(n int) int {
+	if n <= 0 {
+		return unlimited
+	}
+	return n
+}
+
+// largestGroup bounds the search for weights where nothing else does.
+const largestGroup = 4096
+
+// SetBudget changes the budget. Use falls to a lower one without loss.
+func (c *Core) SetBudget(now Time, b fib.Budget) {
+	c.now, c.Budget = now, b
+	for i := range c.gauges {
+		c.gauges[i].budget = unlimited
+	}
+	c.gauges[groupGauge].budget = min(orUnlimited(b.Groups), maxID)
+	c.gauges[slotGauge].budget = orUnlimited(b.Members)
+	c.gauges[classGauge].budget = min(orUnlimited(b.Classes), maxID)
+	c.gauges[hopGauge].budget = maxID
+	c.rules = weights.Rules{
+		GroupSize:  min(orUnlimited(b.GroupSize), orUnlimited(c.statedGroupSize), largestGroup),
+		MemberCost: c.Profile.MemberCost,
+		Keep:       b.KeepNextHops,
+	}
+	for _, d := range c.active {
+		if d.met = len(d.Hops) < 2; d.shape != nil && !c.allowed(d.shape.Shape) {
+			c.assign(d, nil)
+			d.placed, c.unplaced = false, append(c.unplaced, d)
+		}
+	}
+	c.limitsChanged()
+}
+
+// allowed says that a shape is within the group size.
+func (c *Core) allowed(s share.Shape) bool {
+	return weights.Rules{}.Cost(s.Weights) <= c.rules.GroupSize
+}
+
+// room is what the groups may take at any instant.
+func (c *Core) room() share.Room {
+	return share.Room{Groups: c.gauges[groupGauge].limit(), Slots: c.gauges[slotGauge].limit()}
+}
+
+// spareFrom is how many times the reserve a budget must be to spare it.
+const spareFrom = 8
+
+// settledRoom leaves out the reserve for making a group before breaking one.
+func (c *Core) settledRoom() share.Room {
+	r := c.room()
+	if r.Groups >= spareFrom && r.Slots >= spareFrom*c.rules.GroupSize {
+		r.Groups--
+		r.Slots -= c.rules.GroupSize
+	}
+	return r
+}
+
+// A learned limit is lifted now and then, in case the refusal was a passing one.
+const (
+	firstProbe = 2 * time.Second
+	lastProbe  = 5 * time.Minute
+)
+
+// learn lowers limits to what the target turned out to hold.
+func (c *Core) learn(batch []Op) {
+	for i := range c.gauges {
+		c.gauges[i].proven = max(c.gauges[i].proven, c.gauges[i].used)
+	}
+	for i := range batch {
+		op := &batch[i]
+		if op.Outcome != Full || op.Verb == Delete {
+			continue
+		}
+		switch {
+		case op.Object == Group:
+			c.learnFromGroup(op)
+		case op.Verb == Modify:
+		case op.Object == NextHop:
+			c.lower(hopGauge, c.gauges[hopGauge].used)
+		case op.Object == Class:
+			c.lower(classGauge, c.gauges[classGauge].used)
+		default:
+			table := tableGauge(op.route.key)
+			c.lower(table, c.gauges[table].used)
+		}
+	}
+}
+
+// learnFromGroup blames the groups, the slots or both, since targets do not
+// say which ran out. A limit that the target has met before is let off.
+func (c *Core) learnFromGroup(op *Op) {
+	groups, slots := &c.gauges[groupGauge], &c.gauges[slotGauge]
+	more := c.rules.Cost(op.group.after.Weights)
+	if op.Verb == Modify {
+		more -= c.rules.Cost(op.group.before.Weights)
+	}
+	newGroups := op.Verb == Insert && groups.used >= groups.proven
+	newSlots := slots.used+more > slots.proven
+	if op.Verb == Insert && (newGroups || !newSlots) {
+		c.lower(groupGauge, max(1, groups.used))
+	}
+	if more > 0 && newSlots {
+		c.lower(slotGauge, max(slots.proven, slots.used+more/2))
+	} else if more > 0 && !newGroups {
+		c.lower(slotGauge, slots.used+more/2)
+	}
+}
+
+func (c *Core) lower(which, to int) {
+	g := &c.gauges[which]
+	if g.learned == unlimited {
+		if c.now > g.probeAt+lastProbe {
+			g.probeEvery = 0
+		}
+		g.probeEvery = min(max(firstProbe, 2*g.probeEvery), lastProbe)
+		g.probeAt = c.now + g.probeEvery
+		if which == slotGauge {
+			// Trying one limit at a time tells which is the real one.
+			g.probeAt -= g.probeEvery / 2
+		}
+	}
+	g.learned = min(g.learned, to)
+	c.limitsChanged()
+}
+
+func (c *Core) probeLimits() {
+	for i := range c.gauges {
+		if g := &c.gauges[i]; g.learned != unlimited && c.reached(g.probeAt) {
+			g.learned = unlimited
+			c.limitsChanged()
+		}
+	}
+}
+
+// MaxMembers is the most slots that the budget and the target's stated size allow.
+func (c *Core) MaxMembers() int { return min(c.gauges[slotGauge].budget, c.gauges[slotGauge].stated) }

@@ -1,0 +1,219 @@
+package budget
+
+import "github.com/headgate/headgate/dataplane/fib"
+
+// The queues of routes that need a write, most pressing first.
+const (
+	losses = iota // the route is on a next hop that it has lost, or is removed
+	changes
+	arrivals
+	queueCount
+
+	// These hold routes that wait for something else than their turn.
+	forRoom
+	forRetry
+	forPace
+)
+
+// queueSet has a bit for each queue that a route is in.
+type queueSet uint8
+
+type queues struct {
+	turns    [queueCount][]*route
+	roomless [gaugeCount][]*route
+	refusals []*route
+	paced    []*route
+	paceAt   Time
+}
+
+func (r *route) enter(queue int, q *[]*route) {
+	if r.queued&(1<<queue) == 0 {
+		r.queued |= 1 << queue
+		*q = append(*q, r)
+	}
+}
+
+// leave takes up to n routes from the front of a queue.
+func leave(queue int, q *[]*route, n int) []*route {
+	n = min(n, len(*q))
+	front := (*q)[:n:n]
+	if *q = (*q)[n:]; len(*q) == 0 {
+		*q = nil
+	}
+	for _, r := range front {
+		r.queued &^= 1 << queue
+	}
+	return front
+}
+
+func (c *Core) enqueue(r *route) {
+	queue := changes
+	if r.class == nil {
+		queue = arrivals
+	} else if r.goal == nil || !c.safe(r.class.target, r.goal) {
+		queue = losses
+	}
+	r.enter(queue, &c.turns[queue])
+	c.stale = true
+}
+
+// moveRoutes writes the routes whose class does not serve their goal. Each
+// queue has a small share of the batch for itself, so that none starves.
+func (c *Core) moveRoutes() {
+	for g := range c.roomless {
+		for _, r := range leave(forRoom, &c.roomless[g], max(0, min(c.Batch, c.gauges[g].free()))) {
+			c.enqueue(r)
+		}
+	}
+	var again [queueCount][]*route
+	left := c.Batch
+	for _, share := range []int{max(1, c.Batch/8), c.Batch} {
+		for queue := range c.turns {
+			for n := 0; n < share && left > 0 && len(c.turns[queue]) > 0; {
+				r := leave(queue, &c.turns[queue], 1)[0]
+				if r.writing || c.inPlace(r) {
+					continue
+				}
+				if n, left = n+1, left-1; !c.move(r) {
+					r.enter(queue, &again[queue])
+				}
+			}
+		}
+	}
+	for queue, routes := range again {
+		// A route that waits a round keeps its turn, for its class is being made.
+		if rest := c.turns[queue]; len(routes) > 0 {
+			c.turns[queue] = append(append(make([]*route, 0, len(routes)+len(rest)), routes...), rest...)
+		}
+		c.stale = c.stale || len(c.turns[queue]) > 0
+	}
+}
+
+func (c *Core) inPlace(r *route) bool {
+	if r.goal == nil && r.class == nil && c.routes[r.key] == r {
+		delete(c.routes, r.key)
+		c.all.remove(r, inCore)
+	}
+	if r.goal == nil {
+		return r.class == nil || r.held
+	}
+	return r.class != nil && r.class.demand == r.goal && !r.untidy
+}
+
+// move writes a route, or returns false if it must wait a round.
+func (c *Core) move(r *route) bool {
+	op := Op{Verb: Modify, Object: Route, Key: r.key.public(), route: r}
+	if r.queued&(1<<forRetry) != 0 {
+		return true
+	}
+	if r.goal == nil {
+		op.Verb, r.writing = Delete, true
+		c.emit(op)
+		return true
+	}
+	table := tableGauge(r.key)
+	if r.class == nil && !c.gauges[table].has(1) {
+		r.enter(forRoom, &c.roomless[table])
+		return true
+	}
+	cl, state := c.classFor(r)
+	switch state {
+	case coming:
+		r.waits = min(r.waits+1, patience)
+		return false
+	case blocked:
+		c.retryLater(r)
+		return true
+	case ready:
+	}
+	r.waits, r.untidy = 0, false
+	if r.class != nil && r.class.via() == cl.via() {
+		c.attach(r, cl)
+		c.stale = true
+		return true
+	}
+	if r.class == nil {
+		op.Verb = Insert
+		c.gauges[table].add(1)
+	}
+	op.Via, op.class, r.writing = cl.via(), cl, true
+	cl.joining++
+	c.emit(op)
+	return true
+}
+
+// classFor finds or starts a class for a route. A route that has waited long
+// enough is pointed straight at whatever is there.
+func (c *Core) classFor(r *route) (*class, readiness) {
+	d, patient := r.goal, r.waits < patience
+	to, state := c.destination(d, r.key)
+	if state == coming && patient {
+		return nil, coming
+	}
+	if state != ready {
+		if to, state = c.standIn(d, r.key); state != ready {
+			return nil, state
+		}
+	}
+	var direct *class
+	for _, cl := range d.classes {
+		switch {
+		case cl.busy == c.round && patient:
+			return nil, coming
+		case cl.busy == c.round || !cl.present || cl.target != to:
+		case cl.id != 0:
+			return cl, ready
+		default:
+			direct = cl
+		}
+	}
+	if patient && c.classesFor(d) && !c.resting(&c.classing) && c.gauges[classGauge].take(1) {
+		cl := c.newClass(c.classIDs.take(), d, to)
+		cl.busy = c.round
+		c.emit(Op{Verb: Insert, Object: Class, ID: cl.id, Via: to.via(), class: cl, to: to})
+		to.reserve(1)
+		return nil, coming
+	}
+	if direct == nil {
+		direct = c.newClass(0, d, to)
+	}
+	return direct, ready
+}
+
+func (c *Core) classesFor(d *demand) bool { return c.Profile.Classes && d.action == fib.Forward }
+
+// attach records where a route now points: nowhere, if cl is nil.
+func (c *Core) attach(r *route, cl *class) {
+	var rate float64
+	if old := r.class; old != nil {
+		rate = old.rate / float64(len(old.routes))
+		old.rate -= rate
+		old.leaving -= old.strays(r.goal)
+		old.routes.remove(r, inParent)
+	}
+	if r.class = cl; cl != nil {
+		cl.rate += rate
+		cl.leaving += cl.strays(r.goal)
+		cl.routes.add(r, inParent)
+	}
+}
+
+func (c *Core) routeDone(op *Op) {
+	r := op.route
+	if r.writing = false; op.class != nil {
+		op.class.joining--
+	}
+	if done := op.Outcome == Done; op.Verb == Insert && !done || op.Verb == Delete && done {
+		c.gauges[tableGauge(r.key)].add(-1)
+	}
+	if op.Outcome != Done {
+		c.retryLater(r)
+		return
+	}
+	if c.attach(r, op.class); op.Verb != Modify {
+		c.tell(r)
+	}
+	if !c.inPlace(r) {
+		c.enqueue(r)
+	}
+}

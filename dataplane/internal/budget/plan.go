@@ -1,0 +1,215 @@
+package budget
+
+import (
+	"slices"
+	"time"
+
+	"github.com/headgate/headgate/dataplane/internal/share"
+)
+
+type planning struct {
+	unplaced    []*demand
+	plannedRoom share.Room
+	planOwed    bool
+	planNow     bool // the limits changed, so the plan does not wait for quiet
+	owedSince   Time
+	job         *Job
+}
+
+// A Job works out the best use of the room. It can take a second, so it is
+// handed out to be run beside the core, which carries on meanwhile.
+type Job struct {
+	problem share.Problem
+	demands []*demand
+	hops    []share.Hop // by their rank, which the problem uses
+	shapes  []share.Shape
+	hasty   bool // it began while routes were still changing
+}
+
+// Run solves the job, touching nothing of the core. It gives up early, with a
+// poorer answer, once abandoned (which may be nil) returns true.
+func (j *Job) Run(abandoned func() bool) {
+	j.problem.Abandoned = abandoned
+	j.shapes = share.Solve(j.problem)
+}
+
+func (c *Core) owePlan() {
+	if !c.planOwed {
+		c.planOwed, c.owedSince = true, c.now
+	}
+}
+
+func (c *Core) limitsChanged() {
+	c.owePlan()
+	c.planNow, c.stale = true, true
+}
+
+// quietAt is when every change so far will have been committed.
+func (c *Core) quietAt() Time { return c.changedAt + c.Budget.Quiet + c.tick() }
+
+func (c *Core) planDue() Time {
+	switch {
+	case !c.planOwed || c.job != nil && !c.job.hasty:
+		return Never
+	case c.job != nil:
+		return c.quietAt()
+	case c.planNow:
+		return 0
+	}
+	return min(c.quietAt(), c.owedSince+longestWait*c.Budget.Quiet)
+}
+
+// Plan returns a job if one is due. It supersedes any earlier job, and is to
+// be run and then handed to Planned.
+func (c *Core) Plan(now Time) *Job {
+	if c.now = now; !c.adopted || now < c.planDue() {
+		return nil
+	}
+	c.commitQuiet()
+	c.rebindClasses()
+	c.placeDemands()
+	c.planOwed, c.planNow, c.job, c.stale = false, false, nil, true
+	if c.room().Holds(c.plannedRoom) && !slices.ContainsFunc(c.active, func(d *demand) bool { return !d.met }) {
+		c.tidy()
+		return nil
+	}
+	j := &Job{hasty: now < c.quietAt()}
+	j.problem = share.Problem{Limit: c.room(), Settled: c.settledRoom(), Rules: c.rules, Tolerance: c.Budget.Tolerance}
+	hops := slices.DeleteFunc(slices.Clone(c.hops.byNumber), func(h *hop) bool { return h == nil })
+	slices.SortFunc(hops, compareHops)
+	rank := make([]share.Hop, len(c.hops.byNumber))
+	for i, h := range hops {
+		j.hops, rank[h.number] = append(j.hops, h.number), share.Hop(i)
+	}
+	traffic := c.traffic()
+	for _, d := range c.active {
+		if len(d.Hops) < 2 {
+			continue
+		}
+		in := share.Demand{Wish: d.wish(), Traffic: traffic[d], Protected: d.protected, Current: d.planned()}
+		in.Hops, in.Current.Hops = renumber(in.Hops, rank), renumber(in.Current.Hops, rank)
+		j.demands, j.problem.Demands = append(j.demands, d), append(j.problem.Demands, in)
+	}
+	c.job = j
+	return j
+}
+
+func renumber(hops, to []share.Hop) []share.Hop {
+	out := make([]share.Hop, len(hops))
+	for i, h := range hops {
+		out[i] = to[h]
+	}
+	return out
+}
+
+// Abandon drops a job that was cut short. Another takes its place.
+func (c *Core) Abandon(j *Job) {
+	if j == c.job {
+		c.job = nil
+		c.owePlan()
+	}
+}
+
+// Planned takes the answer of a job that has run. Demands that came in the
+// meantime keep their shapes as far as the room that it leaves allows.
+func (c *Core) Planned(now Time, j *Job) {
+	if j != c.job {
+		return
+	}
+	c.now, c.job, c.stale = now, nil, true
+	if j.problem.Rules != c.rules {
+		return
+	}
+	had := map[*demand]share.Shape{}
+	for _, d := range c.active {
+		if d.placed {
+			had[d] = d.planned()
+			c.assign(d, nil)
+		}
+	}
+	for i, d := range j.demands {
+		if _, ok := had[d]; ok {
+			delete(had, d)
+			s := j.shapes[i]
+			s.Hops = renumber(s.Hops, j.hops)
+			c.assign(d, c.shapeFor(s))
+			d.met = false
+		}
+	}
+	for _, d := range c.active {
+		if s, ok := had[d]; ok && c.affords(c.settledRoom(), s) {
+			c.assign(d, c.shapeFor(s))
+		} else if ok {
+			c.place(d)
+		}
+	}
+	c.judge()
+	c.tidy()
+}
+
+// judge notes which demands are as well served as they could be, so that no
+// job is run while all are.
+func (c *Core) judge() {
+	for _, d := range c.active {
+		if d.met || !d.placed || len(d.Hops) < 2 {
+			continue
+		}
+		c.scale.Load(d.wish())
+		d.met = c.scale.Grade(d.planned()).Meets(share.Grade{Over: 1, Hops: len(d.Hops)}, c.Budget.Tolerance)
+	}
+}
+
+// Measure takes the bytes that each class forwarded in the last interval.
+func (c *Core) Measure(now Time, bytes map[ID]uint64, interval time.Duration) {
+	c.now = now
+	for _, cl := range c.classes {
+		n, ok := bytes[cl.id]
+		if !ok {
+			continue
+		}
+		// The average smooths bursts, which would otherwise move groups about.
+		if rate := float64(n) / interval.Seconds(); cl.rate == 0 {
+			cl.rate = rate
+		} else if cl.rate += (rate - cl.rate) / 2; cl.rate < 1 {
+			cl.rate = 0
+		}
+		if cl.rate > 0 && cl.demand != nil && !cl.demand.met {
+			c.owePlan()
+		}
+	}
+}
+
+// idleWeight is the part of all traffic that is shared out by route count even
+// where traffic is measured, so that an idle route still counts for something.
+const idleWeight = 0.01
+
+// traffic is each demand's share of the traffic.
+func (c *Core) traffic() map[*demand]float64 {
+	out := make(map[*demand]float64, len(c.active))
+	measured := c.measured()
+	for _, d := range c.active {
+		if out[d] = float64(d.routes) / float64(len(c.all)); measured > 0 {
+			out[d] *= idleWeight
+		}
+	}
+	for _, cl := range c.classes {
+		if cl.rate <= 0 || len(cl.routes) == 0 {
+			continue
+		}
+		if cl.leaving == 0 {
+			out[cl.demand] += cl.rate / measured
+			continue
+		}
+		for _, r := range cl.routes {
+			out[r.goal] += cl.rate / measured / float64(len(cl.routes))
+		}
+	}
+	return out
+}
+
+func (c *Core) measured() (rate float64) {
+	for _, cl := range c.classes {
+		rate += max(0, cl.rate)
+	}
+	return rate
+}

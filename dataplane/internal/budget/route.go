@@ -1,0 +1,243 @@
+package budget
+
+import (
+	"encoding/binary"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// key is a fib.Key in half the bytes, and with no pointer for the collector to follow.
+type key struct {
+	addr  [16]byte
+	bits  uint8
+	table fib.Table
+	v6    bool
+}
+
+func keyOf(k fib.Key) key {
+	return key{addr: k.Prefix.Addr().As16(), bits: uint8(k.Prefix.Bits()), table: k.Table, v6: k.Prefix.Addr().Is6()}
+}
+
+func (k key) public() fib.Key {
+	addr := netip.AddrFrom16(k.addr)
+	if !k.v6 {
+		addr = addr.Unmap()
+	}
+	return fib.Key{Table: k.table, Prefix: netip.PrefixFrom(addr, int(k.bits))}
+}
+
+func (k key) hash() uint64 {
+	return mix(mix(binary.BigEndian.Uint64(k.addr[:8])+uint64(k.bits)) ^ binary.BigEndian.Uint64(k.addr[8:]))
+}
+
+type route struct {
+	listed
+	key key
+
+	queued  queueSet
+	waits   uint8 // rounds that it has waited for a class
+	timed   bool  // it is in the calm's ticks
+	stayed  bool  // its calm was stretched to that of its class
+	held    bool
+	untidy  bool // it is to leave its class, though the class serves its goal
+	writing bool
+
+	owner *owner
+	// asked is the owner's word; want is that less the next hops that are
+	// down; goal is want once it has been quiet. All are nil after a removal.
+	asked, want, goal *demand
+	since, due        Time   // of the difference between want and goal
+	class             *class // nil: not in the switch
+}
+
+type owner struct {
+	name   fib.Owner
+	routes int
+	news   map[key]bool
+}
+
+// Apply changes the wanted routes, and returns those that were not admitted.
+func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fib.Refusal) {
+	c.now = now
+	o := c.owners[name]
+	if o == nil {
+		o = &owner{name: name}
+		c.owners[name] = o
+	}
+	var last *demand
+	var hops []weightedHop
+	for i, want := range routes {
+		k := keyOf(want.Key)
+		r := c.routes[k]
+		if err := c.admit(o, r, want); err != nil {
+			refused, last = append(refused, fib.Refusal{Key: want.Key, Err: err}), nil
+			continue
+		}
+		if want.Action == fib.Remove {
+			if last = nil; r != nil {
+				c.ask(r, o, nil)
+			}
+			continue
+		}
+		if last == nil || !sameWish(want, routes[i-1]) {
+			hops = hops[:0]
+			for _, p := range want.Paths {
+				hops = append(hops, weightedHop{c.hops.get(p.NextHop), p.Weight})
+			}
+			last = c.demandFor(want.Action, want.Protected, hops)
+		}
+		if r == nil {
+			r = c.newRoute(k)
+		}
+		c.ask(r, o, last)
+	}
+	return refused
+}
+
+func sameWish(a, b fib.Route) bool {
+	return a.Action == b.Action && a.Protected == b.Protected && slices.Equal(a.Paths, b.Paths)
+}
+
+func (c *Core) admit(o *owner, r *route, want fib.Route) error {
+	owned := r != nil && c.word(r) != nil
+	quota, limited := c.Quotas[o.name]
+	switch err := want.Validate(); {
+	case err != nil:
+		return err
+	case owned && r.owner != o:
+		return fmt.Errorf("the route belongs to %s", r.owner.name)
+	case limited && !owned && want.Action != fib.Remove && o.routes >= quota:
+		return fmt.Errorf("%s has used its quota of %d routes", o.name, quota)
+	}
+	return nil
+}
+
+func (c *Core) newRoute(k key) *route {
+	r := &route{key: k}
+	c.routes[k] = r
+	c.all.add(r, inCore)
+	return r
+}
+
+// word is what the route's owner last asked for.
+func (c *Core) word(r *route) *demand {
+	if r.held {
+		return c.parked[r]
+	}
+	return r.asked
+}
+
+func (c *Core) ask(r *route, o *owner, d *demand) {
+	switch had := c.word(r) != nil; {
+	case d != nil && !had:
+		r.owner = o
+		if o.routes++; r.class != nil {
+			c.tell(r)
+		}
+	case d == nil && had:
+		o.routes--
+	}
+	if r.held && r.asked != nil {
+		c.park(r, d)
+		return
+	}
+	r.held = r.held && d == nil
+	c.point(&r.asked, d)
+	c.rewant(r)
+}
+
+// rewant works out the route's want afresh.
+func (c *Core) rewant(r *route) {
+	want := r.asked
+	if want != nil {
+		if want = c.live(want); want == nil {
+			// With every next hop down, no write would help.
+			if want = r.asked; r.want != nil && r.want.action == fib.Forward && want.within(r.want.Hops) {
+				return
+			}
+		}
+	}
+	if want == r.want {
+		return
+	}
+	c.countWanted(r.want, -1)
+	c.countWanted(want, 1)
+	wasCalm := r.want == r.goal
+	c.point(&r.want, want)
+	c.touch()
+	c.damp(r, wasCalm)
+}
+
+func (c *Core) countWanted(d *demand, by int) {
+	if d == nil {
+		return
+	}
+	was := d.wanted > 0
+	if d.wanted += by; len(d.Hops) > 1 && was != (d.wanted > 0) {
+		c.wantedGroups += by
+		c.peakWantedGroups = max(c.peakWantedGroups, c.wantedGroups)
+	}
+}
+
+// commit makes the route's want its goal.
+func (c *Core) commit(r *route) {
+	old, d := r.goal, r.want
+	if old == d {
+		return
+	}
+	if cl := r.class; cl != nil {
+		cl.leaving += cl.strays(d) - cl.strays(old)
+		cl.voted = false
+	}
+	if d != nil {
+		if d.routes++; d.routes == 1 {
+			c.active.add(d, inCore)
+			c.unplaced = append(c.unplaced, d)
+		}
+	}
+	if old != nil {
+		if old.routes--; old.routes == 0 {
+			c.active.remove(old, inCore)
+			c.assign(old, nil)
+			old.placed = false
+		}
+	}
+	c.point(&r.goal, d)
+	c.owePlan()
+	c.enqueue(r)
+}
+
+// tell notes for the owner whether the route is in the switch.
+func (c *Core) tell(r *route) {
+	if o := r.owner; o != nil {
+		if o.news == nil {
+			o.news = map[key]bool{}
+		}
+		o.news[r.key] = r.class != nil
+		c.told = true
+	}
+}
+
+// HasNews says, once, that TakePresence has something for some owner.
+func (c *Core) HasNews() bool {
+	told := c.told
+	c.told = false
+	return told
+}
+
+// TakePresence returns the owner's routes that entered or left the switch since it last asked.
+func (c *Core) TakePresence(name fib.Owner) []fib.Presence {
+	o := c.owners[name]
+	if o == nil {
+		return nil
+	}
+	out := make([]fib.Presence, 0, len(o.news))
+	for k, in := range o.news {
+		out = append(out, fib.Presence{Key: k.public(), Installed: in})
+	}
+	o.news = nil
+	return out
+}

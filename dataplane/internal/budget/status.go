@@ -1,0 +1,214 @@
+package budget
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/share"
+)
+
+// A verdict says how well a class serves a want.
+type verdict struct {
+	err      float64
+	degraded bool
+}
+
+func (c *Core) verdict(cl *class, want *demand) (v verdict) {
+	if cl == nil || want == nil || want.action != fib.Forward {
+		return v
+	}
+	s := cl.target.contents()
+	if g := cl.target.group; g != nil && g.busy == c.round && c.batch != nil && !g.before.Lone() {
+		s = g.before
+	}
+	c.scale.Load(want.Wish)
+	var sum, worst float64
+	used := 0
+	for i, h := range s.Hops {
+		sum += float64(s.Weights[i])
+		// A lost next hop is about to go, and has no wanted share to compare with.
+		if share := c.scale.Share(h); share > 0 {
+			worst = max(worst, float64(s.Weights[i])/share)
+			used++
+		}
+	}
+	if used > 0 && worst/sum > 1+1e-9 {
+		v.err = worst/sum - 1
+	}
+	v.degraded = v.err > c.Budget.Tolerance+1e-9 || used < len(want.Hops)
+	return v
+}
+
+// eachVerdict visits every installed route, judging each distinct case once.
+func (c *Core) eachVerdict(visit func(*route, verdict)) {
+	for _, cl := range c.classes {
+		var last *demand
+		var v verdict
+		for _, r := range cl.routes {
+			if r.want != last {
+				last, v = r.want, c.verdict(cl, r.want)
+			}
+			visit(r, v)
+		}
+	}
+}
+
+func (c *Core) reason(r *route, v verdict) fib.Reason {
+	cl, d := r.class, r.goal
+	switch {
+	case cl == nil && r.queued&(1<<forRoom) != 0:
+		return fib.TableFull
+	case r.held:
+		return fib.Held
+	case cl == nil || d == nil || cl.demand != d || !d.placed || !c.safe(cl.target, d):
+		return fib.Pending
+	case len(d.Hops) > 0 && c.hops.byNumber[d.Hops[0]].down:
+		return fib.NextHopsDown
+	case r.want != d:
+		return fib.Settling
+	case !v.degraded:
+		return ""
+	case d.shape == nil && cl.target.group != nil, d.shape != nil && (cl.target.group == nil || cl.target.group.key != d.shape.key):
+		return fib.InTransit
+	}
+	c.scale.Load(d.wish())
+	if c.scale.Grade(d.planned()).Meets(c.scale.Grade(d.wish().Reduce(c.rules, unlimited)), 0) {
+		return fib.GroupSize
+	}
+	if d.shape == nil {
+		return fib.LoneNextHop
+	}
+	if d.shape.demands > 1 && c.plannedRoom.Groups >= c.settledRoom().Groups {
+		return fib.OutOfGroups
+	}
+	return fib.OutOfMembers
+}
+
+func (c *Core) paths(s share.Shape) []fib.Path {
+	out := make([]fib.Path, len(s.Hops))
+	for i, n := range s.Hops {
+		out[i] = fib.Path{NextHop: c.hops.byNumber[n].value, Weight: uint64(s.Weights[i])}
+	}
+	return out
+}
+
+func (c *Core) routeStatus(r *route, v verdict) fib.RouteStatus {
+	s := fib.RouteStatus{Key: r.key.public(), Action: fib.Remove, Error: v.err, Degraded: v.degraded, Reason: c.reason(r, v)}
+	if r.owner != nil {
+		s.Owner = r.owner.name
+	}
+	if d := r.want; d != nil {
+		s.Action = d.action
+		for i, n := range d.Hops {
+			s.Wanted = append(s.Wanted, fib.Path{NextHop: c.hops.byNumber[n].value, Weight: d.weights[i]})
+		}
+	}
+	if cl := r.class; cl != nil {
+		s.Installed, s.Class, s.Paths = true, uint32(cl.id), c.paths(cl.target.contents())
+		if g := cl.target.group; g != nil {
+			s.Group = uint32(g.id)
+		}
+	}
+	return s
+}
+
+// Route describes one route.
+func (c *Core) Route(k fib.Key) (fib.RouteStatus, bool) {
+	r := c.routes[keyOf(k)]
+	if r == nil || r.want == nil && r.class == nil {
+		return fib.RouteStatus{}, false
+	}
+	return c.routeStatus(r, c.verdict(r.class, r.want)), true
+}
+
+// Degraded lists the routes that are degraded or not installed, in no order.
+// Routes that are alike share their slices.
+func (c *Core) Degraded() (out []fib.RouteStatus) {
+	var last *route
+	add := func(r *route, v verdict) {
+		if last == nil || last.class != r.class || last.want != r.want || last.goal != r.goal ||
+			last.queued != r.queued || last.held != r.held || last.owner != r.owner {
+			last, out = r, append(out, c.routeStatus(r, v))
+			return
+		}
+		out = append(out, out[len(out)-1])
+		out[len(out)-1].Key = r.key.public()
+	}
+	for _, r := range c.all {
+		if r.class == nil && r.want != nil {
+			add(r, verdict{})
+		}
+	}
+	c.eachVerdict(func(r *route, v verdict) {
+		if v.degraded {
+			add(r, v)
+		}
+	})
+	return out
+}
+
+// Groups lists the groups by id.
+func (c *Core) Groups() []fib.GroupStatus {
+	out := make([]fib.GroupStatus, len(c.groups))
+	for i, g := range c.groups {
+		out[i] = fib.GroupStatus{ID: uint32(g.id), Paths: c.paths(g.Shape), Slots: g.cost}
+		for _, cl := range g.classes {
+			if out[i].Routes += len(cl.routes); cl.id != 0 {
+				out[i].Classes++
+			}
+		}
+	}
+	slices.SortFunc(out, func(a, b fib.GroupStatus) int { return cmp.Compare(a.ID, b.ID) })
+	return out
+}
+
+// Resources lists the use of each resource.
+func (c *Core) Resources() []fib.Resource {
+	out := make([]fib.Resource, len(c.gauges))
+	for i, g := range c.gauges {
+		out[i] = fib.Resource{Name: gaugeNames[i], Used: g.used, Peak: g.peak, Capacity: g.limit(), Learned: g.learned < min(g.budget, g.stated)}
+		if g.limit() >= maxID && !c.adopted {
+			out[i].Capacity = 0
+		}
+	}
+	return out
+}
+
+// Summary takes time in proportion to the routes.
+func (c *Core) Summary() fib.Summary {
+	s := fib.Summary{Resources: c.Resources(), WantedGroups: c.wantedGroups, PeakWantedGroups: c.peakWantedGroups, Settled: c.Settled()}
+	for _, r := range c.all {
+		if r.held {
+			s.Held++
+		}
+		if r.want != nil {
+			if s.Routes++; r.class == nil {
+				s.Waiting++
+			}
+		}
+	}
+	measured := c.measured() > 0
+	var total float64
+	c.eachVerdict(func(r *route, v verdict) {
+		if v.degraded {
+			s.Degraded++
+		}
+		weight := 1.0
+		if measured {
+			weight = max(0, r.class.rate) / float64(len(r.class.routes))
+		}
+		s.WorstError, s.MeanError, total = max(s.WorstError, v.err), s.MeanError+weight*v.err, total+weight
+	})
+	if total > 0 {
+		s.MeanError /= total
+	}
+	return s
+}
+
+// Settled says that nothing is left to write or to plan, but for routes that
+// wait for room and learned limits that will be tried again.
+func (c *Core) Settled() bool {
+	return c.adopted && !c.stale && c.batch == nil && !c.lingering && !c.planOwed && c.job == nil &&
+		!c.retryOwed && len(c.ticks)+len(c.paced) == 0
+}

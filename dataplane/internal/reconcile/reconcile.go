@@ -1,0 +1,149 @@
+// Package reconcile carries out the budget's batches as P4Runtime updates, in
+// dependency order and in the target's form of group, and reads the switch back.
+package reconcile
+
+import (
+	"context"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// Target is a switch.
+type Target interface {
+	// Write applies the updates in any order and returns the outcome of each.
+	// After an error, it is not known which of them took effect.
+	Write(ctx context.Context, updates []*p4rt.Update) ([]error, error)
+	// Read visits the entities that match any of the patterns.
+	Read(ctx context.Context, patterns []*p4rt.Entity, visit func(*p4rt.Entity)) error
+}
+
+// Reconciler writes to one target. Only Read and ClassBytes may be called concurrently with the rest.
+type Reconciler struct {
+	*Schema
+	target Target
+	form   fib.GroupForm
+
+	selectorState
+	pending []step
+	// drifted says that the switch answered as if it held something else than we think.
+	drifted bool
+}
+
+// A step is an update, and what follows from its outcome.
+type step struct {
+	update *p4rt.Update
+	then   func(error)
+}
+
+// New returns a reconciler that takes the switch to be empty until Adopt.
+func New(schema *Schema, target Target, form fib.GroupForm) *Reconciler {
+	return &Reconciler{Schema: schema, target: target, form: form, selectorState: newSelectorState()}
+}
+
+func (r *Reconciler) add(verb p4rt.Update_Type, e *p4rt.Entity, then func(error)) {
+	r.pending = append(r.pending, step{&p4rt.Update{Type: verb, Entity: e}, then})
+}
+
+// Execute carries out a batch and sets each op's outcome. It keeps the members
+// of the selector within maxMembers. After an error, the switch must be read anew.
+func (r *Reconciler) Execute(ctx context.Context, batch []budget.Op, maxMembers int) error {
+	var needMembers []*budget.Op
+	for i := range batch {
+		op := &batch[i]
+		switch {
+		case op.Object != budget.Group:
+			r.add(verbs[op.Verb], entity(r.tableEntry(op)), func(err error) { op.Outcome = r.outcome(op.Verb, err) })
+		case op.Verb == budget.Delete:
+			r.deleteGroup(op.ID, func(gone bool) {
+				if !gone {
+					op.Outcome = budget.Refused
+				}
+			})
+		case r.insertMembers(op, maxMembers):
+			needMembers = append(needMembers, op)
+		default:
+			r.writeGroup(op)
+		}
+	}
+	if err := r.write(ctx); err != nil {
+		return err
+	}
+	for _, op := range needMembers {
+		r.writeGroup(op)
+	}
+	if err := r.finish(ctx); err != nil {
+		return err
+	}
+	r.sweepMembers()
+	return r.finish(ctx)
+}
+
+func (r *Reconciler) finish(ctx context.Context) error {
+	for len(r.pending) > 0 {
+		if err := r.write(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// One Write stays well under gRPC's 4 MB, and its errors within gRPC's metadata.
+const (
+	maxUpdates = 1000
+	maxSlots   = 50_000
+)
+
+// write sends the pending steps. What they lead to is left pending, as a
+// server may reorder a Write.
+func (r *Reconciler) write(ctx context.Context) error {
+	steps := r.pending
+	r.pending = nil
+	for len(steps) > 0 {
+		var updates []*p4rt.Update
+		for slots := 0; len(updates) < min(len(steps), maxUpdates) && slots < maxSlots; {
+			u := steps[len(updates)].update
+			updates = append(updates, u)
+			slots += len(u.GetEntity().GetActionProfileGroup().GetMembers()) +
+				len(u.GetEntity().GetTableEntry().GetAction().GetActionProfileActionSet().GetActionProfileActions())
+		}
+		outcomes, err := r.target.Write(ctx, updates)
+		if err != nil {
+			return err
+		}
+		for i, outcome := range outcomes {
+			steps[i].then(outcome)
+		}
+		steps = steps[len(updates):]
+	}
+	return nil
+}
+
+func (r *Reconciler) outcome(verb budget.Verb, err error) budget.Outcome {
+	switch status.Code(err) {
+	case codes.OK:
+		return budget.Done
+	case codes.NotFound, codes.AlreadyExists:
+		if r.drifted = true; verb == budget.Delete {
+			return budget.Done
+		}
+	// Stratum says OUT_OF_RANGE for a full table, and bmv2 UNKNOWN.
+	case codes.ResourceExhausted, codes.OutOfRange, codes.Unknown:
+		return budget.Full
+	default:
+	}
+	return budget.Refused
+}
+
+func absent(err error) bool { return err == nil || status.Code(err) == codes.NotFound }
+
+// Drifted says, once, that the switch should be audited.
+func (r *Reconciler) Drifted() bool {
+	drifted := r.drifted
+	r.drifted = false
+	return drifted
+}

@@ -1,0 +1,183 @@
+// Package session is a P4Runtime client's connection to a target, for as long
+// as the client is the primary.
+package session
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/status"
+
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// A call that takes longer than this means that the target is hung. Reading a
+// full Internet table or loading a pipeline may take the longer time.
+const (
+	writeTimeout = 30 * time.Second
+	longTimeout  = 5 * time.Minute
+)
+
+// ErrDeposed ends a session when another client becomes the primary.
+var ErrDeposed = errors.New("another client has become the target's primary")
+
+// Config says how to reach a target.
+type Config struct {
+	Address    string
+	DeviceID   uint64
+	ElectionID uint64
+	TLS        *tls.Config
+	// Standby is called when the target says that this client is a backup.
+	Standby func()
+}
+
+// Session is a connection on which this client is the primary.
+type Session struct {
+	cfg    Config
+	client p4rt.P4RuntimeClient
+}
+
+// Run connects, waits to be the primary, and calls use. The context that use
+// gets ends the moment that the client is deposed or the stream breaks.
+func Run(ctx context.Context, cfg Config, use func(context.Context, *Session) error) error {
+	creds := insecure.NewCredentials()
+	if cfg.TLS != nil {
+		creds = credentials.NewTLS(cfg.TLS)
+	}
+	// bmv2 answers a Read in one message, however large.
+	conn, err := grpc.NewClient(cfg.Address, grpc.WithTransportCredentials(creds), grpc.WithNoProxy(), grpc.WithDisableServiceConfig(),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)))
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	s := &Session{cfg: cfg, client: p4rt.NewP4RuntimeClient(conn)}
+
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	stream, err := s.arbitrate(ctx)
+	if err != nil {
+		return err
+	}
+	watched := make(chan struct{})
+	go func() {
+		defer close(watched)
+		end(watch(stream))
+	}()
+	end(use(ctx, s))
+	<-watched
+	return context.Cause(ctx)
+}
+
+func (s *Session) electionID() *p4rt.Uint128 { return &p4rt.Uint128{Low: s.cfg.ElectionID} }
+
+// arbitrate returns once this client is the primary (P4Runtime section 5.3).
+func (s *Session) arbitrate(ctx context.Context) (p4rt.P4Runtime_StreamChannelClient, error) {
+	stream, err := s.client.StreamChannel(ctx)
+	if err != nil {
+		return nil, err
+	}
+	bid := &p4rt.MasterArbitrationUpdate{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID()}
+	// If the stream is broken, Recv says why.
+	if err := stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Arbitration{Arbitration: bid}}); err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	for {
+		primary, err := nextVerdict(stream)
+		if err != nil || primary {
+			return stream, err
+		}
+		s.cfg.Standby()
+	}
+}
+
+func watch(stream p4rt.P4Runtime_StreamChannelClient) error {
+	for {
+		if primary, err := nextVerdict(stream); err != nil {
+			return err
+		} else if !primary {
+			return ErrDeposed
+		}
+	}
+}
+
+// nextVerdict passes over punted packets, which nothing takes yet.
+func nextVerdict(stream p4rt.P4Runtime_StreamChannelClient) (primary bool, _ error) {
+	for {
+		msg, err := stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return false, errors.New("the target closed the stream")
+		} else if err != nil {
+			return false, err
+		}
+		if a := msg.GetArbitration(); a != nil {
+			return a.GetStatus().GetCode() == int32(codes.OK), nil
+		}
+	}
+}
+
+// Write returns the outcome of each update, or an error if those are not known.
+func (s *Session) Write(ctx context.Context, updates []*p4rt.Update) ([]error, error) {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	_, err := s.client.Write(ctx, &p4rt.WriteRequest{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Updates: updates})
+	outcomes, ok := p4rt.UnpackErrors(err, len(updates))
+	if !ok {
+		return nil, fmt.Errorf("writing %d updates: %w", len(updates), err)
+	}
+	return outcomes, nil
+}
+
+// Read visits the entities that match any of the patterns.
+func (s *Session) Read(ctx context.Context, patterns []*p4rt.Entity, visit func(*p4rt.Entity)) error {
+	ctx, cancel := context.WithTimeout(ctx, longTimeout)
+	defer cancel()
+	stream, err := s.client.Read(ctx, &p4rt.ReadRequest{DeviceId: s.cfg.DeviceID, Entities: patterns})
+	for err == nil {
+		var part *p4rt.ReadResponse
+		part, err = stream.Recv()
+		for _, e := range part.GetEntities() {
+			visit(e)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return fmt.Errorf("reading the tables: %w", err)
+}
+
+// Pipeline returns the target's P4Info and cookie. Its P4Info is nil if it has no pipeline.
+func (s *Session) Pipeline(ctx context.Context) (*p4rt.ForwardingPipelineConfig, error) {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	got, err := s.client.GetForwardingPipelineConfig(ctx, &p4rt.GetForwardingPipelineConfigRequest{
+		DeviceId: s.cfg.DeviceID, ResponseType: p4rt.GetForwardingPipelineConfigRequest_P4INFO_AND_COOKIE,
+	})
+	if err != nil && status.Code(err) != codes.FailedPrecondition {
+		return nil, fmt.Errorf("reading the pipeline: %w", err)
+	}
+	return got.GetConfig(), nil
+}
+
+// SetPipeline loads a pipeline, which empties every table.
+func (s *Session) SetPipeline(ctx context.Context, config *p4rt.ForwardingPipelineConfig) error {
+	ctx, cancel := context.WithTimeout(ctx, longTimeout)
+	defer cancel()
+	_, err := s.client.SetForwardingPipelineConfig(ctx, &p4rt.SetForwardingPipelineConfigRequest{
+		DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Config: config,
+		Action: p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT,
+	})
+	if err != nil {
+		return fmt.Errorf("setting the pipeline: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,149 @@
+package dataplane
+
+import (
+	"context"
+	"time"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+	"github.com/headgate/headgate/dataplane/internal/reconcile"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// The pace of a simulated switch, which is about that of bmv2.
+const (
+	simulatedWrite  = 500 * time.Microsecond
+	simulatedUpdate = 7 * time.Microsecond
+)
+
+// Simulation is a [Plane]'s budget and reconciler on a virtual clock, with a
+// switch that starts empty and refuses nothing. The same calls always give the
+// same results. It is for one goroutine at a time.
+type Simulation struct {
+	core *budget.Core
+	rec  *reconcile.Reconciler
+	sink sink
+	now  time.Duration
+	// batch is being written, until sink.busyUntil.
+	batch []budget.Op
+
+	flows      []budget.Flow
+	measuredAt time.Duration
+}
+
+// NewSimulation starts at time 0. Only the budget limits the switch.
+func NewSimulation(profile fib.Profile, b fib.Budget) (*Simulation, error) {
+	if err := b.Validate(); err != nil {
+		return nil, err
+	}
+	_, schema, err := builtInSchema()
+	if err != nil {
+		return nil, err
+	}
+	s := &Simulation{core: budget.New(budget.Config{Profile: profile, Budget: b})}
+	s.rec = reconcile.New(schema, &s.sink, profile.Form)
+	s.core.Release(0)
+	s.core.Adopt(0, budget.NewSnapshot())
+	return s, nil
+}
+
+// Now is the virtual time.
+func (s *Simulation) Now() time.Duration { return s.now }
+
+// Apply is [Plane.Apply].
+func (s *Simulation) Apply(owner fib.Owner, routes []fib.Route) []fib.Refusal {
+	return s.core.Apply(s.now, owner, routes)
+}
+
+// SetNextHopUp is [Plane.SetNextHopUp].
+func (s *Simulation) SetNextHopUp(h fib.NextHop, up bool) { s.core.SetNextHopUp(s.now, h, up) }
+
+// SetPortUp is [Plane.SetPortUp].
+func (s *Simulation) SetPortUp(port fib.Port, up bool) { s.core.SetPortUp(s.now, port, up) }
+
+// AddTraffic sends a steady flow to a route, which the class counters then show.
+func (s *Simulation) AddTraffic(k fib.Key, bytesPerSecond float64) {
+	s.flows = append(s.flows, budget.Flow{Key: k, Rate: bytesPerSecond})
+}
+
+// Advance runs the clock to t, unless it is past that.
+func (s *Simulation) Advance(t time.Duration) {
+	for s.now < t && s.step(t) {
+	}
+	s.now = max(s.now, t)
+}
+
+// Settle runs the clock until nothing is left to write.
+func (s *Simulation) Settle() {
+	for !s.core.Settled() && s.step(budget.Never-1) {
+	}
+}
+
+// step does the next piece of work, unless that lies past the limit.
+func (s *Simulation) step(limit time.Duration) bool {
+	at := s.core.Deadline()
+	if s.batch != nil {
+		at = s.sink.busyUntil
+	}
+	if at > limit {
+		return false
+	}
+	if s.now = max(s.now, at); s.batch != nil {
+		s.core.Done(s.now, s.batch)
+	}
+	if s.flows != nil && s.now-s.measuredAt >= defaultTrafficInterval {
+		s.measuredAt = s.now
+		s.core.Measure(s.now, s.core.ClassBytes(s.flows), time.Second)
+	}
+	if job := s.core.Plan(s.now); job != nil {
+		job.Run(nil)
+		s.core.Planned(s.now, job)
+	}
+	s.batch, s.sink.busyUntil = s.core.Next(s.now), s.now
+	// The sink returns no error.
+	_ = s.rec.Execute(context.Background(), s.batch, s.core.MaxMembers())
+	return true
+}
+
+// Sample is the state of a [Simulation] at an instant. Its errors are those
+// that the budget causes: they leave out the waits for quiet and for writes,
+// which every budget has.
+type Sample struct {
+	Resources                      []fib.Resource
+	WantedGroups, PeakWantedGroups int
+	// MeanError weighs routes by their traffic, or all alike where none was added.
+	WorstError, MeanError float64
+	// Degraded counts the routes whose error is above the tolerance.
+	Degraded int
+	// Updates counts the P4Runtime updates that a switch would have been sent.
+	Updates uint64
+	Settled bool
+}
+
+// Sample takes time in proportion to the distinct wanted groups and the flows.
+func (s *Simulation) Sample() Sample {
+	strain := s.core.Strain(s.flows)
+	out := Sample{
+		Resources: s.core.Resources(), WorstError: strain.Worst, MeanError: strain.Mean, Degraded: strain.Over,
+		Updates: s.sink.updates, Settled: s.core.Settled(),
+	}
+	out.WantedGroups, out.PeakWantedGroups = s.core.WantedGroups()
+	return out
+}
+
+// Route is [Plane.Route].
+func (s *Simulation) Route(k fib.Key) (fib.RouteStatus, bool) { return s.core.Route(k) }
+
+// sink is a switch that takes every update, and only counts.
+type sink struct {
+	updates   uint64
+	busyUntil time.Duration
+}
+
+func (k *sink) Write(_ context.Context, updates []*p4rt.Update) ([]error, error) {
+	k.updates += uint64(len(updates))
+	k.busyUntil += simulatedWrite + time.Duration(len(updates))*simulatedUpdate
+	return make([]error, len(updates)), nil
+}
+
+func (*sink) Read(context.Context, []*p4rt.Entity, func(*p4rt.Entity)) error { return nil }

@@ -1,0 +1,227 @@
+package dataplane
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+	"github.com/headgate/headgate/dataplane/internal/reconcile"
+)
+
+// soonestAudit spaces the audits that the switch's answers ask for, and the
+// attempts to delete what a failure left behind.
+const soonestAudit = time.Second
+
+// A writer drives the switch for one session. It alone writes, one batch at a
+// time; reads and plans run beside it, so that they never hold up a write.
+type writer struct {
+	*Plane
+	rec *reconcile.Reconciler
+	log *slog.Logger
+
+	tasks   sync.WaitGroup
+	lastJob atomic.Pointer[budget.Job]
+
+	audit     *reconcile.Audit
+	auditRead chan readResult
+	auditedAt time.Time
+	auditAt   time.Time
+	sweepAt   time.Time
+	learned   map[fib.ResourceName]int
+}
+
+type readResult struct {
+	contents *reconcile.Contents
+	err      error
+}
+
+func (w *writer) run(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer w.tasks.Wait()
+	defer cancel()
+	w.auditRead, w.learned = make(chan readResult, 1), map[fib.ResourceName]int{}
+	if err := w.adopt(ctx); err != nil {
+		return err
+	}
+	w.tasks.Go(func() { w.measure(ctx) })
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		wait, err := w.step(ctx)
+		if err != nil {
+			return err
+		}
+		timer.Reset(wait)
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case read := <-w.auditRead:
+			if err := w.endAudit(ctx, read); err != nil {
+				return err
+			}
+		case <-w.work:
+		case <-timer.C:
+		}
+	}
+}
+
+// adopt reads the switch, and starts the books afresh from it.
+func (w *writer) adopt(ctx context.Context) error {
+	if err := w.setUp(ctx); err != nil {
+		return err
+	}
+	found, err := w.rec.Read(ctx)
+	if err != nil {
+		return err
+	}
+	w.locked(func(now budget.Time) {
+		w.core.SetSizes(now, w.rec.Sizes)
+		w.core.Adopt(now, w.rec.Adopt(found))
+	})
+	if w.setLink(true, true, "") {
+		w.log.Info("connected to the target", "routes", len(found.Routes), "groups", len(found.Groups))
+	}
+	select {
+	case <-w.adopted:
+	default:
+		close(w.adopted)
+	}
+	w.auditedAt = time.Now()
+	w.auditAt = w.auditedAt.Add(w.cfg.AuditInterval)
+	return nil
+}
+
+func (w *writer) setUp(ctx context.Context) error {
+	var setup reconcile.Setup
+	w.locked(func(budget.Time) { setup, w.setupNew = w.setup, false })
+	refused, err := w.rec.SetUp(ctx, setup)
+	if refused != nil {
+		w.log.Error("a port is not set up; the next audit tries again", "cause", refused)
+	}
+	return err
+}
+
+// step writes at most one batch, and returns how long to wait for the next.
+func (w *writer) step(ctx context.Context) (time.Duration, error) {
+	if w.audit == nil && !time.Now().Before(w.auditAt) {
+		w.beginAudit(ctx)
+	}
+	var batch []budget.Op
+	var wait time.Duration
+	var maxMembers int
+	var setupNew bool
+	w.locked(func(now budget.Time) {
+		w.plan(ctx, w.core.Plan(now))
+		batch, maxMembers, setupNew = w.core.Next(now), w.core.MaxMembers(), w.setupNew
+		wait = w.core.Deadline() - now
+	})
+	if setupNew {
+		if err := w.setUp(ctx); err != nil {
+			return 0, err
+		}
+	}
+	if len(batch) == 0 && (!w.rec.Leftovers() || time.Now().Before(w.sweepAt)) {
+		if w.rec.Leftovers() {
+			wait = min(wait, time.Until(w.sweepAt))
+		}
+		if w.audit == nil {
+			wait = min(wait, time.Until(w.auditAt))
+		}
+		return wait, nil
+	}
+	return 0, w.write(ctx, batch, maxMembers)
+}
+
+func (w *writer) write(ctx context.Context, batch []budget.Op, maxMembers int) error {
+	if w.audit != nil {
+		w.audit.Exempt(batch)
+	}
+	if err := w.rec.Execute(ctx, batch, maxMembers); err != nil {
+		return err
+	}
+	w.sweepAt = time.Now().Add(soonestAudit)
+	if w.rec.Drifted() {
+		w.auditAt = w.auditedAt.Add(soonestAudit)
+	}
+	w.locked(func(now budget.Time) {
+		w.core.Done(now, batch)
+		for _, r := range w.core.Resources() {
+			if old, known := w.learned[r.Name]; r.Learned && (!known || old != r.Capacity) {
+				w.learned[r.Name] = r.Capacity
+				w.log.Warn("the target holds less than it says; keeping within what it took", "resource", r.Name, "capacity", r.Capacity)
+			}
+		}
+	})
+	return nil
+}
+
+func (w *writer) plan(ctx context.Context, job *budget.Job) {
+	if job == nil {
+		return
+	}
+	w.lastJob.Store(job)
+	w.tasks.Go(func() {
+		job.Run(func() bool { return ctx.Err() != nil || w.lastJob.Load() != job })
+		w.change(func(now budget.Time) {
+			if ctx.Err() != nil {
+				w.core.Abandon(job)
+			}
+			w.core.Planned(now, job)
+		})
+	})
+}
+
+func (w *writer) beginAudit(ctx context.Context) {
+	w.locked(func(budget.Time) { w.audit = w.rec.NewAudit(w.core.Installed()) })
+	w.tasks.Go(func() {
+		contents, err := w.rec.Read(ctx)
+		w.auditRead <- readResult{contents, err}
+	})
+}
+
+func (w *writer) endAudit(ctx context.Context, read readResult) error {
+	if read.err != nil {
+		return read.err
+	}
+	drift := w.audit.Drift(read.contents)
+	w.audit, w.auditedAt = nil, time.Now()
+	w.auditAt = w.auditedAt.Add(w.cfg.AuditInterval)
+	if drift == "" {
+		return w.setUp(ctx)
+	}
+	w.log.Warn("the switch was changed behind our back; repairing it", "first_difference", drift)
+	w.locked(func(budget.Time) { w.link.Repairs++ })
+	return w.adopt(ctx)
+}
+
+// measure feeds the class counters to the budget. Without them it goes by route counts.
+func (w *writer) measure(ctx context.Context) {
+	ticker := time.NewTicker(w.cfg.TrafficInterval)
+	defer ticker.Stop()
+	var before map[budget.ID]uint64
+	var beforeAt time.Time
+	for {
+		total, err := w.rec.ClassBytes(ctx)
+		if err == nil {
+			at, sent := time.Now(), map[budget.ID]uint64{}
+			for id, n := range total {
+				if old, ok := before[id]; ok && n >= old {
+					sent[id] = n - old
+				}
+			}
+			w.change(func(now budget.Time) { w.core.Measure(now, sent, at.Sub(beforeAt)) })
+			before, beforeAt = total, at
+		} else if ctx.Err() == nil {
+			w.log.Debug("the class counters could not be read", "cause", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}

@@ -1,0 +1,268 @@
+// Package mirror keeps a plain copy of a switch's routing tables from the
+// updates that it is sent, so that tests can judge every single one. It shares
+// no code with the reconciler.
+package mirror
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// Tables is the copy.
+type Tables struct {
+	catalog *p4rt.Catalog
+	names   map[uint32]string
+	byID    map[string]map[uint64]*p4rt.Entity // by table, and "members" and "selector"
+	routes  map[fib.Key]*p4rt.Entity
+	slots   int
+	sets    int
+	// Cost is what a group with these weights takes. By default it is their sum.
+	Cost func(weights []int) int
+}
+
+// New returns empty tables.
+func New(catalog *p4rt.Catalog) *Tables {
+	t := &Tables{catalog: catalog, names: map[uint32]string{}, routes: map[fib.Key]*p4rt.Entity{}}
+	t.byID = map[string]map[uint64]*p4rt.Entity{"next_hops": {}, "groups": {}, "classes": {}, "members": {}, "selector": {}}
+	for _, table := range catalog.Info.GetTables() {
+		t.names[table.GetPreamble().GetId()] = table.GetPreamble().GetAlias()
+	}
+	for _, action := range catalog.Info.GetActions() {
+		t.names[action.GetPreamble().GetId()] = action.GetPreamble().GetAlias()
+	}
+	t.Cost = func(weights []int) (sum int) {
+		for _, w := range weights {
+			sum += w
+		}
+		return sum
+	}
+	return t
+}
+
+// Use is how much the tables hold.
+type Use struct{ Groups, Slots, Members, Classes, NextHops, Routes int }
+
+// Use counts.
+func (t *Tables) Use() Use {
+	return Use{
+		Groups: len(t.byID["selector"]) + t.sets, Slots: t.slots, Members: len(t.byID["members"]),
+		Classes: len(t.byID["classes"]), NextHops: len(t.byID["next_hops"]), Routes: len(t.routes),
+	}
+}
+
+// Place says which table an entity is in, and its id there if it has one.
+func (t *Tables) Place(e *p4rt.Entity) (table string, id uint64) {
+	if m := e.GetActionProfileMember(); m != nil {
+		return "members", uint64(m.GetMemberId())
+	}
+	if g := e.GetActionProfileGroup(); g != nil {
+		return "selector", uint64(g.GetGroupId())
+	}
+	for _, m := range e.GetTableEntry().GetMatch() {
+		id = p4rt.Uint(m.GetExact().GetValue())
+	}
+	return t.names[e.GetTableEntry().GetTableId()], id
+}
+
+// RouteKey says which route an entity is, if it is one.
+func (t *Tables) RouteKey(e *p4rt.Entity) (k fib.Key, ok bool) {
+	size := map[string]int{"ipv4_routes": 4, "ipv4_dscp_routes": 4, "ipv6_routes": 16, "ipv6_dscp_routes": 16}[t.names[e.GetTableEntry().GetTableId()]]
+	raw, bits := make([]byte, size), 0
+	for _, m := range e.GetTableEntry().GetMatch() {
+		if lpm := m.GetLpm(); lpm != nil {
+			p4rt.Pad(raw, lpm.GetValue())
+			bits = int(lpm.GetPrefixLen())
+		} else {
+			k.Table = fib.Table(p4rt.Uint(m.GetExact().GetValue()))
+		}
+	}
+	addr, ok := netip.AddrFromSlice(raw)
+	k.Prefix = netip.PrefixFrom(addr, bits)
+	return k, ok
+}
+
+// Stored is the entity that has e's key, or nil.
+func (t *Tables) Stored(e *p4rt.Entity) *p4rt.Entity {
+	if k, ok := t.RouteKey(e); ok {
+		return t.routes[k]
+	}
+	table, id := t.Place(e)
+	return t.byID[table][id]
+}
+
+// Apply takes an update. It checks only that the key is new, or known.
+func (t *Tables) Apply(u *p4rt.Update) error {
+	e := u.GetEntity()
+	table, id := t.Place(e)
+	k, isRoute := t.RouteKey(e)
+	if !isRoute && t.byID[table] == nil {
+		return nil
+	}
+	old := t.Stored(e)
+	switch inserting := u.GetType() == p4rt.Update_INSERT; {
+	case inserting && old != nil:
+		return status.Error(codes.AlreadyExists, "it is there")
+	case !inserting && old == nil:
+		return status.Error(codes.NotFound, "it is not there")
+	case u.GetType() == p4rt.Update_DELETE:
+		e = nil
+	}
+	t.count(old, -1)
+	t.count(e, 1)
+	if isRoute {
+		store(t.routes, k, e)
+	} else {
+		store(t.byID[table], id, e)
+	}
+	return nil
+}
+
+func store[K comparable](m map[K]*p4rt.Entity, k K, e *p4rt.Entity) {
+	if e == nil {
+		delete(m, k)
+	} else {
+		m[k] = e
+	}
+}
+
+func (t *Tables) count(e *p4rt.Entity, by int) {
+	t.slots += by * t.Slots(e)
+	if e.GetTableEntry().GetAction().GetActionProfileActionSet() != nil {
+		t.sets += by
+	}
+}
+
+// Slots is what an entity takes of the slots.
+func (t *Tables) Slots(e *p4rt.Entity) int {
+	var weights []int
+	for _, m := range e.GetActionProfileGroup().GetMembers() {
+		weights = append(weights, int(m.GetWeight()))
+	}
+	for _, a := range e.GetTableEntry().GetAction().GetActionProfileActionSet().GetActionProfileActions() {
+		weights = append(weights, int(a.GetWeight()))
+	}
+	return t.Cost(weights)
+}
+
+// Routes lists the keys of the routes, in order.
+func (t *Tables) Routes() []fib.Key {
+	return slices.SortedFunc(maps.Keys(t.routes), func(a, b fib.Key) int {
+		if a.Table != b.Table {
+			return int(a.Table) - int(b.Table)
+		}
+		return a.Prefix.Compare(b.Prefix)
+	})
+}
+
+// All lists every entity, in a repeatable order.
+func (t *Tables) All() (all []*p4rt.Entity) {
+	for _, table := range slices.Sorted(maps.Keys(t.byID)) {
+		for _, id := range slices.Sorted(maps.Keys(t.byID[table])) {
+			all = append(all, t.byID[table][id])
+		}
+	}
+	for _, k := range t.Routes() {
+		all = append(all, t.routes[k])
+	}
+	return all
+}
+
+// Forwarding is where a route's packets go.
+type Forwarding struct {
+	// Action is Remove where there is no route.
+	Action  fib.Action
+	Weights map[fib.NextHop]int
+	// Through lists all that the route points at, directly or not.
+	Through []*p4rt.Entity
+}
+
+// Follow fails if any of the route's packets would meet a missing entry or an empty group.
+func (t *Tables) Follow(k fib.Key) (Forwarding, error) {
+	f := Forwarding{Action: fib.Remove, Weights: map[fib.NextHop]int{}}
+	if t.routes[k] == nil {
+		return f, nil
+	}
+	err := t.follow(&f, t.routes[k].GetTableEntry().GetAction().GetAction(), 1)
+	return f, err
+}
+
+func (t *Tables) follow(f *Forwarding, a *p4rt.Action, weight int) error {
+	name := t.names[a.GetActionId()]
+	arg := func(param string) []byte {
+		id := t.catalog.Actions[name].Param(param).GetId()
+		return a.GetParams()[slices.IndexFunc(a.GetParams(), func(p *p4rt.Action_Param) bool { return p.GetParamId() == id })].GetValue()
+	}
+	switch name {
+	case "discard":
+		f.Action = fib.Drop
+	case "to_cpu":
+		f.Action = fib.Local
+	case "set_next_hop":
+		h := fib.NextHop{Port: fib.Port(p4rt.Uint(arg("port"))), Label: fib.Label(p4rt.Uint(arg("label")))}
+		p4rt.Pad(h.MAC[:], arg("mac"))
+		f.Action = fib.Forward
+		f.Weights[h] += weight
+	case "to_next_hop":
+		return t.enter(f, "next_hops", p4rt.Uint(arg("next_hop_id")), weight)
+	case "to_class":
+		return t.enter(f, "classes", p4rt.Uint(arg("class_id")), weight)
+	case "to_group":
+		return t.enter(f, "groups", p4rt.Uint(arg("group_id")), weight)
+	default:
+		return fmt.Errorf("it meets the action %q", name)
+	}
+	return nil
+}
+
+func (t *Tables) enter(f *Forwarding, table string, id uint64, weight int) error {
+	e := t.byID[table][id]
+	if e == nil {
+		return fmt.Errorf("%s has no entry %d", table, id)
+	}
+	f.Through = append(f.Through, e)
+	action := e.GetTableEntry().GetAction()
+	switch {
+	case table == "members":
+		return t.follow(f, e.GetActionProfileMember().GetAction(), weight)
+	case action.GetAction() != nil:
+		return t.follow(f, action.GetAction(), weight)
+	case action.GetActionProfileGroupId() != 0:
+		return t.enter(f, "selector", uint64(action.GetActionProfileGroupId()), weight)
+	}
+	err := fmt.Errorf("entry %d of %s is empty", id, table)
+	for _, m := range e.GetActionProfileGroup().GetMembers() {
+		if err = t.enter(f, "members", uint64(m.GetMemberId()), int(m.GetWeight())); err != nil {
+			break
+		}
+	}
+	for _, a := range action.GetActionProfileActionSet().GetActionProfileActions() {
+		if err = t.follow(f, a.GetAction(), int(a.GetWeight())); err != nil {
+			break
+		}
+	}
+	return err
+}
+
+// Error is the worst ratio of an installed share to a wanted one, less one. It
+// is infinite where a next hop is not wanted.
+func (f Forwarding) Error(wanted []fib.Path) float64 {
+	want := map[fib.NextHop]float64{}
+	var wantSum, sum, worst float64
+	for _, p := range wanted {
+		want[p.NextHop] += float64(p.Weight)
+		wantSum += float64(p.Weight)
+	}
+	for h, w := range f.Weights {
+		sum += float64(w)
+		worst = max(worst, float64(w)/want[h])
+	}
+	return max(0, worst*wantSum/sum-1)
+}
