@@ -26,6 +26,8 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.PersistentFlags().Var(new(logFormat), logFormatFlag, "form of the log on standard error: text or json")
 
 	// One line for each command.
+	root.AddCommand(newDemoCommand())
+	root.AddCommand(newAgentCommand())
 	root.AddCommand(newShowCommand())
 	root.AddCommand(newInjectCommand())
 	return root

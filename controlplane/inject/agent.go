@@ -130,19 +130,19 @@ func (a *Agent) assign(recorded []*recordedPeer) []bgp.Peer {
 }
 
 // mapNextHops keeps a next hop that is a neighbour, and deals the others out in
-// turn among the neighbours of the routes' family. IPv4 routes can use IPv6
-// neighbours (RFC 8950); IPv6 routes with none are left out of the map.
+// turn among the neighbours of the routes' family. With none of that family,
+// those of the other do (RFC 8950, and mapped addresses as in RFC 4798).
 func (a *Agent) mapNextHops(hops []recordedHop) map[recordedHop]netip.Addr {
 	mapped := map[recordedHop]netip.Addr{}
 	var turn [attr.NumFamilies]int
 	for _, hop := range hops {
 		neighbors := a.neighbors[hop.family]
 		if len(neighbors) == 0 {
-			neighbors = a.neighbors[attr.IPv6]
+			neighbors = slices.Concat(a.neighbors[:]...)
 		}
 		if slices.Contains(neighbors, hop.address) {
 			mapped[hop] = hop.address
-		} else if len(neighbors) > 0 {
+		} else {
 			mapped[hop] = neighbors[turn[hop.family]%len(neighbors)]
 			turn[hop.family]++
 		}

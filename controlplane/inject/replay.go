@@ -26,9 +26,7 @@ func (r *Recording) Replay(ctx context.Context, to *Agent, sent func(Report) err
 	hops := nextHops(peers)
 	mapped := to.mapNextHops(hops)
 	for _, hop := range hops {
-		if neighbor, ok := mapped[hop]; ok {
-			report.NextHops = append(report.NextHops, NextHop{Family: hop.family.String(), Recorded: hop.address, Neighbor: neighbor})
-		}
+		report.NextHops = append(report.NextHops, NextHop{Family: hop.family.String(), Recorded: hop.address, Neighbor: mapped[hop]})
 	}
 
 	// Until all is sent an interrupt aborts the sessions, which frees a blocked
@@ -179,8 +177,7 @@ func (s *session) withdraw(list []attr.NLRI) error {
 
 func (s *session) announce(e mrtfile.Event) error {
 	hop := hopOf(e)
-	neighbor, ok := s.nextHops[hop]
-	if !ok || !s.families.Has(hop.family) {
+	if !s.families.Has(hop.family) {
 		s.left.RoutesOfOtherFamily += len(e.Announced)
 		return nil
 	}
@@ -190,7 +187,7 @@ func (s *session) announce(e mrtfile.Event) error {
 			s.held[list[i]] = recorded.PathID
 		}
 	}
-	err := s.client.AnnounceRaw(s.adapt(e.Attributes).Block(), false, neighbor, list...)
+	err := s.client.AnnounceRaw(s.adapt(e.Attributes).Block(), false, s.nextHops[hop], list...)
 	if errors.Is(err, bgp.ErrAttributes) {
 		// RFC 7606: an older path must not stand for the one that replaced it.
 		s.left.MalformedRoutes += len(list)

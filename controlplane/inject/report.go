@@ -43,7 +43,7 @@ type Omitted struct {
 	PeersWithoutPlace int `json:"peers_without_place"`
 	// RecorderRoutes are the recording router's own, which no peer sent.
 	RecorderRoutes int `json:"recorder_routes"`
-	// RoutesOfOtherFamily had no neighbour of their family, or no session that carries it.
+	// RoutesOfOtherFamily are of a family that their session does not carry.
 	RoutesOfOtherFamily int `json:"routes_of_other_family"`
 	// MalformedRoutes had attributes that cannot be sent, and were withdrawn.
 	MalformedRoutes int `json:"malformed_routes"`
@@ -85,7 +85,7 @@ func (r Report) String() string {
 	}{
 		{o.Peers, "peer", "past --peers"},
 		{o.PeersWithoutPlace, "peer", "for want of free peers in the agent; see --print-config"},
-		{o.RoutesOfOtherFamily, "route", "for want of a neighbour or a session of their address family"},
+		{o.RoutesOfOtherFamily, "route", "of an address family that the agent's peer does not take"},
 		{o.MalformedRoutes, "route", "with malformed attributes"},
 		{o.RecorderRoutes, "route", "of the recording router itself"},
 		{o.OtherRecords, "record", "other than IPv4 or IPv6 unicast from a peer"},

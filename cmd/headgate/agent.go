@@ -1,0 +1,78 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/controlplane/agent"
+	"github.com/headgate/headgate/dataplane"
+)
+
+func newAgentCommand() *cobra.Command {
+	var (
+		path    string
+		check   bool
+		options agent.Options
+	)
+	cmd := &cobra.Command{
+		Use:   "agent --config FILE",
+		Short: "Run BGP for one switch, and keep its tables inside the budget",
+		Long: `Run BGP for one switch, and keep its tables inside the budget.
+
+The agent waits for its switch, and sets the built-in pipeline where the switch has
+none. SIGHUP reloads the file. SIGTERM and Ctrl-C leave the switch forwarding, and
+peers keep its routes until the agent is back or their restart timer ends.`,
+		Example: "  headgate agent --config examples/agent.yaml",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if path == "" {
+				return badInputf("the agent needs --config FILE; examples/agent.yaml is a start")
+			}
+			// Before anything slow, since an uncaught SIGHUP ends the process.
+			hangups := make(chan os.Signal, 1)
+			signal.Notify(hangups, syscall.SIGHUP)
+			defer signal.Stop(hangups)
+
+			config, err := agent.LoadConfig(path)
+			if err != nil {
+				return badInput(err)
+			}
+			if check {
+				_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is valid\n", path)
+				return err
+			}
+			options.Logger = newLogger(cmd)
+			a, err := agent.New(config, options)
+			if err != nil {
+				return err
+			}
+			return runAgent(cmd.Context(), a, hangups)
+		},
+	}
+	cmd.Flags().StringVar(&path, "config", "", "the configuration `file`")
+	cmd.Flags().BoolVar(&check, "check", false, "check the file and exit")
+	cmd.Flags().BoolVar(&options.ReplacePipeline, "replace-pipeline", false, "replace a foreign pipeline, which wipes the switch's tables")
+	return cmd
+}
+
+func runAgent(ctx context.Context, a *agent.Agent, hangups <-chan os.Signal) error {
+	done := make(chan error, 1)
+	go func() { done <- a.Run(ctx) }()
+	for {
+		select {
+		case err := <-done:
+			if errors.Is(err, dataplane.ErrForeignPipeline) {
+				return fmt.Errorf("%w; --replace-pipeline allows that", err)
+			}
+			return err
+		case <-hangups:
+			_ = a.Reload() // it logs a refusal, and the agent goes on as it was
+		}
+	}
+}

@@ -1,0 +1,191 @@
+// Package agent runs one switch. It joins the BGP speaker to the data plane,
+// and serves a gNMI API and Prometheus metrics about both.
+package agent
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/dataplane"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Config is a checked configuration file; docs/agent.md lists its keys.
+type Config struct {
+	path     string
+	settings *agentconf.Config
+}
+
+// LoadConfig reads and checks a file. Its error has a line for each fault, as
+// file:line:column and cause.
+func LoadConfig(path string) (*Config, error) {
+	settings, err := agentconf.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	return &Config{path, settings}, nil
+}
+
+// ParseConfig is [LoadConfig] for text that is in memory. The path is for
+// messages, and is where relative paths start.
+func ParseConfig(path string, text []byte) (*Config, error) {
+	settings, err := agentconf.Parse(path, text)
+	if err != nil {
+		return nil, err
+	}
+	return &Config{path, settings}, nil
+}
+
+// Options is what the configuration file does not say.
+type Options struct {
+	// Logger defaults to discarding.
+	Logger *slog.Logger
+	// ReplacePipeline lets the agent wipe a switch that runs a foreign pipeline.
+	ReplacePipeline bool
+	// BGPListener, where set, stands in for listen.bgp. The agent closes it.
+	BGPListener net.Listener
+}
+
+// Addresses is where an agent listens, as host:port. One that is off is empty.
+type Addresses struct {
+	BGP, API, HTTP string
+}
+
+// Agent is the routing process of one switch.
+type Agent struct {
+	path    string
+	log     *slog.Logger
+	started time.Time
+	phase   atomic.Value // agentapi.Phase
+
+	bgpListener, apiListener, httpListener net.Listener
+
+	state    *stateDir
+	plane    *dataplane.Plane
+	speaker  *bgp.Speaker
+	bridge   *bridge
+	metrics  *metrics
+	warnings warnings
+
+	// changing is held through a reload or a Set, and now is what the last one left.
+	changing sync.Mutex
+	now      atomic.Pointer[settings]
+}
+
+// New locks the state directory and opens the listeners. Run releases them, so
+// it must follow.
+func New(config *Config, options Options) (_ *Agent, err error) {
+	c := config.settings
+	a := &Agent{
+		path:        config.path,
+		log:         cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		started:     time.Now(),
+		bgpListener: options.BGPListener,
+	}
+	defer func() {
+		if err != nil {
+			a.release()
+		}
+	}()
+	a.phase.Store(agentapi.Starting)
+	a.metrics = newMetrics(a)
+	if a.state, err = openStateDir(c.StateDir); err != nil {
+		return nil, err
+	}
+	kept, err := a.state.load()
+	if err != nil {
+		return nil, err
+	}
+	if err := a.listen(c.Listen); err != nil {
+		return nil, err
+	}
+	a.plane, err = dataplane.New(dataplane.Config{
+		Address: c.Target.Address, DeviceID: c.Target.DeviceID, ElectionID: c.Target.ElectionID, TLS: c.TargetTLS,
+		Profile: c.Profile, ReplacePipeline: options.ReplacePipeline,
+		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(),
+		AuditInterval: time.Duration(c.Target.AuditInterval), Logger: a.log, OnWrite: a.metrics.observeWrite,
+	})
+	if err != nil {
+		return nil, err
+	}
+	a.bridge = newBridge(a.plane, a.log)
+	if a.speaker, err = bgp.New(c.BGP, bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
+		return nil, err
+	}
+	a.now.Store(&settings{Config: c, changes: kept})
+	if err := a.change(c, kept.stillValid(c)); err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+func (a *Agent) listen(addresses agentconf.Listen) error {
+	for _, l := range []struct {
+		key      string
+		address  agentconf.ListenAddress
+		listener *net.Listener
+	}{{"bgp", addresses.BGP, &a.bgpListener}, {"api", addresses.API, &a.apiListener}, {"http", addresses.HTTP, &a.httpListener}} {
+		if l.address == "" || *l.listener != nil {
+			continue
+		}
+		var err error
+		if *l.listener, err = bgp.Listen(context.Background(), string(l.address)); err != nil {
+			return fmt.Errorf("listen.%s: %w", l.key, err)
+		}
+	}
+	return nil
+}
+
+func (a *Agent) release() {
+	for _, c := range []io.Closer{a.bgpListener, a.apiListener, a.httpListener, a.state} {
+		if c != nil {
+			c.Close()
+		}
+	}
+}
+
+// Addresses tells which ports were taken where the configuration says 0.
+func (a *Agent) Addresses() Addresses {
+	address := func(l net.Listener) string {
+		if l == nil {
+			return ""
+		}
+		return l.Addr().String()
+	}
+	return Addresses{address(a.bgpListener), address(a.apiListener), address(a.httpListener)}
+}
+
+// Summary returns the state of the budget.
+func (a *Agent) Summary() fib.Summary { return a.plane.Status().Summary }
+
+// Run routes until ctx ends, and then returns nil. It leaves the switch
+// forwarding, and ends its sessions so that peers keep their routes until the
+// agent is back (RFC 4724). It is called once.
+func (a *Agent) Run(ctx context.Context) error {
+	defer a.release()
+	c, addresses := a.now.Load(), a.Addresses()
+	a.log.Info("agent started", "name", c.Name, "bgp", addresses.BGP, "api", addresses.API, "http", addresses.HTTP, "target", c.Target.Address)
+
+	tasks, ctx := errgroup.WithContext(ctx)
+	for _, task := range []func(context.Context) error{a.plane.Run, a.speak, a.followPresence, a.watchResources, a.serveAPI, a.serveHTTP} {
+		tasks.Go(func() error { return task(ctx) })
+	}
+	if err := tasks.Wait(); err != nil && !errors.Is(err, context.Canceled) {
+		return err
+	}
+	a.log.Info("agent stopped; the switch keeps its tables")
+	return nil
+}

@@ -1,0 +1,139 @@
+package agent
+
+import (
+	"maps"
+	"reflect"
+
+	"github.com/headgate/headgate/controlplane/internal/agentconf"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// settings is the configuration file with the changes made through the API on
+// top. A stored value never changes.
+type settings struct {
+	*agentconf.Config
+	changes     changes
+	reloadError string
+}
+
+// changes is what was set through the API. Each lasts until the file's own
+// value for it is edited, since that is then the operator's latest word.
+type changes struct {
+	Budget *budgetChange `json:"budget,omitempty"`
+	// Ports holds whether a port is enabled, where that is not as the file says.
+	Ports map[fib.Port]bool `json:"ports_enabled,omitempty"`
+}
+
+type budgetChange struct {
+	From fib.Budget `json:"from"`
+	To   fib.Budget `json:"to"`
+}
+
+func (c changes) stillValid(config *agentconf.Config) (valid changes) {
+	if b := c.Budget; b != nil && b.From == config.Budget.Limits() && b.From != b.To {
+		valid.Budget = b
+	}
+	valid.Ports = map[fib.Port]bool{}
+	for _, p := range config.Ports {
+		if enabled, ok := c.Ports[p.ID]; ok && enabled != p.IsEnabled() {
+			valid.Ports[p.ID] = enabled
+		}
+	}
+	return valid
+}
+
+func (c changes) equal(other changes) bool {
+	return reflect.DeepEqual(c.Budget, other.Budget) && maps.Equal(c.Ports, other.Ports)
+}
+
+func (s *settings) budget() fib.Budget {
+	if s.changes.Budget != nil {
+		return s.changes.Budget.To
+	}
+	return s.Budget.Limits()
+}
+
+func (s *settings) enabled(p agentconf.Port) bool {
+	if enabled, ok := s.changes.Ports[p.ID]; ok {
+		return enabled
+	}
+	return p.IsEnabled()
+}
+
+// Reload reads the configuration file again and moves to it while packets
+// flow. Where it returns an error, nothing has changed.
+func (a *Agent) Reload() error {
+	a.changing.Lock()
+	defer a.changing.Unlock()
+	now := *a.now.Load()
+	config, err := agentconf.Load(a.path)
+	if err == nil {
+		err = config.CheckReload(now.Config)
+	}
+	if err == nil {
+		now.reloadError = ""
+		a.now.Store(new(now))
+		err = a.change(config, now.changes.stillValid(config))
+	}
+	if err != nil {
+		now.reloadError = err.Error()
+		a.now.Store(&now)
+		a.log.Error("reload refused; nothing has changed", "error", err)
+		return err
+	}
+	a.log.Info("reloaded", "file", a.path)
+	return nil
+}
+
+// change moves to a configuration with changes on top, or to neither.
+func (a *Agent) change(config *agentconf.Config, c changes) error {
+	old := a.now.Load()
+	next := &settings{Config: config, changes: c, reloadError: old.reloadError}
+	if err := a.attempt(old, next); err != nil {
+		if undoErr := a.attempt(next, old); undoErr != nil {
+			a.log.Error("undoing a refused change", "error", undoErr)
+		}
+		return err
+	}
+
+	// A port leaves the groups before BGP recomputes a single prefix, and is
+	// back before BGP uses it.
+	present := map[fib.Port]bool{}
+	for _, p := range next.Ports {
+		present[p.ID] = true
+		a.plane.SetPortUp(p.ID, next.enabled(p))
+	}
+	for _, p := range old.Ports {
+		if !present[p.ID] {
+			a.plane.SetPortUp(p.ID, false)
+		}
+	}
+	a.bridge.rewire(newWiring(next), a.speaker)
+	a.now.Store(next)
+
+	if !c.equal(changes{}) {
+		a.log.Info("changes made through the API stand over the file", "budget", c.Budget != nil, "ports_enabled", c.Ports)
+	} else if !old.changes.equal(c) {
+		a.log.Info("no change made through the API stands over the file any more")
+	}
+	return nil
+}
+
+// attempt takes the steps that can be refused. Swapping its arguments undoes them.
+func (a *Agent) attempt(from, to *settings) error {
+	if err := a.plane.SetBudget(to.budget()); err != nil {
+		return err
+	}
+	if !to.changes.equal(from.changes) {
+		if err := a.state.save(to.changes); err != nil {
+			return err
+		}
+	}
+	if to.Config == from.Config {
+		return nil
+	}
+	if err := a.plane.SetInterfaces(to.Interfaces()); err != nil {
+		return err
+	}
+	return a.speaker.Reconfigure(to.BGP)
+}

@@ -1,0 +1,96 @@
+package agent
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/agentconf"
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/gnmitree"
+)
+
+// edit carries out a gNMI Set. A delete goes back to what the file says.
+func (a *Agent) edit(edits []gnmitree.Edit) error {
+	a.changing.Lock()
+	defer a.changing.Unlock()
+	now := a.now.Load()
+	draft := changes{Budget: &budgetChange{From: now.Budget.Limits(), To: now.budget()}, Ports: maps.Clone(now.changes.Ports)}
+	for _, e := range edits {
+		port := slices.IndexFunc(now.Ports, func(p agentconf.Port) bool { return enabledPath(p.ID) == e.Path.String() })
+		var err error
+		switch {
+		case port >= 0:
+			err = editPort(draft.Ports, now.Ports[port].ID, e)
+		case len(e.Path) > 0 && len(e.Path) <= 2 && e.Path[0].GetName() == agentapi.BudgetPath:
+			err = draft.Budget.edit(e)
+		default:
+			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields and a configured port's /ports/port[id=N]/enabled can", e.Path)
+		}
+		if err != nil {
+			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)
+		}
+	}
+	if err := draft.Budget.To.Validate(); err != nil {
+		return status.Error(codes.InvalidArgument, err.Error())
+	}
+	if err := a.change(now.Config, draft.stillValid(now.Config)); err != nil {
+		return status.Errorf(codes.FailedPrecondition, "nothing has changed: %v", err)
+	}
+	for _, e := range edits {
+		a.log.Info("set through the API", "op", e.Op.String(), "path", e.Path.String(), "value", string(e.Value))
+	}
+	return nil
+}
+
+func enabledPath(id fib.Port) string {
+	return gnmitree.At(agentapi.PortsPath).Keyed("id", fmt.Sprint(id)).Child("enabled").String()
+}
+
+func editPort(ports map[fib.Port]bool, id fib.Port, e gnmitree.Edit) error {
+	if e.Op == gnmi.UpdateResult_DELETE {
+		delete(ports, id)
+		return nil
+	}
+	var enabled *bool
+	if json.Unmarshal(e.Value, &enabled) != nil || enabled == nil {
+		return errors.New("the value must be true or false")
+	}
+	ports[id] = *enabled
+	return nil
+}
+
+func (c *budgetChange) edit(e gnmitree.Edit) error {
+	object := []byte(e.Value)
+	if len(e.Path) == 1 && e.Op != gnmi.UpdateResult_UPDATE {
+		if c.To = c.From; e.Op == gnmi.UpdateResult_DELETE {
+			return nil
+		}
+	}
+	if len(e.Path) == 2 {
+		name, value := e.Path[1].GetName(), e.Value
+		if e.Op == gnmi.UpdateResult_DELETE {
+			var fields map[string]json.RawMessage
+			text, err := json.Marshal(c.From)
+			if err := errors.Join(err, json.Unmarshal(text, &fields)); err != nil {
+				return err
+			}
+			value = fields[name]
+		}
+		var err error
+		if object, err = json.Marshal(map[string]json.RawMessage{name: value}); err != nil {
+			return err
+		}
+	}
+	decoder := json.NewDecoder(bytes.NewReader(object))
+	decoder.DisallowUnknownFields()
+	return decoder.Decode(&c.To)
+}

@@ -1,0 +1,46 @@
+package agent
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+)
+
+const httpTimeout = 30 * time.Second
+
+func (a *Agent) serveHTTP(ctx context.Context) error {
+	if a.httpListener == nil {
+		return nil
+	}
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", promhttp.HandlerFor(a.metrics.registry, promhttp.HandlerOpts{}))
+	// Restarting the agent does not bring a switch back, so that is not ill health.
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { a.answerProbe(w, http.StatusOK) })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) { a.answerProbe(w, http.StatusServiceUnavailable) })
+	server := &http.Server{Handler: mux, ReadTimeout: httpTimeout, WriteTimeout: httpTimeout}
+	return serveUntil(ctx, func() error { return server.Serve(a.httpListener) }, func() { server.Close() })
+}
+
+func (a *Agent) answerProbe(w http.ResponseWriter, unreadyCode int) {
+	// Both calls take the locks that routing takes, so a wedged agent fails the probe.
+	a.speaker.Summary()
+	code, text := unreadyCode, "ok"
+	switch t, phase := a.target(a.plane.Status()), a.system().Phase; {
+	case !t.Connected || !t.Primary:
+		text = fmt.Sprintf("not in control of the switch at %s: %s", t.Address, t.Problem)
+	case phase == agentapi.Starting:
+		text = "reading the switch"
+	case phase == agentapi.Restarting:
+		text = "holding the switch's routes until the peers have sent theirs"
+	default:
+		code = http.StatusOK
+	}
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	w.WriteHeader(code)
+	fmt.Fprintln(w, text)
+}

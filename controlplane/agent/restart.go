@@ -1,0 +1,65 @@
+package agent
+
+import (
+	"context"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/bgp"
+)
+
+// How long BGP waits to learn what the switch holds. Its first OPEN must say
+// whether forwarding was kept, and a wrong "no" makes peers drop our routes.
+const (
+	absentTargetWait = 2 * time.Second
+	slowTargetWait   = 60 * time.Second
+)
+
+// speak runs BGP, and releases the routes found in the switch once the peers
+// have said what they want (RFC 4724 section 4.1).
+func (a *Agent) speak(ctx context.Context) error {
+	start := a.awaitSwitch(ctx)
+	if ctx.Err() != nil {
+		return nil //nolint:nilerr // being stopped is not a failure
+	}
+	if start == bgp.ForwardingKept {
+		a.phase.Store(agentapi.Restarting)
+	} else {
+		a.phase.Store(agentapi.Converging)
+	}
+	done := make(chan error, 1)
+	go func() { done <- a.speaker.Run(ctx, start) }()
+	select {
+	case err := <-done:
+		return err
+	case <-a.speaker.Converged():
+	}
+	if ctx.Err() == nil {
+		a.plane.Release()
+		a.phase.Store(agentapi.Running)
+		a.log.Info("converged: every peer has sent its table, or the wait for them is over")
+	}
+	return <-done
+}
+
+func (a *Agent) awaitSwitch(ctx context.Context) bgp.Start {
+	for waited := time.Duration(0); waited < slowTargetWait; waited += absentTargetWait {
+		select {
+		case <-ctx.Done():
+			return bgp.Cold
+		case <-a.plane.Adopted():
+			held := a.plane.Status().Held
+			if held == 0 {
+				return bgp.Cold
+			}
+			a.log.Info("the switch kept its routes; holding them until the peers have sent theirs", "routes", held)
+			return bgp.ForwardingKept
+		case <-time.After(absentTargetWait):
+		}
+		if status := a.plane.Status(); !status.Connected || !status.Primary {
+			break
+		}
+	}
+	a.log.Warn("starting BGP without the switch; learned routes are advertised once they are in it", "problem", a.plane.Status().Problem)
+	return bgp.Cold
+}

@@ -1,0 +1,118 @@
+package agent
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+)
+
+const (
+	lockFile       = "lock"
+	changesFile    = "changes.json"
+	changesVersion = 1
+)
+
+// stateDir is what outlives the process. A nil one keeps nothing.
+type stateDir struct {
+	path string
+	lock *os.File
+}
+
+type storedChanges struct {
+	Version int `json:"version"`
+	changes
+}
+
+// openStateDir takes a lock that the kernel drops however the process ends.
+func openStateDir(path string) (*stateDir, error) {
+	if path == "" {
+		return nil, nil //nolint:nilnil // a nil stateDir works
+	}
+	if err := os.MkdirAll(path, 0o700); err != nil {
+		return nil, fmt.Errorf("state-dir: %w", err)
+	}
+	lock, err := os.OpenFile(filepath.Join(path, lockFile), os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return nil, fmt.Errorf("state-dir: %w", err)
+	}
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+		lock.Close()
+		if errors.Is(err, syscall.EWOULDBLOCK) {
+			holder, _ := os.ReadFile(lock.Name())
+			pid, _ := strconv.Atoi(strings.TrimSpace(string(holder)))
+			return nil, fmt.Errorf("state-dir %s is in use by another agent (process %d); stop that one, or give this one its own", path, pid)
+		}
+		return nil, fmt.Errorf("state-dir: locking %s: %w", lock.Name(), err)
+	}
+	// The process id is only for that message, so a full disk need not stop the agent.
+	_ = lock.Truncate(0)
+	_, _ = fmt.Fprintln(lock, os.Getpid())
+	return &stateDir{path, lock}, nil
+}
+
+func (d *stateDir) Close() error {
+	if d == nil {
+		return nil
+	}
+	return d.lock.Close()
+}
+
+// load refuses a file that it cannot read: guessing could enable a drained port.
+func (d *stateDir) load() (changes, error) {
+	if d == nil {
+		return changes{}, nil
+	}
+	path := filepath.Join(d.path, changesFile)
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return changes{}, nil
+	}
+	var stored storedChanges
+	if err == nil {
+		err = json.Unmarshal(text, &stored)
+	}
+	if err == nil && stored.Version != changesVersion {
+		err = fmt.Errorf("it has format version %d, and this program reads %d", stored.Version, changesVersion)
+	}
+	if err == nil && stored.Budget != nil {
+		err = stored.Budget.To.Validate()
+	}
+	if err != nil {
+		return changes{}, fmt.Errorf("%s: %w; delete it to drop the changes that were made through the API", path, err)
+	}
+	return stored.changes, nil
+}
+
+// save replaces the file at once, so that a crash leaves the old one or the new.
+func (d *stateDir) save(c changes) error {
+	if d == nil {
+		return nil
+	}
+	text, err := json.MarshalIndent(storedChanges{changesVersion, c}, "", "  ")
+	if err != nil {
+		return err
+	}
+	path := filepath.Join(d.path, changesFile)
+	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(append(text, '\n'))
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(file.Name(), path); err != nil {
+		return err
+	}
+	dir, err := os.Open(d.path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}

@@ -1,0 +1,106 @@
+package agent
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// wiring is what the ports and neighbours mean for forwarding. It never changes.
+type wiring struct {
+	// nextHops has every neighbour, and addresses is its inverse.
+	nextHops  map[netip.Addr]fib.NextHop
+	addresses map[fib.NextHop][]netip.Addr
+	// neighbors has only those whose port is enabled.
+	neighbors rib.Neighbors
+	// connected routes win over BGP's for the same prefix.
+	connected map[netip.Prefix]fib.Route
+	protected *bart.Lite
+}
+
+func newWiring(s *settings) *wiring {
+	w := &wiring{
+		nextHops:  map[netip.Addr]fib.NextHop{},
+		addresses: map[fib.NextHop][]netip.Addr{},
+		connected: map[netip.Prefix]fib.Route{},
+		protected: new(bart.Lite),
+	}
+	for _, p := range s.Budget.Protected {
+		w.protected.Insert(p)
+	}
+	enabled := map[fib.Port]bool{}
+	for _, p := range s.Ports {
+		enabled[p.ID] = s.enabled(p)
+		for _, address := range p.Addresses {
+			w.neighbors.Connected = append(w.neighbors.Connected, address.Masked())
+			w.connect(address.Addr(), fib.Local)
+		}
+	}
+	for _, n := range s.Neighbors {
+		hop := n.NextHop()
+		w.nextHops[n.Address], w.addresses[hop] = hop, append(w.addresses[hop], n.Address)
+		if !enabled[hop.Port] {
+			continue
+		}
+		w.neighbors.Resolved = append(w.neighbors.Resolved, n.Address)
+		if !n.Address.IsLinkLocalUnicast() { // RFC 4291 section 2.5.6, RFC 3927 section 7: never routed
+			w.connect(n.Address, fib.Forward, fib.Path{NextHop: hop, Weight: 1})
+		}
+	}
+	return w
+}
+
+func (w *wiring) connect(address netip.Addr, action fib.Action, paths ...fib.Path) {
+	host := netip.PrefixFrom(address, address.BitLen())
+	w.connected[host] = fib.Route{Key: fib.Key{Prefix: host}, Action: action, Paths: paths, Protected: true}
+}
+
+// withNeighborsOf returns w with the neighbours that only old has still in
+// place, for the moment until BGP has moved its routes off them.
+func (w *wiring) withNeighborsOf(old *wiring) *wiring {
+	both := *w
+	both.nextHops = maps.Clone(old.nextHops)
+	maps.Copy(both.nextHops, w.nextHops)
+	return &both
+}
+
+// remaps reports whether a route that BGP leaves alone may differ under w.
+func (w *wiring) remaps(old *wiring) bool {
+	for address, hop := range old.nextHops {
+		if now, ok := w.nextHops[address]; ok && now != hop {
+			return true
+		}
+	}
+	return !w.protected.Equal(old.protected)
+}
+
+func (w *wiring) paths(hops []rib.Hop) []fib.Path {
+	paths := make([]fib.Path, 0, len(hops))
+	for _, h := range hops {
+		if hop, ok := w.nextHops[h.Address]; ok {
+			paths = append(paths, fib.Path{NextHop: hop, Weight: h.Weight})
+		}
+	}
+	return paths
+}
+
+// route turns what BGP wants into the data plane's terms.
+func (w *wiring) route(prefix netip.Prefix, action rib.Action, paths []fib.Path) fib.Route {
+	r := fib.Route{Key: fib.Key{Prefix: prefix}, Action: fib.Remove}
+	switch {
+	case action == rib.Drop:
+		r.Action = fib.Drop
+	case action == rib.Forward && len(paths) > 0:
+		r.Action, r.Paths, r.Protected = fib.Forward, paths, w.protected.LookupPrefix(prefix)
+	}
+	return r
+}
+
+func (w *wiring) connectedPrefixes() []netip.Prefix {
+	return slices.SortedFunc(maps.Keys(w.connected), netip.Prefix.Compare)
+}

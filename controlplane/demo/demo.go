@@ -1,0 +1,90 @@
+// Package demo puts a switch through a maintenance storm, with a budget and
+// then without one, while packets flow.
+//
+// The storm is that of section 3.4 of "Centralium" (SIGCOMM 2025). Eight
+// backbone routers (EB) announce the same prefixes to four uplink units (UU),
+// which pass the sum of their link bandwidths on to one downlink unit (DU), over
+// two sessions each. Two EBs are drained. On its way from the first state to the
+// last, a prefix can have any of four bandwidths on each of the DU's eight
+// sessions: up to 65,536 different groups, where one is needed before and after.
+package demo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"time"
+)
+
+// Options shapes the storm. A zero field has its default.
+type Options struct {
+	// Prefixes is 4,000 by default, and 65,536 at most.
+	Prefixes int
+	// Groups is the budget, 64 by default. It comes with 16 slots for each group.
+	Groups int
+	// Storm is how long the routers take to converge, 5 s by default.
+	Storm time.Duration
+	// Seed fixes the random order of convergence, though not the timing.
+	Seed uint64
+	// Progress is called several times a second, by one goroutine at a time.
+	Progress func(Progress)
+	// Logger gets the agents' logs.
+	Logger *slog.Logger
+}
+
+const (
+	maxPrefixes   = 1 << 16
+	slotsPerGroup = 16
+	pollInterval  = 50 * time.Millisecond
+	// A stage that takes this much longer than the storm has hung.
+	stageTimeout = 2 * time.Minute
+	splitPackets = 40_000
+)
+
+// Validate reports the first field that is out of range.
+func (o Options) Validate() error {
+	switch {
+	case o.Prefixes < 0 || o.Prefixes > maxPrefixes:
+		return fmt.Errorf("the demo takes up to %d prefixes, not %d", maxPrefixes, o.Prefixes)
+	case o.Groups < 0 || o.Groups > maxPrefixes:
+		return fmt.Errorf("the demo takes a budget of up to %d groups, not %d", maxPrefixes, o.Groups)
+	case o.Storm < 0:
+		return errors.New("the storm cannot last less than no time")
+	}
+	return nil
+}
+
+// Run runs both storms. A result that comes back may still fail [Result.Check].
+func Run(ctx context.Context, o Options) (Result, error) {
+	if err := o.Validate(); err != nil {
+		return Result{}, err
+	}
+	o.Prefixes, o.Groups, o.Storm = cmp.Or(o.Prefixes, 4000), cmp.Or(o.Groups, 64), cmp.Or(o.Storm, 5*time.Second)
+	o.Seed, o.Logger = cmp.Or(o.Seed, uint64(rand.Uint32())+1), cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	if o.Progress == nil {
+		o.Progress = func(Progress) {}
+	}
+	start := time.Now()
+	with, err := runStorm(ctx, o, true)
+	if err != nil {
+		return Result{}, fmt.Errorf("the run with a budget: %w", err)
+	}
+	without, err := runStorm(ctx, o, false)
+	if err != nil {
+		return Result{}, fmt.Errorf("the run without a budget: %w", err)
+	}
+	return Result{
+		Prefixes: o.Prefixes, Seed: o.Seed, Seconds: time.Since(start).Seconds(),
+		BudgetGroups: o.Groups, BudgetMembers: o.Groups * slotsPerGroup, Split: with.split,
+
+		PacketsSent: with.sent, PacketsLost: with.lost,
+		PeakGroups: with.PeakGroups, PeakMembers: with.PeakMembers, FinalGroups: with.Groups, Updates: with.Updates,
+
+		UnbudgetedPacketsSent: without.sent, UnbudgetedPacketsLost: without.lost,
+		UnbudgetedPeakGroups: without.PeakGroups, UnbudgetedPeakMembers: without.PeakMembers,
+		UnbudgetedFinalGroups: without.Groups, UnbudgetedUpdates: without.Updates,
+	}, nil
+}
