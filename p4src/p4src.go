@@ -1,0 +1,33 @@
+// Package p4src holds Headgate's P4 pipeline, compiled for bmv2. The embedded
+// switch runs the same files.
+package p4src
+
+//go:generate go run ./internal/generate
+
+import (
+	"crypto/sha256"
+	_ "embed"
+	"encoding/binary"
+	"sync"
+)
+
+var (
+	//go:embed compiled/headgate.p4info.bin
+	p4info string
+	//go:embed compiled/headgate.json
+	deviceConfig string
+)
+
+// P4Info returns the pipeline's P4Info as a binary protobuf.
+func P4Info() []byte { return []byte(p4info) }
+
+// DeviceConfig returns the pipeline as bmv2 JSON.
+func DeviceConfig() []byte { return []byte(deviceConfig) }
+
+// Cookie identifies this build of the pipeline: it is a hash of [P4Info] and [DeviceConfig].
+func Cookie() uint64 { return cookie() }
+
+var cookie = sync.OnceValue(func() uint64 {
+	sum := sha256.Sum256([]byte(p4info + deviceConfig))
+	return binary.BigEndian.Uint64(sum[:])
+})

@@ -1,0 +1,31 @@
+// Gives each selector its own hash of the flow.
+//
+// A CRC is linear: another seed only flips fixed bits of the result, so two
+// switches in series would still choose alike. Here the seeded CRC is added to
+// the unseeded one. The carries depend on the flow and the seed together, and
+// the selector's own CRC spreads them over every bit. This takes hash units
+// and one addition, and no multiplier, which switch chips lack.
+
+#define CRC32(result, fields) hash(result, HashAlgorithm.crc32, 32w0, fields, 64w0x100000000)
+#define FIELDS(...) { __VA_ARGS__ }
+
+control Hashing(in headers_t hdr, inout metadata_t meta) {
+    apply {
+        bit<32> flow = 0;
+        if (meta.sound_ip && hdr.ipv4.isValid()) {
+            CRC32(flow, FIELDS(hdr.ipv4.src, hdr.ipv4.dst, hdr.ipv4.protocol, meta.src_port, meta.dst_port));
+        } else if (meta.sound_ip) {
+            // RFC 6438: the flow label tells apart the flows inside a tunnel.
+            CRC32(flow, FIELDS(hdr.ipv6.src, hdr.ipv6.dst, hdr.ipv6.next_header, meta.src_port, meta.dst_port,
+                               (bit<24>)hdr.ipv6.flow_label));
+        } else if (hdr.mpls0.isValid()) {
+            // Labels that are absent are left out.
+            CRC32(flow, FIELDS(hdr.mpls0.label, hdr.mpls1.label, hdr.mpls2.label, hdr.mpls3.label));
+        }
+
+        CRC32(meta.slice_hash, FIELDS(flow, meta.seed));
+        CRC32(meta.group_hash, FIELDS(meta.seed, flow));
+        meta.slice_hash = meta.slice_hash + flow;
+        meta.group_hash = meta.group_hash + flow;
+    }
+}
