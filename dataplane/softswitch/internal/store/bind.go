@@ -83,7 +83,7 @@ func (s *Store) bindTable(info *p4rt.Table) (*table, error) {
 	profile := withID(s.Catalog.Info.GetActionProfiles(), info.GetImplementationId())
 	switch {
 	case profile.GetPreamble().GetName() != t.Selector:
-		return nil, errors.New("its action selector differs")
+		return nil, errors.New("its selector differs")
 	case t.Selector == "":
 	case s.selectors[info.GetImplementationId()] != nil:
 		return nil, fmt.Errorf("unsupported: selector %q is shared by several tables", t.Selector)

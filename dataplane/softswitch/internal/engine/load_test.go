@@ -1,0 +1,71 @@
+package engine
+
+import (
+	"bytes"
+	"encoding/json"
+	"strings"
+	"testing"
+
+	"github.com/headgate/headgate/p4src"
+)
+
+func compactProgram(tb testing.TB) string {
+	tb.Helper()
+	var program bytes.Buffer
+	if err := json.Compact(&program, p4src.DeviceConfig()); err != nil {
+		tb.Fatal(err)
+	}
+	return program.String()
+}
+
+func TestRefusesByName(t *testing.T) {
+	program := compactProgram(t)
+	for _, c := range []struct{ old, changed, want string }{
+		{`"register_arrays":[]`, `"register_arrays":[{"name":"flowlets"}]`, `unsupported: register "flowlets"`},
+		{`"header_stacks":[]`, `"header_stacks":[{"name":"vlans"}]`, `unsupported: header stack "vlans"`},
+		{`"op":"remove_header"`, `"op":"recirculate"`, `unsupported: primitive "recirculate"`},
+		{`"op":"extract"`, `"op":"advance"`, `unsupported: parser operation "advance"`},
+		{`"op":"+"`, `"op":"sat_cast"`, `unsupported: operator "sat_cast"`},
+		{`"match_type":"lpm"`, `"match_type":"ternary"`, `unsupported: match kind "ternary"`},
+		{`"algo":"crc32"`, `"algo":"xor16"`, `unsupported: hash algorithm "xor16"`},
+		{`"support_timeout":false`, `"support_timeout":true`, `unsupported: idle timeout`},
+		{`["dst",128,false]`, `["dst",256,false]`, `unsupported: field "ipv6.dst" of 256 bits`},
+		{`["ttl",8,false]`, `["ttl",8,true]`, `unsupported: signed field "ipv4.ttl"`},
+		{`["standard_metadata","packet_length"]`, `["standard_metadata","enq_qdepth"]`, `unsupported: field "standard_metadata.enq_qdepth"`},
+		{`"next_state":"mpls2"`, `"next_state":"mpls0"`, `unsupported: loop through "mpls0"`},
+		{`"version":[2,`, `"version":[3,`, `version 2`},
+		{`"headers":[`, "\n\"headers\":[,", `line 2`},
+	} {
+		if !strings.Contains(program, c.old) {
+			t.Fatalf("the program no longer holds %s", c.old)
+		}
+		_, err := Load([]byte(strings.ReplaceAll(program, c.old, c.changed)))
+		if err == nil || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("with %s: got %v, want %s", c.changed, err, c.want)
+		}
+	}
+}
+
+// A damaged program is refused, or runs without a panic.
+func FuzzLoad(f *testing.F) {
+	program := compactProgram(f)
+	frame := []byte("\xff\xff\xff\xff\xff\xff\x02\x00\x00\x00\x00\x01\x08\x00\x46" + strings.Repeat("\x00", 60))
+	for i, with := range []string{"null", "-1", "0", `""`, "[]", "{}", "99999999999", `"0x1"`} {
+		f.Add(uint(i*997), with)
+	}
+	f.Fuzz(func(_ *testing.T, nth uint, with string) {
+		// Replace one value.
+		parts := strings.SplitAfter(program, `":`)
+		at := 1 + int(nth%uint(len(parts)-1))
+		before, rest := strings.Join(parts[:at], ""), strings.Join(parts[at:], "")
+		decoder := json.NewDecoder(strings.NewReader(rest))
+		if decoder.Decode(new(json.RawMessage)) != nil {
+			return
+		}
+		if pipeline, err := Load([]byte(before + with + rest[decoder.InputOffset():])); err == nil {
+			for _, port := range []uint32{1, 510} {
+				pipeline.Process(nil, port, frame, new(PortSet))
+			}
+		}
+	})
+}
