@@ -30,6 +30,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newAgentCommand())
 	root.AddCommand(newShowCommand())
 	root.AddCommand(newInjectCommand())
+	root.AddCommand(newSwitchCommand())
 	return root
 }
 

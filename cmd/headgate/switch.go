@@ -1,0 +1,140 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/softswitch"
+	"github.com/headgate/headgate/internal/p4rt"
+	"github.com/headgate/headgate/internal/tlsfile"
+	"github.com/headgate/headgate/p4src"
+)
+
+type switchFlags struct {
+	listen     string
+	interfaces []string
+	tls        tlsfile.Files
+	config     softswitch.Config
+}
+
+func newSwitchCommand() *cobra.Command {
+	var f switchFlags
+	cmd := &cobra.Command{
+		Use:   "switch",
+		Short: "Run the embedded P4Runtime switch",
+		Long: `Run a P4 switch in software. It has no pipeline until a client, such as
+"headgate agent", sets one. Unlike bmv2 it enforces its capacities; a capacity
+of 0 is all that the pipeline declares.`,
+		Example: `  headgate switch
+  headgate switch --groups 64 --members 1024 --table ipv4_routes=16384
+  sudo headgate switch --interface 1@veth1 --interface 2@veth2`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return runSwitch(cmd, f) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&f.listen, "listen", "127.0.0.1:9559", "`address` of the P4Runtime service")
+	flags.Uint64Var(&f.config.DeviceID, "device-id", 1, "P4Runtime device `id`")
+	flags.StringArrayVar(&f.interfaces, "interface", nil, "attach a port to a Linux interface, as `PORT@NAME` (repeatable)")
+	flags.Uint32Var((*uint32)(&f.config.CPUPort), "cpu-port", 510, "`port` of packet-in and packet-out")
+	flags.IntVar(&f.config.Groups, "groups", 0, "capacity of each selector, in groups")
+	flags.IntVar(&f.config.Members, "members", 0, "capacity of each selector, in slots: the sum of all weights")
+	flags.IntVar(&f.config.GroupSize, "group-size", 0, "capacity of one group, in slots")
+	flags.StringToIntVar(&f.config.Tables, "table", nil, "capacity of a table, as `NAME=ENTRIES` (repeatable)")
+	flags.Lookup("table").DefValue = ""
+	flags.StringVar(&f.tls.Cert, "tls-cert", "", "PEM `file` with the switch's certificate")
+	flags.StringVar(&f.tls.Key, "tls-key", "", "PEM `file` with its private key")
+	flags.StringVar(&f.tls.CA, "tls-ca", "", "PEM `file` with the authority that clients need a certificate from")
+	return cmd
+}
+
+func runSwitch(cmd *cobra.Command, f switchFlags) error {
+	if err := f.check(); err != nil {
+		return badInput(err)
+	}
+	interfaces, err := parseSwitchInterfaces(f.interfaces)
+	if err != nil {
+		return badInput(err)
+	}
+	if f.config.TLS, err = f.tls.Server(); err != nil {
+		return badInput(err)
+	}
+	sw, err := softswitch.New(f.config)
+	if err != nil {
+		return badInput(err)
+	}
+	defer sw.Close()
+	for _, port := range slices.Sorted(maps.Keys(interfaces)) {
+		if err := sw.Attach(port, interfaces[port]); err != nil {
+			return badInput(err)
+		}
+	}
+	listener, err := new(net.ListenConfig).Listen(cmd.Context(), "tcp", f.listen)
+	if err != nil {
+		return err
+	}
+
+	log := newLogger(cmd)
+	log.Info("switch is listening", "address", listener.Addr().String(), "device_id", f.config.DeviceID, "interfaces", len(interfaces))
+	if addr, ok := listener.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() && f.tls.CA == "" {
+		log.Warn("anyone who can reach this address can program the switch; --tls-ca asks clients for a certificate")
+	}
+	defer context.AfterFunc(cmd.Context(), sw.Close)()
+	err = sw.Serve(listener)
+	u := sw.Usage()
+	log.Info("switch stopped", "updates", u.Updates, "refused", u.Refused, "peak_groups", u.PeakGroups, "peak_members", u.PeakMembers)
+	return err
+}
+
+func (f switchFlags) check() error {
+	if _, port, err := net.SplitHostPort(f.listen); err != nil || !isPortNumber(port) {
+		return fmt.Errorf("--listen %q: want HOST:PORT, such as 127.0.0.1:9559", f.listen)
+	}
+	if f.config.DeviceID == 0 || f.config.CPUPort == 0 {
+		return errors.New("--device-id and --cpu-port start at 1")
+	}
+	catalog, err := p4rt.ParseCatalog(p4src.P4Info())
+	if err != nil {
+		return err
+	}
+	for name := range f.config.Tables {
+		if catalog.Tables[name] == nil {
+			var names []string
+			for _, t := range catalog.Info.GetTables() {
+				names = append(names, t.GetPreamble().GetAlias())
+			}
+			return fmt.Errorf("--table: the pipeline has no table %q; it has %s", name, strings.Join(names, ", "))
+		}
+	}
+	return nil
+}
+
+func isPortNumber(text string) bool {
+	_, err := strconv.ParseUint(text, 10, 16)
+	return err == nil
+}
+
+func parseSwitchInterfaces(values []string) (map[fib.Port]string, error) {
+	interfaces := map[fib.Port]string{}
+	for _, value := range values {
+		number, name, _ := strings.Cut(value, "@")
+		port, err := strconv.ParseUint(number, 10, 32)
+		switch {
+		case err != nil || name == "":
+			return nil, fmt.Errorf("--interface %q: want PORT@NAME, such as 1@veth1", value)
+		case interfaces[fib.Port(port)] != "" || slices.Contains(slices.Collect(maps.Values(interfaces)), name):
+			return nil, fmt.Errorf("--interface %q: that port or that interface is given twice", value)
+		}
+		interfaces[fib.Port(port)] = name
+	}
+	return interfaces, nil
+}
