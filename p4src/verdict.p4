@@ -45,6 +45,7 @@ struct verdict_t {
     id_t id;  // which class, group and so on; for DROP, the reason
 }
 
+@hidden
 action drop_for(out verdict_t verdict, in DropReason reason) {
     verdict = { Kind.DROP, (id_t)reason };
 }

@@ -19,6 +19,7 @@ control Termination(in headers_t hdr, inout metadata_t meta) {
         size = LOCAL_LABELS;
     }
 
+    @hidden
     action switch_on(in label_t label, in bit<1> bottom, in bit<2> removed) {
         meta.verdict = { Kind.LABEL, (id_t)label };
         meta.transit = 1;
