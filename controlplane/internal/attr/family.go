@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 )
 
 // Family is a unicast address family.
@@ -80,6 +81,14 @@ func (s Families) List() []Family {
 		}
 	}
 	return list
+}
+
+func (s Families) String() string {
+	var names []string
+	for _, f := range s.List() {
+		names = append(names, f.String())
+	}
+	return strings.Join(names, ",")
 }
 
 // NLRI names one path of a peer: a prefix without host bits, and the path

@@ -3,6 +3,7 @@ package attr
 import (
 	"encoding/binary"
 	"iter"
+	"slices"
 	"strconv"
 )
 
@@ -32,8 +33,8 @@ type Path string
 // Sequence returns the path through the given ASNs, nearest first.
 func Sequence(asns ...ASN) Path {
 	var p Path
-	for i := len(asns) - 1; i >= 0; i-- {
-		p = p.Prepend(asns[i], 1)
+	for _, asn := range slices.Backward(asns) {
+		p = p.Prepend(asn, 1)
 	}
 	return p
 }

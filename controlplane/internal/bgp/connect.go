@@ -83,7 +83,7 @@ func (s *Speaker) startDialing(p *peer) {
 				}
 			}
 			// RFC 4271 section 10: jitter, so that two speakers do not collide for ever.
-			if pause = min(pause, limit); !sleep(ctx, pause-rand.N(pause/4)) { //nolint:gosec // no secret
+			if pause = min(pause, limit); !sleep(ctx, pause-rand.N(pause/4)) {
 				return
 			}
 		}
@@ -92,8 +92,13 @@ func (s *Speaker) startDialing(p *peer) {
 
 // call is the state Connect. It returns nil if no connection is wanted or had.
 func (s *Speaker) call(ctx context.Context, p *peer) *session {
+	ctx, hangUp := context.WithCancel(ctx)
+	defer hangUp()
 	s.mu.Lock()
-	cfg, wanted := p.Peer, s.admits(p) && p.established == nil
+	cfg, wanted := p.Peer, ctx.Err() == nil && s.admits(p) && p.established == nil && !p.confirming()
+	if wanted {
+		p.hangUp = hangUp
+	}
 	s.mu.Unlock()
 	if !wanted {
 		return nil
@@ -104,7 +109,7 @@ func (s *Speaker) call(ctx context.Context, p *peer) *session {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	wanted = ctx.Err() == nil && s.admits(p) && p.established == nil
+	wanted = ctx.Err() == nil && s.admits(p)
 	switch {
 	case err == nil && wanted:
 		return s.newSession(p, conn, false)
@@ -126,8 +131,7 @@ func dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, password
 		d.Control = func(_, _ string, raw syscall.RawConn) error { return setMD5(raw, remote.Addr(), password) }
 	}
 	conn, err := d.DialContext(ctx, "tcp", remote.String())
-	var op *net.OpError
-	if errors.As(err, &op) {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
 		hint := ""
 		if op.Timeout() && password != "" {
 			hint = " (a wrong password looks like this too)"

@@ -2,7 +2,6 @@ package bgp
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -160,7 +159,7 @@ func (l *link) keepAlive(hold time.Duration, wake <-chan struct{}, send func() e
 func decode(d *wire.Decoder, body []byte, u *attr.Update) (fault string, err error) {
 	defer func() {
 		if p := recover(); p != nil {
-			err = wire.Notify(wire.MalformedAttributes, "%s", fmt.Sprint("the parser failed: ", p))
+			err = wire.Notify(wire.MalformedAttributes, "the parser failed: %v", p)
 		}
 	}()
 	return d.Decode(body, u)

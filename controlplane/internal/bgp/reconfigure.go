@@ -21,7 +21,7 @@ const defaultEndOfRIBTimeout = 120 * time.Second
 // where what it negotiated or how it connects has changed.
 func (s *Speaker) Reconfigure(cfg Config) (err error) {
 	for _, p := range cfg.Validate() {
-		err = errors.Join(err, p)
+		err = errors.Join(err, fmt.Errorf("%s: %s", p.Path, p.Message))
 	}
 	if err != nil {
 		return err

@@ -23,6 +23,8 @@ type peer struct {
 	sessions    []*session
 	established *session
 	stopDialing func()
+	// hangUp abandons the latest call, unless it has been answered.
+	hangUp func()
 	// redial has the reconfiguration in hand start the dialling anew.
 	redial    bool
 	heldUntil time.Time
@@ -31,6 +33,10 @@ type peer struct {
 
 	dialing     atomic.Int32
 	updatesSent atomic.Uint64
+}
+
+func (p *peer) confirming() bool {
+	return slices.ContainsFunc(p.sessions, func(c *session) bool { return c.confirming })
 }
 
 // session is one connection to a peer. Its goroutine passes through the states
@@ -139,6 +145,10 @@ func (c *session) acceptOpen(a agreement) error {
 	case a.families == 0:
 		return wire.Notify(wire.BadCapability, "no address family in common")
 	}
+	// Were a call of ours to get through later, the peer would take it for a restart.
+	if c.peer.hangUp != nil {
+		c.peer.hangUp()
+	}
 	c.agreed, c.confirming = a, true
 	return c.resolveCollision()
 }
@@ -177,7 +187,7 @@ func (c *session) establish() error {
 		RouterID: a.remote.RouterID, LocalAddress: a.local, Families: a.families,
 		AddPath: a.encoder.AddPath, ExtendedNextHop: a.remote.ExtendedNextHop, Restart: a.restart,
 	})
-	s.log.Info("peer is up", "peer", p.name(), "families", a.families.List())
+	s.log.Info("peer is up", "peer", p.name(), "families", a.families.String())
 	return nil
 }
 
@@ -190,7 +200,7 @@ func (s *Speaker) end(c *session, cause error) {
 	}
 	p.sessions = slices.Delete(p.sessions, i, i+1)
 	if s.stopped() {
-		c.fail(s.exitCause(c))
+		_ = c.fail(s.exitCause(c))
 		return
 	}
 	cause = c.fail(cause)
@@ -220,8 +230,7 @@ func (s *Speaker) exitCause(c *session) error {
 
 // noteError records why a peer does not come up, and logs it unless it is the same as last time.
 func (s *Speaker) noteError(p *peer, err error) {
-	var op *net.OpError
-	if errors.As(err, &op) { // its port numbers would make each one new
+	if op, ok := errors.AsType[*net.OpError](err); ok { // its port numbers would make each one new
 		err = op.Err
 	}
 	if text := err.Error(); text != p.status.LastError {

@@ -111,6 +111,16 @@ func TestSecondConnectionLeavesTheFirstAlone(t *testing.T) {
 	r.awaitPaths(1)
 }
 
+func TestUnansweredCallEndsWhenThePeerCalls(t *testing.T) {
+	r := start(t, hub(""))
+	abandoned := make(chan struct{})
+	r.change(func() { r.peers[0].hangUp = func() { close(abandoned) } })
+	r.connect(1)
+	if !isClosed(abandoned) {
+		t.Error("our own call may still get through, and look like a restart")
+	}
+}
+
 func TestSpeakersThatDialEachOtherSettle(t *testing.T) {
 	for range 10 {
 		la, a := listen(t, "127.0.1.1:0")

@@ -139,7 +139,7 @@ func (s *Speaker) shutDown() {
 	s.mu.Lock()
 	for _, p := range s.peers {
 		for _, c := range p.sessions {
-			c.fail(s.exitCause(c))
+			_ = c.fail(s.exitCause(c))
 		}
 	}
 	s.mu.Unlock()

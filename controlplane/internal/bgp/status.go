@@ -84,7 +84,7 @@ func (s *Speaker) state(p *peer) State {
 		return Idle
 	case p.established != nil:
 		return Established
-	case slices.ContainsFunc(p.sessions, func(c *session) bool { return c.confirming }):
+	case p.confirming():
 		return OpenConfirm
 	case len(p.sessions) > 0:
 		return OpenSent

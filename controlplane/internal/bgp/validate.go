@@ -141,13 +141,13 @@ func (p *Peer) checkSettings(at string, own attr.ASN, ps *filter.Problems) {
 	for _, f := range []struct {
 		key         string
 		value       Duration
-		least, most time.Duration
+		least, most float64
 	}{ // The upper bounds are what an OPEN can carry.
 		{"hold-time", p.HoldTime, 3, 1<<16 - 1},
 		{"restart-time", p.RestartTime, 1, 1<<12 - 1},
 		{"long-lived-stale-time", p.LongLivedStaleTime, 1, 1<<24 - 1},
 	} {
-		if d := time.Duration(f.value); d != 0 && (d < f.least*time.Second || d > f.most*time.Second) {
+		if d := time.Duration(f.value).Seconds(); d != 0 && (d < f.least || d > f.most) {
 			ps.Addf(at+"."+f.key, "must be from %d to %d seconds", int(f.least), int(f.most))
 		}
 	}

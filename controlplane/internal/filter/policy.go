@@ -98,8 +98,6 @@ type Problem struct {
 	Message string
 }
 
-func (p Problem) Error() string { return p.Path + ": " + p.Message }
-
 // Problems collects the faults of a configuration.
 type Problems []Problem
 

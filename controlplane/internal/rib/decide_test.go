@@ -129,7 +129,7 @@ func TestIPv4OverAnIPv6SessionNeedsTheCapability(t *testing.T) {
 	l.reset(2, func(_ *PeerConfig, s *Session) { s.LocalAddress = addr("2001:db8::1") })
 	l.reset(3, func(_ *PeerConfig, s *Session) { s.LocalAddress, s.ExtendedNextHop = addr("2001:db8::1"), true })
 	l.announce(1, dst)
-	l.want(l.holds(2)+fmt.Sprint(l.NoNextHop(id(2)).List()), "[ipv4]")
+	l.want(l.holds(2)+l.NoNextHop(id(2)).String(), "ipv4")
 	l.want(l.holds(3), dst+" 2001:db8::1 [65100 65001]")
 }
 

@@ -64,8 +64,8 @@ func (r *RIB) Refresh(id PeerID, f attr.Family) {
 
 // Pending reports whether Pull has work for a peer.
 func (r *RIB) Pending(id PeerID) bool {
-	out := &r.peers[id].out
-	return !r.startup.deferring && (out.dirty.count > 0 || out.endOfRIB != 0)
+	p := r.peers[id]
+	return !r.startup.defers(p) && (p.out.dirty.count > 0 || p.out.endOfRIB != 0)
 }
 
 // Pull fills u with what a peer is to be sent next, for up to limit prefixes,
@@ -103,7 +103,8 @@ func (p *puller) pull(id uint32) {
 	r, out, d := p.rib, &p.to.out, p.rib.dests.at(id)
 	// A mark can outlive its dest, and the id be another prefix's by now.
 	offered := r.advertisable(d) && p.to.session.Families.Has(d.family) && !r.suppressed(d)
-	was, holds := out.told.has(id), false
+	was := out.told.has(id)
+	var holds bool
 	if p.to.session.AddPath.Has(d.family) {
 		holds = p.allPaths(id, d, offered)
 	} else if holds = offered && p.bestPath(d); was && !holds {

@@ -138,10 +138,10 @@ func TestStartup(t *testing.T) {
 		l.pass(quietTime)
 		l.wantStartup(true, false)
 	})
-	t.Run("advertises to a peer that is restarting too", func(t *testing.T) {
+	t.Run("advertises early only to a peer that is restarting too", func(t *testing.T) {
 		l := restart(t)
 		l.reset(1, func(c *PeerConfig, s *Session) { graceful(c, s); s.Restart.Restarting = true })
-		l.wantStartup(false, false)
+		l.want(fmt.Sprint(l.Pending(id(1)), l.Pending(id(2))), "true false")
 		l.finish(1)
 		l.wantStartup(true, false)
 	})

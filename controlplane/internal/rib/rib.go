@@ -106,8 +106,12 @@ func (r *RIB) Configure(cfg Config) {
 func (r *RIB) Commit(now time.Time) {
 	r.resolveNextHops()
 	// Deciding a contributor can touch its aggregate, so the list may grow.
-	for i := 0; i < len(r.touched); i++ {
-		r.decide(r.touched[i])
+	for done := 0; done < len(r.touched); {
+		round := r.touched[done:]
+		done += len(round)
+		for _, id := range round {
+			r.decide(id)
+		}
 	}
 	if len(r.rerouted) > 0 {
 		changes := r.changes[:0]

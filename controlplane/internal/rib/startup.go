@@ -15,25 +15,49 @@ type startup struct {
 	// tablesEnd is when to stop waiting. It is zero before Start and after convergence.
 	tablesEnd time.Time
 	converged bool
-	// deferring holds back every advertisement and End-of-RIB.
-	deferring bool
-	// installEnds is when to stop waiting for the FIB, and progress says that it just reported some.
+	// A peer that is restarting too waits for our table, so its gate opens once
+	// the others have sent theirs. The others' gate waits for every table: they
+	// hold routes of ours, some of which may come from that peer.
+	restartingPeers, otherPeers gate
+	// progress says that the FIB reported some since the last Commit.
+	progress bool
+}
+
+// gate holds back advertisements and End-of-RIB until tables are in and installed.
+type gate struct {
+	shut bool
+	// installEnds is when to stop waiting for the FIB.
 	installEnds time.Time
-	progress    bool
+}
+
+func (g *gate) advance(now time.Time, tablesIn, allInstalled, progress bool) {
+	switch {
+	case !g.shut || !tablesIn:
+		g.installEnds = time.Time{}
+	case allInstalled || (due(g.installEnds, now) && !progress):
+		*g = gate{}
+	case g.installEnds.IsZero() || progress:
+		g.installEnds = now.Add(installTime)
+	}
+}
+
+func (s *startup) defers(p *peer) bool {
+	return s.otherPeers.shut && (s.restartingPeers.shut || !p.session.Restart.Restarting)
 }
 
 // Start begins the wait for the tables of the peers added so far. After a
 // restart with forwarding state kept, peers are sent nothing meanwhile: an
 // early End-of-RIB would have them drop the routes that they kept for us.
 func (r *RIB) Start(now time.Time, forwardingKept bool) {
-	r.startup = startup{tablesEnd: now.Add(r.cfg.EndOfRIBTimeout), deferring: forwardingKept}
+	g := gate{shut: forwardingKept}
+	r.startup = startup{tablesEnd: now.Add(r.cfg.EndOfRIBTimeout), restartingPeers: g, otherPeers: g}
 }
 
 // Converged reports whether every peer has sent its table, or the wait has run out.
 func (r *RIB) Converged() bool { return r.startup.converged }
 
 // Restarting reports whether advertisements are still deferred.
-func (r *RIB) Restarting() bool { return r.startup.deferring }
+func (r *RIB) Restarting() bool { return r.startup.otherPeers.shut }
 
 // quietEnds is when a peer without graceful restart counts as done, or the zero time.
 func (p *peer) quietEnds() time.Time {
@@ -45,8 +69,7 @@ func (p *peer) quietEnds() time.Time {
 
 func (r *RIB) advanceStartup(now time.Time) {
 	s := &r.startup
-	// A peer that is restarting too waits for our table, so we must not wait for its.
-	mayAdvertise := true
+	othersIn := true
 	if !s.tablesEnd.IsZero() {
 		all := true
 		for _, p := range r.peers[firstPeer:] {
@@ -55,27 +78,22 @@ func (r *RIB) advanceStartup(now time.Time) {
 			}
 			if p.synced = p.synced || due(p.quietEnds(), now); !p.synced {
 				all = false
-				mayAdvertise = mayAdvertise && p.isUp && p.session.Restart.Restarting
+				othersIn = othersIn && p.isUp && p.session.Restart.Restarting
 			}
 		}
 		if all || due(s.tablesEnd, now) {
-			s.tablesEnd, s.converged, mayAdvertise = time.Time{}, true, true
+			s.tablesEnd, s.converged, othersIn = time.Time{}, true, true
 		}
 	}
-	switch {
-	case !s.deferring || !mayAdvertise:
-		s.installEnds = time.Time{}
-	case r.waiting == 0 || (due(s.installEnds, now) && !s.progress):
-		s.deferring, s.installEnds = false, time.Time{}
-	case s.installEnds.IsZero() || s.progress:
-		s.installEnds = now.Add(installTime)
-	}
+	s.restartingPeers.advance(now, othersIn, r.waiting == 0, s.progress)
+	s.otherPeers.advance(now, s.converged, r.waiting == 0, s.progress)
 	s.progress = false
 }
 
 func (r *RIB) startupDeadline() time.Time {
-	next := earlier(r.startup.tablesEnd, r.startup.installEnds)
-	if !r.startup.tablesEnd.IsZero() {
+	s := &r.startup
+	next := earlier(s.tablesEnd, earlier(s.restartingPeers.installEnds, s.otherPeers.installEnds))
+	if !s.tablesEnd.IsZero() {
 		for _, p := range r.up {
 			next = earlier(next, p.quietEnds())
 		}

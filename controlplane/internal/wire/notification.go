@@ -64,7 +64,7 @@ func (c Code) String() string {
 }
 
 // Notification is a NOTIFICATION, and the error that ends a session with it.
-type Notification struct {
+type Notification struct { //nolint:errname // the protocol's name for it
 	Code Code
 	Data []byte
 	// Received is set on one that the peer sent.

@@ -124,14 +124,12 @@ func (w *walk) discard(fault string) {
 func (w *walk) attributes(block string) error {
 	for block != "" {
 		w.count++
-		start, size := 3, 0
+		start, size := 3, len(block) // too long, unless the header is whole
 		switch {
 		case block[0]&flagLong != 0 && len(block) >= 4:
 			start, size = 4, int(be16(block[2:]))
 		case block[0]&flagLong == 0 && len(block) >= 3:
 			size = int(block[2])
-		default:
-			size = len(block)
 		}
 		if start+size > len(block) { // section 4
 			if len(block) > 1 && (block[1] == codeReach || block[1] == codeUnreach) {
