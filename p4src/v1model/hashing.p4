@@ -3,8 +3,9 @@
 // A CRC is linear: another seed only flips fixed bits of the result, so two
 // switches in series would still choose alike. Here the seeded CRC is added to
 // the unseeded one. The carries depend on the flow and the seed together, and
-// the selector's own CRC spreads them over every bit. This takes hash units
-// and one addition, and no multiplier, which switch chips lack.
+// the next CRC spreads them over every bit. One such round leaves a few pairs of
+// seeds splitting 57:43, so there are two. This takes hash units and adders,
+// and no multiplier, which switch chips lack.
 
 #define CRC32(result, fields) hash(result, HashAlgorithm.crc32, 32w0, fields, 64w0x100000000)
 #define FIELDS(...) { __VA_ARGS__ }
@@ -23,9 +24,13 @@ control Hashing(in headers_t hdr, inout metadata_t meta) {
             CRC32(flow, FIELDS(hdr.mpls0.label, hdr.mpls1.label, hdr.mpls2.label, hdr.mpls3.label));
         }
 
-        CRC32(meta.slice_hash, FIELDS(flow, meta.seed));
-        CRC32(meta.group_hash, FIELDS(meta.seed, flow));
-        meta.slice_hash = meta.slice_hash + flow;
-        meta.group_hash = meta.group_hash + flow;
+        bit<32> mixed;
+        CRC32(mixed, FIELDS(meta.seed, flow));
+        mixed = mixed + flow;
+
+        CRC32(meta.slice_hash, FIELDS(mixed, meta.seed));
+        CRC32(meta.group_hash, FIELDS(meta.seed, mixed));
+        meta.slice_hash = meta.slice_hash + mixed;
+        meta.group_hash = meta.group_hash + mixed;
     }
 }
