@@ -98,8 +98,8 @@ var entrants = []struct {
 }{
 	{"headgate", headgate(false)},
 	{"headgate keeping next hops", headgate(true)},
-	{"model of SONiC", sonicModel},
-	{"model of FBOSS", fbossModel},
+	{"model of SONiC", atItsBest(sonicModel)},
+	{"model of FBOSS", atItsBest(fbossModel)},
 	{"model of TableFitting", tableFittingModel},
 }
 

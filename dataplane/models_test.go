@@ -17,6 +17,24 @@ import (
 // each may use the whole budget, though FBOSS stops at 75% by default.
 type model func(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int
 
+// atItsBest lets a model that is blind to the limit on slots have the group
+// size that suits it best, as a careful operator would set it.
+func atItsBest(m model) model {
+	return func(wanted [][]int, b fib.Budget, rng *rand.Rand) (best [][]int) {
+		least := math.Inf(1)
+		for ; b.GroupSize >= len(wanted[0]); b.GroupSize /= 2 {
+			installed, worst := m(wanted, b, rng), 0.0
+			for n := range wanted {
+				worst = max(worst, errorOf(wanted[n], installed[n]))
+			}
+			if worst < least {
+				best, least = installed, worst
+			}
+		}
+		return best
+	}
+}
+
 func sum(weights []int) (total int) {
 	for _, w := range weights {
 		total += w

@@ -29,6 +29,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newDemoCommand())
 	root.AddCommand(newAgentCommand())
 	root.AddCommand(newShowCommand())
+	root.AddCommand(newBudgetCommand())
 	root.AddCommand(newInjectCommand())
 	root.AddCommand(newSwitchCommand())
 	return root

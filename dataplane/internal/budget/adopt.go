@@ -12,6 +12,7 @@ import (
 // who learn theirs piece by piece, have said all that they want.
 type holding struct {
 	adopted, released bool
+	holds             bool // some route is held
 	// parked is what owners have asked for held routes.
 	parked map[*route]*demand
 }
@@ -31,7 +32,8 @@ func (c *Core) Release(now Time) {
 	if c.released {
 		return
 	}
-	c.now, c.released = now, true
+	c.now, c.released, c.holds = now, true, false
+	c.owePlan()
 	for _, r := range c.all {
 		if !r.held {
 			continue
@@ -43,10 +45,7 @@ func (c *Core) Release(now Time) {
 		c.commit(r)
 		c.enqueue(r)
 	}
-	c.rebindClasses()
-	for _, cl := range c.classes {
-		cl.found = false
-	}
+	c.keepFound()
 }
 
 // Adopt replaces the core's knowledge of the switch with what was read from
@@ -87,9 +86,22 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 		c.enqueue(r)
 	}
 	c.adopted = true
-	c.rebindClasses()
+	c.keepFound()
 	c.owePlan()
 	c.stale = true
+}
+
+// keepFound plans what was found in the switch, as far as it is still wanted.
+func (c *Core) keepFound() {
+	c.rebindClasses()
+	for _, cl := range c.classes {
+		for _, r := range cl.routes {
+			if cl.found && r.goal != nil && !r.goal.placed {
+				c.inherit(r.goal, cl)
+			}
+		}
+		cl.found = cl.found && c.holds
+	}
 }
 
 func (c *Core) forgetSwitch() {
@@ -120,7 +132,7 @@ func (c *Core) hold(r *route) {
 		return
 	}
 	c.park(r, r.asked)
-	r.held = true
+	r.held, c.holds = true, true
 	c.point(&r.asked, d)
 	c.rewant(r)
 	c.commit(r)

@@ -94,8 +94,8 @@ func (c *Core) urgent(g *group) bool {
 // steps only if told that it may shrink.
 func (c *Core) editToward(g *group, s *shape, mayShrink bool) bool {
 	common := c.combine(g.Shape, s.Shape, smaller)
-	grows := sameShape(common, g.Shape)
-	if sameShape(common, s.Shape) {
+	grows := common.Equal(g.Shape)
+	if common.Equal(s.Shape) {
 		return c.editGroup(g, s.Shape)
 	}
 	if (grows || c.Profile.Edits == fib.AnyEdit) && !c.resting(&c.building) {

@@ -165,7 +165,6 @@ func (c *Core) rebindClasses() {
 			c.inherit(d, cl)
 		}
 		cl.bind(d)
-		cl.found = cl.found && !c.released
 	}
 }
 

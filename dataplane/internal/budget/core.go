@@ -119,6 +119,10 @@ func (c *Core) Next(now Time) []Op {
 		if len(c.batch) > 0 {
 			return c.batch
 		}
+		if c.tidyOwed && !c.stale && !c.lingering && len(c.paced) == 0 {
+			c.tidyOwed = false
+			c.tidy()
+		}
 	}
 	return nil
 }

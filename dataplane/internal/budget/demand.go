@@ -154,6 +154,13 @@ func (d *demand) spreads(i int) bool {
 	return d.weights[i] == d.heaviest || d.routes > 1 && d.weights[i] > d.heaviest/2
 }
 
+// recount notes that the lone next hops may have changed with the number of routes.
+func (d *demand) recount() {
+	if d.shape == nil && len(d.Hops) > 1 {
+		d.met, d.spread = false, false
+	}
+}
+
 // wish is the demand as the planner sees it.
 func (d *demand) wish() share.Wish {
 	w := d.Wish

@@ -1,8 +1,6 @@
 package budget
 
 import (
-	"slices"
-
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/share"
 )
@@ -88,10 +86,6 @@ func (c *Core) combine(a, b share.Shape, pick func(x, y uint32) uint32) (s share
 func smaller(x, y uint32) uint32 { return min(x, y) }
 func larger(x, y uint32) uint32  { return max(x, y) }
 
-func sameShape(a, b share.Shape) bool {
-	return slices.Equal(a.Hops, b.Hops) && slices.Equal(a.Weights, b.Weights)
-}
-
 func (c *Core) members(s share.Shape) []Member {
 	out := make([]Member, len(s.Hops))
 	for i, n := range s.Hops {
@@ -129,7 +123,7 @@ func (c *Core) editGroup(g *group, to share.Shape) bool {
 		return false
 	}
 	op := Op{Verb: Modify, Object: Group, ID: g.id, Members: c.members(to), group: g}
-	if sameShape(both, to) {
+	if both.Equal(to) {
 		op.Undo = c.members(g.Shape)
 	}
 	g.busy, g.before, g.after = c.round, g.Shape, to

@@ -112,7 +112,7 @@ func (c *Core) SetBudget(now Time, b fib.Budget) {
 		Keep:       b.KeepNextHops,
 	}
 	for _, d := range c.active {
-		if d.met = len(d.Hops) < 2; d.shape != nil && !c.allowed(d.shape.Shape) {
+		if d.shape != nil && !c.allowed(d.shape.Shape) {
 			c.assign(d, nil)
 			d.placed, c.unplaced = false, append(c.unplaced, d)
 		}

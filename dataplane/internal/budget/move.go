@@ -24,6 +24,7 @@ type queues struct {
 	refusals []*route
 	paced    []*route
 	paceAt   Time
+	tidyOwed bool
 }
 
 func (r *route) enter(queue int, q *[]*route) {
@@ -126,6 +127,7 @@ func (c *Core) move(r *route) bool {
 		return true
 	case ready:
 	}
+	c.tidyOwed = c.tidyOwed || r.untidy && cl != r.class
 	r.waits, r.untidy = 0, false
 	if r.class != nil && r.class.via() == cl.via() {
 		c.attach(r, cl)

@@ -68,8 +68,9 @@ func (c *Core) Plan(now Time) *Job {
 	c.commitQuiet()
 	c.rebindClasses()
 	c.placeDemands()
-	c.planOwed, c.planNow, c.job, c.stale = false, false, nil, true
-	if c.room().Holds(c.plannedRoom) && !slices.ContainsFunc(c.active, func(d *demand) bool { return !d.met }) {
+	newLimits := c.planNow && len(c.active) > 0
+	c.planOwed, c.planNow, c.job, c.stale, c.tidyOwed = false, false, nil, true, true
+	if !newLimits && c.room().Holds(c.plannedRoom) && !slices.ContainsFunc(c.active, func(d *demand) bool { return !d.met }) {
 		c.tidy()
 		return nil
 	}
@@ -88,6 +89,7 @@ func (c *Core) Plan(now Time) *Job {
 		}
 		in := share.Demand{Wish: d.wish(), Traffic: traffic[d], Protected: d.protected, Current: d.planned()}
 		in.Hops, in.Current.Hops = renumber(in.Hops, rank), renumber(in.Current.Hops, rank)
+		d.met = false
 		j.demands, j.problem.Demands = append(j.demands, d), append(j.problem.Demands, in)
 	}
 	c.job = j
@@ -116,7 +118,7 @@ func (c *Core) Planned(now Time, j *Job) {
 	if j != c.job {
 		return
 	}
-	c.now, c.job, c.stale = now, nil, true
+	c.now, c.job, c.stale, c.tidyOwed = now, nil, true, true
 	if j.problem.Rules != c.rules {
 		return
 	}
@@ -133,7 +135,6 @@ func (c *Core) Planned(now Time, j *Job) {
 			s := j.shapes[i]
 			s.Hops = renumber(s.Hops, j.hops)
 			c.assign(d, c.shapeFor(s))
-			d.met = false
 		}
 	}
 	for _, d := range c.active {

@@ -196,6 +196,8 @@ func (c *Core) commit(r *route) {
 		if d.routes++; d.routes == 1 {
 			c.active.add(d, inCore)
 			c.unplaced = append(c.unplaced, d)
+		} else if d.routes == 2 {
+			d.recount()
 		}
 	}
 	if old != nil {
@@ -203,6 +205,8 @@ func (c *Core) commit(r *route) {
 			c.active.remove(old, inCore)
 			c.assign(old, nil)
 			old.placed = false
+		} else if old.routes == 1 {
+			old.recount()
 		}
 	}
 	c.point(&r.goal, d)

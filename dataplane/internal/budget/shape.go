@@ -118,7 +118,7 @@ func (c *Core) inherit(d *demand, cl *class) {
 	case g != nil && !g.spoiled:
 		c.scale.Load(d.Wish)
 		s = g.without(func(h share.Hop) bool { return c.scale.Share(h) == 0 })
-		if s.Lone() || !cl.found && (c.shapes[g.key] != nil || !c.affords(c.room(), s)) {
+		if s.Lone() || !c.allowed(s) || !cl.found && (c.shapes[g.key] != nil || !c.affords(c.room(), s)) {
 			return
 		}
 	case !cl.found || !c.safe(cl.target, d):

@@ -210,5 +210,5 @@ func (c *Core) Summary() fib.Summary {
 // wait for room and learned limits that will be tried again.
 func (c *Core) Settled() bool {
 	return c.adopted && !c.stale && c.batch == nil && !c.lingering && !c.planOwed && c.job == nil &&
-		!c.retryOwed && len(c.ticks)+len(c.paced) == 0
+		!c.retryOwed && !c.tidyOwed && len(c.ticks)+len(c.paced) == 0
 }

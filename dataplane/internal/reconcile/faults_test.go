@@ -98,7 +98,8 @@ func TestATargetSmallerThanItSays(t *testing.T) {
 			if r := w.core.Summary().Resource(name); !r.Learned || r.Capacity < c.least || r.Capacity > c.most || r.Used < c.least {
 				t.Errorf("it reports %+v", r)
 			}
-			if w.pass(time.Hour); w.refused-refused > 400 {
+			// Each limit is tried every five minutes, with at most each missing group.
+			if w.pass(time.Hour); w.refused-refused > 2*12*20 {
 				t.Errorf("it was refused %d times in an hour", w.refused-refused)
 			}
 			w.holds = mirror.Use{Routes: 1000}

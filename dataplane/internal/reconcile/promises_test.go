@@ -248,7 +248,7 @@ func TestPromises(t *testing.T) {
 			before := w.updates
 			w.relearn()
 			if w.settle(); w.updates != before && len(w.down) == 0 {
-				t.Fatalf("a restart with the same routes wrote %d updates", w.updates-before)
+				t.Fatalf("a restart with the same routes wrote %d updates: %s", w.updates-before, w.since(before))
 			}
 		}
 		t.Repeat(actions)
@@ -273,7 +273,7 @@ func (w *world) checkCalm() {
 	}
 	w.apply(r)
 	if w.settle(); w.updates != before {
-		w.t.Fatalf("passing weights cost %d updates", w.updates-before)
+		w.t.Fatalf("passing weights cost %d updates: %s", w.updates-before, w.since(before))
 	}
 }
 

@@ -93,8 +93,9 @@ func (r *Reconciler) readGroups(ctx context.Context, c *Contents) error {
 		held(idOf(e)).entry, actions[idOf(e)] = true, e.GetAction()
 	})
 	for id, g := range c.selector.held {
-		c.selector.use(g.slots, 1)
 		c.Groups[id] = r.groupState(id, g, actions[id], leads)
+		g.slots = slices.DeleteFunc(g.slots, func(s slot) bool { return c.selector.members[s.member] == nil })
+		c.selector.use(g.slots, 1)
 	}
 	return err
 }

@@ -62,6 +62,7 @@ type world struct {
 
 	updates, refused, routeDeletes int
 	use                            mirror.Use
+	last                           []*p4rt.Update
 }
 
 func newWorld(t failer, seed uint64, profile fib.Profile, b fib.Budget) *world {
@@ -259,6 +260,7 @@ func (w *world) Write(_ context.Context, updates []*p4rt.Update) ([]error, error
 	for _, i := range w.rng.Perm(len(updates)) {
 		u := updates[i]
 		w.checkEdit(u)
+		w.last = append(w.last[max(0, len(w.last)-20):], u)
 		if w.updates++; w.fails(u) {
 			outcomes[i] = status.Error([]codes.Code{codes.Unknown, codes.Internal}[w.rng.IntN(2)], "a fault")
 			w.halfApply(u)
@@ -393,4 +395,13 @@ func (w *world) checkSafe(u *p4rt.Update) {
 		}
 		w.seen[k] = now
 	}
+}
+
+// since spells the last updates after so many, and the budget.
+func (w *world) since(updates int) (text string) {
+	for _, u := range w.last[max(0, len(w.last)-(w.updates-updates)):] {
+		table, id := w.tables.Place(u.GetEntity())
+		text += fmt.Sprintf("\n%v %s %d %v", u.GetType(), table, id, u.GetEntity().GetTableEntry().GetAction())
+	}
+	return fmt.Sprintf("%s\n%+v", text, w.cfg)
 }

@@ -5,6 +5,7 @@ package share
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/headgate/headgate/dataplane/internal/weights"
 )
@@ -34,6 +35,11 @@ func NewShape(hops []Hop, weights []uint32) Shape {
 
 // Lone says that the shape is no group.
 func (s Shape) Lone() bool { return len(s.Hops) == 0 }
+
+// Equal compares contents.
+func (s Shape) Equal(other Shape) bool {
+	return slices.Equal(s.Hops, other.Hops) && slices.Equal(s.Weights, other.Weights)
+}
 
 // Key is equal for equal shapes, given that hops always stand in one order.
 func (s Shape) Key() string {

@@ -77,11 +77,24 @@ func Solve(p Problem) []Shape {
 			return all
 		}
 	}
-	var plans []plan
-	if p.Limit.Holds(s.need(current)) {
-		plans = append(plans, s.useFreeRoom(current))
+	// An answer is given only once it would itself be left alone, or else a
+	// restart would rewrite groups.
+	fresh := s.useFreeRoom(s.tiered(false))
+	for range 4 {
+		var plans []plan
+		if p.Limit.Holds(s.need(current)) {
+			plans = append(plans, s.useFreeRoom(slices.Clone(current)))
+		}
+		chosen := s.choose(append(plans, s.useFreeRoom(s.tiered(true)), fresh))
+		if slices.EqualFunc(chosen, current, Shape.Equal) || s.Abandoned() {
+			return chosen
+		}
+		current = chosen
+		for _, it := range s.items {
+			it.Current, it.current = chosen[it.index], chosen[it.index].Key()
+		}
 	}
-	return s.choose(append(plans, s.tiered(true), s.tiered(false)))
+	return current
 }
 
 func newSolver(p Problem) *solver {
@@ -97,7 +110,7 @@ func newSolver(p Problem) *solver {
 		it := &item{Demand: d, index: i, ideal: d.Reduce(p.Rules, p.Limit.Slots), current: d.Current.Key()}
 		it.best = s.grade(it, it.ideal)
 		// Most of the traffic is never given up for the sake of the rest.
-		it.first = d.Protected || d.Traffic > total/2
+		it.first = d.Protected || d.Traffic > total/2*(1+1e-9)
 		s.items = append(s.items, it)
 	}
 	// The answer must not depend on the order in which routes arrived, and

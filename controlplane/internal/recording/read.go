@@ -1,0 +1,174 @@
+package recording
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// ErrNotRecording means that a file is of another kind.
+var ErrNotRecording = errors.New("it is not a Headgate recording")
+
+// A recording is read into memory whole, within these limits.
+const (
+	maxLine    = 512 << 20
+	maxChanges = 50_000_000
+	maxSeconds = 10 * 365 * 24 * 3600
+)
+
+// Recording is what was read.
+type Recording struct {
+	// Events are in order, and the first is at time 0.
+	Events []Event
+	// Files are the parts that were read.
+	Files []string
+	// CutOff says that a part ends in the middle of a line, as after a crash.
+	CutOff bool
+
+	changes int
+}
+
+// Read reads the recording at path, after its older part if that leads into it.
+func Read(path string) (*Recording, error) {
+	newer, err := open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer newer.file.Close()
+	r := new(Recording)
+	if older, err := open(path + olderPart); err == nil {
+		defer older.file.Close()
+		if older.Started.Equal(newer.Started) && older.Part+1 == newer.Part {
+			if err := r.read(older); err != nil {
+				return nil, err
+			}
+		}
+	}
+	if err := r.read(newer); err != nil {
+		return nil, err
+	}
+	for i := range slices.Backward(r.Events) {
+		r.Events[i].At -= r.Events[0].At
+	}
+	return r, nil
+}
+
+type part struct {
+	header
+	file  *os.File
+	lines *bufio.Scanner
+}
+
+func open(path string) (*part, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	p := &part{file: file}
+	if err := p.readHeader(); err != nil {
+		file.Close()
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return p, nil
+}
+
+func (p *part) readHeader() (err error) {
+	buffered := bufio.NewReader(p.file)
+	var in io.Reader = buffered
+	if magic, _ := buffered.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
+		if in, err = gzip.NewReader(in); err != nil {
+			return ErrNotRecording
+		}
+	}
+	text := bufio.NewReader(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))
+	if first, _ := text.ReadSlice('\n'); json.Unmarshal(first, &p.header) != nil || p.Format != formatName {
+		return ErrNotRecording
+	}
+	if p.Version != version {
+		return fmt.Errorf("it is a recording of version %d, and this Headgate reads version %d", p.Version, version)
+	}
+	p.lines = bufio.NewScanner(text)
+	p.lines.Buffer(nil, maxLine)
+	return nil
+}
+
+// checkOurs keeps a mistyped path from costing anyone a file.
+func checkOurs(path string) error {
+	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || err == nil && info.Mode().IsRegular() && info.Size() == 0 {
+		return nil
+	}
+	p, err := open(path)
+	if err != nil {
+		return fmt.Errorf("%w, so it will not be replaced", err)
+	}
+	return p.file.Close()
+}
+
+func (r *Recording) read(p *part) error {
+	continues, name := len(r.Files) > 0, p.file.Name()
+	r.Files = append(r.Files, name)
+	for n := 2; p.lines.Scan(); n++ {
+		var l line
+		if len(bytes.TrimSpace(p.lines.Bytes())) == 0 {
+			continue
+		}
+		dec := json.NewDecoder(bytes.NewReader(p.lines.Bytes()))
+		dec.DisallowUnknownFields()
+		err := dec.Decode(&l)
+		if errors.Is(err, io.ErrUnexpectedEOF) && !p.lines.Scan() {
+			r.CutOff = true
+			break
+		}
+		if err == nil && (!l.State || !continues) {
+			err = r.add(l)
+		}
+		if err != nil {
+			return fmt.Errorf("%s:%d: %s", name, n, strings.TrimPrefix(err.Error(), "json: "))
+		}
+	}
+	if err := p.lines.Err(); errors.Is(err, io.ErrUnexpectedEOF) {
+		r.CutOff = true
+	} else if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+func (r *Recording) add(l line) error {
+	e := Event{At: time.Duration(l.Seconds * float64(time.Second)), NextHop: l.NextHop, Port: l.Port, Up: l.Up}
+	if n := len(r.Events); l.Seconds < 0 || l.Seconds > maxSeconds || n > 0 && e.At < r.Events[n-1].At {
+		return fmt.Errorf("the time %v is out of range, or before that of the line above", l.Seconds)
+	}
+	for _, c := range l.Changes {
+		action := slices.Index(actionNames, c.Action)
+		if action < 0 {
+			return fmt.Errorf("there is no action %q; there are %s", c.Action, strings.Join(actionNames, ", "))
+		}
+		for _, prefix := range c.Prefixes {
+			route := fib.Route{Key: fib.Key{Table: c.Table, Prefix: prefix}, Action: fib.Action(action), Paths: c.Paths, Protected: c.Protected}
+			if err := route.Validate(); err != nil {
+				return err
+			}
+			e.Routes = append(e.Routes, route)
+		}
+	}
+	if r.changes += 1 + len(e.Routes); r.changes > maxChanges {
+		return fmt.Errorf("there are more than %d changes", maxChanges)
+	}
+	r.Events = append(r.Events, e)
+	return nil
+}

@@ -1,0 +1,57 @@
+package tune
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/headgate/headgate/controlplane/internal/recording"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// A trace is the input, ready to be replayed.
+type trace struct {
+	Input
+	events []recording.Event
+	flows  []flow
+}
+
+func load(ctx context.Context, o Options) (t *trace, err error) {
+	if o.Storm != "" {
+		t, err = storm(o)
+	} else {
+		t, err = readFile(ctx, o.File)
+	}
+	if err != nil {
+		return nil, err
+	}
+	seen := map[fib.Key]bool{}
+	for _, e := range t.events {
+		t.Changes, t.Seconds = t.Changes+len(e.Routes), e.At.Seconds()
+		for _, r := range e.Routes {
+			seen[r.Key] = true
+		}
+	}
+	if t.Prefixes = len(seen); t.Prefixes == 0 {
+		return nil, fmt.Errorf("%s holds no route", t.Name)
+	}
+	if o.Traffic != "" {
+		err = t.addTraffic(o.Traffic, seen)
+	}
+	return t, err
+}
+
+func readFile(ctx context.Context, path string) (*trace, error) {
+	r, err := recording.Read(path)
+	if errors.Is(err, recording.ErrNotRecording) {
+		return readMRT(ctx, path)
+	} else if err != nil {
+		return nil, err
+	}
+	t := &trace{Input: Input{Name: strings.Join(r.Files, " and ")}, events: r.Events}
+	if r.CutOff {
+		t.Notes = append(t.Notes, "The recording is cut off, and was read up to the cut.")
+	}
+	return t, nil
+}

@@ -1,0 +1,138 @@
+// Package tune answers "what budget do I need, and what happens with less?" by
+// replaying route changes through the real budget on a virtual clock.
+package tune
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Options says what to replay, and against which budgets.
+type Options struct {
+	// File is an agent's recording or an MRT file. Storm names a built-in storm
+	// instead, of Prefixes prefixes.
+	File, Storm string
+	Prefixes    int
+	Seed        uint64
+	// Traffic, if set, is a CSV file of prefix,mbps.
+	Traffic string
+
+	// Groups and Members are the budgets to try: each of the one with each of
+	// the other. Without Groups, they double up to the peak demand; without
+	// Members, slots are no limit.
+	Groups, Members []int
+	// GroupSize, if 0, is the chip's or the default, and may be raised to meet MaxError.
+	GroupSize int
+	// Chip, if set, is tried too, sets how slots are counted, and bounds the recommendation.
+	Chip         string
+	KeepNextHops bool
+	// MaxError is the worst error, as a fraction, that the recommendation may have.
+	MaxError float64
+	// SettledOnly holds only the settled states to MaxError, not the passing ones.
+	SettledOnly bool
+
+	// Progress, if set, is called after each replay, by one goroutine at a time.
+	Progress func(Result)
+}
+
+func (o Options) validate() error {
+	switch {
+	case (o.File == "") == (o.Storm == ""):
+		return errors.New("give either a file or a storm to replay")
+	case !(o.MaxError >= 0 && o.MaxError <= 1000):
+		return fmt.Errorf("the error allowed is %v; it is a fraction from 0 up, such as 0.05", o.MaxError)
+	case o.GroupSize < 0 || o.GroupSize > largestGroupSize:
+		return fmt.Errorf("the group size is %d; it runs from 1 to %d", o.GroupSize, largestGroupSize)
+	case slices.ContainsFunc(slices.Concat(o.Groups, o.Members), func(n int) bool { return n < 1 }):
+		return errors.New("a budget to try has at least 1 group and 1 member")
+	}
+	return nil
+}
+
+// Run replays the input many times. Unless ctx ends, an error is the fault of
+// the options or of the files that they name.
+func Run(ctx context.Context, o Options) (*Report, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	t := &tuner{Options: o, profile: fib.Profiles()[0], results: map[Budget]Result{}}
+	var err error
+	if o.Chip != "" {
+		if t.chip, err = fib.ChipNamed(o.Chip); err != nil {
+			return nil, err
+		}
+		t.profile.MemberCost = t.chip.MemberCost
+	}
+	if t.trace, err = load(ctx, o); err != nil {
+		return nil, err
+	}
+	r := &Report{Input: t.trace.Input, Chip: o.Chip, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops}
+	size := cmp.Or(o.GroupSize, t.chip.GroupSize, fib.DefaultBudget().GroupSize)
+	r.Unlimited = t.replay(ctx, Budget{GroupSize: size})
+	r.Budgets = t.sweep(ctx, r.Unlimited)
+	r.Recommended, r.WhyNone = t.recommend(ctx, r.Unlimited)
+	return r, ctx.Err()
+}
+
+// Report is the answer. Errors are fractions: 0.05 is 5%.
+type Report struct {
+	Input        Input   `json:"input"`
+	Chip         string  `json:"chip,omitempty"`
+	MaxError     float64 `json:"max_error"`
+	SettledOnly  bool    `json:"settled_only"`
+	KeepNextHops bool    `json:"keep_next_hops"`
+	// Unlimited is the replay with no limit but the group size, and so shows the peak demand.
+	Unlimited Result   `json:"unlimited"`
+	Budgets   []Result `json:"budgets"`
+	// Recommended is the smallest budget found that meets MaxError. If nil, WhyNone says why.
+	Recommended *Result `json:"recommended"`
+	WhyNone     string  `json:"why_none,omitempty"`
+}
+
+// Input describes what was replayed.
+type Input struct {
+	Name     string  `json:"name"`
+	Prefixes int     `json:"prefixes"`
+	Changes  int     `json:"changes"`
+	Seconds  float64 `json:"seconds"`
+	// Flows counts the prefixes with traffic. With none, each prefix counts alike.
+	Flows int      `json:"flows"`
+	Notes []string `json:"notes,omitempty"`
+}
+
+// Budget is the sizes of a budget. 0 is no limit.
+type Budget struct {
+	Groups    int `json:"groups"`
+	Members   int `json:"members"`
+	GroupSize int `json:"group_size"`
+}
+
+func (b Budget) String() string {
+	return fmt.Sprintf("groups %s, members %s, group-size %d", limit(b.Groups), limit(b.Members), b.GroupSize)
+}
+
+// Result is what became of the input under one budget.
+type Result struct {
+	Budget
+	// PeakWantedGroups counts distinct wishes, those that pass before they are written too.
+	PeakWantedGroups int `json:"peak_wanted_groups"`
+	PeakGroups       int `json:"peak_groups"`
+	PeakMembers      int `json:"peak_members"`
+	// WorstError is that of any prefix at any time, and SettledError the same in settled states.
+	WorstError   float64 `json:"worst_error"`
+	SettledError float64 `json:"settled_error"`
+	// WeightedError is the mean over the traffic, at its worst moment.
+	WeightedError float64 `json:"weighted_error"`
+	// DegradedSeconds is how long some prefix was above the error allowed.
+	DegradedSeconds float64 `json:"degraded_seconds"`
+	// Writes counts P4Runtime updates.
+	Writes uint64 `json:"writes"`
+	Meets  bool   `json:"meets"`
+
+	timeline []moment
+}

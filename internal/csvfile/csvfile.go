@@ -1,0 +1,135 @@
+// Package csvfile reads a table with named columns as spreadsheets save it:
+// with a byte-order mark or in UTF-16, with commas, semicolons or tabs, with a
+// title above the header, and with empty rows or further columns.
+package csvfile
+
+import (
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// headerWithin is how many rows may stand above the header.
+const headerWithin = 20
+
+// Row is one row below the header.
+type Row struct {
+	*table
+	line  int
+	cells []string
+}
+
+type table struct {
+	path      string
+	separator rune
+	columns   map[string]int
+}
+
+// Read returns the rows that are not empty. The header must have the columns, in any case and order.
+func Read(path string, columns ...string) ([]Row, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(string(data), "\x1a\x00"))
+	for _, separator := range ",;\t|" {
+		r := csv.NewReader(strings.NewReader(text))
+		r.Comma, r.FieldsPerRecord, r.LazyQuotes, r.TrimLeadingSpace, r.Comment = separator, -1, true, separator != '\t', '#'
+		t := &table{path: path, separator: separator}
+		if width := t.findHeader(r, columns); width > 0 {
+			return t.rows(r, width)
+		}
+	}
+	return nil, fmt.Errorf("%s:1: there is no header with the columns %s", path, strings.Join(columns, ","))
+}
+
+func trimmed(cells []string) []string {
+	for i, c := range cells {
+		cells[i] = strings.TrimSpace(c)
+	}
+	for len(cells) > 0 && cells[len(cells)-1] == "" {
+		cells = cells[:len(cells)-1]
+	}
+	return cells
+}
+
+// findHeader returns the number of columns, or 0.
+func (t *table) findHeader(r *csv.Reader, columns []string) int {
+	for range headerWithin {
+		cells, err := r.Read()
+		if err != nil {
+			break
+		}
+		cells, t.columns = trimmed(cells), map[string]int{}
+		for _, name := range columns {
+			if at := slices.IndexFunc(cells, func(c string) bool { return strings.EqualFold(c, name) }); at >= 0 {
+				t.columns[name] = at
+			}
+		}
+		if len(t.columns) == len(columns) {
+			return len(cells)
+		}
+	}
+	return 0
+}
+
+func (t *table) rows(r *csv.Reader, width int) (rows []Row, _ error) {
+	for {
+		cells, err := r.Read()
+		if errors.Is(err, io.EOF) {
+			return rows, nil
+		} else if err != nil {
+			return nil, fmt.Errorf("%s: %w", t.path, err)
+		}
+		row := Row{table: t, cells: trimmed(cells)}
+		if row.line, _ = r.FieldPos(0); len(row.cells) > width {
+			return nil, row.Errorf("the row has %d cells, and the header %d; a value with a %q in it needs quotes", len(row.cells), width, t.separator)
+		}
+		if len(row.cells) > 0 {
+			rows = append(rows, row)
+		}
+	}
+}
+
+// Text is the cell in a column that was given to [Read].
+func (r Row) Text(column string) string {
+	if at := r.columns[column]; at < len(r.cells) {
+		return r.cells[at]
+	}
+	return ""
+}
+
+// grouped could be a whole number with a mark between its thousands.
+var grouped = regexp.MustCompile(`^-?[1-9]\d{0,2}[.,]\d{3}$`)
+
+// Number reads a cell with a decimal point or comma. It refuses to guess at
+// 1,234, and at 1.234 in a file with semicolons, where the point may mark thousands.
+func (r Row) Number(column string) (float64, error) {
+	text := r.Text(column)
+	if grouped.MatchString(text) && (strings.Contains(text, ",") || r.separator == ';') {
+		return 0, r.Errorf("%s is %q, which could be a fraction or thousands; write thousands with no mark, and a fraction with a fourth decimal", column, text)
+	}
+	n, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) {
+		return 0, r.Errorf("%s is %q, which is not a plain number such as 1250.5", column, text)
+	}
+	return n, nil
+}
+
+// Errorf is an error that names the row's file and line.
+func (r Row) Errorf(format string, args ...any) error {
+	return fmt.Errorf("%s:%d: %s", r.path, r.line, fmt.Sprintf(format, args...))
+}
