@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"net"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
@@ -56,10 +57,20 @@ func (a *Agent) awaitSwitch(ctx context.Context) bgp.Start {
 			return bgp.ForwardingKept
 		case <-time.After(absentTargetWait):
 		}
-		if status := a.plane.Status(); !status.Connected || !status.Primary {
+		if !a.targetListens(ctx) {
 			break
 		}
 	}
 	a.log.Warn("starting BGP without the switch; learned routes are advertised once they are in it", "problem", a.plane.Status().Problem)
 	return bgp.Cold
+}
+
+// targetListens tells a switch that is slow from one that is not there.
+func (a *Agent) targetListens(ctx context.Context) bool {
+	dialer := net.Dialer{Timeout: absentTargetWait}
+	conn, err := dialer.DialContext(ctx, "tcp", a.now.Load().Target.Address)
+	if err == nil {
+		conn.Close()
+	}
+	return err == nil
 }

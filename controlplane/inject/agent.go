@@ -122,7 +122,8 @@ func (a *Agent) assign(recorded []*recordedPeer) []bgp.Peer {
 		for i, r := range recorded {
 			j := slices.IndexFunc(free, func(p bgp.Peer) bool { return anyAS || uint32(p.ASN) == r.ASN })
 			if j >= 0 && !assigned[i].Address.IsValid() {
-				assigned[i], free = free[j], slices.Delete(free, j, j+1)
+				assigned[i] = free[j]
+				free = slices.Delete(free, j, j+1)
 			}
 		}
 	}
