@@ -121,7 +121,7 @@ func (c *Core) forgetSwitch() {
 	for i := range c.gauges {
 		c.gauges[i].used = 0
 	}
-	c.classes, c.groups, c.batch = nil, nil, nil
+	c.classes, c.astir, c.groups, c.batch = nil, nil, nil, nil
 	c.hops.ids.taken, c.groupIDs.taken, c.classIDs.taken = nil, nil, nil
 }
 

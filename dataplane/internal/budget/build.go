@@ -48,9 +48,11 @@ func (c *Core) linkShapes() {
 		s.group, s.coming = nil, false
 	}
 	for _, g := range c.groups {
-		g.shape = nil
 		if s := c.shapes[g.key]; s != nil && s.group == nil && !g.spoiled {
 			s.group, g.shape, g.evicted = g, s, false
+		} else if g.shape != nil {
+			g.shape = nil
+			c.stir(g.classes...)
 		}
 	}
 }

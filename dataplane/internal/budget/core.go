@@ -53,6 +53,8 @@ type Core struct {
 	planned roster[*shape]
 	groups  roster[*group]
 	classes roster[*class]
+	// astir holds the classes that may need a write. A round looks at no others.
+	astir []*class
 
 	groupIDs, classIDs idPool
 	limits
@@ -69,7 +71,7 @@ type Core struct {
 	batch  []Op
 	stale  bool // something changed since Next last found no work
 	wake   Time // when Next will have work even so
-	cursor int  // where the scan of classes resumes
+	cursor int  // where the scan of astir resumes
 }
 
 // New returns a core, which writes nothing until Adopt shows it the switch.

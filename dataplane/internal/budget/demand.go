@@ -155,9 +155,10 @@ func (d *demand) spreads(i int) bool {
 }
 
 // recount notes that the lone next hops may have changed with the number of routes.
-func (d *demand) recount() {
+func (c *Core) recount(d *demand) {
 	if d.shape == nil && len(d.Hops) > 1 {
 		d.met, d.spread = false, false
+		c.stir(d.classes...)
 	}
 }
 

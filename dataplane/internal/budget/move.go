@@ -192,11 +192,13 @@ func (c *Core) attach(r *route, cl *class) {
 		old.rate -= rate
 		old.leaving -= old.strays(r.goal)
 		old.routes.remove(r, inParent)
+		c.stir(old)
 	}
 	if r.class = cl; cl != nil {
 		cl.rate += rate
 		cl.leaving += cl.strays(r.goal)
 		cl.routes.add(r, inParent)
+		c.stir(cl)
 	}
 }
 

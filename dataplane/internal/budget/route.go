@@ -191,13 +191,14 @@ func (c *Core) commit(r *route) {
 	if cl := r.class; cl != nil {
 		cl.leaving += cl.strays(d) - cl.strays(old)
 		cl.voted = false
+		c.stir(cl)
 	}
 	if d != nil {
 		if d.routes++; d.routes == 1 {
 			c.active.add(d, inCore)
 			c.unplaced = append(c.unplaced, d)
 		} else if d.routes == 2 {
-			d.recount()
+			c.recount(d)
 		}
 	}
 	if old != nil {
@@ -206,7 +207,7 @@ func (c *Core) commit(r *route) {
 			c.assign(old, nil)
 			old.placed = false
 		} else if old.routes == 1 {
-			old.recount()
+			c.recount(old)
 		}
 	}
 	c.point(&r.goal, d)

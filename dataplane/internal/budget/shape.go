@@ -36,6 +36,7 @@ func (c *Core) shapeFor(s share.Shape) *shape {
 func (c *Core) assign(d *demand, s *shape) {
 	old := d.shape
 	d.shape, d.placed = s, true
+	c.stir(d.classes...)
 	if s != nil {
 		s.demands++
 	}

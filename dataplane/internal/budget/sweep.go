@@ -15,7 +15,7 @@ func (c *Core) sweep() {
 	c.lingering = false
 	moving := len(c.turns[losses])+len(c.turns[changes])+len(c.turns[arrivals]) > 0
 	deleted := 0
-	for _, cl := range slices.Backward(c.classes) {
+	for _, cl := range c.astir {
 		unused := len(cl.routes)+cl.joining == 0 && cl.busy != c.round
 		switch {
 		case unused && (cl.id == 0 || !cl.present):
@@ -26,8 +26,11 @@ func (c *Core) sweep() {
 		case deleted < c.Batch && c.expired(&cl.progress, unused):
 			deleted++
 			c.emit(Op{Verb: Delete, Object: Class, ID: cl.id, class: cl})
+		case c.atRest(cl):
+			cl.astir, cl.idle = false, false
 		}
 	}
+	c.astir = slices.DeleteFunc(c.astir, func(cl *class) bool { return !cl.astir })
 	for _, g := range c.groups {
 		if c.expired(&g.progress, len(g.classes)+g.joining == 0 && g.shape == nil && g.busy != c.round) {
 			c.emit(Op{Verb: Delete, Object: Group, ID: g.id, group: g})
