@@ -14,9 +14,9 @@ import (
 	"github.com/headgate/headgate/controlplane/demo"
 )
 
-const demoStory = `8 backbone routers (EB) announce %d prefixes to 4 uplink units (UU), which pass
-their summed link bandwidth to one switch over 8 BGP sessions. EB1 and EB2 are
-drained, and every session converges in its own order, while packets flow.
+const demoStory = `8 backbone routers (EB) announce %d prefixes to 4 uplink units (UU), which
+pass their summed link bandwidth to one switch over 8 BGP sessions. EB1 and EB2
+are drained, and every session converges in its own order, while packets flow.
 `
 
 func newDemoCommand() *cobra.Command {

@@ -52,7 +52,7 @@ func serveUntil(ctx context.Context, serve func() error, stop func()) error {
 		return err
 	case <-ctx.Done():
 		stop()
-		<-done
+		<-done //nolint:errcheck // it only says that the server was stopped
 		return nil
 	}
 }

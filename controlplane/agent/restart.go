@@ -7,6 +7,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/dataplane/fib"
 )
 
 // How long BGP waits to learn what the switch holds. Its first OPEN must say
@@ -49,12 +50,7 @@ func (a *Agent) awaitSwitch(ctx context.Context) bgp.Start {
 		case <-ctx.Done():
 			return bgp.Cold
 		case <-a.plane.Adopted():
-			held := a.plane.Status().Held
-			if held == 0 {
-				return bgp.Cold
-			}
-			a.log.Info("the switch kept its routes; holding them until the peers have sent theirs", "routes", held)
-			return bgp.ForwardingKept
+			return a.judgeSwitch()
 		case <-time.After(absentTargetWait):
 		}
 		if !a.targetListens(ctx) {
@@ -63,6 +59,23 @@ func (a *Agent) awaitSwitch(ctx context.Context) bgp.Start {
 	}
 	a.log.Warn("starting BGP without the switch; learned routes are advertised once they are in it", "problem", a.plane.Status().Problem)
 	return bgp.Cold
+}
+
+// judgeSwitch starts cold where the switch holds only connected routes: there
+// is then nothing to wait for the peers about.
+func (a *Agent) judgeSwitch() bgp.Start {
+	held := a.plane.Status().Held
+	for _, r := range a.bridge.wiring.Load().connected {
+		if status, _ := a.plane.Route(r.Key); status.Reason == fib.Held {
+			held--
+		}
+	}
+	if held <= 0 {
+		a.plane.Release()
+		return bgp.Cold
+	}
+	a.log.Info("the switch kept its routes; holding them until the peers have sent theirs", "routes", held)
+	return bgp.ForwardingKept
 }
 
 // targetListens tells a switch that is slow from one that is not there.

@@ -3,20 +3,26 @@ package agent_test
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 
 	"go.uber.org/goleak"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/controlplane/agent/console"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/softswitch"
+	"github.com/headgate/headgate/internal/p4rt"
+	"github.com/headgate/headgate/internal/testbed"
 )
 
 const childConfigVariable = "HEADGATE_TEST_AGENT_CONFIG"
@@ -169,4 +175,34 @@ func TestASwitchThatRebootsIsRefilled(t *testing.T) {
 	r.settle(20)
 	r.target.Restart()
 	r.await("the routes", func() bool { return r.ports(9) == "[1 2]" })
+}
+
+func TestARestartWithOnlyConnectedRoutesWaitsForNoPeer(t *testing.T) {
+	r := newRig(t, 3, softswitch.Config{}).start()
+	r.settle(0)
+	r.stop()
+	r.start().connect(1).announce(0, prefixes(0, 1))
+	listener := r.connect(2)
+	r.await("the advertisement", func() bool { return len(listener.heard()) == 1 })
+}
+
+func TestAForeignPipelineIsReplacedOnlyWhenTold(t *testing.T) {
+	r := newRig(t, 1, softswitch.Config{})
+	other := testbed.Control(t, r.target.Address())
+	foreign := proto.CloneOf(other.Pipeline())
+	foreign.Cookie = nil
+	foreign.P4Info.Tables = slices.DeleteFunc(foreign.P4Info.Tables, func(table *p4rt.Table) bool { return table.GetPreamble().GetAlias() == "ipv6_routes" })
+	r.check(other.SetPipeline(p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT, foreign))
+	other.Close()
+
+	config, err := agent.LoadConfig(r.path)
+	r.check(err)
+	refusing, err := agent.New(config, agent.Options{})
+	r.check(err)
+	if err := refusing.Run(t.Context()); !errors.Is(err, dataplane.ErrForeignPipeline) {
+		t.Fatalf("got %v", err)
+	}
+	r.options.ReplacePipeline = true
+	r.start().connect(1).announce(0, prefixes(0, 1))
+	r.await("the route", func() bool { return r.forwards(prefix(0)) })
 }

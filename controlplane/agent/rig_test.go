@@ -34,10 +34,11 @@ import (
 // on port N, and packets come in on serverPort.
 type rig struct {
 	*testing.T
-	target *testbed.Embedded
-	path   string
-	config string
-	tls    *tls.Config // for the API
+	target  *testbed.Embedded
+	path    string
+	config  string
+	options agent.Options
+	tls     *tls.Config // for the API
 
 	agent     *agent.Agent
 	addresses agent.Addresses
@@ -104,7 +105,8 @@ func (r *rig) start() *rig {
 	r.Helper()
 	config, err := agent.LoadConfig(r.path)
 	r.check(err)
-	r.agent, err = agent.New(config, agent.Options{Logger: slog.New(slog.NewTextHandler(r.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))})
+	r.options.Logger = slog.New(slog.NewTextHandler(r.Output(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	r.agent, err = agent.New(config, r.options)
 	r.check(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	done, running := make(chan error, 1), r.agent

@@ -103,6 +103,6 @@ func (r Result) String() string {
 	if r.Check() == nil {
 		verdict = fmt.Sprintf("No packet lost, with a peak of %s in place of %d", texttable.Count(r.PeakGroups, "group"), r.UnbudgetedPeakGroups)
 	}
-	fmt.Fprintf(&b, "%s (%.1f s, seed %d).\n", verdict, r.Seconds, r.Seed)
+	fmt.Fprintf(&b, "%s.\nBoth runs took %.1f s, with seed %d.\n", verdict, r.Seconds, r.Seed)
 	return b.String()
 }

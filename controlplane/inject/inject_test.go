@@ -59,7 +59,7 @@ func startReplay(t *testing.T, path string, options inject.Options, edits ...str
 	}
 	recording := must(inject.Scan(t.Context(), path, options))(t)
 	r := &replay{T: t, target: testbed.StartEmbedded(t, softswitch.Config{})}
-	edits = append(edits, "127.0.0.1:9559", r.target.Address(), ":1179", ":0", ":9339", ":0", "127.0.0.1:9100", "off")
+	edits = append(edits, "127.0.0.1:9559", r.target.Address(), ":1179", ":0", ":9339", ":0", "127.0.0.1:9100", "off", "group-size: 64", "quiet: 10ms")
 	r.config = strings.NewReplacer(edits...).Replace(recording.AgentConfig())
 	a := must(agent.New(must(agent.ParseConfig("replay.yaml", []byte(r.config)))(t), agent.Options{}))(t)
 	background(t, a.Run)
