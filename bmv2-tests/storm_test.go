@@ -1,0 +1,132 @@
+package bmv2tests
+
+import (
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/headgate/headgate/internal/testbed/mirror"
+)
+
+const (
+	stormPrefixes = 10_000
+	stormLasts    = 5 * time.Second
+	stormTicks    = 500
+)
+
+// storm has each peer take each prefix through its three bandwidths, making
+// the two changes at random times. It returns the tally of those alone.
+func (r *stormRig) storm(gbps func(peer int) [3]int) tally {
+	rng := rand.New(rand.NewPCG(1, 1))
+	var before, after []int
+	scripts := make([][stormTicks][]byte, len(r.peers))
+	for i, p := range r.peers {
+		steps := gbps(i)
+		before, after = append(before, steps[0]), append(after, steps[2])
+		p.send(p.updates(0, stormPrefixes, steps[0]))
+		p.endOfRIB()
+		for n := range stormPrefixes {
+			ticks := []int{rng.IntN(stormTicks), rng.IntN(stormTicks)}
+			slices.Sort(ticks)
+			for step, tick := range ticks {
+				scripts[i][tick] = append(scripts[i][tick], p.updates(n, n+1, steps[step+1])...)
+			}
+		}
+	}
+	r.settle(stormPrefixes, func(int) []int { return before })
+	r.check(r.tap.take())
+	underTraffic(r.tb, r, stormPrefixes, func() {
+		var peers sync.WaitGroup
+		start := time.Now()
+		for i, p := range r.peers {
+			peers.Go(func() {
+				for tick, data := range &scripts[i] {
+					<-time.After(time.Until(start.Add(stormLasts * time.Duration(tick) / stormTicks)))
+					p.send(data)
+				}
+			})
+		}
+		peers.Wait()
+		r.settle(stormPrefixes, func(int) []int { return after })
+	})
+	got := r.tap.take()
+	r.check(got)
+	r.tap.look(func(tables *mirror.Tables) bool {
+		if use := tables.Use(); use.Groups != 1 {
+			r.tb.Errorf("the storm leaves %+v", use)
+		}
+		return true
+	})
+	r.tb.Logf("%d groups were wanted at once; the switch held up to %d groups and %d slots; %.2f updates for each prefix",
+		r.agent.Summary().PeakWantedGroups, got.peakGroups, got.peakSlots, float64(got.updates)/stormPrefixes)
+	if wanted := r.agent.Summary().PeakWantedGroups; wanted <= stormGroups {
+		r.tb.Errorf("the storm wanted only %d groups, and so tested nothing", wanted)
+	}
+	return got
+}
+
+func (r *stormRig) check(t tally) {
+	r.tb.Helper()
+	if t.peakGroups > stormGroups || t.peakSlots > stormSlots || t.routeDeletes > 0 || t.refused > 0 {
+		r.tb.Errorf("over budget, a route deleted or a write refused: %+v", t)
+	}
+}
+
+func drain(peer int) [3]int { return [3]int{800, 200 + 100*(peer%4), 400 + 400*(peer%2)} }
+
+func TestEightPeersChangeTheirBandwidthTwice(t *testing.T) { newStormRig(t, 8).storm(drain) }
+
+func TestThirtyTwoPeersWithdrawAndReturn(t *testing.T) {
+	newStormRig(t, 32).storm(func(int) [3]int { return [3]int{100, 0, 100} })
+}
+
+// The writes that a storm costs depend on its timing, so they are held to a
+// bound on a virtual clock, in the reconciler's tests, and only measured here.
+func BenchmarkStormWrites(b *testing.B) {
+	for b.Loop() {
+		b.ReportMetric(float64(newStormRig(b, 8).storm(drain).updates)/stormPrefixes, "updates/prefix")
+	}
+}
+
+const failureClasses = 10
+
+// failPeer ends one of four sessions that all carry every prefix, and returns
+// the tally of what follows, and when it began.
+func failPeer(tb testing.TB, prefixes int) (tally, time.Time) {
+	r := newStormRig(tb, 4)
+	each := prefixes / failureClasses
+	weights := func(prefix int) []int { return []int{100 * (1 + prefix/each), 200, 300, 100} }
+	for i, p := range r.peers {
+		for first := 0; first < prefixes; first += each {
+			p.send(p.updates(first, first+each, weights(first)[i]))
+		}
+		p.endOfRIB()
+	}
+	r.settle(prefixes, weights)
+	r.check(r.tap.take())
+	classes := 0
+	r.tap.look(func(tables *mirror.Tables) bool {
+		classes = tables.Use().Classes - len(r.peers) // less those of the neighbours' own routes
+		return true
+	})
+	began := time.Now()
+	must(tb, r.peers[2].Close())
+	r.settle(prefixes, func(prefix int) []int { return append(weights(prefix)[:2], 0, 100) })
+	got := r.tap.take()
+	if r.check(got); got.updates > 10*failureClasses {
+		tb.Errorf("%d updates for %d groups in %d classes", got.updates, failureClasses, classes)
+	}
+	return got, began
+}
+
+func TestAPeerFailsInFewWrites(t *testing.T) { failPeer(t, 20_000) }
+
+func BenchmarkPeerFailureUnder100000Prefixes(b *testing.B) {
+	for b.Loop() {
+		got, began := failPeer(b, 100_000)
+		b.ReportMetric(float64(got.updates)/failureClasses, "updates/class")
+		b.ReportMetric(float64(got.firstWrite.Sub(began).Microseconds())/1000, "ms-to-first-write")
+	}
+}
