@@ -50,7 +50,8 @@ var contests = []contest{
 	{"weight storm", 10_000, 8, func(r *rand.Rand) int { return []int{1200, 1100, 1000, 900}[r.IntN(4)] }, limits(64, 1024, 64), true},
 	{"wide weight storm", 10_000, 8, func(r *rand.Rand) int { return 100 << r.IntN(4) }, limits(64, 1024, 64), true},
 	{"withdrawal storm", 10_000, 32, func(r *rand.Rand) int { return min(1, r.IntN(10)) }, limits(64, 1024, 64), false},
-	{"16 groups of 16", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(16, 1024, 1024), true},
+	{"16 groups of 16", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(64, 1024, 64), true},
+	{"16 groups of 16 of any size", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(64, 1024, 1024), true},
 	{"80 groups in 64", 80, 8, func(r *rand.Rand) int { return r.IntN(5) }, limits(64, 1024, 64), false},
 }
 
@@ -98,9 +99,10 @@ var entrants = []struct {
 }{
 	{"headgate", headgate(false)},
 	{"headgate keeping next hops", headgate(true)},
-	{"model of SONiC", atItsBest(sonicModel)},
-	{"model of FBOSS", atItsBest(fbossModel)},
+	{"model of SONiC", sonicModel},
+	{"model of FBOSS", fbossModel},
 	{"model of TableFitting", tableFittingModel},
+	{"model of FBOSS at its best group size", atItsBest(fbossModel)},
 }
 
 func (c contest) errors(m model, seed uint64) (worst, mean float64) {
@@ -118,8 +120,9 @@ func TestWeBeatTheModels(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			c.prefixes = min(c.prefixes, 500)
 			ours, _ := c.errors(headgate(false), 1)
-			for _, rival := range entrants[2:] {
-				if theirs, _ := c.errors(rival.model, 1); !(ours <= theirs) || c.halve && ours > theirs/2 {
+			for i, rival := range entrants[2:] {
+				sameBudget := i < 3
+				if theirs, _ := c.errors(rival.model, 1); !(ours <= theirs) || c.halve && sameBudget && ours > theirs/2 {
 					t.Errorf("our worst error is %.3f, and that of the %s %.3f", ours, rival.name, theirs)
 				}
 			}

@@ -62,16 +62,14 @@ func Fit(groups []WantedGroup, limits FitLimits) ([]FittedGroup, error) {
 	if limits.Members < 1 || limits.GroupSize < 1 || limits.MemberCost < 0 {
 		return nil, errors.New("members and group size must be at least 1, and the member cost at least 0")
 	}
-	rules := weights.Rules{GroupSize: limits.GroupSize, MemberCost: limits.MemberCost, Keep: limits.KeepNextHops}
+	rules := weights.Rules{GroupSize: limits.GroupSize, MemberCost: limits.MemberCost}
 	in, least := make([]weights.Group, len(groups)), 0
 	for i, g := range groups {
 		if err := g.Validate(); err != nil {
 			return nil, fmt.Errorf("group %d: %w", i+1, err)
 		}
-		var hops int
-		if in[i], hops = g.shares(rules); !rules.Keep {
-			hops = 1
-		}
+		in[i] = g.shares(limits.KeepNextHops)
+		hops := max(1, in[i].Least)
 		if least += hops; hops > rules.GroupSize {
 			return nil, fmt.Errorf("group %d: its %d next hops cannot all be kept in a group size of %d", i+1, hops, rules.GroupSize)
 		}
@@ -90,23 +88,20 @@ func Fit(groups []WantedGroup, limits FitLimits) ([]FittedGroup, error) {
 	return out, nil
 }
 
-func (g WantedGroup) shares(rules weights.Rules) (_ weights.Group, hops int) {
+func (g WantedGroup) shares(keep bool) weights.Group {
 	out := weights.Group{Shares: make([]float64, len(g.Weights)), Traffic: cmp.Or(g.Traffic, 1), Current: g.Current}
 	var sum float64
 	for _, w := range g.Weights {
 		sum += w
 	}
-	usable := weights.Rules{}.Cost(g.Current) <= rules.GroupSize
 	for i, w := range g.Weights {
 		if w > 0 {
 			// A share too small to divide by would make every error infinite.
 			out.Shares[i] = max(w/sum, 1e-100)
-			hops++
-			usable = usable && (g.Current == nil || !rules.Keep || g.Current[i] > 0)
+		}
+		if w > 0 && keep {
+			out.Least++
 		}
 	}
-	if !usable {
-		out.Current = nil
-	}
-	return out, hops
+	return out
 }

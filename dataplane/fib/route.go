@@ -61,6 +61,8 @@ type Route struct {
 	Paths []Path
 	// Protected routes are the last to be degraded.
 	Protected bool
+	// MinNextHops of the paths stay in use for as long as the budget allows.
+	MinNextHops int
 }
 
 // Validate reports what is wrong with the route, if anything.

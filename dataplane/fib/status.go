@@ -21,6 +21,8 @@ const (
 	OutOfGroups Reason = "groups"
 	// LoneNextHop routes use just one of their next hops, for want of room.
 	LoneNextHop Reason = "lone-next-hop"
+	// BelowMinimum routes use fewer next hops than their MinNextHops, for want of room.
+	BelowMinimum Reason = "below-minimum"
 	// TableFull routes wait for room in the route table.
 	TableFull Reason = "table-full"
 	// NextHopsDown routes have no next hop that is up.

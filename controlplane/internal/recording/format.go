@@ -46,11 +46,12 @@ type line struct {
 }
 
 type change struct {
-	Prefixes  []netip.Prefix `json:"prefixes"`
-	Table     fib.Table      `json:"table,omitempty"`
-	Action    string         `json:"action"`
-	Paths     []fib.Path     `json:"paths,omitempty"`
-	Protected bool           `json:"protected,omitempty"`
+	Prefixes    []netip.Prefix `json:"prefixes"`
+	Table       fib.Table      `json:"table,omitempty"`
+	Action      string         `json:"action"`
+	Paths       []fib.Path     `json:"paths,omitempty"`
+	Protected   bool           `json:"protected,omitempty"`
+	MinNextHops int            `json:"min_next_hops,omitempty"`
 }
 
 var actionNames = []string{fib.Forward: "forward", fib.Drop: "drop", fib.Local: "local", fib.Remove: "remove"}
@@ -59,7 +60,7 @@ func lineOf(e Event, state bool) line {
 	l := line{Seconds: e.At.Round(time.Microsecond).Seconds(), State: state, NextHop: e.NextHop, Port: e.Port, Up: e.Up}
 	for i, r := range e.Routes {
 		if i == 0 || !alike(r, e.Routes[i-1]) {
-			l.Changes = append(l.Changes, change{Table: r.Key.Table, Action: actionNames[r.Action], Paths: r.Paths, Protected: r.Protected})
+			l.Changes = append(l.Changes, change{Table: r.Key.Table, Action: actionNames[r.Action], Paths: r.Paths, Protected: r.Protected, MinNextHops: r.MinNextHops})
 		}
 		last := &l.Changes[len(l.Changes)-1]
 		last.Prefixes = append(last.Prefixes, r.Key.Prefix)
@@ -68,5 +69,6 @@ func lineOf(e Event, state bool) line {
 }
 
 func alike(a, b fib.Route) bool {
-	return a.Key.Table == b.Key.Table && a.Action == b.Action && a.Protected == b.Protected && slices.Equal(a.Paths, b.Paths)
+	return a.Key.Table == b.Key.Table && a.Action == b.Action && a.Protected == b.Protected && a.MinNextHops == b.MinNextHops &&
+		slices.Equal(a.Paths, b.Paths)
 }

@@ -159,7 +159,7 @@ func (r *Recording) add(l line) error {
 			return fmt.Errorf("there is no action %q; there are %s", c.Action, strings.Join(actionNames, ", "))
 		}
 		for _, prefix := range c.Prefixes {
-			route := fib.Route{Key: fib.Key{Table: c.Table, Prefix: prefix}, Action: fib.Action(action), Paths: c.Paths, Protected: c.Protected}
+			route := fib.Route{Key: fib.Key{Table: c.Table, Prefix: prefix}, Action: fib.Action(action), Paths: c.Paths, Protected: c.Protected, MinNextHops: c.MinNextHops}
 			if err := route.Validate(); err != nil {
 				return err
 			}

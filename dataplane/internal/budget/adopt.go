@@ -145,9 +145,9 @@ func (c *Core) demandLike(cl *class) *demand {
 	}
 	switch cl.target.kind {
 	case ViaDrop:
-		return c.demandFor(fib.Drop, false, nil)
+		return c.demandFor(terms{action: fib.Drop}, nil)
 	case ViaLocal:
-		return c.demandFor(fib.Local, false, nil)
+		return c.demandFor(terms{action: fib.Local}, nil)
 	default:
 	}
 	var hops []weightedHop
@@ -160,7 +160,7 @@ func (c *Core) demandLike(cl *class) *demand {
 	if len(hops) == 0 {
 		return nil
 	}
-	return c.demandFor(fib.Forward, false, hops)
+	return c.demandFor(terms{action: fib.Forward}, hops)
 }
 
 // An adoption turns ids back into objects. An id that is pointed at but

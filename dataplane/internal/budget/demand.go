@@ -13,11 +13,10 @@ import (
 type demand struct {
 	listed
 	share.Wish
-	key       string
-	action    fib.Action
-	protected bool
-	weights   []uint64 // with no common factor
-	heaviest  uint64
+	key string
+	terms
+	weights  []uint64 // with no common factor
+	heaviest uint64
 
 	refs   int // as any route's asked, want or goal
 	wanted int // as want
@@ -34,17 +33,27 @@ type demand struct {
 	classes roster[*class]
 }
 
+// terms are what a route asks for besides its paths.
+type terms struct {
+	action    fib.Action
+	protected bool
+	minHops   int
+}
+
+func termsOf(r fib.Route) terms { return terms{r.Action, r.Protected, r.MinNextHops} }
+
 type weightedHop struct {
 	*hop
 	weight uint64
 }
 
 // demandFor interns a wish. It reorders hops, and the caller must take a reference.
-func (c *Core) demandFor(action fib.Action, protected bool, hops []weightedHop) *demand {
+func (c *Core) demandFor(t terms, hops []weightedHop) *demand {
 	hops = normalise(hops)
 	var buf [256]byte
-	k := append(buf[:0], byte(action), 0)
-	if protected {
+	t.minHops = max(1, min(t.minHops, len(hops)))
+	k := binary.AppendUvarint(append(buf[:0], byte(t.action), 0), uint64(t.minHops))
+	if t.protected {
 		k[1] = 1
 	}
 	for _, h := range hops {
@@ -54,7 +63,7 @@ func (c *Core) demandFor(action fib.Action, protected bool, hops []weightedHop) 
 		return d
 	}
 	n := len(hops)
-	d := &demand{key: string(k), action: action, protected: protected, weights: make([]uint64, n)}
+	d := &demand{key: string(k), terms: t, weights: make([]uint64, n)}
 	d.Hops, d.Shares = make([]share.Hop, n), make([]float64, n)
 	var sum float64
 	var salt uint64
@@ -67,7 +76,7 @@ func (c *Core) demandFor(action fib.Action, protected bool, hops []weightedHop) 
 		d.Hops[i], d.weights[i], d.Shares[i] = h.number, h.weight, float64(h.weight)/sum
 		d.heaviest = max(d.heaviest, h.weight)
 	}
-	d.Salt = uint32(salt >> 32)
+	d.Salt, d.Least = uint32(salt>>32), t.minHops
 	c.demands[d.key] = d
 	return d
 }
@@ -130,7 +139,7 @@ func (c *Core) live(d *demand) *demand {
 	if len(up) == 0 && len(d.Hops) > 0 {
 		return nil
 	}
-	d.live, d.liveEpoch = c.demandFor(d.action, d.protected, up), c.hopEpoch
+	d.live, d.liveEpoch = c.demandFor(d.terms, up), c.hopEpoch
 	return d.live
 }
 
@@ -163,8 +172,12 @@ func (c *Core) recount(d *demand) {
 }
 
 // wish is the demand as the planner sees it.
-func (d *demand) wish() share.Wish {
+func (c *Core) wish(d *demand) share.Wish {
 	w := d.Wish
+	if c.Budget.KeepNextHops {
+		w.Least = len(d.Hops)
+	}
+	w.Least = min(w.Least, c.rules.GroupSize)
 	for i, s := range d.Shares {
 		if d.spreads(i) {
 			w.Lone = max(w.Lone, 1/s)

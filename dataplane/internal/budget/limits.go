@@ -109,7 +109,6 @@ func (c *Core) SetBudget(now Time, b fib.Budget) {
 	c.rules = weights.Rules{
 		GroupSize:  min(orUnlimited(b.GroupSize), orUnlimited(c.statedGroupSize), largestGroup),
 		MemberCost: c.Profile.MemberCost,
-		Keep:       b.KeepNextHops,
 	}
 	for _, d := range c.active {
 		if d.shape != nil && !c.allowed(d.shape.Shape) {

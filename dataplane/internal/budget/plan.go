@@ -87,7 +87,7 @@ func (c *Core) Plan(now Time) *Job {
 		if len(d.Hops) < 2 {
 			continue
 		}
-		in := share.Demand{Wish: d.wish(), Traffic: traffic[d], Protected: d.protected, Current: d.planned()}
+		in := share.Demand{Wish: c.wish(d), Traffic: traffic[d], Protected: d.protected, Current: d.planned()}
 		in.Hops, in.Current.Hops = renumber(in.Hops, rank), renumber(in.Current.Hops, rank)
 		d.met = false
 		j.demands, j.problem.Demands = append(j.demands, d), append(j.problem.Demands, in)
@@ -155,7 +155,7 @@ func (c *Core) judge() {
 		if d.met || !d.placed || len(d.Hops) < 2 {
 			continue
 		}
-		c.scale.Load(d.wish())
+		c.scale.Load(c.wish(d))
 		d.met = c.scale.Grade(d.planned()).Meets(share.Grade{Over: 1, Hops: len(d.Hops)}, c.Budget.Tolerance)
 	}
 }

@@ -39,14 +39,14 @@ func (c *Core) arrived(t target, d *demand) bool {
 
 // standIn is the best that the switch can do for a route right now.
 func (c *Core) standIn(d *demand, k key) (target, readiness) {
-	c.scale.Load(d.wish())
+	c.scale.Load(c.wish(d))
 	var best *group
 	grade := c.scale.Grade(share.Shape{})
 	for _, g := range c.groups {
 		if g.busy == c.round || g.spoiled || g.evicted || len(g.Hops) < 2 {
 			continue
 		}
-		if got := c.scale.Grade(g.Shape); got.Beats(grade, c.rules.Keep) {
+		if got := c.scale.Grade(g.Shape); got.Beats(grade) {
 			best, grade = g, got
 		}
 	}

@@ -87,7 +87,7 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 			for _, p := range want.Paths {
 				hops = append(hops, weightedHop{c.hops.get(p.NextHop), p.Weight})
 			}
-			last = c.demandFor(want.Action, want.Protected, hops)
+			last = c.demandFor(termsOf(want), hops)
 		}
 		if r == nil {
 			r = c.newRoute(k)
@@ -98,7 +98,7 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 }
 
 func sameWish(a, b fib.Route) bool {
-	return a.Action == b.Action && a.Protected == b.Protected && slices.Equal(a.Paths, b.Paths)
+	return termsOf(a) == termsOf(b) && slices.Equal(a.Paths, b.Paths)
 }
 
 func (c *Core) admit(o *owner, r *route, want fib.Route) error {

@@ -80,7 +80,7 @@ func (c *Core) place(d *demand) {
 		c.assign(d, nil)
 		return
 	}
-	wish, room := d.wish(), c.settledRoom()
+	wish, room := c.wish(d), c.settledRoom()
 	ideal := wish.Reduce(c.rules, c.room().Slots)
 	if ideal.Lone() || c.shapes[ideal.Key()] != nil {
 		c.assign(d, c.shapeFor(ideal))
@@ -89,7 +89,7 @@ func (c *Core) place(d *demand) {
 	c.scale.Load(wish)
 	best, grade := share.Shape{}, c.scale.Grade(share.Shape{})
 	consider := func(s share.Shape) {
-		if g := c.scale.Grade(s); g.Beats(grade, c.rules.Keep) {
+		if g := c.scale.Grade(s); g.Beats(grade) {
 			best, grade = s, g
 		}
 	}

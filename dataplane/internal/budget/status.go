@@ -71,9 +71,11 @@ func (c *Core) reason(r *route, v verdict) fib.Reason {
 		return ""
 	case d.shape == nil && cl.target.group != nil, d.shape != nil && (cl.target.group == nil || cl.target.group.key != d.shape.key):
 		return fib.InTransit
+	case len(cl.target.contents().Hops) < d.Least:
+		return fib.BelowMinimum
 	}
-	c.scale.Load(d.wish())
-	if c.scale.Grade(d.planned()).Meets(c.scale.Grade(d.wish().Reduce(c.rules, unlimited)), 0) {
+	c.scale.Load(c.wish(d))
+	if c.scale.Grade(d.planned()).Meets(c.scale.Grade(c.wish(d).Reduce(c.rules, unlimited)), 0) {
 		return fib.GroupSize
 	}
 	if d.shape == nil {

@@ -175,7 +175,7 @@ func (w *world) change() {
 	}
 	var routes []fib.Route
 	for n := first; n < end; n++ {
-		r := fib.Route{Key: prefix(n), Protected: w.wanted[prefix(n)].Protected}
+		r := fib.Route{Key: prefix(n), Protected: w.wanted[prefix(n)].Protected, MinNextHops: w.wanted[prefix(n)].MinNextHops}
 		others := slices.DeleteFunc(slices.Clone(w.wanted[r.Key].Paths), func(p fib.Path) bool { return p.NextHop == one })
 		switch {
 		case kind == 0:
@@ -186,7 +186,7 @@ func (w *world) change() {
 			r.Paths = append(others, fib.Path{NextHop: one, Weight: uint64(1 + weights[0])})
 			slices.SortFunc(r.Paths, func(a, b fib.Path) int { return int(a.NextHop.Port) - int(b.NextHop.Port) })
 		default:
-			r.Paths, r.Protected = paths(weights...), kind == 7
+			r.Paths, r.Protected, r.MinNextHops = paths(weights...), kind == 7, 3*(kind/11)
 		}
 		if r.Action == fib.Forward && len(r.Paths) == 0 {
 			r.Action, r.Paths = fib.Remove, nil

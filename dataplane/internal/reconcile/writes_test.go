@@ -219,3 +219,19 @@ func TestAdmission(t *testing.T) {
 		}
 	}
 }
+
+func TestAMinimumOfNextHopsIsKeptWhileThereIsRoom(t *testing.T) {
+	w := newWorld(t, 1, bmv2(), limits(1, 64, 16))
+	w.set(0, 1, 0, 0, 0, 0, 1, 1)
+	w.set(1, 2, 0, 0, 0, 0, 0, 0, 1, 1)
+	// But for its minimum, this route would do best on its first next hop alone.
+	w.apply(fib.Route{Key: prefix(2), Paths: paths(100, 2, 1, 1), MinNextHops: 3})
+	if w.settle(); len(w.follow(prefix(2)).Weights) != 3 {
+		t.Errorf("it is on %v", w.follow(prefix(2)).Weights)
+	}
+	w.setBudget(limits(1, 2, 16))
+	w.settle()
+	if s, _ := w.core.Route(prefix(2)); s.Reason != fib.BelowMinimum || !s.Degraded {
+		t.Errorf("with two slots it reports %+v", s)
+	}
+}

@@ -14,14 +14,16 @@ type cluster struct {
 	hops  []Hop
 	floor []float64
 	mass  float64
+	least int // the most next hops that any item insists on
 }
 
 func newCluster(it *item) *cluster {
-	return &cluster{items: []*item{it}, hops: slices.Clone(it.Hops), floor: slices.Clone(it.Shares), mass: 1}
+	return &cluster{items: []*item{it}, hops: slices.Clone(it.Hops), floor: slices.Clone(it.Shares), mass: 1, least: it.Least}
 }
 
-// loss is the mass that the wish in sc would cost, or +Inf if that passes most.
-func (c *cluster) loss(sc *Scale, most float64) float64 {
+// loss is the mass that the wish in sc would cost, or +Inf if that passes most
+// or leaves fewer next hops than hops.
+func (c *cluster) loss(sc *Scale, most float64, hops int) float64 {
 	var loss float64
 	common := 0
 	for i, h := range c.hops {
@@ -33,7 +35,7 @@ func (c *cluster) loss(sc *Scale, most float64) float64 {
 			return math.Inf(1)
 		}
 	}
-	if common < 2 {
+	if common < hops {
 		return math.Inf(1)
 	}
 	return loss
@@ -41,7 +43,7 @@ func (c *cluster) loss(sc *Scale, most float64) float64 {
 
 // add takes in the item whose wish is in sc.
 func (c *cluster) add(it *item, sc *Scale) {
-	c.items = append(c.items, it)
+	c.items, c.least = append(c.items, it), max(c.least, it.Least)
 	kept := 0
 	c.mass = 0
 	for i, h := range c.hops {
@@ -60,8 +62,8 @@ type covering struct {
 	items []*item
 	// warm keeps together the items that share a group now, where it can.
 	warm bool
-	// whole lets no item lose a next hop.
-	whole bool
+	// strict keeps for each item the next hops that it insists on.
+	strict bool
 }
 
 // comparisons bounds the work of one pass over the items. Past it, an item is
@@ -88,7 +90,7 @@ func (v covering) within(mass float64, groups int) ([]*cluster, bool) {
 func (v covering) pass(mass float64, groups int) (clusters []*cluster, failed int) {
 	home := map[string]*cluster{}
 	for i, it := range v.items {
-		if it.ideal.Lone() || !v.whole && it.Lone*mass <= 1 {
+		if it.ideal.Lone() || (!v.strict || it.Least < 2) && it.Lone*mass <= 1 {
 			continue
 		}
 		v.scale.Load(it.Wish)
@@ -118,10 +120,11 @@ func (v covering) pass(mass float64, groups int) (clusters []*cluster, failed in
 func (v covering) cheapest(clusters []*cluster, it *item, mass float64) (best *cluster) {
 	least := math.Inf(1)
 	for _, c := range slices.Backward(clusters) {
-		if v.whole && !slices.Equal(c.hops, it.Hops) {
-			continue
+		hops := 2
+		if v.strict {
+			hops = max(hops, c.least, it.Least)
 		}
-		if loss := c.loss(&v.scale, min(least, c.mass-mass+1e-12)); loss < least {
+		if loss := c.loss(&v.scale, min(least, c.mass-mass+1e-12), hops); loss < least {
 			best, least = c, loss
 		}
 	}

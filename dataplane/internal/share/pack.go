@@ -15,10 +15,10 @@ func (s *solver) pack(base plan, items []*item, room Room, warm bool) plan {
 	}
 	v := covering{solver: s, items: items, warm: warm}
 	var plans []plan
-	if s.Rules.Keep {
-		v.whole = true
+	if slices.ContainsFunc(items, func(it *item) bool { return it.Least > 1 }) {
+		v.strict = true
 		plans = v.plans(base, room)
-		v.whole = false
+		v.strict = false
 	}
 	return s.choose(append(plans, v.plans(base, room)...))
 }
@@ -73,7 +73,7 @@ func (v covering) relaxed(base plan, mass float64, groups, slots int) []plan {
 func (v covering) fit(base plan, clusters []*cluster, slots int) (_ plan, tight bool) {
 	groups := make([]weights.Group, len(clusters))
 	for i, c := range clusters {
-		g := weights.Group{Shares: c.floor, Salt: c.items[0].Salt}
+		g := weights.Group{Shares: c.floor, Least: c.least, Salt: c.items[0].Salt}
 		for _, it := range c.items {
 			g.Traffic += it.Traffic
 			g.Lone = max(g.Lone, it.Lone)
@@ -81,17 +81,16 @@ func (v covering) fit(base plan, clusters []*cluster, slots int) (_ plan, tight 
 		if v.warm {
 			g.Current = project(c.items[0].Current, c.hops)
 		}
-		if (weights.Rules{}).Cost(g.Current) > v.Rules.GroupSize {
-			g.Current = nil
-		}
 		groups[i] = g
 	}
 	rules := v.Rules
 	fitted, ok := weights.Fit(groups, rules, slots)
-	if !ok && v.whole {
+	if !ok && v.strict {
 		return nil, true
 	} else if !ok {
-		rules.Keep = false
+		for i := range groups {
+			groups[i].Least = 0
+		}
 		fitted, _ = weights.Fit(groups, rules, slots)
 	}
 	p := slices.Clone(base)
@@ -134,7 +133,7 @@ func (v covering) reassign(p plan) {
 	for _, it := range v.items {
 		best := v.grade(it, p[it.index])
 		// Staying where it is costs an item no write.
-		if shape, ok := stays[it.current]; ok && !best.Beats(v.scale.Grade(shape), v.Rules.Keep) {
+		if shape, ok := stays[it.current]; ok && !best.Beats(v.scale.Grade(shape)) {
 			p[it.index], best = shape, v.scale.Grade(shape)
 		}
 		if best.Meets(it.best, v.Tolerance) {
@@ -142,11 +141,11 @@ func (v covering) reassign(p plan) {
 		}
 		at, _ := slices.BinarySearchFunc(shapes, it.Hops, func(s Shape, hops []Hop) int { return slices.Compare(s.Hops, hops) })
 		near := shapes[max(0, at-width):min(len(shapes), at+width)]
-		if lone := v.scale.Grade(Shape{}); lone.Beats(best, v.Rules.Keep) {
+		if lone := v.scale.Grade(Shape{}); lone.Beats(best) {
 			p[it.index], best = Shape{}, lone
 		}
 		for _, shape := range near {
-			if g := v.scale.Grade(shape); g.Beats(best, v.Rules.Keep) {
+			if g := v.scale.Grade(shape); g.Beats(best) {
 				p[it.index], best = shape, g
 			}
 		}

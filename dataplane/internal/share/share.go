@@ -57,19 +57,21 @@ type Wish struct {
 	Shares []float64
 	// Lone is the oversubscription of using one next hop for each route.
 	Lone float64
+	// Least is how many next hops are to stay in use. That comes before error.
+	Least int
 	// Salt varies which of several equal next hops are dropped.
 	Salt uint32
 }
 
 func (w Wish) group() weights.Group {
-	return weights.Group{Shares: w.Shares, Lone: w.Lone, Salt: w.Salt}
+	return weights.Group{Shares: w.Shares, Lone: w.Lone, Least: w.Least, Salt: w.Salt}
 }
 
 // Reduce is the best shape for the wish within the slots.
 func (w Wish) Reduce(rules weights.Rules, slots int) Shape {
 	s := NewShape(w.Hops, weights.Reduce(w.group(), rules, slots))
-	if s.Lone() && rules.Keep {
-		rules.Keep = false
+	if s.Lone() && w.Least > 1 {
+		w.Least = min(w.Least-1, slots)
 		return w.Reduce(rules, slots)
 	}
 	return s
@@ -80,15 +82,17 @@ type Grade struct {
 	// Over is infinite where the shape has a next hop that was not wished for.
 	Over float64
 	Hops int
+	// Short is how many next hops it has too few.
+	Short int
 }
 
 // Safe says that the shape holds only next hops that were wished for.
 func (g Grade) Safe() bool { return !math.IsInf(g.Over, 1) }
 
-// Beats compares safe grades. With keep, using more next hops comes first.
-func (g Grade) Beats(other Grade, keep bool) bool {
-	if g.Safe() && other.Safe() && keep && g.Hops != other.Hops {
-		return g.Hops > other.Hops
+// Beats says that g is the better grade.
+func (g Grade) Beats(other Grade) bool {
+	if g.Safe() && other.Safe() && g.Short != other.Short {
+		return g.Short < other.Short
 	}
 	return g.Over < other.Over*(1-weights.Epsilon)
 }
@@ -129,7 +133,7 @@ func (sc *Scale) Share(h Hop) float64 {
 // Grade judges a shape.
 func (sc *Scale) Grade(s Shape) Grade {
 	if s.Lone() {
-		return Grade{Over: sc.wish.Lone, Hops: 1}
+		return Grade{Over: sc.wish.Lone, Hops: 1, Short: max(0, sc.wish.Least-1)}
 	}
 	var sum, worst float64
 	for i, h := range s.Hops {
@@ -141,5 +145,5 @@ func (sc *Scale) Grade(s Shape) Grade {
 			worst = w / share
 		}
 	}
-	return Grade{Over: worst / sum, Hops: len(s.Hops)}
+	return Grade{Over: worst / sum, Hops: len(s.Hops), Short: max(0, sc.wish.Least-len(s.Hops))}
 }

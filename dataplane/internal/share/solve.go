@@ -205,7 +205,7 @@ func (s *solver) tiered(warm bool) plan {
 type score [5]float64
 
 func (s *solver) score(p plan) score {
-	var protected, heaviest, dropped, worst, mean float64
+	var protected, heaviest, short, worst, mean float64
 	for _, it := range s.items {
 		g := s.grade(it, p[it.index])
 		if g.Meets(it.best, s.Tolerance) {
@@ -217,12 +217,12 @@ func (s *solver) score(p plan) score {
 		} else if it.first {
 			heaviest = fault
 		}
-		if s.Rules.Keep && g.Hops < it.best.Hops {
-			dropped += it.Traffic
+		if g.Short > it.best.Short {
+			short += it.Traffic
 		}
 		worst, mean = max(worst, fault), mean+it.Traffic*fault
 	}
-	return score{protected, heaviest, dropped, worst, mean}
+	return score{protected, heaviest, short, worst, mean}
 }
 
 // choose returns the earliest plan that is near the best in every fault.

@@ -120,7 +120,7 @@ func TestKeepingNextHopsSharesWholeGroups(t *testing.T) {
 	if got := Solve(p); !got[0].Lone() && !got[1].Lone() {
 		t.Errorf("with dropping allowed, got %v", got)
 	}
-	p.Rules.Keep = true
+	p.Demands[0].Least, p.Demands[1].Least = 2, 2
 	if got := Solve(p); got[0].Lone() || got[1].Lone() {
 		t.Errorf("with dropping forbidden, got %v", got)
 	}

@@ -86,7 +86,8 @@ func (f *fitting) keepCurrent(bound float64) {
 		for c.at > 0 && c.rungs[c.at-1].over <= bound {
 			f.move(c, c.at-1)
 		}
-		if c.Current != nil && Oversubscription(c.Shares, c.Current) <= bound*(1+Epsilon) {
+		if hops := countHops(c.Current); hops > 0 && hops >= c.Least && (Rules{}).Cost(c.Current) <= c.rules.GroupSize &&
+			Oversubscription(c.Shares, c.Current) <= bound*(1+Epsilon) {
 			bids = append(bids, bid{group: i, to: c.rules.Cost(c.Current) - c.rung().cost})
 		}
 	}

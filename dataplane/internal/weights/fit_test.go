@@ -29,7 +29,7 @@ func bestByCost(g Group, rules Rules) map[int]float64 {
 	var try func(at, left int)
 	try = func(at, left int) {
 		if at == len(w) {
-			if left == rules.GroupSize || rules.Keep && slices.Contains(w, 0) {
+			if countHops(w) < max(1, g.Least) {
 				return
 			}
 			if over, old := Oversubscription(g.Shares, w), best[rules.Cost(w)]; old == 0 || over < old {
@@ -64,11 +64,12 @@ func TestFitEqualsBruteForce(t *testing.T) {
 		rules := Rules{
 			GroupSize:  rapid.IntRange(4, 9).Draw(t, "size"),
 			MemberCost: rapid.SampledFrom([]int{0, 0, 1, 4}).Draw(t, "cost"),
-			Keep:       rapid.Bool().Draw(t, "keep"),
 		}
 		var groups []Group
 		for _, w := range rapid.SliceOfN(rapid.SliceOfN(rapid.IntRange(1, 40), 1, 4), 1, 3).Draw(t, "groups") {
-			groups = append(groups, group(w...))
+			g := group(w...)
+			g.Least = rapid.IntRange(0, len(w)).Draw(t, "least")
+			groups = append(groups, g)
 		}
 		slots := rapid.IntRange(1, 30).Draw(t, "slots")
 		want := bruteForce(groups, rules, slots)
@@ -83,7 +84,7 @@ func TestFitEqualsBruteForce(t *testing.T) {
 		for i, w := range fitted {
 			worst = max(worst, Oversubscription(groups[i].Shares, w))
 			slots -= rules.Cost(w)
-			if (Rules{}).Cost(w) > rules.GroupSize || rules.Keep && slices.Contains(w, 0) {
+			if (Rules{}).Cost(w) > rules.GroupSize || countHops(w) < groups[i].Least {
 				t.Fatalf("weights %v break the rules", w)
 			}
 		}

@@ -45,8 +45,9 @@ func newLadder(g Group, rules Rules) *ladder {
 		mass += l.top[i]
 	}
 	l.floor = 1 / mass
-	l.deal = newDealer(l.top, rules.Keep)
-	if g.Lone > 0 && (!rules.Keep || len(l.top) < 2) {
+	l.Least = min(g.Least, len(l.top))
+	l.deal = newDealer(l.top, l.Least)
+	if g.Lone > 0 && l.Least < 2 {
 		l.rungs = []rung{{over: g.Lone}}
 	} else {
 		l.grow(math.MaxInt)
@@ -90,7 +91,7 @@ func (l *ladder) byWeight(cost int) rung {
 
 // byMember is the best group that costs this much, where next hops are paid for.
 func (l *ladder) byMember(cost int) rung {
-	allowed := func(hops int) bool { return hops == len(l.top) || hops < len(l.top) && !l.rules.Keep }
+	allowed := func(hops int) bool { return hops >= l.Least && hops <= len(l.top) }
 	best := rung{over: math.Inf(1)}
 	if allowed(cost) {
 		best = rung{cost: cost, over: 1 / (float64(cost) * l.top[cost-1]), hops: cost, total: cost, equal: true}
@@ -99,7 +100,7 @@ func (l *ladder) byMember(cost int) rung {
 	if cost%l.rules.MemberCost != 0 || !allowed(hops) {
 		return best
 	}
-	d := newDealer(l.top[:hops], l.rules.Keep)
+	d := newDealer(l.top[:hops], l.Least)
 	for total := hops; total <= l.rules.GroupSize; total++ {
 		if d.upTo(total); d.over() < best.over*(1-Epsilon) {
 			best = rung{cost: cost, over: d.over(), hops: d.hops, total: total}
@@ -114,7 +115,11 @@ func (l *ladder) weights(at int) []uint32 {
 	if r.total == 0 {
 		return nil
 	}
-	d := newDealer(l.top[:r.hops], l.rules.Keep || r.equal)
+	least := l.Least
+	if r.equal {
+		least = r.hops
+	}
+	d := newDealer(l.top[:r.hops], least)
 	d.upTo(r.total)
 	out := make([]uint32, len(l.Shares))
 	for i, w := range d.weights {
@@ -134,11 +139,12 @@ type dealer struct {
 	worst       float64
 }
 
-func newDealer(shares []float64, oneEach bool) dealer {
+// newDealer starts by giving the heaviest least next hops a slot each.
+func newDealer(shares []float64, least int) dealer {
 	d := dealer{shares: shares, weights: make([]uint32, len(shares)), next: make([]float64, len(shares))}
 	for i, s := range shares {
 		d.next[i] = 1 / s
-		if oneEach {
+		if i < least {
 			d.give(i)
 		}
 	}

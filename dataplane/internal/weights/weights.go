@@ -13,8 +13,6 @@ type Rules struct {
 	GroupSize int
 	// MemberCost, unless 0, is what each next hop of a weighted group costs.
 	MemberCost int
-	// Keep forbids dropping a next hop that GroupSize has room for.
-	Keep bool
 }
 
 // Cost is the number of slots that a group with these weights takes.
@@ -42,6 +40,8 @@ type Group struct {
 	// Lone, unless 0, is the oversubscription of doing without a group, which
 	// costs nothing and gives nil weights.
 	Lone float64
+	// Least is how many next hops must get a slot, as far as GroupSize has room.
+	Least int
 	// Salt varies which of several equal next hops are dropped.
 	Salt uint32
 	// Current weights are kept where they are nearly as good as the best.
@@ -75,4 +75,11 @@ func Reduce(g Group, rules Rules, slots int) []uint32 {
 		}
 	}
 	return nil
+}
+
+func countHops(weights []uint32) (hops int) {
+	for _, w := range weights {
+		hops += int(min(w, 1))
+	}
+	return hops
 }
