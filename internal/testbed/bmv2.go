@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/p4rt"
 )
 
 const (
@@ -81,16 +82,34 @@ func (b *bmv2) Restart() {
 	if err := process.Start(); err != nil {
 		b.tb.Fatal(errors.Join(err, conn.Close()))
 	}
-	b.process, b.conn = process, conn
-
-	// P4Runtime listens before the switch has started, and until then a stream is refused.
-	ready := WaitFor(b.tb, bmv2Program+" to start", func() bool {
-		return listens(b.address) && b.openStream() == nil && b.closeStream() == nil
-	})
-	if !ready {
+	b.process, b.conn, b.stream, b.ended = process, conn, nil, nil
+	if !WaitFor(b.tb, bmv2Program+" to start", func() bool { return listens(b.address) }) {
 		b.tb.FailNow()
 	}
-	b.check(b.openStream())
+}
+
+// portsAreUp opens the stream if need be. bmv2 refuses one until shortly after its first pipeline is set.
+func (b *bmv2) portsAreUp() bool {
+	if b.process == nil || b.stream != nil {
+		return b.process != nil
+	}
+	if !b.hasPipeline() {
+		return false
+	}
+	accepts := func() bool { return b.openStream() == nil && b.closeStream() == nil }
+	return WaitFor(b.tb, "the ports of "+bmv2Program, accepts) && b.check(b.openStream())
+}
+
+func (b *bmv2) hasPipeline() bool {
+	conn, err := grpc.NewClient(b.address, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	if !b.check(err) {
+		return false
+	}
+	defer conn.Close()
+	reply, err := p4rt.NewP4RuntimeClient(conn).GetForwardingPipelineConfig(b.tb.Context(), &p4rt.GetForwardingPipelineConfigRequest{
+		DeviceId: DeviceID, ResponseType: p4rt.GetForwardingPipelineConfigRequest_P4INFO_AND_COOKIE,
+	})
+	return err == nil && len(reply.GetConfig().GetP4Info().GetTables()) > 0
 }
 
 func listens(address string) bool {
@@ -108,7 +127,7 @@ func (b *bmv2) Stop() {
 	_ = b.process.Wait()
 	_ = b.conn.Close()
 	if b.ended != nil {
-		<-b.ended
+		_ = b.awaitEnd() // the stream has broken, of course
 	}
 	b.process = nil
 }
@@ -140,6 +159,10 @@ func (b *bmv2) closeStream() error {
 	if err := b.stream.CloseSend(); err != nil {
 		return err
 	}
+	return b.awaitEnd()
+}
+
+func (b *bmv2) awaitEnd() error {
 	select {
 	case err := <-b.ended:
 		if errors.Is(err, io.EOF) {
@@ -159,7 +182,7 @@ func (b *bmv2) check(err error) bool {
 }
 
 func (b *bmv2) send(f Frame) bool {
-	return b.process != nil && b.check(b.stream.SendMsg(&PortFrame{DeviceId: DeviceID, Port: uint32(f.Port), Packet: f.Data}))
+	return b.portsAreUp() && b.check(b.stream.SendMsg(&PortFrame{DeviceId: DeviceID, Port: uint32(f.Port), Packet: f.Data}))
 }
 
 func (b *bmv2) Send(f Frame) {
