@@ -169,9 +169,9 @@ func (s *scale) place(v float64) float64 {
 
 func (s *scale) spell(v float64) string {
 	unit := ""
-	if !s.Log && v >= 1e6 {
+	if !s.Log && v > 0 && s.high >= 1e6 {
 		v, unit = v/1e6, "M"
-	} else if !s.Log && v >= 1e4 {
+	} else if !s.Log && v > 0 && s.high >= 1e4 {
 		v, unit = v/1e3, "k"
 	}
 	return strconv.FormatFloat(math.Round(v*1e6)/1e6, 'f', -1, 64) + unit
