@@ -5,37 +5,8 @@ package attr
 
 import (
 	"encoding/binary"
-	"fmt"
 	"net/netip"
 )
-
-// Origin is the ORIGIN attribute (RFC 4271 section 5.1.1).
-type Origin uint8
-
-// The origins, most preferred first.
-const (
-	IGP Origin = iota
-	EGP
-	Incomplete
-)
-
-var originNames = [...]string{"igp", "egp", "incomplete"}
-
-func (o Origin) String() string { return originNames[min(o, Incomplete)] }
-
-// MarshalText writes igp, egp or incomplete.
-func (o Origin) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
-
-// UnmarshalText reads igp, egp or incomplete.
-func (o *Origin) UnmarshalText(text []byte) error {
-	for i, name := range originNames {
-		if name == string(text) {
-			*o = Origin(i)
-			return nil
-		}
-	}
-	return fmt.Errorf("%q is not an origin: use igp, egp or incomplete", text)
-}
 
 // Set is the attributes of a path. The zero value has origin IGP, an empty AS
 // path and nothing else.
@@ -76,7 +47,7 @@ func (s *Set) ClearBandwidth() {
 // InClusterList reports whether a route reflector with this ID has seen the path.
 func (s *Set) InClusterList(id uint32) bool {
 	for l := s.ClusterList; len(l) >= 4; l = l[4:] {
-		if be32(l) == id {
+		if binary.BigEndian.Uint32([]byte(l[:4])) == id {
 			return true
 		}
 	}
@@ -94,8 +65,4 @@ func RouterAddr(id uint32) netip.Addr {
 	var b [4]byte
 	binary.BigEndian.PutUint32(b[:], id)
 	return netip.AddrFrom4(b)
-}
-
-func be32(s string) uint32 {
-	return uint32(s[0])<<24 | uint32(s[1])<<16 | uint32(s[2])<<8 | uint32(s[3])
 }

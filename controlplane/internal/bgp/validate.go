@@ -9,11 +9,12 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/filter"
+	"github.com/headgate/headgate/internal/problem"
 )
 
 // Problem is a fault in a Config: Path is its YAML path, such as
 // $.peers[2].asn, which may name a key that is missing.
-type Problem = filter.Problem
+type Problem = problem.Problem
 
 const (
 	maxPeers       = 16384
@@ -22,7 +23,7 @@ const (
 
 // Validate returns every problem in the configuration.
 func (c *Config) Validate() []Problem {
-	var ps filter.Problems
+	var ps problem.List
 	checkASN("$.asn", c.ASN, &ps)
 	if !c.RouterID.Is4() || c.RouterID.IsUnspecified() {
 		ps.Addf("$.router-id", "a router ID is needed, written as an IPv4 address other than 0.0.0.0")
@@ -54,7 +55,7 @@ func (c *Config) Validate() []Problem {
 	return ps
 }
 
-func checkASN(at string, asn attr.ASN, ps *filter.Problems) {
+func checkASN(at string, asn attr.ASN, ps *problem.List) {
 	switch asn {
 	case 0:
 		ps.Addf(at, "an AS number from 1 to 4294967295 is needed")
@@ -63,7 +64,7 @@ func checkASN(at string, asn attr.ASN, ps *filter.Problems) {
 	}
 }
 
-func checkOwnPrefix(at string, p netip.Prefix, cs []attr.Community, seen map[netip.Prefix]bool, ps *filter.Problems) {
+func checkOwnPrefix(at string, p netip.Prefix, cs []attr.Community, seen map[netip.Prefix]bool, ps *problem.List) {
 	switch {
 	case !p.IsValid():
 		ps.Addf(at+".prefix", "a prefix is needed")
@@ -76,7 +77,7 @@ func checkOwnPrefix(at string, p netip.Prefix, cs []attr.Community, seen map[net
 	filter.CheckCommunities(at+".communities", cs, ps)
 }
 
-func (c *Config) checkPeers(policies map[string]bool, ps *filter.Problems) {
+func (c *Config) checkPeers(policies map[string]bool, ps *problem.List) {
 	if len(c.Peers) > maxPeers {
 		ps.Addf("$.peers", "there are %d peers; the limit is %d", len(c.Peers), maxPeers)
 		return
@@ -110,7 +111,7 @@ func (c *Config) checkPeers(policies map[string]bool, ps *filter.Problems) {
 	}
 }
 
-func (p *Peer) checkAddresses(at string, ps *filter.Problems) {
+func (p *Peer) checkAddresses(at string, ps *problem.List) {
 	if !p.Address.IsValid() {
 		ps.Addf(at+".address", "the peer's IP address is needed")
 	}
@@ -133,7 +134,7 @@ func (p *Peer) checkAddresses(at string, ps *filter.Problems) {
 	}
 }
 
-func (p *Peer) checkSettings(at string, own attr.ASN, ps *filter.Problems) {
+func (p *Peer) checkSettings(at string, own attr.ASN, ps *problem.List) {
 	checkASN(at+".asn", p.ASN, ps)
 	if strings.ContainsFunc(p.Name, unicode.IsControl) {
 		ps.Addf(at+".name", "a name cannot hold control characters")

@@ -7,6 +7,8 @@ import (
 	"net/netip"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/routematch"
 )
 
 // Policy is a named list of terms, tried in order.
@@ -34,15 +36,8 @@ type Term struct {
 type Match struct {
 	Family *attr.Family `yaml:"family"`
 	// Prefixes holds where any one range does.
-	Prefixes []PrefixRange `yaml:"prefixes"`
-	// AllCommunities, AnyCommunity and NoCommunity take communities of all kinds.
-	AllCommunities []CommunityPattern `yaml:"all-communities"`
-	AnyCommunity   []CommunityPattern `yaml:"any-community"`
-	NoCommunity    []CommunityPattern `yaml:"no-community"`
-	ASPath         PathPattern        `yaml:"as-path"`
-	MinPathLength  uint16             `yaml:"min-as-path-length"`
-	MaxPathLength  *uint16            `yaml:"max-as-path-length"`
-	Origin         *attr.Origin       `yaml:"origin"`
+	Prefixes              []routematch.PrefixRange `yaml:"prefixes"`
+	routematch.Conditions `yaml:",inline"`
 	// NextHops holds where the next hop lies in any one of them.
 	NextHops []netip.Prefix `yaml:"next-hops"`
 }
@@ -55,10 +50,10 @@ type Edit struct {
 	NextHop   netip.Addr   `yaml:"next-hop"`
 	// Prepend is how often to put PrependASN in front of the AS path. Unless
 	// set, that is our own ASN on export and the neighbouring one on import.
-	Prepend           uint8              `yaml:"prepend"`
-	PrependASN        attr.ASN           `yaml:"prepend-asn"`
-	RemoveCommunities []CommunityPattern `yaml:"remove-communities"`
-	AddCommunities    []attr.Community   `yaml:"add-communities"`
+	Prepend           uint8                         `yaml:"prepend"`
+	PrependASN        attr.ASN                      `yaml:"prepend-asn"`
+	RemoveCommunities []routematch.CommunityPattern `yaml:"remove-communities"`
+	AddCommunities    []attr.Community              `yaml:"add-communities"`
 	// LinkBandwidth replaces the route's own on import, and the sum on export.
 	LinkBandwidth       *attr.Bandwidth `yaml:"link-bandwidth"`
 	RemoveLinkBandwidth bool            `yaml:"remove-link-bandwidth"`
@@ -90,24 +85,8 @@ func (v *Verdict) UnmarshalText(text []byte) error {
 	return fmt.Errorf("%q is not a verdict: use accept, reject or next", text)
 }
 
-// Problem is a fault in a configuration.
-type Problem struct {
-	// Path is the YAML path of the faulty value, such as $.peers[2].asn. Where
-	// the fault is a missing key, the path names that key.
-	Path    string
-	Message string
-}
-
-// Problems collects the faults of a configuration.
-type Problems []Problem
-
-// Addf records a fault at a YAML path.
-func (ps *Problems) Addf(path, format string, args ...any) {
-	*ps = append(*ps, Problem{path, fmt.Sprintf(format, args...)})
-}
-
 // Check adds every fault of the policy, which stands at the YAML path at.
-func (p *Policy) Check(at string, ps *Problems) {
+func (p *Policy) Check(at string, ps *problem.List) {
 	if p.Name == "" {
 		ps.Addf(at+".name", "a policy needs a name")
 	}
@@ -134,18 +113,12 @@ func (p *Policy) Check(at string, ps *Problems) {
 	}
 }
 
-func (m *Match) check(at string, ps *Problems) {
-	for i, r := range m.Prefixes {
-		if !r.Prefix.IsValid() {
-			ps.Addf(fmt.Sprintf("%s.prefixes[%d]", at, i), "a prefix is missing")
-		}
-	}
-	if m.MaxPathLength != nil && *m.MaxPathLength < m.MinPathLength {
-		ps.Addf(at+".max-as-path-length", "is below min-as-path-length, so nothing can match")
-	}
+func (m *Match) check(at string, ps *problem.List) {
+	routematch.CheckRanges(at+".prefixes", m.Prefixes, ps)
+	m.Check(at, ps)
 }
 
-func (e *Edit) check(at string, ps *Problems) {
+func (e *Edit) check(at string, ps *problem.List) {
 	if e.PrependASN != 0 && e.Prepend == 0 {
 		ps.Addf(at+".prepend-asn", "needs prepend, the number of times")
 	}
@@ -159,7 +132,7 @@ func (e *Edit) check(at string, ps *Problems) {
 }
 
 // CheckCommunities adds a fault for each empty item of the list at the YAML path at.
-func CheckCommunities(at string, list []attr.Community, ps *Problems) {
+func CheckCommunities(at string, list []attr.Community, ps *problem.List) {
 	for i, c := range list {
 		if c.Kind() > attr.Large || len(c) != c.Kind().Size() {
 			ps.Addf(fmt.Sprintf("%s[%d]", at, i), "a community is missing")

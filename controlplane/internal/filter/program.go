@@ -6,9 +6,8 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/routematch"
 )
 
 // Program is a policy that is ready to run. It never changes. A nil Program accepts everything.
@@ -20,8 +19,8 @@ type Program struct {
 
 type step struct {
 	*Term
-	// ranges indexes Match.Prefixes by prefix, so that a long list costs no more than a short one.
-	ranges *bart.Table[[]PrefixRange]
+	// ranges is nil where Match.Prefixes is empty.
+	ranges *routematch.Index[struct{}]
 	// next is the step that follows a match.
 	next int
 }
@@ -35,11 +34,7 @@ func Compile(policy Policy) *Program {
 			s.next += slices.IndexFunc(policy.Terms[i+1:], func(t Term) bool { return t.Name == s.Goto })
 		}
 		if len(s.Match.Prefixes) > 0 {
-			s.ranges, p.byPrefix = new(bart.Table[[]PrefixRange]), true
-			for _, r := range s.Match.Prefixes {
-				same, _ := s.ranges.Get(r.Prefix)
-				s.ranges.Insert(r.Prefix, append(same, r))
-			}
+			s.ranges, p.byPrefix = routematch.SetOf(s.Match.Prefixes), true
 		}
 		p.steps = append(p.steps, s)
 	}
@@ -103,41 +98,13 @@ func (t *step) matchesPrefix(p netip.Prefix) bool {
 	if f := t.Match.Family; f != nil && *f != attr.FamilyOf(p.Addr()) {
 		return false
 	}
-	if t.ranges == nil {
-		return true
-	}
-	for _, ranges := range t.ranges.Supernets(p) {
-		for _, r := range ranges {
-			if r.Min <= p.Bits() && p.Bits() <= r.Max {
-				return true
-			}
-		}
-	}
-	return false
+	return t.ranges == nil || t.ranges.Contains(p)
 }
 
 func (m *Match) holds(s *attr.Set) bool {
-	present := func(p CommunityPattern) bool {
-		for c := range s.Communities.All() {
-			if p.matches(c) {
-				return true
-			}
-		}
-		return false
-	}
-	absent := func(p CommunityPattern) bool { return !present(p) }
 	hasNextHop := func(p netip.Prefix) bool { return p.Contains(s.NextHop.WithZone("")) }
-	switch {
-	case m.Origin != nil && *m.Origin != s.Origin,
-		m.MinPathLength > 0 && s.Path.Len() < int(m.MinPathLength),
-		m.MaxPathLength != nil && s.Path.Len() > int(*m.MaxPathLength),
-		len(m.NextHops) > 0 && !slices.ContainsFunc(m.NextHops, hasNextHop),
-		slices.ContainsFunc(m.AllCommunities, absent),
-		len(m.AnyCommunity) > 0 && !slices.ContainsFunc(m.AnyCommunity, present),
-		slices.ContainsFunc(m.NoCommunity, present):
-		return false
-	}
-	return m.ASPath.re == nil || m.ASPath.re.MatchString(s.Path.String())
+	return (len(m.NextHops) == 0 || slices.ContainsFunc(m.NextHops, hasNextHop)) &&
+		m.Hold(&routematch.Route{Path: s.Path, Communities: s.Communities, Origin: s.Origin})
 }
 
 func (e *Edit) apply(s *attr.Set, prependASN attr.ASN) {
@@ -159,7 +126,7 @@ func (e *Edit) apply(s *attr.Set, prependASN attr.ASN) {
 	s.Path = s.Path.Prepend(prependASN, e.Prepend)
 	if len(e.RemoveCommunities) > 0 {
 		s.Communities.DeleteFunc(func(c attr.Community) bool {
-			return slices.ContainsFunc(e.RemoveCommunities, func(p CommunityPattern) bool { return p.matches(c) })
+			return slices.ContainsFunc(e.RemoveCommunities, func(p routematch.CommunityPattern) bool { return p.Matches(c) })
 		})
 	}
 	s.Communities.Add(e.AddCommunities...)

@@ -11,6 +11,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/routematch"
 )
 
 func compile(t *testing.T, text string) *Program {
@@ -19,7 +21,7 @@ func compile(t *testing.T, text string) *Program {
 	if err := yaml.UnmarshalWithOptions([]byte(text), &p, yaml.Strict()); err != nil {
 		t.Fatal(err)
 	}
-	var problems Problems
+	var problems problem.List
 	if p.Check("$", &problems); problems != nil {
 		t.Fatal(problems)
 	}
@@ -88,9 +90,9 @@ terms:
 
 func TestBadPatterns(t *testing.T) {
 	for into, texts := range map[encoding.TextUnmarshaler][]string{
-		new(PrefixRange):      {"", "10.0.0.1/8", "10.0.0.0/8 le", "10.0.0.0/8 le 4", "10.0.0.0/8 le 33", "10.0.0.0/8 eq 9", "10.0.0.0/8 ge 20 le 16"},
-		new(CommunityPattern): {"", "*", "rt:*:1", "*:*:*:*:*:*:*:*:*:*"},
-		new(PathPattern):      {"(65001"},
+		new(routematch.PrefixRange):      {"", "10.0.0.1/8", "10.0.0.0/8 le", "10.0.0.0/8 le 4", "10.0.0.0/8 le 33", "10.0.0.0/8 eq 9", "10.0.0.0/8 ge 20 le 16"},
+		new(routematch.CommunityPattern): {"", "*", "rt:*:1", "*:*:*:*:*:*:*:*:*:*"},
+		new(routematch.PathPattern):      {"(65001"},
 	} {
 		for _, text := range texts {
 			if into.UnmarshalText([]byte(text)) == nil {
@@ -105,13 +107,15 @@ func TestPrefixListAgainstALinearScan(t *testing.T) {
 		return netip.PrefixFrom(netip.AddrFrom4([4]byte{rapid.Byte().Draw(t, "address")}), rapid.IntRange(0, 8).Draw(t, "bits")).Masked()
 	})
 	rapid.Check(t, func(t *rapid.T) {
-		var ranges []PrefixRange
+		var ranges []routematch.PrefixRange
 		for _, p := range rapid.SliceOfN(prefix, 1, 8).Draw(t, "list") {
 			least := rapid.IntRange(p.Bits(), 8).Draw(t, "ge")
-			ranges = append(ranges, PrefixRange{p, least, rapid.IntRange(least, 8).Draw(t, "le")})
+			ranges = append(ranges, routematch.PrefixRange{Prefix: p, least, rapid.IntRange(least, Min: 8).Draw(t, Max: "le")})
 		}
 		p := prefix.Draw(t, "route")
-		want := slices.ContainsFunc(ranges, func(r PrefixRange) bool { return r.Prefix.Contains(p.Addr()) && r.Min <= p.Bits() && p.Bits() <= r.Max })
+		want := slices.ContainsFunc(ranges, func(r routematch.PrefixRange) bool {
+			return r.Prefix.Contains(p.Addr()) && r.Min <= p.Bits() && p.Bits() <= r.Max
+		})
 		if got := Compile(Policy{Terms: []Term{{Match: Match{Prefixes: ranges}, Then: Reject}}}).Run(p, &attr.Set{}, 1).Rejected; got != want {
 			t.Fatalf("matches is %v", got)
 		}

@@ -1,4 +1,6 @@
-package filter
+// Package routematch is how policies and RPAs name routes: prefix ranges,
+// community patterns and AS-path expressions. It is pure.
+package routematch
 
 import (
 	"fmt"
@@ -7,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/pathattr"
 )
 
 // PrefixRange is the prefixes inside Prefix whose length is from Min to Max.
@@ -19,6 +21,9 @@ type PrefixRange struct {
 
 // MarshalText writes the form that UnmarshalText reads.
 func (r PrefixRange) MarshalText() ([]byte, error) {
+	if r.Min == r.Prefix.Bits() && r.Max == r.Min {
+		return r.Prefix.MarshalText()
+	}
 	return fmt.Appendf(nil, "%s ge %d le %d", r.Prefix, r.Min, r.Max), nil
 }
 
@@ -58,7 +63,7 @@ func (r *PrefixRange) UnmarshalText(text []byte) error {
 // CommunityPattern is a community, in which a field of a standard or large
 // one may be *: 65000:*, 65000:*:7.
 type CommunityPattern struct {
-	value attr.Community
+	value pathattr.Community
 	// wild has a bit for each byte of value that matches anything.
 	wild uint16
 	text string
@@ -78,14 +83,15 @@ func (p *CommunityPattern) UnmarshalText(text []byte) error {
 		}
 	}
 	err := out.value.UnmarshalText([]byte(strings.Join(fields, ":")))
-	if err != nil || (out.wild != 0 && out.value.Kind() == attr.Extended) {
+	if err != nil || (out.wild != 0 && out.value.Kind() == pathattr.Extended) {
 		return fmt.Errorf("%q is not a community such as 65000:1, 65000:*, 65000:1:*, rt:65000:1 or no-export", text)
 	}
 	*p = out
 	return nil
 }
 
-func (p *CommunityPattern) matches(c attr.Community) bool {
+// Matches reports whether c fits the pattern.
+func (p *CommunityPattern) Matches(c pathattr.Community) bool {
 	if len(c) != len(p.value) {
 		return false
 	}
@@ -97,6 +103,22 @@ func (p *CommunityPattern) matches(c attr.Community) bool {
 	return true
 }
 
+// In reports whether any of cs fits the pattern.
+func (p *CommunityPattern) In(cs *pathattr.Communities) bool {
+	for c := range cs.All() {
+		if p.Matches(c) {
+			return true
+		}
+	}
+	return false
+}
+
+// Overlaps reports whether one community can fit both patterns.
+func (p *CommunityPattern) Overlaps(q *CommunityPattern) bool {
+	either := CommunityPattern{value: p.value, wild: p.wild | q.wild}
+	return either.Matches(q.value)
+}
+
 // PathPattern is a regular expression over the text of an AS path, in which _
 // stands for either end of an ASN, as on other routers: ^65001_, _65002$.
 type PathPattern struct {
@@ -106,6 +128,8 @@ type PathPattern struct {
 
 // MarshalText writes the pattern as it was read.
 func (p PathPattern) MarshalText() ([]byte, error) { return []byte(p.text), nil }
+
+func (p PathPattern) String() string { return p.text }
 
 // UnmarshalText reads a pattern in RE2 syntax.
 func (p *PathPattern) UnmarshalText(text []byte) error {

@@ -1,4 +1,4 @@
-package attr
+package pathattr
 
 import (
 	"encoding/binary"
@@ -86,6 +86,16 @@ func (p Path) First() ASN {
 	return ASN(be32(string(p[2:])))
 }
 
+// Last returns the originating AS, or 0 where the path does not end with a sequence (RFC 6811 section 2).
+func (p Path) Last() (last ASN) {
+	for seg := range p.Segments() {
+		if last = 0; seg[0] == SegmentSequence && len(seg) > 2 {
+			last = ASN(be32(string(seg[len(seg)-4:])))
+		}
+	}
+	return last
+}
+
 // Count says how often asn stands in the path.
 func (p Path) Count(asn ASN) int {
 	n := 0
@@ -133,4 +143,8 @@ func (p Path) String() string {
 		}
 	}
 	return string(b)
+}
+
+func be32(s string) uint32 {
+	return uint32(s[0])<<24 | uint32(s[1])<<16 | uint32(s[2])<<8 | uint32(s[3])
 }

@@ -1,4 +1,4 @@
-package attr
+package pathattr
 
 import (
 	"fmt"
