@@ -20,8 +20,7 @@ control Hashing(in headers_t hdr, inout metadata_t meta) {
             CRC32(flow, FIELDS(hdr.ipv6.src, hdr.ipv6.dst, hdr.ipv6.next_header, meta.src_port, meta.dst_port,
                                (bit<24>)hdr.ipv6.flow_label));
         } else if (hdr.mpls0.isValid()) {
-            // Labels that are absent are left out.
-            CRC32(flow, FIELDS(hdr.mpls0.label, hdr.mpls1.label, hdr.mpls2.label, hdr.mpls3.label));
+            CRC32(flow, FIELDS(hdr.mpls0.label, meta.label1, meta.label2, meta.label3));
         }
 
         bit<32> mixed;

@@ -11,8 +11,12 @@ struct metadata_t {
     @field_list(SAMPLE_FIELDS) port_t egress_port;
     verdict_t verdict;
 
-    // Parser.
+    // Parser. A header that is absent may hold an earlier packet's values, so
+    // those that are hashed are copied here.
     bit<32> ip_offset;
+    label_t label1;
+    label_t label2;
+    label_t label3;
     bit<16> src_port;
     bit<16> dst_port;
 

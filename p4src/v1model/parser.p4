@@ -33,18 +33,21 @@ parser ParseFrame(packet_in packet, out headers_t hdr, inout metadata_t meta, in
     state mpls1 {
         packet.extract(hdr.mpls1);
         meta.ip_offset = 22;
+        meta.label1 = hdr.mpls1.label;
         transition select(hdr.mpls1.bottom) { 1: under_labels; default: mpls2; }
     }
 
     state mpls2 {
         packet.extract(hdr.mpls2);
         meta.ip_offset = 26;
+        meta.label2 = hdr.mpls2.label;
         transition select(hdr.mpls2.bottom) { 1: under_labels; default: mpls3; }
     }
 
     state mpls3 {
         packet.extract(hdr.mpls3);
         meta.ip_offset = 30;
+        meta.label3 = hdr.mpls3.label;
         transition select(hdr.mpls3.bottom) { 1: under_labels; default: accept; }
     }
 

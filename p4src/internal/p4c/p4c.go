@@ -18,7 +18,7 @@ const (
 	compiler = "p4c-bm2-ss"
 	// Folder holds the compiler's output, inside the source folder.
 	Folder = "compiled"
-	// SumsFile, in Folder, holds what Sums returned after the last compilation.
+	// SumsFile is in Folder, and holds what Sums returned after the last compilation.
 	SumsFile = "SHA256SUMS"
 
 	jsonFile   = "headgate.json"
