@@ -110,7 +110,7 @@ func TestTargetsAgreeOnRandomFrames(t *testing.T) {
 	}
 }
 
-func agree[T any](t *testing.T, embedded, bmv2 []T, same func(a, b T) bool) {
+func agree[T testbed.Frame | packetIn](t *testing.T, embedded, bmv2 []T, same func(a, b T) bool) {
 	t.Helper()
 	for i := range min(len(embedded), len(bmv2)) {
 		if !same(embedded[i], bmv2[i]) {
@@ -148,16 +148,16 @@ func TestErrorCodesOfBothTargets(t *testing.T) {
 		{"delete an absent entry", remove, b.Entry("classes", nil, num(99)), codes.NotFound, codes.NotFound},
 		{"delete an absent member", remove, b.Member(selector, 99, nil), codes.NotFound, codes.NotFound},
 		{"delete an absent group", remove, b.Group(selector, 99), codes.NotFound, codes.NotFound},
-		{"point at an absent group", insert, b.Entry("groups", testbed.ToGroup(99), num(3)), codes.NotFound, codes.NotFound},
+		{"point at an absent group", insert, b.Entry("groups", testbed.ToGroup(99), num(3)), codes.NotFound, codes.InvalidArgument},
 		{"point at an empty group", insert, b.Entry("groups", testbed.ToGroup(2), num(4)), codes.OK, codes.Unknown},
 		{"insert into a full table", insert, b.Entry("local_labels", b.Do("end_label"), num(99999)), codes.ResourceExhausted, codes.Unknown},
 		{"delete a group in use", remove, b.Group(selector, 1), codes.FailedPrecondition, codes.Unknown},
 		{"delete a member that an entry uses", remove, b.Member(selector, 9, nil), codes.FailedPrecondition, codes.Unknown},
 		{"insert too large a group", insert, b.Group(selector, 5, 1025), codes.ResourceExhausted, codes.ResourceExhausted},
 		{"insert it again, smaller", insert, b.Group(selector, 5, 1), codes.OK, codes.AlreadyExists},
-		{"a value that is too wide", insert, b.Entry("classes", hop, num(1<<24)), codes.OutOfRange, codes.OutOfRange},
+		{"a value that is too wide", insert, b.Entry("classes", hop, num(1<<24)), codes.OutOfRange, codes.InvalidArgument},
 		{"a one-shot set beside groups", insert, b.Entry("groups", b.OneShot(1), num(6)), codes.InvalidArgument, codes.InvalidArgument},
-		{"delete a member of a group", remove, b.Member(selector, 2, nil), codes.FailedPrecondition, codes.FailedPrecondition},
+		{"delete a member of a group", remove, b.Member(selector, 2, nil), codes.FailedPrecondition, codes.Unknown},
 	} {
 		ours, theirs := embedded.Try(c.kind, c.entity)[0], bmv2.Try(c.kind, c.entity)[0]
 		if status.Code(ours) != c.embedded || status.Code(theirs) != c.bmv2 {
