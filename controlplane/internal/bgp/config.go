@@ -27,6 +27,8 @@ type Config struct {
 	// EndOfRIBTimeout is the longest wait for the peers' tables after a start,
 	// and for a restarted peer's table. The default is 120 s.
 	EndOfRIBTimeout Duration `yaml:"end-of-rib-timeout"`
+	// Drained advertises every route with the graceful-shutdown community (RFC 8326).
+	Drained bool `yaml:"drained"`
 
 	Peers      []Peer          `yaml:"peers"`
 	Policies   []filter.Policy `yaml:"policies"`

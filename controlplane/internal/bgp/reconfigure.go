@@ -163,7 +163,7 @@ func (p *Peer) forRIB(programs map[string]*filter.Program) rib.PeerConfig {
 
 func (c *Config) forRIB() rib.Config {
 	out := rib.Config{
-		ASN: c.ASN, RouterID: attr.RouterID(c.RouterID), MaxPaths: int(c.MaxPaths),
+		ASN: c.ASN, RouterID: attr.RouterID(c.RouterID), MaxPaths: int(c.MaxPaths), Drained: c.Drained,
 		BandwidthTolerance: c.LinkBandwidthTolerance, EndOfRIBTimeout: c.EndOfRIBTimeout.or(defaultEndOfRIBTimeout),
 	}
 	for _, o := range c.Originate {

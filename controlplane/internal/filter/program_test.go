@@ -110,7 +110,7 @@ func TestPrefixListAgainstALinearScan(t *testing.T) {
 		var ranges []routematch.PrefixRange
 		for _, p := range rapid.SliceOfN(prefix, 1, 8).Draw(t, "list") {
 			least := rapid.IntRange(p.Bits(), 8).Draw(t, "ge")
-			ranges = append(ranges, routematch.PrefixRange{Prefix: p, least, rapid.IntRange(least, Min: 8).Draw(t, Max: "le")})
+			ranges = append(ranges, routematch.PrefixRange{Prefix: p, Min: least, Max: rapid.IntRange(least, 8).Draw(t, "le")})
 		}
 		p := prefix.Draw(t, "route")
 		want := slices.ContainsFunc(ranges, func(r routematch.PrefixRange) bool {

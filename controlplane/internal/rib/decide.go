@@ -24,37 +24,83 @@ func lostOn(rule, detail string) *Reason { return &Reason{StageSelection, rule, 
 var (
 	notLocal       = lostOn("local-origin", "a prefix of our own is preferred")
 	notFresh       = lostOn("long-lived-stale", "the path is long-lived stale, and another is fresh")
+	isDrained      = lostOn("graceful-shutdown", "the path is drained, and another is not")
 	lowerLocalPref = lostOn("local-pref", "another path has a higher local preference")
 	longerPath     = lostOn("as-path-length", "another path has a shorter AS path")
 	worseOrigin    = lostOn("origin", "another path has a better origin")
 	higherMED      = lostOn("med", "another path from the same AS has a lower MED")
 	notExternal    = lostOn("external-over-internal", "another path comes from an external peer")
-	overMaxPaths   = lostOn("max-paths", "the path is as good as those used, but loses the tie-break for max-paths")
+	overMaxPaths   = lostOn("max-paths", "the path would be used, but max-paths others come before it")
 	zeroBandwidth  = &Reason{StageWeights, "zero-bandwidth", "its link bandwidth is 0, and another path has some"}
 )
 
-// decide works out what a prefix forwards to and advertises.
+// decision is what becomes of a prefix. Its lists share the memory of the paths that it was made from.
+type decision struct {
+	// selected has the best path first.
+	usable, selected []candidate
+	// advertise is nil where peers hear of nothing.
+	advertise *candidate
+	// bandwidth is the sum to advertise, or noBandwidth.
+	bandwidth attr.Bandwidth
+	// flags has sole, drained and proven.
+	flags destFlags
+	ruling
+}
+
+// decide works out what a prefix forwards to and advertises, and acts on it.
 func (r *RIB) decide(id uint32) {
 	d := r.dests.at(id)
 	d.flags &^= touched
 	r.candidates = r.gather(r.candidates[:0], d)
-	usable := admit(d, r.candidates)
-	r.contribute(d, len(usable) > 1 || (len(usable) == 1 && usable[0].from.id != aggregator))
-	selected := selectPaths(usable, r.cfg.MaxPaths)
-	if len(selected) == 0 {
-		r.publish(id, d, noRoute, nil, noBandwidth)
+	var v decision
+	r.judge(d, r.candidates, &v)
+	r.contribute(d, v.contributes())
+	if r.rpas != nil {
+		r.rpas.tally(id, &v.ruling)
+	}
+	route := uint32(noRoute)
+	switch v.action() {
+	case Drop:
+		route = dropRoute
+	case Forward:
+		r.hops = flatten(r.hops[:0], v.selected)
+		route = r.routes.intern(r.hops, v.minNextHops, d.route)
+	case Remove:
+	}
+	r.publish(id, d, route, &v)
+}
+
+// judge takes a prefix's paths through the decision. It changes only them and v, which starts as zero.
+func (r *RIB) judge(d *dest, paths []candidate, v *decision) {
+	v.usable, v.bandwidth = r.admit(d, paths), noBandwidth
+	if len(v.usable) == 0 {
 		return
 	}
-	bandwidth := roundBandwidth(weigh(selected), d.bandwidth, r.cfg.BandwidthTolerance)
-	route := uint32(noRoute)
-	switch best := &selected[0]; {
-	case best.from.local() && best.path.pathID == discarding:
-		route = dropRoute
-	case !best.from.local():
-		r.hops = flatten(r.hops[:0], selected)
-		route = r.routes.intern(r.hops, d.route)
+	if r.rpas != nil && r.steer(d, v) {
+		return
 	}
-	r.publish(id, d, route, pathToAdvertise(selected), bandwidth)
+	v.selected = selectPaths(v.usable, r.cfg.MaxPaths)
+	v.bandwidth = roundBandwidth(weigh(v.selected), d.bandwidth, r.cfg.BandwidthTolerance)
+	if v.advertise = &v.selected[0]; !v.advertise.from.local() {
+		v.flags = proven
+	}
+}
+
+func (v *decision) action() Action {
+	switch {
+	case len(v.selected) == 0:
+		return Remove
+	case !v.selected[0].from.local():
+		return Forward
+	case v.selected[0].path.pathID == discarding:
+		return Drop
+	}
+	return Remove
+}
+
+// contributes reports whether the prefix holds up the aggregates that cover it.
+func (v *decision) contributes() bool {
+	return v.advertise != nil && (len(v.usable) > 1 || v.usable[0].from.id != aggregator)
 }
 
 // gather appends the paths of d that passed import policy.
@@ -85,11 +131,15 @@ func survivors(paths []candidate) []candidate {
 }
 
 // admit is the step after import policy. It returns the paths that may take
-// part in selection: those whose next hop resolves, and not through d itself.
-func admit(d *dest, paths []candidate) []candidate {
+// part in selection: those that the route filters allow and whose next hop
+// resolves, and not through d itself.
+func (r *RIB) admit(d *dest, paths []candidate) []candidate {
+	if r.rpas != nil && r.rpas.filtering {
+		r.rpas.filterIn(d.prefix(), paths)
+	}
 	for i := range paths {
 		switch c := &paths[i]; {
-		case c.from.local():
+		case c.from.local(), c.lost != nil:
 		case c.via.fault != nil:
 			c.lost = c.via.fault
 		case len(c.via.through) > 0 && slices.Contains(c.via.through, d.prefix()):
@@ -106,16 +156,20 @@ func selectPaths(paths []candidate, maxPaths int) []candidate {
 	if len(paths) < 2 {
 		return paths
 	}
-	paths = keepExternal(keepLowestMED(keepBestRank(paths)))
+	return bestFirst(keepExternal(keepLowestMED(keepBestRank(paths, rankOrigin))), maxPaths)
+}
+
+// bestFirst puts the best path in front, and keeps only the best maxPaths.
+func bestFirst(paths []candidate, maxPaths int) []candidate {
 	if maxPaths > 0 && len(paths) > maxPaths {
-		slices.SortFunc(paths, func(a, b candidate) int { return breakTie(&a, &b) })
+		slices.SortFunc(paths, func(a, b candidate) int { return byPreference(&a, &b) })
 		for i := maxPaths; i < len(paths); i++ {
 			paths[i].lost = overMaxPaths
 		}
 		return paths[:maxPaths]
 	}
 	for i := 1; i < len(paths); i++ {
-		if breakTie(&paths[i], &paths[0]) < 0 {
+		if byPreference(&paths[i], &paths[0]) < 0 {
 			paths[0], paths[i] = paths[i], paths[0]
 		}
 	}
@@ -129,18 +183,21 @@ func (c *candidate) rank() uint64 {
 	return c.set.rank | 1<<rankLearned
 }
 
-func keepBestRank(paths []candidate) []candidate {
+// keepBestRank compares the parts of the rank from the bit lowest up.
+func keepBestRank(paths []candidate, lowest uint) []candidate {
 	best := paths[0].rank()
 	for i := range paths {
 		best = min(best, paths[i].rank())
 	}
 	for i := range paths {
 		switch c, differs := &paths[i], paths[i].rank()^best; {
-		case differs == 0:
+		case differs>>lowest == 0:
 		case differs >= 1<<rankLearned:
 			c.lost = notLocal
 		case differs >= 1<<rankLongLived:
 			c.lost = notFresh
+		case differs >= 1<<rankDrained:
+			c.lost = isDrained
 		case differs >= 1<<rankLocalPref:
 			c.lost = lowerLocalPref
 		case differs >= 1<<rankLength:
@@ -183,6 +240,13 @@ func keepExternal(paths []candidate) []candidate {
 	return survivors(paths)
 }
 
+func byPreference(a, b *candidate) int {
+	if a.set.rank != b.set.rank {
+		return cmp.Compare(a.set.rank, b.set.rank)
+	}
+	return breakTie(a, b)
+}
+
 // breakTie orders paths that are equally good (RFC 4271 section 9.1.2.2 f and g, RFC 4456 section 9).
 func breakTie(a, b *candidate) int {
 	if c := cmp.Compare(a.routerID(), b.routerID()); c != 0 {
@@ -203,24 +267,23 @@ func (c *candidate) routerID() uint32 {
 	return c.from.session.RouterID
 }
 
-// pathToAdvertise chooses, of the selected paths, the one that peers hear of.
-func pathToAdvertise(selected []candidate) *candidate { return &selected[0] }
-
 // publish records a decision, and notes what it changes for the FIB and for each peer.
 // It takes over the caller's reference to the route.
-func (r *RIB) publish(id uint32, d *dest, route uint32, chosen *candidate, bandwidth attr.Bandwidth) {
+func (r *RIB) publish(id uint32, d *dest, route uint32, v *decision) {
 	was, wasWaiting := *d, r.isWaiting(d)
 	r.countWaiting(d, -1)
-	d.route, d.bandwidth, d.advertised, d.source = route, bandwidth, 0, 0
+	d.route, d.bandwidth, d.advertised, d.source = route, v.bandwidth, 0, 0
+	d.flags = d.flags&^(sole|drained|proven) | v.flags
 	r.countWaiting(d, +1)
-	if chosen != nil {
+	if chosen := v.advertise; chosen != nil {
 		d.advertised, d.source = r.retain(chosen.path.effective), chosen.from.id
 	}
 	if route != was.route && r.fib != nil && d.flags&rerouted == 0 {
 		d.flags |= rerouted
 		r.rerouted = append(r.rerouted, id)
 	}
-	other := d.source != was.source || wasWaiting != r.isWaiting(d) || !r.sameButBandwidth(d.advertised, was.advertised)
+	other := d.source != was.source || wasWaiting != r.isWaiting(d) || (d.flags^was.flags)&drained != 0 ||
+		!r.sameButBandwidth(d.advertised, was.advertised)
 	for _, to := range r.up {
 		// A peer hears either of our sum or of the path's own bandwidth.
 		differs := d.advertised != was.advertised

@@ -12,9 +12,21 @@ type offer struct {
 	set    uint32
 	source PeerID
 	// sum is the link bandwidth to send where the next hop is our own.
-	sum    attr.Bandwidth
-	family attr.Family
+	sum     attr.Bandwidth
+	family  attr.Family
+	drained bool
 }
+
+func (d *dest) offer() offer {
+	return offer{d.advertised, d.source, d.bandwidth, d.family, d.flags&drained != 0}
+}
+
+var (
+	splitHorizon = &Reason{StageExport, "split-horizon", "the advertised path came from this peer"}
+	notReflected = &Reason{StageExport, "internal", "a path from an internal peer goes to another only where one is a route reflector client"}
+	heldBack     = &Reason{StageExport, "well-known-community", "no-advertise, no-export or llgr-stale keeps it from this peer"}
+	noOwnNextHop = &Reason{StageExport, "no-next-hop", "we have no next hop that this peer can take for the family"}
+)
 
 // nextHopIsSelf reports whether a route from source goes to a peer with our
 // own next hop (RFC 4271 section 5.1.3).
@@ -37,16 +49,18 @@ func (p *peer) takesNextHop(f attr.Family, a netip.Addr) bool {
 	return a.IsValid() && (f == attr.IPv6 || a.Is4() || p.session.ExtendedNextHop)
 }
 
-// exportPath fills s with the attributes that a peer is sent, or reports that it is sent nothing.
-func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) bool {
+// exportPath fills s with the attributes that a peer is sent, or says why it is sent nothing.
+func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) rejection {
 	from := r.peers[o.source]
-	reflecting := from.internal && to.internal
-	if from == to || (reflecting && !from.Client && !to.Client) { // RFC 4271 section 9.2, RFC 4456 section 6
-		return false
+	if from == to {
+		return rejection{reason: splitHorizon}
+	}
+	if from.internal && to.internal && !from.Client && !to.Client { // RFC 4271 section 9.2, RFC 4456 section 6
+		return rejection{reason: notReflected}
 	}
 	r.unpack(o.set, s)
 	if !mayCross(to, &s.Communities) {
-		return false
+		return rejection{reason: heldBack}
 	}
 	if !to.internal {
 		// RFC 4271 section 5.1.4: another AS's MED goes no further. Policy may set our own.
@@ -67,8 +81,11 @@ func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) bo
 	if self && !result.SetNextHop {
 		s.NextHop = to.ownNextHop(o.family)
 	}
-	if result.Rejected || !to.takesNextHop(o.family, s.NextHop) {
-		return false
+	if result.Rejected {
+		return rejection{policy: result}
+	}
+	if !to.takesNextHop(o.family, s.NextHop) {
+		return rejection{reason: noOwnNextHop}
 	}
 	if s.HasBandwidth && s.BandwidthAS == 0 { // it is ours
 		s.BandwidthAS, s.BandwidthTransitive = r.cfg.ASN.TwoOctet(), to.Out.TransitiveBandwidth
@@ -76,8 +93,12 @@ func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) bo
 	if to.Out.NoBandwidth {
 		s.ClearBandwidth()
 	}
+	if o.drained || r.cfg.Drained { // RFC 8326 section 4.2; after policy, which must not undo a drain
+		s.Communities.Add(attr.GracefulShutdown)
+		s.LocalPref, s.HasLocalPref = 0, true
+	}
 	r.stamp(from, to, s)
-	return true
+	return rejection{}
 }
 
 // mayCross applies the well-known communities (RFC 1997, RFC 9494 section 4.3).

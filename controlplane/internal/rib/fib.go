@@ -29,6 +29,8 @@ type Change struct {
 	// Hops is sorted by address, has each address once, and is not empty for
 	// Forward. Prefixes with equal hops share one slice, which never changes.
 	Hops []Hop
+	// MinNextHops is how many of them an RPA wants in use, or 0.
+	MinNextHops int
 }
 
 // FIB receives the forwarding state that BGP wants. Its methods are called one
@@ -43,6 +45,13 @@ type FIB interface {
 	Mask(nextHops []netip.Addr)
 	// Unmask lifts the last Mask.
 	Unmask(nextHops []netip.Addr)
+}
+
+// Holder is a FIB that can tell what the switch held before a restart. Without
+// it, a route that an RPA was keeping warm counts as new, and is removed.
+type Holder interface {
+	// Holds reports whether the switch has the prefix.
+	Holds(prefix netip.Prefix) bool
 }
 
 // Neighbors is what next hops resolve against.

@@ -8,11 +8,13 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/filter"
 )
 
-// rejection is why importPath refused a path. The zero value accepts.
+// rejection is why importPath or exportPath refused a path. The zero value accepts.
 type rejection struct {
-	loop   *Reason
+	reason *Reason
 	policy filter.Result
 }
+
+func (why rejection) refuses() bool { return why.reason != nil || why.policy.Rejected }
 
 var (
 	ownAS      = &Reason{StageLoop, "as-path-loop", "our own AS is in the path"}
@@ -24,11 +26,11 @@ var (
 func (r *RIB) importPath(from *peer, prefix netip.Prefix, s *attr.Set) rejection {
 	switch {
 	case s.Path.Count(r.cfg.ASN) > from.In.AllowOwnAS: // RFC 4271 section 9.1.2
-		return rejection{loop: ownAS}
+		return rejection{reason: ownAS}
 	case from.In.EnforceFirstAS && !from.internal && s.Path.First() != from.ASN:
-		return rejection{loop: notFirstAS}
+		return rejection{reason: notFirstAS}
 	case from.internal && (s.OriginatorID == r.cfg.RouterID || s.InClusterList(r.cfg.RouterID)): // RFC 4456 section 8
-		return rejection{loop: reflected}
+		return rejection{reason: reflected}
 	}
 	return rejection{policy: from.In.Policy.Run(prefix, s, cmp.Or(s.Path.First(), from.ASN))}
 }
@@ -76,7 +78,7 @@ func (m *importer) effective(prefix netip.Prefix, longLived bool) uint32 {
 		s.Communities.Add(attr.LLGRStale)
 	}
 	switch {
-	case why.loop != nil || why.policy.Rejected:
+	case why.refuses():
 		m.result = 0
 	case s == m.before:
 		m.result = r.retain(m.received)

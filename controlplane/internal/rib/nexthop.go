@@ -254,14 +254,15 @@ func (s *search) through(id uint32) resolution {
 			}
 		}
 	}
-	selected := selectPaths(admit(d, paths), r.cfg.MaxPaths)
+	var v decision
+	r.judge(d, paths, &v)
+	selected := v.selected
 	switch {
 	case len(selected) == 0:
 		return res
 	case selected[0].from.local():
 		return resolution{fault: ownCover}
 	}
-	weigh(selected)
 	res = resolution{hops: flatten(nil, selected), through: []netip.Prefix{d.prefix()}}
 	for _, c := range selected {
 		for _, p := range c.via.through {

@@ -90,6 +90,7 @@ func (r *RIB) AddPeer(cfg PeerConfig) PeerID {
 		i, r.peers = len(r.peers), append(r.peers, nil)
 	}
 	r.peers[i] = &peer{PeerConfig: cfg, id: PeerID(i), internal: cfg.ASN == r.cfg.ASN}
+	r.rebind()
 	return PeerID(i)
 }
 
@@ -97,6 +98,10 @@ func (r *RIB) AddPeer(cfg PeerConfig) PeerID {
 func (r *RIB) RemovePeer(now time.Time, id PeerID) {
 	r.PeerDown(now, id, false)
 	r.peers[id] = nil
+	if r.rpas != nil {
+		r.rebind()
+		r.Commit(now)
+	}
 }
 
 // ConfigurePeer changes how a peer is treated. Its paths go through a changed
@@ -112,6 +117,9 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 	}
 	old := p.PeerConfig
 	p.PeerConfig, p.internal = cfg, cfg.ASN == r.cfg.ASN
+	if old.identity() != cfg.identity() {
+		r.rebind()
+	}
 	if old.In != cfg.In {
 		imp := importer{rib: r, from: p}
 		r.sweep(p, func(id uint32, d *dest, path *path) bool {
@@ -174,6 +182,9 @@ func (r *RIB) Receive(now time.Time, id PeerID, u *attr.Update) {
 			}
 		}
 		imp.done()
+		if r.rpas != nil {
+			r.rpas.countReceived(p, a.NLRI)
+		}
 	}
 	if u.EndOfRIB != 0 {
 		r.endOfRIB(p, u.EndOfRIB)

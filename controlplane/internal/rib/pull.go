@@ -2,6 +2,7 @@ package rib
 
 import (
 	"hash/maphash"
+	"iter"
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
@@ -103,6 +104,9 @@ func (p *puller) pull(id uint32) {
 	r, out, d := p.rib, &p.to.out, p.rib.dests.at(id)
 	// A mark can outlive its dest, and the id be another prefix's by now.
 	offered := r.advertisable(d) && p.to.session.Families.Has(d.family) && !r.suppressed(d)
+	if offered && r.rpas != nil {
+		offered = r.passesOut(p.to, d)
+	}
 	was := out.told.has(id)
 	var holds bool
 	if p.to.session.AddPath.Has(d.family) {
@@ -122,9 +126,9 @@ func (p *puller) pull(id uint32) {
 }
 
 func (p *puller) bestPath(d *dest) bool {
-	prefix, o := d.prefix(), offer{d.advertised, d.source, d.bandwidth, d.family}
+	prefix, o := d.prefix(), d.offer()
 	if o != p.last || p.to.Out.Policy.ByPrefix() {
-		if p.last, p.lastGroup = o, -1; p.rib.exportPath(p.to, prefix, o, &p.set) {
+		if p.last, p.lastGroup = o, -1; !p.rib.exportPath(p.to, prefix, o, &p.set).refuses() {
 			p.lastGroup = p.group(d.family)
 		}
 	}
@@ -134,26 +138,39 @@ func (p *puller) bestPath(d *dest) bool {
 	return p.lastGroup >= 0
 }
 
-// allPaths sends every usable path, each with its own link bandwidth, under the id of its slot.
+// offers yields what an add-path peer is offered, under the id of each path's slot: every usable
+// path with its own link bandwidth or, where an RPA has chosen one to stand for them, only that.
+func (r *RIB) offers(d *dest) iter.Seq2[uint32, offer] {
+	return func(yield func(uint32, offer) bool) {
+		r.candidates = r.gather(r.candidates[:0], d)
+		for _, c := range r.admit(d, r.candidates) {
+			o := offer{set: c.path.effective, source: c.from.id, sum: noBandwidth, family: d.family}
+			if c.set.hasBandwidth {
+				o.sum = attr.Bandwidth(c.set.weight)
+			}
+			switch {
+			case d.flags&sole == 0:
+				if !yield(c.id, o) {
+					return
+				}
+			case o.set == d.advertised && o.source == d.source:
+				yield(c.id, d.offer())
+				return
+			}
+		}
+	}
+}
+
 func (p *puller) allPaths(id uint32, d *dest, offered bool) bool {
 	r, out, prefix := p.rib, &p.to.out, d.prefix()
-	var usable []candidate
-	if offered {
-		r.candidates = r.gather(r.candidates[:0], d)
-		usable = admit(d, r.candidates)
-	}
 	var sent []sentPath
-	for _, c := range usable {
-		o := offer{c.path.effective, c.from.id, noBandwidth, d.family}
-		if c.set.hasBandwidth {
-			o.sum = attr.Bandwidth(c.set.weight)
-		}
-		if !r.exportPath(p.to, prefix, o, &p.set) {
+	for slot, o := range r.offers(d) {
+		if !offered || r.exportPath(p.to, prefix, o, &p.set).refuses() {
 			continue
 		}
-		s := sentPath{c.id, maphash.Comparable(r.seed, p.set) | 1}
+		s := sentPath{slot, maphash.Comparable(r.seed, p.set) | 1}
 		if sent = append(sent, s); !slices.Contains(out.sent[id], s) {
-			p.announce(p.group(d.family), attr.NLRI{Prefix: prefix, PathID: c.id})
+			p.announce(p.group(d.family), attr.NLRI{Prefix: prefix, PathID: slot})
 		}
 	}
 	for _, old := range out.sent[id] {

@@ -84,6 +84,9 @@ func (r *RIB) endOfRIB(p *peer, families attr.Families) {
 // Deadline returns when Advance next has work, or the zero time.
 func (r *RIB) Deadline() time.Time {
 	next := r.startupDeadline()
+	if r.rpas != nil {
+		next = earlier(next, r.rpas.nextExpiry)
+	}
 	for _, p := range r.peers {
 		if p != nil {
 			for _, k := range p.retained {
@@ -105,6 +108,9 @@ func due(t, now time.Time) bool { return !t.IsZero() && !t.After(now) }
 
 // Advance acts on the timers that have run out. It commits.
 func (r *RIB) Advance(now time.Time) {
+	if r.rpas != nil && due(r.rpas.nextExpiry, now) {
+		r.setRPAs(now, r.rpas.program)
+	}
 	for _, p := range r.peers {
 		if p != nil {
 			r.expire(now, p)

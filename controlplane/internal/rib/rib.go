@@ -5,13 +5,15 @@
 // Events only note what they touch. Commit then decides those prefixes and
 // hands the FIB one slice; each peer's writer calls Pull when it has room.
 //
-// A route's way is importPath, then admit, selectPaths, weigh and
-// pathToAdvertise, then exportPath. A RIB is not safe for concurrent use.
+// A route's way is importPath, then admit, selectPaths and weigh, then
+// exportPath. Where an RPA governs the prefix, steer stands in for selectPaths
+// and weigh. A RIB is not safe for concurrent use.
 package rib
 
 import (
 	"hash/maphash"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/gaissmai/bart"
@@ -30,8 +32,10 @@ type Config struct {
 	BandwidthTolerance float64
 	// EndOfRIBTimeout bounds every wait for a peer's table.
 	EndOfRIBTimeout time.Duration
-	Originate       []Originated
-	Aggregates      []Aggregate
+	// Drained advertises every route with the graceful-shutdown community.
+	Drained    bool
+	Originate  []Originated
+	Aggregates []Aggregate
 }
 
 // RIB holds every peer's paths and decides what to forward and advertise.
@@ -58,6 +62,10 @@ type RIB struct {
 	resolver
 	aggregates bart.Table[*aggregate]
 	startup    startup
+	// rpas is nil while none is set, which is all that the hot path then pays for.
+	rpas *rpaState
+	// review has every prefix decided again at the next Commit.
+	review bool
 
 	// touched is the dests to decide, and rerouted those whose route that changed.
 	touched, rerouted []uint32
@@ -92,11 +100,11 @@ func (r *RIB) Configure(cfg Config) {
 	r.originate(old.Originate)
 	r.setAggregates(old)
 	if old.MaxPaths != cfg.MaxPaths || old.BandwidthTolerance != cfg.BandwidthTolerance {
-		r.reresolve = true
-		for id, d := range r.dests.all() {
-			if d.paths != 0 {
-				r.touch(id)
-			}
+		r.review = true
+	}
+	for _, to := range r.up {
+		if old.Drained != cfg.Drained {
+			r.markAll(to, attr.AllFamilies)
 		}
 	}
 }
@@ -104,6 +112,14 @@ func (r *RIB) Configure(cfg Config) {
 // Commit decides every prefix that events have touched since the last one, and
 // gives the FIB what changed, in one call.
 func (r *RIB) Commit(now time.Time) {
+	if r.review {
+		r.review, r.reresolve = false, true
+		for id, d := range r.dests.all() {
+			if d.paths != 0 {
+				r.touch(id)
+			}
+		}
+	}
 	r.resolveNextHops()
 	// Deciding a contributor can touch its aggregate, so the list may grow.
 	for done := 0; done < len(r.touched); {
@@ -114,12 +130,12 @@ func (r *RIB) Commit(now time.Time) {
 		}
 	}
 	if len(r.rerouted) > 0 {
-		changes := r.changes[:0]
+		changes := slices.Grow(r.changes[:0], len(r.rerouted))
 		for _, id := range r.rerouted {
 			d := r.dests.at(id)
 			d.flags &^= rerouted
 			action, hops := r.routes.get(d.route)
-			changes = append(changes, Change{d.prefix(), action, hops})
+			changes = append(changes, Change{d.prefix(), action, hops, r.routes.minimum(d.route)})
 		}
 		r.fib.Apply(changes)
 		clear(changes)

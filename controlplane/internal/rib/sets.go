@@ -20,8 +20,9 @@ const (
 	rankOrigin    = 0
 	rankLength    = 2
 	rankLocalPref = 18
-	rankLongLived = 50
-	rankLearned   = 51
+	rankDrained   = 50
+	rankLongLived = 51
+	rankLearned   = 52
 )
 
 // set is an interned attribute set, with what path selection reads kept unpacked.
@@ -151,6 +152,9 @@ func (r *RIB) release(id uint32) {
 		r.setIndex.remove(uint32(maphash.String(r.seed, e.packed)), id)
 		r.releaseNextHop(e.nextHop)
 		r.sets.release(id)
+		if r.rpas != nil {
+			r.rpas.forget(id)
+		}
 	}
 }
 
@@ -175,6 +179,9 @@ func rank(s *attr.Set) uint64 {
 		localPref = s.LocalPref
 	}
 	n := uint64(^localPref)<<rankLocalPref | uint64(min(s.Path.Len(), math.MaxUint16))<<rankLength | uint64(s.Origin)<<rankOrigin
+	if s.Communities.Has(attr.GracefulShutdown) { // RFC 8326 section 4, whatever the local preference
+		n |= 1 << rankDrained
+	}
 	if s.Communities.Has(attr.LLGRStale) { // RFC 9494 section 4.4
 		n |= 1 << rankLongLived
 	}

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/rpa"
 )
 
 // Stage is the step on a route's way at which a path stopped.
@@ -13,12 +14,14 @@ type Stage string
 const (
 	StageLoop      Stage = "loop-check"
 	StageImport    Stage = "import-policy"
+	StageFilter    Stage = "route-filter"
 	StageNextHop   Stage = "next-hop"
 	StageSelection Stage = "selection"
 	StageWeights   Stage = "weights"
+	StageExport    Stage = "export"
 )
 
-// Reason says why a path does not forward.
+// Reason says which rule decided on a path.
 type Reason struct {
 	Stage Stage `json:"stage"`
 	// Rule is the policy and term, or the name of the rule that decided.
@@ -40,6 +43,12 @@ type RouteStatus struct {
 	NextHops []Hop `json:"next_hops,omitempty"`
 	// AdvertisedBandwidth is the summed link bandwidth before export policy.
 	AdvertisedBandwidth *attr.Bandwidth `json:"advertised_bandwidth,omitempty"`
+	// MinNextHops is how many of them an RPA wants in use.
+	MinNextHops int `json:"min_next_hops,omitempty"`
+	// RPAs is what each statement that governs the prefix made of it.
+	RPAs []Ruling `json:"rpas,omitempty"`
+	// Sent is what each peer is sent. Only Explain fills it.
+	Sent []Sent `json:"sent,omitempty"`
 	// Paths has the best path first, then the other multipaths, then the rest.
 	Paths []PathStatus `json:"paths"`
 }
@@ -61,12 +70,35 @@ type PathStatus struct {
 	Stale          bool `json:"stale,omitempty"`
 	LongLivedStale bool `json:"long_lived_stale,omitempty"`
 	// Weight is the path's link bandwidth in bytes a second where that sets
-	// the weights, 1 where paths share equally, and 0 where it does not forward.
+	// the weights, an RPA's weight where one does, 1 where paths share equally, and 0 where it does not forward.
 	Weight uint64 `json:"weight"`
 	// Via is the route that the next hop resolves through, if any.
 	Via netip.Prefix `json:"via,omitzero"`
 	// Why is nil for a path that is used.
 	Why *Reason `json:"why,omitempty"`
+	// Chosen is the rules that selected a used path and set its weight.
+	Chosen []Reason `json:"chosen,omitempty"`
+	// Advertised is set on the path that peers hear of.
+	Advertised bool `json:"advertised,omitempty"`
+}
+
+// Ruling is what one RPA statement made of a prefix.
+type Ruling struct {
+	rpa.Statement
+	// Violation is what was done about a minimum that is not met.
+	Violation rpa.Violation `json:"violation,omitempty"`
+	// Details are sentences for people.
+	Details []string `json:"details"`
+}
+
+// Sent is what a peer is sent for a prefix.
+type Sent struct {
+	Peer string `json:"peer"`
+	// Paths is empty where Why is set, and has more than one only with add-path.
+	Paths []Attributes `json:"paths,omitempty"`
+	Why   *Reason      `json:"why,omitempty"`
+	// Pending says that the peer may still hold something older.
+	Pending bool `json:"pending,omitempty"`
 }
 
 // Attributes is a set of path attributes, spelled out for people.

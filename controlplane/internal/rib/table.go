@@ -27,7 +27,7 @@ func (k *key) prefix() netip.Prefix {
 	return netip.PrefixFrom(a, int(k.bits))
 }
 
-type destFlags uint8
+type destFlags uint16
 
 const (
 	live        destFlags = 1 << iota
@@ -35,6 +35,9 @@ const (
 	rerouted              // in RIB.rerouted
 	installed             // the last word from the FIB is that the switch holds it
 	contributes           // counted by the aggregates that cover it
+	sole                  // advertised with one path, to add-path peers too
+	drained               // advertised with the graceful-shutdown community
+	proven                // advertised in the usual way at some time since it last had no route
 )
 
 // dest is a prefix. It lives while it has a path, is in the switch, or has yet

@@ -83,15 +83,18 @@ func (r *RIB) describe(d *dest) RouteStatus {
 		s.AdvertisedBandwidth = new(d.bandwidth)
 	}
 	all := r.gather(nil, d)
-	usable := admit(d, all)
-	selected := selectPaths(usable, r.cfg.MaxPaths)
-	weigh(selected)
+	var v decision
+	r.judge(d, all, &v)
+	s.MinNextHops, s.RPAs = r.routes.minimum(d.route), r.rulings(d, &v)
 	for i, c := range all { // each step left its survivors in front
 		p := r.describePath(c.path)
-		p.Valid, p.Best = i < len(usable), i == 0 && len(selected) > 0
-		p.Multipath, p.Weight = i < len(selected) && len(selected) > 1, c.weight
+		p.Valid, p.Best = i < len(v.usable), i == 0 && len(v.selected) > 0
+		p.Multipath, p.Weight = i < len(v.selected) && len(v.selected) > 1, c.weight
+		p.Advertised = &all[i] == v.advertise
 		if c.lost != nil {
-			p.Why = new(*c.lost)
+			p.Why = r.whyLost(d, &c, &v)
+		} else {
+			p.Chosen = v.whyChosen(&c)
 		}
 		if len(c.via.through) > 0 {
 			p.Via = c.via.through[0]
@@ -113,8 +116,8 @@ func (r *RIB) whyRejected(d *dest, p *path) *Reason {
 	r.unpack(p.received, &s)
 	from := r.peers[p.peer]
 	why := r.importPath(from, d.prefix(), &s)
-	if why.loop != nil {
-		return new(*why.loop)
+	if why.reason != nil {
+		return new(*why.reason)
 	}
 	return &Reason{StageImport, from.In.Policy.Rule(why.policy), "import policy rejects it"}
 }
@@ -134,6 +137,10 @@ func (r *RIB) describePath(p *path) PathStatus {
 func (r *RIB) describeSet(id uint32) Attributes {
 	var s attr.Set
 	r.unpack(id, &s)
+	return describeAttributes(&s)
+}
+
+func describeAttributes(s *attr.Set) Attributes {
 	a := Attributes{
 		NextHop: s.NextHop, ASPath: s.Path.String(), Origin: s.Origin,
 		Communities: slices.Collect(s.Communities.All()), AtomicAggregate: s.AtomicAggregate,

@@ -138,9 +138,10 @@ type routeTable struct {
 }
 
 type hopList struct {
-	hops []Hop
-	key  string
-	refs int
+	hops        []Hop
+	minNextHops int
+	key         string
+	refs        int
 }
 
 func (t *routeTable) get(route uint32) (Action, []Hop) {
@@ -153,15 +154,23 @@ func (t *routeTable) get(route uint32) (Action, []Hop) {
 	return Forward, t.lists.at(route - dropRoute).hops
 }
 
+// minimum returns the next hops that a route's RPA asks to be kept.
+func (t *routeTable) minimum(route uint32) int {
+	if route <= dropRoute {
+		return 0
+	}
+	return t.lists.at(route - dropRoute).minNextHops
+}
+
 // intern returns the route for hops, with a reference. It tries likely first.
-func (t *routeTable) intern(hops []Hop, likely uint32) uint32 {
+func (t *routeTable) intern(hops []Hop, minNextHops int, likely uint32) uint32 {
 	for _, route := range [...]uint32{t.last, likely} {
-		if _, known := t.get(route); slices.Equal(known, hops) {
+		if _, known := t.get(route); slices.Equal(known, hops) && t.minimum(route) == minNextHops {
 			t.lists.at(route-dropRoute).refs++
 			return route
 		}
 	}
-	t.key = t.key[:0]
+	t.key = binary.AppendUvarint(t.key[:0], uint64(minNextHops))
 	for _, h := range hops {
 		a, zone := h.Address.As16(), h.Address.Zone()
 		t.key = append(append(t.key, a[:]...), byte(h.Address.BitLen()), byte(len(zone)))
@@ -174,7 +183,7 @@ func (t *routeTable) intern(hops []Hop, likely uint32) uint32 {
 		}
 		var l *hopList
 		id, l = t.lists.alloc()
-		l.hops, l.key = slices.Clone(hops), string(t.key)
+		l.hops, l.minNextHops, l.key = slices.Clone(hops), minNextHops, string(t.key)
 		t.ids[l.key] = id
 	}
 	t.lists.at(id).refs++
