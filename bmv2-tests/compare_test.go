@@ -146,7 +146,7 @@ func TestErrorCodesOfBothTargets(t *testing.T) {
 		{"insert a group twice", insert, b.Group(selector, 1, 1), codes.AlreadyExists, codes.AlreadyExists},
 		{"modify an absent entry", modify, b.Entry("classes", hop, num(99)), codes.NotFound, codes.NotFound},
 		{"delete an absent entry", remove, b.Entry("classes", nil, num(99)), codes.NotFound, codes.NotFound},
-		{"delete an absent member", remove, b.Member(selector, 99, nil), codes.NotFound, codes.NotFound},
+		{"delete an absent member", remove, b.Member(selector, 9999, nil), codes.NotFound, codes.NotFound},
 		{"delete an absent group", remove, b.Group(selector, 99), codes.NotFound, codes.NotFound},
 		{"point at an absent group", insert, b.Entry("groups", testbed.ToGroup(99), num(3)), codes.NotFound, codes.InvalidArgument},
 		{"point at an empty group", insert, b.Entry("groups", testbed.ToGroup(2), num(4)), codes.OK, codes.Unknown},

@@ -88,16 +88,18 @@ func (b bench) group(form fib.GroupForm, weights ...int) {
 	if form == fib.OneShot {
 		action = b.OneShot(weights...)
 	} else {
+		var members []*p4rt.Entity
 		for id := range routedPorts * copiesOfMember {
-			b.Insert(b.Member("group_selector", uint32(id+1), b.Call("to_next_hop", num(id%routedPorts+1))))
+			members = append(members, b.Member("group_selector", uint32(id+1), b.Call("to_next_hop", num(id%routedPorts+1))))
 		}
+		b.Insert(members...)
 		b.Insert(b.groupOf(form, weights))
 	}
 	b.Insert(b.Entry("groups", action, num(1)))
 	b.route(1, b.Do("to_group", num(1)))
 }
 
-const copiesOfMember = 8
+const copiesOfMember = 128
 
 func (b bench) groupOf(form fib.GroupForm, weights []int) *p4rt.Entity {
 	if form == fib.Weighted {

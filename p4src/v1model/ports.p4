@@ -1,9 +1,12 @@
 // The two ends of the pipeline: counting at the ports, and leaving by one.
 
-control Arrival(inout metadata_t meta, in standard_metadata_t std) {
+control Arrival(inout metadata_t meta, inout standard_metadata_t std) {
     counter(PORTS, CounterType.packets_and_bytes) ingress_port_counter;
 
     apply {
+        // A packet is dropped unless Dispatch says otherwise: bmv2 ends ingress at
+        // once when a group is empty, and it would then leave by port 0.
+        std.egress_spec = DROP_PORT;
         meta.ingress_port = std.ingress_port;
         ingress_port_counter.count((bit<32>)std.ingress_port);
     }
@@ -16,8 +19,9 @@ control Dispatch(inout metadata_t meta, inout standard_metadata_t std) {
         if (meta.verdict.kind == Kind.DROP) {
             drop_counter.count((bit<32>)meta.verdict.id);
             meta.egress_port = DROP_PORT;
+        } else {
+            std.egress_spec = meta.egress_port;
         }
-        std.egress_spec = meta.egress_port;
     }
 }
 
