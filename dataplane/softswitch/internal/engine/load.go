@@ -4,6 +4,7 @@
 package engine
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -34,6 +35,7 @@ func Load(source []byte) (*Pipeline, error) {
 		headers: map[string]*header{},
 		fields:  map[[2]string]field{},
 	}
+	source = bytes.TrimPrefix(source, []byte("\ufeff"))
 	if err := json.Unmarshal(source, &c.program); err != nil {
 		return nil, notJSON(source, err)
 	}

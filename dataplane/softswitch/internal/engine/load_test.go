@@ -46,6 +46,12 @@ func TestRefusesByName(t *testing.T) {
 	}
 }
 
+func TestByteOrderMarkIsIgnored(t *testing.T) {
+	if _, err := Load([]byte("\ufeff" + compactProgram(t))); err != nil {
+		t.Error(err)
+	}
+}
+
 // A damaged program is refused, or runs without a panic.
 func FuzzLoad(f *testing.F) {
 	program := compactProgram(f)

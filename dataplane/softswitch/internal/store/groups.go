@@ -152,8 +152,8 @@ func (s *Store) passThroughSteps(sel *selector, g *group, wanted []engine.Choice
 		if changed {
 			s.fill(sel, g, slices.DeleteFunc(slices.Clone(current), func(c engine.Choice) bool { return c.Weight == 0 }))
 			s.mu.Unlock() // the hook may read
+			defer s.mu.Lock()
 			s.options.BetweenSteps()
-			s.mu.Lock()
 		}
 		c.Weight, changed = c.Weight+by, true
 	}
