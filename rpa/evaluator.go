@@ -70,7 +70,7 @@ func (p *Program) On(peers []Peer, now time.Time) *Evaluator {
 		e.members = append(e.members, members)
 	}
 	for i := range p.weighers {
-		e.expired = append(e.expired, expired(p.weighers[i].Spec.Expires.Time, now))
+		e.expired = append(e.expired, expired(p.weighers[i].Expires, now))
 	}
 	return e
 }

@@ -17,6 +17,9 @@ type Statement struct {
 	Document string `json:"document"`
 	Name     string `json:"name"`
 	Kind     Kind   `json:"kind"`
+	// Expires is zero for a statement that does not, and LogOnly is a route filter's setting.
+	Expires time.Time `json:"expires,omitzero"`
+	LogOnly bool      `json:"log_only,omitempty"`
 	// Index is its place in [Program.Statements].
 	Index int `json:"-"`
 }
@@ -57,24 +60,24 @@ func Compile(documents ...Document) (*Program, error) {
 	p.peerSet(Peers{})
 	var selected, weighed []destination.Set
 	for _, d := range documents {
-		add := func(name string, k Kind) Statement {
-			s := Statement{d.Name, name, k, len(p.statements)}
+		add := func(s Statement) Statement {
+			s.Document, s.Index = d.Name, len(p.statements)
 			p.statements = append(p.statements, s)
 			return s
 		}
 		for i := range d.PathSelection {
 			s := &d.PathSelection[i]
-			p.selectors = append(p.selectors, p.selector(add(s.Name, KindPathSelection), s))
+			p.selectors = append(p.selectors, p.selector(add(Statement{Name: s.Name, Kind: KindPathSelection}), s))
 			selected = append(selected, destination.Set(s.Destination))
 		}
 		for i := range d.RouteAttribute {
 			s := &d.RouteAttribute[i]
-			p.weighers = append(p.weighers, p.weigher(add(s.Name, KindRouteAttribute), s))
+			p.weighers = append(p.weighers, p.weigher(add(Statement{Name: s.Name, Kind: KindRouteAttribute, Expires: s.Expires.Time}), s))
 			weighed = append(weighed, destination.Set(s.Destination))
 		}
 		for i := range d.RouteFilter {
 			s := &d.RouteFilter[i]
-			p.filters = append(p.filters, p.filter(add(s.Name, KindRouteFilter), s))
+			p.filters = append(p.filters, p.filter(add(Statement{Name: s.Name, Kind: KindRouteFilter, LogOnly: s.LogOnly}), s))
 		}
 	}
 	p.selected, p.weighed = destination.NewIndex(selected), destination.NewIndex(weighed)
@@ -135,7 +138,7 @@ func (p *Program) tagged(d Destination) signature.Bit {
 // NextExpiry returns the first time after now at which a statement expires, or the zero time.
 func (p *Program) NextExpiry(now time.Time) (next time.Time) {
 	for i := range p.weighers {
-		if t := p.weighers[i].Spec.Expires.Time; t.After(now) && (next.IsZero() || t.Before(next)) {
+		if t := p.weighers[i].Expires; t.After(now) && (next.IsZero() || t.Before(next)) {
 			next = t
 		}
 	}

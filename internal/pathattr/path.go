@@ -125,7 +125,7 @@ func (p Path) Prepend(asn ASN, times uint8) Path {
 
 // String writes the path as routers show it: 65001 65002 {65003,65004}.
 func (p Path) String() string {
-	var b []byte
+	b := make([]byte, 0, 128)
 	for seg := range p.Segments() {
 		if len(b) > 0 {
 			b = append(b, ' ')

@@ -40,8 +40,8 @@ type Outcome struct {
 	Drop        bool  `json:"drop,omitempty"`
 	// Advertises is the peer whose path is advertised, if any is.
 	Advertises string `json:"advertises,omitempty"`
-	// OnlyPath says that the add-path peers get no other.
-	OnlyPath  bool            `json:"only_path,omitempty"`
+	// AddPaths is how many paths the add-path peers are offered, where there are such peers.
+	AddPaths  int             `json:"add_paths,omitempty"`
 	Drained   bool            `json:"drained,omitempty"`
 	Bandwidth *attr.Bandwidth `json:"bandwidth,omitempty"`
 	// FilteredIn is the peers whose paths a route filter drops, and FilteredOut those that one keeps the route from.
@@ -54,9 +54,11 @@ type outcome struct {
 	hops    []Hop
 	in, out []PeerID
 	gist
-	// set is the advertised attributes, which tell of a change but are not shown.
-	set         uint32
-	contributes bool
+	// set and soleSum tell of changes that are not shown: in the advertised
+	// attributes, and in the link bandwidth that an add-path peer gets.
+	set                 uint32
+	soleSum             bool
+	usable, contributes bool
 }
 
 type gist struct {
@@ -64,7 +66,8 @@ type gist struct {
 	minNextHops int
 	advertised  bool
 	source      PeerID
-	flags       destFlags
+	drained     bool
+	addPaths    int
 	bandwidth   attr.Bandwidth
 }
 
@@ -104,17 +107,15 @@ func (r *RIB) DryRun(now time.Time, program *rpa.Program) Preview {
 		}
 	}
 	for _, d := range r.dests.all() {
-		if d.paths == 0 {
-			continue
-		}
-		t.compare(d, true)
-		t.countContributor(d)
-		if _, isAggregate := r.aggregates.Get(d.prefix()); !isAggregate {
+		if _, isAggregate := r.aggregates.Get(d.prefix()); d.paths != 0 && !isAggregate {
+			t.compare(d, true)
 			t.record(d.prefix())
 		}
 	}
-	for prefix, a := range r.aggregates.AllSorted() {
-		t.compareAggregate(prefix, a.contributors+t.gained[prefix] > 0, a.contributors > 0)
+	// An aggregate depends on the prefixes inside it, so the longest go first.
+	for _, a := range slices.SortedFunc(slices.Values(r.cfg.Aggregates), func(a, b Aggregate) int { return b.Prefix.Compare(a.Prefix) }) {
+		t.compareAggregate(a.Prefix)
+		t.record(a.Prefix)
 	}
 	for _, m := range t.preview.Moves {
 		slices.SortFunc(m.Prefixes, netip.Prefix.Compare)
@@ -123,13 +124,13 @@ func (r *RIB) DryRun(now time.Time, program *rpa.Program) Preview {
 	return t.preview
 }
 
-func (t *dryRun) countContributor(d *dest) {
+func (t *dryRun) countContributor(p netip.Prefix) {
 	if t.before.contributes == t.after.contributes {
 		return
 	}
-	for prefix := range t.rib.aggregates.Supernets(d.prefix()) {
+	for prefix := range t.rib.aggregates.Supernets(p) {
 		switch {
-		case prefix == d.prefix():
+		case prefix == p:
 		case t.after.contributes:
 			t.gained[prefix]++
 		default:
@@ -138,8 +139,10 @@ func (t *dryRun) countContributor(d *dest) {
 	}
 }
 
-func (t *dryRun) compareAggregate(prefix netip.Prefix, will, does bool) {
+func (t *dryRun) compareAggregate(prefix netip.Prefix) {
 	r := t.rib
+	now, _ := r.aggregates.Get(prefix)
+	will, does := now.contributors+t.gained[prefix] > 0, now.contributors > 0
 	d := &dest{key: keyOf(prefix), bandwidth: noBandwidth}
 	if id := r.find(prefix); id != 0 {
 		d = r.dests.at(id)
@@ -147,8 +150,8 @@ func (t *dryRun) compareAggregate(prefix netip.Prefix, will, does bool) {
 	t.compare(d, will)
 	if a := &t.after; will && !does && (!a.advertised || a.source != originator) {
 		a.hops, a.gist = a.hops[:0], gist{action: Drop, advertised: true, source: aggregator, bandwidth: noBandwidth}
+		a.contributes = a.usable
 	}
-	t.record(prefix)
 }
 
 func (t *dryRun) compare(d *dest, withAggregate bool) {
@@ -172,7 +175,7 @@ func (t *dryRun) compare(d *dest, withAggregate bool) {
 func (r *RIB) foresee(d *dest, o *outcome) {
 	var v decision
 	r.judge(d, r.candidates, &v)
-	*o = outcome{hops: o.hops[:0], in: o.in[:0], out: o.out[:0], contributes: v.contributes()}
+	*o = outcome{hops: o.hops[:0], in: o.in[:0], out: o.out[:0], usable: len(v.usable) > 0, contributes: v.contributes()}
 	o.action, o.bandwidth = v.action(), v.bandwidth
 	if o.action == Forward {
 		o.hops, o.minNextHops = flatten(o.hops, v.selected), v.minNextHops
@@ -190,11 +193,13 @@ func (r *RIB) foresee(d *dest, o *outcome) {
 	if v.advertise == nil {
 		return
 	}
-	o.advertised, o.source, o.set, o.flags = true, v.advertise.from.id, v.advertise.path.effective, v.flags&drained
+	o.advertised, o.source, o.set, o.drained = true, v.advertise.from.id, v.advertise.path.effective, v.flags&drained != 0
 	for _, to := range r.up {
 		addPath := to.session.AddPath.Has(d.family)
-		if addPath {
-			o.flags |= v.flags & sole
+		if addPath && v.flags&sole != 0 {
+			o.addPaths, o.soleSum = 1, v.bandwidth != v.advertise.set.bandwidth()
+		} else if addPath {
+			o.addPaths = len(v.usable)
 		}
 		if (addPath || to.id != o.source) && r.rpas.blocker(to.id, rpa.Out, d.prefix()) != nil {
 			o.out = append(o.out, to.id)
@@ -203,7 +208,8 @@ func (r *RIB) foresee(d *dest, o *outcome) {
 }
 
 func (t *dryRun) record(prefix netip.Prefix) {
-	if t.before.looksLike(&t.after) && t.before.set == t.after.set {
+	t.countContributor(prefix)
+	if t.before.looksLike(&t.after) && t.before.set == t.after.set && t.before.soleSum == t.after.soleSum {
 		return
 	}
 	p := &t.preview
@@ -246,7 +252,7 @@ func (r *RIB) spell(o *outcome) Outcome {
 	}
 	s := Outcome{
 		NextHops: append([]Hop(nil), o.hops...), MinNextHops: o.minNextHops, Drop: o.action == Drop,
-		OnlyPath: o.flags&sole != 0, Drained: o.flags&drained != 0, FilteredIn: names(o.in), FilteredOut: names(o.out),
+		AddPaths: o.addPaths, Drained: o.drained, FilteredIn: names(o.in), FilteredOut: names(o.out),
 	}
 	if o.advertised {
 		s.Advertises = r.peers[o.source].Name

@@ -132,7 +132,7 @@ func (r *RIB) rulings(d *dest, v *decision) (list []Ruling) {
 	}
 	trial := func(p *peer, way rpa.Direction, verb string) {
 		for _, f := range r.rpas.filtersOf(p.id, way) {
-			if f.Spec.LogOnly && !f.Allows(way, d.prefix()) {
+			if f.LogOnly && !f.Allows(way, d.prefix()) {
 				list = append(list, Ruling{Statement: f.Statement, Details: []string{"log-only: in force, it would " + verb + p.Name}})
 			}
 		}

@@ -144,10 +144,7 @@ func (r *RIB) offers(d *dest) iter.Seq2[uint32, offer] {
 	return func(yield func(uint32, offer) bool) {
 		r.candidates = r.gather(r.candidates[:0], d)
 		for _, c := range r.admit(d, r.candidates) {
-			o := offer{set: c.path.effective, source: c.from.id, sum: noBandwidth, family: d.family}
-			if c.set.hasBandwidth {
-				o.sum = attr.Bandwidth(c.set.weight)
-			}
+			o := offer{set: c.path.effective, source: c.from.id, sum: c.set.bandwidth(), family: d.family}
 			switch {
 			case d.flags&sole == 0:
 				if !yield(c.id, o) {

@@ -21,7 +21,7 @@ func (s *rpaState) filtersOf(id PeerID, d rpa.Direction) []*rpa.Filter {
 // blocker returns the filter that stops a prefix on its way from or to a peer, or nil.
 func (s *rpaState) blocker(id PeerID, d rpa.Direction, prefix netip.Prefix) *rpa.Filter {
 	for _, f := range s.filtersOf(id, d) {
-		if !f.Spec.LogOnly && !f.Allows(d, prefix) {
+		if !f.LogOnly && !f.Allows(d, prefix) {
 			return f
 		}
 	}
@@ -35,7 +35,7 @@ func (s *rpaState) filterIn(prefix netip.Prefix, paths []candidate) {
 	for i := range paths {
 		for _, f := range s.filters[paths[i].from.id][rpa.In] {
 			if f != asked {
-				asked, allowed = f, f.Spec.LogOnly || f.Allows(rpa.In, prefix)
+				asked, allowed = f, f.LogOnly || f.Allows(rpa.In, prefix)
 			}
 			if !allowed {
 				paths[i].lost = notAllowed

@@ -36,8 +36,9 @@ type governance struct {
 type StatementStatus struct {
 	rpa.Statement
 	// Prefixes is how many it governs, and Violations how many of those are below its minimum.
-	Prefixes   int `json:"prefixes"`
-	Violations int `json:"violations"`
+	Prefixes   int  `json:"prefixes"`
+	Violations int  `json:"violations"`
+	Expired    bool `json:"expired,omitempty"`
 	// In and Out are what a filter's lists have not allowed.
 	In  Filtered `json:"in,omitzero"`
 	Out Filtered `json:"out,omitzero"`
@@ -195,5 +196,9 @@ func (r *RIB) Statements() []StatementStatus {
 	if r.rpas == nil {
 		return nil
 	}
-	return slices.Clone(r.rpas.statements)
+	list := slices.Clone(r.rpas.statements)
+	for i := range list {
+		list[i].Expired = due(list[i].Expires, r.rpas.now)
+	}
+	return list
 }

@@ -166,6 +166,13 @@ func (r *RIB) sameButBandwidth(a, b uint32) bool {
 	return r.sets.at(a).withoutBandwidth() == r.sets.at(b).withoutBandwidth()
 }
 
+func (e *set) bandwidth() attr.Bandwidth {
+	if !e.hasBandwidth {
+		return noBandwidth
+	}
+	return attr.Bandwidth(e.weight)
+}
+
 func (e *set) withoutBandwidth() string {
 	if e.hasBandwidth {
 		return e.packed[:len(e.packed)-packedBandwidth]

@@ -13,6 +13,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/filter"
+	"github.com/headgate/headgate/rpa"
 )
 
 // plainDecision is path selection as the documentation words it, with no ranks or interning.
@@ -24,6 +25,8 @@ func plainDecision(paths map[int]attr.Set, isInternal func(int) bool) (hops []Ho
 	}
 	stale := func(n int) bool { s := paths[n]; return s.Communities.Has(attr.LLGRStale) }
 	strike(func(a, b int) bool { return stale(a) && !stale(b) })
+	drained := func(n int) bool { s := paths[n]; return s.Communities.Has(attr.GracefulShutdown) }
+	strike(func(a, b int) bool { return drained(a) && !drained(b) })
 	strike(func(a, b int) bool { return cmp.Or(paths[a].LocalPref, 100) < cmp.Or(paths[b].LocalPref, 100) })
 	strike(func(a, b int) bool { return paths[a].Path.Len() > paths[b].Path.Len() })
 	strike(func(a, b int) bool { return paths[a].Origin > paths[b].Origin })
@@ -47,7 +50,7 @@ func drawSet(t *rapid.T, nextHop netip.Addr) attr.Set {
 	s := attr.Set{NextHop: nextHop, Path: attr.Sequence(1)}
 	edits := []edit{
 		localPref(200), asPath(2), asPath(1, 2), med(5), med(9), tagged(attr.LLGRStale), tagged(attr.NoExport),
-		func(s *attr.Set) { s.Origin = attr.EGP },
+		func(s *attr.Set) { s.Origin = attr.EGP }, tagged(attr.GracefulShutdown),
 	}
 	for _, i := range rapid.SliceOfN(rapid.IntRange(0, len(edits)-1), 0, 2).Draw(t, "edits") {
 		edits[i](&s)
@@ -80,6 +83,7 @@ type world struct {
 	neighbors Neighbors
 	peers     [worldPeers + 1]PeerConfig
 	paths     [worldPeers + 1]map[attr.NLRI]attr.Set
+	rpas      *rpa.Program
 }
 
 const worldPeers = 4
@@ -106,10 +110,20 @@ func worldSession(n int) Session {
 	return s
 }
 
+func newWorld() *world {
+	w := &world{cfg: baseConfig(), neighbors: neighbors(1, 2, 3, 4)}
+	for n := 1; n <= worldPeers; n++ {
+		w.peers[n], w.paths[n] = peerConfig(n), map[attr.NLRI]attr.Set{}
+	}
+	w.peers[4].ASN = ownASN
+	return w
+}
+
 func (w *world) build(t *rapid.T) *lab {
 	l := newLab(t, 0)
 	l.Configure(w.cfg)
 	l.SetNeighbors(w.neighbors)
+	l.SetRPAs(l.now, w.rpas)
 	for n := 1; n <= worldPeers; n++ {
 		l.AddPeer(w.peers[n])
 		l.bringUp(n, worldSession(n))
@@ -131,7 +145,7 @@ func (w *world) change(t *rapid.T, l *lab) {
 	route := func() attr.NLRI {
 		return attr.NLRI{Prefix: prefix(pick(t, "prefix", worldPrefixes...)), PathID: pick[uint32](t, "path", 0, 0, 1)}
 	}
-	switch pick(t, "event", "announce", "announce", "announce", "announce", "withdraw", "flap", "restart", "policy", "neighbors", "config") {
+	switch pick(t, "event", "announce", "announce", "announce", "announce", "withdraw", "flap", "restart", "policy", "neighbors", "config", "rpas") {
 	case "announce":
 		a := attr.Announcement{
 			Set:  drawSet(t, pick(t, "next hop", hop(n), hop(n), hop(1), addr("172.16.0.1"), addr("172.17.0.1"))),
@@ -161,7 +175,11 @@ func (w *world) change(t *rapid.T, l *lab) {
 	case "neighbors":
 		w.neighbors = neighbors(rapid.SliceOfN(rapid.IntRange(1, worldPeers), 2, 6).Draw(t, "neighbors")...)
 		l.SetNeighbors(w.neighbors)
+	case "rpas":
+		w.rpas = program(t, drawRPAs(t)...)
+		l.SetRPAs(l.now, w.rpas)
 	case "config":
+		w.cfg.Drained = n == 2
 		w.cfg.MaxPaths = pick(t, "max-paths", 0, 2)
 		w.cfg.Originate = pick(t, "originate", nil, []Originated{{Prefix: prefix("172.17.0.0/16"), Discard: n == 1}})
 		w.cfg.Aggregates = pick(t, "aggregates", nil, []Aggregate{{Prefix: prefix("172.16.0.0/12")}, {Prefix: prefix("172.16.0.0/16"), SummaryOnly: n < 3}})
@@ -173,11 +191,7 @@ func (w *world) change(t *rapid.T, l *lab) {
 // with a slow switch and slow peers, all is as a RIB built afresh has it.
 func TestHistoryLeavesNoTrace(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		w := &world{cfg: baseConfig(), neighbors: neighbors(1, 2, 3, 4)}
-		for n := 1; n <= worldPeers; n++ {
-			w.peers[n], w.paths[n] = peerConfig(n), map[attr.NLRI]attr.Set{}
-		}
-		w.peers[4].ASN = ownASN
+		w := newWorld()
 		l := w.build(t)
 		for range 8 {
 			for range rapid.IntRange(1, 10).Draw(t, "events") {
@@ -195,6 +209,9 @@ func TestHistoryLeavesNoTrace(t *testing.T) {
 				l.want(l.holds(n)+fmt.Sprint(l.Counts(id(n))), fresh.holds(n)+fmt.Sprint(fresh.Counts(id(n))))
 			}
 			l.want(fmt.Sprint(l.Summary(), l.dests.len()), fmt.Sprint(fresh.Summary(), fresh.dests.len()))
+			for i, s := range fresh.Statements() {
+				l.want(fmt.Sprint(l.Statements()[i].Prefixes, l.Statements()[i].Violations), fmt.Sprint(s.Prefixes, s.Violations))
+			}
 		}
 		for n := 1; n <= worldPeers; n++ {
 			l.RemovePeer(l.now, id(n))
