@@ -78,8 +78,11 @@ func (d driven) splits(weights ...int) {
 	}
 }
 
-func many(n int) (weights [][]int) {
-	for i := range n {
+const manyPrefixes = 30
+
+// many is more distinct weights than the budget has groups.
+func many() (weights [][]int) {
+	for i := range manyPrefixes {
 		weights = append(weights, []int{1 + i%3, 3, i / 3 % 4, 2 * (i / 12)})
 	}
 	return weights
@@ -101,16 +104,16 @@ func TestEachProfileSplitsTrafficAndSurvivesARestart(t *testing.T) {
 				for _, weights := range [][]int{{1, 3, 2}, {3, 1, 2}, {0, 1, 2}, {4}, {0, 0, 0, 1, 1}} {
 					d.want(weights)
 				}
-				d.want(many(30)...)
+				d.want(many()...)
 			})
 			if s := d.Status(); s.Degraded == 0 || s.Refused > 0 {
 				t.Errorf("under pressure: %+v", s)
 			}
-			underTraffic(t, d, 30, func() {
+			underTraffic(t, d, manyPrefixes, func() {
 				d.stop()
 				d = drive(t, target, cfg)
-				<-d.Adopted()
-				d.want(many(30)...)
+				d.until("the routes to be held", func(s dataplane.Status) bool { return s.Held == manyPrefixes })
+				d.want(many()...)
 			})
 			if s := d.Status(); s.Updates != 0 {
 				t.Errorf("the restart wrote %d updates", s.Updates)
@@ -123,8 +126,8 @@ func TestTheBudgetChangesWithoutLoss(t *testing.T) {
 	target := testbed.Start(t, softswitch.Config{StepwiseGroups: true, ReorderSeed: 1})
 	cfg := planeConfig(target)
 	d := drive(t, target, cfg)
-	d.want(many(30)...)
-	underTraffic(t, d, 30, func() {
+	d.want(many()...)
+	underTraffic(t, d, manyPrefixes, func() {
 		for _, b := range [][2]int{{40, 512}, {3, 128}, {20, 30}, {1, 2}, {40, 512}} {
 			cfg.Budget.Groups, cfg.Budget.Members = b[0], b[1]
 			must(t, d.SetBudget(cfg.Budget))
@@ -157,8 +160,8 @@ func TestAnAuditRepairsDrift(t *testing.T) {
 	cfg.AuditInterval = 50 * time.Millisecond
 	d := drive(t, target, cfg)
 	for range 5 {
-		d.want(many(30)...)
-		d.want(slices.Repeat([][]int{{1, 3}}, 30)...)
+		d.want(many()...)
+		d.want(slices.Repeat([][]int{{1, 3}}, manyPrefixes)...)
 	}
 	if repairs := d.Status().Repairs; repairs > 0 {
 		t.Errorf("%d audits took our own writes for drift", repairs)
@@ -171,7 +174,7 @@ func TestAnAuditRepairsDrift(t *testing.T) {
 	}})
 	must(t, err)
 	d.until("the repair", func(s dataplane.Status) bool { return s.Repairs > 0 })
-	testbed.WaitFor(t, "the stray route to go", func() bool { return len(other.Read(other.Entry("ipv4_routes", nil))) == 30 })
+	testbed.WaitFor(t, "the stray route to go", func() bool { return len(other.Read(other.Entry("ipv4_routes", nil))) == manyPrefixes })
 	d.settle()
 	d.splits(1, 3)
 }

@@ -29,9 +29,10 @@ func route(n int, weights ...int) fib.Route {
 	return r
 }
 
-func limits(groups, members, size int) fib.Budget {
+// limits is the storms' budget of 64 groups and 1,024 slots.
+func limits(size int) fib.Budget {
 	b := fib.DefaultBudget()
-	b.Groups, b.Members, b.GroupSize = groups, members, size
+	b.Groups, b.Members, b.GroupSize = 64, 1024, size
 	return b
 }
 
@@ -47,12 +48,12 @@ type contest struct {
 
 var contests = []contest{
 	// The storms stall halfway. Run to their end, they want one group, and no one errs.
-	{"weight storm", 10_000, 8, func(r *rand.Rand) int { return []int{1200, 1100, 1000, 900}[r.IntN(4)] }, limits(64, 1024, 64), true},
-	{"wide weight storm", 10_000, 8, func(r *rand.Rand) int { return 100 << r.IntN(4) }, limits(64, 1024, 64), true},
-	{"withdrawal storm", 10_000, 32, func(r *rand.Rand) int { return min(1, r.IntN(10)) }, limits(64, 1024, 64), false},
-	{"16 groups of 16", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(64, 1024, 64), true},
-	{"16 groups of 16 of any size", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(64, 1024, 1024), true},
-	{"80 groups in 64", 80, 8, func(r *rand.Rand) int { return r.IntN(5) }, limits(64, 1024, 64), false},
+	{"weight storm", 10_000, 8, func(r *rand.Rand) int { return []int{1200, 1100, 1000, 900}[r.IntN(4)] }, limits(64), true},
+	{"wide weight storm", 10_000, 8, func(r *rand.Rand) int { return 100 << r.IntN(4) }, limits(64), true},
+	{"withdrawal storm", 10_000, 32, func(r *rand.Rand) int { return min(1, r.IntN(10)) }, limits(64), false},
+	{"16 groups of 16", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(64), true},
+	{"16 groups of 16 of any size", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(1024), true},
+	{"80 groups in 64", 80, 8, func(r *rand.Rand) int { return r.IntN(5) }, limits(64), false},
 }
 
 func (c contest) wanted(rng *rand.Rand) [][]int {

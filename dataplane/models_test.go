@@ -138,27 +138,12 @@ func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 	for _, g := range of {
 		routes[g]++
 	}
-	type merged struct {
-		weights []int
-		hops    uint64
-		routes  int
-		groups  []int
-	}
 	var table []merged
 	used := 0
 	for g, weights := range groups {
 		table = append(table, merged{scaled(weights, b.GroupSize), support(weights), routes[g], []int{g}})
 		for used += sum(table[len(table)-1].weights); len(table) > b.Groups || used > b.Members; {
-			x, y, least := -1, len(table)-1, math.MaxInt
-			for j := range table {
-				for i := range j {
-					common := table[i].hops & table[j].hops
-					penalty := table[i].routes*bits.OnesCount64(table[i].hops^common) + table[j].routes*bits.OnesCount64(table[j].hops^common)
-					if common != 0 && penalty < least {
-						x, y, least = i, j, penalty
-					}
-				}
-			}
+			x, y := cheapestPair(table)
 			if used -= sum(table[y].weights); x >= 0 {
 				into := &table[x]
 				into.hops, into.routes, into.groups = into.hops&table[y].hops, into.routes+table[y].routes, append(into.groups, table[y].groups...)
@@ -178,6 +163,28 @@ func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 		}
 	}
 	return install(wanted, installed, of, fib.Budget{Groups: math.MaxInt, Members: math.MaxInt}, rng)
+}
+
+type merged struct {
+	weights []int
+	hops    uint64
+	routes  int
+	groups  []int
+}
+
+// cheapestPair returns -1 and the newest group where no two have a next hop in common.
+func cheapestPair(table []merged) (x, y int) {
+	x, y, least := -1, len(table)-1, math.MaxInt
+	for j := range table {
+		for i := range j {
+			common := table[i].hops & table[j].hops
+			penalty := table[i].routes*bits.OnesCount64(table[i].hops^common) + table[j].routes*bits.OnesCount64(table[j].hops^common)
+			if common != 0 && penalty < least {
+				x, y, least = i, j, penalty
+			}
+		}
+	}
+	return x, y
 }
 
 // tableFittingModel follows Zhou et al., EuroSys 2014. A group grows from one

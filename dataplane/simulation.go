@@ -68,14 +68,16 @@ func (s *Simulation) AddTraffic(k fib.Key, bytesPerSecond float64) {
 
 // Advance runs the clock to t, unless it is past that.
 func (s *Simulation) Advance(t time.Duration) {
-	for s.now < t && s.step(t) {
+	for more := true; more && s.now < t; {
+		more = s.step(t)
 	}
 	s.now = max(s.now, t)
 }
 
 // Settle runs the clock until nothing is left to write.
 func (s *Simulation) Settle() {
-	for !s.core.Settled() && s.step(budget.Never-1) {
+	for more := true; more && !s.core.Settled(); {
+		more = s.step(budget.Never - 1)
 	}
 }
 

@@ -95,8 +95,12 @@ func (p *part) readHeader() (err error) {
 		}
 	}
 	text := bufio.NewReader(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))
-	if first, _ := text.ReadSlice('\n'); json.Unmarshal(first, &p.header) != nil || p.Format != formatName {
+	first, _ := text.ReadSlice('\n')
+	if !bytes.Contains(first, []byte(formatName)) {
 		return ErrNotRecording
+	}
+	if err := json.Unmarshal(first, &p.header); err != nil {
+		return fmt.Errorf("its first line is not a recording's header: %w", err)
 	}
 	if p.Version != version {
 		return fmt.Errorf("it is a recording of version %d, and this Headgate reads version %d", p.Version, version)

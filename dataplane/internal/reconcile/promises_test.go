@@ -183,7 +183,7 @@ func (w *world) change() {
 		case kind < 4:
 			r.Paths = others
 		case kind < 7:
-			r.Paths = append(others, fib.Path{NextHop: one, Weight: uint64(1 + weights[0])})
+			r.Paths = slices.Concat(others, []fib.Path{{NextHop: one, Weight: uint64(1 + weights[0])}})
 			slices.SortFunc(r.Paths, func(a, b fib.Path) int { return int(a.NextHop.Port) - int(b.NextHop.Port) })
 		default:
 			r.Paths, r.Protected, r.MinNextHops = paths(weights...), kind == 7, 3*(kind/11)

@@ -6,6 +6,9 @@ import (
 	"net/netip"
 	"slices"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
@@ -85,7 +88,8 @@ func (r *Reconciler) readGroups(ctx context.Context, c *Contents) error {
 			}
 		}
 	})
-	if err != nil {
+	// bmv2 refuses to list the members and groups of a selector that holds one-shot sets.
+	if err != nil && status.Code(err) != codes.InvalidArgument {
 		return err
 	}
 	actions := map[budget.ID]*p4rt.TableAction{}

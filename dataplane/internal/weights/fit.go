@@ -124,8 +124,7 @@ func (f *fitting) offer(q *queue, group int) {
 	}
 	from := c.rung()
 	affordable := from.cost + f.left
-	for c.grow(min(affordable, 2*from.cost+16)) {
-	}
+	c.growTo(min(affordable, 2*from.cost+16))
 	if c.at == len(c.rungs)-1 {
 		c.grow(min(affordable, 16*from.cost+1024))
 	}

@@ -80,6 +80,13 @@ func (l *ladder) grow(limit int) bool {
 	return false
 }
 
+// growTo adds all the rungs that cost at most limit.
+func (l *ladder) growTo(limit int) {
+	for more := true; more; {
+		more = l.grow(limit)
+	}
+}
+
 // byWeight is the best group of exactly cost slots, where a weight costs its value.
 func (l *ladder) byWeight(cost int) rung {
 	if cost < l.deal.total {

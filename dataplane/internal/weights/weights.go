@@ -2,7 +2,10 @@
 // the least worst oversubscription. It is exact.
 package weights
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Epsilon is the relative difference below which two oversubscriptions are equal.
 const Epsilon = 1e-12
@@ -67,10 +70,9 @@ func Oversubscription(shares []float64, weights []uint32) float64 {
 // cheapest among equals. It returns nil where no group fits or helps.
 func Reduce(g Group, rules Rules, slots int) []uint32 {
 	l := newLadder(g, rules)
-	for l.grow(slots) {
-	}
-	for i := len(l.rungs) - 1; i >= 0; i-- {
-		if l.rungs[i].cost <= slots {
+	l.growTo(slots)
+	for i, r := range slices.Backward(l.rungs) {
+		if r.cost <= slots {
 			return l.weights(i)
 		}
 	}
