@@ -18,11 +18,11 @@ demo: build
 test:
 	$(GO) test $(TESTFLAGS) ./...
 
-# Needs root, and Debian's frr, bird2, bgpdump and iproute2.
+# Needs root, and Debian's frr, bird2, bgpdump, iproute2 and prometheus.
 test-interop:
 	$(GO) test -tags interop -count=1 $(TESTFLAGS) $(call tagged,interop)
 
-# Needs simple_switch_grpc on PATH.
+# Needs simple_switch_grpc and p4c-bm2-ss on PATH.
 test-bmv2:
 	$(GO) test -tags bmv2 -count=1 $(TESTFLAGS) $(call tagged,bmv2)
 
