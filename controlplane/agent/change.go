@@ -124,10 +124,8 @@ func (a *Agent) attempt(from, to *settings) error {
 	if err := a.plane.SetBudget(to.budget()); err != nil {
 		return err
 	}
-	if !to.changes.equal(from.changes) {
-		if err := a.state.save(to.changes); err != nil {
-			return err
-		}
+	if err := a.state.save(to.changes); err != nil {
+		return err
 	}
 	if to.Config == from.Config {
 		return nil

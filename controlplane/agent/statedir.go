@@ -22,6 +22,7 @@ const (
 type stateDir struct {
 	path string
 	lock *os.File
+	kept changes // what the file holds
 }
 
 type storedChanges struct {
@@ -53,7 +54,7 @@ func openStateDir(path string) (*stateDir, error) {
 	// The process id is only for that message, so a full disk need not stop the agent.
 	_ = lock.Truncate(0)
 	_, _ = fmt.Fprintln(lock, os.Getpid())
-	return &stateDir{path, lock}, nil
+	return &stateDir{path: path, lock: lock}, nil
 }
 
 func (d *stateDir) Close() error {
@@ -86,12 +87,13 @@ func (d *stateDir) load() (changes, error) {
 	if err != nil {
 		return changes{}, fmt.Errorf("%s: %w; delete it to drop the changes that were made through the API", path, err)
 	}
-	return stored.changes, nil
+	d.kept = stored.changes
+	return d.kept, nil
 }
 
 // save replaces the file at once, so that a crash leaves the old one or the new.
 func (d *stateDir) save(c changes) error {
-	if d == nil {
+	if d == nil || c.equal(d.kept) {
 		return nil
 	}
 	text, err := json.MarshalIndent(storedChanges{changesVersion, c}, "", "  ")
@@ -110,6 +112,7 @@ func (d *stateDir) save(c changes) error {
 	if err := os.Rename(file.Name(), path); err != nil {
 		return err
 	}
+	d.kept = c
 	dir, err := os.Open(d.path)
 	if err != nil {
 		return err
