@@ -19,6 +19,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/recording"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -74,7 +75,7 @@ type Agent struct {
 	bgpListener, apiListener, httpListener net.Listener
 
 	state    *stateDir
-	plane    *dataplane.Plane
+	plane    recordedPlane
 	speaker  *bgp.Speaker
 	bridge   *bridge
 	metrics  *metrics
@@ -112,7 +113,7 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	if err := a.listen(c.Listen); err != nil {
 		return nil, err
 	}
-	a.plane, err = dataplane.New(dataplane.Config{
+	a.plane.Plane, err = dataplane.New(dataplane.Config{
 		Address: c.Target.Address, DeviceID: c.Target.DeviceID, ElectionID: c.Target.ElectionID, TLS: c.TargetTLS,
 		Profile: c.Profile, ReplacePipeline: options.ReplacePipeline,
 		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(),
@@ -120,6 +121,11 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	if c.Record.File != "" {
+		if a.plane.recorder, err = recording.NewRecorder(c.Record.File, int64(c.Record.MaxMegabytes)*1e6); err != nil {
+			return nil, fmt.Errorf("record.file: %w", err)
+		}
 	}
 	a.bridge = newBridge(a.plane, a.log)
 	if a.speaker, err = bgp.New(c.BGP, bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
@@ -180,7 +186,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	a.log.Info("agent started", "name", c.Name, "bgp", addresses.BGP, "api", addresses.API, "http", addresses.HTTP, "target", c.Target.Address)
 
 	tasks, ctx := errgroup.WithContext(ctx)
-	for _, task := range []func(context.Context) error{a.plane.Run, a.speak, a.followPresence, a.watchResources, a.serveAPI, a.serveHTTP} {
+	for _, task := range []func(context.Context) error{a.plane.Run, a.record, a.speak, a.followPresence, a.watchResources, a.serveAPI, a.serveHTTP} {
 		tasks.Go(func() error { return task(ctx) })
 	}
 	if err := tasks.Wait(); err != nil && !errors.Is(err, context.Canceled) {

@@ -13,14 +13,13 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/controlplane/internal/rib"
-	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
 // bridge is the speaker's [rib.FIB]: it turns next-hop addresses into ports and
 // MACs, and hands routes to the data plane. It keeps no copy of them.
 type bridge struct {
-	plane *dataplane.Plane
+	plane recordedPlane
 	log   *slog.Logger
 
 	mu     sync.Mutex
@@ -32,7 +31,7 @@ type bridge struct {
 	fresh map[netip.Prefix]bool
 }
 
-func newBridge(plane *dataplane.Plane, log *slog.Logger) *bridge {
+func newBridge(plane recordedPlane, log *slog.Logger) *bridge {
 	b := &bridge{plane: plane, log: log, used: map[netip.Addr]bool{}}
 	b.wiring.Store(newWiring(&settings{Config: new(agentconf.Config)}))
 	return b

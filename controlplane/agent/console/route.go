@@ -23,6 +23,7 @@ var reasons = map[fib.Reason]string{
 	fib.OutOfMembers: "its weights are coarse for want of slots; raise budget.members",
 	fib.OutOfGroups:  "it shares a group that was made for other weights; raise budget.groups",
 	fib.LoneNextHop:  "it uses one next hop for want of room; raise budget.groups or budget.members",
+	fib.BelowMinimum: "it has fewer next hops than its minimum, for want of room; raise budget.groups or budget.members",
 	fib.TableFull:    "it waits for room in the route table",
 	fib.NextHopsDown: "none of its next hops is up",
 }

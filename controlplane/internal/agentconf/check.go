@@ -30,6 +30,9 @@ func (c *Config) check() {
 			f.Faultf(fmt.Sprintf("budget.protected[%d]", i), "%s has host bits set; did you mean %s?", p, p.Masked())
 		}
 	}
+	if c.Record.MaxMegabytes == 0 {
+		f.Faultf("record.max-megabytes", "a recording needs at least 1")
+	}
 	c.checkNeighbors(c.checkPorts())
 }
 
@@ -164,6 +167,7 @@ func (c *Config) CheckReload(running *Config) error {
 		"asn":       c.BGP.ASN == running.BGP.ASN,
 		"router-id": c.BGP.RouterID == running.BGP.RouterID,
 		"state-dir": c.StateDir == running.StateDir,
+		"record":    c.Record == running.Record,
 		"listen":    c.Listen == running.Listen,
 		"api":       c.API == running.API,
 		"target":    c.Target == running.Target,

@@ -31,6 +31,7 @@ type Config struct {
 	API       API        `yaml:"api"`
 	Target    Target     `yaml:"target"`
 	Budget    Budget     `yaml:"budget"`
+	Record    Record     `yaml:"record"`
 	Ports     []Port     `yaml:"ports"`
 	Neighbors []Neighbor `yaml:"neighbors"`
 	BGP       bgp.Config `yaml:",inline"`
@@ -82,6 +83,13 @@ func (b Budget) Limits() fib.Budget {
 		Groups: int(b.Groups), Members: int(b.Members), GroupSize: int(b.GroupSize), Classes: int(b.Classes),
 		Tolerance: b.Tolerance, Quiet: time.Duration(b.Quiet), KeepNextHops: b.KeepNextHops,
 	}
+}
+
+// Record is the recording of wanted routes that the budget tuner replays.
+type Record struct {
+	// File is empty for no recording.
+	File         string `yaml:"file"`
+	MaxMegabytes uint32 `yaml:"max-megabytes"`
 }
 
 // Port is a routed port.
@@ -140,6 +148,7 @@ func defaults() *Config {
 	return &Config{
 		Listen: Listen{BGP: "127.0.0.1:1179", API: DefaultAPI, HTTP: "127.0.0.1:9100"},
 		Target: Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1},
+		Record: Record{MaxMegabytes: 64},
 		Budget: Budget{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet)},
 	}
 }
@@ -169,8 +178,10 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 	if c.Name == "" {
 		c.Name = c.BGP.RouterID.String()
 	}
-	if c.StateDir != "" && !filepath.IsAbs(c.StateDir) {
-		c.StateDir = filepath.Join(dir, c.StateDir)
+	for _, path := range []*string{&c.StateDir, &c.Record.File} {
+		if *path != "" && !filepath.IsAbs(*path) {
+			*path = filepath.Join(dir, *path)
+		}
 	}
 	c.Target.TLS, c.API.TLS = c.Target.TLS.RelativeTo(dir), c.API.TLS.RelativeTo(dir)
 	c.check()

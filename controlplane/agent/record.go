@@ -1,0 +1,51 @@
+package agent
+
+import (
+	"context"
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/recording"
+	"github.com/headgate/headgate/dataplane"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// recordedPlane is the data plane, with what it is asked for noted for the budget tuner.
+type recordedPlane struct {
+	*dataplane.Plane
+	recorder *recording.Recorder // nil records nothing
+}
+
+// Apply keeps routes and their paths, which must not change afterwards.
+func (p recordedPlane) Apply(owner fib.Owner, routes []fib.Route) []fib.Refusal {
+	refusals := p.Plane.Apply(owner, routes)
+	if len(refusals) > 0 {
+		refused := map[fib.Key]bool{}
+		for _, r := range refusals {
+			refused[r.Key] = true
+		}
+		routes = slices.DeleteFunc(slices.Clone(routes), func(r fib.Route) bool { return refused[r.Key] })
+	}
+	p.recorder.Record(recording.Event{Routes: routes})
+	return refusals
+}
+
+func (p recordedPlane) SetNextHopUp(h fib.NextHop, up bool) {
+	p.Plane.SetNextHopUp(h, up)
+	p.recorder.Record(recording.Event{NextHop: &h, Up: up})
+}
+
+func (p recordedPlane) SetPortUp(port fib.Port, up bool) {
+	p.Plane.SetPortUp(port, up)
+	p.recorder.Record(recording.Event{Port: &port, Up: up})
+}
+
+// record outlives any failure of the recording, which routing does not need.
+func (a *Agent) record(ctx context.Context) error {
+	if a.plane.recorder == nil {
+		return nil
+	}
+	if err := a.plane.recorder.Run(ctx); err != nil {
+		a.log.Error("the recording has stopped; routing goes on", "error", err)
+	}
+	return nil
+}

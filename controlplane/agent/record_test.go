@@ -1,0 +1,23 @@
+package agent_test
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/headgate/headgate/controlplane/tune"
+	"github.com/headgate/headgate/dataplane/softswitch"
+)
+
+func TestTheTunerReplaysWhatTheAgentRecorded(t *testing.T) {
+	r := newRig(t, 2, softswitch.Config{})
+	r.edit("quiet: 20ms}", "quiet: 20ms, tolerance: 0}\nrecord: {file: state/recording.gz}")
+	r.start().feedRatios(5)
+	held := r.usage()
+	r.stop()
+
+	report, err := tune.Run(t.Context(), tune.Options{File: filepath.Join(filepath.Dir(r.path), "state/recording.gz")})
+	r.check(err)
+	if got := report.Recommended; got == nil || got.Groups != held.Groups || got.Members != held.Members || held.Groups != 5 {
+		t.Errorf("it recommends %v for a switch that held %+v", got, held)
+	}
+}
