@@ -86,6 +86,7 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 		c.enqueue(r)
 	}
 	c.adopted = true
+	c.learn(nil)
 	c.keepFound()
 	c.owePlan()
 	c.stale = true
@@ -119,7 +120,7 @@ func (c *Core) forgetSwitch() {
 		}
 	}
 	for i := range c.gauges {
-		c.gauges[i].used = 0
+		c.gauges[i].used, c.gauges[i].reach = 0, 0
 	}
 	c.classes, c.astir, c.groups, c.batch = nil, nil, nil, nil
 	c.hops.ids.taken, c.groupIDs.taken, c.classIDs.taken = nil, nil, nil

@@ -66,6 +66,7 @@ type class struct {
 	waits       uint8
 	lastLeaving int
 	rate        float64 // bytes a second
+	plannedPart float64 // its part of the traffic when the last plan was made
 }
 
 func (cl *class) strays(goal *demand) int {

@@ -2,6 +2,7 @@ package budget
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -40,6 +41,7 @@ const unlimited = math.MaxInt32
 // refunded only when it is acknowledged.
 type gauge struct {
 	used, peak              int
+	reach                   int // the most that the batch in flight may bring about
 	budget, stated, learned int
 	proven                  int // the most that the target has acknowledged
 	probeAt, probeEvery     Time
@@ -51,7 +53,7 @@ func (g *gauge) has(n int) bool { return n <= 0 || n <= g.free() }
 
 func (g *gauge) add(n int) {
 	g.used += n
-	g.peak = max(g.peak, g.used)
+	g.reach = max(g.reach, g.used)
 }
 
 func (g *gauge) take(n int) bool {
@@ -150,8 +152,13 @@ const (
 
 // learn lowers limits to what the target turned out to hold.
 func (c *Core) learn(batch []Op) {
+	whole := !slices.ContainsFunc(batch, func(op Op) bool { return op.Outcome != Done })
 	for i := range c.gauges {
-		c.gauges[i].proven = max(c.gauges[i].proven, c.gauges[i].used)
+		g := &c.gauges[i]
+		if whole {
+			g.peak = max(g.peak, g.reach)
+		}
+		g.peak, g.reach, g.proven = max(g.peak, g.used), 0, max(g.proven, g.used)
 	}
 	for i := range batch {
 		op := &batch[i]

@@ -2,7 +2,6 @@ package budget
 
 import (
 	"slices"
-	"time"
 
 	"github.com/headgate/headgate/dataplane/internal/share"
 )
@@ -68,6 +67,10 @@ func (c *Core) Plan(now Time) *Job {
 	c.commitQuiet()
 	c.rebindClasses()
 	c.placeDemands()
+	measured := c.measured()
+	for _, cl := range c.classes {
+		cl.plannedPart = cl.part(measured)
+	}
 	newLimits := c.planNow && len(c.active) > 0
 	c.planOwed, c.planNow, c.job, c.stale, c.tidyOwed = false, false, nil, true, true
 	if !newLimits && c.room().Holds(c.plannedRoom) && !slices.ContainsFunc(c.active, func(d *demand) bool { return !d.met }) {
@@ -158,59 +161,4 @@ func (c *Core) judge() {
 		c.scale.Load(c.wish(d))
 		d.met = c.scale.Grade(d.planned()).Meets(share.Grade{Over: 1, Hops: len(d.Hops)}, c.Budget.Tolerance)
 	}
-}
-
-// Measure takes the bytes that each class forwarded in the last interval.
-func (c *Core) Measure(now Time, bytes map[ID]uint64, interval time.Duration) {
-	c.now = now
-	for _, cl := range c.classes {
-		n, ok := bytes[cl.id]
-		if !ok {
-			continue
-		}
-		// The average smooths bursts, which would otherwise move groups about.
-		if rate := float64(n) / interval.Seconds(); cl.rate == 0 {
-			cl.rate = rate
-		} else if cl.rate += (rate - cl.rate) / 2; cl.rate < 1 {
-			cl.rate = 0
-		}
-		if cl.rate > 0 && cl.demand != nil && !cl.demand.met {
-			c.owePlan()
-		}
-	}
-}
-
-// idleWeight is the part of all traffic that is shared out by route count even
-// where traffic is measured, so that an idle route still counts for something.
-const idleWeight = 0.01
-
-// traffic is each demand's share of the traffic.
-func (c *Core) traffic() map[*demand]float64 {
-	out := make(map[*demand]float64, len(c.active))
-	measured := c.measured()
-	for _, d := range c.active {
-		if out[d] = float64(d.routes) / float64(len(c.all)); measured > 0 {
-			out[d] *= idleWeight
-		}
-	}
-	for _, cl := range c.classes {
-		if cl.rate <= 0 || len(cl.routes) == 0 {
-			continue
-		}
-		if cl.leaving == 0 {
-			out[cl.demand] += cl.rate / measured
-			continue
-		}
-		for _, r := range cl.routes {
-			out[r.goal] += cl.rate / measured / float64(len(cl.routes))
-		}
-	}
-	return out
-}
-
-func (c *Core) measured() (rate float64) {
-	for _, cl := range c.classes {
-		rate += max(0, cl.rate)
-	}
-	return rate
 }
