@@ -29,6 +29,8 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newDemoCommand())
 	root.AddCommand(newAgentCommand())
 	root.AddCommand(newShowCommand())
+	root.AddCommand(newExplainCommand())
+	root.AddCommand(newRPACommand())
 	root.AddCommand(newBudgetCommand())
 	root.AddCommand(newInjectCommand())
 	root.AddCommand(newSwitchCommand())

@@ -80,19 +80,24 @@ func newShowRoutesCommand(api *apiFlags) *cobra.Command {
 			case len(args) == 0:
 				return c.ShowRoutes(cmd.Context())
 			}
-			if address, err := netip.ParseAddr(args[0]); err == nil {
-				return c.ShowAddress(cmd.Context(), address)
-			}
-			prefix, err := netip.ParsePrefix(args[0])
-			if err != nil {
-				return badInputf("%q is not a prefix or an address, such as 10.1.0.0/24 or 10.1.0.7", args[0])
-			}
-			if prefix != prefix.Masked() {
-				return badInputf("%s has host bits set; did you mean %s, or the address %s?", prefix, prefix.Masked(), prefix.Addr())
-			}
-			return c.ShowPrefix(cmd.Context(), prefix)
+			return withRoute(cmd.Context(), args[0], c.ShowPrefix, c.ShowAddress)
 		},
 	}
 	cmd.Flags().BoolVar(&degraded, "degraded", false, "list only routes that are degraded or wait for room, worst first")
 	return cmd
+}
+
+// withRoute runs the view that suits an argument.
+func withRoute(ctx context.Context, arg string, byPrefix func(context.Context, netip.Prefix) error, byAddress func(context.Context, netip.Addr) error) error {
+	if address, err := netip.ParseAddr(arg); err == nil {
+		return byAddress(ctx, address)
+	}
+	prefix, err := netip.ParsePrefix(arg)
+	if err != nil {
+		return badInputf("%q is not a prefix or an address, such as 10.1.0.0/24 or 10.1.0.7", arg)
+	}
+	if prefix != prefix.Masked() {
+		return badInputf("%s has host bits set; did you mean %s, or the address %s?", prefix, prefix.Masked(), prefix.Addr())
+	}
+	return byPrefix(ctx, prefix)
 }

@@ -81,9 +81,10 @@ type Agent struct {
 	metrics  *metrics
 	warnings warnings
 
-	// changing is held through a reload or a Set, and now is what the last one left.
+	// changing is held through a reload or a Set, and now and rpas are what the last one left.
 	changing sync.Mutex
 	now      atomic.Pointer[settings]
+	rpas     atomic.Pointer[rpaSet]
 }
 
 // New locks the state directory and opens the listeners. Run releases them, so
@@ -110,6 +111,10 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	if err != nil {
 		return nil, err
 	}
+	rpas, err := a.state.loadRPAs()
+	if err != nil {
+		return nil, err
+	}
 	if err := a.listen(c.Listen); err != nil {
 		return nil, err
 	}
@@ -131,6 +136,8 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	if a.speaker, err = bgp.New(c.BGP, bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
 		return nil, err
 	}
+	a.speaker.SetRPAs(rpas.program)
+	a.rpas.Store(rpas)
 	a.now.Store(&settings{Config: c, changes: kept})
 	if err := a.change(c, kept.stillValid(c)); err != nil {
 		return nil, err
@@ -186,7 +193,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	a.log.Info("agent started", "name", c.Name, "bgp", addresses.BGP, "api", addresses.API, "http", addresses.HTTP, "target", c.Target.Address)
 
 	tasks, ctx := errgroup.WithContext(ctx)
-	for _, task := range []func(context.Context) error{a.plane.Run, a.record, a.speak, a.followPresence, a.watchResources, a.serveAPI, a.serveHTTP} {
+	for _, task := range []func(context.Context) error{a.plane.Run, a.record, a.speak, a.followPresence, a.watchResources, a.watchRPAs, a.serveAPI, a.serveHTTP} {
 		tasks.Go(func() error { return task(ctx) })
 	}
 	if err := tasks.Wait(); err != nil && !errors.Is(err, context.Canceled) {

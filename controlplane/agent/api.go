@@ -34,7 +34,7 @@ func (a *Agent) serveAPI(ctx context.Context) error {
 	}
 	address, _ := a.apiListener.Addr().(*net.TCPAddr)
 	if !address.IP.IsLoopback() && (security == nil || security.ClientAuth != tls.RequireAndVerifyClientCert) {
-		a.log.Warn("anyone who can reach the API can change the budget and disable ports; set api.tls with a ca", "api", address.String())
+		a.log.Warn("anyone who can reach the API can change routing and the budget; set api.tls with a ca", "api", address.String())
 	}
 	server := grpc.NewServer(options...)
 	gnmi.RegisterGNMIServer(server, a.tree())
@@ -61,7 +61,7 @@ func (a *Agent) tree() *gnmitree.Server {
 	return &gnmitree.Server{
 		Model: &gnmi.ModelData{Name: "headgate-agent", Organization: "Headgate", Version: "1"},
 		Edit:  a.edit,
-		Branches: []gnmitree.Branch{
+		Branches: append([]gnmitree.Branch{
 			gnmitree.Document(agentapi.SystemPath, a.system),
 			gnmitree.Document(agentapi.TargetPath, func() agentapi.Target { return a.target(a.plane.Status()) }),
 			gnmitree.Document(agentapi.BudgetPath, func() fib.Budget { return a.now.Load().budget() }),
@@ -73,8 +73,8 @@ func (a *Agent) tree() *gnmitree.Server {
 			gnmitree.List(agentapi.GroupsPath, "id", keyed(a.groups, func(g agentapi.Group) uint32 { return g.ID }), nil),
 			gnmitree.List(agentapi.RoutesPath, "prefix", a.routes, a.findRoute),
 			gnmitree.List(agentapi.DegradedPath, "prefix", a.degraded, nil),
-			gnmitree.List(agentapi.LookupPath, "address", func(func(string, agentapi.Route) bool) {}, a.lookup),
-		},
+			gnmitree.List(agentapi.LookupPath, "address", unlisted, a.lookup),
+		}, a.rpaBranches()...),
 	}
 }
 

@@ -68,7 +68,7 @@ func (b *bridge) apply(changes []rib.Change) {
 				}
 			}
 		}
-		routes = append(routes, w.route(c.Prefix, c.Action, paths))
+		routes = append(routes, w.route(c, paths))
 	}
 	b.submit(agentapi.BGPOwner, routes)
 }
@@ -80,6 +80,12 @@ func (b *bridge) submit(owner fib.Owner, routes []fib.Route) {
 	if refusals := b.plane.Apply(owner, routes); len(refusals) > 0 {
 		b.log.Warn("the data plane refused routes", "owner", owner, "count", len(refusals), "first", refusals[0].Key.String(), "error", refusals[0].Err)
 	}
+}
+
+// Holds implements [rib.Holder].
+func (b *bridge) Holds(prefix netip.Prefix) bool {
+	status, _ := b.plane.Route(fib.Key{Prefix: prefix})
+	return status.Installed
 }
 
 // Mask implements [rib.FIB]. A neighbour's IPv4 and IPv6 addresses are one next
@@ -168,7 +174,7 @@ func appendWanted(changes []rib.Change, route rib.RouteStatus) []rib.Change {
 	case route.Drop:
 		return append(changes, rib.Change{Prefix: route.Prefix, Action: rib.Drop})
 	case len(route.NextHops) > 0:
-		return append(changes, rib.Change{Prefix: route.Prefix, Action: rib.Forward, Hops: route.NextHops})
+		return append(changes, rib.Change{Prefix: route.Prefix, Action: rib.Forward, Hops: route.NextHops, MinNextHops: route.MinNextHops})
 	}
 	return changes
 }

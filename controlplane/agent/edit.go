@@ -20,6 +20,9 @@ import (
 
 // edit carries out a gNMI Set. A delete goes back to what the file says.
 func (a *Agent) edit(edits []gnmitree.Edit) error {
+	if slices.ContainsFunc(edits, isRPAEdit) {
+		return a.editRPAs(edits)
+	}
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	now := a.now.Load()
@@ -33,7 +36,7 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 		case len(e.Path) > 0 && len(e.Path) <= 2 && e.Path[0].GetName() == agentapi.BudgetPath:
 			err = draft.Budget.edit(e)
 		default:
-			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields and a configured port's /ports/port[id=N]/enabled can", e.Path)
+			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
 		}
 		if err != nil {
 			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)

@@ -69,6 +69,8 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	all.flag("converged", "1 once every peer has sent its table, or the wait for them is over.", system.Phase == agentapi.Running)
 	all.flag("config_reload_failed", "1 when the last reload was refused.", system.ReloadError != "")
 
+	collectRPAs(out, m.agent.speaker.Statements())
+
 	for _, p := range m.agent.speaker.Peers() {
 		s := all.labelled("peer", p.Name)
 		s.flag("peer_up", "1 while the session is established.", p.State == bgp.Established)

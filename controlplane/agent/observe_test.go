@@ -11,6 +11,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
+	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/controlplane/agent/console"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/dataplane/softswitch"
@@ -34,6 +35,8 @@ func TestMetricsTellTheTruthAndAreDocumented(t *testing.T) {
 	r.edit("quiet: 20ms", "quiet: 20ms, tolerance: 0")
 	r.start().feedRatios(3)
 	r.awaitPhase(agentapi.Running)
+	r.applyRPA(`{name: idle, path-selection: [{name: s, destination: {prefixes: ["::/0"]}, native-minimum: {next-hops: 2}}],
+  route-filter: [{name: f, peers: {names: [up1]}, in: {allow: []}, log-only: true}]}`, agent.RPAOptions{})
 	r.settle(6)
 	_, text := r.fetch("/metrics")
 	r.contains(text, `headgate_table_used{table="groups"} 3 `, `headgate_table_capacity{table="members"} 1024 `,

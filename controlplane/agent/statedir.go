@@ -91,16 +91,24 @@ func (d *stateDir) load() (changes, error) {
 	return d.kept, nil
 }
 
-// save replaces the file at once, so that a crash leaves the old one or the new.
 func (d *stateDir) save(c changes) error {
 	if d == nil || c.equal(d.kept) {
 		return nil
 	}
-	text, err := json.MarshalIndent(storedChanges{changesVersion, c}, "", "  ")
+	if err := replaceFile(filepath.Join(d.path, changesFile), storedChanges{changesVersion, c}); err != nil {
+		return err
+	}
+	d.kept = c
+	return d.sync()
+}
+
+// replaceFile writes JSON so that a crash leaves the old file or the new. The
+// new one is sure to last only once its directory is synced.
+func replaceFile[T any](path string, document T) error {
+	text, err := json.MarshalIndent(document, "", "  ")
 	if err != nil {
 		return err
 	}
-	path := filepath.Join(d.path, changesFile)
 	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
@@ -109,10 +117,10 @@ func (d *stateDir) save(c changes) error {
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return err
 	}
-	if err := os.Rename(file.Name(), path); err != nil {
-		return err
-	}
-	d.kept = c
+	return os.Rename(file.Name(), path)
+}
+
+func (d *stateDir) sync() error {
 	dir, err := os.Open(d.path)
 	if err != nil {
 		return err

@@ -90,13 +90,13 @@ func (w *wiring) paths(hops []rib.Hop) []fib.Path {
 }
 
 // route turns what BGP wants into the data plane's terms.
-func (w *wiring) route(prefix netip.Prefix, action rib.Action, paths []fib.Path) fib.Route {
-	r := fib.Route{Key: fib.Key{Prefix: prefix}, Action: fib.Remove}
+func (w *wiring) route(c rib.Change, paths []fib.Path) fib.Route {
+	r := fib.Route{Key: fib.Key{Prefix: c.Prefix}, Action: fib.Remove}
 	switch {
-	case action == rib.Drop:
+	case c.Action == rib.Drop:
 		r.Action = fib.Drop
-	case action == rib.Forward && len(paths) > 0:
-		r.Action, r.Paths, r.Protected = fib.Forward, paths, w.protected.LookupPrefix(prefix)
+	case c.Action == rib.Forward && len(paths) > 0:
+		r.Action, r.Paths, r.Protected, r.MinNextHops = fib.Forward, paths, w.protected.LookupPrefix(c.Prefix), c.MinNextHops
 	}
 	return r
 }

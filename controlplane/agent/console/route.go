@@ -35,23 +35,42 @@ func explain(reason fib.Reason) string {
 	return string(reason)
 }
 
-// ShowPrefix tells all that is known of exactly this prefix.
+// query asks for one route, and absent is the error where there is none.
+type query struct {
+	path   gnmitree.Path
+	absent error
+}
+
+func byPrefix(prefix netip.Prefix) query {
+	return query{
+		gnmitree.At(agentapi.RoutesPath).Keyed("prefix", prefix.String()),
+		fmt.Errorf("there is no route for exactly %s; ask for %s to see the longest match", prefix, prefix.Addr()),
+	}
+}
+
+func byAddress(address netip.Addr) query {
+	return query{gnmitree.At(agentapi.LookupPath).Keyed("address", address.String()), fmt.Errorf("no route covers %s", address)}
+}
+
+// ShowPrefix tells of exactly this prefix: its paths, and how it forwards.
 func (c Console) ShowPrefix(ctx context.Context, prefix netip.Prefix) error {
-	return c.showOne(ctx, gnmitree.At(agentapi.RoutesPath).Keyed("prefix", prefix.String()),
-		fmt.Errorf("there is no route for exactly %s; ask for %s to see the longest match", prefix, prefix.Addr()))
+	return c.showOne(ctx, byPrefix(prefix), false)
 }
 
 // ShowAddress does so for the route that packets to this address take.
 func (c Console) ShowAddress(ctx context.Context, address netip.Addr) error {
-	return c.showOne(ctx, gnmitree.At(agentapi.LookupPath).Keyed("address", address.String()), fmt.Errorf("no route covers %s", address))
+	return c.showOne(ctx, byAddress(address), false)
 }
 
-func (c Console) showOne(ctx context.Context, query gnmitree.Path, absent error) error {
+func (c Console) showOne(ctx context.Context, q query, explaining bool) error {
 	return c.run(ctx, func(s *session) error {
-		r, err := gnmitree.One[agentapi.Route](ctx, s, query)
+		r, err := gnmitree.One[agentapi.Route](ctx, s, q.path)
+		if err == nil && explaining {
+			r, err = s.explained(ctx, r.Prefix)
+		}
 		switch {
 		case errors.Is(err, gnmitree.ErrNotFound):
-			return absent
+			return q.absent
 		case err != nil:
 			return err
 		case s.json:
@@ -65,8 +84,14 @@ func (c Console) showOne(ctx context.Context, query gnmitree.Path, absent error)
 			s.linef("")
 			s.linef("Link bandwidth to advertise: %v", *r.BGP.AdvertisedBandwidth)
 		}
+		s.printRulings(r.BGP.RPAs)
 		for _, p := range r.BGP.Paths {
-			s.printPath(p)
+			if s.printPath(p); explaining {
+				s.printChosen(p)
+			}
+		}
+		if explaining {
+			s.printSent(r.BGP.Sent)
 		}
 		return nil
 	})

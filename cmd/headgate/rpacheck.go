@@ -1,0 +1,95 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/rpa"
+)
+
+// rpaReport is the answer of "rpa check". Each message about one file starts with file:line:column.
+type rpaReport struct {
+	Statements []rpa.Statement `json:"statements"`
+	Errors     []string        `json:"errors"`
+	Warnings   []string        `json:"warnings"`
+}
+
+func newRPACheckCommand() *cobra.Command {
+	var asJSON, strict bool
+	cmd := &cobra.Command{
+		Use:   "check FILE...",
+		Short: "Check RPA files for faults, overlaps and known traps, with no agent",
+		Long: `Check RPA files for faults, overlaps and known traps, with no agent. Several
+files are checked as the RPAs of one switch. The exit code is 1 for a fault.`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, files []string) error {
+			report, err := checkRPAFiles(files)
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				err = writeJSON(cmd.OutOrStdout(), report)
+			} else {
+				report.print(cmd.OutOrStdout())
+			}
+			if len(report.Errors) > 0 || (strict && len(report.Warnings) > 0) {
+				return errors.New("the check failed")
+			}
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	cmd.Flags().BoolVar(&strict, "strict", false, "fail on a warning too")
+	return cmd
+}
+
+// readRPAFile stops well past the size that the parser takes, which then says so.
+func readRPAFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, badInput(err)
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(f, 16<<20))
+	return text, badInput(err)
+}
+
+func checkRPAFiles(files []string) (rpaReport, error) {
+	report := rpaReport{Statements: []rpa.Statement{}, Errors: []string{}, Warnings: []string{}}
+	var documents []rpa.Document
+	for _, file := range files {
+		text, err := readRPAFile(file)
+		if err != nil {
+			return report, err
+		}
+		if d, warnings, err := rpa.Parse(file, text); err != nil {
+			report.Errors = append(report.Errors, strings.Split(err.Error(), "\n")...)
+		} else {
+			documents, report.Warnings = append(documents, d.AppliedAt(time.Now())), append(report.Warnings, warnings...)
+		}
+	}
+	if program, err := rpa.Compile(documents...); err != nil {
+		report.Errors = append(report.Errors, strings.Split(err.Error(), "\n")...)
+	} else {
+		report.Statements = append(report.Statements, program.Statements()...)
+	}
+	return report, nil
+}
+
+func (r rpaReport) print(w io.Writer) {
+	for _, line := range r.Errors {
+		fmt.Fprintln(w, "error:", line)
+	}
+	for _, line := range r.Warnings {
+		fmt.Fprintln(w, "warning:", line)
+	}
+	if len(r.Errors) == 0 {
+		fmt.Fprintf(w, "No fault. Statements: %d. Warnings: %d.\n", len(r.Statements), len(r.Warnings))
+	}
+}

@@ -1,0 +1,116 @@
+package agent
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/rpa"
+)
+
+func (a *Agent) rpaBranches() []gnmitree.Branch {
+	return []gnmitree.Branch{
+		gnmitree.List(agentapi.RPAsPath, "name", keyed(a.RPAs, func(r RPA) string { return r.Name }), nil),
+		gnmitree.List(agentapi.DryRunApplyPath, "document", unlisted, func(text string) (agentapi.DryRun, bool) {
+			d, _, err := rpa.Parse("document", []byte(text))
+			if err != nil {
+				return dryRun(RPAResult{}, err)
+			}
+			return dryRun(a.ApplyRPA(d, RPAOptions{DryRun: true}))
+		}),
+		gnmitree.List(agentapi.DryRunRemovePath, "rpa", unlisted, func(name string) (agentapi.DryRun, bool) {
+			return dryRun(a.RemoveRPA(name, RPAOptions{DryRun: true}))
+		}),
+		gnmitree.List(agentapi.ExplainPath, "prefix", unlisted, a.explain),
+	}
+}
+
+// unlisted is the entries of a list that answers only for a given key.
+func unlisted[T any](func(string, T) bool) {}
+
+func dryRun(result RPAResult, err error) (agentapi.DryRun, bool) {
+	answer := agentapi.DryRun{RPAResult: result}
+	if err != nil {
+		answer.Refused = err.Error()
+	}
+	return answer, true
+}
+
+func (a *Agent) explain(prefix string) (agentapi.Route, bool) {
+	r, ok := a.findRoute(prefix)
+	if status, known := a.speaker.Explain(r.Prefix); ok && known {
+		r.BGP = &status
+	}
+	return r, ok
+}
+
+func isRPAEdit(e gnmitree.Edit) bool { return len(e.Path) > 0 && e.Path[0].GetName() == "rpas" }
+
+// editRPAs carries out a gNMI Set of any number of RPAs as one change.
+func (a *Agent) editRPAs(edits []gnmitree.Edit) error {
+	steps := make([]rpaEdit, len(edits))
+	for i, e := range edits {
+		if err := steps[i].read(e); err != nil {
+			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)
+		}
+	}
+	a.changing.Lock()
+	defer a.changing.Unlock()
+	next, err := a.rpas.Load().with(steps, time.Now())
+	if _, stale := errors.AsType[revisionError](err); stale {
+		return status.Error(codes.Aborted, err.Error())
+	}
+	if err == nil {
+		err = a.setRPAs(next)
+	}
+	if err != nil {
+		return status.Error(codes.FailedPrecondition, err.Error())
+	}
+	return nil
+}
+
+func (step *rpaEdit) read(e gnmitree.Edit) error {
+	if !isRPAEdit(e) {
+		return errors.New("a Set that changes RPAs can change nothing else")
+	}
+	if len(e.Path) > 1 {
+		step.name = e.Path[1].GetKey()["name"]
+	}
+	entry := gnmitree.At(agentapi.RPAsPath).Keyed("name", step.name)
+	is := func(member string) bool { return e.Path.String() == entry.Child(member).String() }
+	switch deleting := e.Op == gnmi.UpdateResult_DELETE; {
+	case step.name == "" || step.name == "*":
+		return errors.New("name one RPA, as in /rpas/rpa[name=NAME]")
+	case deleting && (e.Path.String() == entry.String() || is(agentapi.DocumentMember)):
+		step.remove = true
+		return nil
+	case !deleting && is(agentapi.DocumentMember):
+		return step.readDocument(e.Value)
+	case !deleting && is(agentapi.IfRevisionMember):
+		if json.Unmarshal(e.Value, &step.options.IfRevision) != nil || step.options.IfRevision == nil {
+			return errors.New("the value must be a revision, or 0 for an RPA that must not exist")
+		}
+		return nil
+	}
+	return fmt.Errorf("an RPA can be deleted, and its %s and %s can be set", agentapi.DocumentMember, agentapi.IfRevisionMember)
+}
+
+// readDocument takes a JSON object, or a string that holds YAML.
+func (step *rpaEdit) readDocument(value []byte) error {
+	if yaml := ""; json.Unmarshal(value, &yaml) == nil {
+		value = []byte(yaml)
+	}
+	d, _, err := rpa.Parse("document", value)
+	if err == nil && d.Name != step.name {
+		err = fmt.Errorf("the document is named %q", d.Name)
+	}
+	step.apply = &d
+	return err
+}
