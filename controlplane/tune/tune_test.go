@@ -81,6 +81,9 @@ func TestAStormIsRepeatableAndLessRoomCostsMore(t *testing.T) {
 		if again := run(t, o); !reflect.DeepEqual(r, again) {
 			t.Errorf("%s: two runs differ", name)
 		}
+		if r.Unlimited.WorstError > 0.05+1e-9 {
+			t.Errorf("%s: with no limit, %+v", name, r.Unlimited.WorstError)
+		}
 		if one, more := r.Budgets[0], r.Budgets[1]; one.WeightedError <= more.WeightedError || one.PeakGroups != 1 || more.PeakGroups > 16 || one.SettledError > 0.05 {
 			t.Errorf("%s: %+v against %+v", name, one, more)
 		}

@@ -182,6 +182,7 @@ func (c *Core) rebindClasses() {
 			c.inherit(d, cl)
 		}
 		cl.bind(d)
+		d.spread = false
 	}
 }
 

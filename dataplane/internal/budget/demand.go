@@ -117,7 +117,9 @@ func (c *Core) point(ref **demand, d *demand) {
 		delete(c.demands, old.key)
 		old.live = nil
 		for _, n := range old.Hops {
-			c.hops.byNumber[n].wishes--
+			h := c.hops.byNumber[n]
+			h.wishes--
+			c.stale = c.stale || h.wishes == 0
 		}
 	}
 }

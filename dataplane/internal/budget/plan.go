@@ -8,6 +8,7 @@ import (
 
 type planning struct {
 	unplaced    []*demand
+	inheritors  []*demand
 	plannedRoom share.Room
 	planOwed    bool
 	planNow     bool // the limits changed, so the plan does not wait for quiet

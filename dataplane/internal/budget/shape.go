@@ -64,12 +64,17 @@ func (c *Core) affords(room share.Room, s share.Shape) bool {
 }
 
 func (c *Core) placeDemands() {
+	for _, d := range c.inheritors {
+		if d.routes > 0 && d.placed {
+			c.improve(d)
+		}
+	}
 	for _, d := range c.unplaced {
 		if d.routes > 0 && !d.placed {
 			c.place(d)
 		}
 	}
-	c.unplaced = nil
+	c.inheritors, c.unplaced = nil, nil
 }
 
 // place finds a new demand a shape without disturbing any other. If that
@@ -112,7 +117,7 @@ func (c *Core) place(d *demand) {
 
 // inherit lets a demand that is not yet placed keep what a class of its routes
 // has, less the next hops that it does not want. That needs no new room and at
-// most one write; the next plan refines it.
+// most one write, so every class is served before any is improved.
 func (c *Core) inherit(d *demand, cl *class) {
 	var s share.Shape
 	switch g := cl.target.group; {
@@ -126,5 +131,22 @@ func (c *Core) inherit(d *demand, cl *class) {
 		return
 	}
 	d.met, d.spread = len(d.Hops) < 2, false
-	c.assign(d, c.shapeFor(s))
+	if c.assign(d, c.shapeFor(s)); !cl.found {
+		c.inheritors = append(c.inheritors, d)
+	}
+}
+
+// improve gives an inheritor its ideal, if that is better and there is room.
+func (c *Core) improve(d *demand) {
+	wish, had := c.wish(d), d.planned()
+	ideal := wish.Reduce(c.rules, c.room().Slots)
+	c.scale.Load(wish)
+	if d.met = c.scale.Grade(had).Meets(c.scale.Grade(ideal), c.Budget.Tolerance); d.met {
+		return
+	}
+	c.assign(d, nil)
+	if d.met = c.affords(c.settledRoom(), ideal); d.met {
+		had = ideal
+	}
+	c.assign(d, c.shapeFor(had))
 }

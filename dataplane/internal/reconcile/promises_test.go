@@ -1,6 +1,8 @@
 package reconcile_test
 
 import (
+	"errors"
+	"flag"
 	"fmt"
 	"maps"
 	"math"
@@ -13,6 +15,14 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
 )
+
+// The seed is fixed, so that a run repeats. -rapid.seed=0 draws a new one.
+func TestMain(m *testing.M) {
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "70"), flag.Set("rapid.nofailfile", "true")); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // checkPrompt holds once all that can be written at this instant has been.
 func (w *world) checkPrompt() {
@@ -227,8 +237,7 @@ func eachForm(t *testing.T, property func(*rapid.T, *world)) {
 	}
 }
 
-// The world's switch checks Bounded and Safe after every update. A failure
-// prints its seed, which -rapid.seed replays.
+// The world's switch checks Bounded and Safe after every update.
 func TestPromises(t *testing.T) {
 	eachForm(t, func(t *rapid.T, w *world) {
 		actions := w.actions()

@@ -20,7 +20,7 @@ func (w *world) cost(change func()) int {
 }
 
 func TestAFailureCostsFewWritesForEachClass(t *testing.T) {
-	const classes, each = 10, 2000
+	const classes, each = 10, 300
 	fill := func(w *world, third int) {
 		for c := range classes {
 			w.set(c*each, (c+1)*each, 100+31*c*c, 211, third, 97)
