@@ -15,12 +15,14 @@ import (
 // apiFlags say how to reach a running agent.
 type apiFlags struct {
 	address string
+	node    labNode
 	tls     tlsfile.Files
 	json    bool
 }
 
 func (f *apiFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.address, "api", "127.0.0.1:9339", "the agent's listen.api, as `host:port`")
+	f.node.register(flags)
 	flags.StringVar(&f.tls.CA, "tls-ca", "", "use TLS, and trust the authorities in this PEM `file`")
 	flags.StringVar(&f.tls.Cert, "tls-cert", "", "client certificate `file`, for mutual TLS")
 	flags.StringVar(&f.tls.Key, "tls-key", "", "that certificate's key `file`")
@@ -32,8 +34,12 @@ func (f *apiFlags) console(cmd *cobra.Command) (console.Console, error) {
 	if _, _, err := net.SplitHostPort(f.address); err != nil {
 		return console.Console{}, badInputf("--api %q is not a host and port such as 127.0.0.1:9339", f.address)
 	}
+	address, err := f.node.resolve(cmd, f.address)
+	if err != nil {
+		return console.Console{}, err
+	}
 	security, err := f.tls.Client()
-	return console.Console{API: f.address, TLS: security, Out: cmd.OutOrStdout(), JSON: f.json}, badInput(err)
+	return console.Console{API: address, TLS: security, Out: cmd.OutOrStdout(), JSON: f.json}, badInput(err)
 }
 
 func newShowCommand() *cobra.Command {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/patchpanel"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -20,12 +21,12 @@ type downlinkUnit struct {
 	target *softswitch.Switch
 	agent  *agent.Agent
 	api    *agentapi.Client
-	panel  *panel
+	panel  *patchpanel.Panel
 }
 
 func startDownlinkUnit(ctx context.Context, tasks *errgroup.Group, o Options, budgeted bool) (du *downlinkUnit, err error) {
 	// The switch is as large as its P4Info says, so only the agent holds the budget.
-	du = &downlinkUnit{panel: newPanel()}
+	du = &downlinkUnit{panel: patchpanel.New()}
 	if du.target, err = softswitch.New(softswitch.Config{}); err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/patchpanel"
 )
 
 // tick is how often a session sends what has come due.
@@ -24,7 +25,7 @@ type fabric struct {
 	queues   [links]*queue
 }
 
-func startFabric(ctx context.Context, tasks *errgroup.Group, o Options, du *panel) (*fabric, error) {
+func startFabric(ctx context.Context, tasks *errgroup.Group, o Options, du *patchpanel.Panel) (*fabric, error) {
 	f := &fabric{Options: o}
 	all := make([]attr.NLRI, o.Prefixes)
 	for i := range all {
@@ -37,7 +38,7 @@ func startFabric(ctx context.Context, tasks *errgroup.Group, o Options, du *pane
 		}
 		for eb := range backboneRouters {
 			c := backboneCable(eb, uu)
-			session, err := up.dial(ctx, backboneRouter(eb), c.upper, c.lower, nil)
+			session, err := up.Dial(ctx, backboneRouter(eb).client(nil), c.upper, c.lower)
 			if err != nil {
 				return nil, err
 			}
@@ -50,12 +51,12 @@ func startFabric(ctx context.Context, tasks *errgroup.Group, o Options, du *pane
 		for link := uu * linksPerUnit; link < (uu+1)*linksPerUnit; link++ {
 			// Half of the storm is the EBs' own convergence, and half is delay on the way down.
 			q, c := newQueue(o.Prefixes, o.Storm/2, f.random(1, link)), downlinkCable(link)
-			from, err := up.dial(ctx, router{downlinkAS, c.lower}, c.lower, c.upper, q.receive)
+			from, err := up.Dial(ctx, router{downlinkAS, c.lower}.client(q.receive), c.lower, c.upper)
 			if err != nil {
 				return nil, err
 			}
 			watch(tasks, from)
-			if q.to, err = du.dial(ctx, uplinkUnit(uu), c.upper, c.lower, nil); err != nil {
+			if q.to, err = du.Dial(ctx, uplinkUnit(uu).client(nil), c.upper, c.lower); err != nil {
 				return nil, err
 			}
 			watch(tasks, q.to)
@@ -63,6 +64,10 @@ func startFabric(ctx context.Context, tasks *errgroup.Group, o Options, du *pane
 		}
 	}
 	return f, nil
+}
+
+func (r router) client(onUpdate func(*bgp.Update)) bgp.ClientConfig {
+	return bgp.ClientConfig{ASN: r.asn, RouterID: r.id, OnUpdate: onUpdate}
 }
 
 // watch fails the run where a session ends before it does.
@@ -73,7 +78,7 @@ func watch(tasks *errgroup.Group, session *bgp.Client) {
 	})
 }
 
-func startUplinkUnit(ctx context.Context, tasks *errgroup.Group, uu int) (*panel, error) {
+func startUplinkUnit(ctx context.Context, tasks *errgroup.Group, uu int) (*patchpanel.Panel, error) {
 	config := bgp.Config{ASN: uplinkUnit(uu).asn, RouterID: uplinkUnit(uu).id}
 	for eb := range backboneRouters {
 		config.Peers = append(config.Peers, bgp.Peer{Address: backboneCable(eb, uu).upper, ASN: backboneRouter(eb).asn, Passive: true})
@@ -81,7 +86,7 @@ func startUplinkUnit(ctx context.Context, tasks *errgroup.Group, uu int) (*panel
 	for link := uu * linksPerUnit; link < (uu+1)*linksPerUnit; link++ {
 		config.Peers = append(config.Peers, bgp.Peer{Address: downlinkCable(link).lower, ASN: downlinkAS, Passive: true})
 	}
-	p := newPanel()
+	p := patchpanel.New()
 	speaker, err := bgp.New(config, bgp.Options{Listener: p})
 	if err != nil {
 		return nil, err

@@ -89,7 +89,7 @@ func (d *decoder) value(node ast.Node, into reflect.Value, path string, at place
 
 	_, isText := reflect.TypeAssert[encoding.TextUnmarshaler](into.Addr())
 	switch kind := into.Kind(); {
-	case !isText && kind == reflect.Struct:
+	case kind == reflect.Struct && (!isText || (!isScalar && isForeign(into))):
 		d.structure(node, into, path, at)
 	case !isText && kind == reflect.Map:
 		d.dictionary(node, into, path, at)
@@ -152,6 +152,9 @@ func (d *decoder) structure(node ast.Node, into reflect.Value, path string, at p
 			required = slices.DeleteFunc(required, func(key string) bool { return key == e.key })
 			continue
 		}
+		if isForeign(into) {
+			continue
+		}
 		keys := slices.Sorted(maps.Keys(fields))
 		d.faultAt(e.at, path, "unknown key %q; %s", e.key, Suggest(e.key, keys))
 		// A misspelt key is one fault, not two.
@@ -161,6 +164,17 @@ func (d *decoder) structure(node ast.Node, into reflect.Value, path string, at p
 	for _, key := range required {
 		d.faultAt(at, path, "%q is missing", key)
 	}
+}
+
+// Foreign is embedded in a struct that reads part of another program's format.
+// Unknown keys are then passed over, and the struct takes keys and values even
+// where it also has an UnmarshalText.
+type Foreign struct{}
+
+func (Foreign) foreign() {}
+
+func isForeign(structure reflect.Value) bool {
+	return structure.Type().Implements(reflect.TypeFor[interface{ foreign() }]())
 }
 
 func collectFields(structure reflect.Value, fields map[string]reflect.Value) (required []string) {

@@ -1,0 +1,241 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/headgate/headgate/controlplane/lab"
+)
+
+const defaultLab = "127.0.0.1:9340"
+
+func newLabCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "lab",
+		Short: "Run a whole fabric in one process, and rehearse a change on it",
+		Long: `Run a whole fabric in one process, and rehearse a change on it.
+
+Real agents speak BGP over loopback, and real packets cross embedded switches. It
+needs no root. FILE is a scenario, such as those in examples/scenarios, or a
+containerlab file.`,
+	}
+	cmd.AddCommand(newLabRunCommand(), newLabUpCommand(), newLabTraceCommand(), newLabGraphCommand())
+	return cmd
+}
+
+// labFlags say how to run a scenario.
+type labFlags struct{ withoutRPA bool }
+
+func (f *labFlags) register(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.withoutRPA, "without-rpa", false, "skip the steps that apply or remove an RPA, to see what they prevent")
+}
+
+func (f *labFlags) options(cmd *cobra.Command) lab.Options {
+	o := lab.Options{WithoutRPA: f.withoutRPA, Progress: cmd.ErrOrStderr()}
+	if cmd.Flags().Changed(logLevelFlag) {
+		o.Logger = newLogger(cmd)
+	}
+	return o
+}
+
+// labError gives an error of the lab's its words and exit code.
+func labError(cmd *cobra.Command, err error) error {
+	switch {
+	case err != nil && cmd.Context().Err() != nil:
+		return errors.New("interrupted")
+	case errors.Is(err, lab.ErrRefused):
+		return badInput(err)
+	}
+	return err
+}
+
+func remoteLab(address string) (lab.Remote, error) {
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		return "", badInputf("--lab %q is not a host and port such as %s", address, defaultLab)
+	}
+	return lab.Remote(address), nil
+}
+
+// labNode is the way to an agent by its name in a lab that is up.
+type labNode struct{ name, lab string }
+
+func (n *labNode) register(flags *pflag.FlagSet) {
+	flags.StringVar(&n.name, "node", "", "in place of --api, the `name` of a switch of \"headgate lab up\"")
+	flags.StringVar(&n.lab, "lab", defaultLab, "where that lab listens, as `host:port`")
+}
+
+// resolve returns the agent's address, which is api where no node is named.
+func (n *labNode) resolve(cmd *cobra.Command, api string) (string, error) {
+	switch flags := cmd.Flags(); {
+	case flags.Changed("node") && flags.Changed("api"):
+		return "", badInputf("give --node or --api, not both")
+	case !flags.Changed("node") && flags.Changed("lab"):
+		return "", badInputf("--lab needs --node")
+	case !flags.Changed("node"):
+		return api, nil
+	}
+	remote, err := remoteLab(n.lab)
+	if err != nil {
+		return "", err
+	}
+	api, err = remote.API(cmd.Context(), n.name)
+	return api, labError(cmd, err)
+}
+
+func writeReport[T fmt.Stringer](cmd *cobra.Command, report T, asJSON bool) error {
+	if asJSON {
+		return writeJSON(cmd.OutOrStdout(), report)
+	}
+	_, err := fmt.Fprint(cmd.OutOrStdout(), report)
+	return err
+}
+
+func newLabRunCommand() *cobra.Command {
+	var (
+		flags  labFlags
+		asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "run FILE",
+		Short: "Take a fabric through a scenario's steps; exit 1 if a check fails",
+		Example: `  headgate lab run examples/scenarios/first-router.yaml
+  headgate lab run examples/scenarios/first-router.yaml --without-rpa`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := lab.Load(args[0])
+			if err != nil {
+				return badInput(err)
+			}
+			result, err := s.Run(cmd.Context(), flags.options(cmd))
+			if err != nil {
+				return labError(cmd, err)
+			}
+			fmt.Fprintln(cmd.ErrOrStderr())
+			if err := writeReport(cmd, result, asJSON); err != nil || result.Passed {
+				return err
+			}
+			return errors.New("a check failed")
+		},
+	}
+	flags.register(cmd.Flags())
+	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	return cmd
+}
+
+func newLabUpCommand() *cobra.Command {
+	var (
+		flags            labFlags
+		address, through string
+	)
+	cmd := &cobra.Command{
+		Use:   "up FILE",
+		Short: "Start a fabric and leave it running, for show, explain, rpa and lab trace",
+		Example: `  headgate lab up examples/scenarios/first-router.yaml --through 4 &
+  headgate explain 0.0.0.0/0 --node ssw-1-1
+  headgate lab trace rsw-1-1 eb-1`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := lab.Load(args[0])
+			if err == nil {
+				s, err = s.Through(through)
+			}
+			if err == nil {
+				_, err = remoteLab(address)
+			}
+			if err != nil {
+				return badInput(err)
+			}
+			if address[0] == ':' {
+				address = "127.0.0.1" + address
+			}
+			listener, err := net.Listen("tcp", address)
+			if err != nil {
+				return fmt.Errorf("%w; for a second lab, give --lab another address", err)
+			}
+			flag := ""
+			if address = listener.Addr().String(); address != defaultLab {
+				flag = " --lab " + address
+			}
+			return labError(cmd, s.Up(cmd.Context(), flags.options(cmd), listener, func(switches string) {
+				fmt.Fprintf(cmd.OutOrStdout(), "\n%s\nThe lab is up, until Ctrl-C. In another terminal:\n  headgate show routes --node SWITCH%s\n  headgate lab trace SWITCH DESTINATION%[2]s\n", switches, flag)
+			}))
+		},
+	}
+	flags.register(cmd.Flags())
+	cmd.Flags().StringVar(&address, "lab", defaultLab, "where to answer --node and lab trace, as `host:port`")
+	cmd.Flags().StringVar(&through, "through", "", "first take the steps up to and with this one, by `name` or number")
+	return cmd
+}
+
+func newLabTraceCommand() *cobra.Command {
+	var (
+		address string
+		asJSON  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "trace SRC DST",
+		Short: "Send packets from a switch to a switch or an address, and list their ways; exit 1 if any does not arrive",
+		Args:  cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			remote, err := remoteLab(address)
+			if err != nil {
+				return err
+			}
+			trace, err := remote.Trace(cmd.Context(), args[0], args[1])
+			if err != nil {
+				return labError(cmd, err)
+			}
+			if err := writeReport(cmd, trace, asJSON); err != nil || trace.Arrived == trace.Flows {
+				return err
+			}
+			return errors.New("not every flow arrived")
+		},
+	}
+	cmd.Flags().StringVar(&address, "lab", defaultLab, "where the lab listens, as `host:port`")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	return cmd
+}
+
+func newLabGraphCommand() *cobra.Command {
+	var (
+		output string
+		dot    bool
+	)
+	cmd := &cobra.Command{
+		Use:     "graph FILE",
+		Short:   "Draw a topology, as SVG or for Graphviz",
+		Example: "  headgate lab graph examples/scenarios/last-router.yaml -o fabric.svg",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			s, err := lab.Load(args[0])
+			if err != nil {
+				return badInput(err)
+			}
+			draw, kind := s.WriteSVG, filepath.Ext(output)
+			if dot || kind == ".dot" {
+				draw = s.WriteDOT
+			}
+			if output == "" {
+				return draw(cmd.OutOrStdout())
+			}
+			if kind != ".dot" && (kind != ".svg" || dot) {
+				return badInputf("--output %q must end in .svg, or in .dot for Graphviz", output)
+			}
+			var picture bytes.Buffer
+			if err := draw(&picture); err != nil {
+				return err
+			}
+			return os.WriteFile(output, picture.Bytes(), 0o666)
+		},
+	}
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write to this .svg or .dot `file`, not to standard output")
+	cmd.Flags().BoolVar(&dot, "dot", false, "write Graphviz's DOT, not SVG")
+	return cmd
+}

@@ -1,0 +1,137 @@
+// Package nodeconf writes the agent's configuration file for each switch of a
+// scenario, in any state that its steps lead to.
+package nodeconf
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+)
+
+// descended marks a route that has gone down a tier. It never goes up again, so
+// no switch carries traffic between two above it.
+const descended = "65000:65535"
+
+const tierPolicies = `
+  - {name: down, terms: [{set: {add-communities: ["` + descended + `"]}}]}
+  - {name: up, terms: [{name: came-from-above, match: {any-community: ["` + descended + `"]}, then: reject}]}`
+
+// Writer knows what the files of one scenario have in common.
+type Writer struct {
+	*scenario.Scenario
+	// hosts has every address that packets may be sent to, in order.
+	hosts []netip.Addr
+	// homes has the prefixes whose packets are accepted at the start.
+	homes bart.Lite
+	ipv6  bool
+}
+
+// New returns the writer for a scenario.
+func New(s *scenario.Scenario) *Writer {
+	w, hosts := &Writer{Scenario: s}, map[netip.Addr]bool{}
+	for _, n := range s.Nodes {
+		for _, o := range n.Origins {
+			if hosts[topology.Host(o.Prefix)] = true; o.Packets == topology.Accept {
+				w.homes.Insert(o.Prefix)
+			}
+		}
+	}
+	for _, step := range s.Steps {
+		for _, o := range step.Actions[0].Origins {
+			hosts[topology.Host(o.Prefix)] = true
+		}
+	}
+	for _, d := range s.Demands {
+		for _, a := range d.To {
+			hosts[a] = true
+		}
+	}
+	w.hosts = slices.SortedFunc(maps.Keys(hosts), netip.Addr.Compare)
+	w.ipv6 = slices.ContainsFunc(w.hosts, netip.Addr.Is6)
+	return w
+}
+
+// list is the items of a YAML list, each on its own line.
+type list struct{ strings.Builder }
+
+func (l *list) addf(format string, args ...any) {
+	fmt.Fprintf(l, "\n  - {"+format+"}", args...)
+}
+
+// File returns all of a switch's file but listen and target, which are the
+// runner's. Every peer is passive: the runner makes the connections. Its hosts
+// are those of the prefixes in hosts, which may be ahead of the state.
+func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario.NodeState) string {
+	var ports, neighbors, peers, policies, originate list
+	n, now, b := &w.Nodes[id], &state.Nodes[id], w.Budget
+	ports.addf("id: %d, mac: %q", topology.HostPort, id.MAC(topology.HostPort))
+	for _, link := range n.Links {
+		l, up := &w.Links[link], state.Up(link)
+		side := l.Side(id)
+		own, far := l.Ends[side], l.Ends[1-side]
+		addresses, options := fmt.Sprintf("%s/31", own.IPv4), "families: [ipv4]"
+		neighbors.addf("address: %s, mac: %q", far.IPv4, far.Node.MAC(far.Port))
+		if w.ipv6 {
+			addresses, options = fmt.Sprintf(`%s, "%s/127"`, addresses, own.IPv6), fmt.Sprintf("next-hop-ipv6: %q", own.IPv6)
+			neighbors.addf("address: %q, mac: %q", far.IPv6, far.Node.MAC(far.Port))
+		}
+		ports.addf("id: %d, mac: %q, addresses: [%s], enabled: %t", own.Port, id.MAC(own.Port), addresses, up)
+		if l.Bandwidth > 0 {
+			policies.addf("name: port-%d, terms: [{set: {link-bandwidth: %s}}]", own.Port, l.Bandwidth)
+			options += fmt.Sprintf(", import: port-%d", own.Port)
+		}
+		peer := &w.Nodes[far.Node]
+		peers.addf("name: %q, address: %s, asn: %d, passive: true, disabled: %t, %s%s", w.PeerName(link, 1-side), far.IPv4, peer.ASN, !up, options, export(n, peer))
+	}
+	for _, o := range now.Origins {
+		var communities []string
+		for _, c := range o.Communities {
+			communities = append(communities, fmt.Sprintf("%q", c.String()))
+		}
+		originate.addf("prefix: %q, discard: %t, communities: [%s]", o.Prefix, o.Packets != topology.Forward, strings.Join(communities, ", "))
+	}
+	for _, a := range w.hosts {
+		if w.livesOn(hosts, a) {
+			neighbors.addf("address: %q, mac: %q, port: %d", a, topology.HostMAC, topology.HostPort)
+		}
+	}
+	return fmt.Sprintf(`name: %q
+asn: %d
+router-id: %s
+drained: %t
+budget: {groups: %d, members: %d, group-size: %d, tolerance: %g, quiet: %s}
+ports:%s
+neighbors:%s
+peers:%s
+policies:%s%s
+originate:%s
+`, n.Name, n.ASN, n.RouterID, now.Drained, b.Groups, b.Members, b.GroupSize, b.Tolerance, b.Quiet, &ports, &neighbors, &peers, tierPolicies, &policies, &originate)
+}
+
+func export(from, to *topology.Node) string {
+	switch {
+	case from.Tier == 0 || to.Tier == 0 || from.Tier == to.Tier:
+		return ""
+	case from.Tier < to.Tier:
+		return ", export: up"
+	}
+	return ", export: down"
+}
+
+// livesOn reports whether a switch has a host with an address. One that
+// originates a default route does not have the hosts of every rack.
+func (w *Writer) livesOn(n *scenario.NodeState, a netip.Addr) bool {
+	o, ok := n.Covering(a)
+	if !ok || o.Packets != topology.Accept {
+		return false
+	}
+	home, ok := w.homes.LookupPrefixLPM(netip.PrefixFrom(a, a.BitLen()))
+	return !ok || home.Bits() <= o.Prefix.Bits()
+}

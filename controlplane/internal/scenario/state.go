@@ -1,0 +1,120 @@
+package scenario
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/rpa"
+)
+
+// State is what the actions so far have made of a topology.
+type State struct {
+	topology *topology.Topology
+	// Nodes is indexed by [topology.NodeID].
+	Nodes  []NodeState
+	failed []bool
+}
+
+// NodeState is the state of one switch. Its slices are replaced, never changed.
+type NodeState struct {
+	Absent, Drained bool
+	Origins         []topology.Origin
+	RPAs            []rpa.Document
+}
+
+// NewState returns the state before the first step.
+func NewState(t *topology.Topology) *State {
+	s := &State{topology: t, failed: make([]bool, len(t.Links))}
+	for _, n := range t.Nodes {
+		s.Nodes = append(s.Nodes, NodeState{Absent: n.Absent, Origins: n.Origins})
+	}
+	return s
+}
+
+// Clone returns a state that later actions leave alone.
+func (s *State) Clone() *State {
+	return &State{s.topology, slices.Clone(s.Nodes), slices.Clone(s.failed)}
+}
+
+// Up reports whether a link has not failed, and has a switch at both ends.
+func (s *State) Up(id topology.LinkID) bool {
+	ends := &s.topology.Links[id].Ends
+	return !s.failed[id] && !s.Nodes[ends[0].Node].Absent && !s.Nodes[ends[1].Node].Absent
+}
+
+// Do takes an action. One that would change nothing is an error, as it is most likely a slip.
+func (s *State) Do(a Action) error {
+	for _, id := range a.Links {
+		if err := flip(&s.failed[id], a.Verb == Fail, "has failed already", "has not failed"); err != nil {
+			return fmt.Errorf("at this step the link %s %w", linkName(s.topology, id, 0), err)
+		}
+	}
+	for _, id := range a.Nodes {
+		if err := s.Nodes[id].do(a); err != nil {
+			return fmt.Errorf("at this step %s %w", s.topology.Nodes[id].Name, err)
+		}
+	}
+	return nil
+}
+
+func flip(flag *bool, to bool, isSet, isClear string) error {
+	if *flag == to {
+		return fmt.Errorf("%s", map[bool]string{true: isSet, false: isClear}[to])
+	}
+	*flag = to
+	return nil
+}
+
+func (n *NodeState) do(a Action) error {
+	switch a.Verb {
+	case Drain, Undrain:
+		return flip(&n.Drained, a.Verb == Drain, "is drained already", "is not drained")
+	case Add, Remove:
+		return flip(&n.Absent, a.Verb == Remove, "is absent already", "is there already; list it under topology.absent")
+	case ApplyRPA, RemoveRPA:
+		return n.changeRPA(a)
+	default:
+		return n.changeOrigins(a)
+	}
+}
+
+func (n *NodeState) changeRPA(a Action) error {
+	others := slices.DeleteFunc(slices.Clone(n.RPAs), func(d rpa.Document) bool { return d.Name == a.RPA.Name })
+	if a.Verb == ApplyRPA {
+		others = append(others, *a.RPA)
+		if _, err := rpa.Compile(others...); err != nil {
+			return fmt.Errorf("would refuse it: %w", err)
+		}
+	} else if len(others) == len(n.RPAs) {
+		return fmt.Errorf("does not have the RPA %q", a.RPA.Name)
+	}
+	n.RPAs = others
+	return nil
+}
+
+func (n *NodeState) changeOrigins(a Action) error {
+	named := map[netip.Prefix]bool{}
+	for _, o := range a.Origins {
+		named[o.Prefix] = true
+	}
+	others := slices.DeleteFunc(slices.Clone(n.Origins), func(o topology.Origin) bool { return named[o.Prefix] })
+	if a.Verb == Originate {
+		others = append(others, a.Origins...)
+	} else if len(others)+len(named) != len(n.Origins) {
+		return fmt.Errorf("does not originate %s, or one that follows it", a.Origins[0].Prefix)
+	}
+	n.Origins = others
+	return nil
+}
+
+// Covering returns the longest prefix of the switch's own that has an address and a route in the switch.
+func (n *NodeState) Covering(a netip.Addr) (longest topology.Origin, found bool) {
+	for _, o := range n.Origins {
+		if o.Packets != topology.Forward && o.Prefix.Contains(a) && (!found || o.Prefix.Bits() > longest.Prefix.Bits()) {
+			longest, found = o, true
+		}
+	}
+	return longest, found
+}

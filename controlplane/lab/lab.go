@@ -1,0 +1,116 @@
+// Package lab runs a scenario on a whole fabric in one process, with no root:
+// real agents, BGP over loopback TCP, and packets through embedded switches.
+// docs/lab.md describes the files.
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/internal/texttable"
+)
+
+// Each switch costs sockets and memory, and each pair of a demand a packet.
+const (
+	maxSwitches = 500
+	maxPackets  = 1_000_000
+)
+
+// Scenario is a checked file.
+type Scenario struct{ file *scenario.Scenario }
+
+// Load reads a scenario, or a containerlab file as one with only a topology.
+// Its error has a line for each fault, as file:line:column and cause.
+func Load(path string) (*Scenario, error) {
+	s, err := scenario.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	if len(s.Nodes) > maxSwitches {
+		return nil, fmt.Errorf("%s: the topology has %d switches, and the lab runs at most %d", path, len(s.Nodes), maxSwitches)
+	}
+	pairs := 0
+	for _, d := range s.Demands {
+		pairs += len(d.From) * len(d.To)
+	}
+	if pairs > maxPackets {
+		return nil, fmt.Errorf("%s: the demands have %d pairs of a switch and an address, and the lab takes at most %d", path, pairs, maxPackets)
+	}
+	return &Scenario{s}, nil
+}
+
+// Through returns the scenario without the steps after the one of a name or a
+// number from 1. With "" it has no steps.
+func (s *Scenario) Through(step string) (_ *Scenario, err error) {
+	shorter, steps := *s.file, 0
+	if step != "" {
+		steps, err = shorter.StepsThrough(step)
+	}
+	if err != nil {
+		return nil, err
+	}
+	shorter.Steps = shorter.Steps[:steps]
+	return &Scenario{&shorter}, nil
+}
+
+// Options says how to run a scenario.
+type Options struct {
+	// WithoutRPA passes over the steps that apply or remove an RPA.
+	WithoutRPA bool
+	// Progress, unless nil, gets the RPAs' warnings and a line for each step.
+	Progress io.Writer
+	// Logger, unless nil, gets the agents' logs.
+	Logger *slog.Logger
+}
+
+// Check is the outcome of one check. It has a Name, whether it Passed, a Detail
+// for people, the Worst value seen and, for peak-groups, PeakWantedGroups.
+type Check = scenario.Verdict
+
+// Result is the outcome of a scenario.
+type Result struct {
+	Scenario string `json:"scenario"`
+	Passed   bool   `json:"passed"`
+	// Checks are the file's, and last "settles".
+	Checks   []Check `json:"checks"`
+	Switches int     `json:"switches"`
+	Links    int     `json:"links"`
+	Packets  int     `json:"packets"`
+}
+
+// String is the report for a terminal.
+func (r Result) String() string {
+	var b strings.Builder
+	table, failed := texttable.New("Check", "Result", "Worst seen"), 0
+	for _, c := range r.Checks {
+		if c.Passed {
+			table.Add(c.Name, "pass", c.Detail)
+		} else {
+			table.Add(c.Name, "FAIL", c.Detail)
+			failed++
+		}
+	}
+	_ = table.Print(&b) // a builder takes everything
+	fmt.Fprintf(&b, "\n%s: %d passed, %d failed; %s\n", r.Scenario, len(r.Checks)-failed, failed, texttable.Count(r.Packets, "packet"))
+	return b.String()
+}
+
+// Run starts the fabric, takes it through the steps and stops it. A check that
+// fails, and a fabric that does not settle, are in the result and are no error.
+func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
+	judge := scenario.NewJudge(s.file)
+	err := withFabric(ctx, s.file, o, func(ctx context.Context, f *fabric) error { return f.play(ctx, judge) })
+	if err != nil && !errors.Is(err, errUnsettled) {
+		return Result{}, err
+	}
+	r := Result{Scenario: s.file.Name, Passed: true, Checks: judge.Verdicts(err), Switches: len(s.file.Nodes), Links: len(s.file.Links), Packets: judge.Packets}
+	for _, c := range r.Checks {
+		r.Passed = r.Passed && c.Passed
+	}
+	return r, nil
+}

@@ -1,0 +1,106 @@
+package lab
+
+import (
+	"math"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+)
+
+// flow is a packet that is sent again at every measurement, so that shares
+// change only where the tables do.
+type flow struct {
+	from   topology.NodeID
+	to     netip.Addr
+	frame  []byte
+	weight float64
+}
+
+// makeFlows shares the flows out by rate, with as many for every pair of a demand, and at least one.
+func makeFlows(s *scenario.Scenario) (flows []flow) {
+	var total float64
+	for _, d := range s.Demands {
+		total += d.Rate.Bits()
+	}
+	random := rand.New(rand.NewPCG(s.Seed, 0))
+	for _, d := range s.Demands {
+		pairs := float64(len(d.From) * len(d.To))
+		each := math.Ceil(float64(s.Flows) * d.Rate.Bits() / total / pairs)
+		for range int(each) {
+			for _, to := range d.To {
+				for _, from := range d.From {
+					flows = append(flows, newFlow(random, from, to, d.Rate.Bits()/pairs/each))
+				}
+			}
+		}
+	}
+	return flows
+}
+
+// newFlow makes a UDP packet from a random address of those kept for benchmarks (RFC 2544, RFC 5180).
+func newFlow(random *rand.Rand, from topology.NodeID, to netip.Addr, weight float64) flow {
+	const hopLimit = 255
+	r, router := random.Uint32(), from.MAC(topology.HostPort)
+	ethernet := &layers.Ethernet{SrcMAC: topology.HostMAC[:], DstMAC: router[:], EthernetType: layers.EthernetTypeIPv4}
+	var ip interface {
+		gopacket.NetworkLayer
+		gopacket.SerializableLayer
+	} = &layers.IPv4{Version: 4, TTL: hopLimit, Protocol: layers.IPProtocolUDP, SrcIP: []byte{198, 18, byte(r >> 8), byte(r)}, DstIP: to.AsSlice()}
+	if to.Is6() {
+		source := [16]byte{0x20, 0x01, 0, 2, 14: byte(r >> 8), 15: byte(r)}
+		ethernet.EthernetType = layers.EthernetTypeIPv6
+		ip = &layers.IPv6{Version: 6, HopLimit: hopLimit, NextHeader: layers.IPProtocolUDP, SrcIP: source[:], DstIP: to.AsSlice()}
+	}
+	udp, buffer := &layers.UDP{SrcPort: layers.UDPPort(r>>16) | 1<<15, DstPort: 9}, gopacket.NewSerializeBuffer()
+	// These fail only for other layers, or addresses of the wrong length.
+	_ = udp.SetNetworkLayerForChecksum(ip)
+	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ethernet, ip, udp)
+	return flow{from, to, buffer.Bytes(), weight}
+}
+
+// send puts a flow's packet in at its switch's host port, and carries whatever
+// comes out over the cable on that port. It reuses the path's slices.
+func (f *fabric) send(state *scenario.State, flow *flow, p *scenario.Path) {
+	*p = scenario.Path{To: flow.to, Nodes: append(p.Nodes[:0], flow.from), Links: p.Links[:0]}
+	at, port, frame := flow.from, topology.HostPort, flow.frame
+	for {
+		out := f.nodes[at].target.Inject(port, frame)
+		if len(out) == 0 {
+			p.End = whyDropped(&state.Nodes[at], flow.to)
+			return
+		}
+		if out[0].Port == topology.HostPort {
+			p.End = scenario.Accepted
+			return
+		}
+		id := f.Nodes[at].Links[out[0].Port-1]
+		if !state.Up(id) {
+			p.End = scenario.NeighborUnreachable
+			return
+		}
+		far := f.Links[id].Ends[1-f.Links[id].Side(at)]
+		again := slices.Contains(p.Nodes, far.Node)
+		if p.Nodes, p.Links = append(p.Nodes, far.Node), append(p.Links, id); again {
+			p.End = scenario.Loop
+			return
+		}
+		at, port, frame = far.Node, far.Port, out[0].Data
+	}
+}
+
+// whyDropped goes by the switch's own prefixes, which are its only drop routes.
+func whyDropped(n *scenario.NodeState, to netip.Addr) scenario.Disposition {
+	switch o, own := n.Covering(to); {
+	case !own:
+		return scenario.NoRoute
+	case o.Packets == topology.Accept:
+		return scenario.DeliveredToSubnet
+	}
+	return scenario.NullRouted
+}

@@ -1,0 +1,128 @@
+package lab
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/internal/texttable"
+)
+
+// moment is where in the scenario a measurement is made.
+type moment struct {
+	done    int
+	step    *scenario.Step
+	title   string
+	passing bool
+	// before is the state that the action in hand started from.
+	before *scenario.State
+}
+
+// play brings the fabric up and takes it through the steps.
+func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
+	for _, warning := range f.Warnings {
+		fmt.Fprintln(f.Progress, "warning:", warning)
+	}
+	if err := f.settle(ctx); err != nil {
+		return fmt.Errorf("at the start, %w", err)
+	}
+	for i := range f.nodes {
+		f.nodes[i].takeGroups() // those of the start do not count
+	}
+	start := f.observe(moment{before: f.state.Load()})
+	judge.Observe(start)
+	f.report(fmt.Sprintf("%s is up: %d switches, %s", f.Name, len(f.Nodes), texttable.Count(len(f.Links), "link")), f.began, start)
+
+	f.jitter.Store(int64(f.Jitter))
+	defer f.jitter.Store(0)
+	for i := range f.Steps {
+		step := &f.Steps[i]
+		for j, a := range step.Actions {
+			began, line := time.Now(), fmt.Sprintf("%2d. %s", i+1, a.Title)
+			m := moment{done: i, step: step, title: a.Title, passing: true, before: f.state.Load()}
+			if f.WithoutRPA && a.RPA != nil {
+				line += ": skipped"
+			} else if err := f.act(ctx, a, m, judge); err != nil {
+				return fmt.Errorf("in %q, %w", a.Title, err)
+			}
+			if m.passing, m.before = false, f.state.Load(); j == len(step.Actions)-1 {
+				m.done++
+			}
+			settled := f.observe(m)
+			judge.Observe(settled)
+			f.report(line, began, settled)
+		}
+	}
+	return nil
+}
+
+func (f *fabric) report(line string, began time.Time, o *scenario.Observation) {
+	if line += fmt.Sprintf(" (%.1f s)", time.Since(began).Seconds()); o.Lost() > 0 {
+		line += ", and " + texttable.Percent(o.Lost()) + " of the traffic does not arrive"
+	}
+	fmt.Fprintln(f.Progress, line)
+}
+
+// act takes an action, and measures whenever a switch has changed until the fabric settles.
+func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *scenario.Judge) error {
+	next := m.before.Clone()
+	if err := next.Do(a); err != nil {
+		return err
+	}
+	f.state.Store(next)
+	if a.Verb == scenario.Fail || a.Verb == scenario.Remove {
+		// A cable is dead for a moment before anyone knows.
+		judge.Observe(f.observe(m))
+	}
+
+	var watcher sync.WaitGroup
+	settled := make(chan struct{})
+	watcher.Go(func() {
+		for {
+			select {
+			case <-f.changed:
+				judge.Observe(f.observe(m))
+			case <-settled:
+				// A peak of groups since the last look still belongs to this step.
+				o := f.newObservation(m)
+				f.countGroups(o)
+				judge.Observe(o)
+				return
+			}
+		}
+	})
+	defer watcher.Wait()
+	defer close(settled)
+	if err := f.tell(ctx, a, m.before); err != nil {
+		return err
+	}
+	return f.settle(ctx)
+}
+
+func (f *fabric) newObservation(m moment) *scenario.Observation {
+	o := scenario.NewObservation(f.Topology)
+	o.Done, o.Step, o.Title, o.Passing = m.done, m.step, m.title, m.passing
+	return o
+}
+
+// observe sends a packet of each flow. A switch sends only from when it has been added until it is removed.
+func (f *fabric) observe(m moment) *scenario.Observation {
+	o, state := f.newObservation(m), f.state.Load()
+	var path scenario.Path
+	for i := range f.flows {
+		if flow := &f.flows[i]; !state.Nodes[flow.from].Absent && !m.before.Nodes[flow.from].Absent {
+			f.send(state, flow, &path)
+			o.Add(path, flow.weight)
+		}
+	}
+	f.countGroups(o)
+	return o
+}
+
+func (f *fabric) countGroups(o *scenario.Observation) {
+	for id := range f.nodes {
+		o.Groups[id], o.WantedGroups[id] = f.nodes[id].takeGroups()
+	}
+}

@@ -1,0 +1,105 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/gnmitree"
+)
+
+const (
+	pollInterval = 5 * time.Millisecond
+	// An agent does not show the UPDATEs that it is about to write, so one look is not enough.
+	quietLooks = 3
+)
+
+var errUnsettled = errors.New("the fabric did not settle")
+
+// settle waits until no session or switch has anything left to do.
+func (f *fabric) settle(ctx context.Context) error {
+	for deadline, quiet := time.Now().Add(time.Duration(f.Timeout)), 0; ; {
+		if err := f.recable(ctx); err != nil {
+			return err
+		}
+		busy := f.busy(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case busy == nil:
+			if quiet++; quiet == quietLooks {
+				return nil
+			}
+		case time.Now().After(deadline):
+			return fmt.Errorf("%w in %s: %w", errUnsettled, time.Duration(f.Timeout), busy)
+		default:
+			quiet = 0
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(pollInterval):
+		}
+	}
+}
+
+// busy names something that is not done. The agents cannot be asked at one
+// instant, so their answers count only where nothing was sent or written meanwhile.
+func (f *fabric) busy(ctx context.Context) error {
+	before, err := f.activity()
+	if err != nil {
+		return err
+	}
+	for id := range f.nodes {
+		if !f.nodes[id].agent.Summary().Settled {
+			return fmt.Errorf("%s is still writing to its switch", f.Nodes[id].Name)
+		}
+	}
+	if err := f.each(f.all(), func(id topology.NodeID) error { return f.nodes[id].busy(ctx) }); err != nil {
+		return err
+	}
+	after, err := f.activity()
+	if err == nil && after != before {
+		return errors.New("routes are still changing")
+	}
+	return err
+}
+
+// activity counts what has been sent and written, unless something is on its way.
+func (f *fabric) activity() (uint64, error) {
+	total := f.updates.Load()
+	for i, c := range f.cables {
+		if c == nil {
+			continue
+		}
+		count, idle := c.Activity()
+		if total += count; !idle {
+			ends := f.Links[i].Ends
+			return 0, fmt.Errorf("%s and %s are still exchanging routes", f.Nodes[ends[0].Node].Name, f.Nodes[ends[1].Node].Name)
+		}
+	}
+	return total, nil
+}
+
+// busy asks in the order of a route's way, so that none can slip between two answers.
+func (n *node) busy(ctx context.Context) error {
+	summary, err := gnmitree.One[agentapi.Summary](ctx, n.api, gnmitree.At(agentapi.SummaryPath))
+	if err != nil {
+		return err
+	}
+	if !summary.Settled || summary.RIB.Waiting > 0 {
+		return errors.New("it has routes to install")
+	}
+	peers, err := gnmitree.All[agentapi.Peer](ctx, n.api, gnmitree.At(agentapi.PeersPath))
+	if err != nil {
+		return err
+	}
+	if i := slices.IndexFunc(peers, func(p agentapi.Peer) bool { return !p.Disabled && p.State != bgp.Established }); i >= 0 {
+		return fmt.Errorf("its session to %s is %s", peers[i].Name, peers[i].State)
+	}
+	return nil
+}
