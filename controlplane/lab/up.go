@@ -167,6 +167,8 @@ func (f *fabric) traceFrom(source topology.NodeID, to netip.Addr) Trace {
 		}
 		t.Paths[i].Flows++
 	}
-	slices.SortFunc(t.Paths, func(a, b TracePath) int { return cmp.Or(slices.Compare(a.Switches, b.Switches), cmp.Compare(a.End, b.End)) })
+	slices.SortFunc(t.Paths, func(a, b TracePath) int {
+		return cmp.Or(slices.Compare(a.Switches, b.Switches), cmp.Compare(a.End, b.End))
+	})
 	return t
 }

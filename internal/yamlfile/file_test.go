@@ -136,3 +136,25 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+type foreignPort struct {
+	Foreign
+	Name string `yaml:"name"`
+}
+
+func (p *foreignPort) UnmarshalText(text []byte) error {
+	p.Name = string(text)
+	return nil
+}
+
+func TestAForeignStructPassesOverKeysAndTakesBothForms(t *testing.T) {
+	var file struct {
+		Ports []foreignPort `yaml:"ports"`
+	}
+	if _, err := Decode("f.yaml", []byte("ports: [a, {name: b, mtu: 9000}]"), &file); err != nil || file.Ports[0].Name != "a" || file.Ports[1].Name != "b" {
+		t.Errorf("%+v, %v", file, err)
+	}
+	if _, err := Decode("f.yaml", []byte("mtu: 9000"), &file); err == nil {
+		t.Error("the struct around it takes unknown keys too")
+	}
+}

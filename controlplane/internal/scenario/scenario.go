@@ -187,8 +187,10 @@ func (r *reader) settings(b budgetSpec) {
 	if r.Flows == 0 || r.Flows > maxFlows {
 		r.file.Faultf("flows", "must be from 1 to %d", maxFlows)
 	}
-	if r.Timeout <= r.Jitter {
-		r.file.Faultf("timeout", "must be above 0, and longer than jitter")
+	if r.Timeout == 0 {
+		r.file.Faultf("timeout", "must be above 0")
+	} else if r.Timeout <= r.Jitter {
+		r.file.Faultf("jitter", "the timeout, %s, must be longer than jitter", time.Duration(r.Timeout))
 	}
 }
 

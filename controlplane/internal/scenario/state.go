@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -60,8 +61,11 @@ func (s *State) Do(a Action) error {
 }
 
 func flip(flag *bool, to bool, isSet, isClear string) error {
-	if *flag == to {
-		return fmt.Errorf("%s", map[bool]string{true: isSet, false: isClear}[to])
+	switch {
+	case *flag && to:
+		return errors.New(isSet)
+	case !*flag && !to:
+		return errors.New(isClear)
 	}
 	*flag = to
 	return nil
