@@ -65,22 +65,20 @@ type solver struct {
 // within the hysteresis of the best, the one that changes least.
 func Solve(p Problem) []Shape {
 	s := newSolver(p)
-	current, met, ideal := make(plan, len(s.items)), make(plan, len(s.items)), make(plan, len(s.items))
+	current := make(plan, len(s.items))
 	for _, it := range s.items {
-		current[it.index], met[it.index], ideal[it.index] = it.Current, it.Current, it.ideal
-		if !s.met(it, it.Current) {
-			met[it.index] = it.ideal
-		}
-	}
-	for _, all := range []plan{met, ideal} {
-		if p.Limit.Holds(s.need(all)) {
-			return all
-		}
+		current[it.index] = it.Current
 	}
 	// An answer is given only once it would itself be left alone, or else a
 	// restart would rewrite groups.
-	fresh := s.useFreeRoom(s.tiered(false))
+	var fresh plan
 	for range 4 {
+		if all := s.meetAll(); all != nil {
+			return all
+		}
+		if fresh == nil {
+			fresh = s.useFreeRoom(s.tiered(false))
+		}
 		var plans []plan
 		if p.Limit.Holds(s.need(current)) {
 			plans = append(plans, s.useFreeRoom(slices.Clone(current)))
@@ -95,6 +93,23 @@ func Solve(p Problem) []Shape {
 		}
 	}
 	return current
+}
+
+// meetAll is a plan that fits and meets every demand, or nil. It leaves those
+// that are met already as they are, if it can.
+func (s *solver) meetAll() plan {
+	met, ideal := make(plan, len(s.items)), make(plan, len(s.items))
+	for _, it := range s.items {
+		if met[it.index], ideal[it.index] = it.ideal, it.ideal; s.met(it, it.Current) {
+			met[it.index] = it.Current
+		}
+	}
+	for _, all := range []plan{met, ideal} {
+		if s.Limit.Holds(s.need(all)) {
+			return all
+		}
+	}
+	return nil
 }
 
 func newSolver(p Problem) *solver {
