@@ -32,6 +32,8 @@ type Plane struct {
 	setup    reconcile.Setup
 	setupNew bool
 	link     Link
+	// loss is closed, and cleared, when the writer has taken up a lost next hop.
+	loss chan struct{}
 }
 
 // Link is the state of the connection to the switch.
@@ -102,18 +104,57 @@ func (p *Plane) change(f func(now budget.Time)) {
 // Apply changes an owner's routes, and returns those that are not admitted.
 // The call is atomic: routes that change together in it move in one write.
 func (p *Plane) Apply(owner fib.Owner, routes []fib.Route) (refused []fib.Refusal) {
+	p.yieldToLoss()
 	p.change(func(now budget.Time) { refused = p.core.Apply(now, owner, routes) })
 	return refused
 }
 
 // SetNextHopUp takes a next hop out of every route that has another, or puts it back.
 func (p *Plane) SetNextHopUp(h fib.NextHop, up bool) {
-	p.change(func(now budget.Time) { p.core.SetNextHopUp(now, h, up) })
+	p.change(func(now budget.Time) {
+		p.core.SetNextHopUp(now, h, up)
+		p.noteLoss(!up)
+	})
 }
 
 // SetPortUp is [Plane.SetNextHopUp] for all the next hops of a port.
 func (p *Plane) SetPortUp(port fib.Port, up bool) {
-	p.change(func(now budget.Time) { p.core.SetPortUp(now, port, up) })
+	p.change(func(now budget.Time) {
+		p.core.SetPortUp(now, port, up)
+		p.noteLoss(!up)
+	})
+}
+
+func (p *Plane) noteLoss(lost bool) {
+	if lost && p.loss == nil && p.link.Primary {
+		p.loss = make(chan struct{})
+	}
+}
+
+// longestYield bounds the wait for a writer that is busy with a slow switch.
+const longestYield = 20 * time.Millisecond
+
+// yieldToLoss lets the writer have the lock first. A lost next hop is followed
+// by new routes for all its prefixes, and would otherwise wait behind them.
+func (p *Plane) yieldToLoss() {
+	p.mu.Lock()
+	loss := p.loss
+	p.mu.Unlock()
+	if loss == nil {
+		return
+	}
+	select {
+	case <-loss:
+	case <-time.After(longestYield):
+		p.locked(func(budget.Time) { p.lossTaken() })
+	}
+}
+
+func (p *Plane) lossTaken() {
+	if p.loss != nil {
+		close(p.loss)
+		p.loss = nil
+	}
 }
 
 // SetBudget changes the budget. Use falls to a lower one without loss.

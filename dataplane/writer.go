@@ -118,6 +118,7 @@ func (w *writer) step(ctx context.Context) (time.Duration, error) {
 		w.plan(ctx, w.core.Plan(now))
 		batch, maxMembers, setupNew = w.core.Next(now), w.core.MaxMembers(), w.setupNew
 		wait = w.core.Deadline() - now
+		w.lossTaken()
 	})
 	if setupNew {
 		if err := w.setUp(ctx); err != nil {
