@@ -45,6 +45,9 @@ func (c *Conditions) Hold(r *Route) bool {
 	case r.text == "":
 		r.text = r.Path.String()
 	}
+	if c.ASPath.fast != nil {
+		return c.ASPath.fast.matches(r.text)
+	}
 	return c.ASPath.re.MatchString(r.text)
 }
 

@@ -124,6 +124,8 @@ func (p *CommunityPattern) Overlaps(q *CommunityPattern) bool {
 type PathPattern struct {
 	text string
 	re   *regexp.Regexp
+	// fast stands in for re, unless it is nil.
+	fast automaton
 }
 
 // MarshalText writes the pattern as it was read.
@@ -141,6 +143,6 @@ func (p *PathPattern) UnmarshalText(text []byte) error {
 	if err != nil {
 		return fmt.Errorf("%q is not a regular expression: %w", text, err)
 	}
-	*p = PathPattern{string(text), re}
+	*p = PathPattern{string(text), re, newAutomaton(re.String())}
 	return nil
 }

@@ -2,15 +2,22 @@ package attr
 
 import "github.com/headgate/headgate/internal/pathattr"
 
-// The values that RPAs match on too, and which therefore live outside the control plane.
+// These live outside the control plane, since RPAs match on them too.
 type (
-	ASN           = pathattr.ASN
-	Bandwidth     = pathattr.Bandwidth
-	Communities   = pathattr.Communities
-	Community     = pathattr.Community
+	// ASN is an autonomous system number.
+	ASN = pathattr.ASN
+	// Bandwidth is a link bandwidth in bytes a second.
+	Bandwidth = pathattr.Bandwidth
+	// Communities holds a route's communities of each kind.
+	Communities = pathattr.Communities
+	// Community is a standard, extended or large community.
+	Community = pathattr.Community
+	// CommunityKind tells those three apart.
 	CommunityKind = pathattr.CommunityKind
-	Origin        = pathattr.Origin
-	Path          = pathattr.Path
+	// Origin is the ORIGIN attribute.
+	Origin = pathattr.Origin
+	// Path is an AS_PATH.
+	Path = pathattr.Path
 )
 
 // Their constants.

@@ -15,6 +15,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/rib"
 	"github.com/headgate/headgate/controlplane/internal/wire"
+	"github.com/headgate/headgate/internal/routematch"
 )
 
 func TestRouteIsAdvertisedOnlyWhileInstalled(t *testing.T) {
@@ -236,10 +237,10 @@ func TestManualHasAValidExampleAndEveryKey(t *testing.T) {
 	}
 	for _, section := range []reflect.Type{
 		reflect.TypeFor[Peer](), reflect.TypeFor[Originated](), reflect.TypeFor[Aggregate](), reflect.TypeFor[Config](),
-		reflect.TypeFor[filter.Match](), reflect.TypeFor[filter.Edit](),
+		reflect.TypeFor[filter.Match](), reflect.TypeFor[routematch.Conditions](), reflect.TypeFor[filter.Edit](),
 	} {
 		for field := range section.Fields() {
-			if key := field.Tag.Get("yaml"); !regexp.MustCompile("[`\n]" + key + "[`:]").Match(page) {
+			if key := field.Tag.Get("yaml"); !field.Anonymous && !regexp.MustCompile("[`\n]"+key+"[`:]").Match(page) {
 				t.Errorf("the manual lacks %s", key)
 			}
 		}
