@@ -10,7 +10,7 @@ import (
 type overlap struct{ at, message string }
 
 // maxOverlaps bounds the report, which could otherwise grow with the square of the statements.
-const maxOverlaps = 100
+const maxOverlaps = 20
 
 func overlaps(documents []Document) (found []overlap) {
 	type claim struct {

@@ -1,6 +1,7 @@
 package rpa
 
 import (
+	"fmt"
 	"net/netip"
 	"path"
 	"slices"
@@ -27,6 +28,8 @@ type Peer struct {
 
 // IsZero reports whether no field is set, so that every peer matches.
 func (s Peers) IsZero() bool { return len(s.Names)+len(s.ASNs)+len(s.Subnets) == 0 }
+
+func (s Peers) key() string { return fmt.Sprintf("%q %d %s", s.Names, s.ASNs, s.Subnets) }
 
 func (s Peers) matches(p Peer) bool {
 	return anyOrEmpty(s.Names, func(pattern string) bool { return nameFits(pattern, p.Name) }) &&

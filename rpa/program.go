@@ -113,7 +113,7 @@ func checkTogether(sorted []Document) error {
 func (p *Program) Statements() []Statement { return slices.Clone(p.statements) }
 
 func (p *Program) peerSet(s Peers) int {
-	key := fmt.Sprintf("%q %d %s", s.Names, s.ASNs, s.Subnets)
+	key := s.key()
 	i, ok := p.peerKeys[key]
 	if !ok {
 		i = len(p.peerSets)

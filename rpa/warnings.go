@@ -52,12 +52,14 @@ func (s *PathSelection) warn(at string, ps *problem.List) {
 }
 
 // WarningsOn returns the further warnings for one switch at one time: peer
-// signatures that match none of its peers, and statements that have expired.
+// signatures that match none of its peers, each at its first place, and statements that have expired.
 func (d Document) WarningsOn(peers []Peer, now time.Time) []Problem {
 	var ps problem.List
+	seen := map[string]bool{}
 	someone := func(at string, s Peers) {
-		if !s.IsZero() && !slices.ContainsFunc(peers, s.matches) {
+		if key := s.key(); !seen[key] && !s.IsZero() && !slices.ContainsFunc(peers, s.matches) {
 			ps.Addf(at, "matches no peer of this switch")
+			seen[key] = true
 		}
 	}
 	d.eachSignature(func(at string, s *Signature) { someone(at+".peers", s.Peers) })

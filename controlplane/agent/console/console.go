@@ -9,6 +9,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"strings"
 
 	"google.golang.org/grpc/status"
 
@@ -46,7 +47,11 @@ func (c Console) run(ctx context.Context, command func(*session) error) error {
 	s := &session{client, bufio.NewWriter(c.Out), c.JSON}
 	err = command(s)
 	if answer, ok := status.FromError(err); ok && err != nil {
-		err = fmt.Errorf("the agent at %s: %s", c.API, texttable.Plain(answer.Message()))
+		lines := strings.Split(answer.Message(), "\n")
+		for i := range lines {
+			lines[i] = texttable.Plain(lines[i])
+		}
+		err = fmt.Errorf("the agent at %s: %s", c.API, strings.Join(lines, "\n    "))
 	}
 	if err != nil {
 		return err

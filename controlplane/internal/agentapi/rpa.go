@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/headgate/headgate/controlplane/internal/rib"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -141,7 +143,7 @@ func (c *Client) dryRun(ctx context.Context, query gnmitree.Path, o RPAOptions) 
 	case err != nil:
 		return RPAResult{}, err
 	case answer.Refused != "":
-		return RPAResult{}, errors.New(answer.Refused)
+		return RPAResult{}, status.Error(codes.FailedPrecondition, answer.Refused) // as the Set would say
 	}
 	return answer.RPAResult, o.CheckRevision(answer.Name, answer.Revision)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
@@ -132,9 +133,14 @@ func (r *RIB) rulings(d *dest, v *decision) (list []Ruling) {
 	}
 	trial := func(p *peer, way rpa.Direction, verb string) {
 		for _, f := range r.rpas.filtersOf(p.id, way) {
-			if f.LogOnly && !f.Allows(way, d.prefix()) {
-				list = append(list, Ruling{Statement: f.Statement, Details: []string{"log-only: in force, it would " + verb + p.Name}})
+			if !f.LogOnly || f.Allows(way, d.prefix()) {
+				continue
 			}
+			i := slices.IndexFunc(list, func(r Ruling) bool { return r.Index == f.Index })
+			if i < 0 {
+				i, list = len(list), append(list, Ruling{Statement: f.Statement})
+			}
+			list[i].Details = append(list[i].Details, "log-only: in force, it would "+verb+p.Name)
 		}
 	}
 	for _, c := range v.usable {

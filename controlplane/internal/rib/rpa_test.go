@@ -223,6 +223,8 @@ func TestRouteFilters(t *testing.T) {
 	l.apply(filter(", log-only: true"))
 	l.want(l.forwards(long)+l.holds(3), "1:1"+unfiltered)
 	l.want(counts(), "{1 "+long+" p1} {1 "+dst+" p3}")
+	tried, _ := l.Route(prefix(long))
+	l.want(fmt.Sprint(tried.RPAs[0].Details), "[log-only: in force, it would drop the path from p1]")
 
 	l.apply(filter(""))
 	l.want(l.explains(long)+"; "+l.holds(3), "route-filter/rpa t/f best; "+long+" 10.0.3.1 [65100 65002 9]")

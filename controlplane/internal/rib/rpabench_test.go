@@ -105,3 +105,14 @@ func BenchmarkRPAApply(b *testing.B) {
 		})
 	}
 }
+
+func BenchmarkRPADryRun(b *testing.B) {
+	l, p := benchRIB(b, 100), program(b, benchRPAs...)
+	began := cpuTime(b)
+	for b.Loop() {
+		if changed := l.DryRun(l.now, p).Changed; changed != benchPrefixes {
+			b.Fatalf("%d prefixes would change", changed)
+		}
+	}
+	b.ReportMetric((cpuTime(b)-began).Seconds()*1e3/float64(b.N), "cpu-ms")
+}

@@ -140,7 +140,7 @@ func (s *rpaState) governs(id uint32) bool {
 // reach returns the item of a list that grows as it is needed.
 func reach[T any](list *[]T, id uint32) *T {
 	if missing := int(id) + 1 - len(*list); missing > 0 {
-		*list = append(*list, make([]T, missing)...)
+		*list = append(*list, make([]T, max(missing, len(*list)))...)
 	}
 	return &(*list)[id]
 }
