@@ -36,8 +36,7 @@ type fabric struct {
 	jitter atomic.Int64
 	state  atomic.Pointer[scenario.State]
 
-	// updates counts the writes to all switches, and changed is signalled after each.
-	updates atomic.Uint64
+	// changed is signalled after each write to a switch.
 	changed chan struct{}
 }
 
@@ -87,14 +86,6 @@ func (f *fabric) release() {
 		if c != nil {
 			c.Unplug()
 		}
-	}
-}
-
-func (f *fabric) noteUpdate() {
-	f.updates.Add(1)
-	select {
-	case f.changed <- struct{}{}:
-	default:
 	}
 }
 

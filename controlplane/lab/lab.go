@@ -80,7 +80,8 @@ type Result struct {
 	Checks   []Check `json:"checks"`
 	Switches int     `json:"switches"`
 	Links    int     `json:"links"`
-	Packets  int     `json:"packets"`
+	// Measurements is how often the demands' flows were followed through the fabric.
+	Measurements int `json:"measurements"`
 }
 
 // String is the report for a terminal.
@@ -96,7 +97,7 @@ func (r Result) String() string {
 		}
 	}
 	_ = table.Print(&b) // a builder takes everything
-	fmt.Fprintf(&b, "\n%s: %d passed, %d failed; %s\n", r.Scenario, len(r.Checks)-failed, failed, texttable.Count(r.Packets, "packet"))
+	fmt.Fprintf(&b, "\n%s: %d passed, %d failed; %s\n", r.Scenario, len(r.Checks)-failed, failed, texttable.Count(r.Measurements, "measurement"))
 	return b.String()
 }
 
@@ -108,7 +109,7 @@ func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
 	if err != nil && !errors.Is(err, errUnsettled) {
 		return Result{}, err
 	}
-	r := Result{Scenario: s.file.Name, Passed: true, Checks: judge.Verdicts(err), Switches: len(s.file.Nodes), Links: len(s.file.Links), Packets: judge.Packets}
+	r := Result{Scenario: s.file.Name, Passed: true, Checks: judge.Verdicts(err), Switches: len(s.file.Nodes), Links: len(s.file.Links), Measurements: judge.Measurements}
 	for _, c := range r.Checks {
 		r.Passed = r.Passed && c.Passed
 	}

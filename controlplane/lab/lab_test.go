@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"reflect"
 	"runtime"
 	"strings"
 	"testing"
@@ -172,6 +173,28 @@ func TestASessionThatEndsIsCabledAgain(t *testing.T) {
 			t.Errorf("after mending:\n%v", trace)
 		}
 		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Between the steps, each flow's remembered hops are compared with a packet that has none.
+func TestRememberedHopsAreThoseOfANewPacket(t *testing.T) {
+	t.Parallel()
+	s := load(t, diamond+"steps: [{drain: mid-1}, {undrain: mid-1}, {fail: {a: mid-2, b: dst}}, {remove: dst}]")
+	err := withFabric(t.Context(), s.file, Options{}, func(ctx context.Context, f *fabric) error {
+		f.Progress = onWrite(func() {
+			for i, old := range f.flows {
+				var remembered, fresh scenario.Path
+				old.hops = nil
+				f.send(f.state.Load(), &f.flows[i], &remembered)
+				if f.send(f.state.Load(), &old, &fresh); !reflect.DeepEqual(remembered, fresh) {
+					t.Errorf("%+v, but a new packet has %+v", remembered, fresh)
+				}
+			}
+		})
+		return f.play(ctx, scenario.NewJudge(s.file))
 	})
 	if err != nil {
 		t.Fatal(err)

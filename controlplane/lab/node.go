@@ -27,6 +27,8 @@ type node struct {
 	// The agent's file is at path. It is head, which never changes, and then body.
 	path, head, body string
 
+	// updates counts the writes to the switch.
+	updates atomic.Uint64
 	// groups is the most that the switch has held since it was last taken.
 	groups atomic.Int64
 	// wantedPeak is the agent's own peak of wanted groups when they were last taken.
@@ -41,7 +43,11 @@ func (f *fabric) startNode(ctx context.Context, id topology.NodeID) (err error) 
 		if groups := int64(n.target.Usage().Groups); groups > n.groups.Load() {
 			n.groups.Store(groups)
 		}
-		f.noteUpdate()
+		n.updates.Add(1)
+		select {
+		case f.changed <- struct{}{}:
+		default:
+		}
 	}})
 	if err != nil {
 		return err

@@ -11,6 +11,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/softswitch"
 )
 
 // flow is a packet that is sent again at every measurement, so that shares
@@ -20,6 +22,16 @@ type flow struct {
 	to     netip.Addr
 	frame  []byte
 	weight float64
+	// hops is what became of it last time.
+	hops []hop
+}
+
+// hop is what a switch did with a packet, after so many updates.
+type hop struct {
+	node    topology.NodeID
+	updates uint64
+	in      fib.Port
+	out     []softswitch.Frame
 }
 
 // makeFlows shares the flows out by rate, with as many for every pair of a demand, and at least one.
@@ -61,7 +73,7 @@ func newFlow(random *rand.Rand, from topology.NodeID, to netip.Addr, weight floa
 	// These fail only for other layers, or addresses of the wrong length.
 	_ = udp.SetNetworkLayerForChecksum(ip)
 	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ethernet, ip, udp)
-	return flow{from, to, buffer.Bytes(), weight}
+	return flow{from: from, to: to, frame: buffer.Bytes(), weight: weight}
 }
 
 // send puts a flow's packet in at its switch's host port, and carries whatever
@@ -70,7 +82,7 @@ func (f *fabric) send(state *scenario.State, flow *flow, p *scenario.Path) {
 	*p = scenario.Path{To: flow.to, Nodes: append(p.Nodes[:0], flow.from), Links: p.Links[:0]}
 	at, port, frame := flow.from, topology.HostPort, flow.frame
 	for {
-		out := f.nodes[at].target.Inject(port, frame)
+		out := flow.cross(len(p.Links), at, &f.nodes[at], port, frame)
 		if len(out) == 0 {
 			p.End = whyDropped(&state.Nodes[at], flow.to)
 			return
@@ -92,6 +104,22 @@ func (f *fabric) send(state *scenario.State, flow *flow, p *scenario.Path) {
 		}
 		at, port, frame = far.Node, far.Port, out[0].Data
 	}
+}
+
+// cross puts the packet through the ith switch on its way, unless that has not
+// been written to since the packet last came the same way. A measurement is then
+// quick enough to catch short states.
+func (fl *flow) cross(i int, id topology.NodeID, n *node, in fib.Port, frame []byte) []softswitch.Frame {
+	updates := n.updates.Load()
+	if i < len(fl.hops) && (fl.hops[i].node != id || fl.hops[i].in != in) {
+		fl.hops = fl.hops[:i]
+	}
+	if i == len(fl.hops) {
+		fl.hops = append(fl.hops, hop{id, updates, in, n.target.Inject(in, frame)})
+	} else if h := &fl.hops[i]; h.updates != updates {
+		h.updates, h.out = updates, n.target.Inject(in, frame)
+	}
+	return fl.hops[i].out
 }
 
 // whyDropped goes by the switch's own prefixes, which are its only drop routes.

@@ -70,8 +70,10 @@ func (f *fabric) busy(ctx context.Context) error {
 }
 
 // activity counts what has been sent and written, unless something is on its way.
-func (f *fabric) activity() (uint64, error) {
-	total := f.updates.Load()
+func (f *fabric) activity() (total uint64, err error) {
+	for id := range f.nodes {
+		total += f.nodes[id].updates.Load()
+	}
 	for i, c := range f.cables {
 		if c == nil {
 			continue

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"html"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/topology"
@@ -29,11 +30,8 @@ func SVG(w io.Writer, name string, t *topology.Topology) error {
 		}
 		return ` class="absent"`
 	}
-	for _, n := range t.Nodes {
-		if n.Absent {
-			note += "; dashed ones are absent at the start"
-			break
-		}
+	if slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return n.Absent }) {
+		note += "; dashed ones are absent at the start"
 	}
 	fmt.Fprintf(out, `<svg xmlns="http://www.w3.org/2000/svg" width="%.0f" height="%.0f" viewBox="0 0 %.0[1]f %.0[2]f" role="img">
 <title>%[3]s</title><style>%[4]s</style><rect width="100%%" height="100%%" fill="#fff"/>

@@ -5,10 +5,9 @@ import (
 	"net"
 	"net/netip"
 	"sync/atomic"
-)
 
-// keepaliveBytes is the length of a KEEPALIVE, which is a header alone (RFC 4271 section 4.4).
-const keepaliveBytes = 19
+	"github.com/headgate/headgate/controlplane/internal/wire"
+)
 
 // Jack is where one end of a cable goes.
 type Jack struct {
@@ -80,7 +79,7 @@ func (e *end) Read(b []byte) (int, error) {
 
 // Write is called with whole messages.
 func (e *end) Write(b []byte) (int, error) {
-	if len(b) != keepaliveBytes {
+	if len(b) != wire.HeaderLen { // a KEEPALIVE is a header alone (RFC 4271 section 4.4)
 		e.writes.Add(1)
 	}
 	if err := e.held.pass(b); err != nil {

@@ -47,8 +47,7 @@ type heldUpdate struct {
 func (q *queue) pass(messages []byte) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	const typeAt = 18
-	if q.jitter == nil || wire.Type(messages[typeAt]) != wire.TypeUpdate || (q.jitter.Longest.Load() == 0 && len(q.updates) == 0) {
+	if q.jitter == nil || wire.Type(messages[wire.HeaderLen-1]) != wire.TypeUpdate || (q.jitter.Longest.Load() == 0 && len(q.updates) == 0) {
 		return q.send(messages)
 	}
 	var (
@@ -56,18 +55,20 @@ func (q *queue) pass(messages []byte) error {
 		encoder wire.Encoder
 	)
 	decoder := wire.Decoder{Families: attr.FamiliesOf(attr.IPv4, attr.IPv6), External: true}
-	for in := wire.NewReader(bytes.NewReader(messages)); ; {
+	for in, left := wire.NewReader(bytes.NewReader(messages)), len(messages); left > 0; {
 		_, body, err := in.Next()
+		if err == nil {
+			_, err = decoder.Decode(body, &u)
+		}
+		if err == nil {
+			err = q.split(&u, &encoder)
+		}
 		if err != nil {
-			return nil //nolint:nilerr // the end of the write
-		}
-		if _, err := decoder.Decode(body, &u); err != nil {
 			return err
 		}
-		if err := q.split(&u, &encoder); err != nil {
-			return err
-		}
+		left -= wire.HeaderLen + len(body)
 	}
+	return nil
 }
 
 func (q *queue) split(u *attr.Update, encoder *wire.Encoder) error {

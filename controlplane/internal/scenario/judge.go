@@ -43,7 +43,6 @@ type Observation struct {
 	Title string
 	// Passing says that the fabric was still converging.
 	Passing bool
-	Packets int
 	// Groups and WantedGroups are each switch's most since the last observation.
 	Groups, WantedGroups []int
 
@@ -67,7 +66,6 @@ func NewObservation(t *topology.Topology) *Observation {
 
 // Add counts a packet that stands for some amount of traffic. It keeps none of the path's slices.
 func (o *Observation) Add(p Path, weight float64) {
-	o.Packets++
 	o.total += weight
 	for i, id := range p.Links {
 		o.links[id][o.topology.Links[id].Side(p.Nodes[i])] += weight
@@ -123,13 +121,13 @@ type Verdict struct {
 type Judge struct {
 	scenario *Scenario
 	records  []record
-	// Packets counts those of all observations.
-	Packets int
+	// Measurements counts the observations that had traffic.
+	Measurements int
 }
 
 type record struct {
 	held, excused, wanted finding
-	packets               int
+	measurements          int
 }
 
 // finding is the worst so far. Its text is empty before the first.
@@ -151,7 +149,11 @@ func NewJudge(s *Scenario) *Judge { return &Judge{scenario: s, records: make([]r
 
 // Observe takes one state into account.
 func (j *Judge) Observe(o *Observation) {
-	j.Packets += o.Packets
+	measured := 0
+	if o.total > 0 {
+		measured = 1
+	}
+	j.Measurements += measured
 	for i := range j.scenario.Checks {
 		c, r := &j.scenario.Checks[i], &j.records[i]
 		if o.Done < c.After {
@@ -161,7 +163,7 @@ func (j *Judge) Observe(o *Observation) {
 		if o.Passing && (c.SettledOnly || slices.Contains(o.Step.Excused, c.Name)) {
 			r.excused.worsen(o, value, text)
 		} else {
-			r.packets += o.Packets
+			r.measurements += measured
 			r.held.worsen(o, value, text)
 		}
 		if c.Kind == PeakGroups {
@@ -231,7 +233,7 @@ func (r *record) verdict(c *Check) Verdict {
 	exceeds := func(f finding) bool { return f.value > c.Limit*(1+1e-9) }
 	v := Verdict{Name: c.Name, Passed: !exceeds(r.held), Detail: r.held.text, Worst: r.held.value}
 	switch {
-	case r.held.text == "" || (r.packets == 0 && c.Kind != PeakGroups):
+	case r.held.text == "" || (r.measurements == 0 && c.Kind != PeakGroups):
 		v.Passed, v.Detail = false, "nothing was measured for it"
 	case c.Kind == PeakGroups:
 		v.Detail += fmt.Sprintf(", and the limit is %g; %s", c.Limit, r.wanted.text)
@@ -239,9 +241,9 @@ func (r *record) verdict(c *Check) Verdict {
 	case c.Kind == MaxShare:
 		v.Detail += ", and the limit is " + texttable.Percent(c.Limit)
 	case v.Passed && c.Kind == NoLoop:
-		v.Detail = fmt.Sprintf("none of %d packets looped", r.packets)
+		v.Detail = "no packet looped in " + texttable.Count(r.measurements, "measurement")
 	case v.Passed:
-		v.Detail = fmt.Sprintf("none of %d packets was lost", r.packets)
+		v.Detail = "no packet was lost in " + texttable.Count(r.measurements, "measurement")
 	}
 	if exceeds(r.excused) {
 		v.Detail += "; excused: " + r.excused.text

@@ -92,7 +92,7 @@ checks:
 
 	verdicts := judge.Verdicts(errors.New("it rang"))
 	for i, want := range []Verdict{
-		{Passed: true, Detail: `none of 2 packets looped; excused: 50.0% of the traffic looped (to 10.128.2.1: block-1 > block-2 > block-1, loop) during "one"`},
+		{Passed: true, Detail: `no packet looped in 1 measurement; excused: 50.0% of the traffic looped (to 10.128.2.1: block-1 > block-2 > block-1, loop) during "one"`},
 		{Detail: `20.0% of the traffic was lost (to 10.128.2.1: block-1, no route) during "one"`},
 		{Passed: true, Detail: `block-2 carried 25.0% of the traffic after "one", and the limit is 25.0%; excused: block-2 carried 50.0% of the traffic during "one"`},
 		{Detail: `the link block-1 > block-3 carried 75.0% of the traffic after "one", and the limit is 70.0%`},

@@ -14,11 +14,11 @@ import (
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
-// NodeID and LinkID index a topology's Nodes and Links.
-type (
-	NodeID int
-	LinkID int
-)
+// NodeID indexes a topology's Nodes.
+type NodeID int
+
+// LinkID indexes a topology's Links.
+type LinkID int
 
 // Topology is every switch and link that a scenario ever has.
 type Topology struct {
