@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"sync"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
@@ -10,7 +11,7 @@ import (
 const (
 	defaultPrefixLimitRetry = time.Minute
 	// batchUpdates and batchPrefixes end a batch, so that many busy peers take short turns.
-	batchUpdates  = 128
+	batchUpdates  = 1024
 	batchPrefixes = 1024
 )
 
@@ -22,16 +23,20 @@ type batch struct {
 	refresh   attr.Families
 	faults    uint64
 	lastFault string
+
+	session *session
+	// done gets the outcome of applying the batch.
+	done chan error
 }
 
 // receive is the reading half of the state Established.
 func (c *session) receive() error {
-	b := new(batch)
+	b := &batch{session: c, done: make(chan error, 1)}
 	for {
 		readErr := c.readBatch(b)
 		var err error
 		if b.count > 0 || b.refresh != 0 {
-			c.speaker.change(func() { err = c.apply(b) })
+			err = c.speaker.submit(b)
 		}
 		if err != nil {
 			return err
@@ -40,6 +45,33 @@ func (c *session) receive() error {
 			return readErr
 		}
 	}
+}
+
+// inbox is the batches that wait for the lock, at most one for each session.
+type inbox struct {
+	mu      sync.Mutex
+	batches []*batch
+}
+
+// submit has the first session to wait for the lock apply the batches of all
+// that follow it. In a storm, a prefix is then decided once for many peers' changes.
+func (s *Speaker) submit(b *batch) error {
+	s.inbox.mu.Lock()
+	s.inbox.batches = append(s.inbox.batches, b)
+	first := len(s.inbox.batches) == 1
+	s.inbox.mu.Unlock()
+	if first {
+		s.change(func() {
+			s.inbox.mu.Lock()
+			all := s.inbox.batches
+			s.inbox.batches = nil
+			s.inbox.mu.Unlock()
+			for _, b := range all {
+				b.done <- b.session.apply(b)
+			}
+		})
+	}
+	return <-b.done
 }
 
 func (c *session) readBatch(b *batch) error {

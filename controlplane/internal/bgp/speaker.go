@@ -56,6 +56,7 @@ type Speaker struct {
 	log        *slog.Logger
 	converged  chan struct{}
 	goroutines sync.WaitGroup
+	inbox      inbox
 
 	// mu guards what follows and every peer. It is never held across network I/O.
 	mu        sync.Mutex
