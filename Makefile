@@ -1,5 +1,5 @@
 # build, demo, test and bench need only Go. Pass flags to "go test" like this:
-#   make test TESTFLAGS='-race -run Restart'
+#   make test TESTFLAGS='-race -run Restart' PACKAGES=./controlplane/agent
 GO ?= go
 TESTFLAGS ?=
 
@@ -16,18 +16,18 @@ demo: build
 	bin/headgate demo
 
 test:
-	$(GO) test $(TESTFLAGS) ./...
+	$(GO) test $(TESTFLAGS) $(or $(PACKAGES),./...)
 
 # Needs root, and Debian's frr, bird2, bgpdump, iproute2 and prometheus.
 test-interop:
-	$(GO) test -tags interop -count=1 $(TESTFLAGS) $(call tagged,interop)
+	$(GO) test -tags interop -count=1 $(TESTFLAGS) $(or $(PACKAGES),$(call tagged,interop))
 
 # Needs simple_switch_grpc and p4c-bm2-ss on PATH.
 test-bmv2:
-	$(GO) test -tags bmv2 -count=1 $(TESTFLAGS) $(call tagged,bmv2)
+	$(GO) test -tags bmv2 -count=1 $(TESTFLAGS) $(or $(PACKAGES),$(call tagged,bmv2))
 
 bench:
-	$(GO) test -run '^$$' -bench . ./...
+	$(GO) test -run '^$$' -bench . -p 1 -timeout 1h $(TESTFLAGS) $(or $(PACKAGES),./...)
 
 # Needs golangci-lint, in the version that .ci/run names.
 lint:

@@ -11,9 +11,8 @@ import (
 )
 
 const (
-	stormPrefixes = 10_000
-	stormLasts    = 5 * time.Second
-	stormTicks    = 500
+	stormLasts = 5 * time.Second
+	stormTicks = 500
 )
 
 // storm has each peer take each prefix through its three bandwidths, making
@@ -59,8 +58,8 @@ func (r *stormRig) storm(gbps func(peer int) [3]int) tally {
 		}
 		return true
 	})
-	r.tb.Logf("%d groups were wanted at once; the switch held up to %d groups and %d slots; %.2f updates for each prefix",
-		r.agent.Summary().PeakWantedGroups, got.peakGroups, got.peakSlots, float64(got.updates)/stormPrefixes)
+	r.tb.Logf("%d prefixes wanted %d groups at once; the switch held up to %d groups and %d slots; %.2f updates for each prefix",
+		stormPrefixes, r.agent.Summary().PeakWantedGroups, got.peakGroups, got.peakSlots, float64(got.updates)/stormPrefixes)
 	if wanted := r.agent.Summary().PeakWantedGroups; wanted <= stormGroups {
 		r.tb.Errorf("the storm wanted only %d groups, and so tested nothing", wanted)
 	}
@@ -76,9 +75,9 @@ func (r *stormRig) check(t tally) {
 
 func drain(peer int) [3]int { return [3]int{800, 200 + 100*(peer%4), 400 + 400*(peer%2)} }
 
-func TestEightPeersChangeTheirBandwidthTwice(t *testing.T) { newStormRig(t, 8).storm(drain) }
+func TestStormOfEightPeersChangingBandwidth(t *testing.T) { newStormRig(t, 8).storm(drain) }
 
-func TestThirtyTwoPeersWithdrawAndReturn(t *testing.T) {
+func TestStormOfThirtyTwoPeersWithdrawing(t *testing.T) {
 	newStormRig(t, 32).storm(func(int) [3]int { return [3]int{100, 0, 100} })
 }
 

@@ -1,0 +1,5 @@
+//go:build !race
+
+package bmv2tests
+
+const stormPrefixes = 10_000
