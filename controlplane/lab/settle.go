@@ -54,12 +54,14 @@ func (f *fabric) busy(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	for id := range f.nodes {
-		if !f.nodes[id].agent.Summary().Settled {
-			return fmt.Errorf("%s is still writing to its switch", f.Nodes[id].Name)
-		}
+	if err := f.writing(); err != nil {
+		return err
 	}
 	if err := f.each(f.all(), func(id topology.NodeID) error { return f.nodes[id].busy(ctx) }); err != nil {
+		return err
+	}
+	// A decision that was in hand when a speaker was asked has reached its data plane by now.
+	if err := f.writing(); err != nil {
 		return err
 	}
 	after, err := f.activity()
@@ -67,6 +69,15 @@ func (f *fabric) busy(ctx context.Context) error {
 		return errors.New("routes are still changing")
 	}
 	return err
+}
+
+func (f *fabric) writing() error {
+	for id := range f.nodes {
+		if !f.nodes[id].agent.Summary().Settled {
+			return fmt.Errorf("%s is still writing to its switch", f.Nodes[id].Name)
+		}
+	}
+	return nil
 }
 
 // activity counts what has been sent and written, unless something is on its way.

@@ -24,7 +24,7 @@ type Cable struct{ ends [2]*end }
 type end struct {
 	addressed
 	held queue
-	// Of the bytes that the other end has written, read were taken and handled were acted on.
+	// Of the bytes that the other end has written, read were read and handled were taken in.
 	read             uint64
 	written, handled atomic.Uint64
 	writes           atomic.Uint64
@@ -69,7 +69,7 @@ func socketPair(ctx context.Context) (pair [2]net.Conn, err error) {
 	}
 }
 
-// Read is called by a speaker only once it has acted on every whole message so far.
+// Read is called by a speaker only once it has taken in every whole message so far.
 func (e *end) Read(b []byte) (int, error) {
 	e.handled.Store(e.read)
 	n, err := e.Conn.Read(b)
@@ -102,7 +102,7 @@ func (e *end) Close() error {
 }
 
 // Activity returns a count that grows with all but keepalives, and whether each
-// speaker has acted on all that the other has written.
+// speaker has taken in all that the other has written.
 func (c *Cable) Activity() (count uint64, idle bool) {
 	idle = true
 	for side, e := range c.ends {
