@@ -19,7 +19,9 @@ const (
 type queueSet uint8
 
 type queues struct {
-	turns    [queueCount][]*route
+	turns [queueCount][]*route
+	// fronts holds the routes that keep their turn while their class is being made.
+	fronts   [queueCount][]*route
 	roomless [gaugeCount][]*route
 	refusals []*route
 	paced    []*route
@@ -70,24 +72,38 @@ func (c *Core) moveRoutes() {
 	left := c.Batch
 	for _, share := range []int{max(1, c.Batch/8), c.Batch} {
 		for queue := range c.turns {
-			for n := 0; n < share && left > 0 && len(c.turns[queue]) > 0; {
-				r := leave(queue, &c.turns[queue], 1)[0]
-				if r.writing || c.inPlace(r) {
-					continue
-				}
-				if n, left = n+1, left-1; !c.move(r) {
-					r.enter(queue, &again[queue])
-				}
-			}
+			left -= c.moveFrom(queue, min(share, left), &again[queue])
 		}
 	}
 	for queue, routes := range again {
-		// A route that waits a round keeps its turn, for its class is being made.
-		if rest := c.turns[queue]; len(routes) > 0 {
-			c.turns[queue] = append(append(make([]*route, 0, len(routes)+len(rest)), routes...), rest...)
-		}
-		c.stale = c.stale || len(c.turns[queue]) > 0
+		c.fronts[queue] = append(routes, c.fronts[queue]...)
 	}
+	c.stale = c.stale || c.moving()
+}
+
+// moveFrom gives up to n routes of a queue their turn, and returns how many it did.
+func (c *Core) moveFrom(queue, n int, again *[]*route) (moved int) {
+	for _, from := range []*[]*route{&c.fronts[queue], &c.turns[queue]} {
+		for moved < n && len(*from) > 0 {
+			r := leave(queue, from, 1)[0]
+			if r.writing || c.inPlace(r) {
+				continue
+			}
+			if moved++; !c.move(r) {
+				r.enter(queue, again)
+			}
+		}
+	}
+	return moved
+}
+
+func (c *Core) moving() bool {
+	for queue := range c.turns {
+		if len(c.fronts[queue])+len(c.turns[queue]) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 func (c *Core) inPlace(r *route) bool {

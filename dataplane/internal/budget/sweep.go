@@ -13,7 +13,7 @@ const (
 // sweep deletes what nothing uses or plans to use.
 func (c *Core) sweep() {
 	c.lingering = false
-	moving := len(c.turns[losses])+len(c.turns[changes])+len(c.turns[arrivals]) > 0
+	moving := c.moving()
 	deleted := 0
 	for _, cl := range c.astir {
 		unused := len(cl.routes)+cl.joining == 0 && cl.busy != c.round
