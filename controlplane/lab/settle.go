@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
@@ -13,17 +12,13 @@ import (
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
-const (
-	pollInterval = 5 * time.Millisecond
-	// An agent does not show the UPDATEs that it is about to write, so one look is not enough.
-	quietLooks = 3
-)
+const pollInterval = 5 * time.Millisecond
 
 var errUnsettled = errors.New("the fabric did not settle")
 
 // settle waits until no session or switch has anything left to do.
 func (f *fabric) settle(ctx context.Context) error {
-	for deadline, quiet := time.Now().Add(time.Duration(f.Timeout)), 0; ; {
+	for deadline := time.Now().Add(time.Duration(f.Timeout)); ; {
 		if err := f.recable(ctx); err != nil {
 			return err
 		}
@@ -32,13 +27,9 @@ func (f *fabric) settle(ctx context.Context) error {
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case busy == nil:
-			if quiet++; quiet == quietLooks {
-				return nil
-			}
+			return nil
 		case time.Now().After(deadline):
 			return fmt.Errorf("%w in %s: %w", errUnsettled, time.Duration(f.Timeout), busy)
-		default:
-			quiet = 0
 		}
 		select {
 		case <-ctx.Done():
@@ -111,8 +102,13 @@ func (n *node) busy(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if i := slices.IndexFunc(peers, func(p agentapi.Peer) bool { return !p.Disabled && p.State != bgp.Established }); i >= 0 {
-		return fmt.Errorf("its session to %s is %s", peers[i].Name, peers[i].State)
+	for _, p := range peers {
+		if p.Sending {
+			return fmt.Errorf("it has routes to send to %s", p.Name)
+		}
+		if !p.Disabled && p.State != bgp.Established {
+			return fmt.Errorf("its session to %s is %s", p.Name, p.State)
+		}
 	}
 	return nil
 }

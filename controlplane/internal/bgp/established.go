@@ -165,6 +165,8 @@ func (c *session) send() {
 	warned := false
 	encoder := c.agreed.encoder
 	c.keepAlive(c.agreed.hold, c.wake, func() error {
+		c.writing.Store(true)
+		defer c.writing.Store(false)
 		name, err := c.pull(&u)
 		if err != nil {
 			return err

@@ -49,6 +49,8 @@ type session struct {
 	incoming bool
 	// wake tells the writer that the RIB has something for it.
 	wake chan struct{}
+	// writing is set from before the writer takes a page until that is written.
+	writing atomic.Bool
 
 	// The speaker's lock guards these; agreed does not change once established.
 	agreed     agreement

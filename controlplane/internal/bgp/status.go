@@ -37,6 +37,8 @@ type PeerStatus struct {
 	rib.PeerCounts
 	UpdatesReceived uint64 `json:"updates_received"`
 	UpdatesSent     uint64 `json:"updates_sent"`
+	// Sending says that changes for the peer have yet to be written to its connection.
+	Sending bool `json:"sending"`
 	// MalformedUpdates were survived as RFC 7606 says; LastMalformed tells of the last.
 	MalformedUpdates uint64 `json:"malformed_updates"`
 	LastMalformed    string `json:"last_malformed,omitempty"`
@@ -69,6 +71,7 @@ func (s *Speaker) Peers() []PeerStatus {
 		st.Name, st.Address, st.ASN = p.name(), p.Address, p.ASN
 		st.State, st.PeerCounts, st.UpdatesSent = s.state(p), s.rib.Counts(p.id), p.updatesSent.Load()
 		if st.State == Established {
+			st.Sending = s.rib.Pending(p.id) || p.established.writing.Load()
 			st.Session = new(p.established.agreed.status())
 			st.Session.EndOfRIB, st.Session.NoNextHop = s.rib.EndOfRIB(p.id).List(), s.rib.NoNextHop(p.id).List()
 		}
