@@ -120,7 +120,7 @@ func TestBadFilesAreNamedAndKept(t *testing.T) {
 		"name: du1\n": "f: it is not a Headgate recording",
 		`{"format":"headgate-recording","version":2}`:                               "f: it is a recording of version 2",
 		head + `{"t":2}` + "\n" + `{"t":1}`:                                         "f:3: the time 1 is",
-		head + `{"t":1,"routes":[]}`:                                               `f:2: unknown field "routes"`,
+		head + `{"t":1,"routes":[]}`:                                                `f:2: unknown field "routes"`,
 		head + `{"t":1,"changes":[{"prefixes":["10.0.0.0/8"],"action":"forward"}]}`: "f:2: a route has paths if it forwards",
 	} {
 		path := filepath.Join(t.TempDir(), "f")
