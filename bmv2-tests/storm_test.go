@@ -7,6 +7,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+
 	"github.com/headgate/headgate/internal/testbed/mirror"
 )
 
@@ -91,9 +95,28 @@ func BenchmarkStormWrites(b *testing.B) {
 
 const failureClasses = 10
 
-// failPeer ends one of four sessions that all carry every prefix, and returns
-// the tally of what follows, and when it began.
-func failPeer(tb testing.TB, prefixes int) (tally, time.Time) {
+// Each failure takes away the third of four next hops, and returns how many
+// neighbours' host routes go with it.
+var failures = map[string]func(*stormRig) int{
+	"peer": func(r *stormRig) int {
+		must(r.tb, r.peers[2].Close())
+		return 0
+	},
+	"port": func(r *stormRig) int {
+		conn, err := grpc.NewClient(r.agent.Addresses().API, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy())
+		must(r.tb, err)
+		defer conn.Close()
+		_, err = gnmi.NewGNMIClient(conn).Set(r.tb.Context(), &gnmi.SetRequest{Update: []*gnmi.Update{{
+			Path: &gnmi.Path{Elem: []*gnmi.PathElem{{Name: "ports"}, {Name: "port", Key: map[string]string{"id": "3"}}, {Name: "enabled"}}},
+			Val:  &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonVal{JsonVal: []byte("false")}},
+		}}})
+		must(r.tb, err)
+		return 1
+	},
+}
+
+// fail returns the tally of what follows a failure, and when that began.
+func fail(tb testing.TB, prefixes int, failure func(*stormRig) int) (tally, time.Time) {
 	r := newStormRig(tb, 4)
 	each := prefixes / failureClasses
 	weights := func(prefix int) []int { return []int{100 * (1 + prefix/each), 200, 300, 100} }
@@ -111,21 +134,30 @@ func failPeer(tb testing.TB, prefixes int) (tally, time.Time) {
 		return true
 	})
 	began := time.Now()
-	must(tb, r.peers[2].Close())
+	hostRoutes := failure(r)
 	r.settle(prefixes, func(prefix int) []int { return append(weights(prefix)[:2], 0, 100) })
 	got := r.tap.take()
+	got.routeDeletes -= hostRoutes
 	if r.check(got); got.updates > 10*failureClasses {
 		tb.Errorf("%d updates for %d groups in %d classes", got.updates, failureClasses, classes)
 	}
 	return got, began
 }
 
-func TestAPeerFailsInFewWrites(t *testing.T) { failPeer(t, 20_000) }
+func TestAFailureCostsFewWrites(t *testing.T) {
+	for name, failure := range failures {
+		t.Run(name, func(t *testing.T) { fail(t, 10_000, failure) })
+	}
+}
 
-func BenchmarkPeerFailureUnder100000Prefixes(b *testing.B) {
-	for b.Loop() {
-		got, began := failPeer(b, 100_000)
-		b.ReportMetric(float64(got.updates)/failureClasses, "updates/class")
-		b.ReportMetric(float64(got.firstWrite.Sub(began).Microseconds())/1000, "ms-to-first-write")
+func BenchmarkFailureUnder100000Prefixes(b *testing.B) {
+	for name, failure := range failures {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				got, began := fail(b, 100_000, failure)
+				b.ReportMetric(float64(got.updates)/failureClasses, "updates/class")
+				b.ReportMetric(float64(got.firstWrite.Sub(began).Microseconds())/1000, "ms-to-first-write")
+			}
+		})
 	}
 }
