@@ -31,6 +31,8 @@ type Config struct {
 	DSCPTables map[uint8]fib.Table
 	// HashSeed should differ between switches, so that they split flows independently.
 	HashSeed uint32
+	// PuntRates bounds the packets a second that reach the CPU for each reason. One that is absent has 2,000.
+	PuntRates map[fib.PuntReason]int
 
 	// AuditInterval is how often the switch is read back and repaired. 0 means five minutes.
 	AuditInterval time.Duration
@@ -57,6 +59,11 @@ func (c *Config) validate() error {
 	for dscp := range c.DSCPTables {
 		if dscp > 63 {
 			return fmt.Errorf("%d is not a DSCP; they run from 0 to 63", dscp)
+		}
+	}
+	for reason, rate := range c.PuntRates {
+		if reason > fib.PuntSample || rate < 1 {
+			return fmt.Errorf("punt reason %d cannot have a rate of %d", reason, rate)
 		}
 	}
 	return errors.Join(c.Budget.Validate(), validateInterfaces(c.Interfaces))

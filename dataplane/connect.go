@@ -31,7 +31,7 @@ const (
 // Call it once.
 func (p *Plane) Run(ctx context.Context) error {
 	log := p.cfg.Logger.With("target", p.cfg.Address)
-	cfg := session.Config{Address: p.cfg.Address, DeviceID: p.cfg.DeviceID, ElectionID: p.cfg.ElectionID, TLS: p.cfg.TLS}
+	cfg := session.Config{Address: p.cfg.Address, DeviceID: p.cfg.DeviceID, ElectionID: p.cfg.ElectionID, TLS: p.cfg.TLS, Punted: p.cpu.deliver}
 	cfg.Standby = func() {
 		if p.setLink(true, false, "a client with a higher election id is, or was, the primary") {
 			log.Warn("standing by: this client is not the target's primary", "election_id", cfg.ElectionID)
@@ -45,6 +45,8 @@ func (p *Plane) Run(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
+			p.cpu.attach(s, schema)
+			defer p.cpu.attach(nil, nil)
 			w := writer{Plane: p, log: log}
 			w.rec = reconcile.New(schema, &counted{Session: s, plane: p}, p.cfg.Profile.Form)
 			return w.run(ctx)

@@ -26,6 +26,7 @@ type Plane struct {
 	work    chan struct{}
 	changed chan struct{}
 	adopted chan struct{}
+	cpu     cpuPort
 
 	mu       sync.Mutex
 	core     *budget.Core
@@ -73,8 +74,11 @@ func New(cfg Config) (*Plane, error) {
 		changed: make(chan struct{}, 1),
 		adopted: make(chan struct{}),
 		core:    budget.New(budget.Config{Profile: cfg.Profile, Budget: cfg.Budget, Quotas: maps.Clone(cfg.Quotas)}),
-		setup:   reconcile.Setup{Interfaces: slices.Clone(cfg.Interfaces), HashSeed: cfg.HashSeed, DSCPTables: maps.Clone(cfg.DSCPTables)},
-		link:    Link{Problem: "not connected yet"},
+		setup: reconcile.Setup{
+			Interfaces: slices.Clone(cfg.Interfaces), HashSeed: cfg.HashSeed,
+			DSCPTables: maps.Clone(cfg.DSCPTables), PuntRates: maps.Clone(cfg.PuntRates),
+		},
+		link: Link{Problem: "not connected yet"},
 	}, nil
 }
 

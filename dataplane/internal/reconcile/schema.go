@@ -27,6 +27,7 @@ type Schema struct {
 	routerMACs, portMACs, dscpTables object
 	routes                           [4]routeTable
 	selector, puntMeter              uint32
+	packet                           packetFields
 
 	via                                       map[budget.ViaKind]object
 	setNextHop, admit, setSourceMAC, setTable object
@@ -66,6 +67,7 @@ func NewSchema(info *p4rt.P4Info) (*Schema, error) {
 		setSourceMAC: f.action("set_source_mac", part{"mac", 48}),
 		setTable:     f.action("set_table", part{"table_id", 8}),
 		puntMeter:    f.Meters["punt_meter"].GetPreamble().GetId(),
+		packet:       findPacketFields(f.Catalog),
 	}
 	selector := f.Profiles["group_selector"]
 	if s.selector = selector.GetPreamble().GetId(); s.selector == 0 {

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,12 +19,13 @@ type Setup struct {
 	Interfaces []fib.Interface
 	HashSeed   uint32
 	DSCPTables map[uint8]fib.Table
+	PuntRates  map[fib.PuntReason]int
 }
 
-// A punt meter that no one has set gets this rate and burst, in packets.
+// A punt meter's rate is in packets a second, and its burst is a quarter of a second's.
 const (
-	puntRate  = 2000
-	puntBurst = 500
+	defaultPuntRate = 2000
+	burstsPerSecond = 4
 )
 
 // SetUp writes what differs from the setup. Refusals are returned apart from
@@ -48,7 +50,7 @@ func (r *Reconciler) SetUp(ctx context.Context, s Setup) (refused, err error) {
 		r.match(ctx, r.portMACs, sources, note("a port's source address")),
 		r.match(ctx, r.routerMACs, admitted, note("a port's router address")),
 		r.match(ctx, r.dscpTables, tables, note("a DSCP's table")),
-		r.limitPunts(ctx, note("the punt meter")),
+		r.limitPunts(ctx, s.PuntRates, note("the punt meter")),
 	)
 	if err == nil {
 		err = r.finish(ctx)
@@ -95,7 +97,7 @@ func spellAction(e *p4rt.TableEntry) string {
 	return fmt.Sprint(a.GetActionId(), values)
 }
 
-func (r *Reconciler) limitPunts(ctx context.Context, then func(error)) error {
+func (r *Reconciler) limitPunts(ctx context.Context, rates map[fib.PuntReason]int, then func(error)) error {
 	if r.puntMeter == 0 {
 		return nil
 	}
@@ -103,8 +105,12 @@ func (r *Reconciler) limitPunts(ctx context.Context, then func(error)) error {
 		return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: m}}
 	}
 	return r.target.Read(ctx, []*p4rt.Entity{meter(&p4rt.MeterEntry{MeterId: r.puntMeter})}, func(e *p4rt.Entity) {
-		if m := e.GetMeterEntry(); m.GetConfig() == nil {
-			config := &p4rt.MeterConfig{Cir: puntRate, Cburst: puntBurst, Pir: puntRate, Pburst: puntBurst}
+		m := e.GetMeterEntry()
+		rate := int64(cmp.Or(rates[fib.PuntReason(m.GetIndex().GetIndex())], defaultPuntRate))
+		// A target may round a rate to what its meters can do.
+		if off := m.GetConfig().GetPir() - rate; m.GetConfig() == nil || max(off, -off) > rate/50 {
+			burst := max(1, rate/burstsPerSecond)
+			config := &p4rt.MeterConfig{Cir: rate, Cburst: burst, Pir: rate, Pburst: burst}
 			r.add(p4rt.Update_MODIFY, meter(&p4rt.MeterEntry{MeterId: r.puntMeter, Index: m.GetIndex(), Config: config}), then)
 		}
 	})

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -38,12 +39,17 @@ type Config struct {
 	TLS        *tls.Config
 	// Standby is called when the target says that this client is a backup.
 	Standby func()
+	// Punted is called with each packet-in.
+	Punted func(*p4rt.PacketIn)
 }
 
 // Session is a connection on which this client is the primary.
 type Session struct {
 	cfg    Config
 	client p4rt.P4RuntimeClient
+
+	sending sync.Mutex
+	stream  p4rt.P4Runtime_StreamChannelClient
 }
 
 // Run connects, waits to be the primary, and calls use. The context that use
@@ -64,14 +70,13 @@ func Run(ctx context.Context, cfg Config, use func(context.Context, *Session) er
 
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
-	stream, err := s.arbitrate(ctx)
-	if err != nil {
+	if s.stream, err = s.arbitrate(ctx); err != nil {
 		return err
 	}
 	watched := make(chan struct{})
 	go func() {
 		defer close(watched)
-		end(watch(stream))
+		end(s.watch())
 	}()
 	end(use(ctx, s))
 	<-watched
@@ -92,7 +97,7 @@ func (s *Session) arbitrate(ctx context.Context) (p4rt.P4Runtime_StreamChannelCl
 		return nil, err
 	}
 	for {
-		primary, err := nextVerdict(stream)
+		primary, err := s.nextVerdict(stream)
 		if err != nil || primary {
 			return stream, err
 		}
@@ -100,9 +105,9 @@ func (s *Session) arbitrate(ctx context.Context) (p4rt.P4Runtime_StreamChannelCl
 	}
 }
 
-func watch(stream p4rt.P4Runtime_StreamChannelClient) error {
+func (s *Session) watch() error {
 	for {
-		if primary, err := nextVerdict(stream); err != nil {
+		if primary, err := s.nextVerdict(s.stream); err != nil {
 			return err
 		} else if !primary {
 			return ErrDeposed
@@ -110,8 +115,8 @@ func watch(stream p4rt.P4Runtime_StreamChannelClient) error {
 	}
 }
 
-// nextVerdict passes over punted packets, which nothing takes yet.
-func nextVerdict(stream p4rt.P4Runtime_StreamChannelClient) (primary bool, _ error) {
+// nextVerdict passes on the packets that come before it.
+func (s *Session) nextVerdict(stream p4rt.P4Runtime_StreamChannelClient) (primary bool, _ error) {
 	for {
 		msg, err := stream.Recv()
 		if errors.Is(err, io.EOF) {
@@ -122,7 +127,17 @@ func nextVerdict(stream p4rt.P4Runtime_StreamChannelClient) (primary bool, _ err
 		if a := msg.GetArbitration(); a != nil {
 			return a.GetStatus().GetCode() == int32(codes.OK), nil
 		}
+		if in := msg.GetPacket(); in != nil {
+			s.cfg.Punted(in)
+		}
 	}
+}
+
+// Send sends a packet-out.
+func (s *Session) Send(out *p4rt.PacketOut) error {
+	s.sending.Lock()
+	defer s.sending.Unlock()
+	return s.stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Packet{Packet: out}})
 }
 
 // Write returns the outcome of each update, or an error if those are not known.

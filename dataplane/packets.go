@@ -1,0 +1,70 @@
+package dataplane
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/reconcile"
+	"github.com/headgate/headgate/dataplane/internal/session"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// cpuPort carries packets to and from the switch. It has a lock of its own, so
+// that BGP's keepalives never wait for the budget.
+type cpuPort struct {
+	mu        sync.Mutex
+	session   *session.Session
+	schema    *reconcile.Schema
+	receivers []*func(fib.Packet)
+}
+
+func (c *cpuPort) attach(s *session.Session, schema *reconcile.Schema) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.session, c.schema = s, schema
+}
+
+func (c *cpuPort) deliver(in *p4rt.PacketIn) {
+	c.mu.Lock()
+	schema, receivers := c.schema, c.receivers
+	c.mu.Unlock()
+	if schema == nil {
+		return
+	}
+	packet := schema.Packet(in)
+	for _, receive := range receivers {
+		(*receive)(packet)
+	}
+}
+
+// SendPacket sends an Ethernet frame out of a port, untouched. It waits for a
+// target that is slow to take it, and fails while this client is not the primary.
+func (p *Plane) SendPacket(port fib.Port, frame []byte) error {
+	if port > fib.MaxPort {
+		return fmt.Errorf("port %d is above the last port, %d", port, fib.MaxPort)
+	}
+	p.cpu.mu.Lock()
+	s, schema := p.cpu.session, p.cpu.schema
+	p.cpu.mu.Unlock()
+	if s == nil {
+		return errors.New("there is no session with the target")
+	}
+	return s.Send(schema.PacketOut(port, frame))
+}
+
+// ReceivePackets has f called with every packet that comes to the CPU, until
+// stop is called. f must not block. It may keep the frame, but not change it.
+func (p *Plane) ReceivePackets(f func(fib.Packet)) (stop func()) {
+	c := &p.cpu
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.receivers = append(slices.Clip(c.receivers), &f)
+	return func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.receivers = slices.DeleteFunc(slices.Clone(c.receivers), func(g *func(fib.Packet)) bool { return g == &f })
+	}
+}
