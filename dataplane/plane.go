@@ -174,6 +174,19 @@ func (p *Plane) SetBudget(b fib.Budget) error {
 	return nil
 }
 
+// SetSlices replaces the slice sets. A label joins or leaves one in a single
+// write, with no route or label rewritten.
+func (p *Plane) SetSlices(sets []fib.SliceSet) (err error) {
+	p.change(func(now budget.Time) { err = p.core.SetSlices(now, sets) })
+	return err
+}
+
+// SliceSets lists the slice sets in the switch.
+func (p *Plane) SliceSets() (sets []fib.SliceSetStatus) {
+	p.locked(func(budget.Time) { sets = p.core.SliceSets() })
+	return sets
+}
+
 // SetInterfaces replaces the routed ports.
 func (p *Plane) SetInterfaces(interfaces []fib.Interface) error {
 	if err := validateInterfaces(interfaces); err != nil {
@@ -227,7 +240,7 @@ func (p *Plane) Degraded() (routes []fib.RouteStatus) {
 			}
 			return -1
 		}
-		return cmp.Or(cmp.Compare(b.Error, a.Error), cmp.Compare(a.Key.Table, b.Key.Table), a.Key.Prefix.Compare(b.Key.Prefix))
+		return cmp.Or(cmp.Compare(b.Error, a.Error), a.Key.Compare(b.Key))
 	})
 	return routes
 }

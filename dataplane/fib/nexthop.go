@@ -11,9 +11,6 @@ type Port uint32
 // MaxPort is the last front port: 510 is the CPU's, and 511 drops.
 const MaxPort Port = 509
 
-// Label is an MPLS label.
-type Label uint32
-
 // MAC is an Ethernet address.
 type MAC [6]byte
 

@@ -6,30 +6,12 @@ package fib
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 )
 
 // Owner names a client of the data plane, such as BGP. A table entry belongs
 // to the owner that asked for it first.
 type Owner string
-
-// Table is a routing table. A packet is looked up in the table that its DSCP
-// selects, and then in table 0.
-type Table uint8
-
-// Key identifies a route. The prefix has no host bits set.
-type Key struct {
-	Table  Table
-	Prefix netip.Prefix
-}
-
-func (k Key) String() string {
-	if k.Table == 0 {
-		return k.Prefix.String()
-	}
-	return fmt.Sprintf("%s in table %d", k.Prefix, k.Table)
-}
 
 // Action is what a route does with a packet.
 type Action uint8
@@ -39,10 +21,12 @@ const (
 	Forward Action = iota
 	// Drop discards packets.
 	Drop
-	// Local punts packets to the switch's own CPU.
+	// Local punts packets to the switch's own CPU. It is also the action of an [End] entry.
 	Local
 	// Remove takes the route out of the table.
 	Remove
+	// Sliced is seen only in a [RouteStatus]: a [SliceSet] has taken the route over.
+	Sliced
 )
 
 // Path is a next hop with its part of a route's traffic. Only the ratios of
@@ -59,6 +43,11 @@ type Route struct {
 	Action Action
 	// Paths is not empty when Action is Forward, and each weight is at least 1.
 	Paths []Path
+	// OutLabel is for a label's entry that forwards: packets leave with it in
+	// place of the key's label, under any that the next hop pushes. 0 is none.
+	OutLabel Label
+	// Exact routes have no tolerance: they share a group only for want of room.
+	Exact bool
 	// Protected routes are the last to be degraded.
 	Protected bool
 	// MinNextHops of the paths stay in use for as long as the budget allows.
@@ -67,16 +56,20 @@ type Route struct {
 
 // Validate reports what is wrong with the route, if anything.
 func (r Route) Validate() error {
-	switch p := r.Key.Prefix; {
-	case !p.IsValid() || p != p.Masked():
-		return fmt.Errorf("%s is not a prefix with its host bits clear", p)
+	switch err := r.Key.validate(); {
+	case err != nil:
+		return err
+	case r.Key.Use != 0 && r.Action != Remove && (r.Key.Use == End) != (r.Action == Local):
+		return errors.New("a label's entry has the action Local if the label ends here, and only then")
+	case r.OutLabel > MaxLabel || r.OutLabel != 0 && (r.Key.Use == 0 || r.Action != Forward):
+		return errors.New("an out label has 20 bits, and is for a label's entry that forwards")
 	case r.Action > Remove:
 		return fmt.Errorf("there is no action %d", r.Action)
 	case (r.Action == Forward) != (len(r.Paths) > 0):
 		return errors.New("a route has paths if it forwards, and only then")
 	case slices.ContainsFunc(r.Paths, func(p Path) bool { return p.Weight == 0 }):
 		return errors.New("a path has weight 0")
-	case slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Port > MaxPort || p.NextHop.Label >= 1<<20 }):
+	case slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Port > MaxPort || p.NextHop.Label > MaxLabel }):
 		return fmt.Errorf("a next hop has a port above %d, or a label of more than 20 bits", MaxPort)
 	}
 	return nil

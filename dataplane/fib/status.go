@@ -39,8 +39,9 @@ type RouteStatus struct {
 	// Installed says that the switch holds the route, and Paths where it leads.
 	Installed bool
 	Paths     []Path
-	// Class and Group are the ids that the route goes through, or 0.
+	// Class, Group and SliceSet are the ids that the route goes through, or 0.
 	Class, Group uint32
+	SliceSet     SliceSetID
 	// Error is the worst ratio of a next hop's installed share to its wanted
 	// share, less one.
 	Error float64
@@ -73,6 +74,9 @@ const (
 	IPv6Routes     ResourceName = "ipv6_routes"
 	IPv4DSCPRoutes ResourceName = "ipv4_dscp_routes"
 	IPv6DSCPRoutes ResourceName = "ipv6_dscp_routes"
+	Labels         ResourceName = "labels"
+	LocalLabels    ResourceName = "local_labels"
+	SliceSets      ResourceName = "slices"
 )
 
 // Resource is the use of one resource.

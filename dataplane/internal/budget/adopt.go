@@ -66,7 +66,7 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 		if r == nil {
 			r = c.newRoute(k)
 		}
-		c.attach(r, a.classAt(found.Via))
+		c.attach(r, a.classOf(found))
 		c.gauges[tableGauge(k)].add(1)
 		if first && !c.released {
 			c.hold(r)
@@ -85,7 +85,7 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 		}
 		c.enqueue(r)
 	}
-	c.adopted = true
+	c.adopted, c.setsStale = true, true
 	c.learn(nil)
 	c.keepFound()
 	c.owePlan()
@@ -119,6 +119,10 @@ func (c *Core) forgetSwitch() {
 			h.id, h.present, h.uses, h.progress = 0, false, 0, progress{}
 		}
 	}
+	for _, s := range c.sets {
+		*s = sliceSet{id: s.id, wanted: s.wanted, open: s.open}
+	}
+	clear(c.pinned)
 	for i := range c.gauges {
 		c.gauges[i].used, c.gauges[i].reach = 0, 0
 	}
@@ -149,6 +153,10 @@ func (c *Core) demandLike(cl *class) *demand {
 		return c.demandFor(terms{action: fib.Drop}, nil)
 	case ViaLocal:
 		return c.demandFor(terms{action: fib.Local}, nil)
+	case ViaSlices:
+		if cl.target.set.present {
+			return c.demandFor(terms{action: fib.Sliced, set: cl.target.set.id}, nil)
+		}
 	default:
 	}
 	var hops []weightedHop
@@ -161,7 +169,7 @@ func (c *Core) demandLike(cl *class) *demand {
 	if len(hops) == 0 {
 		return nil
 	}
-	return c.demandFor(terms{action: fib.Forward}, hops)
+	return c.demandFor(terms{action: fib.Forward, out: cl.out}, hops)
 }
 
 // An adoption turns ids back into objects. An id that is pointed at but
@@ -194,8 +202,14 @@ func (a adoption) adoptObjects(s Snapshot) {
 		g.spoiled = found.Spoiled || len(contents.Hops) == 0
 		a.fill(g, contents)
 	}
+	for id, found := range s.SliceSets {
+		set := a.setAt(id)
+		set.present, set.spoiled = true, found.Spoiled || len(found.Members) == 0
+		a.fillSet(set, found.Members)
+		a.gauges[sliceSetGauge].add(1)
+	}
 	for _, id := range slices.Sorted(maps.Keys(s.Classes)) {
-		cl := a.classAt(Via{ViaClass, id})
+		cl := a.classAt(Via{Kind: ViaClass, ID: id})
 		cl.present = true
 		cl.aim(a.targetAt(s.Classes[id]))
 		a.gauges[classGauge].add(1)
@@ -227,11 +241,29 @@ func (a adoption) targetAt(v Via) target {
 		return toHop(a.hopAt(v.ID))
 	case ViaGroup:
 		return toGroup(a.groupAt(v.ID))
+	case ViaSlices:
+		return target{kind: ViaSlices, set: a.setAt(v.ID)}
 	case ViaDrop, ViaLocal:
 		return target{kind: v.Kind}
 	default:
 		return target{}
 	}
+}
+
+// classOf is the class of a route that was found. The routes of a class have
+// one out label, so one that differs was changed by someone else.
+func (a adoption) classOf(found RouteState) *class {
+	v, out := found.Via, outLabelOf(found.Key, found.Via.Out)
+	if v.Out = fib.Label(out); v.Kind == ViaClass {
+		v.Out = 0
+	}
+	cl := a.classAt(v)
+	if len(cl.routes) == 0 {
+		cl.out = out
+	} else if cl.out != out {
+		return a.classAt(Via{})
+	}
+	return cl
 }
 
 func (a adoption) classAt(v Via) *class {
@@ -258,13 +290,18 @@ func (c *Core) Installed() Snapshot {
 	for _, g := range c.groups {
 		s.Groups[g.id] = GroupState{Members: c.members(g.Shape), Spoiled: g.spoiled}
 	}
+	for id, set := range c.sets {
+		if set.present {
+			s.SliceSets[id] = GroupState{Members: set.members, Spoiled: set.spoiled}
+		}
+	}
 	s.Routes = make([]RouteState, 0, len(c.all))
 	for _, cl := range c.classes {
 		if cl.id != 0 && cl.present {
 			s.Classes[cl.id] = cl.target.via()
 		}
 		for _, r := range cl.routes {
-			s.Routes = append(s.Routes, RouteState{r.key.public(), cl.via()})
+			s.Routes = append(s.Routes, RouteState{r.key.public(), cl.via(r.key)})
 		}
 	}
 	return s

@@ -32,7 +32,8 @@ func (c *Core) damp(r *route, wasCalm bool) {
 	if want == goal {
 		return
 	}
-	if want == nil || goal == nil || r.class == nil || quiet == 0 || want.action != goal.action || !want.within(goal.Hops) {
+	if want == nil || goal == nil || r.class == nil || quiet == 0 ||
+		want.action != goal.action || want.out != goal.out || want.set != goal.set || !want.within(goal.Hops) {
 		c.commit(r)
 		return
 	}

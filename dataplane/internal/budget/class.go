@@ -19,6 +19,7 @@ type target struct {
 	kind  ViaKind
 	hop   *hop
 	group *group
+	set   *sliceSet
 }
 
 func toHop(h *hop) target     { return target{kind: ViaNextHop, hop: h} }
@@ -27,9 +28,11 @@ func toGroup(g *group) target { return target{kind: ViaGroup, group: g} }
 func (t target) via() Via {
 	switch {
 	case t.hop != nil:
-		return Via{t.kind, t.hop.id}
+		return Via{Kind: t.kind, ID: t.hop.id}
 	case t.group != nil:
-		return Via{t.kind, t.group.id}
+		return Via{Kind: t.kind, ID: t.group.id}
+	case t.set != nil:
+		return Via{Kind: t.kind, ID: t.set.id}
 	}
 	return Via{Kind: t.kind}
 }
@@ -52,6 +55,7 @@ type class struct {
 	id      ID
 	present bool
 	target  target
+	out     outLabel // its routes' own, which no write to the class can change
 	routes  roster[*route]
 	joining int // routes on their way to it
 
@@ -76,16 +80,21 @@ func (cl *class) strays(goal *demand) int {
 	return 0
 }
 
-func (cl *class) via() Via {
+// via is the action of the route with this key.
+func (cl *class) via(k key) Via {
+	v := Via{Kind: ViaClass, ID: cl.id}
 	if cl.id == 0 {
-		return cl.target.via()
+		v = cl.target.via()
 	}
-	return Via{ViaClass, cl.id}
+	v.Out = cl.out.of(k)
+	return v
 }
 
 func (c *Core) newClass(id ID, d *demand, t target) *class {
 	cl := &class{id: id, present: id == 0}
-	c.classes.add(cl, inCore)
+	if c.classes.add(cl, inCore); d != nil {
+		cl.out = d.out
+	}
 	cl.bind(d)
 	cl.aim(t)
 	c.stir(cl)
@@ -130,11 +139,15 @@ func (cl *class) aim(t target) {
 		old.hop.uses--
 	} else if old.group != nil {
 		old.group.classes.remove(cl, inGroup)
+	} else if old.set != nil {
+		old.set.uses--
 	}
 	if cl.target = t; t.hop != nil {
 		t.hop.uses++
 	} else if t.group != nil {
 		t.group.classes.add(cl, inGroup)
+	} else if t.set != nil {
+		t.set.uses++
 	}
 }
 
@@ -154,6 +167,8 @@ func (c *Core) safe(t target, d *demand) bool {
 		return t.kind == ViaDrop
 	case d.action == fib.Local:
 		return t.kind == ViaLocal
+	case d.action == fib.Sliced:
+		return t.set != nil && t.set.id == d.set
 	case t.hop != nil:
 		return t.hop.present && slices.Contains(d.Hops, t.hop.number)
 	}
@@ -174,7 +189,7 @@ func (c *Core) rebindClasses() {
 		}
 		cl.voted = true
 		old, d := cl.demand, commonestGoal(cl.routes)
-		if d == nil || cl.id != 0 && d.action != fib.Forward || !cl.found && len(cl.routes) <= smallClass && len(d.classes) > 0 {
+		if d == nil || d.out != cl.out || cl.id != 0 && d.action != fib.Forward || !cl.found && len(cl.routes) <= smallClass && len(d.classes) > 0 {
 			cl.bind(nil)
 			continue
 		}

@@ -62,6 +62,7 @@ type Core struct {
 	planning
 	queues
 	holding
+	slicing
 
 	wantedGroups, peakWantedGroups int
 
@@ -91,6 +92,7 @@ func New(cfg Config) *Core {
 	c.hops.init()
 	c.ticks = map[Time][]*route{}
 	c.parked = map[*route]*demand{}
+	c.sets, c.pinned = map[ID]*sliceSet{}, map[fib.Label]int{}
 	for i := range c.gauges {
 		c.gauges[i] = gauge{stated: unlimited, learned: unlimited}
 	}
@@ -107,9 +109,10 @@ func (c *Core) Next(now Time) []Op {
 		c.round++
 		c.batch, c.stale, c.wake = nil, false, Never
 
-		c.commitQuiet()
 		c.retryRefused()
 		c.probeLimits()
+		c.updateSlices()
+		c.commitQuiet()
 		c.rebindClasses()
 		c.placeDemands()
 		c.tidyAtPace()
@@ -149,6 +152,8 @@ func (c *Core) Done(now Time, batch []Op) {
 			c.hopDone(op)
 		case Group:
 			c.groupDone(op)
+		case SliceSet:
+			c.setDone(op)
 		case Class:
 			c.classDone(op)
 		case Route:

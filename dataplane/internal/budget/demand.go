@@ -35,12 +35,16 @@ type demand struct {
 
 // terms are what a route asks for besides its paths.
 type terms struct {
-	action    fib.Action
-	protected bool
-	minHops   int
+	action           fib.Action
+	protected, exact bool
+	minHops          int
+	out              outLabel
+	set              ID // of a sliced route
 }
 
-func termsOf(r fib.Route) terms { return terms{r.Action, r.Protected, r.MinNextHops} }
+func termsOf(r fib.Route) terms {
+	return terms{action: r.Action, protected: r.Protected, exact: r.Exact, minHops: r.MinNextHops, out: outLabelOf(r.Key, r.OutLabel)}
+}
 
 type weightedHop struct {
 	*hop
@@ -54,8 +58,12 @@ func (c *Core) demandFor(t terms, hops []weightedHop) *demand {
 	t.minHops = max(1, min(t.minHops, len(hops)))
 	k := binary.AppendUvarint(append(buf[:0], byte(t.action), 0), uint64(t.minHops))
 	if t.protected {
-		k[1] = 1
+		k[1] |= 1
 	}
+	if t.exact {
+		k[1] |= 2
+	}
+	k = binary.AppendUvarint(binary.AppendUvarint(k, uint64(t.out)), uint64(t.set))
 	for _, h := range hops {
 		k = binary.AppendUvarint(binary.AppendUvarint(k, uint64(h.number)), h.weight)
 	}
@@ -76,7 +84,7 @@ func (c *Core) demandFor(t terms, hops []weightedHop) *demand {
 		d.Hops[i], d.weights[i], d.Shares[i] = h.number, h.weight, float64(h.weight)/sum
 		d.heaviest = max(d.heaviest, h.weight)
 	}
-	d.Salt, d.Least = uint32(salt>>32), t.minHops
+	d.Salt, d.Least, d.Exact = uint32(salt>>32), t.minHops, t.exact
 	c.demands[d.key] = d
 	return d
 }

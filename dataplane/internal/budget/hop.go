@@ -76,6 +76,8 @@ func (t *hopTable) forget(h *hop) {
 	t.spare = append(t.spare, h.number)
 }
 
+func (c *Core) hopUp(n share.Hop) bool { return !c.hops.byNumber[n].down }
+
 func (t *hopTable) isDown(v fib.NextHop) bool { return t.downHops[v] || t.downPorts[v.Port] }
 
 // compareHops is the order of every list of hops. It goes by value so that it

@@ -15,16 +15,25 @@ const (
 	slotGauge
 	classGauge
 	hopGauge
-	routeGauge // four of them: see tableGauge
-	gaugeCount = routeGauge + 4
+	routeGauge      // four of them: see tableGauge
+	labelGauge      = routeGauge + 4
+	localLabelGauge = labelGauge + 1
+	sliceSetGauge   = labelGauge + 2
+	gaugeCount      = labelGauge + 3
 )
 
 var gaugeNames = [gaugeCount]fib.ResourceName{
 	fib.Groups, fib.Members, fib.Classes, fib.NextHops,
 	fib.IPv4Routes, fib.IPv6Routes, fib.IPv4DSCPRoutes, fib.IPv6DSCPRoutes,
+	fib.Labels, fib.LocalLabels, fib.SliceSets,
 }
 
 func tableGauge(k key) int {
+	if k.use == fib.End {
+		return localLabelGauge
+	} else if k.use != 0 {
+		return labelGauge
+	}
 	g := routeGauge
 	if k.v6 {
 		g++
@@ -171,6 +180,8 @@ func (c *Core) learn(batch []Op) {
 		case op.Verb == Modify:
 		case op.Object == NextHop:
 			c.lower(hopGauge, c.gauges[hopGauge].used)
+		case op.Object == SliceSet:
+			c.lower(sliceSetGauge, c.gauges[sliceSetGauge].used)
 		case op.Object == Class:
 			c.lower(classGauge, c.gauges[classGauge].used)
 		default:

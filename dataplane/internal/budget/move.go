@@ -53,7 +53,7 @@ func (c *Core) enqueue(r *route) {
 	queue := changes
 	if r.class == nil {
 		queue = arrivals
-	} else if r.goal == nil || !c.safe(r.class.target, r.goal) {
+	} else if r.goal == nil || r.class.out != r.goal.out || !c.safe(r.class.target, r.goal) {
 		queue = losses
 	}
 	r.enter(queue, &c.turns[queue])
@@ -123,6 +123,10 @@ func (c *Core) move(r *route) bool {
 	if r.queued&(1<<forRetry) != 0 {
 		return true
 	}
+	if r.goal == nil && r.key.use == fib.Start && c.pinned[r.key.label()] > 0 {
+		c.retryLater(r)
+		return true
+	}
 	if r.goal == nil {
 		op.Verb, r.writing = Delete, true
 		c.emit(op)
@@ -145,7 +149,7 @@ func (c *Core) move(r *route) bool {
 	}
 	c.tidyOwed = c.tidyOwed || r.untidy && cl != r.class
 	r.waits, r.untidy = 0, false
-	if r.class != nil && r.class.via() == cl.via() {
+	if r.class != nil && r.class.via(r.key) == cl.via(r.key) {
 		c.attach(r, cl)
 		c.stale = true
 		return true
@@ -154,7 +158,7 @@ func (c *Core) move(r *route) bool {
 		op.Verb = Insert
 		c.gauges[table].add(1)
 	}
-	op.Via, op.class, r.writing = cl.via(), cl, true
+	op.Via, op.class, r.writing = cl.via(r.key), cl, true
 	cl.joining++
 	c.emit(op)
 	return true
@@ -202,6 +206,7 @@ func (c *Core) classesFor(d *demand) bool { return c.Profile.Classes && d.action
 
 // attach records where a route now points: nowhere, if cl is nil.
 func (c *Core) attach(r *route, cl *class) {
+	c.noteLabel(r)
 	var rate float64
 	if old := r.class; old != nil {
 		rate = old.rate / float64(len(old.routes))

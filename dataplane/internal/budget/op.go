@@ -2,7 +2,7 @@ package budget
 
 import "github.com/headgate/headgate/dataplane/fib"
 
-// ID names a next hop, group or class in the switch. It is never 0.
+// ID names a next hop, group, slice set or class in the switch. It is never 0.
 type ID uint32
 
 // Object is a kind of thing in the switch.
@@ -12,6 +12,7 @@ type Object uint8
 const (
 	NextHop Object = iota
 	Group
+	SliceSet
 	Class
 	Route
 )
@@ -37,15 +38,18 @@ const (
 	ViaClass
 	ViaDrop
 	ViaLocal
+	ViaSlices
 )
 
 // Via is the action of a route or class.
 type Via struct {
 	Kind ViaKind
 	ID   ID
+	// Out is the out label of a label's entry.
+	Out fib.Label
 }
 
-// Member is a next hop in a group.
+// Member is a next hop in a group, or a label in a slice set.
 type Member struct {
 	NextHop ID
 	Weight  uint32
@@ -68,7 +72,7 @@ const (
 type Op struct {
 	Verb   Verb
 	Object Object
-	// ID names a next hop, group or class, and Key a route.
+	// Key names a route, and ID anything else.
 	ID  ID
 	Key fib.Key
 
@@ -85,12 +89,13 @@ type Op struct {
 
 	hop   *hop
 	group *group
+	set   *sliceSet
 	class *class
 	route *route
 	to    target // of a class
 }
 
-// GroupState is a group as it was read from the switch.
+// GroupState is a group or a slice set as it was read from the switch.
 type GroupState struct {
 	Members []Member
 	// Spoiled groups are incomplete, or not in the form that we write.
@@ -105,13 +110,14 @@ type RouteState struct {
 
 // Snapshot is all that a switch holds.
 type Snapshot struct {
-	NextHops map[ID]fib.NextHop
-	Groups   map[ID]GroupState
-	Classes  map[ID]Via
-	Routes   []RouteState
+	NextHops  map[ID]fib.NextHop
+	Groups    map[ID]GroupState
+	SliceSets map[ID]GroupState
+	Classes   map[ID]Via
+	Routes    []RouteState
 }
 
 // NewSnapshot is an empty switch.
 func NewSnapshot() Snapshot {
-	return Snapshot{NextHops: map[ID]fib.NextHop{}, Groups: map[ID]GroupState{}, Classes: map[ID]Via{}}
+	return Snapshot{NextHops: map[ID]fib.NextHop{}, Groups: map[ID]GroupState{}, SliceSets: map[ID]GroupState{}, Classes: map[ID]Via{}}
 }

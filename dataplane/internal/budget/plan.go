@@ -160,6 +160,6 @@ func (c *Core) judge() {
 			continue
 		}
 		c.scale.Load(c.wish(d))
-		d.met = c.scale.Grade(d.planned()).Meets(share.Grade{Over: 1, Hops: len(d.Hops)}, c.Budget.Tolerance)
+		d.met = c.scale.Grade(d.planned()).Meets(share.Grade{Over: 1, Hops: len(d.Hops)}, d.Tolerance(c.Budget.Tolerance))
 	}
 }

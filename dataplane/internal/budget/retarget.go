@@ -14,6 +14,8 @@ func (c *Core) destination(d *demand, k key) (target, readiness) {
 		return target{kind: ViaDrop}, ready
 	case d.action == fib.Local:
 		return target{kind: ViaLocal}, ready
+	case d.action == fib.Sliced:
+		return target{kind: ViaSlices, set: c.setAt(d.set)}, ready
 	case s == nil:
 		h := c.loneHop(d, k)
 		return toHop(h), c.ensureHop(h)
@@ -160,6 +162,7 @@ func (c *Core) classDone(op *Op) {
 		cl.present = false
 	default:
 		cl.present = true
+		c.setsStale = c.setsStale || len(cl.target.contents().Hops) == 0
 		cl.aim(op.to)
 	}
 }

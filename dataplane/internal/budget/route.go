@@ -1,37 +1,11 @@
 package budget
 
 import (
-	"encoding/binary"
 	"fmt"
-	"net/netip"
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
 )
-
-// key is a fib.Key in half the bytes, and with no pointer for the collector to follow.
-type key struct {
-	addr  [16]byte
-	bits  uint8
-	table fib.Table
-	v6    bool
-}
-
-func keyOf(k fib.Key) key {
-	return key{addr: k.Prefix.Addr().As16(), bits: uint8(k.Prefix.Bits()), table: k.Table, v6: k.Prefix.Addr().Is6()}
-}
-
-func (k key) public() fib.Key {
-	addr := netip.AddrFrom16(k.addr)
-	if !k.v6 {
-		addr = addr.Unmap()
-	}
-	return fib.Key{Table: k.table, Prefix: netip.PrefixFrom(addr, int(k.bits))}
-}
-
-func (k key) hash() uint64 {
-	return mix(mix(binary.BigEndian.Uint64(k.addr[:8])+uint64(k.bits)) ^ binary.BigEndian.Uint64(k.addr[8:]))
-}
 
 type route struct {
 	listed
@@ -46,8 +20,8 @@ type route struct {
 	writing bool
 
 	owner *owner
-	// asked is the owner's word; want is that less the next hops that are
-	// down; goal is want once it has been quiet. All are nil after a removal.
+	// asked is the owner's word; want is its slice set, or that less the next
+	// hops that are down; goal is want once it has been quiet. All are nil after a removal.
 	asked, want, goal *demand
 	since, due        Time   // of the difference between want and goal
 	class             *class // nil: not in the switch
@@ -151,11 +125,12 @@ func (c *Core) ask(r *route, o *owner, d *demand) {
 
 // rewant works out the route's want afresh.
 func (c *Core) rewant(r *route) {
-	want := r.asked
-	if want != nil {
+	c.noteLabel(r)
+	want := c.steer(r)
+	if want != nil && want.action == fib.Forward {
 		if want = c.live(want); want == nil {
 			// With every next hop down, no write would help.
-			if want = r.asked; r.want != nil && r.want.action == fib.Forward && want.within(r.want.Hops) {
+			if want = r.asked; r.want != nil && r.want.action == fib.Forward && r.want.out == want.out && want.within(r.want.Hops) {
 				return
 			}
 		}

@@ -85,7 +85,7 @@ func (c *Core) place(d *demand) {
 		c.assign(d, nil)
 		return
 	}
-	wish, room := c.wish(d), c.settledRoom()
+	wish, room, tolerance := c.wish(d), c.settledRoom(), d.Tolerance(c.Budget.Tolerance)
 	ideal := wish.Reduce(c.rules, c.room().Slots)
 	if ideal.Lone() || c.shapes[ideal.Key()] != nil {
 		c.assign(d, c.shapeFor(ideal))
@@ -98,20 +98,20 @@ func (c *Core) place(d *demand) {
 			best, grade = s, g
 		}
 	}
-	if c.Budget.Tolerance > 0 || !c.affords(room, ideal) {
+	if tolerance > 0 || !c.affords(room, ideal) {
 		for _, s := range c.planned {
 			consider(s.Shape)
 		}
 	}
 	want := c.scale.Grade(ideal)
-	if !grade.Meets(want, c.Budget.Tolerance) && c.plannedRoom.Groups < room.Groups {
+	if !grade.Meets(want, tolerance) && c.plannedRoom.Groups < room.Groups {
 		if c.affords(room, ideal) {
 			best, grade = ideal, want
 		} else {
 			consider(wish.Reduce(c.rules, room.Slots-c.plannedRoom.Slots))
 		}
 	}
-	d.met = grade.Meets(want, c.Budget.Tolerance)
+	d.met = grade.Meets(want, tolerance)
 	c.assign(d, c.shapeFor(best))
 }
 
@@ -141,7 +141,7 @@ func (c *Core) improve(d *demand) {
 	wish, had := c.wish(d), d.planned()
 	ideal := wish.Reduce(c.rules, c.room().Slots)
 	c.scale.Load(wish)
-	if d.met = c.scale.Grade(had).Meets(c.scale.Grade(ideal), c.Budget.Tolerance); d.met {
+	if d.met = c.scale.Grade(had).Meets(c.scale.Grade(ideal), wish.Tolerance(c.Budget.Tolerance)); d.met {
 		return
 	}
 	c.assign(d, nil)

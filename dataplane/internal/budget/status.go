@@ -110,6 +110,8 @@ func (c *Core) routeStatus(r *route, v verdict) fib.RouteStatus {
 		s.Installed, s.Class, s.Paths = true, uint32(cl.id), c.paths(cl.target.contents())
 		if g := cl.target.group; g != nil {
 			s.Group = uint32(g.id)
+		} else if set := cl.target.set; set != nil {
+			s.SliceSet = fib.SliceSetID(set.id)
 		}
 	}
 	return s

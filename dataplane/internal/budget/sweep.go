@@ -31,6 +31,7 @@ func (c *Core) sweep() {
 		}
 	}
 	c.astir = slices.DeleteFunc(c.astir, func(cl *class) bool { return !cl.astir })
+	c.sweepSets()
 	for _, g := range c.groups {
 		if c.expired(&g.progress, len(g.classes)+g.joining == 0 && g.shape == nil && g.busy != c.round) {
 			c.emit(Op{Verb: Delete, Object: Group, ID: g.id, group: g})

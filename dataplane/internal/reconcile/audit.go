@@ -19,7 +19,7 @@ type Audit struct {
 
 // NewAudit starts an audit between batches, before the switch is read.
 func (r *Reconciler) NewAudit(want budget.Snapshot) *Audit {
-	a := &Audit{want: want, members: len(r.members), routes: map[fib.Key]bool{}}
+	a := &Audit{want: want, members: len(r.groups.members) + len(r.sets.members), routes: map[fib.Key]bool{}}
 	if r.Leftovers() {
 		a.members = -1
 	}
@@ -54,10 +54,13 @@ func (a *Audit) Drift(got *Contents) string {
 	if id, ok := differing(a.want.Groups, got.Groups, a.objects[budget.Group], sameGroup); ok {
 		return fmt.Sprintf("group %d", id)
 	}
+	if id, ok := differing(a.want.SliceSets, got.SliceSets, a.objects[budget.SliceSet], sameGroup); ok {
+		return fmt.Sprintf("slice set %d", id)
+	}
 	if k, ok := differing(byKey(a.want.Routes), byKey(got.Routes), a.routes, equal); ok {
 		return "route " + k.String()
 	}
-	if len(a.objects[budget.Group]) == 0 && a.members >= 0 && a.members != len(got.selector.members) {
+	if len(a.objects[budget.Group])+len(a.objects[budget.SliceSet]) == 0 && a.members >= 0 && a.members != len(got.groups.members)+len(got.sets.members) {
 		return "the selector's members"
 	}
 	return ""

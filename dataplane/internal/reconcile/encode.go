@@ -38,11 +38,15 @@ func direct(a *p4rt.Action) *p4rt.TableAction {
 
 func (s *Schema) viaAction(v budget.Via) *p4rt.Action { return s.via[v.Kind].call(number(v.ID)) }
 
-func (s *Schema) toNextHop(id budget.ID) *p4rt.Action {
-	return s.viaAction(budget.Via{Kind: budget.ViaNextHop, ID: id})
-}
-
 func (s *Schema) routeEntry(k fib.Key) *p4rt.TableEntry {
+	switch k.Use {
+	case fib.End:
+		return s.localLabels.entry(nil, number(k.Label))
+	case fib.Transit:
+		return s.labels.entry(nil, number(k.Label), number(uint8(1)))
+	case fib.Start:
+		return s.labels.entry(nil, number(k.Label), number(uint8(0)))
+	}
 	at := 0
 	if k.Prefix.Addr().Is6() {
 		at++
@@ -78,31 +82,14 @@ func (s *Schema) tableEntry(op *budget.Op) *p4rt.TableEntry {
 	case op.Verb == budget.Delete:
 	case op.Object == budget.NextHop:
 		e.Action = direct(s.setNextHop.call(number(h.Port), macBytes(h.MAC), number(h.Label)))
+	case op.Key.Use == fib.End:
+		e.Action = direct(s.endLabel.call())
+	case op.Key.Use != 0:
+		e.Action = direct(s.labelVia[op.Via.Kind].call(number(op.Via.ID), number(op.Via.Out)))
 	default:
 		e.Action = direct(s.viaAction(op.Via))
 	}
 	return e
-}
-
-func (s *Schema) actionSet(members []budget.Member) *p4rt.TableAction {
-	set := &p4rt.ActionProfileActionSet{}
-	for _, m := range members {
-		set.ActionProfileActions = append(set.ActionProfileActions, &p4rt.ActionProfileAction{Action: s.toNextHop(m.NextHop), Weight: int32(m.Weight)})
-	}
-	return &p4rt.TableAction{Type: &p4rt.TableAction_ActionProfileActionSet{ActionProfileActionSet: set}}
-}
-
-func (s *Schema) selectorGroup(id budget.ID, slots []slot) *p4rt.Entity {
-	g := &p4rt.ActionProfileGroup{ActionProfileId: s.selector, GroupId: uint32(id)}
-	for _, m := range slots {
-		g.Members = append(g.Members, &p4rt.ActionProfileGroup_Member{MemberId: uint32(m.member), Weight: m.weight})
-	}
-	return &p4rt.Entity{Entity: &p4rt.Entity_ActionProfileGroup{ActionProfileGroup: g}}
-}
-
-func (s *Schema) selectorMember(id memberID, action *p4rt.Action) *p4rt.Entity {
-	m := &p4rt.ActionProfileMember{ActionProfileId: s.selector, MemberId: uint32(id), Action: action}
-	return &p4rt.Entity{Entity: &p4rt.Entity_ActionProfileMember{ActionProfileMember: m}}
 }
 
 func entity(e *p4rt.TableEntry) *p4rt.Entity {

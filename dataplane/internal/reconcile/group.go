@@ -16,97 +16,93 @@ type heldGroup struct {
 	slots           []slot
 }
 
-func (r *Reconciler) groupEntry(id budget.ID, action *p4rt.TableAction) *p4rt.Entity {
-	return entity(r.groups.entry(action, number(id)))
-}
-
-func (r *Reconciler) setSlots(g *heldGroup, slots []slot) {
-	r.use(slots, 1)
-	r.use(g.slots, -1)
+func (s *selector) setSlots(g *heldGroup, slots []slot) {
+	s.use(slots, 1)
+	s.use(g.slots, -1)
 	g.slots = slots
 }
 
 // contents is the entity that holds a group's next hops.
-func (r *Reconciler) contents(id budget.ID, members []budget.Member) *p4rt.Entity {
-	if r.form == fib.OneShot {
-		return r.groupEntry(id, r.actionSet(members))
+func (s *selector) contents(id budget.ID, members []budget.Member) *p4rt.Entity {
+	if s.form == fib.OneShot {
+		return s.groupEntry(id, s.actionSet(members))
 	}
-	return r.selectorGroup(id, slotsOf(r.form, members))
+	return s.selectorGroup(id, slotsOf(s.form, members))
 }
 
-func (r *Reconciler) writeGroup(op *budget.Op) {
-	slots := slotsOf(r.form, op.Members)
-	if op.Outcome = r.membersOutcome(slots); op.Outcome != budget.Done {
+func (s *selector) writeGroup(op *budget.Op) {
+	slots := slotsOf(s.form, op.Members)
+	if op.Outcome = s.membersOutcome(slots); op.Outcome != budget.Done {
 		return
 	}
 	if op.Verb == budget.Insert {
-		r.insertGroup(op, slots)
+		s.insertGroup(op, slots)
 	} else {
-		r.modifyGroup(op, slots)
+		s.modifyGroup(op, slots)
 	}
 }
 
-func (r *Reconciler) insertGroup(op *budget.Op, slots []slot) {
-	g := &heldGroup{entry: r.form == fib.OneShot, selector: r.form != fib.OneShot}
-	r.held[op.ID] = g
-	r.setSlots(g, slots)
+func (s *selector) insertGroup(op *budget.Op, slots []slot) {
+	g := &heldGroup{entry: s.form == fib.OneShot, selector: s.form != fib.OneShot}
+	s.held[op.ID] = g
+	s.setSlots(g, slots)
 	var then func(error)
 	then = func(err error) {
-		if op.Outcome = r.outcome(budget.Insert, err); op.Outcome != budget.Done {
+		if op.Outcome = s.outcome(budget.Insert, err); op.Outcome != budget.Done {
 			// bmv2 can leave an empty group behind when it refuses one.
-			r.deleteGroup(op.ID, func(gone bool) { op.Spoiled = !gone })
+			s.deleteGroup(op.ID, func(gone bool) { op.Spoiled = !gone })
 		} else if !g.entry {
 			g.entry = true
 			toGroup := &p4rt.TableAction{Type: &p4rt.TableAction_ActionProfileGroupId{ActionProfileGroupId: uint32(op.ID)}}
-			r.add(p4rt.Update_INSERT, r.groupEntry(op.ID, toGroup), then)
+			s.add(p4rt.Update_INSERT, s.groupEntry(op.ID, toGroup), then)
 		}
 	}
-	r.add(p4rt.Update_INSERT, r.contents(op.ID, op.Members), then)
+	s.add(p4rt.Update_INSERT, s.contents(op.ID, op.Members), then)
 }
 
 // modifyGroup allows for a refused change having been half applied.
-func (r *Reconciler) modifyGroup(op *budget.Op, slots []slot) {
-	g := r.held[op.ID]
+func (s *selector) modifyGroup(op *budget.Op, slots []slot) {
+	g := s.held[op.ID]
 	before := g.slots
-	r.setSlots(g, slices.Concat(before, slots))
-	r.add(p4rt.Update_MODIFY, r.contents(op.ID, op.Members), func(err error) {
-		if op.Outcome = r.outcome(budget.Modify, err); op.Outcome == budget.Done {
-			r.setSlots(g, slots)
+	s.setSlots(g, slices.Concat(before, slots))
+	s.add(p4rt.Update_MODIFY, s.contents(op.ID, op.Members), func(err error) {
+		if op.Outcome = s.outcome(budget.Modify, err); op.Outcome == budget.Done {
+			s.setSlots(g, slots)
 			return
 		}
 		if op.Spoiled = true; op.Undo == nil {
 			return
 		}
-		r.add(p4rt.Update_MODIFY, r.contents(op.ID, op.Undo), func(err error) {
+		s.add(p4rt.Update_MODIFY, s.contents(op.ID, op.Undo), func(err error) {
 			if op.Spoiled = err != nil; err == nil {
-				r.setSlots(g, before)
+				s.setSlots(g, before)
 			}
 		})
 	})
 }
 
 // deleteGroup removes whatever there is of a group.
-func (r *Reconciler) deleteGroup(id budget.ID, then func(gone bool)) {
-	g := r.held[id]
+func (s *selector) deleteGroup(id budget.ID, then func(gone bool)) {
+	g := s.held[id]
 	if g == nil {
 		then(true)
 		return
 	}
-	part, e := &g.entry, r.groupEntry(id, nil)
+	part, e := &g.entry, s.groupEntry(id, nil)
 	if !g.entry {
-		part, e = &g.selector, r.selectorGroup(id, nil)
+		part, e = &g.selector, s.selectorGroup(id, nil)
 	}
 	if !*part {
-		r.setSlots(g, nil)
-		delete(r.held, id)
+		s.setSlots(g, nil)
+		delete(s.held, id)
 		then(true)
 		return
 	}
-	r.add(p4rt.Update_DELETE, e, func(err error) {
+	s.add(p4rt.Update_DELETE, e, func(err error) {
 		if *part = !absent(err); *part {
 			then(false)
 		} else {
-			r.deleteGroup(id, then)
+			s.deleteGroup(id, then)
 		}
 	})
 }

@@ -59,15 +59,15 @@ func slotsOf(form fib.GroupForm, members []budget.Member) (slots []slot) {
 
 // insertMembers starts to insert the members that a group needs, and says
 // whether it must wait for any.
-func (r *Reconciler) insertMembers(op *budget.Op, maxMembers int) (wait bool) {
-	for _, s := range slotsOf(r.form, op.Members) {
-		m := r.members[s.member]
+func (s *selector) insertMembers(op *budget.Op, maxMembers int) (wait bool) {
+	for _, slot := range slotsOf(s.form, op.Members) {
+		m := s.members[slot.member]
 		// Members that could not be deleted still take their room.
-		if m == nil && len(r.members) < maxMembers {
+		if m == nil && len(s.members) < maxMembers {
 			m = &member{outcome: budget.Refused}
-			r.members[s.member], r.unused[s.member] = m, true
-			r.add(p4rt.Update_INSERT, r.selectorMember(s.member, r.toNextHop(s.member.nextHop())), func(err error) {
-				m.outcome = r.outcome(budget.Insert, err)
+			s.members[slot.member], s.unused[slot.member] = m, true
+			s.add(p4rt.Update_INSERT, s.selectorMember(slot.member, s.memberAction(slot.member.nextHop())), func(err error) {
+				m.outcome = s.outcome(budget.Insert, err)
 			})
 		}
 		wait = wait || m != nil && m.outcome != budget.Done
@@ -76,9 +76,9 @@ func (r *Reconciler) insertMembers(op *budget.Op, maxMembers int) (wait bool) {
 }
 
 // membersOutcome is Done if all the members are in the switch.
-func (r *Reconciler) membersOutcome(slots []slot) budget.Outcome {
-	for _, s := range slots {
-		if m := r.members[s.member]; m == nil || m.foreign {
+func (s *selector) membersOutcome(slots []slot) budget.Outcome {
+	for _, slot := range slots {
+		if m := s.members[slot.member]; m == nil || m.foreign {
 			return budget.Refused
 		} else if m.outcome != budget.Done {
 			return m.outcome
@@ -103,16 +103,13 @@ func (s selectorState) use(slots []slot, by int) {
 
 // sweepMembers deletes the members that no group holds. One whose insertion
 // failed is deleted too, in case it half took effect.
-func (r *Reconciler) sweepMembers() {
-	for _, id := range slices.Sorted(maps.Keys(r.unused)) {
-		r.add(p4rt.Update_DELETE, r.selectorMember(id, nil), func(err error) {
+func (s *selector) sweepMembers() {
+	for _, id := range slices.Sorted(maps.Keys(s.unused)) {
+		s.add(p4rt.Update_DELETE, s.selectorMember(id, nil), func(err error) {
 			if absent(err) {
-				delete(r.members, id)
-				delete(r.unused, id)
+				delete(s.members, id)
+				delete(s.unused, id)
 			}
 		})
 	}
 }
-
-// Leftovers says that executing an empty batch would have something to delete.
-func (r *Reconciler) Leftovers() bool { return len(r.unused) > 0 }

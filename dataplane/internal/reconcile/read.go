@@ -1,13 +1,8 @@
 package reconcile
 
 import (
-	"cmp"
 	"context"
 	"net/netip"
-	"slices"
-
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
@@ -17,22 +12,26 @@ import (
 // Contents is what was read from a switch.
 type Contents struct {
 	budget.Snapshot
-	selector selectorState
+	groups, sets selectorState
 }
 
 // Adopt makes the reconciler's books those of the switch, and returns the budget's part.
 func (r *Reconciler) Adopt(c *Contents) budget.Snapshot {
-	r.selectorState, r.pending, r.drifted = c.selector, nil, false
+	r.groups.selectorState, r.sets.selectorState, r.pending, r.drifted = c.groups, c.sets, nil, false
 	return c.Snapshot
 }
 
 // Read reads every table that the reconciler writes, but for the interfaces.
 func (r *Reconciler) Read(ctx context.Context) (*Contents, error) {
-	c := &Contents{Snapshot: budget.NewSnapshot(), selector: newSelectorState()}
-	if err := r.readGroups(ctx, c); err != nil {
+	c := &Contents{Snapshot: budget.NewSnapshot()}
+	var err error
+	if c.groups, err = r.groups.read(ctx, c.Groups); err != nil {
 		return nil, err
 	}
-	err := r.readTable(ctx, r.nextHops, func(e *p4rt.TableEntry) {
+	if c.sets, err = r.sets.read(ctx, c.SliceSets); err != nil {
+		return nil, err
+	}
+	err = r.readTable(ctx, r.nextHops, func(e *p4rt.TableEntry) {
 		args := r.setNextHop.arguments(e.GetAction().GetAction())
 		h := fib.NextHop{Port: fib.Port(p4rt.Uint(args(0))), Label: fib.Label(p4rt.Uint(args(2)))}
 		p4rt.Pad(h.MAC[:], args(1))
@@ -41,7 +40,7 @@ func (r *Reconciler) Read(ctx context.Context) (*Contents, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = r.readTable(ctx, r.classes, func(e *p4rt.TableEntry) { c.Classes[idOf(e)] = r.viaOf(e.GetAction().GetAction()) })
+	err = r.readTable(ctx, r.classes, func(e *p4rt.TableEntry) { c.Classes[idOf(e)] = r.via.of(e.GetAction().GetAction()) })
 	if err != nil {
 		return nil, err
 	}
@@ -49,14 +48,34 @@ func (r *Reconciler) Read(ctx context.Context) (*Contents, error) {
 		err := r.readTable(ctx, t.object, func(e *p4rt.TableEntry) {
 			// No packet looks for table 0 among the DSCP tables.
 			if k := t.keyOf(e); t.dscp == (k.Table != 0) {
-				c.Routes = append(c.Routes, budget.RouteState{Key: k, Via: r.viaOf(e.GetAction().GetAction())})
+				c.Routes = append(c.Routes, budget.RouteState{Key: k, Via: r.via.of(e.GetAction().GetAction())})
 			}
 		})
 		if err != nil {
 			return nil, err
 		}
 	}
-	return c, nil
+	return c, r.readLabels(ctx, c)
+}
+
+func (r *Reconciler) readLabels(ctx context.Context, c *Contents) error {
+	err := r.readTable(ctx, r.localLabels, func(e *p4rt.TableEntry) {
+		c.Routes = append(c.Routes, budget.RouteState{Key: fib.Key{Use: fib.End, Label: fib.Label(idOf(e))}, Via: budget.Via{Kind: budget.ViaLocal}})
+	})
+	if err != nil {
+		return err
+	}
+	return r.readTable(ctx, r.labels, func(e *p4rt.TableEntry) {
+		k := fib.Key{Use: fib.Start}
+		for _, m := range e.GetMatch() {
+			if value := p4rt.Uint(m.GetExact().GetValue()); m.GetFieldId() == r.labels.parts[0] {
+				k.Label = fib.Label(value)
+			} else if value == 1 {
+				k.Use = fib.Transit
+			}
+		}
+		c.Routes = append(c.Routes, budget.RouteState{Key: k, Via: r.labelVia.of(e.GetAction().GetAction())})
+	})
 }
 
 func (r *Reconciler) readTable(ctx context.Context, table object, visit func(*p4rt.TableEntry)) error {
@@ -65,75 +84,6 @@ func (r *Reconciler) readTable(ctx context.Context, table object, visit func(*p4
 			visit(entry)
 		}
 	})
-}
-
-func (r *Reconciler) readGroups(ctx context.Context, c *Contents) error {
-	leads := map[memberID]budget.ID{}
-	held := func(id budget.ID) *heldGroup {
-		if c.selector.held[id] == nil {
-			c.selector.held[id] = &heldGroup{}
-		}
-		return c.selector.held[id]
-	}
-	err := r.target.Read(ctx, []*p4rt.Entity{r.selectorMember(0, nil), r.selectorGroup(0, nil)}, func(e *p4rt.Entity) {
-		if m := e.GetActionProfileMember(); m != nil {
-			id := memberID(m.GetMemberId())
-			leads[id] = r.viaOf(m.GetAction()).ID
-			c.selector.members[id], c.selector.unused[id] = &member{foreign: leads[id] != id.nextHop()}, true
-		} else if found := e.GetActionProfileGroup(); found != nil {
-			g := held(budget.ID(found.GetGroupId()))
-			g.selector = true
-			for _, m := range found.GetMembers() {
-				g.slots = append(g.slots, slot{memberID(m.GetMemberId()), m.GetWeight()})
-			}
-		}
-	})
-	// bmv2 refuses to list the members and groups of a selector that holds one-shot sets.
-	if err != nil && status.Code(err) != codes.InvalidArgument {
-		return err
-	}
-	actions := map[budget.ID]*p4rt.TableAction{}
-	err = r.readTable(ctx, r.groups, func(e *p4rt.TableEntry) {
-		held(idOf(e)).entry, actions[idOf(e)] = true, e.GetAction()
-	})
-	for id, g := range c.selector.held {
-		c.Groups[id] = r.groupState(id, g, actions[id], leads)
-		g.slots = slices.DeleteFunc(g.slots, func(s slot) bool { return c.selector.members[s.member] == nil })
-		c.selector.use(g.slots, 1)
-	}
-	return err
-}
-
-// groupState sums a group's weights by next hop. A group that we would have
-// written differently is spoiled, since editing it would not be safe.
-func (r *Reconciler) groupState(id budget.ID, g *heldGroup, action *p4rt.TableAction, leads map[memberID]budget.ID) budget.GroupState {
-	var members []budget.Member
-	set := action.GetActionProfileActionSet()
-	for _, a := range set.GetActionProfileActions() {
-		members = append(members, budget.Member{NextHop: r.viaOf(a.GetAction()).ID, Weight: uint32(a.GetWeight())})
-	}
-	for _, s := range g.slots {
-		members = append(members, budget.Member{NextHop: leads[s.member], Weight: uint32(s.weight)})
-	}
-	members = summed(members)
-	slices.SortFunc(g.slots, func(a, b slot) int { return cmp.Compare(a.member, b.member) })
-	sound := set != nil && !g.selector
-	if r.form != fib.OneShot {
-		sound = g.selector && action.GetActionProfileGroupId() == uint32(id) && slices.Equal(g.slots, slotsOf(r.form, members))
-	}
-	return budget.GroupState{Members: members, Spoiled: !sound}
-}
-
-// summed sorts members by next hop, each once.
-func summed(members []budget.Member) (out []budget.Member) {
-	for _, m := range slices.SortedFunc(slices.Values(members), func(a, b budget.Member) int { return cmp.Compare(a.NextHop, b.NextHop) }) {
-		if n := len(out); n > 0 && out[n-1].NextHop == m.NextHop {
-			out[n-1].Weight += m.Weight
-		} else {
-			out = append(out, m)
-		}
-	}
-	return out
 }
 
 // arguments looks up an action's arguments in the order that the schema names them.
@@ -148,10 +98,11 @@ func (o object) arguments(a *p4rt.Action) func(int) []byte {
 	}
 }
 
-func (s *Schema) viaOf(a *p4rt.Action) budget.Via {
-	for kind := budget.ViaNextHop; kind <= budget.ViaLocal; kind++ {
-		if o := s.via[kind]; o.id == a.GetActionId() {
-			return budget.Via{Kind: kind, ID: budget.ID(p4rt.Uint(o.arguments(a)(0)))}
+func (v *viaActions) of(a *p4rt.Action) budget.Via {
+	for kind, o := range v {
+		if o.id != 0 && o.id == a.GetActionId() {
+			args := o.arguments(a)
+			return budget.Via{Kind: budget.ViaKind(kind), ID: budget.ID(p4rt.Uint(args(0))), Out: fib.Label(p4rt.Uint(args(1)))}
 		}
 	}
 	return budget.Via{}

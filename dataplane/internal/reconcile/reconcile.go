@@ -4,6 +4,7 @@ package reconcile
 
 import (
 	"context"
+	"math"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -28,8 +29,8 @@ type Reconciler struct {
 	target Target
 	form   fib.GroupForm
 
-	selectorState
-	pending []step
+	groups, sets selector
+	pending      []step
 	// drifted says that the switch answered as if it held something else than we think.
 	drifted bool
 }
@@ -42,7 +43,9 @@ type step struct {
 
 // New returns a reconciler that takes the switch to be empty until Adopt.
 func New(schema *Schema, target Target, form fib.GroupForm) *Reconciler {
-	return &Reconciler{Schema: schema, target: target, form: form, selectorState: newSelectorState()}
+	r := &Reconciler{Schema: schema, target: target, form: form}
+	r.groups, r.sets = selector{r, schema.groupSelector, newSelectorState()}, selector{r, schema.sliceSelector, newSelectorState()}
+	return r
 }
 
 func (r *Reconciler) add(verb p4rt.Update_Type, e *p4rt.Entity, then func(error)) {
@@ -52,36 +55,43 @@ func (r *Reconciler) add(verb p4rt.Update_Type, e *p4rt.Entity, then func(error)
 // Execute carries out a batch and sets each op's outcome. It keeps the members
 // of the selector within maxMembers. After an error, the switch must be read anew.
 func (r *Reconciler) Execute(ctx context.Context, batch []budget.Op, maxMembers int) error {
-	var needMembers []*budget.Op
+	var needMembers []func()
 	for i := range batch {
-		op := &batch[i]
+		op, s, most := &batch[i], &r.groups, maxMembers
+		if op.Object == budget.SliceSet {
+			s, most = &r.sets, math.MaxInt
+		}
 		switch {
-		case op.Object != budget.Group:
+		case op.Object != budget.Group && op.Object != budget.SliceSet:
 			r.add(verbs[op.Verb], entity(r.tableEntry(op)), func(err error) { op.Outcome = r.outcome(op.Verb, err) })
 		case op.Verb == budget.Delete:
-			r.deleteGroup(op.ID, func(gone bool) {
+			s.deleteGroup(op.ID, func(gone bool) {
 				if !gone {
 					op.Outcome = budget.Refused
 				}
 			})
-		case r.insertMembers(op, maxMembers):
-			needMembers = append(needMembers, op)
+		case s.insertMembers(op, most):
+			needMembers = append(needMembers, func() { s.writeGroup(op) })
 		default:
-			r.writeGroup(op)
+			s.writeGroup(op)
 		}
 	}
 	if err := r.write(ctx); err != nil {
 		return err
 	}
-	for _, op := range needMembers {
-		r.writeGroup(op)
+	for _, write := range needMembers {
+		write()
 	}
 	if err := r.finish(ctx); err != nil {
 		return err
 	}
-	r.sweepMembers()
+	r.groups.sweepMembers()
+	r.sets.sweepMembers()
 	return r.finish(ctx)
 }
+
+// Leftovers says that executing an empty batch would have something to delete.
+func (r *Reconciler) Leftovers() bool { return len(r.groups.unused)+len(r.sets.unused) > 0 }
 
 func (r *Reconciler) finish(ctx context.Context) error {
 	for len(r.pending) > 0 {

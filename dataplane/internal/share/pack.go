@@ -136,7 +136,7 @@ func (v covering) reassign(p plan) {
 		if shape, ok := stays[it.current]; ok && !best.Beats(v.scale.Grade(shape)) {
 			p[it.index], best = shape, v.scale.Grade(shape)
 		}
-		if best.Meets(it.best, v.Tolerance) {
+		if best.Meets(it.best, it.Tolerance(v.Tolerance)) {
 			continue
 		}
 		at, _ := slices.BinarySearchFunc(shapes, it.Hops, func(s Shape, hops []Hop) int { return slices.Compare(s.Hops, hops) })

@@ -61,6 +61,16 @@ type Wish struct {
 	Least int
 	// Salt varies which of several equal next hops are dropped.
 	Salt uint32
+	// Exact wishes are met by nothing less than their ideal.
+	Exact bool
+}
+
+// Tolerance is the error up to which the wish is met, given that of the budget.
+func (w Wish) Tolerance(usual float64) float64 {
+	if w.Exact {
+		return 0
+	}
+	return usual
 }
 
 func (w Wish) group() weights.Group {

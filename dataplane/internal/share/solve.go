@@ -142,7 +142,7 @@ func (s *solver) grade(it *item, shape Shape) Grade {
 }
 
 func (s *solver) met(it *item, shape Shape) bool {
-	return s.grade(it, shape).Meets(it.best, s.Tolerance)
+	return s.grade(it, shape).Meets(it.best, it.Tolerance(s.Tolerance))
 }
 
 // distinct lists the groups of a plan.
@@ -171,7 +171,7 @@ func (s *solver) neediest(items []*item, p plan) []*item {
 	gain := make([]float64, len(p))
 	var out []*item
 	for _, it := range items {
-		if g := s.grade(it, p[it.index]); !g.Meets(it.best, s.Tolerance) {
+		if g := s.grade(it, p[it.index]); !g.Meets(it.best, it.Tolerance(s.Tolerance)) {
 			gain[it.index] = it.Traffic * (g.Over - it.best.Over)
 			out = append(out, it)
 		}
@@ -223,7 +223,7 @@ func (s *solver) score(p plan) score {
 	var protected, heaviest, short, worst, mean float64
 	for _, it := range s.items {
 		g := s.grade(it, p[it.index])
-		if g.Meets(it.best, s.Tolerance) {
+		if g.Meets(it.best, it.Tolerance(s.Tolerance)) {
 			continue
 		}
 		fault := max(g.Over-1, 1e-6)
