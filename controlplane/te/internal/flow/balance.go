@@ -1,0 +1,105 @@
+package flow
+
+import (
+	"math"
+	"slices"
+)
+
+// balance moves a pair's traffic from its dearest paths to its cheapest, until
+// their prices are within the fraction tolerance or it has had its turn.
+func (m *market) balance(p *Pair, tolerance float64) {
+	for moves := 0; moves <= len(p.Paths) && moves < maxMoves; moves++ {
+		dear, cheap, high, low := 0, 0, 0.0, math.Inf(1)
+		for i, q := range p.Paths {
+			price, toll := m.marginal(p, q)
+			if price += toll; price > high {
+				dear, high = i, price
+			}
+			if price < low {
+				cheap, low = i, price
+			}
+		}
+		// A new path must be clearly better than those in use, which keeps the paths few.
+		if hop, price := m.cheapestUnused(p); low-price > (high-low)*Reluct && high > price*(1+tolerance) {
+			cheap, p.Paths = len(p.Paths), append(p.Paths, Path{Hop: hop})
+		} else if high <= low*(1+tolerance) {
+			return
+		}
+		m.shift(p, &p.Paths[dear], &p.Paths[cheap])
+		if p.Paths[dear].Share == 0 || p.Paths[cheap].Share == 0 {
+			p.Paths = slices.DeleteFunc(p.Paths, func(q Path) bool { return q.Share == 0 })
+		}
+	}
+}
+
+var maxMoves = 8
+var Reluct = 0.5
+
+// A quote is a path's price at some share, and how fast its logarithm grows with the share.
+type quote struct {
+	price, slope float64
+	edges        [2]int
+	n            int
+	level, each  [2]float64 // of the edges
+}
+
+func (m *market) quote(p *Pair, q *Path, share float64, out *quote) {
+	out.edges, out.n = m.edges(p, q.Hop)
+	price, slope := float64(out.n-1)*m.toll, 0.0
+	for i, e := range out.edges[:out.n] {
+		level, each := m.level[e], m.price[e]
+		if share != q.Share {
+			level += m.rise(e, p.Demand*share) - m.rise(e, p.Demand*q.Share)
+			each = m.weight(level) * m.inverse[e]
+		}
+		whole := p.Demand * m.inverse[e]
+		bend := 1 + 2*m.curve*whole*share
+		price += each * bend
+		slope += each * whole * (m.beta*bend*bend + 2*m.curve)
+		out.level[i], out.each[i] = level, each
+	}
+	out.price, out.slope = price, slope/price
+}
+
+func (m *market) accept(q *Path, share float64, at *quote) {
+	q.Share = share
+	for i, e := range at.edges[:at.n] {
+		m.level[e] = at.level[i]
+		m.setPrice(e, at.each[i])
+	}
+}
+
+// shift moves traffic until two paths cost about the same. It takes Newton
+// steps on the logarithm of their ratio, which is nearly a straight line, so
+// that one step mostly does; where it does not, bisection keeps it safe.
+func (m *market) shift(p *Pair, from, to *Path) {
+	const steps, closeEnough = 40, 0.3
+	var a, b quote
+	m.quote(p, from, from.Share, &a)
+	m.quote(p, to, to.Share, &b)
+	first := math.Log(a.price / b.price)
+	excess, moved, low, high, overshot := first, 0.0, 0.0, from.Share, false
+	for range steps {
+		moved += excess / (a.slope + b.slope)
+		if !overshot {
+			moved = min(moved, high)
+		} else if !(moved > low && moved < high) {
+			moved = (low + high) / 2
+		}
+		m.quote(p, from, from.Share-moved, &a)
+		m.quote(p, to, to.Share+moved, &b)
+		excess = math.Log(a.price / b.price)
+		if math.Abs(excess) <= closeEnough*first || excess > 0 && moved == from.Share {
+			m.accept(from, from.Share-moved, &a)
+			m.accept(to, to.Share+moved, &b)
+			return
+		}
+		if excess > 0 {
+			low = moved
+		} else {
+			high, overshot = moved, true
+		}
+	}
+	m.place(p, from, from.Share-low)
+	m.place(p, to, to.Share+low)
+}

@@ -1,0 +1,168 @@
+package flow
+
+import "math"
+
+// A market prices each edge exponentially in its level, and lets pairs move to
+// cheaper paths. That descends on the sum over edges of exp(beta*(level-top)),
+// whose minimum nears the least maximum level as beta grows.
+type market struct {
+	*Network
+	pairs  []Pair
+	demand float64 // of all pairs
+
+	// level is an edge's utilisation, plus curve times the square of each pair's part in it.
+	level []float64
+	curve float64
+	// price is for a unit of traffic, and infinite where there is no link.
+	// inbound is its transpose, so that a pair's search reads two rows.
+	price, inbound []float64
+	inverse        []float64 // of the capacity
+
+	beta, top float64
+	total     float64 // the sum of the exponentials, as of the last reprice
+	// toll is the extra price of a transit path. It sends traffic direct where links have room.
+	toll float64
+
+	hidden []float64 // scratch for unused
+}
+
+func newMarket(g *Network, pairs []Pair, curve float64) *market {
+	size := g.N * g.N
+	m := &market{
+		Network: g, pairs: pairs, curve: curve,
+		level: make([]float64, size), price: make([]float64, size), inbound: make([]float64, size), inverse: make([]float64, size),
+	}
+	for e, c := range g.Capacity {
+		if m.price[e], m.inbound[e%g.N*g.N+e/g.N] = math.Inf(1), math.Inf(1); c > 0 {
+			m.inverse[e] = 1 / c
+		}
+	}
+	for _, p := range pairs {
+		m.demand += p.Demand
+	}
+	m.measure()
+	return m
+}
+
+// rise is what one pair's traffic adds to an edge's level.
+func (m *market) rise(e int, traffic float64) float64 {
+	u := traffic * m.inverse[e]
+	return u + m.curve*u*u
+}
+
+// edges returns the one or two edges of a path.
+func (m *market) edges(p *Pair, hop int) (edges [2]int, n int) {
+	if hop == p.To {
+		return [2]int{p.From*m.N + hop}, 1
+	}
+	return [2]int{p.From*m.N + hop, hop*m.N + p.To}, 2
+}
+
+// measure works the levels out afresh, so that no rounding error builds up.
+func (m *market) measure() {
+	clear(m.level)
+	for i := range m.pairs {
+		p := &m.pairs[i]
+		for _, q := range p.Paths {
+			edges, n := m.edges(p, q.Hop)
+			for _, e := range edges[:n] {
+				m.level[e] += m.rise(e, p.Demand*q.Share)
+			}
+		}
+	}
+	m.top = 0
+	for _, l := range m.level {
+		m.top = max(m.top, l)
+	}
+}
+
+// reprice sets the exponent, so that an edge 1/sharpness below the top costs 1/e of it.
+// Sending all traffic in transit then costs as much as raising the top by the fraction toll.
+func (m *market) reprice(sharpness, toll float64) {
+	m.beta, m.total = sharpness/m.top, 0
+	for e, inverse := range m.inverse {
+		if inverse > 0 {
+			w := m.weight(m.level[e])
+			m.total += w
+			m.setPrice(e, w*inverse)
+		}
+	}
+	m.toll = toll * m.total * m.top / m.demand
+}
+
+// weight is the exponential, kept clear of underflow and overflow.
+func (m *market) weight(level float64) float64 {
+	const limit, atLimit = 200, 7.225973768125749e86
+	x := m.beta * (level - m.top)
+	if x > limit {
+		return atLimit * (1 + x - limit)
+	}
+	return math.Exp(max(x, -limit))
+}
+
+func (m *market) setPrice(e int, price float64) {
+	from := int(uint32(e) / uint32(m.N))
+	m.price[e], m.inbound[(e-from*m.N)*m.N+from] = price, price
+}
+
+// cheapestOf is the least sum of two rows, and where it is.
+func cheapestOf(out, in []float64) (at int, least float64) {
+	at, least, in = -1, math.Inf(1), in[:len(out)]
+	for k, price := range out {
+		if sum := price + in[k]; sum < least {
+			at, least = k, sum
+		}
+	}
+	return at, least
+}
+
+func (m *market) row(prices []float64, block int) []float64 {
+	return prices[block*m.N : (block+1)*m.N]
+}
+
+// unused prices, without the toll, the paths that a pair does not have: the
+// cheapest in transit, and the direct one. A price is infinite where there is none.
+func (m *market) unused(p *Pair) (hop int, transit, direct float64) {
+	out := m.row(m.price, p.From)
+	m.hidden = m.hidden[:0]
+	for _, q := range p.Paths {
+		m.hidden, out[q.Hop] = append(m.hidden, out[q.Hop]), math.Inf(1)
+	}
+	hop, transit = cheapestOf(out, m.row(m.inbound, p.To))
+	direct = out[p.To]
+	for i, q := range p.Paths {
+		out[q.Hop] = m.hidden[i]
+	}
+	return hop, transit, direct
+}
+
+// cheapestUnused is the better of those, with the toll.
+func (m *market) cheapestUnused(p *Pair) (hop int, price float64) {
+	hop, transit, direct := m.unused(p)
+	if direct <= transit+m.toll {
+		return p.To, direct
+	}
+	return hop, transit + m.toll
+}
+
+// marginal is what one more unit of a pair's traffic pays on a path that it has.
+func (m *market) marginal(p *Pair, q Path) (price, toll float64) {
+	bend := 2 * m.curve * p.Demand * q.Share
+	e := p.From*m.N + q.Hop
+	price = m.price[e] * (1 + bend*m.inverse[e])
+	if q.Hop == p.To {
+		return price, 0
+	}
+	e = q.Hop*m.N + p.To
+	return price + m.price[e]*(1+bend*m.inverse[e]), m.toll
+}
+
+// place changes the share of a path that a pair has, and the levels and prices with it.
+func (m *market) place(p *Pair, q *Path, share float64) {
+	edges, n := m.edges(p, q.Hop)
+	for _, e := range edges[:n] {
+		m.level[e] += m.rise(e, p.Demand*share) - m.rise(e, p.Demand*q.Share)
+		m.setPrice(e, m.weight(m.level[e])*m.inverse[e])
+	}
+	q.Share = share
+}

@@ -1,0 +1,266 @@
+package flow
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+var (
+	// batches is in how many lots the pairs are rounded. Between two, those still free make up for the errors.
+	batches = 12
+	// searches is the number of passes of local search.
+	searches      = 24
+	RoundSharp    = 150.0
+	RoundSharpEnd = 1000.0
+	RoundToll     = 0.5
+)
+
+// maxSteps bounds the sum of a group's path weights, however much room there is.
+const maxSteps = 256
+
+// A rounder turns shares into whole weights, and keeps each switch's books.
+type rounder struct {
+	*market
+	quota Quota
+	// groups and slots are what each switch has left.
+	groups, slots []int
+	// rent is what a slot of each switch costs, as a fraction of the top level.
+	rent []float64
+
+	trial, chosen, held []Path // scratch
+}
+
+func newRounder(g *Network, r Result, q Quota) *rounder {
+	z := &rounder{market: newMarket(g, copyPairs(nil, r.Pairs), r.curve), quota: q}
+	for block := range g.N {
+		base := g.BaseUse(block)
+		z.groups, z.slots = append(z.groups, q.Groups-base.Groups), append(z.slots, q.Members-base.Members)
+		z.rent = append(z.rent, leastRent)
+	}
+	return z
+}
+
+// leastRent only settles ties, in favour of small groups.
+var leastRent = 1e-9
+
+// Round gives every pair whole weights within the quota, which must hold each
+// switch's [Network.BaseUse]. It also returns the result of plain rounding,
+// which it never does worse than. Once stop says so, it finishes in a hurry.
+func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pair) {
+	if len(r.Pairs) == 0 {
+		return nil, nil
+	}
+	baseline := newRounder(g, r, q)
+	baseline.roundPlainly()
+	z := newRounder(g, r, q)
+	z.roundInTurn(stop)
+	best, least := copyPairs(nil, baseline.pairs), baseline.top
+	for pass := 0; ; pass++ {
+		if z.measure(); z.top < least {
+			best, least = copyPairs(best, z.pairs), z.top
+		}
+		if Trace != nil {
+			Trace(pass, float64(slices.Min(z.slots)), z.top, r.Bound, slices.Max(z.rent))
+		}
+		if pass == searches || stop() {
+			break
+		}
+		z.search(pass, stop)
+	}
+	for i := range best {
+		best[i].sort()
+	}
+	return best, baseline.pairs
+}
+
+// byNeed orders the pairs by the traffic that is off their main path, most first.
+func (z *rounder) byNeed() (order []*Pair, splits []int) {
+	need := func(p *Pair) float64 {
+		return p.Demand * (1 - slices.MaxFunc(p.Paths, func(a, b Path) int { return cmp.Compare(a.Share, b.Share) }).Share)
+	}
+	splits = make([]int, z.N)
+	for i := range z.pairs {
+		if order = append(order, &z.pairs[i]); len(z.pairs[i].Paths) > 1 {
+			splits[z.pairs[i].From]++
+		}
+	}
+	slices.SortStableFunc(order, func(a, b *Pair) int { return cmp.Compare(need(b), need(a)) })
+	return order, splits
+}
+
+// evenPart is a pair's part of its switch's slots, where so many pairs are still to be split.
+func (z *rounder) evenPart(p *Pair, splits int) int {
+	slots := z.slots[p.From]
+	// Where slots are scarce, a few useful groups are better than many that are too small to split anything.
+	useful := 0
+	for _, q := range p.Paths[:min(len(p.Paths), 3)] {
+		useful += z.Links[p.From*z.N+q.Hop]
+	}
+	return min(slots, max(useful, slots/max(1, min(splits, z.groups[p.From]))))
+}
+
+// roundPlainly gives each pair the weights nearest its shares, in an even part of the slots.
+func (z *rounder) roundPlainly() {
+	order, splits := z.byNeed()
+	for _, p := range order {
+		allowance, split := z.evenPart(p, splits[p.From]), len(p.Paths) > 1
+		least := math.Inf(1)
+		z.ladder(p, allowance, func(int) {
+			distance := 0.0
+			for i, q := range z.trial {
+				distance += math.Abs(q.Share - p.Paths[i].Share)
+			}
+			if distance < least {
+				least, z.chosen = distance, append(z.chosen[:0], z.trial...)
+			}
+		})
+		if z.adopt(p); split {
+			splits[p.From]--
+		}
+	}
+	z.measure()
+}
+
+// roundInTurn rounds the pairs with the most at stake first, since the rest can then make up for them.
+func (z *rounder) roundInTurn(stop func() bool) {
+	order, splits := z.byNeed()
+	lot := 1 + len(order)/batches
+	for start := 0; start < len(order); start += lot {
+		end := min(start+lot, len(order))
+		z.measure()
+		z.reprice(RoundSharp, RoundToll/RoundSharp)
+		clear(splits)
+		for _, p := range order[start:] {
+			if len(p.Paths) > 1 {
+				splits[p.From]++
+			}
+		}
+		for _, p := range order[start:end] {
+			allowance := z.evenPart(p, splits[p.From])
+			if len(p.Paths) > 1 {
+				splits[p.From]--
+			}
+			z.choose(p, allowance, nil)
+		}
+		for i := 0; i < 2 && !stop(); i++ {
+			for _, p := range order[end:] {
+				z.balance(p, 0.05)
+			}
+		}
+	}
+}
+
+// search lets each pair find its best split afresh, given all the others, and round that.
+func (z *rounder) search(pass int, stop func() bool) {
+	sharpness := RoundSharp * math.Pow(RoundSharpEnd/RoundSharp, float64(pass)/float64(searches-1))
+	// Where rounding has cost much, sharp prices would see only the one worst edge.
+	z.reprice(sharpness, RoundToll/sharpness)
+	for block, left := range z.slots {
+		// Rent rises until a tenth of the slots is free for the pairs that need them most.
+		if left < (z.quota.Members-z.BaseUse(block).Members)/10 {
+			z.rent[block] *= 4
+		} else {
+			z.rent[block] = max(leastRent, z.rent[block]/2)
+		}
+	}
+	n := len(z.pairs)
+	stride := strideOver(n, pass)
+	for i, at := 0, 0; i < n && (i%stopEvery != 0 || !stop()); i, at = i+1, (at+stride)%n {
+		p := &z.pairs[at]
+		z.held = append(z.held[:0], p.Paths...)
+		z.book(p, +1)
+		z.balance(p, 0.05)
+		z.choose(p, z.slots[p.From], z.held)
+	}
+}
+
+// book takes a pair's group out of its switch's room, or with sign +1 gives it back.
+func (z *rounder) book(p *Pair, sign int) {
+	if _, slots := z.quota.measureGroup(z.Network, p.From, p.Paths); slots > 0 {
+		z.groups[p.From] += sign
+		z.slots[p.From] += sign * slots
+	}
+}
+
+// adopt gives a pair the chosen weights.
+func (z *rounder) adopt(p *Pair) {
+	p.Paths = slices.DeleteFunc(append(p.Paths[:0], z.chosen...), func(q Path) bool { return q.Weight == 0 })
+	z.book(p, -1)
+}
+
+// choose gives a pair the cheapest of the weights near its shares, or those that it held.
+func (z *rounder) choose(p *Pair, allowance int, held []Path) {
+	for _, q := range p.Paths {
+		z.place(p, &q, 0)
+	}
+	least := math.Inf(1)
+	consider := func(paths []Path, slots int) {
+		if cost := z.cost(p, paths, slots); cost < least {
+			least, z.chosen = cost, append(z.chosen[:0], paths...)
+		}
+	}
+	if held != nil {
+		_, slots := z.quota.measureGroup(z.Network, p.From, held)
+		consider(held, slots)
+	}
+	z.ladder(p, allowance, func(slots int) { consider(z.trial, slots) })
+	z.adopt(p)
+	for _, q := range p.Paths {
+		z.place(p, &Path{Hop: q.Hop}, q.Share)
+	}
+}
+
+// cost is what a split adds to the sum of exponentials, with tolls and rent, while the pair is off the links.
+func (z *rounder) cost(p *Pair, paths []Path, slots int) float64 {
+	cost := float64(slots) * z.rent[p.From] * z.beta * z.top * z.total
+	for _, q := range paths {
+		if q.Weight == 0 {
+			continue
+		}
+		traffic := p.Demand * q.Share
+		edges, n := z.edges(p, q.Hop)
+		cost += float64(n-1) * z.beta * z.toll * traffic
+		for _, e := range edges[:n] {
+			cost += z.weight(z.level[e]+z.rise(e, traffic)) - z.price[e]*z.Capacity[e]
+		}
+	}
+	return cost
+}
+
+// ladder puts ever finer weights for a pair's shares in z.trial, and visits each
+// that fits: first every path alone, then the steps of Webster's apportionment.
+func (z *rounder) ladder(p *Pair, allowance int, visit func(slots int)) {
+	z.trial = z.trial[:0]
+	for _, q := range p.Paths {
+		z.trial = append(z.trial, Path{Hop: q.Hop})
+	}
+	for i := range z.trial {
+		z.trial[i].Share, z.trial[i].Weight = 1, 1
+		visit(0)
+		z.trial[i].Share, z.trial[i].Weight = 0, 0
+	}
+	if len(p.Paths) == 1 || z.groups[p.From] < 1 {
+		return
+	}
+	links := z.Links[p.From*z.N:]
+	for range maxSteps + 4*len(p.Paths) {
+		next, most, divisor := 0, -1.0, 0
+		for i, q := range z.trial {
+			if claim := p.Paths[i].Share / (float64(links[q.Hop]) * (float64(q.Weight) + 0.5)); claim > most {
+				next, most = i, claim
+			}
+		}
+		z.trial[next].Weight++
+		size, slots := z.quota.measureGroup(z.Network, p.From, z.trial)
+		if size > z.quota.GroupSize || slots > allowance && z.quota.MemberCost == 0 {
+			return
+		}
+		for i, q := range z.trial {
+			z.trial[i].Share, divisor = float64(links[q.Hop]*q.Weight)/float64(size), gcd(divisor, q.Weight)
+		}
+		if slots > 0 && slots <= allowance && divisor == 1 {
+			visit(slots)
+		}
+	}
+}

@@ -1,0 +1,98 @@
+package te
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/headgate/headgate/controlplane/te/internal/flow"
+)
+
+// Tables is one slice's quota on each switch, where a block is one switch. A size of 0 is no limit.
+//
+// A switch first needs a plain group for each neighbour on parallel links. Transit
+// traffic, and every pair with one path, use those. [Solve] refuses a quota too
+// small for them, and says what they need. In the room that is left it splits
+// the pairs that gain most, and gives the others one path each.
+type Tables struct {
+	// Groups is the number of distinct groups, and Members the slots of them all.
+	Groups, Members int
+	// GroupSize is the greatest sum of one group's weights.
+	GroupSize int
+	// MemberCost, unless 0, is the slots of each link in a group whose weights
+	// differ, on a chip with native weights. Otherwise a weight costs its value.
+	MemberCost int
+}
+
+// Weights is a routing that fits the tables.
+type Weights struct {
+	// MLU is the greatest utilisation under these weights.
+	MLU float64 `json:"mlu"`
+	// PlainMLU is what it would be had each pair's shares been rounded on their own.
+	PlainMLU float64 `json:"plain_mlu"`
+	// Splits has every ordered pair with a path, with a demand or without.
+	Splits   []Split     `json:"splits"`
+	Links    []LinkLoad  `json:"links"`
+	Switches []SwitchUse `json:"switches"`
+}
+
+// SwitchUse is what the weights take of one switch's tables.
+type SwitchUse struct {
+	Name         string `json:"name"`
+	Groups       int    `json:"groups"`
+	Members      int    `json:"members"`
+	LargestGroup int    `json:"largest_group"`
+}
+
+func (m *mesh) quota(t Tables) (flow.Quota, error) {
+	if min(t.Groups, t.Members, t.GroupSize, t.MemberCost) < 0 {
+		return flow.Quota{}, errors.New("a table size cannot be negative")
+	}
+	const unlimited = math.MaxInt32
+	q := flow.Quota{
+		Groups: cmp.Or(t.Groups, unlimited), Members: cmp.Or(t.Members, unlimited), GroupSize: cmp.Or(t.GroupSize, unlimited),
+		MemberCost: min(t.MemberCost, unlimited),
+	}
+	var most flow.Use
+	short := ""
+	for block, name := range m.names {
+		u := m.BaseUse(block)
+		most = flow.Use{Groups: max(most.Groups, u.Groups), Members: max(most.Members, u.Members), Largest: max(most.Largest, u.Largest)}
+		if u.Groups > q.Groups || u.Members > q.Members || u.Largest > q.GroupSize {
+			short = cmp.Or(short, name)
+		}
+	}
+	if short != "" {
+		return q, fmt.Errorf("the quota is too small for a plain group to each neighbour of %q: before any pair is split, a slice needs groups %d, members %d and group size %d",
+			short, most.Groups, most.Members, most.Largest)
+	}
+	return q, nil
+}
+
+func (m *mesh) weigh(r flow.Result, q flow.Quota, stop func() bool) *Weights {
+	rounded, plain := flow.Round(m.Network, r, q, stop)
+	loads := m.Loads(rounded)
+	w := &Weights{
+		MLU: m.MLU(loads), PlainMLU: m.MLU(m.Loads(plain)),
+		Splits: m.splits(m.withIdlePairs(rounded)), Links: m.linkLoads(loads, nil), Switches: []SwitchUse{},
+	}
+	for block, u := range q.Uses(m.Network, rounded) {
+		w.Switches = append(w.Switches, SwitchUse{Name: m.names[block], Groups: u.Groups, Members: u.Members, LargestGroup: u.Largest})
+	}
+	return w
+}
+
+// withIdlePairs adds, to pairs that are in order, one path for each pair with no demand.
+func (m *mesh) withIdlePairs(pairs []flow.Pair) (all []flow.Pair) {
+	for from := range m.N {
+		for to := range m.N {
+			if len(pairs) > 0 && pairs[0].From == from && pairs[0].To == to {
+				all, pairs = append(all, pairs[0]), pairs[1:]
+			} else if hop, ok := m.DefaultHop(from, to); ok && from != to {
+				all = append(all, flow.Pair{From: from, To: to, Paths: []flow.Path{{Hop: hop, Share: 1, Weight: 1}}})
+			}
+		}
+	}
+	return all
+}
