@@ -29,8 +29,14 @@ func (w *world) checkPrompt() {
 	w.t.Helper()
 	for k, r := range w.wanted {
 		f, live := w.follow(k), w.live(r)
-		if f.Action != r.Action {
-			w.t.Fatalf("%v has action %v, and wants %v", k, f.Action, r.Action)
+		if labels := w.labelsFor(r); len(labels) > 0 {
+			if !maps.Equal(f.Labels, labels) {
+				w.t.Fatalf("%v is on the labels %v, and wants %v", k, f.Labels, labels)
+			}
+			continue
+		}
+		if f.Action != r.Action || f.Out != r.OutLabel {
+			w.t.Fatalf("%v does %+v, and wants %+v", k, f, r)
 		}
 		if len(live) == 0 {
 			live = r.Paths
@@ -73,7 +79,7 @@ func (w *world) fits() bool {
 
 func (w *world) degraded(r fib.Route) bool {
 	f, live := w.follow(r.Key), w.live(r)
-	return len(live) > 0 && (f.Error(live) > w.cfg.Budget.Tolerance+1e-9 || len(f.Weights) < len(live))
+	return len(live) > 0 && f.Action != fib.Sliced && (f.Error(live) > w.cfg.Budget.Tolerance+1e-9 || len(f.Weights) < len(live))
 }
 
 func (w *world) checkRestored() {
@@ -118,6 +124,7 @@ func (w *world) checkSettled() {
 			w.t.Fatalf("nothing uses %v", e)
 		}
 	}
+	w.checkSets()
 	if use.NextHops > len(hops) {
 		w.t.Fatalf("%d next hops are left for %d that are wanted", use.NextHops, len(hops))
 	}
@@ -130,7 +137,7 @@ func (w *world) checkSettled() {
 func (w *world) relearn() {
 	w.restart()
 	w.drain()
-	keys := slices.SortedFunc(maps.Keys(w.wanted), func(a, b fib.Key) int { return a.Prefix.Compare(b.Prefix) })
+	keys := slices.SortedFunc(maps.Keys(w.wanted), fib.Key.Compare)
 	for _, i := range w.rng.Perm(len(keys)) {
 		// A route is learned from one peer at a time.
 		r := w.wanted[keys[i]]
@@ -210,6 +217,8 @@ func (w *world) actions() map[string]func(*rapid.T) {
 	return map[string]func(*rapid.T){
 		"change":       func(*rapid.T) { w.change() },
 		"change again": func(*rapid.T) { w.change() },
+		"label":        func(*rapid.T) { w.changeLabels() },
+		"slices":       func(*rapid.T) { w.changeSlices() },
 		"write":        func(*rapid.T) { w.step() },
 		"change during writes": func(*rapid.T) {
 			w.meanwhile = w.change

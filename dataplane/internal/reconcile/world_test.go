@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -47,6 +48,7 @@ type world struct {
 
 	wanted map[fib.Key]fib.Route
 	down   map[fib.Port]bool
+	sets   []fib.SliceSet
 	// basis is what was wanted when the batch being written was made.
 	basis map[fib.Key]fib.Route
 	// seen is where each route went after the last update.
@@ -106,6 +108,7 @@ func (w *world) restart() {
 	for p := range w.down {
 		w.core.SetPortUp(w.now, p, false)
 	}
+	w.setSlices(w.sets)
 	w.reconnect()
 }
 
@@ -287,7 +290,7 @@ func (w *world) halfApply(u *p4rt.Update) {
 	if g == nil || u.GetType() == p4rt.Update_DELETE || w.rng.IntN(2) == 0 {
 		return
 	}
-	half := &p4rt.ActionProfileGroup{GroupId: g.GetGroupId()}
+	half := &p4rt.ActionProfileGroup{ActionProfileId: g.GetActionProfileId(), GroupId: g.GetGroupId()}
 	if u.GetType() == p4rt.Update_MODIFY {
 		half = g
 	}
@@ -361,10 +364,19 @@ func (w *world) checkEdit(u *p4rt.Update) {
 	for m, weight := range before {
 		removes = removes || weight > after[m]
 	}
-	if size > w.cfg.Budget.GroupSize && adds {
+	table, _ := w.tables.Place(u.GetEntity())
+	isSet := strings.HasPrefix(table, "slice")
+	if size > w.cfg.Budget.GroupSize && adds && !isSet {
 		w.t.Fatalf("%v is above the group size", u)
 	}
-	if edits := w.cfg.Profile.Edits; u.GetType() == p4rt.Update_MODIFY && (edits == fib.NoEdits || edits == fib.AddOrRemove && adds && removes) {
+	edits := w.cfg.Profile.Edits
+	// A slice set has to be edited in place, whatever the target prefers.
+	if isSet && w.cfg.Profile.Form == fib.OneShot {
+		edits = fib.AnyEdit
+	} else if isSet {
+		edits = max(edits, fib.AddOrRemove)
+	}
+	if u.GetType() == p4rt.Update_MODIFY && (edits == fib.NoEdits || edits == fib.AddOrRemove && adds && removes) {
 		w.t.Fatalf("%v is not a safe edit of %v", u, before)
 	}
 }
@@ -383,13 +395,16 @@ func (w *world) checkSafe(u *p4rt.Update) {
 		if now.Action == fib.Remove && wanted && before.Weights != nil && before.Action != fib.Remove {
 			w.t.Fatalf("%v was deleted though it is wanted", k)
 		}
-		if now.Action != fib.Remove && before.Weights != nil && now.Action != before.Action && now.Action != want.Action {
+		if now.Action != fib.Remove && before.Weights != nil && now.Action != before.Action && now.Action != want.Action && !w.sliceable(now, want) {
 			w.t.Fatalf("%v was given action %v, and wants %v", k, now.Action, want.Action)
+		}
+		if now.Action == fib.Forward && now.Out != before.Out && now.Out != want.OutLabel {
+			w.t.Fatalf("%v was given out label %d, and wants %d", k, now.Out, want.OutLabel)
 		}
 		for h := range now.Weights {
 			selected := slices.ContainsFunc(want.Paths, func(p fib.Path) bool { return p.NextHop == h })
 			// Undoing a refused edit only takes next hops away, so it passes too.
-			if before.Weights[h] == 0 && !selected {
+			if (before.Weights[h] == 0 || before.Out != now.Out) && (!selected || now.Out != want.OutLabel) {
 				w.t.Fatalf("%v was put on %v by %v, and wants %v", k, h, u, want.Paths)
 			}
 		}

@@ -4,10 +4,10 @@
 package mirror
 
 import (
-	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -20,7 +20,7 @@ import (
 type Tables struct {
 	catalog *p4rt.Catalog
 	names   map[uint32]string
-	byID    map[string]map[uint64]*p4rt.Entity // by table, and "members" and "selector"
+	byID    map[string]map[uint64]*p4rt.Entity // by table, and the members and groups of each selector
 	routes  map[fib.Key]*p4rt.Entity
 	slots   int
 	sets    int
@@ -31,7 +31,10 @@ type Tables struct {
 // New returns empty tables.
 func New(catalog *p4rt.Catalog) *Tables {
 	t := &Tables{catalog: catalog, names: map[uint32]string{}, routes: map[fib.Key]*p4rt.Entity{}}
-	t.byID = map[string]map[uint64]*p4rt.Entity{"next_hops": {}, "groups": {}, "classes": {}, "members": {}, "selector": {}}
+	t.byID = map[string]map[uint64]*p4rt.Entity{
+		"next_hops": {}, "groups": {}, "classes": {}, "members": {}, "selector": {},
+		"slices": {}, "slice members": {}, "slice selector": {},
+	}
 	for _, table := range catalog.Info.GetTables() {
 		t.names[table.GetPreamble().GetId()] = table.GetPreamble().GetAlias()
 	}
@@ -60,11 +63,12 @@ func (t *Tables) Use() Use {
 
 // Place says which table an entity is in, and its id there if it has one.
 func (t *Tables) Place(e *p4rt.Entity) (table string, id uint64) {
+	prefix := map[uint32]string{t.catalog.Profiles["slice_selector"].GetPreamble().GetId(): "slice "}
 	if m := e.GetActionProfileMember(); m != nil {
-		return "members", uint64(m.GetMemberId())
+		return prefix[m.GetActionProfileId()] + "members", uint64(m.GetMemberId())
 	}
 	if g := e.GetActionProfileGroup(); g != nil {
-		return "selector", uint64(g.GetGroupId())
+		return prefix[g.GetActionProfileId()] + "selector", uint64(g.GetGroupId())
 	}
 	for _, m := range e.GetTableEntry().GetMatch() {
 		id = p4rt.Uint(m.GetExact().GetValue())
@@ -74,6 +78,17 @@ func (t *Tables) Place(e *p4rt.Entity) (table string, id uint64) {
 
 // RouteKey says which route an entity is, if it is one.
 func (t *Tables) RouteKey(e *p4rt.Entity) (k fib.Key, ok bool) {
+	if use := map[string]fib.LabelUse{"labels": fib.Start, "local_labels": fib.End}[t.names[e.GetTableEntry().GetTableId()]]; use != 0 {
+		k.Use = use
+		for _, m := range e.GetTableEntry().GetMatch() {
+			if value := p4rt.Uint(m.GetExact().GetValue()); m.GetFieldId() != t.catalog.Tables["labels"].Field("transit").GetId() {
+				k.Label = fib.Label(value)
+			} else if value == 1 {
+				k.Use = fib.Transit
+			}
+		}
+		return k, true
+	}
 	size := map[string]int{"ipv4_routes": 4, "ipv4_dscp_routes": 4, "ipv6_routes": 16, "ipv6_dscp_routes": 16}[t.names[e.GetTableEntry().GetTableId()]]
 	raw, bits := make([]byte, size), 0
 	for _, m := range e.GetTableEntry().GetMatch() {
@@ -134,6 +149,9 @@ func store[K comparable](m map[K]*p4rt.Entity, k K, e *p4rt.Entity) {
 }
 
 func (t *Tables) count(e *p4rt.Entity, by int) {
+	if table, _ := t.Place(e); strings.HasPrefix(table, "slice") {
+		return
+	}
 	t.slots += by * t.Slots(e)
 	if e.GetTableEntry().GetAction().GetActionProfileActionSet() != nil {
 		t.sets += by
@@ -154,12 +172,7 @@ func (t *Tables) Slots(e *p4rt.Entity) int {
 
 // Routes lists the keys of the routes, in order.
 func (t *Tables) Routes() []fib.Key {
-	return slices.SortedFunc(maps.Keys(t.routes), func(a, b fib.Key) int {
-		if a.Table != b.Table {
-			return int(a.Table) - int(b.Table)
-		}
-		return a.Prefix.Compare(b.Prefix)
-	})
+	return slices.SortedFunc(maps.Keys(t.routes), fib.Key.Compare)
 }
 
 // All lists every entity, in a repeatable order.
@@ -173,96 +186,4 @@ func (t *Tables) All() (all []*p4rt.Entity) {
 		all = append(all, t.routes[k])
 	}
 	return all
-}
-
-// Forwarding is where a route's packets go.
-type Forwarding struct {
-	// Action is Remove where there is no route.
-	Action  fib.Action
-	Weights map[fib.NextHop]int
-	// Through lists all that the route points at, directly or not.
-	Through []*p4rt.Entity
-}
-
-// Follow fails if any of the route's packets would meet a missing entry or an empty group.
-func (t *Tables) Follow(k fib.Key) (Forwarding, error) {
-	f := Forwarding{Action: fib.Remove, Weights: map[fib.NextHop]int{}}
-	if t.routes[k] == nil {
-		return f, nil
-	}
-	err := t.follow(&f, t.routes[k].GetTableEntry().GetAction().GetAction(), 1)
-	return f, err
-}
-
-func (t *Tables) follow(f *Forwarding, a *p4rt.Action, weight int) error {
-	name := t.names[a.GetActionId()]
-	arg := func(param string) []byte {
-		id := t.catalog.Actions[name].Param(param).GetId()
-		return a.GetParams()[slices.IndexFunc(a.GetParams(), func(p *p4rt.Action_Param) bool { return p.GetParamId() == id })].GetValue()
-	}
-	switch name {
-	case "discard":
-		f.Action = fib.Drop
-	case "to_cpu":
-		f.Action = fib.Local
-	case "set_next_hop":
-		h := fib.NextHop{Port: fib.Port(p4rt.Uint(arg("port"))), Label: fib.Label(p4rt.Uint(arg("label")))}
-		p4rt.Pad(h.MAC[:], arg("mac"))
-		f.Action = fib.Forward
-		f.Weights[h] += weight
-	case "to_next_hop":
-		return t.enter(f, "next_hops", p4rt.Uint(arg("next_hop_id")), weight)
-	case "to_class":
-		return t.enter(f, "classes", p4rt.Uint(arg("class_id")), weight)
-	case "to_group":
-		return t.enter(f, "groups", p4rt.Uint(arg("group_id")), weight)
-	default:
-		return fmt.Errorf("it meets the action %q", name)
-	}
-	return nil
-}
-
-func (t *Tables) enter(f *Forwarding, table string, id uint64, weight int) error {
-	e := t.byID[table][id]
-	if e == nil {
-		return fmt.Errorf("%s has no entry %d", table, id)
-	}
-	f.Through = append(f.Through, e)
-	action := e.GetTableEntry().GetAction()
-	switch {
-	case table == "members":
-		return t.follow(f, e.GetActionProfileMember().GetAction(), weight)
-	case action.GetAction() != nil:
-		return t.follow(f, action.GetAction(), weight)
-	case action.GetActionProfileGroupId() != 0:
-		return t.enter(f, "selector", uint64(action.GetActionProfileGroupId()), weight)
-	}
-	err := fmt.Errorf("entry %d of %s is empty", id, table)
-	for _, m := range e.GetActionProfileGroup().GetMembers() {
-		if err = t.enter(f, "members", uint64(m.GetMemberId()), int(m.GetWeight())); err != nil {
-			break
-		}
-	}
-	for _, a := range action.GetActionProfileActionSet().GetActionProfileActions() {
-		if err = t.follow(f, a.GetAction(), int(a.GetWeight())); err != nil {
-			break
-		}
-	}
-	return err
-}
-
-// Error is the worst ratio of an installed share to a wanted one, less one. It
-// is infinite where a next hop is not wanted.
-func (f Forwarding) Error(wanted []fib.Path) float64 {
-	want := map[fib.NextHop]float64{}
-	var wantSum, sum, worst float64
-	for _, p := range wanted {
-		want[p.NextHop] += float64(p.Weight)
-		wantSum += float64(p.Weight)
-	}
-	for h, w := range f.Weights {
-		sum += float64(w)
-		worst = max(worst, float64(w)/want[h])
-	}
-	return max(0, worst*wantSum/sum-1)
 }
