@@ -223,6 +223,12 @@ func (p *Plane) Status() (s Status) {
 	return s
 }
 
+// Link is the part of [Plane.Status] that costs nothing.
+func (p *Plane) Link() (l Link) {
+	p.locked(func(budget.Time) { l = p.link })
+	return l
+}
+
 // Route describes one route, if it is wanted or installed.
 func (p *Plane) Route(k fib.Key) (s fib.RouteStatus, ok bool) {
 	p.locked(func(budget.Time) { s, ok = p.core.Route(k) })

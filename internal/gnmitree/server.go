@@ -4,10 +4,14 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 )
 
@@ -34,6 +38,22 @@ type Edit struct {
 	Path Path
 	// Value is nil for a delete.
 	Value json.RawMessage
+	// User is the common name of the client's certificate or, without one, what it says its name is.
+	User string
+}
+
+// UserKey is the metadata by which a client says who it is (section 3.1).
+const UserKey = "username"
+
+func userOf(ctx context.Context) string {
+	if p, ok := peer.FromContext(ctx); ok {
+		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok && len(info.State.VerifiedChains) > 0 {
+			if name := info.State.VerifiedChains[0][0].Subject.CommonName; name != "" {
+				return name
+			}
+		}
+	}
+	return strings.Join(metadata.ValueFromIncomingContext(ctx, UserKey), ",")
 }
 
 // Capabilities implements section 3.2.
@@ -76,7 +96,7 @@ func (s *Server) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 }
 
 // Set implements section 3.4: deletes, then replaces, then updates, as one transaction.
-func (s *Server) Set(_ context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
+func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
 	if len(req.GetUnionReplace()) > 0 {
 		return nil, status.Error(codes.Unimplemented, "union_replace is not supported")
 	}
@@ -95,7 +115,7 @@ func (s *Server) Set(_ context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse
 			if err != nil {
 				return nil, err
 			}
-			edit := Edit{Op: kind.op, Path: path}
+			edit := Edit{Op: kind.op, Path: path, User: userOf(ctx)}
 			if kind.op != gnmi.UpdateResult_DELETE {
 				if edit.Value = asJSON(u.GetVal()); !json.Valid(edit.Value) {
 					return nil, status.Errorf(codes.InvalidArgument, "the value for %s is not JSON, a number, a string or a boolean", path)

@@ -1,0 +1,57 @@
+// Package statefile keeps JSON documents that must outlive a crash. Each has a
+// field "version", and is read only by a program that knows that version.
+package statefile
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// Read decodes the file, strictly. It leaves the document as it is where there is no file.
+func Read[T any](path string, version int, document *T) error {
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	var header struct{ Version int }
+	if err := json.Unmarshal(text, &header); err != nil {
+		return err
+	}
+	if header.Version != version {
+		return fmt.Errorf("it has format version %d, and this program reads %d", header.Version, version)
+	}
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	decoder.DisallowUnknownFields()
+	return decoder.Decode(document)
+}
+
+// Write replaces the file, so that a crash leaves the old one or the new.
+func Write[T any](path string, document T) error {
+	text, err := json.MarshalIndent(document, "", "  ")
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(append(text, '\n'))
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(file.Name(), path); err != nil {
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
