@@ -35,7 +35,7 @@ type listener struct {
 func readMRT(ctx context.Context, path string) (*trace, error) {
 	reader, err := mrtfile.Open(path)
 	if err != nil {
-		return nil, fmt.Errorf("%w; nor is it a Headgate recording", err)
+		return nil, fmt.Errorf("%w; nor is it a Headgate recording or a sairedis one", err)
 	}
 	defer reader.Close()
 	l := &listener{peers: map[mrtfile.Peer]rib.PeerID{}, up: map[rib.PeerID]bool{}, nextHops: map[netip.Addr]fib.NextHop{}}
@@ -44,7 +44,7 @@ func readMRT(ctx context.Context, path string) (*trace, error) {
 	for ctx.Err() == nil {
 		e, err := reader.Next()
 		if fault, ok := errors.AsType[*mrtfile.RecordError](err); ok && fault.Record <= 1 {
-			return nil, fmt.Errorf("%w; nor is it a Headgate recording", err)
+			return nil, fmt.Errorf("%w; nor is it a Headgate recording or a sairedis one", err)
 		} else if errors.Is(err, io.EOF) && !ok {
 			break
 		} else if err != nil {

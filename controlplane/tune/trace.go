@@ -8,6 +8,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/recording"
 	"github.com/headgate/headgate/dataplane/fib"
+	saishim "github.com/headgate/headgate/sai-shim"
 )
 
 // A trace is the input, ready to be replayed.
@@ -45,7 +46,11 @@ func load(ctx context.Context, o Options) (t *trace, err error) {
 func readFile(ctx context.Context, path string) (*trace, error) {
 	r, err := recording.Read(path)
 	if errors.Is(err, recording.ErrNotRecording) {
-		return readMRT(ctx, path)
+		t, err := readSAI(ctx, path)
+		if errors.Is(err, saishim.ErrNotRecording) {
+			return readMRT(ctx, path)
+		}
+		return t, err
 	} else if err != nil {
 		return nil, err
 	}

@@ -1,0 +1,26 @@
+package tune
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/headgate/headgate/controlplane/internal/recording"
+	saishim "github.com/headgate/headgate/sai-shim"
+)
+
+func readSAI(ctx context.Context, path string) (*trace, error) {
+	r, err := saishim.ReadRecording(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	changes, warnings, err := r.Changes(ctx)
+	t := &trace{Input: Input{Name: path}}
+	for _, c := range changes {
+		t.events = append(t.events, recording.Event{At: c.At, Routes: c.Routes})
+	}
+	t.Notes = append(t.Notes, "The routes are those of the recorded SAI calls, with the neighbours' host routes.")
+	for _, w := range warnings {
+		t.Notes = append(t.Notes, fmt.Sprintf("Line %d: %s.", w.Line, w))
+	}
+	return t, err
+}
