@@ -3,14 +3,27 @@
 GO ?= go
 TESTFLAGS ?=
 
+# The folder with sai.h, from your own copy of github.com/opencomputeproject/SAI.
+SAI_INCLUDE ?= /usr/local/include/sai
+LIBSAI ?= bin/libsai.so
+sai_dirs = $(abspath $(SAI_INCLUDE) $(wildcard $(SAI_INCLUDE)/../experimental))
+# Go's build cache does not look into outside headers, so their checksum is one of the flags.
+sai_env = CGO_ENABLED=1 CGO_CPPFLAGS="$(addprefix -I,$(sai_dirs)) -DHG_HEADERS=$$(cat $(SAI_INCLUDE)/sai*.h | cksum | cut -d' ' -f1)"
+
 # The packages whose set of test files changes with a build tag.
 test_files = $(GO) list -tags '$(1)' -f '{{.ImportPath}} {{.TestGoFiles}} {{.XTestGoFiles}}' ./...
 tagged = $$({ $(call test_files,); $(call test_files,); $(call test_files,$(1)); } | sort | uniq -u | cut -d' ' -f1)
 
-.PHONY: build demo test test-interop test-bmv2 bench lint p4 clean
+.PHONY: build libsai demo test test-interop test-bmv2 bench lint p4 clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/headgate ./cmd/headgate
+
+# Needs Linux, a C compiler and the SAI headers.
+libsai:
+	@test -f '$(SAI_INCLUDE)/sai.h' || { echo "There is no sai.h in $(SAI_INCLUDE). Give SAI_INCLUDE=DIR; see docs/sai.md." >&2; exit 2; }
+	$(sai_env) $(GO) build -tags libsai -buildmode=c-shared -ldflags=-extldflags=-Wl,-soname,libsai.so -o '$(LIBSAI)' ./sai-shim/libsai
+	@rm -f '$(LIBSAI:.so=.h)'
 
 demo: build
 	bin/headgate demo
@@ -33,6 +46,12 @@ bench:
 lint:
 	$(GO) vet -tags interop,bmv2 ./...
 	golangci-lint run ./...
+ifneq ($(wildcard $(SAI_INCLUDE)/sai.h),)
+	$(sai_env) $(GO) vet -tags libsai ./sai-shim/libsai
+	$(sai_env) golangci-lint run --build-tags libsai ./sai-shim/libsai
+else
+	@echo '!!! NOT LINTED: sai-shim/libsai, since there is no sai.h in $(SAI_INCLUDE)'
+endif
 
 # Needs p4c.
 p4:
