@@ -14,7 +14,7 @@ const flowsPerSplit = 2000
 
 func TestWeightedSplit(t *testing.T) {
 	weights := []int{0, 1, 3, 0, 7, 2, 0, 0}
-	for _, profile := range fib.Profiles() {
+	for _, profile := range fib.Profiles()[:3] {
 		t.Run(profile.Name, func(t *testing.T) {
 			b := newBench(t)
 			b.group(profile.Form, weights...)

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/reconcile"
+	"github.com/headgate/headgate/dataplane/internal/session"
 )
 
 // Config says which switch a [Plane] drives, and how.
@@ -20,6 +22,9 @@ type Config struct {
 	// TLS is nil for a connection in the clear.
 	TLS     *tls.Config
 	Profile fib.Profile
+	// Pipeline is set on a target that has none. Where it is nil, a v1model
+	// target gets the built-in one, and any other is waited for until it has one.
+	Pipeline *Pipeline
 	// ReplacePipeline allows wiping a switch whose pipeline is not compatible.
 	ReplacePipeline bool
 
@@ -56,6 +61,14 @@ func (c *Config) validate() error {
 	if c.AuditInterval < 0 || c.TrafficInterval < 0 {
 		return errors.New("the audit and traffic intervals cannot be negative")
 	}
+	if c.Profile.Platform == fib.PINS && (len(c.DSCPTables) > 0 || c.Profile.Classes || c.Profile.Form != fib.OneShot) {
+		return errors.New("SONiC PINS has only one-shot groups, and no classes or DSCP tables")
+	}
+	if c.Pipeline != nil {
+		if err := c.Pipeline.Check(c.Profile); err != nil {
+			return err
+		}
+	}
 	for dscp := range c.DSCPTables {
 		if dscp > 63 {
 			return fmt.Errorf("%d is not a DSCP; they run from 0 to 63", dscp)
@@ -67,6 +80,10 @@ func (c *Config) validate() error {
 		}
 	}
 	return errors.Join(c.Budget.Validate(), validateInterfaces(c.Interfaces))
+}
+
+func (c *Config) session() session.Config {
+	return session.Config{Address: c.Address, DeviceID: c.DeviceID, ElectionID: c.ElectionID, TLS: c.TLS, Role: reconcile.Role(c.Profile.Platform)}
 }
 
 func validateInterfaces(interfaces []fib.Interface) error {

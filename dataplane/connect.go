@@ -3,9 +3,7 @@ package dataplane
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math/rand/v2"
-	"strings"
 	"time"
 
 	"google.golang.org/grpc/status"
@@ -14,7 +12,6 @@ import (
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
 	"github.com/headgate/headgate/dataplane/internal/session"
 	"github.com/headgate/headgate/internal/p4rt"
-	"github.com/headgate/headgate/p4src"
 )
 
 // ErrForeignPipeline means that the switch runs a pipeline that is not
@@ -31,7 +28,8 @@ const (
 // Call it once.
 func (p *Plane) Run(ctx context.Context) error {
 	log := p.cfg.Logger.With("target", p.cfg.Address)
-	cfg := session.Config{Address: p.cfg.Address, DeviceID: p.cfg.DeviceID, ElectionID: p.cfg.ElectionID, TLS: p.cfg.TLS, Punted: p.cpu.deliver}
+	cfg := p.cfg.session()
+	cfg.Punted = p.cpu.deliver
 	cfg.Standby = func() {
 		if p.setLink(true, false, "a client with a higher election id is, or was, the primary") {
 			log.Warn("standing by: this client is not the target's primary", "election_id", cfg.ElectionID)
@@ -48,7 +46,7 @@ func (p *Plane) Run(ctx context.Context) error {
 			p.cpu.attach(s, schema)
 			defer p.cpu.attach(nil, nil)
 			w := writer{Plane: p, log: log}
-			w.rec = reconcile.New(schema, &counted{Session: s, plane: p}, p.cfg.Profile.Form)
+			w.rec = reconcile.New(schema, &counted{Session: s, plane: p}, p.cfg.Profile)
 			return w.run(ctx)
 		})
 		if ctx.Err() != nil {
@@ -79,43 +77,6 @@ func (p *Plane) setLink(connected, primary bool, problem string) (news bool) {
 		p.link.Connected, p.link.Primary, p.link.Problem = connected, primary, problem
 	})
 	return news
-}
-
-func builtInSchema() (*p4rt.P4Info, *reconcile.Schema, error) {
-	catalog, err := p4rt.ParseCatalog(p4src.P4Info())
-	if err != nil {
-		return nil, nil, err
-	}
-	schema, err := reconcile.NewSchema(catalog.Info)
-	return catalog.Info, schema, err
-}
-
-// pipeline adopts the target's pipeline if it can, since setting one wipes the switch.
-func (p *Plane) pipeline(ctx context.Context, s *session.Session) (*reconcile.Schema, error) {
-	found, err := s.Pipeline(ctx)
-	if err != nil {
-		return nil, err
-	}
-	if info := found.GetP4Info(); len(info.GetTables()) > 0 || found.GetCookie().GetCookie() != 0 {
-		schema, err := reconcile.NewSchema(info)
-		if err == nil {
-			if found.GetCookie().GetCookie() != p4src.Cookie() {
-				p.cfg.Logger.Info("adopting a pipeline that is compatible, though not the built-in one")
-			}
-			return schema, nil
-		}
-		if !p.cfg.ReplacePipeline {
-			return nil, fmt.Errorf("%w (%s); replacing it wipes the switch", ErrForeignPipeline, strings.ReplaceAll(err.Error(), "\n", "; "))
-		}
-	}
-	info, schema, err := builtInSchema()
-	if err != nil {
-		return nil, err
-	}
-	p.cfg.Logger.Info("setting the built-in pipeline")
-	return schema, s.SetPipeline(ctx, &p4rt.ForwardingPipelineConfig{
-		P4Info: info, P4DeviceConfig: p4src.DeviceConfig(), Cookie: &p4rt.ForwardingPipelineConfig_Cookie{Cookie: p4src.Cookie()},
-	})
 }
 
 // counted is a session whose writes are counted, and whose refusals are logged.

@@ -34,9 +34,10 @@ func (c *cpuPort) deliver(in *p4rt.PacketIn) {
 	if schema == nil {
 		return
 	}
-	packet := schema.Packet(in)
-	for _, receive := range receivers {
-		(*receive)(packet)
+	if packet, ok := schema.Packet(in); ok {
+		for _, receive := range receivers {
+			(*receive)(packet)
+		}
 	}
 }
 

@@ -36,12 +36,16 @@ func NewSimulation(profile fib.Profile, b fib.Budget) (*Simulation, error) {
 	if err := b.Validate(); err != nil {
 		return nil, err
 	}
-	_, schema, err := builtInSchema()
+	if profile.Platform == fib.PINS {
+		// Only the count of updates would differ, by one for each neighbour.
+		profile.Platform = fib.V1Model
+	}
+	_, schema, err := builtIn().load(profile.Platform)
 	if err != nil {
 		return nil, err
 	}
 	s := &Simulation{core: budget.New(budget.Config{Profile: profile, Budget: b})}
-	s.rec = reconcile.New(schema, &s.sink, profile.Form)
+	s.rec = reconcile.New(schema, &s.sink, profile)
 	s.core.Release(0)
 	s.core.Adopt(0, budget.NewSnapshot())
 	return s, nil

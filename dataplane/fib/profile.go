@@ -1,5 +1,10 @@
 package fib
 
+import (
+	"errors"
+	"slices"
+)
+
 // GroupForm is how a target is told of a weighted group.
 type GroupForm uint8
 
@@ -11,6 +16,10 @@ const (
 	// OneShot groups are action sets inside a table entry.
 	OneShot
 )
+
+func (f GroupForm) String() string {
+	return [...]string{Weighted: "weighted", Replicated: "replicated", OneShot: "one-shot"}[min(f, OneShot)]
+}
 
 // Edits says which changes to a group that carries traffic lose no packet.
 type Edits uint8
@@ -24,11 +33,25 @@ const (
 	AnyEdit
 )
 
+// Platform is a kind of switch, with its pipeline and its P4Runtime server.
+type Platform uint8
+
+const (
+	// V1Model is bmv2 or the embedded switch, with the built-in pipeline.
+	V1Model Platform = iota
+	// Tofino is Stratum on Tofino, with the pipeline of p4src/tna.
+	Tofino
+	// PINS is SONiC's P4Runtime server, whose tables are fixed. It has no
+	// labels, slices, classes or DSCP tables.
+	PINS
+)
+
 // Profile describes what a target can do and how it counts.
 type Profile struct {
-	Name  string
-	Form  GroupForm
-	Edits Edits
+	Name     string
+	Platform Platform
+	Form     GroupForm
+	Edits    Edits
 	// Classes says that routes can point at forwarding classes.
 	Classes bool
 	// MemberCost is what each next hop of a group with unequal weights costs,
@@ -42,10 +65,33 @@ func Profiles() []Profile {
 		{Name: "bmv2", Form: Weighted, Edits: AddOrRemove, Classes: true},
 		{Name: "replicated", Form: Replicated, Edits: AddOrRemove, Classes: true},
 		{Name: "one-shot", Form: OneShot, Edits: NoEdits, Classes: true},
+		{Name: "tofino", Platform: Tofino, Form: Replicated, Edits: AddOrRemove, Classes: true},
+		{Name: "pins", Platform: PINS, Form: OneShot, Edits: AddOrRemove},
 	}
 }
 
 // ProfileNamed returns a built-in profile.
 func ProfileNamed(name string) (Profile, error) {
 	return named("target profile", name, Profiles(), func(p Profile) string { return p.Name })
+}
+
+// CheckLabels says why the target cannot take labels or slices, if it cannot.
+func (p Profile) CheckLabels() error {
+	if p.Platform == PINS {
+		return errors.New("slices and labels need MPLS, which SONiC PINS lacks")
+	}
+	return nil
+}
+
+// Check says why the target cannot take a route, if it cannot.
+func (p Profile) Check(r Route) error {
+	switch {
+	case p.Platform != PINS || r.Action == Remove:
+		return nil
+	case r.Key.Table != 0:
+		return errors.New("SONiC PINS has no DSCP tables")
+	case r.Key.Use != 0 || slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Label != 0 }):
+		return p.CheckLabels()
+	}
+	return nil
 }

@@ -1,8 +1,11 @@
 package p4rt
 
 import (
+	"bytes"
 	"fmt"
+	"unicode"
 
+	"google.golang.org/protobuf/encoding/prototext"
 	"google.golang.org/protobuf/proto"
 )
 
@@ -20,11 +23,26 @@ type Catalog struct {
 	Headers map[string]*ControllerPacketMetadata
 }
 
-// ParseCatalog indexes a P4Info in binary form.
-func ParseCatalog(binary []byte) (*Catalog, error) {
+// ParseP4Info reads protobuf's binary or text form. Text with a field that
+// this schema lacks is refused, since that field could not be passed on.
+func ParseP4Info(data []byte) (*P4Info, error) {
 	info := new(P4Info)
-	if err := proto.Unmarshal(binary, info); err != nil {
-		return nil, fmt.Errorf("reading the P4Info: %w", err)
+	isBinary := bytes.ContainsFunc(data, func(r rune) bool { return r < ' ' && !unicode.IsSpace(r) })
+	if isBinary {
+		if err := proto.Unmarshal(data, info); err != nil {
+			return nil, fmt.Errorf("reading the P4Info: %w", err)
+		}
+	} else if err := prototext.Unmarshal(bytes.TrimPrefix(data, []byte("\ufeff")), info); err != nil {
+		return nil, fmt.Errorf("reading the P4Info as text (its binary form may hold any field): %w", err)
+	}
+	return info, nil
+}
+
+// ParseCatalog indexes a P4Info in either form.
+func ParseCatalog(data []byte) (*Catalog, error) {
+	info, err := ParseP4Info(data)
+	if err != nil {
+		return nil, err
 	}
 	return NewCatalog(info), nil
 }

@@ -79,7 +79,7 @@ func (x MatchField_MatchType) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use MatchField_MatchType.Descriptor instead.
 func (MatchField_MatchType) EnumDescriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{4, 0}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{5, 0}
 }
 
 type ActionRef_Scope int32
@@ -128,7 +128,7 @@ func (x ActionRef_Scope) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ActionRef_Scope.Descriptor instead.
 func (ActionRef_Scope) EnumDescriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{5, 0}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{6, 0}
 }
 
 type CounterSpec_Unit int32
@@ -180,7 +180,7 @@ func (x CounterSpec_Unit) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use CounterSpec_Unit.Descriptor instead.
 func (CounterSpec_Unit) EnumDescriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{8, 0}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{9, 0}
 }
 
 type MeterSpec_Unit int32
@@ -229,7 +229,7 @@ func (x MeterSpec_Unit) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use MeterSpec_Unit.Descriptor instead.
 func (MeterSpec_Unit) EnumDescriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{11, 0}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{12, 0}
 }
 
 type P4Info struct {
@@ -241,7 +241,9 @@ type P4Info struct {
 	Counters                 []*Counter                  `protobuf:"bytes,5,rep,name=counters,proto3" json:"counters,omitempty"`
 	DirectCounters           []*DirectCounter            `protobuf:"bytes,6,rep,name=direct_counters,json=directCounters,proto3" json:"direct_counters,omitempty"`
 	Meters                   []*Meter                    `protobuf:"bytes,7,rep,name=meters,proto3" json:"meters,omitempty"`
+	DirectMeters             []*DirectMeter              `protobuf:"bytes,8,rep,name=direct_meters,json=directMeters,proto3" json:"direct_meters,omitempty"`
 	ControllerPacketMetadata []*ControllerPacketMetadata `protobuf:"bytes,9,rep,name=controller_packet_metadata,json=controllerPacketMetadata,proto3" json:"controller_packet_metadata,omitempty"`
+	TypeInfo                 *P4TypeInfo                 `protobuf:"bytes,200,opt,name=type_info,json=typeInfo,proto3" json:"type_info,omitempty"`
 	unknownFields            protoimpl.UnknownFields
 	sizeCache                protoimpl.SizeCache
 }
@@ -325,6 +327,13 @@ func (x *P4Info) GetMeters() []*Meter {
 	return nil
 }
 
+func (x *P4Info) GetDirectMeters() []*DirectMeter {
+	if x != nil {
+		return x.DirectMeters
+	}
+	return nil
+}
+
 func (x *P4Info) GetControllerPacketMetadata() []*ControllerPacketMetadata {
 	if x != nil {
 		return x.ControllerPacketMetadata
@@ -332,13 +341,22 @@ func (x *P4Info) GetControllerPacketMetadata() []*ControllerPacketMetadata {
 	return nil
 }
 
+func (x *P4Info) GetTypeInfo() *P4TypeInfo {
+	if x != nil {
+		return x.TypeInfo
+	}
+	return nil
+}
+
 type PkgInfo struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Version       string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
-	Arch          string                 `protobuf:"bytes,5,opt,name=arch,proto3" json:"arch,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	Name               string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Version            string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	Arch               string                 `protobuf:"bytes,5,opt,name=arch,proto3" json:"arch,omitempty"`
+	Organization       string                 `protobuf:"bytes,6,opt,name=organization,proto3" json:"organization,omitempty"`
+	PlatformProperties *PlatformProperties    `protobuf:"bytes,11,opt,name=platform_properties,json=platformProperties,proto3" json:"platform_properties,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *PkgInfo) Reset() {
@@ -392,6 +410,80 @@ func (x *PkgInfo) GetArch() string {
 	return ""
 }
 
+func (x *PkgInfo) GetOrganization() string {
+	if x != nil {
+		return x.Organization
+	}
+	return ""
+}
+
+func (x *PkgInfo) GetPlatformProperties() *PlatformProperties {
+	if x != nil {
+		return x.PlatformProperties
+	}
+	return nil
+}
+
+type PlatformProperties struct {
+	state                                  protoimpl.MessageState `protogen:"open.v1"`
+	MulticastGroupTableSize                int32                  `protobuf:"varint,1,opt,name=multicast_group_table_size,json=multicastGroupTableSize,proto3" json:"multicast_group_table_size,omitempty"`
+	MulticastGroupTableTotalReplicas       int32                  `protobuf:"varint,2,opt,name=multicast_group_table_total_replicas,json=multicastGroupTableTotalReplicas,proto3" json:"multicast_group_table_total_replicas,omitempty"`
+	MulticastGroupTableMaxReplicasPerEntry int32                  `protobuf:"varint,3,opt,name=multicast_group_table_max_replicas_per_entry,json=multicastGroupTableMaxReplicasPerEntry,proto3" json:"multicast_group_table_max_replicas_per_entry,omitempty"`
+	unknownFields                          protoimpl.UnknownFields
+	sizeCache                              protoimpl.SizeCache
+}
+
+func (x *PlatformProperties) Reset() {
+	*x = PlatformProperties{}
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PlatformProperties) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PlatformProperties) ProtoMessage() {}
+
+func (x *PlatformProperties) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PlatformProperties.ProtoReflect.Descriptor instead.
+func (*PlatformProperties) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *PlatformProperties) GetMulticastGroupTableSize() int32 {
+	if x != nil {
+		return x.MulticastGroupTableSize
+	}
+	return 0
+}
+
+func (x *PlatformProperties) GetMulticastGroupTableTotalReplicas() int32 {
+	if x != nil {
+		return x.MulticastGroupTableTotalReplicas
+	}
+	return 0
+}
+
+func (x *PlatformProperties) GetMulticastGroupTableMaxReplicasPerEntry() int32 {
+	if x != nil {
+		return x.MulticastGroupTableMaxReplicasPerEntry
+	}
+	return 0
+}
+
 type Preamble struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -404,7 +496,7 @@ type Preamble struct {
 
 func (x *Preamble) Reset() {
 	*x = Preamble{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[2]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -416,7 +508,7 @@ func (x *Preamble) String() string {
 func (*Preamble) ProtoMessage() {}
 
 func (x *Preamble) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[2]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -429,7 +521,7 @@ func (x *Preamble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preamble.ProtoReflect.Descriptor instead.
 func (*Preamble) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{2}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Preamble) GetId() uint32 {
@@ -476,7 +568,7 @@ type Table struct {
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[3]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -488,7 +580,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[3]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -501,7 +593,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{3}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Table) GetPreamble() *Preamble {
@@ -561,10 +653,12 @@ func (x *Table) GetIsConstTable() bool {
 }
 
 type MatchField struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Id       uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Name     string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	Bitwidth int32                  `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Id          uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name        string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Annotations []string               `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
+	Bitwidth    int32                  `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
+	TypeName    *P4NamedType           `protobuf:"bytes,8,opt,name=type_name,json=typeName,proto3" json:"type_name,omitempty"`
 	// Types that are valid to be assigned to Match:
 	//
 	//	*MatchField_MatchType_
@@ -576,7 +670,7 @@ type MatchField struct {
 
 func (x *MatchField) Reset() {
 	*x = MatchField{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[4]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -588,7 +682,7 @@ func (x *MatchField) String() string {
 func (*MatchField) ProtoMessage() {}
 
 func (x *MatchField) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[4]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -601,7 +695,7 @@ func (x *MatchField) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MatchField.ProtoReflect.Descriptor instead.
 func (*MatchField) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{4}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *MatchField) GetId() uint32 {
@@ -618,11 +712,25 @@ func (x *MatchField) GetName() string {
 	return ""
 }
 
+func (x *MatchField) GetAnnotations() []string {
+	if x != nil {
+		return x.Annotations
+	}
+	return nil
+}
+
 func (x *MatchField) GetBitwidth() int32 {
 	if x != nil {
 		return x.Bitwidth
 	}
 	return 0
+}
+
+func (x *MatchField) GetTypeName() *P4NamedType {
+	if x != nil {
+		return x.TypeName
+	}
+	return nil
 }
 
 func (x *MatchField) GetMatch() isMatchField_Match {
@@ -669,6 +777,7 @@ func (*MatchField_OtherMatchType) isMatchField_Match() {}
 type ActionRef struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Annotations   []string               `protobuf:"bytes,2,rep,name=annotations,proto3" json:"annotations,omitempty"`
 	Scope         ActionRef_Scope        `protobuf:"varint,3,opt,name=scope,proto3,enum=headgate.p4rt.ActionRef_Scope" json:"scope,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -676,7 +785,7 @@ type ActionRef struct {
 
 func (x *ActionRef) Reset() {
 	*x = ActionRef{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[5]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -688,7 +797,7 @@ func (x *ActionRef) String() string {
 func (*ActionRef) ProtoMessage() {}
 
 func (x *ActionRef) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[5]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -701,7 +810,7 @@ func (x *ActionRef) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionRef.ProtoReflect.Descriptor instead.
 func (*ActionRef) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{5}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *ActionRef) GetId() uint32 {
@@ -709,6 +818,13 @@ func (x *ActionRef) GetId() uint32 {
 		return x.Id
 	}
 	return 0
+}
+
+func (x *ActionRef) GetAnnotations() []string {
+	if x != nil {
+		return x.Annotations
+	}
+	return nil
 }
 
 func (x *ActionRef) GetScope() ActionRef_Scope {
@@ -730,7 +846,7 @@ type ActionInfo struct {
 
 func (x *ActionInfo) Reset() {
 	*x = ActionInfo{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[6]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -742,7 +858,7 @@ func (x *ActionInfo) String() string {
 func (*ActionInfo) ProtoMessage() {}
 
 func (x *ActionInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[6]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -755,7 +871,7 @@ func (x *ActionInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionInfo.ProtoReflect.Descriptor instead.
 func (*ActionInfo) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{6}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ActionInfo) GetPreamble() *Preamble {
@@ -790,7 +906,7 @@ type ActionProfile struct {
 
 func (x *ActionProfile) Reset() {
 	*x = ActionProfile{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[7]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -802,7 +918,7 @@ func (x *ActionProfile) String() string {
 func (*ActionProfile) ProtoMessage() {}
 
 func (x *ActionProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[7]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -815,7 +931,7 @@ func (x *ActionProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionProfile.ProtoReflect.Descriptor instead.
 func (*ActionProfile) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{7}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ActionProfile) GetPreamble() *Preamble {
@@ -903,7 +1019,7 @@ type CounterSpec struct {
 
 func (x *CounterSpec) Reset() {
 	*x = CounterSpec{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[8]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -915,7 +1031,7 @@ func (x *CounterSpec) String() string {
 func (*CounterSpec) ProtoMessage() {}
 
 func (x *CounterSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[8]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -928,7 +1044,7 @@ func (x *CounterSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CounterSpec.ProtoReflect.Descriptor instead.
 func (*CounterSpec) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{8}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *CounterSpec) GetUnit() CounterSpec_Unit {
@@ -949,7 +1065,7 @@ type Counter struct {
 
 func (x *Counter) Reset() {
 	*x = Counter{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[9]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -961,7 +1077,7 @@ func (x *Counter) String() string {
 func (*Counter) ProtoMessage() {}
 
 func (x *Counter) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[9]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -974,7 +1090,7 @@ func (x *Counter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counter.ProtoReflect.Descriptor instead.
 func (*Counter) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{9}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Counter) GetPreamble() *Preamble {
@@ -1009,7 +1125,7 @@ type DirectCounter struct {
 
 func (x *DirectCounter) Reset() {
 	*x = DirectCounter{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[10]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1021,7 +1137,7 @@ func (x *DirectCounter) String() string {
 func (*DirectCounter) ProtoMessage() {}
 
 func (x *DirectCounter) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[10]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1034,7 +1150,7 @@ func (x *DirectCounter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectCounter.ProtoReflect.Descriptor instead.
 func (*DirectCounter) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{10}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DirectCounter) GetPreamble() *Preamble {
@@ -1067,7 +1183,7 @@ type MeterSpec struct {
 
 func (x *MeterSpec) Reset() {
 	*x = MeterSpec{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[11]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1079,7 +1195,7 @@ func (x *MeterSpec) String() string {
 func (*MeterSpec) ProtoMessage() {}
 
 func (x *MeterSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[11]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1092,7 +1208,7 @@ func (x *MeterSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MeterSpec.ProtoReflect.Descriptor instead.
 func (*MeterSpec) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{11}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *MeterSpec) GetUnit() MeterSpec_Unit {
@@ -1113,7 +1229,7 @@ type Meter struct {
 
 func (x *Meter) Reset() {
 	*x = Meter{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[12]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1125,7 +1241,7 @@ func (x *Meter) String() string {
 func (*Meter) ProtoMessage() {}
 
 func (x *Meter) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[12]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1138,7 +1254,7 @@ func (x *Meter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Meter.ProtoReflect.Descriptor instead.
 func (*Meter) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{12}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Meter) GetPreamble() *Preamble {
@@ -1162,6 +1278,66 @@ func (x *Meter) GetSize() int64 {
 	return 0
 }
 
+type DirectMeter struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Preamble      *Preamble              `protobuf:"bytes,1,opt,name=preamble,proto3" json:"preamble,omitempty"`
+	Spec          *MeterSpec             `protobuf:"bytes,2,opt,name=spec,proto3" json:"spec,omitempty"`
+	DirectTableId uint32                 `protobuf:"varint,3,opt,name=direct_table_id,json=directTableId,proto3" json:"direct_table_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DirectMeter) Reset() {
+	*x = DirectMeter{}
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DirectMeter) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DirectMeter) ProtoMessage() {}
+
+func (x *DirectMeter) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DirectMeter.ProtoReflect.Descriptor instead.
+func (*DirectMeter) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *DirectMeter) GetPreamble() *Preamble {
+	if x != nil {
+		return x.Preamble
+	}
+	return nil
+}
+
+func (x *DirectMeter) GetSpec() *MeterSpec {
+	if x != nil {
+		return x.Spec
+	}
+	return nil
+}
+
+func (x *DirectMeter) GetDirectTableId() uint32 {
+	if x != nil {
+		return x.DirectTableId
+	}
+	return 0
+}
+
 type ControllerPacketMetadata struct {
 	state         protoimpl.MessageState               `protogen:"open.v1"`
 	Preamble      *Preamble                            `protobuf:"bytes,1,opt,name=preamble,proto3" json:"preamble,omitempty"`
@@ -1172,7 +1348,7 @@ type ControllerPacketMetadata struct {
 
 func (x *ControllerPacketMetadata) Reset() {
 	*x = ControllerPacketMetadata{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[13]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1184,7 +1360,7 @@ func (x *ControllerPacketMetadata) String() string {
 func (*ControllerPacketMetadata) ProtoMessage() {}
 
 func (x *ControllerPacketMetadata) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[13]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1197,7 +1373,7 @@ func (x *ControllerPacketMetadata) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerPacketMetadata.ProtoReflect.Descriptor instead.
 func (*ControllerPacketMetadata) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{13}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ControllerPacketMetadata) GetPreamble() *Preamble {
@@ -1214,18 +1390,272 @@ func (x *ControllerPacketMetadata) GetMetadata() []*ControllerPacketMetadata_Met
 	return nil
 }
 
+type P4NamedType struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *P4NamedType) Reset() {
+	*x = P4NamedType{}
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *P4NamedType) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*P4NamedType) ProtoMessage() {}
+
+func (x *P4NamedType) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use P4NamedType.ProtoReflect.Descriptor instead.
+func (*P4NamedType) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *P4NamedType) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+type P4TypeInfo struct {
+	state         protoimpl.MessageState    `protogen:"open.v1"`
+	NewTypes      map[string]*P4NewTypeSpec `protobuf:"bytes,7,rep,name=new_types,json=newTypes,proto3" json:"new_types,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *P4TypeInfo) Reset() {
+	*x = P4TypeInfo{}
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *P4TypeInfo) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*P4TypeInfo) ProtoMessage() {}
+
+func (x *P4TypeInfo) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use P4TypeInfo.ProtoReflect.Descriptor instead.
+func (*P4TypeInfo) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *P4TypeInfo) GetNewTypes() map[string]*P4NewTypeSpec {
+	if x != nil {
+		return x.NewTypes
+	}
+	return nil
+}
+
+type P4NewTypeSpec struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Representation:
+	//
+	//	*P4NewTypeSpec_TranslatedType
+	Representation isP4NewTypeSpec_Representation `protobuf_oneof:"representation"`
+	Annotations    []string                       `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *P4NewTypeSpec) Reset() {
+	*x = P4NewTypeSpec{}
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *P4NewTypeSpec) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*P4NewTypeSpec) ProtoMessage() {}
+
+func (x *P4NewTypeSpec) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use P4NewTypeSpec.ProtoReflect.Descriptor instead.
+func (*P4NewTypeSpec) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *P4NewTypeSpec) GetRepresentation() isP4NewTypeSpec_Representation {
+	if x != nil {
+		return x.Representation
+	}
+	return nil
+}
+
+func (x *P4NewTypeSpec) GetTranslatedType() *P4NewTypeTranslation {
+	if x != nil {
+		if x, ok := x.Representation.(*P4NewTypeSpec_TranslatedType); ok {
+			return x.TranslatedType
+		}
+	}
+	return nil
+}
+
+func (x *P4NewTypeSpec) GetAnnotations() []string {
+	if x != nil {
+		return x.Annotations
+	}
+	return nil
+}
+
+type isP4NewTypeSpec_Representation interface {
+	isP4NewTypeSpec_Representation()
+}
+
+type P4NewTypeSpec_TranslatedType struct {
+	TranslatedType *P4NewTypeTranslation `protobuf:"bytes,2,opt,name=translated_type,json=translatedType,proto3,oneof"`
+}
+
+func (*P4NewTypeSpec_TranslatedType) isP4NewTypeSpec_Representation() {}
+
+type P4NewTypeTranslation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Uri   string                 `protobuf:"bytes,1,opt,name=uri,proto3" json:"uri,omitempty"`
+	// Types that are valid to be assigned to SdnType:
+	//
+	//	*P4NewTypeTranslation_SdnBitwidth
+	//	*P4NewTypeTranslation_SdnString_
+	SdnType       isP4NewTypeTranslation_SdnType `protobuf_oneof:"sdn_type"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *P4NewTypeTranslation) Reset() {
+	*x = P4NewTypeTranslation{}
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *P4NewTypeTranslation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*P4NewTypeTranslation) ProtoMessage() {}
+
+func (x *P4NewTypeTranslation) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use P4NewTypeTranslation.ProtoReflect.Descriptor instead.
+func (*P4NewTypeTranslation) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *P4NewTypeTranslation) GetUri() string {
+	if x != nil {
+		return x.Uri
+	}
+	return ""
+}
+
+func (x *P4NewTypeTranslation) GetSdnType() isP4NewTypeTranslation_SdnType {
+	if x != nil {
+		return x.SdnType
+	}
+	return nil
+}
+
+func (x *P4NewTypeTranslation) GetSdnBitwidth() int32 {
+	if x != nil {
+		if x, ok := x.SdnType.(*P4NewTypeTranslation_SdnBitwidth); ok {
+			return x.SdnBitwidth
+		}
+	}
+	return 0
+}
+
+func (x *P4NewTypeTranslation) GetSdnString() *P4NewTypeTranslation_SdnString {
+	if x != nil {
+		if x, ok := x.SdnType.(*P4NewTypeTranslation_SdnString_); ok {
+			return x.SdnString
+		}
+	}
+	return nil
+}
+
+type isP4NewTypeTranslation_SdnType interface {
+	isP4NewTypeTranslation_SdnType()
+}
+
+type P4NewTypeTranslation_SdnBitwidth struct {
+	SdnBitwidth int32 `protobuf:"varint,2,opt,name=sdn_bitwidth,json=sdnBitwidth,proto3,oneof"`
+}
+
+type P4NewTypeTranslation_SdnString_ struct {
+	SdnString *P4NewTypeTranslation_SdnString `protobuf:"bytes,3,opt,name=sdn_string,json=sdnString,proto3,oneof"`
+}
+
+func (*P4NewTypeTranslation_SdnBitwidth) isP4NewTypeTranslation_SdnType() {}
+
+func (*P4NewTypeTranslation_SdnString_) isP4NewTypeTranslation_SdnType() {}
+
 type ActionInfo_Param struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Annotations   []string               `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
 	Bitwidth      int32                  `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
+	TypeName      *P4NamedType           `protobuf:"bytes,6,opt,name=type_name,json=typeName,proto3" json:"type_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ActionInfo_Param) Reset() {
 	*x = ActionInfo_Param{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[14]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1237,7 +1667,7 @@ func (x *ActionInfo_Param) String() string {
 func (*ActionInfo_Param) ProtoMessage() {}
 
 func (x *ActionInfo_Param) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[14]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1250,7 +1680,7 @@ func (x *ActionInfo_Param) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionInfo_Param.ProtoReflect.Descriptor instead.
 func (*ActionInfo_Param) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{6, 0}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{7, 0}
 }
 
 func (x *ActionInfo_Param) GetId() uint32 {
@@ -1267,11 +1697,25 @@ func (x *ActionInfo_Param) GetName() string {
 	return ""
 }
 
+func (x *ActionInfo_Param) GetAnnotations() []string {
+	if x != nil {
+		return x.Annotations
+	}
+	return nil
+}
+
 func (x *ActionInfo_Param) GetBitwidth() int32 {
 	if x != nil {
 		return x.Bitwidth
 	}
 	return 0
+}
+
+func (x *ActionInfo_Param) GetTypeName() *P4NamedType {
+	if x != nil {
+		return x.TypeName
+	}
+	return nil
 }
 
 type ActionProfile_SumOfWeights struct {
@@ -1282,7 +1726,7 @@ type ActionProfile_SumOfWeights struct {
 
 func (x *ActionProfile_SumOfWeights) Reset() {
 	*x = ActionProfile_SumOfWeights{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[15]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1294,7 +1738,7 @@ func (x *ActionProfile_SumOfWeights) String() string {
 func (*ActionProfile_SumOfWeights) ProtoMessage() {}
 
 func (x *ActionProfile_SumOfWeights) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[15]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1307,7 +1751,7 @@ func (x *ActionProfile_SumOfWeights) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionProfile_SumOfWeights.ProtoReflect.Descriptor instead.
 func (*ActionProfile_SumOfWeights) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{7, 0}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{8, 0}
 }
 
 type ActionProfile_SumOfMembers struct {
@@ -1319,7 +1763,7 @@ type ActionProfile_SumOfMembers struct {
 
 func (x *ActionProfile_SumOfMembers) Reset() {
 	*x = ActionProfile_SumOfMembers{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[16]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1331,7 +1775,7 @@ func (x *ActionProfile_SumOfMembers) String() string {
 func (*ActionProfile_SumOfMembers) ProtoMessage() {}
 
 func (x *ActionProfile_SumOfMembers) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[16]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1344,7 +1788,7 @@ func (x *ActionProfile_SumOfMembers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionProfile_SumOfMembers.ProtoReflect.Descriptor instead.
 func (*ActionProfile_SumOfMembers) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{7, 1}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{8, 1}
 }
 
 func (x *ActionProfile_SumOfMembers) GetMaxMemberWeight() int32 {
@@ -1358,14 +1802,16 @@ type ControllerPacketMetadata_Metadata struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Annotations   []string               `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
 	Bitwidth      int32                  `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
+	TypeName      *P4NamedType           `protobuf:"bytes,5,opt,name=type_name,json=typeName,proto3" json:"type_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ControllerPacketMetadata_Metadata) Reset() {
 	*x = ControllerPacketMetadata_Metadata{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[17]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1377,7 +1823,7 @@ func (x *ControllerPacketMetadata_Metadata) String() string {
 func (*ControllerPacketMetadata_Metadata) ProtoMessage() {}
 
 func (x *ControllerPacketMetadata_Metadata) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[17]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1390,7 +1836,7 @@ func (x *ControllerPacketMetadata_Metadata) ProtoReflect() protoreflect.Message 
 
 // Deprecated: Use ControllerPacketMetadata_Metadata.ProtoReflect.Descriptor instead.
 func (*ControllerPacketMetadata_Metadata) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{13, 0}
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{15, 0}
 }
 
 func (x *ControllerPacketMetadata_Metadata) GetId() uint32 {
@@ -1407,6 +1853,13 @@ func (x *ControllerPacketMetadata_Metadata) GetName() string {
 	return ""
 }
 
+func (x *ControllerPacketMetadata_Metadata) GetAnnotations() []string {
+	if x != nil {
+		return x.Annotations
+	}
+	return nil
+}
+
 func (x *ControllerPacketMetadata_Metadata) GetBitwidth() int32 {
 	if x != nil {
 		return x.Bitwidth
@@ -1414,11 +1867,54 @@ func (x *ControllerPacketMetadata_Metadata) GetBitwidth() int32 {
 	return 0
 }
 
+func (x *ControllerPacketMetadata_Metadata) GetTypeName() *P4NamedType {
+	if x != nil {
+		return x.TypeName
+	}
+	return nil
+}
+
+type P4NewTypeTranslation_SdnString struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *P4NewTypeTranslation_SdnString) Reset() {
+	*x = P4NewTypeTranslation_SdnString{}
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[25]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *P4NewTypeTranslation_SdnString) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*P4NewTypeTranslation_SdnString) ProtoMessage() {}
+
+func (x *P4NewTypeTranslation_SdnString) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[25]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use P4NewTypeTranslation_SdnString.ProtoReflect.Descriptor instead.
+func (*P4NewTypeTranslation_SdnString) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{19, 0}
+}
+
 var File_internal_p4rt_p4info_proto protoreflect.FileDescriptor
 
 const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\n" +
-	"\x1ainternal/p4rt/p4info.proto\x12\rheadgate.p4rt\"\xf5\x03\n" +
+	"\x1ainternal/p4rt/p4info.proto\x12\rheadgate.p4rt\"\xef\x04\n" +
 	"\x06P4Info\x121\n" +
 	"\bpkg_info\x18\x01 \x01(\v2\x16.headgate.p4rt.PkgInfoR\apkgInfo\x12,\n" +
 	"\x06tables\x18\x02 \x03(\v2\x14.headgate.p4rt.TableR\x06tables\x123\n" +
@@ -1426,12 +1922,20 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\x0faction_profiles\x18\x04 \x03(\v2\x1c.headgate.p4rt.ActionProfileR\x0eactionProfiles\x122\n" +
 	"\bcounters\x18\x05 \x03(\v2\x16.headgate.p4rt.CounterR\bcounters\x12E\n" +
 	"\x0fdirect_counters\x18\x06 \x03(\v2\x1c.headgate.p4rt.DirectCounterR\x0edirectCounters\x12,\n" +
-	"\x06meters\x18\a \x03(\v2\x14.headgate.p4rt.MeterR\x06meters\x12e\n" +
-	"\x1acontroller_packet_metadata\x18\t \x03(\v2'.headgate.p4rt.ControllerPacketMetadataR\x18controllerPacketMetadata\"K\n" +
+	"\x06meters\x18\a \x03(\v2\x14.headgate.p4rt.MeterR\x06meters\x12?\n" +
+	"\rdirect_meters\x18\b \x03(\v2\x1a.headgate.p4rt.DirectMeterR\fdirectMeters\x12e\n" +
+	"\x1acontroller_packet_metadata\x18\t \x03(\v2'.headgate.p4rt.ControllerPacketMetadataR\x18controllerPacketMetadata\x127\n" +
+	"\ttype_info\x18\xc8\x01 \x01(\v2\x19.headgate.p4rt.P4TypeInfoR\btypeInfo\"\xc3\x01\n" +
 	"\aPkgInfo\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x12\n" +
-	"\x04arch\x18\x05 \x01(\tR\x04arch\"f\n" +
+	"\x04arch\x18\x05 \x01(\tR\x04arch\x12\"\n" +
+	"\forganization\x18\x06 \x01(\tR\forganization\x12R\n" +
+	"\x13platform_properties\x18\v \x01(\v2!.headgate.p4rt.PlatformPropertiesR\x12platformProperties\"\xff\x01\n" +
+	"\x12PlatformProperties\x12;\n" +
+	"\x1amulticast_group_table_size\x18\x01 \x01(\x05R\x17multicastGroupTableSize\x12N\n" +
+	"$multicast_group_table_total_replicas\x18\x02 \x01(\x05R multicastGroupTableTotalReplicas\x12\\\n" +
+	",multicast_group_table_max_replicas_per_entry\x18\x03 \x01(\x05R&multicastGroupTableMaxReplicasPerEntry\"f\n" +
 	"\bPreamble\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
@@ -1447,12 +1951,14 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\x13direct_resource_ids\x18\a \x03(\rR\x11directResourceIds\x12\x12\n" +
 	"\x04size\x18\b \x01(\x03R\x04size\x12$\n" +
 	"\x0eis_const_table\x18\n" +
-	" \x01(\bR\fisConstTable\"\x9f\x02\n" +
+	" \x01(\bR\fisConstTable\"\xfa\x02\n" +
 	"\n" +
 	"MatchField\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
-	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x12D\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12\x1a\n" +
+	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x127\n" +
+	"\ttype_name\x18\b \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\x12D\n" +
 	"\n" +
 	"match_type\x18\x05 \x01(\x0e2#.headgate.p4rt.MatchField.MatchTypeH\x00R\tmatchType\x12*\n" +
 	"\x10other_match_type\x18\a \x01(\tH\x00R\x0eotherMatchType\"V\n" +
@@ -1463,23 +1969,26 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\aTERNARY\x10\x04\x12\t\n" +
 	"\x05RANGE\x10\x05\x12\f\n" +
 	"\bOPTIONAL\x10\x06B\a\n" +
-	"\x05match\"\x93\x01\n" +
+	"\x05match\"\xb5\x01\n" +
 	"\tActionRef\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\rR\x02id\x124\n" +
+	"\x02id\x18\x01 \x01(\rR\x02id\x12 \n" +
+	"\vannotations\x18\x02 \x03(\tR\vannotations\x124\n" +
 	"\x05scope\x18\x03 \x01(\x0e2\x1e.headgate.p4rt.ActionRef.ScopeR\x05scope\"@\n" +
 	"\x05Scope\x12\x15\n" +
 	"\x11TABLE_AND_DEFAULT\x10\x00\x12\x0e\n" +
 	"\n" +
 	"TABLE_ONLY\x10\x01\x12\x10\n" +
-	"\fDEFAULT_ONLY\x10\x02\"\xc3\x01\n" +
+	"\fDEFAULT_ONLY\x10\x02\"\x9f\x02\n" +
 	"\n" +
 	"ActionInfo\x123\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x127\n" +
-	"\x06params\x18\x02 \x03(\v2\x1f.headgate.p4rt.ActionInfo.ParamR\x06params\x1aG\n" +
+	"\x06params\x18\x02 \x03(\v2\x1f.headgate.p4rt.ActionInfo.ParamR\x06params\x1a\xa2\x01\n" +
 	"\x05Param\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
-	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\"\xcd\x03\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12\x1a\n" +
+	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x127\n" +
+	"\ttype_name\x18\x06 \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\"\xcd\x03\n" +
 	"\rActionProfile\x123\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12\x1b\n" +
 	"\ttable_ids\x18\x02 \x03(\rR\btableIds\x12#\n" +
@@ -1516,14 +2025,40 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\x05Meter\x123\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12,\n" +
 	"\x04spec\x18\x02 \x01(\v2\x18.headgate.p4rt.MeterSpecR\x04spec\x12\x12\n" +
-	"\x04size\x18\x03 \x01(\x03R\x04size\"\xe9\x01\n" +
+	"\x04size\x18\x03 \x01(\x03R\x04size\"\x98\x01\n" +
+	"\vDirectMeter\x123\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12,\n" +
+	"\x04spec\x18\x02 \x01(\v2\x18.headgate.p4rt.MeterSpecR\x04spec\x12&\n" +
+	"\x0fdirect_table_id\x18\x03 \x01(\rR\rdirectTableId\"\xc5\x02\n" +
 	"\x18ControllerPacketMetadata\x123\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12L\n" +
-	"\bmetadata\x18\x02 \x03(\v20.headgate.p4rt.ControllerPacketMetadata.MetadataR\bmetadata\x1aJ\n" +
+	"\bmetadata\x18\x02 \x03(\v20.headgate.p4rt.ControllerPacketMetadata.MetadataR\bmetadata\x1a\xa5\x01\n" +
 	"\bMetadata\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
-	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidthB,Z*github.com/headgate/headgate/internal/p4rtb\x06proto3"
+	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12\x1a\n" +
+	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x127\n" +
+	"\ttype_name\x18\x05 \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\"!\n" +
+	"\vP4NamedType\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\xad\x01\n" +
+	"\n" +
+	"P4TypeInfo\x12D\n" +
+	"\tnew_types\x18\a \x03(\v2'.headgate.p4rt.P4TypeInfo.NewTypesEntryR\bnewTypes\x1aY\n" +
+	"\rNewTypesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x122\n" +
+	"\x05value\x18\x02 \x01(\v2\x1c.headgate.p4rt.P4NewTypeSpecR\x05value:\x028\x01\"\x93\x01\n" +
+	"\rP4NewTypeSpec\x12N\n" +
+	"\x0ftranslated_type\x18\x02 \x01(\v2#.headgate.p4rt.P4NewTypeTranslationH\x00R\x0etranslatedType\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotationsB\x10\n" +
+	"\x0erepresentation\"\xb6\x01\n" +
+	"\x14P4NewTypeTranslation\x12\x10\n" +
+	"\x03uri\x18\x01 \x01(\tR\x03uri\x12#\n" +
+	"\fsdn_bitwidth\x18\x02 \x01(\x05H\x00R\vsdnBitwidth\x12N\n" +
+	"\n" +
+	"sdn_string\x18\x03 \x01(\v2-.headgate.p4rt.P4NewTypeTranslation.SdnStringH\x00R\tsdnString\x1a\v\n" +
+	"\tSdnStringB\n" +
+	"\n" +
+	"\bsdn_typeB,Z*github.com/headgate/headgate/internal/p4rtb\x06proto3"
 
 var (
 	file_internal_p4rt_p4info_proto_rawDescOnce sync.Once
@@ -1538,7 +2073,7 @@ func file_internal_p4rt_p4info_proto_rawDescGZIP() []byte {
 }
 
 var file_internal_p4rt_p4info_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_internal_p4rt_p4info_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_internal_p4rt_p4info_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_internal_p4rt_p4info_proto_goTypes = []any{
 	(MatchField_MatchType)(0),                 // 0: headgate.p4rt.MatchField.MatchType
 	(ActionRef_Scope)(0),                      // 1: headgate.p4rt.ActionRef.Scope
@@ -1546,57 +2081,77 @@ var file_internal_p4rt_p4info_proto_goTypes = []any{
 	(MeterSpec_Unit)(0),                       // 3: headgate.p4rt.MeterSpec.Unit
 	(*P4Info)(nil),                            // 4: headgate.p4rt.P4Info
 	(*PkgInfo)(nil),                           // 5: headgate.p4rt.PkgInfo
-	(*Preamble)(nil),                          // 6: headgate.p4rt.Preamble
-	(*Table)(nil),                             // 7: headgate.p4rt.Table
-	(*MatchField)(nil),                        // 8: headgate.p4rt.MatchField
-	(*ActionRef)(nil),                         // 9: headgate.p4rt.ActionRef
-	(*ActionInfo)(nil),                        // 10: headgate.p4rt.ActionInfo
-	(*ActionProfile)(nil),                     // 11: headgate.p4rt.ActionProfile
-	(*CounterSpec)(nil),                       // 12: headgate.p4rt.CounterSpec
-	(*Counter)(nil),                           // 13: headgate.p4rt.Counter
-	(*DirectCounter)(nil),                     // 14: headgate.p4rt.DirectCounter
-	(*MeterSpec)(nil),                         // 15: headgate.p4rt.MeterSpec
-	(*Meter)(nil),                             // 16: headgate.p4rt.Meter
-	(*ControllerPacketMetadata)(nil),          // 17: headgate.p4rt.ControllerPacketMetadata
-	(*ActionInfo_Param)(nil),                  // 18: headgate.p4rt.ActionInfo.Param
-	(*ActionProfile_SumOfWeights)(nil),        // 19: headgate.p4rt.ActionProfile.SumOfWeights
-	(*ActionProfile_SumOfMembers)(nil),        // 20: headgate.p4rt.ActionProfile.SumOfMembers
-	(*ControllerPacketMetadata_Metadata)(nil), // 21: headgate.p4rt.ControllerPacketMetadata.Metadata
+	(*PlatformProperties)(nil),                // 6: headgate.p4rt.PlatformProperties
+	(*Preamble)(nil),                          // 7: headgate.p4rt.Preamble
+	(*Table)(nil),                             // 8: headgate.p4rt.Table
+	(*MatchField)(nil),                        // 9: headgate.p4rt.MatchField
+	(*ActionRef)(nil),                         // 10: headgate.p4rt.ActionRef
+	(*ActionInfo)(nil),                        // 11: headgate.p4rt.ActionInfo
+	(*ActionProfile)(nil),                     // 12: headgate.p4rt.ActionProfile
+	(*CounterSpec)(nil),                       // 13: headgate.p4rt.CounterSpec
+	(*Counter)(nil),                           // 14: headgate.p4rt.Counter
+	(*DirectCounter)(nil),                     // 15: headgate.p4rt.DirectCounter
+	(*MeterSpec)(nil),                         // 16: headgate.p4rt.MeterSpec
+	(*Meter)(nil),                             // 17: headgate.p4rt.Meter
+	(*DirectMeter)(nil),                       // 18: headgate.p4rt.DirectMeter
+	(*ControllerPacketMetadata)(nil),          // 19: headgate.p4rt.ControllerPacketMetadata
+	(*P4NamedType)(nil),                       // 20: headgate.p4rt.P4NamedType
+	(*P4TypeInfo)(nil),                        // 21: headgate.p4rt.P4TypeInfo
+	(*P4NewTypeSpec)(nil),                     // 22: headgate.p4rt.P4NewTypeSpec
+	(*P4NewTypeTranslation)(nil),              // 23: headgate.p4rt.P4NewTypeTranslation
+	(*ActionInfo_Param)(nil),                  // 24: headgate.p4rt.ActionInfo.Param
+	(*ActionProfile_SumOfWeights)(nil),        // 25: headgate.p4rt.ActionProfile.SumOfWeights
+	(*ActionProfile_SumOfMembers)(nil),        // 26: headgate.p4rt.ActionProfile.SumOfMembers
+	(*ControllerPacketMetadata_Metadata)(nil), // 27: headgate.p4rt.ControllerPacketMetadata.Metadata
+	nil,                                    // 28: headgate.p4rt.P4TypeInfo.NewTypesEntry
+	(*P4NewTypeTranslation_SdnString)(nil), // 29: headgate.p4rt.P4NewTypeTranslation.SdnString
 }
 var file_internal_p4rt_p4info_proto_depIdxs = []int32{
 	5,  // 0: headgate.p4rt.P4Info.pkg_info:type_name -> headgate.p4rt.PkgInfo
-	7,  // 1: headgate.p4rt.P4Info.tables:type_name -> headgate.p4rt.Table
-	10, // 2: headgate.p4rt.P4Info.actions:type_name -> headgate.p4rt.ActionInfo
-	11, // 3: headgate.p4rt.P4Info.action_profiles:type_name -> headgate.p4rt.ActionProfile
-	13, // 4: headgate.p4rt.P4Info.counters:type_name -> headgate.p4rt.Counter
-	14, // 5: headgate.p4rt.P4Info.direct_counters:type_name -> headgate.p4rt.DirectCounter
-	16, // 6: headgate.p4rt.P4Info.meters:type_name -> headgate.p4rt.Meter
-	17, // 7: headgate.p4rt.P4Info.controller_packet_metadata:type_name -> headgate.p4rt.ControllerPacketMetadata
-	6,  // 8: headgate.p4rt.Table.preamble:type_name -> headgate.p4rt.Preamble
-	8,  // 9: headgate.p4rt.Table.match_fields:type_name -> headgate.p4rt.MatchField
-	9,  // 10: headgate.p4rt.Table.action_refs:type_name -> headgate.p4rt.ActionRef
-	0,  // 11: headgate.p4rt.MatchField.match_type:type_name -> headgate.p4rt.MatchField.MatchType
-	1,  // 12: headgate.p4rt.ActionRef.scope:type_name -> headgate.p4rt.ActionRef.Scope
-	6,  // 13: headgate.p4rt.ActionInfo.preamble:type_name -> headgate.p4rt.Preamble
-	18, // 14: headgate.p4rt.ActionInfo.params:type_name -> headgate.p4rt.ActionInfo.Param
-	6,  // 15: headgate.p4rt.ActionProfile.preamble:type_name -> headgate.p4rt.Preamble
-	19, // 16: headgate.p4rt.ActionProfile.sum_of_weights:type_name -> headgate.p4rt.ActionProfile.SumOfWeights
-	20, // 17: headgate.p4rt.ActionProfile.sum_of_members:type_name -> headgate.p4rt.ActionProfile.SumOfMembers
-	2,  // 18: headgate.p4rt.CounterSpec.unit:type_name -> headgate.p4rt.CounterSpec.Unit
-	6,  // 19: headgate.p4rt.Counter.preamble:type_name -> headgate.p4rt.Preamble
-	12, // 20: headgate.p4rt.Counter.spec:type_name -> headgate.p4rt.CounterSpec
-	6,  // 21: headgate.p4rt.DirectCounter.preamble:type_name -> headgate.p4rt.Preamble
-	12, // 22: headgate.p4rt.DirectCounter.spec:type_name -> headgate.p4rt.CounterSpec
-	3,  // 23: headgate.p4rt.MeterSpec.unit:type_name -> headgate.p4rt.MeterSpec.Unit
-	6,  // 24: headgate.p4rt.Meter.preamble:type_name -> headgate.p4rt.Preamble
-	15, // 25: headgate.p4rt.Meter.spec:type_name -> headgate.p4rt.MeterSpec
-	6,  // 26: headgate.p4rt.ControllerPacketMetadata.preamble:type_name -> headgate.p4rt.Preamble
-	21, // 27: headgate.p4rt.ControllerPacketMetadata.metadata:type_name -> headgate.p4rt.ControllerPacketMetadata.Metadata
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	8,  // 1: headgate.p4rt.P4Info.tables:type_name -> headgate.p4rt.Table
+	11, // 2: headgate.p4rt.P4Info.actions:type_name -> headgate.p4rt.ActionInfo
+	12, // 3: headgate.p4rt.P4Info.action_profiles:type_name -> headgate.p4rt.ActionProfile
+	14, // 4: headgate.p4rt.P4Info.counters:type_name -> headgate.p4rt.Counter
+	15, // 5: headgate.p4rt.P4Info.direct_counters:type_name -> headgate.p4rt.DirectCounter
+	17, // 6: headgate.p4rt.P4Info.meters:type_name -> headgate.p4rt.Meter
+	18, // 7: headgate.p4rt.P4Info.direct_meters:type_name -> headgate.p4rt.DirectMeter
+	19, // 8: headgate.p4rt.P4Info.controller_packet_metadata:type_name -> headgate.p4rt.ControllerPacketMetadata
+	21, // 9: headgate.p4rt.P4Info.type_info:type_name -> headgate.p4rt.P4TypeInfo
+	6,  // 10: headgate.p4rt.PkgInfo.platform_properties:type_name -> headgate.p4rt.PlatformProperties
+	7,  // 11: headgate.p4rt.Table.preamble:type_name -> headgate.p4rt.Preamble
+	9,  // 12: headgate.p4rt.Table.match_fields:type_name -> headgate.p4rt.MatchField
+	10, // 13: headgate.p4rt.Table.action_refs:type_name -> headgate.p4rt.ActionRef
+	20, // 14: headgate.p4rt.MatchField.type_name:type_name -> headgate.p4rt.P4NamedType
+	0,  // 15: headgate.p4rt.MatchField.match_type:type_name -> headgate.p4rt.MatchField.MatchType
+	1,  // 16: headgate.p4rt.ActionRef.scope:type_name -> headgate.p4rt.ActionRef.Scope
+	7,  // 17: headgate.p4rt.ActionInfo.preamble:type_name -> headgate.p4rt.Preamble
+	24, // 18: headgate.p4rt.ActionInfo.params:type_name -> headgate.p4rt.ActionInfo.Param
+	7,  // 19: headgate.p4rt.ActionProfile.preamble:type_name -> headgate.p4rt.Preamble
+	25, // 20: headgate.p4rt.ActionProfile.sum_of_weights:type_name -> headgate.p4rt.ActionProfile.SumOfWeights
+	26, // 21: headgate.p4rt.ActionProfile.sum_of_members:type_name -> headgate.p4rt.ActionProfile.SumOfMembers
+	2,  // 22: headgate.p4rt.CounterSpec.unit:type_name -> headgate.p4rt.CounterSpec.Unit
+	7,  // 23: headgate.p4rt.Counter.preamble:type_name -> headgate.p4rt.Preamble
+	13, // 24: headgate.p4rt.Counter.spec:type_name -> headgate.p4rt.CounterSpec
+	7,  // 25: headgate.p4rt.DirectCounter.preamble:type_name -> headgate.p4rt.Preamble
+	13, // 26: headgate.p4rt.DirectCounter.spec:type_name -> headgate.p4rt.CounterSpec
+	3,  // 27: headgate.p4rt.MeterSpec.unit:type_name -> headgate.p4rt.MeterSpec.Unit
+	7,  // 28: headgate.p4rt.Meter.preamble:type_name -> headgate.p4rt.Preamble
+	16, // 29: headgate.p4rt.Meter.spec:type_name -> headgate.p4rt.MeterSpec
+	7,  // 30: headgate.p4rt.DirectMeter.preamble:type_name -> headgate.p4rt.Preamble
+	16, // 31: headgate.p4rt.DirectMeter.spec:type_name -> headgate.p4rt.MeterSpec
+	7,  // 32: headgate.p4rt.ControllerPacketMetadata.preamble:type_name -> headgate.p4rt.Preamble
+	27, // 33: headgate.p4rt.ControllerPacketMetadata.metadata:type_name -> headgate.p4rt.ControllerPacketMetadata.Metadata
+	28, // 34: headgate.p4rt.P4TypeInfo.new_types:type_name -> headgate.p4rt.P4TypeInfo.NewTypesEntry
+	23, // 35: headgate.p4rt.P4NewTypeSpec.translated_type:type_name -> headgate.p4rt.P4NewTypeTranslation
+	29, // 36: headgate.p4rt.P4NewTypeTranslation.sdn_string:type_name -> headgate.p4rt.P4NewTypeTranslation.SdnString
+	20, // 37: headgate.p4rt.ActionInfo.Param.type_name:type_name -> headgate.p4rt.P4NamedType
+	20, // 38: headgate.p4rt.ControllerPacketMetadata.Metadata.type_name:type_name -> headgate.p4rt.P4NamedType
+	22, // 39: headgate.p4rt.P4TypeInfo.NewTypesEntry.value:type_name -> headgate.p4rt.P4NewTypeSpec
+	40, // [40:40] is the sub-list for method output_type
+	40, // [40:40] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_internal_p4rt_p4info_proto_init() }
@@ -1604,13 +2159,20 @@ func file_internal_p4rt_p4info_proto_init() {
 	if File_internal_p4rt_p4info_proto != nil {
 		return
 	}
-	file_internal_p4rt_p4info_proto_msgTypes[4].OneofWrappers = []any{
+	file_internal_p4rt_p4info_proto_msgTypes[5].OneofWrappers = []any{
 		(*MatchField_MatchType_)(nil),
 		(*MatchField_OtherMatchType)(nil),
 	}
-	file_internal_p4rt_p4info_proto_msgTypes[7].OneofWrappers = []any{
+	file_internal_p4rt_p4info_proto_msgTypes[8].OneofWrappers = []any{
 		(*ActionProfile_SumOfWeights_)(nil),
 		(*ActionProfile_SumOfMembers_)(nil),
+	}
+	file_internal_p4rt_p4info_proto_msgTypes[18].OneofWrappers = []any{
+		(*P4NewTypeSpec_TranslatedType)(nil),
+	}
+	file_internal_p4rt_p4info_proto_msgTypes[19].OneofWrappers = []any{
+		(*P4NewTypeTranslation_SdnBitwidth)(nil),
+		(*P4NewTypeTranslation_SdnString_)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1618,7 +2180,7 @@ func file_internal_p4rt_p4info_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_p4rt_p4info_proto_rawDesc), len(file_internal_p4rt_p4info_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   18,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,6 +1,7 @@
 package budget
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -74,8 +75,8 @@ func (g *gauge) take(n int) bool {
 }
 
 type limits struct {
-	gauges          [gaugeCount]gauge
-	statedGroupSize int
+	gauges [gaugeCount]gauge
+	stated Sizes
 	// starved says that a planned group waits for room, and lingering that
 	// something unused waits to be deleted.
 	starved, lingering bool
@@ -86,6 +87,8 @@ type limits struct {
 type Sizes struct {
 	Tables    map[fib.ResourceName]int
 	GroupSize int
+	// MemberCost, unless 0, takes the place of the profile's.
+	MemberCost int
 }
 
 // SetSizes tells the core of the target that it is about to adopt.
@@ -93,7 +96,7 @@ func (c *Core) SetSizes(now Time, s Sizes) {
 	for i, name := range gaugeNames {
 		c.gauges[i].stated = orUnlimited(s.Tables[name])
 	}
-	c.statedGroupSize = s.GroupSize
+	c.stated = s
 	c.SetBudget(now, c.Budget)
 }
 
@@ -118,8 +121,8 @@ func (c *Core) SetBudget(now Time, b fib.Budget) {
 	c.gauges[classGauge].budget = min(orUnlimited(b.Classes), maxID)
 	c.gauges[hopGauge].budget = maxID
 	c.rules = weights.Rules{
-		GroupSize:  min(orUnlimited(b.GroupSize), orUnlimited(c.statedGroupSize), largestGroup),
-		MemberCost: c.Profile.MemberCost,
+		GroupSize:  min(orUnlimited(b.GroupSize), orUnlimited(c.stated.GroupSize), largestGroup),
+		MemberCost: cmp.Or(c.stated.MemberCost, c.Profile.MemberCost),
 	}
 	for _, d := range c.active {
 		if d.shape != nil && !c.allowed(d.shape.Shape) {

@@ -1,6 +1,7 @@
 package budget
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -78,7 +79,7 @@ func sameWish(a, b fib.Route) bool {
 func (c *Core) admit(o *owner, r *route, want fib.Route) error {
 	owned := r != nil && c.word(r) != nil
 	quota, limited := c.Quotas[o.name]
-	switch err := want.Validate(); {
+	switch err := cmp.Or(want.Validate(), c.Profile.Check(want)); {
 	case err != nil:
 		return err
 	case owned && r.owner != o:

@@ -40,7 +40,7 @@ type slicing struct {
 func (c *Core) SetSlices(now Time, sets []fib.SliceSet) error {
 	steered, wanted := map[netip.Prefix]ID{}, map[ID][]Member{}
 	for _, s := range sets {
-		if err := s.Validate(); err != nil {
+		if err := cmp.Or(s.Validate(), c.Profile.CheckLabels()); err != nil {
 			return err
 		}
 		id := ID(s.ID)

@@ -167,14 +167,18 @@ func (c *Core) Groups() []fib.GroupStatus {
 	return out
 }
 
-// Resources lists the use of each resource.
+// Resources lists the use of each resource that the platform has.
 func (c *Core) Resources() []fib.Resource {
-	out := make([]fib.Resource, len(c.gauges))
+	out := make([]fib.Resource, 0, len(c.gauges))
 	for i, g := range c.gauges {
-		out[i] = fib.Resource{Name: gaugeNames[i], Used: g.used, Peak: g.peak, Capacity: g.limit(), Learned: g.learned < min(g.budget, g.stated)}
-		if g.limit() >= maxID && !c.adopted {
-			out[i].Capacity = 0
+		if c.Profile.Platform == fib.PINS && (i == classGauge || i >= routeGauge+2) {
+			continue
 		}
+		r := fib.Resource{Name: gaugeNames[i], Used: g.used, Peak: g.peak, Capacity: g.limit(), Learned: g.learned < min(g.budget, g.stated)}
+		if g.limit() >= maxID && !c.adopted {
+			r.Capacity = 0
+		}
+		out = append(out, r)
 	}
 	return out
 }

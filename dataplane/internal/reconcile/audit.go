@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -62,6 +63,9 @@ func (a *Audit) Drift(got *Contents) string {
 	}
 	if len(a.objects[budget.Group])+len(a.objects[budget.SliceSet]) == 0 && a.members >= 0 && a.members != len(got.groups.members)+len(got.sets.members) {
 		return "the selector's members"
+	}
+	if len(a.routes) == 0 && a.members >= 0 && !maps.Equal(got.pins.local, got.pins.trapped) {
+		return "the traps for its own addresses"
 	}
 	return ""
 }

@@ -1,6 +1,9 @@
 package reconcile
 
 import (
+	"net/netip"
+	"strconv"
+
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
@@ -36,58 +39,34 @@ func direct(a *p4rt.Action) *p4rt.TableAction {
 	return &p4rt.TableAction{Type: &p4rt.TableAction_Action{Action: a}}
 }
 
-func (s *Schema) viaAction(v budget.Via) *p4rt.Action { return s.via[v.Kind].call(number(v.ID)) }
+const idPrefix = ownName + "-"
 
-func (s *Schema) routeEntry(k fib.Key) *p4rt.TableEntry {
-	switch k.Use {
-	case fib.End:
-		return s.localLabels.entry(nil, number(k.Label))
-	case fib.Transit:
-		return s.labels.entry(nil, number(k.Label), number(uint8(1)))
-	case fib.Start:
-		return s.labels.entry(nil, number(k.Label), number(uint8(0)))
+// spell is an id as the table or action takes it.
+func (o object) spell(id budget.ID) []byte {
+	if o.named {
+		return strconv.AppendUint([]byte(idPrefix), uint64(id), 10)
 	}
-	at := 0
-	if k.Prefix.Addr().Is6() {
-		at++
-	}
-	if k.Table != 0 {
-		at += 2
-	}
-	t := s.routes[at]
-	e := &p4rt.TableEntry{TableId: t.id}
-	if t.dscp {
-		e.Match = append(e.Match, exact(t.parts[1], number(k.Table)))
-	}
-	// A match on nothing is left out (P4Runtime section 9.1.1).
-	if k.Prefix.Bits() > 0 {
-		lpm := &p4rt.FieldMatch_LPM{Value: p4rt.Canonical(k.Prefix.Addr().AsSlice()), PrefixLen: int32(k.Prefix.Bits())}
-		e.Match = append(e.Match, &p4rt.FieldMatch{FieldId: t.parts[0], FieldMatchType: &p4rt.FieldMatch_Lpm{Lpm: lpm}})
-	}
-	return e
+	return number(id)
 }
 
-// tableEntry encodes an op on anything but a group.
-func (s *Schema) tableEntry(op *budget.Op) *p4rt.TableEntry {
-	var e *p4rt.TableEntry
-	switch op.Object {
-	case budget.NextHop:
-		e = s.nextHops.entry(nil, number(op.ID))
-	case budget.Class:
-		e = s.classes.entry(nil, number(op.ID))
-	default:
-		e = s.routeEntry(op.Key)
+func (v *viaActions) call(via budget.Via) *p4rt.Action {
+	o := v[via.Kind]
+	if len(o.parts) > 1 {
+		return o.call(o.spell(via.ID), number(via.Out))
 	}
-	switch h := op.NextHop; {
-	case op.Verb == budget.Delete:
-	case op.Object == budget.NextHop:
-		e.Action = direct(s.setNextHop.call(number(h.Port), macBytes(h.MAC), number(h.Label)))
-	case op.Key.Use == fib.End:
-		e.Action = direct(s.endLabel.call())
-	case op.Key.Use != 0:
-		e.Action = direct(s.labelVia[op.Via.Kind].call(number(op.Via.ID), number(op.Via.Out)))
-	default:
-		e.Action = direct(s.viaAction(op.Via))
+	return o.call(o.spell(via.ID))
+}
+
+// entryFor uses scope, a DSCP table or a VRF, only in a table that has one.
+func (t routeTable) entryFor(p netip.Prefix, scope []byte) *p4rt.TableEntry {
+	e := &p4rt.TableEntry{TableId: t.id}
+	if len(t.parts) > 1 {
+		e.Match = append(e.Match, exact(t.parts[1], scope))
+	}
+	// A match on nothing is left out (P4Runtime section 9.1.1).
+	if p.Bits() > 0 {
+		lpm := &p4rt.FieldMatch_LPM{Value: p4rt.Canonical(p.Addr().AsSlice()), PrefixLen: int32(p.Bits())}
+		e.Match = append(e.Match, &p4rt.FieldMatch{FieldId: t.parts[0], FieldMatchType: &p4rt.FieldMatch_Lpm{Lpm: lpm}})
 	}
 	return e
 }

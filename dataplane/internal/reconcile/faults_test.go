@@ -25,7 +25,7 @@ func (w *world) expect(n int, weights ...int) {
 }
 
 func eachProfile(t *testing.T, b fib.Budget, test func(*testing.T, *world)) {
-	for _, p := range fib.Profiles() {
+	for _, p := range fib.Profiles()[:4] {
 		t.Run(p.Name, func(t *testing.T) { test(t, newWorld(t, 1, p, b)) })
 	}
 }

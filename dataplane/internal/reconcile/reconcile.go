@@ -26,8 +26,10 @@ type Target interface {
 // Reconciler writes to one target. Only Read and ClassBytes may be called concurrently with the rest.
 type Reconciler struct {
 	*Schema
-	target Target
-	form   fib.GroupForm
+	target   Target
+	form     fib.GroupForm
+	platform fib.Platform
+	layout   layout
 
 	groups, sets selector
 	pending      []step
@@ -42,8 +44,9 @@ type step struct {
 }
 
 // New returns a reconciler that takes the switch to be empty until Adopt.
-func New(schema *Schema, target Target, form fib.GroupForm) *Reconciler {
-	r := &Reconciler{Schema: schema, target: target, form: form}
+func New(schema *Schema, target Target, profile fib.Profile) *Reconciler {
+	r := &Reconciler{Schema: schema, target: target, form: profile.Form, platform: profile.Platform}
+	r.layout = schema.layout(r)
 	r.groups, r.sets = selector{r, schema.groupSelector, newSelectorState()}, selector{r, schema.sliceSelector, newSelectorState()}
 	return r
 }
@@ -63,7 +66,7 @@ func (r *Reconciler) Execute(ctx context.Context, batch []budget.Op, maxMembers 
 		}
 		switch {
 		case op.Object != budget.Group && op.Object != budget.SliceSet:
-			r.add(verbs[op.Verb], entity(r.tableEntry(op)), func(err error) { op.Outcome = r.outcome(op.Verb, err) })
+			r.layout.write(op)
 		case op.Verb == budget.Delete:
 			s.deleteGroup(op.ID, func(gone bool) {
 				if !gone {
@@ -87,11 +90,14 @@ func (r *Reconciler) Execute(ctx context.Context, batch []budget.Op, maxMembers 
 	}
 	r.groups.sweepMembers()
 	r.sets.sweepMembers()
+	r.layout.sweep()
 	return r.finish(ctx)
 }
 
-// Leftovers says that executing an empty batch would have something to delete.
-func (r *Reconciler) Leftovers() bool { return len(r.groups.unused)+len(r.sets.unused) > 0 }
+// Leftovers says that executing an empty batch would have something to write.
+func (r *Reconciler) Leftovers() bool {
+	return len(r.groups.unused)+len(r.sets.unused) > 0 || r.layout.untidy()
+}
 
 func (r *Reconciler) finish(ctx context.Context) error {
 	for len(r.pending) > 0 {
@@ -133,6 +139,10 @@ func (r *Reconciler) write(ctx context.Context) error {
 	return nil
 }
 
+// fullCodes is what else each platform's server may say of a full table. Stratum's
+// INTERNAL is for something in use, which is tried again like any other refusal.
+var fullCodes = map[fib.Platform]codes.Code{fib.V1Model: codes.Unknown, fib.Tofino: codes.OutOfRange, fib.PINS: codes.ResourceExhausted}
+
 func (r *Reconciler) outcome(verb budget.Verb, err error) budget.Outcome {
 	switch status.Code(err) {
 	case codes.OK:
@@ -141,8 +151,7 @@ func (r *Reconciler) outcome(verb budget.Verb, err error) budget.Outcome {
 		if r.drifted = true; verb == budget.Delete {
 			return budget.Done
 		}
-	// Stratum says OUT_OF_RANGE for a full table, and bmv2 UNKNOWN.
-	case codes.ResourceExhausted, codes.OutOfRange, codes.Unknown:
+	case codes.ResourceExhausted, fullCodes[r.platform]:
 		return budget.Full
 	default:
 	}

@@ -18,6 +18,9 @@ import (
 type selectorSchema struct {
 	table, action object
 	profile       uint32
+	// maxSize is what each group says it may grow to, or 0.
+	maxSize     int32
+	oneShotOnly bool
 }
 
 // A selector writes the groups of one action selector.
@@ -27,21 +30,27 @@ type selector struct {
 	selectorState
 }
 
-func (s selectorSchema) memberAction(id budget.ID) *p4rt.Action { return s.action.call(number(id)) }
+func (s selectorSchema) memberAction(id budget.ID) *p4rt.Action {
+	return s.action.call(s.action.spell(id))
+}
 
 // leadsTo is 0 for an action that is not ours.
 func (s selectorSchema) leadsTo(a *p4rt.Action) budget.ID {
-	return budget.ID(p4rt.Uint(s.action.arguments(a)(0)))
+	return s.action.parse(s.action.arguments(a)(0))
 }
 
 func (s selectorSchema) groupEntry(id budget.ID, action *p4rt.TableAction) *p4rt.Entity {
-	return entity(s.table.entry(action, number(id)))
+	return entity(s.table.entry(action, s.table.spell(id)))
 }
 
-func (s selectorSchema) actionSet(members []budget.Member) *p4rt.TableAction {
+func (s *selector) actionSet(members []budget.Member) *p4rt.TableAction {
 	set := &p4rt.ActionProfileActionSet{}
 	for _, m := range members {
-		set.ActionProfileActions = append(set.ActionProfileActions, &p4rt.ActionProfileAction{Action: s.memberAction(m.NextHop), Weight: int32(m.Weight)})
+		a := &p4rt.ActionProfileAction{Action: s.memberAction(m.NextHop), Weight: int32(m.Weight)}
+		if port := s.layout.watch(m.NextHop); port != nil {
+			a.WatchKind = &p4rt.ActionProfileAction_WatchPort{WatchPort: port}
+		}
+		set.ActionProfileActions = append(set.ActionProfileActions, a)
 	}
 	return &p4rt.TableAction{Type: &p4rt.TableAction_ActionProfileActionSet{ActionProfileActionSet: set}}
 }
@@ -49,6 +58,7 @@ func (s selectorSchema) actionSet(members []budget.Member) *p4rt.TableAction {
 func (s selectorSchema) selectorGroup(id budget.ID, slots []slot) *p4rt.Entity {
 	g := &p4rt.ActionProfileGroup{ActionProfileId: s.profile, GroupId: uint32(id)}
 	for _, m := range slots {
+		g.MaxSize = s.maxSize
 		g.Members = append(g.Members, &p4rt.ActionProfileGroup_Member{MemberId: uint32(m.member), Weight: m.weight})
 	}
 	return &p4rt.Entity{Entity: &p4rt.Entity_ActionProfileGroup{ActionProfileGroup: g}}
@@ -62,32 +72,17 @@ func (s selectorSchema) selectorMember(id memberID, action *p4rt.Action) *p4rt.E
 // read fills in the groups that the switch holds, and returns what lies below them.
 func (s *selector) read(ctx context.Context, groups map[budget.ID]budget.GroupState) (selectorState, error) {
 	state, leads := newSelectorState(), map[memberID]budget.ID{}
-	held := func(id budget.ID) *heldGroup {
-		if state.held[id] == nil {
-			state.held[id] = &heldGroup{}
-		}
-		return state.held[id]
+	if s.table.id == 0 {
+		return state, nil
 	}
-	err := s.target.Read(ctx, []*p4rt.Entity{s.selectorMember(0, nil), s.selectorGroup(0, nil)}, func(e *p4rt.Entity) {
-		if m := e.GetActionProfileMember(); m != nil {
-			id := memberID(m.GetMemberId())
-			leads[id] = s.leadsTo(m.GetAction())
-			state.members[id], state.unused[id] = &member{foreign: leads[id] != id.nextHop()}, true
-		} else if found := e.GetActionProfileGroup(); found != nil {
-			g := held(budget.ID(found.GetGroupId()))
-			g.selector = true
-			for _, m := range found.GetMembers() {
-				g.slots = append(g.slots, slot{memberID(m.GetMemberId()), m.GetWeight()})
-			}
-		}
-	})
-	// bmv2 refuses to list the members and groups of a selector that holds one-shot sets.
-	if err != nil && status.Code(err) != codes.InvalidArgument {
+	if err := s.readMembers(ctx, state, leads); err != nil {
 		return state, err
 	}
 	actions := map[budget.ID]*p4rt.TableAction{}
-	err = s.readTable(ctx, s.table, func(e *p4rt.TableEntry) {
-		held(idOf(e)).entry, actions[idOf(e)] = true, e.GetAction()
+	err := s.readTable(ctx, s.table, func(e *p4rt.TableEntry) {
+		if id := s.table.idOf(e); id != 0 {
+			state.hold(id).entry, actions[id] = true, e.GetAction()
+		}
 	})
 	for id, g := range state.held {
 		groups[id] = s.groupState(id, g, actions[id], leads)
@@ -95,6 +90,37 @@ func (s *selector) read(ctx context.Context, groups map[budget.ID]budget.GroupSt
 		state.use(g.slots, 1)
 	}
 	return state, err
+}
+
+func (s selectorState) hold(id budget.ID) *heldGroup {
+	if s.held[id] == nil {
+		s.held[id] = &heldGroup{}
+	}
+	return s.held[id]
+}
+
+func (s *selector) readMembers(ctx context.Context, state selectorState, leads map[memberID]budget.ID) error {
+	if s.oneShotOnly {
+		return nil
+	}
+	err := s.target.Read(ctx, []*p4rt.Entity{s.selectorMember(0, nil), s.selectorGroup(0, nil)}, func(e *p4rt.Entity) {
+		if m := e.GetActionProfileMember(); m != nil {
+			id := memberID(m.GetMemberId())
+			leads[id] = s.leadsTo(m.GetAction())
+			state.members[id], state.unused[id] = &member{foreign: leads[id] != id.nextHop()}, true
+		} else if found := e.GetActionProfileGroup(); found != nil {
+			g := state.hold(budget.ID(found.GetGroupId()))
+			g.selector = true
+			for _, m := range found.GetMembers() {
+				g.slots = append(g.slots, slot{memberID(m.GetMemberId()), m.GetWeight()})
+			}
+		}
+	})
+	// bmv2 refuses to list the members and groups of a selector that holds one-shot sets.
+	if status.Code(err) == codes.InvalidArgument {
+		return nil
+	}
+	return err
 }
 
 // groupState sums a group's weights by next hop. A group that we would have

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 
 	"google.golang.org/grpc/status"
 
@@ -28,17 +26,18 @@ const (
 	burstsPerSecond = 4
 )
 
+func (s Setup) puntRate(reason fib.PuntReason) int {
+	return cmp.Or(s.PuntRates[reason], defaultPuntRate)
+}
+
+func meterAt(rate, leastBurst int64) *p4rt.MeterConfig {
+	burst := max(leastBurst, rate/burstsPerSecond)
+	return &p4rt.MeterConfig{Cir: rate, Cburst: burst, Pir: rate, Pburst: burst}
+}
+
 // SetUp writes what differs from the setup. Refusals are returned apart from
 // an error, which leaves the outcome unknown.
 func (r *Reconciler) SetUp(ctx context.Context, s Setup) (refused, err error) {
-	var admitted, sources, tables []*p4rt.TableEntry
-	for _, i := range s.Interfaces {
-		admitted = append(admitted, r.routerMACs.entry(direct(r.admit.call(number(s.HashSeed))), number(i.Port), macBytes(i.MAC)))
-		sources = append(sources, r.portMACs.entry(direct(r.setSourceMAC.call(macBytes(i.MAC))), number(i.Port)))
-	}
-	for _, dscp := range slices.Sorted(maps.Keys(s.DSCPTables)) {
-		tables = append(tables, r.dscpTables.entry(direct(r.setTable.call(number(s.DSCPTables[dscp]))), number(dscp)))
-	}
 	note := func(what string) func(error) {
 		return func(err error) {
 			if err != nil {
@@ -46,28 +45,22 @@ func (r *Reconciler) SetUp(ctx context.Context, s Setup) (refused, err error) {
 			}
 		}
 	}
-	err = errors.Join(
-		r.match(ctx, r.portMACs, sources, note("a port's source address")),
-		r.match(ctx, r.routerMACs, admitted, note("a port's router address")),
-		r.match(ctx, r.dscpTables, tables, note("a DSCP's table")),
-		r.limitPunts(ctx, s.PuntRates, note("the punt meter")),
-	)
-	if err == nil {
+	if err = r.layout.setUp(ctx, s, note); err == nil {
 		err = r.finish(ctx)
 	}
 	return refused, err
 }
 
-// match queues the updates that make a table of exact keys hold just these entries.
-func (r *Reconciler) match(ctx context.Context, table object, want []*p4rt.TableEntry, then func(error)) error {
+// match queues the updates that make a table hold these entries, and no others of ours.
+func (r *Reconciler) match(ctx context.Context, table object, want []*p4rt.TableEntry, ours func(*p4rt.TableEntry) bool, then func(error)) error {
 	found := map[string]string{}
 	wanted := map[string]bool{}
 	for _, e := range want {
 		wanted[spellKey(e)] = true
 	}
 	err := r.readTable(ctx, table, func(e *p4rt.TableEntry) {
-		if found[spellKey(e)] = spellAction(e); !wanted[spellKey(e)] {
-			r.add(p4rt.Update_DELETE, entity(&p4rt.TableEntry{TableId: table.id, Match: e.GetMatch()}), then)
+		if found[spellKey(e)] = spellAction(e); !wanted[spellKey(e)] && ours(e) {
+			r.add(p4rt.Update_DELETE, entity(&p4rt.TableEntry{TableId: table.id, Match: e.GetMatch(), Priority: e.GetPriority()}), then)
 		}
 	})
 	for _, e := range want {
@@ -82,36 +75,17 @@ func (r *Reconciler) match(ctx context.Context, table object, want []*p4rt.Table
 
 // spellKey and spellAction hide the order of fields and any leading zeros.
 func spellKey(e *p4rt.TableEntry) string {
-	values := map[uint32]uint64{}
+	values := map[uint32][2][]byte{}
 	for _, m := range e.GetMatch() {
-		values[m.GetFieldId()] = p4rt.Uint(m.GetExact().GetValue())
+		values[m.GetFieldId()] = [2][]byte{p4rt.Canonical(valueOf(m)), p4rt.Canonical(m.GetTernary().GetMask())}
 	}
-	return fmt.Sprint(values)
+	return fmt.Sprint(e.GetPriority(), values)
 }
 
 func spellAction(e *p4rt.TableEntry) string {
-	a, values := e.GetAction().GetAction(), map[uint32]uint64{}
+	a, values := e.GetAction().GetAction(), map[uint32][]byte{}
 	for _, p := range a.GetParams() {
-		values[p.GetParamId()] = p4rt.Uint(p.GetValue())
+		values[p.GetParamId()] = p4rt.Canonical(p.GetValue())
 	}
 	return fmt.Sprint(a.GetActionId(), values)
-}
-
-func (r *Reconciler) limitPunts(ctx context.Context, rates map[fib.PuntReason]int, then func(error)) error {
-	if r.puntMeter == 0 {
-		return nil
-	}
-	meter := func(m *p4rt.MeterEntry) *p4rt.Entity {
-		return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: m}}
-	}
-	return r.target.Read(ctx, []*p4rt.Entity{meter(&p4rt.MeterEntry{MeterId: r.puntMeter})}, func(e *p4rt.Entity) {
-		m := e.GetMeterEntry()
-		rate := int64(cmp.Or(rates[fib.PuntReason(m.GetIndex().GetIndex())], defaultPuntRate))
-		// A target may round a rate to what its meters can do.
-		if off := m.GetConfig().GetPir() - rate; m.GetConfig() == nil || max(off, -off) > rate/50 {
-			burst := max(1, rate/burstsPerSecond)
-			config := &p4rt.MeterConfig{Cir: rate, Cburst: burst, Pir: rate, Pburst: burst}
-			r.add(p4rt.Update_MODIFY, meter(&p4rt.MeterEntry{MeterId: r.puntMeter, Index: m.GetIndex(), Config: config}), then)
-		}
-	})
 }

@@ -100,11 +100,11 @@ func (w *world) wipe() {
 
 // restart is a new process, which knows only what it reads.
 func (w *world) restart() {
-	schema, err := reconcile.NewSchema(catalog().Info)
+	schema, err := reconcile.NewSchema(catalog().Info, w.cfg.Profile.Platform)
 	if err != nil {
 		w.t.Fatalf("%v", err)
 	}
-	w.core, w.rec = budget.New(w.cfg), reconcile.New(schema, w, w.cfg.Profile.Form)
+	w.core, w.rec = budget.New(w.cfg), reconcile.New(schema, w, w.cfg.Profile)
 	for p := range w.down {
 		w.core.SetPortUp(w.now, p, false)
 	}

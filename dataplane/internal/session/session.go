@@ -36,6 +36,7 @@ type Config struct {
 	Address    string
 	DeviceID   uint64
 	ElectionID uint64
+	Role       string
 	TLS        *tls.Config
 	// Standby is called when the target says that this client is a backup.
 	Standby func()
@@ -43,7 +44,7 @@ type Config struct {
 	Punted func(*p4rt.PacketIn)
 }
 
-// Session is a connection on which this client is the primary.
+// Session is a connection on which this client is the primary, unless it only looks.
 type Session struct {
 	cfg    Config
 	client p4rt.P4RuntimeClient
@@ -52,9 +53,8 @@ type Session struct {
 	stream  p4rt.P4Runtime_StreamChannelClient
 }
 
-// Run connects, waits to be the primary, and calls use. The context that use
-// gets ends the moment that the client is deposed or the stream breaks.
-func Run(ctx context.Context, cfg Config, use func(context.Context, *Session) error) error {
+// Look connects and calls use, which can only read. The target's primary is not disturbed.
+func Look(cfg Config, use func(*Session) error) error {
 	creds := insecure.NewCredentials()
 	if cfg.TLS != nil {
 		creds = credentials.NewTLS(cfg.TLS)
@@ -66,8 +66,16 @@ func Run(ctx context.Context, cfg Config, use func(context.Context, *Session) er
 		return err
 	}
 	defer conn.Close()
-	s := &Session{cfg: cfg, client: p4rt.NewP4RuntimeClient(conn)}
+	return use(&Session{cfg: cfg, client: p4rt.NewP4RuntimeClient(conn)})
+}
 
+// Run connects, waits to be the primary, and calls use. The context that use
+// gets ends the moment that the client is deposed or the stream breaks.
+func Run(ctx context.Context, cfg Config, use func(context.Context, *Session) error) error {
+	return Look(cfg, func(s *Session) error { return s.lead(ctx, use) })
+}
+
+func (s *Session) lead(ctx context.Context, use func(context.Context, *Session) error) (err error) {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	if s.stream, err = s.arbitrate(ctx); err != nil {
@@ -92,6 +100,9 @@ func (s *Session) arbitrate(ctx context.Context) (p4rt.P4Runtime_StreamChannelCl
 		return nil, err
 	}
 	bid := &p4rt.MasterArbitrationUpdate{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID()}
+	if s.cfg.Role != "" {
+		bid.Role = &p4rt.Role{Name: s.cfg.Role}
+	}
 	// If the stream is broken, Recv says why.
 	if err := stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Arbitration{Arbitration: bid}}); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
@@ -144,7 +155,7 @@ func (s *Session) Send(out *p4rt.PacketOut) error {
 func (s *Session) Write(ctx context.Context, updates []*p4rt.Update) ([]error, error) {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	_, err := s.client.Write(ctx, &p4rt.WriteRequest{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Updates: updates})
+	_, err := s.client.Write(ctx, &p4rt.WriteRequest{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Role: s.cfg.Role, Updates: updates})
 	outcomes, ok := p4rt.UnpackErrors(err, len(updates))
 	if !ok {
 		return nil, fmt.Errorf("writing %d updates: %w", len(updates), err)
@@ -156,7 +167,7 @@ func (s *Session) Write(ctx context.Context, updates []*p4rt.Update) ([]error, e
 func (s *Session) Read(ctx context.Context, patterns []*p4rt.Entity, visit func(*p4rt.Entity)) error {
 	ctx, cancel := context.WithTimeout(ctx, longTimeout)
 	defer cancel()
-	stream, err := s.client.Read(ctx, &p4rt.ReadRequest{DeviceId: s.cfg.DeviceID, Entities: patterns})
+	stream, err := s.client.Read(ctx, &p4rt.ReadRequest{DeviceId: s.cfg.DeviceID, Role: s.cfg.Role, Entities: patterns})
 	for err == nil {
 		var part *p4rt.ReadResponse
 		part, err = stream.Recv()
@@ -188,7 +199,7 @@ func (s *Session) SetPipeline(ctx context.Context, config *p4rt.ForwardingPipeli
 	ctx, cancel := context.WithTimeout(ctx, longTimeout)
 	defer cancel()
 	_, err := s.client.SetForwardingPipelineConfig(ctx, &p4rt.SetForwardingPipelineConfigRequest{
-		DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Config: config,
+		DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Role: s.cfg.Role, Config: config,
 		Action: p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT,
 	})
 	if err != nil {

@@ -1,0 +1,70 @@
+package reconcile
+
+import (
+	"context"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// A layout is how a pipeline holds everything but groups: Headgate's own, or that of PINS.
+type layout interface {
+	// write queues an op on a next hop, class or route.
+	write(*budget.Op)
+	// read may run beside the others, so it touches nothing of theirs.
+	read(context.Context, *Contents) error
+	adopt(*Contents)
+	setUp(ctx context.Context, s Setup, note func(what string) func(error)) error
+	// sweep queues what follows from the ops so far, and untidy says that there is any.
+	sweep()
+	untidy() bool
+	// watch is the port whose failure takes a next hop out of its groups, or nil.
+	watch(budget.ID) []byte
+}
+
+// Schema is what the reconciler needs of a pipeline, with the ids that its P4Info gives.
+type Schema struct {
+	// Sizes is what the pipeline says that it holds.
+	Sizes budget.Sizes
+
+	groupSelector, sliceSelector selectorSchema
+	counted                      object // the table with the class counters, if any
+	packet                       packetFields
+	layout                       func(*Reconciler) layout
+}
+
+// NewSchema fails, naming what is missing, if the pipeline is not one for the platform.
+func NewSchema(info *p4rt.P4Info, platform fib.Platform) (*Schema, error) {
+	f := &finder{Catalog: p4rt.NewCatalog(info)}
+	find := findOwn
+	if platform == fib.PINS {
+		find = findPINS
+	}
+	s := find(f)
+	if platform == fib.Tofino {
+		// The chip sets a group's selector words aside when it is made.
+		s.groupSelector.maxSize, s.sliceSelector.maxSize = f.Profiles["group_selector"].GetMaxGroupSize(), f.Profiles["slice_selector"].GetMaxGroupSize()
+	}
+	return s, f.err()
+}
+
+// Role is the P4Runtime role that a client of the platform takes.
+func Role(platform fib.Platform) string {
+	if platform == fib.PINS {
+		return "sdn_controller"
+	}
+	return ""
+}
+
+// selectorSizes reads the limits of a selector (P4Runtime section 6.4.3).
+func selectorSizes(p *p4rt.ActionProfile) budget.Sizes {
+	s := budget.Sizes{GroupSize: int(p.GetMaxGroupSize()), Tables: map[fib.ResourceName]int{fib.Members: int(p.GetSize())}}
+	if native := p.GetSumOfMembers(); native != nil {
+		s.MemberCost = 1
+		if most := int(native.GetMaxMemberWeight()); most > 0 && (s.GroupSize == 0 || most < s.GroupSize) {
+			s.GroupSize = most
+		}
+	}
+	return s
+}

@@ -1,0 +1,172 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+// ownTables is Headgate's own pipeline, on any architecture.
+type ownTables struct {
+	nextHops, classes, labels, localLabels object
+	routerMACs, portMACs, dscpTables       object
+	routes                                 [4]routeTable
+	puntMeter                              uint32
+
+	via, labelVia                                       viaActions
+	setNextHop, endLabel, admit, setSourceMAC, setTable object
+}
+
+// idBits is the least width of a field that holds an id.
+const idBits = 20
+
+func findOwn(f *finder) *Schema {
+	t := &ownTables{
+		nextHops:    f.table("next_hops", part{"next_hop_id", idBits}),
+		labels:      f.table("labels", part{"label", 20}, part{"transit", 1}),
+		localLabels: f.table("local_labels", part{"label", 20}),
+		classes:     f.table("classes", part{"class_id", idBits}),
+		routerMACs:  f.table("router_macs", part{"port", 9}, part{"mac", 48}),
+		portMACs:    f.table("port_macs", part{"port", 9}),
+		dscpTables:  f.table("dscp_tables", part{"dscp", 6}),
+		routes: [4]routeTable{
+			{object: f.table("ipv4_routes", part{"dst", 32})},
+			{object: f.table("ipv6_routes", part{"dst", 128}), v6: true},
+			{object: f.table("ipv4_dscp_routes", part{"dst", 32}, part{"table_id", 8}), dscp: true},
+			{object: f.table("ipv6_dscp_routes", part{"dst", 128}, part{"table_id", 8}), v6: true, dscp: true},
+		},
+		via: viaActions{
+			budget.ViaNextHop: f.action("to_next_hop", part{"next_hop_id", idBits}),
+			budget.ViaGroup:   f.action("to_group", part{"group_id", idBits}),
+			budget.ViaClass:   f.action("to_class", part{"class_id", idBits}),
+			budget.ViaDrop:    f.action("discard"),
+			budget.ViaLocal:   f.action("to_cpu"),
+			budget.ViaSlices:  f.action("to_slices", part{"slice_set_id", idBits}),
+		},
+		labelVia: viaActions{
+			budget.ViaNextHop: f.action("label_to_next_hop", part{"next_hop_id", idBits}, part{"out_label", 20}),
+			budget.ViaGroup:   f.action("label_to_group", part{"group_id", idBits}, part{"out_label", 20}),
+			budget.ViaClass:   f.action("label_to_class", part{"class_id", idBits}, part{"out_label", 20}),
+		},
+		endLabel:     f.action("end_label"),
+		setNextHop:   f.action("set_next_hop", part{"port", 9}, part{"mac", 48}, part{"label", 20}),
+		admit:        f.action("admit", part{"seed", 32}),
+		setSourceMAC: f.action("set_source_mac", part{"mac", 48}),
+		setTable:     f.action("set_table", part{"table_id", 8}),
+		puntMeter:    f.Meters["punt_meter"].GetPreamble().GetId(),
+	}
+	t.labelVia[budget.ViaDrop] = t.via[budget.ViaDrop]
+	s := &Schema{Sizes: selectorSizes(f.Profiles["group_selector"]), counted: t.classes, packet: findPacketFields(f.Catalog)}
+	s.groupSelector = f.selector("group_selector", f.table("groups", part{"group_id", idBits}), t.via[budget.ViaNextHop])
+	s.sliceSelector = f.selector("slice_selector", f.table("slices", part{"slice_set_id", idBits}), f.action("to_label", part{"label", 20}))
+	s.layout = func(r *Reconciler) layout { return own{r, t} }
+	// These resources bear the names of their tables.
+	for _, name := range []fib.ResourceName{
+		fib.Groups, fib.Classes, fib.NextHops, fib.IPv4Routes, fib.IPv6Routes, fib.IPv4DSCPRoutes, fib.IPv6DSCPRoutes,
+		fib.Labels, fib.LocalLabels, fib.SliceSets,
+	} {
+		s.Sizes.Tables[name] = int(f.Tables[string(name)].GetSize())
+	}
+	return s
+}
+
+// own has an entry for each object and nothing else, and so no state.
+type own struct {
+	*Reconciler
+	*ownTables
+}
+
+func (own) adopt(*Contents) {}
+func (own) sweep()          {}
+func (own) untidy() bool    { return false }
+
+// watch is nil: bmv2 crashes when all of a group's watched ports are down, and Stratum has none.
+func (own) watch(budget.ID) []byte { return nil }
+
+func (o own) write(op *budget.Op) {
+	o.add(verbs[op.Verb], entity(o.tableEntry(op)), func(err error) { op.Outcome = o.outcome(op.Verb, err) })
+}
+
+func (t *ownTables) routeEntry(k fib.Key) *p4rt.TableEntry {
+	switch k.Use {
+	case fib.End:
+		return t.localLabels.entry(nil, number(k.Label))
+	case fib.Transit:
+		return t.labels.entry(nil, number(k.Label), number(uint8(1)))
+	case fib.Start:
+		return t.labels.entry(nil, number(k.Label), number(uint8(0)))
+	}
+	at := 0
+	if k.Prefix.Addr().Is6() {
+		at++
+	}
+	if k.Table != 0 {
+		at += 2
+	}
+	return t.routes[at].entryFor(k.Prefix, number(k.Table))
+}
+
+// tableEntry encodes an op on anything but a group.
+func (t *ownTables) tableEntry(op *budget.Op) *p4rt.TableEntry {
+	var e *p4rt.TableEntry
+	switch op.Object {
+	case budget.NextHop:
+		e = t.nextHops.entry(nil, number(op.ID))
+	case budget.Class:
+		e = t.classes.entry(nil, number(op.ID))
+	default:
+		e = t.routeEntry(op.Key)
+	}
+	switch h := op.NextHop; {
+	case op.Verb == budget.Delete:
+	case op.Object == budget.NextHop:
+		e.Action = direct(t.setNextHop.call(number(h.Port), macBytes(h.MAC), number(h.Label)))
+	case op.Key.Use == fib.End:
+		e.Action = direct(t.endLabel.call())
+	case op.Key.Use != 0:
+		e.Action = direct(t.labelVia.call(op.Via))
+	default:
+		e.Action = direct(t.via.call(op.Via))
+	}
+	return e
+}
+
+func (o own) setUp(ctx context.Context, s Setup, note func(string) func(error)) error {
+	var admitted, sources, tables []*p4rt.TableEntry
+	for _, i := range s.Interfaces {
+		admitted = append(admitted, o.routerMACs.entry(direct(o.admit.call(number(s.HashSeed))), number(i.Port), macBytes(i.MAC)))
+		sources = append(sources, o.portMACs.entry(direct(o.setSourceMAC.call(macBytes(i.MAC))), number(i.Port)))
+	}
+	for _, dscp := range slices.Sorted(maps.Keys(s.DSCPTables)) {
+		tables = append(tables, o.dscpTables.entry(direct(o.setTable.call(number(s.DSCPTables[dscp]))), number(dscp)))
+	}
+	all := func(*p4rt.TableEntry) bool { return true }
+	return errors.Join(
+		o.match(ctx, o.portMACs, sources, all, note("a port's source address")),
+		o.match(ctx, o.routerMACs, admitted, all, note("a port's router address")),
+		o.match(ctx, o.dscpTables, tables, all, note("a DSCP's table")),
+		o.limitPunts(ctx, s, note("the punt meter")),
+	)
+}
+
+func (o own) limitPunts(ctx context.Context, s Setup, then func(error)) error {
+	if o.puntMeter == 0 {
+		return nil
+	}
+	meter := func(m *p4rt.MeterEntry) *p4rt.Entity {
+		return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: m}}
+	}
+	return o.target.Read(ctx, []*p4rt.Entity{meter(&p4rt.MeterEntry{MeterId: o.puntMeter})}, func(e *p4rt.Entity) {
+		m := e.GetMeterEntry()
+		rate := int64(s.puntRate(fib.PuntReason(m.GetIndex().GetIndex())))
+		// A target may round a rate to what its meters can do.
+		if off := m.GetConfig().GetPir() - rate; m.GetConfig() == nil || max(off, -off) > rate/50 {
+			o.add(p4rt.Update_MODIFY, meter(&p4rt.MeterEntry{MeterId: o.puntMeter, Index: m.GetIndex(), Config: meterAt(rate, 1)}), then)
+		}
+	})
+}

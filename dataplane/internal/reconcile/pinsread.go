@@ -1,0 +1,72 @@
+package reconcile
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net/netip"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+	"github.com/headgate/headgate/internal/p4rt"
+)
+
+func (p *pins) adopt(c *Contents) { p.pinsState = c.pins }
+
+func (p *pins) read(ctx context.Context, c *Contents) error {
+	c.pins = newPINSState()
+	return errors.Join(p.readNextHops(ctx, c), p.readRoutes(ctx, c, p.routes[0]), p.readRoutes(ctx, c, p.routes[1]), p.readTraps(ctx, c))
+}
+
+func (p *pins) readNextHops(ctx context.Context, c *Contents) error {
+	type neighborKey struct{ routerInterface, id string }
+	neighbors := map[neighborKey]fib.NextHop{}
+	err := p.readTable(ctx, p.neighbors, func(e *p4rt.TableEntry) {
+		routerInterface, id := p.neighbors.field(e, 0), p.neighbors.field(e, 1)
+		h := fib.NextHop{Port: fib.Port(p.interfaces.parse(routerInterface) - 1)}
+		p4rt.Pad(h.MAC[:], p.setMAC.arguments(e.GetAction().GetAction())(0))
+		if h.Port <= fib.MaxPort && bytes.Equal(id, neighborID(h.MAC)) {
+			neighbors[neighborKey{string(routerInterface), string(id)}], c.pins.users[h] = h, 0
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return p.readTable(ctx, p.nextHops, func(e *p4rt.TableEntry) {
+		id, args := p.nextHops.idOf(e), p.setNextHop.arguments(e.GetAction().GetAction())
+		if id == 0 {
+			return
+		}
+		// One with no sound neighbour gets a port that no route can want, and so is replaced.
+		h, sound := neighbors[neighborKey{string(args(0)), string(args(1))}]
+		if sound {
+			c.pins.users[h]++
+		} else {
+			h.Port = fib.MaxPort + 1
+		}
+		c.NextHops[id], c.pins.hops[id] = h, h
+	})
+}
+
+func (p *pins) readRoutes(ctx context.Context, c *Contents, t routeTable) error {
+	return p.readTable(ctx, t.object, func(e *p4rt.TableEntry) {
+		if string(t.field(e, 1)) != ownName {
+			return
+		}
+		r := budget.RouteState{Key: fib.Key{Prefix: t.prefixOf(e)}, Via: p.via.of(e.GetAction().GetAction())}
+		if r.Via.Kind == budget.ViaDrop && string(e.GetMetadata()) == localMark {
+			r.Via.Kind = budget.ViaLocal
+			c.pins.noteRoute(r.Key.Prefix, true)
+		}
+		c.Routes = append(c.Routes, r)
+	})
+}
+
+func (p *pins) readTraps(ctx context.Context, c *Contents) error {
+	return p.readTable(ctx, p.acl, func(e *p4rt.TableEntry) {
+		var address [4]byte
+		if string(e.GetMetadata()) == ownName && e.GetPriority() == addressPriority && p4rt.Pad(address[:], p.acl.field(e, aclIPv4)) {
+			c.pins.trapped[netip.AddrFrom4(address)] = true
+		}
+	})
+}
