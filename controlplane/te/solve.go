@@ -1,6 +1,8 @@
 // Package te is traffic engineering: it splits traffic so that the busiest link
 // is as idle as can be. [Solve] does so for blocks that are cabled straight to
-// each other, over direct and one-transit paths.
+// each other, over direct and one-transit paths, and [Compare] sets that beside
+// ECMP and physical sharding. [PlanClos] does so between the layers of a Clos
+// fabric, with RPAs. docs/te.md is the manual.
 package te
 
 import (

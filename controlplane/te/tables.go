@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"github.com/headgate/headgate/controlplane/te/internal/flow"
+	"github.com/headgate/headgate/dataplane/fib"
 )
 
 // Tables is one slice's quota on each switch, where a block is one switch. A size of 0 is no limit.
@@ -23,6 +24,17 @@ type Tables struct {
 	// MemberCost, unless 0, is the slots of each link in a group whose weights
 	// differ, on a chip with native weights. Otherwise a weight costs its value.
 	MemberCost int
+}
+
+// SliceOf is the quota of each of so many equal slices of a chip's tables.
+func SliceOf(chip fib.Chip, slices int) Tables {
+	part := func(size int) int {
+		if size == 0 {
+			return 0
+		}
+		return max(1, size/max(1, slices)) // rounded down to 0, it would read as no limit
+	}
+	return Tables{Groups: part(chip.Groups), Members: part(chip.Members), GroupSize: chip.GroupSize, MemberCost: chip.MemberCost}
 }
 
 // Weights is a routing that fits the tables.

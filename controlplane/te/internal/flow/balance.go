@@ -8,32 +8,40 @@ import (
 // balance moves a pair's traffic from its dearest paths to its cheapest, until
 // their prices are within the fraction tolerance or it has had its turn.
 func (m *market) balance(p *Pair, tolerance float64) {
-	for moves := 0; moves <= len(p.Paths) && moves < maxMoves; moves++ {
+	// A pair's paths share no edge, so a move changes the prices of only two of them.
+	m.asked = m.asked[:0]
+	for _, q := range p.Paths {
+		price, toll := m.marginal(p, q)
+		m.asked = append(m.asked, price+toll)
+	}
+	look, emptied := true, false
+	for moves := 0; moves < 2+len(p.Paths)/2 && moves < m.N; moves++ {
 		dear, cheap, high, low := 0, 0, 0.0, math.Inf(1)
-		for i, q := range p.Paths {
-			price, toll := m.marginal(p, q)
-			if price += toll; price > high {
+		for i, price := range m.asked {
+			if price > high && p.Paths[i].Share > 0 {
 				dear, high = i, price
 			}
 			if price < low {
 				cheap, low = i, price
 			}
 		}
-		// A new path must be clearly better than those in use, which keeps the paths few.
-		if hop, price := m.cheapestUnused(p); low-price > (high-low)*Reluct && high > price*(1+tolerance) {
-			cheap, p.Paths = len(p.Paths), append(p.Paths, Path{Hop: hop})
-		} else if high <= low*(1+tolerance) {
-			return
+		if look {
+			// A new path must be clearly better than those in use, which keeps the paths few.
+			var hop int
+			if hop, look = m.cheaperUnused(p, min(low-low*(1-low/high)/3, high/(1+tolerance))); look {
+				cheap, p.Paths, m.asked = len(p.Paths), append(p.Paths, Path{Hop: hop}), append(m.asked, 0)
+			}
 		}
-		m.shift(p, &p.Paths[dear], &p.Paths[cheap])
-		if p.Paths[dear].Share == 0 || p.Paths[cheap].Share == 0 {
-			p.Paths = slices.DeleteFunc(p.Paths, func(q Path) bool { return q.Share == 0 })
+		if !look && high <= low*(1+tolerance) {
+			break
 		}
+		m.asked[dear], m.asked[cheap] = m.shift(p, &p.Paths[dear], &p.Paths[cheap])
+		emptied = emptied || p.Paths[dear].Share == 0 || p.Paths[cheap].Share == 0
+	}
+	if emptied {
+		p.Paths = slices.DeleteFunc(p.Paths, func(q Path) bool { return q.Share == 0 })
 	}
 }
-
-var maxMoves = 8
-var Reluct = 0.5
 
 // A quote is a path's price at some share, and how fast its logarithm grows with the share.
 type quote struct {
@@ -50,7 +58,7 @@ func (m *market) quote(p *Pair, q *Path, share float64, out *quote) {
 		level, each := m.level[e], m.price[e]
 		if share != q.Share {
 			level += m.rise(e, p.Demand*share) - m.rise(e, p.Demand*q.Share)
-			each = m.weight(level) * m.inverse[e]
+			each = m.weight(e, level) * m.inverse[e]
 		}
 		whole := p.Demand * m.inverse[e]
 		bend := 1 + 2*m.curve*whole*share
@@ -72,7 +80,7 @@ func (m *market) accept(q *Path, share float64, at *quote) {
 // shift moves traffic until two paths cost about the same. It takes Newton
 // steps on the logarithm of their ratio, which is nearly a straight line, so
 // that one step mostly does; where it does not, bisection keeps it safe.
-func (m *market) shift(p *Pair, from, to *Path) {
+func (m *market) shift(p *Pair, from, to *Path) (fromPrice, toPrice float64) {
 	const steps, closeEnough = 40, 0.3
 	var a, b quote
 	m.quote(p, from, from.Share, &a)
@@ -92,7 +100,7 @@ func (m *market) shift(p *Pair, from, to *Path) {
 		if math.Abs(excess) <= closeEnough*first || excess > 0 && moved == from.Share {
 			m.accept(from, from.Share-moved, &a)
 			m.accept(to, to.Share+moved, &b)
-			return
+			return a.price, b.price
 		}
 		if excess > 0 {
 			low = moved
@@ -100,6 +108,9 @@ func (m *market) shift(p *Pair, from, to *Path) {
 			high, overshot = moved, true
 		}
 	}
-	m.place(p, from, from.Share-low)
-	m.place(p, to, to.Share+low)
+	m.quote(p, from, from.Share-low, &a)
+	m.quote(p, to, to.Share+low, &b)
+	m.accept(from, from.Share-low, &a)
+	m.accept(to, to.Share+low, &b)
+	return a.price, b.price
 }

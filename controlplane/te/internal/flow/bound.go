@@ -31,8 +31,8 @@ func (m *market) try(prices []float64, c *Certificate) {
 	}
 	for _, p := range m.pairs {
 		out := m.row(m.price, p.From)
-		_, transit := cheapestOf(out, m.row(m.inbound, p.To))
-		paid += p.Demand * min(transit, out[p.To])
+		_, least := cheapestOf(out, m.row(m.inbound, p.To), out[p.To])
+		paid += p.Demand * least
 	}
 	c.offer(paid/worth, m.price)
 }
@@ -79,14 +79,15 @@ func (m *market) survey() (bound, regret float64) {
 	}
 	for i := range m.pairs {
 		p := &m.pairs[i]
-		_, transit, direct := m.unused(p)
-		best, bestFree := min(transit+m.toll, direct), min(transit, direct)
+		best, bestFree := math.Inf(1), math.Inf(1)
 		var paid, paidFree float64
 		for _, q := range p.Paths {
 			free, toll := m.marginal(p, q)
 			paid, paidFree = paid+q.Share*(free+toll), paidFree+q.Share*free
 			best, bestFree = min(best, free+toll), min(bestFree, free)
 		}
+		_, transit, direct := m.unused(p, bestFree)
+		best, bestFree = min(best, transit+m.toll, direct), min(transit, direct)
 		regret += p.Demand * (paid - best)
 		if m.curve > 0 {
 			saving += p.Demand * (paidFree - bestFree)

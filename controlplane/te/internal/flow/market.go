@@ -3,7 +3,7 @@ package flow
 import "math"
 
 // A market prices each edge exponentially in its level, and lets pairs move to
-// cheaper paths. That descends on the sum over edges of exp(beta*(level-top)),
+// cheaper paths. That descends on the sum over edges of exp(beta*level + bias),
 // whose minimum nears the least maximum level as beta grows.
 type market struct {
 	*Network
@@ -18,19 +18,26 @@ type market struct {
 	price, inbound []float64
 	inverse        []float64 // of the capacity
 
-	beta, top float64
-	total     float64 // the sum of the exponentials, as of the last reprice
+	// memory is the part of an edge's exponent that it has earned by staying near the top.
+	// bias is that, less what keeps the highest exponent at 0.
+	memory, bias []float64
+
+	top   float64 // the highest level, as of the last measure
+	beta  float64
+	total float64 // the sum of the exponentials, as of the last reprice
 	// toll is the extra price of a transit path. It sends traffic direct where links have room.
 	toll float64
 
-	hidden []float64 // scratch for unused
+	hidden, asked []float64 // scratch
 }
 
 func newMarket(g *Network, pairs []Pair, curve float64) *market {
 	size := g.N * g.N
 	m := &market{
 		Network: g, pairs: pairs, curve: curve,
-		level: make([]float64, size), price: make([]float64, size), inbound: make([]float64, size), inverse: make([]float64, size),
+		level: make([]float64, size), inverse: make([]float64, size),
+		price: make([]float64, size), inbound: make([]float64, size),
+		memory: make([]float64, size), bias: make([]float64, size),
 	}
 	for e, c := range g.Capacity {
 		if m.price[e], m.inbound[e%g.N*g.N+e/g.N] = math.Inf(1), math.Inf(1); c > 0 {
@@ -80,9 +87,16 @@ func (m *market) measure() {
 // Sending all traffic in transit then costs as much as raising the top by the fraction toll.
 func (m *market) reprice(sharpness, toll float64) {
 	m.beta, m.total = sharpness/m.top, 0
+	highest := math.Inf(-1)
 	for e, inverse := range m.inverse {
 		if inverse > 0 {
-			w := m.weight(m.level[e])
+			highest = max(highest, m.memory[e]+m.beta*m.level[e])
+		}
+	}
+	for e, inverse := range m.inverse {
+		if inverse > 0 {
+			m.bias[e] = m.memory[e] - highest
+			w := m.weight(e, m.level[e])
 			m.total += w
 			m.setPrice(e, w*inverse)
 		}
@@ -90,10 +104,27 @@ func (m *market) reprice(sharpness, toll float64) {
 	m.toll = toll * m.total * m.top / m.demand
 }
 
+// remember keeps a part of each edge's exponent for good, as the method of multipliers does.
+// Full edges can then differ in price without differing in level, so beta need not be as
+// high, and the steps stay long. The floor lets a forgotten edge become dear again quickly.
+func (m *market) remember(rate float64) {
+	const floor = -4
+	highest := math.Inf(-1)
+	for e, inverse := range m.inverse {
+		if inverse > 0 {
+			m.memory[e] += rate * m.beta * m.level[e]
+			highest = max(highest, m.memory[e])
+		}
+	}
+	for e := range m.memory {
+		m.memory[e] = max(m.memory[e]-highest, floor)
+	}
+}
+
 // weight is the exponential, kept clear of underflow and overflow.
-func (m *market) weight(level float64) float64 {
+func (m *market) weight(e int, level float64) float64 {
 	const limit, atLimit = 200, 7.225973768125749e86
-	x := m.beta * (level - m.top)
+	x := m.beta*level + m.bias[e]
 	if x > limit {
 		return atLimit * (1 + x - limit)
 	}
@@ -105,9 +136,10 @@ func (m *market) setPrice(e int, price float64) {
 	m.price[e], m.inbound[(e-from*m.N)*m.N+from] = price, price
 }
 
-// cheapestOf is the least sum of two rows, and where it is.
-func cheapestOf(out, in []float64) (at int, least float64) {
-	at, least, in = -1, math.Inf(1), in[:len(out)]
+// cheapestOf is the least sum of two rows and where it is, or the limit and -1 if none is below that.
+// Most of a sweep's work is here. A tight limit keeps its branches predictable.
+func cheapestOf(out, in []float64, limit float64) (at int, least float64) {
+	at, least, in = -1, limit, in[:len(out)]
 	for k, price := range out {
 		if sum := price + in[k]; sum < least {
 			at, least = k, sum
@@ -120,29 +152,30 @@ func (m *market) row(prices []float64, block int) []float64 {
 	return prices[block*m.N : (block+1)*m.N]
 }
 
-// unused prices, without the toll, the paths that a pair does not have: the
-// cheapest in transit, and the direct one. A price is infinite where there is none.
-func (m *market) unused(p *Pair) (hop int, transit, direct float64) {
+// unused prices, without the toll, the paths that a pair does not have: the cheapest
+// in transit, as [cheapestOf] does, and the direct one, which is infinite if there is none.
+func (m *market) unused(p *Pair, limit float64) (hop int, transit, direct float64) {
 	out := m.row(m.price, p.From)
 	m.hidden = m.hidden[:0]
 	for _, q := range p.Paths {
 		m.hidden, out[q.Hop] = append(m.hidden, out[q.Hop]), math.Inf(1)
 	}
-	hop, transit = cheapestOf(out, m.row(m.inbound, p.To))
-	direct = out[p.To]
+	if hop, transit, direct = -1, limit, out[p.To]; limit > 0 {
+		hop, transit = cheapestOf(out, m.row(m.inbound, p.To), limit)
+	}
 	for i, q := range p.Paths {
 		out[q.Hop] = m.hidden[i]
 	}
 	return hop, transit, direct
 }
 
-// cheapestUnused is the better of those, with the toll.
-func (m *market) cheapestUnused(p *Pair) (hop int, price float64) {
-	hop, transit, direct := m.unused(p)
-	if direct <= transit+m.toll {
-		return p.To, direct
+// cheaperUnused is the best of those with the toll, if it costs less than the limit.
+func (m *market) cheaperUnused(p *Pair, limit float64) (hop int, ok bool) {
+	hop, transit, direct := m.unused(p, limit-m.toll)
+	if direct < min(limit, transit+m.toll) {
+		return p.To, true
 	}
-	return hop, transit + m.toll
+	return hop, hop >= 0
 }
 
 // marginal is what one more unit of a pair's traffic pays on a path that it has.
@@ -162,7 +195,7 @@ func (m *market) place(p *Pair, q *Path, share float64) {
 	edges, n := m.edges(p, q.Hop)
 	for _, e := range edges[:n] {
 		m.level[e] += m.rise(e, p.Demand*share) - m.rise(e, p.Demand*q.Share)
-		m.setPrice(e, m.weight(m.level[e])*m.inverse[e])
+		m.setPrice(e, m.weight(e, m.level[e])*m.inverse[e])
 	}
 	q.Share = share
 }

@@ -6,18 +6,17 @@ import (
 	"slices"
 )
 
-var (
+const (
 	// batches is in how many lots the pairs are rounded. Between two, those still free make up for the errors.
 	batches = 12
-	// searches is the number of passes of local search.
-	searches      = 24
-	RoundSharp    = 150.0
-	RoundSharpEnd = 1000.0
-	RoundToll     = 0.5
+	// searches is the most passes of local search, over which the prices grow sharper.
+	searches                   = 20
+	bluntest, sharpest float64 = 150, 1500
+	// nearEnough ends the search, as a fraction above the level before rounding.
+	nearEnough = 0.002
+	// leastRent only settles ties, in favour of small groups.
+	leastRent = 1e-9
 )
-
-// maxSteps bounds the sum of a group's path weights, however much room there is.
-const maxSteps = 256
 
 // A rounder turns shares into whole weights, and keeps each switch's books.
 type rounder struct {
@@ -41,9 +40,6 @@ func newRounder(g *Network, r Result, q Quota) *rounder {
 	return z
 }
 
-// leastRent only settles ties, in favour of small groups.
-var leastRent = 1e-9
-
 // Round gives every pair whole weights within the quota, which must hold each
 // switch's [Network.BaseUse]. It also returns the result of plain rounding,
 // which it never does worse than. Once stop says so, it finishes in a hurry.
@@ -54,19 +50,17 @@ func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pa
 	baseline := newRounder(g, r, q)
 	baseline.roundPlainly()
 	z := newRounder(g, r, q)
+	ideal := z.top
 	z.roundInTurn(stop)
 	best, least := copyPairs(nil, baseline.pairs), baseline.top
 	for pass := 0; ; pass++ {
 		if z.measure(); z.top < least {
 			best, least = copyPairs(best, z.pairs), z.top
 		}
-		if Trace != nil {
-			Trace(pass, float64(slices.Min(z.slots)), z.top, r.Bound, slices.Max(z.rent))
-		}
-		if pass == searches || stop() {
+		if pass == searches || least <= ideal*(1+nearEnough) || stop() {
 			break
 		}
-		z.search(pass, stop)
+		z.search(pass, least/ideal-1, stop)
 	}
 	for i := range best {
 		best[i].sort()
@@ -106,7 +100,7 @@ func (z *rounder) roundPlainly() {
 	for _, p := range order {
 		allowance, split := z.evenPart(p, splits[p.From]), len(p.Paths) > 1
 		least := math.Inf(1)
-		z.ladder(p, allowance, func(int) {
+		z.ladder(p, allowance, -1, func(int) {
 			distance := 0.0
 			for i, q := range z.trial {
 				distance += math.Abs(q.Share - p.Paths[i].Share)
@@ -129,7 +123,7 @@ func (z *rounder) roundInTurn(stop func() bool) {
 	for start := 0; start < len(order); start += lot {
 		end := min(start+lot, len(order))
 		z.measure()
-		z.reprice(RoundSharp, RoundToll/RoundSharp)
+		z.reprice(bluntest, 0.5/bluntest)
 		clear(splits)
 		for _, p := range order[start:] {
 			if len(p.Paths) > 1 {
@@ -152,10 +146,11 @@ func (z *rounder) roundInTurn(stop func() bool) {
 }
 
 // search lets each pair find its best split afresh, given all the others, and round that.
-func (z *rounder) search(pass int, stop func() bool) {
-	sharpness := RoundSharp * math.Pow(RoundSharpEnd/RoundSharp, float64(pass)/float64(searches-1))
+func (z *rounder) search(pass int, excess float64, stop func() bool) {
+	sharpness := bluntest * math.Pow(sharpest/bluntest, float64(pass)/(searches-1))
 	// Where rounding has cost much, sharp prices would see only the one worst edge.
-	z.reprice(sharpness, RoundToll/sharpness)
+	sharpness /= max(1, excess/0.02)
+	z.reprice(sharpness, 0.5/sharpness)
 	for block, left := range z.slots {
 		// Rent rises until a tenth of the slots is free for the pairs that need them most.
 		if left < (z.quota.Members-z.BaseUse(block).Members)/10 {
@@ -164,15 +159,12 @@ func (z *rounder) search(pass int, stop func() bool) {
 			z.rent[block] = max(leastRent, z.rent[block]/2)
 		}
 	}
-	n := len(z.pairs)
-	stride := strideOver(n, pass)
-	for i, at := 0, 0; i < n && (i%stopEvery != 0 || !stop()); i, at = i+1, (at+stride)%n {
-		p := &z.pairs[at]
+	z.sweep(pass, stop, func(p *Pair) {
 		z.held = append(z.held[:0], p.Paths...)
 		z.book(p, +1)
 		z.balance(p, 0.05)
 		z.choose(p, z.slots[p.From], z.held)
-	}
+	})
 }
 
 // book takes a pair's group out of its switch's room, or with sign +1 gives it back.
@@ -187,80 +179,4 @@ func (z *rounder) book(p *Pair, sign int) {
 func (z *rounder) adopt(p *Pair) {
 	p.Paths = slices.DeleteFunc(append(p.Paths[:0], z.chosen...), func(q Path) bool { return q.Weight == 0 })
 	z.book(p, -1)
-}
-
-// choose gives a pair the cheapest of the weights near its shares, or those that it held.
-func (z *rounder) choose(p *Pair, allowance int, held []Path) {
-	for _, q := range p.Paths {
-		z.place(p, &q, 0)
-	}
-	least := math.Inf(1)
-	consider := func(paths []Path, slots int) {
-		if cost := z.cost(p, paths, slots); cost < least {
-			least, z.chosen = cost, append(z.chosen[:0], paths...)
-		}
-	}
-	if held != nil {
-		_, slots := z.quota.measureGroup(z.Network, p.From, held)
-		consider(held, slots)
-	}
-	z.ladder(p, allowance, func(slots int) { consider(z.trial, slots) })
-	z.adopt(p)
-	for _, q := range p.Paths {
-		z.place(p, &Path{Hop: q.Hop}, q.Share)
-	}
-}
-
-// cost is what a split adds to the sum of exponentials, with tolls and rent, while the pair is off the links.
-func (z *rounder) cost(p *Pair, paths []Path, slots int) float64 {
-	cost := float64(slots) * z.rent[p.From] * z.beta * z.top * z.total
-	for _, q := range paths {
-		if q.Weight == 0 {
-			continue
-		}
-		traffic := p.Demand * q.Share
-		edges, n := z.edges(p, q.Hop)
-		cost += float64(n-1) * z.beta * z.toll * traffic
-		for _, e := range edges[:n] {
-			cost += z.weight(z.level[e]+z.rise(e, traffic)) - z.price[e]*z.Capacity[e]
-		}
-	}
-	return cost
-}
-
-// ladder puts ever finer weights for a pair's shares in z.trial, and visits each
-// that fits: first every path alone, then the steps of Webster's apportionment.
-func (z *rounder) ladder(p *Pair, allowance int, visit func(slots int)) {
-	z.trial = z.trial[:0]
-	for _, q := range p.Paths {
-		z.trial = append(z.trial, Path{Hop: q.Hop})
-	}
-	for i := range z.trial {
-		z.trial[i].Share, z.trial[i].Weight = 1, 1
-		visit(0)
-		z.trial[i].Share, z.trial[i].Weight = 0, 0
-	}
-	if len(p.Paths) == 1 || z.groups[p.From] < 1 {
-		return
-	}
-	links := z.Links[p.From*z.N:]
-	for range maxSteps + 4*len(p.Paths) {
-		next, most, divisor := 0, -1.0, 0
-		for i, q := range z.trial {
-			if claim := p.Paths[i].Share / (float64(links[q.Hop]) * (float64(q.Weight) + 0.5)); claim > most {
-				next, most = i, claim
-			}
-		}
-		z.trial[next].Weight++
-		size, slots := z.quota.measureGroup(z.Network, p.From, z.trial)
-		if size > z.quota.GroupSize || slots > allowance && z.quota.MemberCost == 0 {
-			return
-		}
-		for i, q := range z.trial {
-			z.trial[i].Share, divisor = float64(links[q.Hop]*q.Weight)/float64(size), gcd(divisor, q.Weight)
-		}
-		if slots > 0 && slots <= allowance && divisor == 1 {
-			visit(slots)
-		}
-	}
 }

@@ -2,7 +2,6 @@ package flow
 
 import (
 	"cmp"
-	"math"
 	"slices"
 )
 
@@ -29,20 +28,10 @@ type Result struct {
 	curve float64
 }
 
-var (
-	firstSharpness = 8.0
-	Toll           = 0.5
-	Sharpen        = 1.5
-	Theta          = 0.5
-	Tol            = 0.1
-	Trace          func(sweep int, sharp, top, bound, regret float64)
-)
-
 const (
 	// hedgeGap is the least gap of a hedged answer. The hedge is a guess, and not worth more digits.
-	hedgeGap = 0.01
-	// stopEvery is how many pairs move between two looks at the time.
-	stopEvery = 1024
+	hedgeGap       = 0.01
+	firstSharpness = 8.0
 )
 
 // Solve routes pairs that each have a demand above 0 and a path. A pair's
@@ -60,7 +49,7 @@ func Solve(g *Network, pairs []Pair, o Options) Result {
 	sharpness := firstSharpness
 	if o.Prices != nil {
 		m.try(o.Prices, &r.Certificate)
-		sharpness = max(sharpness, 1/max(m.top/r.Bound-1, o.Gap))
+		sharpness = min(max(sharpness, 0.5/(m.top/r.Bound-1)), 200)
 	}
 	r.descend(m, &r.Certificate, sharpness, o.Gap, o.Stop)
 	if o.Hedge > 0 && !r.Stopped {
@@ -69,9 +58,7 @@ func Solve(g *Network, pairs []Pair, o Options) Result {
 		m = newMarket(g, m.pairs, r.curve)
 		r.descend(m, &Certificate{Bound: r.Bound}, firstSharpness, max(o.Gap, hedgeGap), o.Stop)
 	}
-	if r.Sweeps > 0 {
-		m.tidy(o.Stop)
-	}
+	m.tidy(o.Stop)
 	r.Pairs = m.pairs
 	for i := range r.Pairs {
 		r.Pairs[i].normalise()
@@ -102,69 +89,4 @@ func (g *Network) start(pairs []Pair) []Pair {
 		}
 	}
 	return pairs
-}
-
-// descend sweeps until the top level is within the gap of its bound, and leaves
-// the market with the best routing that it saw.
-func (r *Result) descend(m *market, c *Certificate, sharpness, gap float64, stop func() bool) {
-	var best []Pair
-	least := math.Inf(1)
-	for turn := 0; ; turn++ {
-		if m.top < least {
-			best, least = copyPairs(best, m.pairs), m.top
-		}
-		if least <= c.Bound*(1+gap) {
-			break
-		}
-		if r.Stopped = stop(); r.Stopped {
-			break
-		}
-		m.reprice(sharpness, Toll/sharpness)
-		bound, regret := m.survey()
-		if c.offer(bound, m.price); least <= c.Bound*(1+gap) {
-			break
-		}
-		if Trace != nil {
-			Trace(turn, sharpness, m.top, c.Bound, regret)
-		}
-		// What regret does not explain of the gap comes from prices that are too blunt.
-		if regret < Theta*(m.top-bound) {
-			sharpness = min(sharpness*Sharpen, 100/gap)
-			m.reprice(sharpness, Toll/sharpness)
-		}
-		m.sweep(turn, Tol*min(1, regret/m.top), stop)
-		m.measure()
-		r.Sweeps++
-	}
-	m.pairs = best
-	m.measure()
-}
-
-// sweep gives every pair a turn, in an order that differs from sweep to sweep.
-func (m *market) sweep(turn int, tolerance float64, stop func() bool) {
-	n := len(m.pairs)
-	stride := strideOver(n, turn)
-	for i, at := 0, turn%n; i < n; i, at = i+1, (at+stride)%n {
-		if i%stopEvery == stopEvery-1 && stop() {
-			return
-		}
-		m.balance(&m.pairs[at], tolerance)
-	}
-}
-
-// strideOver is a step that visits each of n places once.
-func strideOver(n, turn int) int {
-	_, part := math.Modf(float64(turn+1) * math.Phi)
-	stride := 1 + int(part*float64(n))
-	for gcd(stride, n) != 1 {
-		stride++
-	}
-	return stride
-}
-
-func gcd(a, b int) int {
-	for b != 0 {
-		a, b = b, a%b
-	}
-	return a
 }

@@ -8,20 +8,14 @@ import (
 
 // tidy sends traffic direct, and gives up small paths, wherever that raises no edge above the top.
 func (m *market) tidy(stop func() bool) {
-	const passes = 4
-	for range passes {
-		changed := false
-		for i := range m.pairs {
-			if i%stopEvery == 0 && stop() {
-				return
-			}
-			if p := &m.pairs[i]; len(p.Paths) > 1 || p.Paths[0].Hop != p.To {
+	const passes = 8
+	for pass, changed := 0, true; pass < passes && changed && !stop(); pass++ {
+		changed = false
+		m.sweep(pass, stop, func(p *Pair) {
+			if len(p.Paths) > 1 || p.Paths[0].Hop != p.To {
 				changed = m.tidyPair(p) || changed
 			}
-		}
-		if !changed {
-			return
-		}
+		})
 	}
 }
 

@@ -1,0 +1,145 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/headgate/headgate/controlplane/te"
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/texttable"
+)
+
+// recipeFlags default to the experiment of the paper on virtual slicing.
+func recipeFlags(f *pflag.FlagSet) *te.Recipe {
+	r := &te.Recipe{Load: 0.4}
+	f.IntVar(&r.Blocks, "blocks", 64, "blocks of the generated mesh")
+	f.IntSliceVar(&r.Radixes, "radix", []int{256, 512}, "ports of a block, taken in turn")
+	f.StringVar((*string)(&r.Pattern), "traffic", string(te.Spikes), "generated demand: uniform, gravity or spikes")
+	f.Var((*fraction)(&r.Load), "load", "part of its capacity that a block sends")
+	f.Uint64Var(&r.Seed, "seed", 1, "seed of all that is random")
+	return r
+}
+
+func newTECompareCommand() *cobra.Command {
+	var (
+		o              te.CompareOptions
+		recipe         *te.Recipe
+		files          workloadFiles
+		solver         solverFlags
+		chip, htmlPath string
+		asJSON         bool
+	)
+	cmd := &cobra.Command{
+		Use:   "compare",
+		Short: "Set ECMP, physical sharding and virtual slicing side by side",
+		Long: `Set ECMP, physical sharding and virtual slicing side by side: the percentiles
+of link utilisation, and the transit capacity that sharding loses.
+
+The mesh and its demands are generated, unless --links and --demands give them.`,
+		Example: `  headgate te compare --html report.html
+  headgate te compare --blocks 96 --slices 4 --fail 25% --stale 10% --hedge 50%`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if slices.ContainsFunc([]string{files.links, files.demands, files.measured}, func(in string) bool { return sameFile(htmlPath, in) }) {
+				return badInputf("--html would overwrite the input %s", htmlPath)
+			} else if o.FailBlock != "" && o.Fail == 0 {
+				return badInputf("--fail-block needs --fail, such as --fail 25%%")
+			}
+			w, err := files.read(*recipe)
+			if chip != "" && err == nil {
+				o.Chip, err = fib.ChipNamed(chip)
+			}
+			if err := cmp.Or(solver.check(), err); err != nil {
+				return badInput(err)
+			}
+			o.Gap, o.TimeLimit, o.Hedge, o.Seed = float64(solver.gap), solver.timeLimit, float64(solver.hedge), recipe.Seed
+			o.Progress = func(out te.Outcome) { cmd.PrintErrf("%s: at most %s\n", out, texttable.Percent(out.MLU)) }
+			c, err := te.Compare(cmd.Context(), w, o)
+			if err != nil {
+				return teError(cmd, err)
+			}
+			if err = writeAnswer(cmd, c, asJSON); err == nil && htmlPath != "" {
+				var page bytes.Buffer
+				if err = c.WriteHTML(&page); err == nil {
+					err = os.WriteFile(htmlPath, page.Bytes(), 0o644)
+				}
+			}
+			return cmp.Or(err, noPathError(c.NoPath))
+		},
+	}
+	f := cmd.Flags()
+	recipe = recipeFlags(f)
+	solver.register(f)
+	f.StringVar(&files.links, "links", "", linksUsage)
+	f.StringVar(&files.demands, "demands", "", demandsUsage)
+	f.StringVar(&files.measured, "stale-demands", "", "make the plans for these earlier demands")
+	f.Var((*fraction)(&recipe.Stale), "stale", "make the plans for demands that are off by up to this much, with other spikes")
+	f.IntSliceVar(&o.Partitions, "slices", []int{4, 8}, "numbers of shards and slices to try")
+	f.Var((*fraction)(&o.Fail), "fail", "part of one block's links that are down, such as 25%")
+	f.StringVar(&o.FailBlock, "fail-block", "", "that block (default: one at random)")
+	f.StringVar(&chip, "chip", "", "hold the slices to this chip's tables, such as tomahawk3")
+	f.StringVar(&htmlPath, "html", "", "also write a report with plots to this file")
+	f.BoolVar(&asJSON, "json", false, "answer in JSON")
+	for _, pair := range [][]string{{"links", "blocks"}, {"links", "radix"}, {"demands", "traffic"}, {"demands", "load"}, {"stale", "stale-demands"}} {
+		cmd.MarkFlagsMutuallyExclusive(pair...)
+	}
+	return cmd
+}
+
+// workloadFiles are each optional.
+type workloadFiles struct{ links, demands, measured string }
+
+func (f workloadFiles) read(recipe te.Recipe) (w te.Workload, err error) {
+	if f.links != "" {
+		w.Links, err = te.ReadLinks(f.links)
+	} else if f.demands != "" || f.measured != "" {
+		err = badInputf("a file of demands needs --links")
+	}
+	if f.demands != "" && err == nil {
+		w.Demands, err = te.ReadDemands(f.demands)
+	}
+	if f.measured != "" && err == nil {
+		w.Measured, err = te.ReadDemands(f.measured)
+	}
+	if err != nil {
+		return w, err
+	}
+	return recipe.Complete(w)
+}
+
+func newTEGenerateCommand() *cobra.Command {
+	var recipe *te.Recipe
+	cmd := &cobra.Command{
+		Use:   "generate DIR",
+		Short: "Write a generated mesh and its demands as links.csv and demands.csv",
+		Long: `Write the mesh and the demands that "te compare" generates, as DIR/links.csv
+and DIR/demands.csv. It overwrites neither.`,
+		Example: `  headgate te generate mesh96 --blocks 96 --traffic gravity`,
+		Args:    cobra.ExactArgs(1),
+		RunE: func(_ *cobra.Command, args []string) error {
+			w, err := recipe.Complete(te.Workload{})
+			if err != nil {
+				return badInput(err)
+			}
+			linksPath, demandsPath := filepath.Join(args[0], "links.csv"), filepath.Join(args[0], "demands.csv")
+			for _, path := range []string{linksPath, demandsPath} {
+				if _, err := os.Lstat(path); err == nil {
+					return badInputf("%s is there already; remove it, or name another folder", path)
+				}
+			}
+			var links, demands bytes.Buffer
+			if err := cmp.Or(w.WriteCSV(&links, &demands), os.MkdirAll(args[0], 0o755)); err != nil {
+				return err
+			}
+			return cmp.Or(os.WriteFile(linksPath, links.Bytes(), 0o644), os.WriteFile(demandsPath, demands.Bytes(), 0o644))
+		},
+	}
+	recipe = recipeFlags(cmd.Flags())
+	return cmd
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"cmp"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/headgate/headgate/controlplane/te"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+func newTESolveCommand() *cobra.Command {
+	var (
+		linksPath, demandsPath, startPath string
+		solver                            solverFlags
+		tables                            tableFlags
+		asJSON                            bool
+	)
+	cmd := &cobra.Command{
+		Use:   "solve --links FILE --demands FILE",
+		Short: "Split a mesh's traffic over direct and one-transit paths",
+		Long: `Split each pair's demand over its direct and one-transit paths, at the least
+maximum link utilisation, and prove how near the best that is.
+
+With --chip or a table size it also finds whole weights that fit each switch.
+A pair with no path is named and left out, and the exit code is then 1.`,
+		Example: `  headgate te solve --links examples/te/links.csv --demands examples/te/demands.csv
+  headgate te solve --links links.csv --demands now.csv --start last.json --chip tomahawk3 --slices 4 --json`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			o := te.Options{Gap: float64(solver.gap), TimeLimit: solver.timeLimit, Hedge: float64(solver.hedge)}
+			if o.Tables, err = tables.quota(cmd.Flags()); err != nil {
+				return err
+			}
+			links, linksErr := te.ReadLinks(linksPath)
+			demands, demandsErr := te.ReadDemands(demandsPath)
+			if startPath != "" {
+				o.Start, err = te.ReadSolution(startPath)
+			}
+			if err := cmp.Or(solver.check(), linksErr, demandsErr, err); err != nil {
+				return badInput(err)
+			}
+			s, err := te.Solve(cmd.Context(), links, demands, o)
+			if err != nil {
+				return teError(cmd, err)
+			}
+			if s.TimedOut {
+				cmd.PrintErrf("warning: the time limit of %s cut the search short; the answer is valid, and a longer one may find a better\n", solver.timeLimit)
+			}
+			return cmp.Or(writeAnswer(cmd, s, asJSON), noPathError(s.NoPath))
+		},
+	}
+	f := cmd.Flags()
+	f.StringVar(&linksPath, "links", "", linksUsage)
+	f.StringVar(&demandsPath, "demands", "", demandsUsage)
+	f.StringVar(&startPath, "start", "", "start from an earlier answer of --json")
+	solver.register(f)
+	f.StringVar(&tables.chip, "chip", "", "find whole weights that fit this chip's tables, such as tomahawk3")
+	f.IntVar(&tables.Groups, "groups", 0, "groups of a switch (default: the chip's, or no limit)")
+	f.IntVar(&tables.Members, "members", 0, "slots of a switch (default: the chip's, or no limit)")
+	f.IntVar(&tables.GroupSize, "group-size", 0, "greatest sum of one group's weights (default: the chip's, or no limit)")
+	f.IntVar(&tables.slices, "slices", 1, "slices that share a switch's groups and slots equally")
+	f.BoolVar(&asJSON, "json", false, "answer in JSON")
+	cobra.CheckErr(cmp.Or(cmd.MarkFlagRequired("links"), cmd.MarkFlagRequired("demands")))
+	return cmd
+}
+
+// tableFlags describe a switch's tables.
+type tableFlags struct {
+	te.Tables
+	chip   string
+	slices int
+}
+
+// quota is one slice's part, or nil where no flag asks for weights.
+func (t tableFlags) quota(f *pflag.FlagSet) (quota *te.Tables, err error) {
+	for name, size := range map[string]int{"groups": t.Groups, "members": t.Members, "group-size": t.GroupSize, "slices": t.slices} {
+		if f.Changed(name) && size < 1 {
+			return nil, badInputf("--%s is %d; it must be at least 1", name, size)
+		}
+	}
+	var chip fib.Chip
+	if t.chip != "" {
+		if chip, err = fib.ChipNamed(t.chip); err != nil {
+			return nil, badInput(err)
+		}
+	}
+	chip.Groups, chip.Members, chip.GroupSize = cmp.Or(t.Groups, chip.Groups), cmp.Or(t.Members, chip.Members), cmp.Or(t.GroupSize, chip.GroupSize)
+	if chip != (fib.Chip{}) {
+		quota = new(te.SliceOf(chip, t.slices))
+	} else if f.Changed("slices") {
+		err = badInputf("--slices divides a switch's tables, so it needs --chip, --groups or --members")
+	}
+	return quota, err
+}
