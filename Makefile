@@ -14,7 +14,7 @@ sai_env = CGO_ENABLED=1 CGO_CPPFLAGS="$(addprefix -I,$(sai_dirs)) -DHG_HEADERS=$
 test_files = $(GO) list -tags '$(1)' -f '{{.ImportPath}} {{.TestGoFiles}} {{.XTestGoFiles}}' ./...
 tagged = $$({ $(call test_files,); $(call test_files,); $(call test_files,$(1)); } | sort | uniq -u | cut -d' ' -f1)
 
-.PHONY: build libsai demo test test-interop test-bmv2 bench lint p4 clean
+.PHONY: build libsai demo test test-interop test-bmv2 bench lint p4 dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/headgate ./cmd/headgate
@@ -57,5 +57,9 @@ endif
 p4:
 	$(GO) generate ./p4src
 
+# Needs GNU tar and dpkg-deb. VERSION=1.2.3 and PLATFORMS=linux/arm64 override the defaults.
+dist:
+	GO='$(GO)' packaging/dist.sh
+
 clean:
-	rm -rf bin
+	rm -rf bin dist

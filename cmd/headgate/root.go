@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -18,7 +17,7 @@ next-hop groups stay inside a budget and no prefix goes dark.
 Start with "headgate demo".
 
 Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
-		Version:       version(),
+		Version:       thisBuild().Version,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
@@ -37,6 +36,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newLabCommand())
 	root.AddCommand(newTECommand())
 	root.AddCommand(newSAICommand())
+	root.AddCommand(newVersionCommand())
 	return root
 }
 
@@ -73,12 +73,4 @@ func needSubcommand(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("%s needs one of: %s", cmd.Name(), strings.Join(names, ", "))
 	}
 	return fmt.Errorf("%s has no command %q; it has: %s", cmd.Name(), args[0], strings.Join(names, ", "))
-}
-
-// version is the module version that the Go toolchain stamped into the binary.
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
 }
