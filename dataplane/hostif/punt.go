@@ -1,0 +1,76 @@
+package hostif
+
+import (
+	"net/netip"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// receive sorts the packet-ins. A write to a TAP does not wait, so the kernel's
+// own never queue behind those that need work here.
+func (h *Host) receive(in fib.Packet) {
+	l := h.layout.Load()
+	p := l.ports[in.Port]
+	if p == nil || in.Reason == fib.PuntSample {
+		return
+	}
+	frame := in.Frame
+	if in.Reason != fib.PuntARP {
+		packet, ok := parse(in)
+		if !ok {
+			return
+		}
+		stray := !l.isOwn[packet.to] && !packet.linkScope()
+		if stray || (p.Discover && packet.revealsRouter()) {
+			select {
+			case h.strays <- in:
+			default:
+			}
+		}
+		if stray {
+			return
+		}
+		frame = packet.frame
+	}
+	_, _ = p.device.Write(frame) // lost, as on a wire, where the interface is down
+}
+
+// stray deals with a packet that is not just the kernel's.
+func (h *Host) stray(in fib.Packet) {
+	switch packet, _ := parse(in); {
+	case packet.revealsRouter():
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		l, from := h.layout.Load(), packet.from.WithZone(Name(in.Port))
+		if p := l.ports[in.Port]; p != nil && p.Discover && h.known[from] == nil {
+			h.solicit(l, p, from)
+		}
+	case !routable(packet.from) || !routable(packet.to):
+	case in.Reason == fib.PuntTTL || packet.ttl <= 1:
+		h.complain(packet, timeExceeded)
+	default:
+		h.glean(packet)
+	}
+}
+
+// routable follows RFC 1812 section 5.3.7 and RFC 4291 section 2.5.
+func routable(a netip.Addr) bool { return a.IsGlobalUnicast() && !a.Is4In6() }
+
+// forward does for a packet what the pipeline would have.
+func (h *Host) forward(p packet, hop fib.NextHop) {
+	if out := h.layout.Load().ports[hop.Port]; out != nil {
+		h.send(hop.Port, frameFor(hop, out.MAC, p.aged()))
+	}
+}
+
+// route sends one of the kernel's own packets toward a distant address.
+func (h *Host) route(datagram []byte) {
+	_, to, _, ok := addresses(datagram)
+	if !ok || !routable(to) {
+		return
+	}
+	hop, ok := h.options.Route(to)
+	if out := h.layout.Load().ports[hop.Port]; ok && out != nil {
+		h.send(hop.Port, frameFor(hop, out.MAC, datagram))
+	}
+}
