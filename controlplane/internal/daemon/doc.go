@@ -1,0 +1,3 @@
+// Package daemon runs FRR or BIRD in a network namespace, and talks to it over
+// its own control socket.
+package daemon
