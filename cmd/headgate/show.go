@@ -44,7 +44,7 @@ func (f *apiFlags) console(cmd *cobra.Command) (console.Console, error) {
 
 func newShowCommand() *cobra.Command {
 	var api apiFlags
-	show := &cobra.Command{Use: "show", Short: "Show a running agent's peers, routes, groups or resources"}
+	show := &cobra.Command{Use: "show", Short: "Show a running agent's ports, neighbours, peers, routes, groups or resources"}
 	api.register(show.PersistentFlags())
 	plain := func(use, short string, view func(console.Console, context.Context) error) *cobra.Command {
 		return &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
@@ -56,6 +56,8 @@ func newShowCommand() *cobra.Command {
 		}}
 	}
 	show.AddCommand(
+		plain("ports", "List the ports and their state", console.Console.ShowPorts),
+		plain("neighbors", "List the hosts and routers on the ports", console.Console.ShowNeighbors),
 		plain("peers", "List the BGP sessions", console.Console.ShowPeers),
 		plain("groups", "List the next-hop groups in the switch", console.Console.ShowGroups),
 		plain("resources", "List the use of each table, against the budget", console.Console.ShowResources),

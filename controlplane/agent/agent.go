@@ -22,6 +22,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/recording"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/hostif"
 )
 
 // Config is a checked configuration file; docs/agent.md lists its keys.
@@ -78,10 +79,14 @@ type Agent struct {
 	plane    recordedPlane
 	speaker  *bgp.Speaker
 	bridge   *bridge
-	metrics  *metrics
-	warnings warnings
+	host     *hostif.Host // nil without host interfaces
+	carriers carriers
+	// neighborsNew has the learned neighbours written to the state directory.
+	neighborsNew chan struct{}
+	metrics      *metrics
+	warnings     warnings
 
-	// changing is held through a reload or a Set, and now and rpas are what the last one left.
+	// changing is held through a reload, a Set or a change of the links, and now and rpas are what the last one left.
 	changing sync.Mutex
 	now      atomic.Pointer[settings]
 	rpas     atomic.Pointer[rpaSet]
@@ -92,10 +97,12 @@ type Agent struct {
 func New(config *Config, options Options) (_ *Agent, err error) {
 	c := config.settings
 	a := &Agent{
-		path:        config.path,
-		log:         cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		started:     time.Now(),
-		bgpListener: options.BGPListener,
+		path:         config.path,
+		log:          cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		started:      time.Now(),
+		bgpListener:  options.BGPListener,
+		carriers:     carriers{changed: make(chan struct{}, 1), renamed: make(chan struct{}, 1), down: map[string]bool{}, told: map[fib.Port]bool{}},
+		neighborsNew: make(chan struct{}, 1),
 	}
 	defer func() {
 		if err != nil {
@@ -115,16 +122,20 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := a.listen(c.Listen); err != nil {
-		return nil, err
-	}
 	a.plane.Plane, err = dataplane.New(dataplane.Config{
 		Address: c.Target.Address, DeviceID: c.Target.DeviceID, ElectionID: c.Target.ElectionID, TLS: c.TargetTLS,
 		Profile: c.Profile, ReplacePipeline: options.ReplacePipeline,
-		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(),
+		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(), PuntRates: c.PuntRates.ByReason(),
 		AuditInterval: time.Duration(c.Target.AuditInterval), Logger: a.log, OnWrite: a.metrics.observeWrite,
 	})
 	if err != nil {
+		return nil, err
+	}
+	// Before the listeners, which may be on a port's address.
+	if err := a.openHost(c); err != nil {
+		return nil, fmt.Errorf("host-interfaces: %w", err)
+	}
+	if err := a.listen(c.Listen); err != nil {
 		return nil, err
 	}
 	if c.Record.File != "" {
@@ -138,7 +149,7 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	}
 	a.speaker.SetRPAs(rpas.program)
 	a.rpas.Store(rpas)
-	a.now.Store(&settings{Config: c, changes: kept})
+	a.now.Store(&settings{Config: c, changes: kept, links: links{learned: a.learned()}})
 	if err := a.change(c, kept.stillValid(c)); err != nil {
 		return nil, err
 	}
@@ -163,6 +174,9 @@ func (a *Agent) listen(addresses agentconf.Listen) error {
 }
 
 func (a *Agent) release() {
+	if a.host != nil {
+		a.host.Close()
+	}
 	for _, c := range []io.Closer{a.bgpListener, a.apiListener, a.httpListener, a.state} {
 		if c != nil {
 			c.Close()
@@ -193,7 +207,19 @@ func (a *Agent) Run(ctx context.Context) error {
 	a.log.Info("agent started", "name", c.Name, "bgp", addresses.BGP, "api", addresses.API, "http", addresses.HTTP, "target", c.Target.Address)
 
 	tasks, ctx := errgroup.WithContext(ctx)
-	for _, task := range []func(context.Context) error{a.plane.Run, a.record, a.speak, a.followPresence, a.watchResources, a.watchRPAs, a.serveAPI, a.serveHTTP} {
+	// The sessions' last words go through the switch, so it is let go of after them.
+	wire, hangUp := context.WithCancel(context.WithoutCancel(ctx))
+	defer hangUp()
+	tasks.Go(func() error { return a.plane.Run(wire) })
+	tasks.Go(func() error { return a.runHost(wire) })
+	tasks.Go(func() error {
+		defer hangUp()
+		defer a.linger()
+		return a.speak(ctx)
+	})
+	for _, task := range []func(context.Context) error{
+		a.record, a.followPresence, a.watchCarriers, a.followLinks, a.seekNeighbors, a.keepNeighbors, a.watchResources, a.watchRPAs, a.serveAPI, a.serveHTTP,
+	} {
 		tasks.Go(func() error { return task(ctx) })
 	}
 	if err := tasks.Wait(); err != nil && !errors.Is(err, context.Canceled) {

@@ -15,6 +15,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/hostif"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
@@ -115,18 +116,20 @@ func (a *Agent) summary(s fib.Summary) agentapi.Summary {
 func (a *Agent) ports() (ports []agentapi.Port) {
 	s := a.now.Load()
 	for _, p := range s.Ports {
-		ports = append(ports, agentapi.Port{ID: p.ID, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.enabled(p)})
+		port := agentapi.Port{ID: p.ID, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.enabled(p), Up: s.up(p), Link: p.Link}
+		if s.Host != nil {
+			port.Interface = hostif.Name(p.ID)
+		}
+		ports = append(ports, port)
 	}
 	return ports
 }
 
 func (a *Agent) neighbors() (neighbors []agentapi.Neighbor) {
-	s, enabled := a.now.Load(), map[fib.Port]bool{}
-	for _, p := range s.Ports {
-		enabled[p.ID] = s.enabled(p)
-	}
-	for _, n := range s.Neighbors {
-		neighbors = append(neighbors, agentapi.Neighbor{Address: n.Address, NextHop: n.NextHop(), Resolved: enabled[*n.Port]})
+	s := a.now.Load()
+	usable := s.usablePorts()
+	for i, n := range s.neighbors() {
+		neighbors = append(neighbors, agentapi.Neighbor{Address: n.Address, NextHop: n.NextHop(), Resolved: usable[n.Port], Learned: i >= len(s.Neighbors)})
 	}
 	return neighbors
 }

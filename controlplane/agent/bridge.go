@@ -123,7 +123,7 @@ func (b *bridge) rewire(w *wiring, speaker *bgp.Speaker) {
 	old := b.wiring.Load()
 	b.wiring.Store(w.withNeighborsOf(old))
 	b.fresh = map[netip.Prefix]bool{}
-	freed := b.moveConnected(old, w)
+	freed, remaps := b.moveConnected(old, w), w.remaps(old, b.used)
 	b.mu.Unlock()
 
 	speaker.SetNeighbors(w.neighbors)
@@ -135,7 +135,7 @@ func (b *bridge) rewire(w *wiring, speaker *bgp.Speaker) {
 			again = appendWanted(again, route)
 		}
 	}
-	if w.remaps(old) {
+	if remaps {
 		again = nil
 		for route := range speaker.Routes() {
 			again = appendWanted(again, route)

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"fmt"
 	"maps"
 	"reflect"
 
@@ -9,10 +10,11 @@ import (
 )
 
 // settings is the configuration file with the changes made through the API on
-// top. A stored value never changes.
+// top, and the links as they are. A stored value never changes.
 type settings struct {
 	*agentconf.Config
 	changes     changes
+	links       links
 	reloadError string
 }
 
@@ -88,7 +90,7 @@ func (a *Agent) Reload() error {
 // change moves to a configuration with changes on top, or to neither.
 func (a *Agent) change(config *agentconf.Config, c changes) error {
 	old := a.now.Load()
-	next := &settings{Config: config, changes: c, reloadError: old.reloadError}
+	next := &settings{Config: config, changes: c, links: old.links, reloadError: old.reloadError}
 	if err := a.attempt(old, next); err != nil {
 		if undoErr := a.attempt(next, old); undoErr != nil {
 			a.log.Error("undoing a refused change", "error", undoErr)
@@ -96,20 +98,7 @@ func (a *Agent) change(config *agentconf.Config, c changes) error {
 		return err
 	}
 
-	// A port leaves the groups before BGP recomputes a single prefix, and is
-	// back before BGP uses it.
-	present := map[fib.Port]bool{}
-	for _, p := range next.Ports {
-		present[p.ID] = true
-		a.plane.SetPortUp(p.ID, next.enabled(p))
-	}
-	for _, p := range old.Ports {
-		if !present[p.ID] {
-			a.plane.SetPortUp(p.ID, false)
-		}
-	}
-	a.bridge.rewire(newWiring(next), a.speaker)
-	a.now.Store(next)
+	a.moveTo(next)
 
 	if !c.equal(changes{}) {
 		a.log.Info("changes made through the API stand over the file", "budget", c.Budget != nil, "ports_enabled", c.Ports)
@@ -132,6 +121,11 @@ func (a *Agent) attempt(from, to *settings) error {
 	}
 	if err := a.plane.SetInterfaces(to.Interfaces()); err != nil {
 		return err
+	}
+	if a.host != nil {
+		if err := a.host.Configure(to.HostConfig()); err != nil {
+			return fmt.Errorf("host-interfaces: %w", err)
+		}
 	}
 	return a.speaker.Reconfigure(to.BGP)
 }

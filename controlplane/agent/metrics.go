@@ -1,6 +1,8 @@
 package agent
 
 import (
+	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -8,6 +10,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/dataplane/fib"
 )
 
 const metricPrefix = "headgate_"
@@ -17,6 +20,15 @@ type metrics struct {
 	agent    *Agent
 	registry *prometheus.Registry
 	writes   prometheus.Histogram
+	punts    [len(puntNames)]atomic.Uint64
+}
+
+var puntNames = [...]string{fib.PuntLocal: "local", fib.PuntBGP: "bgp", fib.PuntARP: "arp", fib.PuntND: "nd", fib.PuntTTL: "ttl"}
+
+func (m *metrics) observePunt(p fib.Packet) {
+	if int(p.Reason) < len(m.punts) {
+		m.punts[p.Reason].Add(1)
+	}
 }
 
 func newMetrics(a *Agent) *metrics {
@@ -68,6 +80,15 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	system := m.agent.system()
 	all.flag("converged", "1 once every peer has sent its table, or the wait for them is over.", system.Phase == agentapi.Running)
 	all.flag("config_reload_failed", "1 when the last reload was refused.", system.ReloadError != "")
+
+	now := m.agent.now.Load()
+	all.gauge("learned_neighbors", "Neighbours learned by ARP or ND.", float64(len(now.links.learned)))
+	for _, p := range now.Ports {
+		all.labelled("port", fmt.Sprint(p.ID)).flag("port_up", "1 unless the link that the port follows is down.", now.up(p))
+	}
+	for reason, name := range puntNames {
+		all.labelled("reason", name).counter("punted_packets_total", "Packets that passed the switch's meters and came to the agent.", m.punts[reason].Load())
+	}
 
 	collectRPAs(out, m.agent.speaker.Statements())
 

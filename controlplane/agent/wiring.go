@@ -16,7 +16,7 @@ type wiring struct {
 	// nextHops has every neighbour, and addresses is its inverse.
 	nextHops  map[netip.Addr]fib.NextHop
 	addresses map[fib.NextHop][]netip.Addr
-	// neighbors has only those whose port is enabled.
+	// neighbors has only those whose port is enabled and up.
 	neighbors rib.Neighbors
 	// connected routes win over BGP's for the same prefix.
 	connected map[netip.Prefix]fib.Route
@@ -33,31 +33,40 @@ func newWiring(s *settings) *wiring {
 	for _, p := range s.Budget.Protected {
 		w.protected.Insert(p)
 	}
-	enabled := map[fib.Port]bool{}
+	usable := s.usablePorts()
 	for _, p := range s.Ports {
-		enabled[p.ID] = s.enabled(p)
 		for _, address := range p.Addresses {
 			w.neighbors.Connected = append(w.neighbors.Connected, address.Masked())
-			w.connect(address.Addr(), fib.Local)
+			// Packets for a host with no route of its own yet come to the CPU, which resolves it.
+			if s.Host != nil && usable[p.ID] && !address.Addr().IsLinkLocalUnicast() {
+				w.connect(address.Masked(), fib.Local)
+			}
+			w.connect(alone(address.Addr()), fib.Local)
 		}
 	}
-	for _, n := range s.Neighbors {
+	if w.neighbors.Learning = s.Host != nil; s.Host != nil {
+		for _, address := range s.Host.Addresses {
+			w.connect(alone(address), fib.Local)
+		}
+	}
+	for _, n := range s.neighbors() {
 		hop := n.NextHop()
 		w.nextHops[n.Address], w.addresses[hop] = hop, append(w.addresses[hop], n.Address)
-		if !enabled[hop.Port] {
+		if !usable[hop.Port] {
 			continue
 		}
 		w.neighbors.Resolved = append(w.neighbors.Resolved, n.Address)
 		if !n.Address.IsLinkLocalUnicast() { // RFC 4291 section 2.5.6, RFC 3927 section 7: never routed
-			w.connect(n.Address, fib.Forward, fib.Path{NextHop: hop, Weight: 1})
+			w.connect(alone(n.Address), fib.Forward, fib.Path{NextHop: hop, Weight: 1})
 		}
 	}
 	return w
 }
 
-func (w *wiring) connect(address netip.Addr, action fib.Action, paths ...fib.Path) {
-	host := netip.PrefixFrom(address, address.BitLen())
-	w.connected[host] = fib.Route{Key: fib.Key{Prefix: host}, Action: action, Paths: paths, Protected: true}
+func alone(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, address.BitLen()) }
+
+func (w *wiring) connect(prefix netip.Prefix, action fib.Action, paths ...fib.Path) {
+	w.connected[prefix] = fib.Route{Key: fib.Key{Prefix: prefix}, Action: action, Paths: paths, Protected: true}
 }
 
 // withNeighborsOf returns w with the neighbours that only old has still in
@@ -69,10 +78,10 @@ func (w *wiring) withNeighborsOf(old *wiring) *wiring {
 	return &both
 }
 
-// remaps reports whether a route that BGP leaves alone may differ under w.
-func (w *wiring) remaps(old *wiring) bool {
+// remaps reports whether a route that BGP leaves alone may differ under w, where routes use these next hops.
+func (w *wiring) remaps(old *wiring, used map[netip.Addr]bool) bool {
 	for address, hop := range old.nextHops {
-		if now, ok := w.nextHops[address]; ok && now != hop {
+		if now, ok := w.nextHops[address]; ok && now != hop && used[address] {
 			return true
 		}
 	}

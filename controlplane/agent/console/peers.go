@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -26,8 +25,8 @@ func (c Console) ShowPeers(ctx context.Context) error {
 		}
 		table, up := texttable.New("Peer", "Address", ">AS", "State", ">For", ">Received", ">Accepted", ">Advertised", ">Flaps", "Note"), 0
 		for _, p := range peers {
-			if p.State == bgp.Established {
-				up++
+			if p.Session != nil {
+				up, p.Address = up+1, p.Session.RemoteAddress
 			}
 			table.Add(p.Name, p.Address, p.ASN, p.State, age(time.Since(p.Since)), p.Received, p.Accepted, p.Advertised, p.Flaps, peerNote(p))
 		}

@@ -96,13 +96,20 @@ type Port struct {
 	MAC       fib.MAC        `json:"mac"`
 	Addresses []netip.Prefix `json:"addresses,omitempty"`
 	Enabled   bool           `json:"enabled"`
+	// Up is false while Link, the interface that the port follows, is down.
+	Up   bool   `json:"up"`
+	Link string `json:"link,omitempty"`
+	// Interface is its host interface.
+	Interface string `json:"interface,omitempty"`
 }
 
-// Neighbor is a host or router on a port. It is resolved while the port is enabled.
+// Neighbor is a host or router on a port. It is resolved while the port is enabled and up.
 type Neighbor struct {
 	Address netip.Addr `json:"address"`
 	fib.NextHop
 	Resolved bool `json:"resolved"`
+	// Learned is false for one from the configuration.
+	Learned bool `json:"learned"`
 }
 
 // NextHop is a way out, with the addresses of the neighbour that it leads to.
@@ -136,7 +143,7 @@ type Route struct {
 // The owners of the agent's routes in the data plane.
 const (
 	BGPOwner       fib.Owner = "bgp"
-	ConnectedOwner fib.Owner = "connected" // the ports' addresses and the neighbours
+	ConnectedOwner fib.Owner = "connected" // the ports' addresses and subnets, and the neighbours
 )
 
 // Action is what a route does with a packet.

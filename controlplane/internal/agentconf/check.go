@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/hostif"
 )
 
 // Above this the pipeline has its CPU port and its drop port.
@@ -14,6 +15,7 @@ const lastPort = 509
 
 func (c *Config) check() {
 	f := c.file
+	c.placePeers()
 	for _, p := range c.BGP.Validate() {
 		f.Faultf(strings.TrimPrefix(p.Path, "$."), "%s", p.Message)
 	}
@@ -33,7 +35,10 @@ func (c *Config) check() {
 	if c.Record.MaxMegabytes == 0 {
 		f.Faultf("record.max-megabytes", "a recording needs at least 1")
 	}
-	c.checkNeighbors(c.checkPorts())
+	ports := c.checkPorts()
+	c.checkLinks()
+	c.checkHost(ports)
+	c.checkNeighbors(ports)
 }
 
 func (c *Config) checkListeners() {
@@ -112,6 +117,9 @@ func (c *Config) checkNeighbors(ports portIndex) {
 		if !c.checkUnicast(at+".address", n.Address) {
 			continue
 		}
+		if c.Host != nil && n.Port != nil && n.Address.Is6() && n.Address.IsLinkLocalUnicast() {
+			n.Address = n.Address.WithZone(hostif.Name(*n.Port))
+		}
 		if first, ok := seen[n.Address]; ok {
 			f.Faultf(at+".address", "%s is already a neighbour, on line %d", n.Address, f.Line(first))
 		}
@@ -163,18 +171,22 @@ func (c *Config) checkUnicast(at string, address netip.Addr) bool {
 func (c *Config) CheckReload(running *Config) error {
 	f := c.file.Clone()
 	for key, same := range map[string]bool{
-		"name":      c.Name == running.Name,
-		"asn":       c.BGP.ASN == running.BGP.ASN,
-		"router-id": c.BGP.RouterID == running.BGP.RouterID,
-		"state-dir": c.StateDir == running.StateDir,
-		"record":    c.Record == running.Record,
-		"listen":    c.Listen == running.Listen,
-		"api":       c.API == running.API,
-		"target":    c.Target == running.Target,
+		"name":       c.Name == running.Name,
+		"asn":        c.BGP.ASN == running.BGP.ASN,
+		"router-id":  c.BGP.RouterID == running.BGP.RouterID,
+		"state-dir":  c.StateDir == running.StateDir,
+		"record":     c.Record == running.Record,
+		"listen":     c.Listen == running.Listen,
+		"api":        c.API == running.API,
+		"target":     c.Target == running.Target,
+		"punt-rates": c.PuntRates == running.PuntRates,
 	} {
 		if !same {
 			f.Faultf(key, "differs from the running agent's, and only a restart changes it")
 		}
+	}
+	if (c.Host == nil) != (running.Host == nil) {
+		f.Faultf("host-interfaces", "only a restart turns them on or off")
 	}
 	return f.Err()
 }

@@ -25,16 +25,18 @@ const DefaultAPI = "127.0.0.1:9339"
 
 // Config is a checked configuration, with its relative paths resolved.
 type Config struct {
-	Name      string     `yaml:"name"`
-	StateDir  string     `yaml:"state-dir"`
-	Listen    Listen     `yaml:"listen"`
-	API       API        `yaml:"api"`
-	Target    Target     `yaml:"target"`
-	Budget    Budget     `yaml:"budget"`
-	Record    Record     `yaml:"record"`
-	Ports     []Port     `yaml:"ports"`
-	Neighbors []Neighbor `yaml:"neighbors"`
-	BGP       bgp.Config `yaml:",inline"`
+	Name      string          `yaml:"name"`
+	StateDir  string          `yaml:"state-dir"`
+	Listen    Listen          `yaml:"listen"`
+	API       API             `yaml:"api"`
+	Target    Target          `yaml:"target"`
+	Budget    Budget          `yaml:"budget"`
+	Record    Record          `yaml:"record"`
+	Host      *HostInterfaces `yaml:"host-interfaces"`
+	PuntRates PuntRates       `yaml:"punt-rates"`
+	Ports     []Port          `yaml:"ports"`
+	Neighbors []Neighbor      `yaml:"neighbors"`
+	BGP       bgp.Config      `yaml:",inline"`
 
 	// What the checks made of the keys above.
 	Profile           fib.Profile
@@ -63,6 +65,9 @@ type Target struct {
 	ElectionID    uint64        `yaml:"election-id"`
 	AuditInterval bgp.Duration  `yaml:"audit-interval"`
 	TLS           tlsfile.Files `yaml:"tls"`
+	// LinkState says what the ports' links are names of.
+	LinkState   LinkState `yaml:"link-state"`
+	GNMIAddress string    `yaml:"gnmi-address"`
 }
 
 // Budget is [fib.Budget] as the file spells it, and the prefixes that it protects.
@@ -98,6 +103,9 @@ type Port struct {
 	MAC       fib.MAC        `yaml:"mac,required"`
 	Addresses []netip.Prefix `yaml:"addresses"`
 	Enabled   *bool          `yaml:"enabled"`
+	MTU       uint16         `yaml:"mtu"`
+	// Link names the interface whose state the port follows.
+	Link string `yaml:"link"`
 }
 
 // IsEnabled is true unless the file says otherwise.
@@ -109,9 +117,6 @@ type Neighbor struct {
 	MAC     fib.MAC    `yaml:"mac,required"`
 	Port    *fib.Port  `yaml:"port"`
 }
-
-// NextHop is the way to the neighbour.
-func (n Neighbor) NextHop() fib.NextHop { return fib.NextHop{Port: *n.Port, MAC: n.MAC} }
 
 // ListenAddress is a host and port, or empty for a listener that is off.
 type ListenAddress string
@@ -146,10 +151,11 @@ func splitHostPort(address string) (host string, port uint16, ok bool) {
 func defaults() *Config {
 	budget := fib.DefaultBudget()
 	return &Config{
-		Listen: Listen{BGP: "127.0.0.1:1179", API: DefaultAPI, HTTP: "127.0.0.1:9100"},
-		Target: Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1},
-		Record: Record{MaxMegabytes: 64},
-		Budget: Budget{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet)},
+		Listen:    Listen{BGP: "127.0.0.1:1179", API: DefaultAPI, HTTP: "127.0.0.1:9100"},
+		Target:    Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1, LinkState: Netlink},
+		PuntRates: defaultPuntRates,
+		Record:    Record{MaxMegabytes: 64},
+		Budget:    Budget{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet)},
 	}
 }
 

@@ -42,7 +42,10 @@ type Peer struct {
 	// Name defaults to the address.
 	Name    string     `yaml:"name"`
 	Address netip.Addr `yaml:"address"`
-	ASN     attr.ASN   `yaml:"asn"`
+	// OnPort names an unnumbered peer by its switch port. The agent turns that
+	// into an Address, with [Unnumbered].
+	OnPort *uint32  `yaml:"on-port"`
+	ASN    attr.ASN `yaml:"asn"`
 	// Port is where to connect, 179 by default.
 	Port uint16 `yaml:"port"`
 	// LocalAddress is where to connect from, and the only address of ours on

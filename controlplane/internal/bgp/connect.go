@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"strconv"
 	"syscall"
 	"time"
 )
@@ -25,7 +26,7 @@ type endpoints struct{ remote, local netip.Addr }
 
 // admits reports whether a peer may have a connection now.
 func (s *Speaker) admits(p *peer) bool {
-	return !s.stopped() && !p.Disabled && !time.Now().Before(p.heldUntil)
+	return !s.stopped() && !p.Disabled && !s.links.Down[p.Address] && !time.Now().Before(p.heldUntil)
 }
 
 func (s *Speaker) accept(ctx context.Context) {
@@ -55,6 +56,9 @@ func (s *Speaker) answer(conn net.Conn) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	p := cmp.Or(s.byAddress[endpoints{remote, addressOf(conn.LocalAddr())}], s.byAddress[endpoints{remote: remote}])
+	if p == nil && remote.Zone() != "" {
+		p = s.byAddress[endpoints{remote: Unnumbered(remote.Zone())}]
+	}
 	// A connection made before the listener had the key is not signed. With the key on it, it goes no further.
 	if p == nil || !s.admits(p) || (p.Password != "" && setPassword(conn, remote, p.Password) != nil) {
 		_ = conn.Close()
@@ -68,7 +72,7 @@ func (s *Speaker) answer(conn net.Conn) bool {
 // startDialing replaces the peer's dialling loop with one for its present configuration.
 func (s *Speaker) startDialing(p *peer) {
 	p.stopDialing()
-	if s.stopped() || p.Passive || p.Disabled {
+	if s.stopped() || p.Passive || p.Disabled || s.links.Down[p.Address] {
 		return
 	}
 	ctx, cancel := context.WithCancel(s.running)
@@ -96,8 +100,11 @@ func (s *Speaker) call(ctx context.Context, p *peer) *session {
 	defer hangUp()
 	s.mu.Lock()
 	cfg, wanted := p.Peer, ctx.Err() == nil && s.admits(p) && p.established == nil && !p.confirming()
-	if wanted {
-		p.hangUp = hangUp
+	if addresses := s.addresses(&cfg); wanted && len(addresses) == 0 {
+		wanted, p.status.LastError = false, errNotFound.Error()
+	} else if wanted {
+		p.hangUp, cfg.Address = hangUp, addresses[p.calls%len(addresses)]
+		p.calls++
 	}
 	s.mu.Unlock()
 	if !wanted {
@@ -130,7 +137,7 @@ func dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, password
 	if password != "" {
 		d.Control = func(_, _ string, raw syscall.RawConn) error { return setMD5(raw, remote.Addr(), password) }
 	}
-	conn, err := d.DialContext(ctx, "tcp", remote.String())
+	conn, err := d.DialContext(ctx, "tcp", netip.AddrPortFrom(byIndex(remote.Addr()), remote.Port()).String())
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		hint := ""
 		if op.Timeout() && password != "" {
@@ -139,6 +146,19 @@ func dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, password
 		return nil, fmt.Errorf("cannot reach %s: %w%s", remote, op.Err, hint)
 	}
 	return conn, err
+}
+
+// byIndex turns a zone's name into its index. Go remembers that for a minute,
+// during which an interface that was made anew could not be reached.
+func byIndex(a netip.Addr) netip.Addr {
+	if a.Zone() == "" {
+		return a
+	}
+	link, err := net.InterfaceByName(a.Zone())
+	if err != nil {
+		return a
+	}
+	return a.WithZone(strconv.Itoa(link.Index))
 }
 
 // setPassword sets the MD5 key for a peer on a listener or connection. An empty one removes it.

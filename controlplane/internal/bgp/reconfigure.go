@@ -55,8 +55,11 @@ func (s *Speaker) Reconfigure(cfg Config) (err error) {
 func (s *Speaker) setPasswords(peers []Peer) error {
 	wanted := map[netip.Addr]string{}
 	for _, p := range peers {
-		if p.Password != "" && s.listener != nil {
-			wanted[p.Address] = p.Password
+		if p.Password == "" || s.listener == nil {
+			continue
+		}
+		for _, address := range s.addresses(&p) {
+			wanted[address] = p.Password
 		}
 	}
 	for address, password := range wanted {

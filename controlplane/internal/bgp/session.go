@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"net"
+	"net/netip"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -25,6 +26,10 @@ type peer struct {
 	stopDialing func()
 	// hangUp abandons the latest call, unless it has been answered.
 	hangUp func()
+	// calls counts them, so that an unnumbered peer's addresses take turns.
+	calls int
+	// remote is its address in the latest session.
+	remote netip.Addr
 	// redial has the reconfiguration in hand start the dialling anew.
 	redial    bool
 	heldUntil time.Time
@@ -151,6 +156,7 @@ func (c *session) acceptOpen(a agreement) error {
 	if c.peer.hangUp != nil {
 		c.peer.hangUp()
 	}
+	a.decoder.LinkLocal = c.peer.unnumbered()
 	c.agreed, c.confirming = a, true
 	return c.resolveCollision()
 }
@@ -185,6 +191,7 @@ func (c *session) establish() error {
 		s.end(p.established, errors.New("the peer restarted and connected again"))
 	}
 	c.confirming, c.follows, p.established, p.status.Since = false, nil, c, time.Now()
+	p.remote = addressOf(c.conn.RemoteAddr())
 	s.rib.PeerUp(time.Now(), p.id, rib.Session{
 		RouterID: a.remote.RouterID, LocalAddress: a.local, Families: a.families,
 		AddPath: a.encoder.AddPath, ExtendedNextHop: a.remote.ExtendedNextHop, Restart: a.restart,
@@ -215,7 +222,7 @@ func (s *Speaker) end(c *session, cause error) {
 		return
 	}
 	p.established = nil
-	s.rib.PeerDown(time.Now(), p.id, !notified) // RFC 4724 section 4.2
+	s.rib.PeerDown(time.Now(), p.id, !notified && !s.links.Down[p.Address]) // RFC 4724 section 4.2
 	p.status.Since, p.status.LastError = time.Now(), cause.Error()
 	p.status.Flaps++
 	s.log.Warn("peer is down", "peer", p.name(), "reason", cause, "stale_paths", s.rib.Counts(p.id).Stale)

@@ -55,6 +55,7 @@ type Speaker struct {
 	listener   net.Listener
 	log        *slog.Logger
 	converged  chan struct{}
+	asking     chan struct{}
 	goroutines sync.WaitGroup
 	inbox      inbox
 
@@ -65,6 +66,7 @@ type Speaker struct {
 	peers     []*peer
 	byAddress map[endpoints]*peer
 	passwords map[netip.Addr]string
+	links     Links
 	// running is nil before Run. Once it has ended, no session starts or reaches the RIB.
 	running context.Context
 	start   Start
@@ -86,7 +88,7 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 // The speaker keeps the configuration's slices: do not change them afterwards.
 func New(cfg Config, opts Options) (*Speaker, error) {
 	s := &Speaker{
-		listener: opts.Listener, log: opts.Logger, converged: make(chan struct{}),
+		listener: opts.Listener, log: opts.Logger, converged: make(chan struct{}), asking: make(chan struct{}, 1),
 		byAddress: map[endpoints]*peer{}, rib: rib.New(rib.Config{}, opts.FIB), timer: time.NewTimer(time.Hour),
 	}
 	s.timer.Stop()
@@ -166,6 +168,9 @@ func (s *Speaker) commit() {
 	if next := s.rib.Deadline(); !next.IsZero() && (s.deadline.IsZero() || next.Before(s.deadline)) {
 		s.deadline = next
 		s.timer.Reset(time.Until(next))
+	}
+	if s.rib.TakeAsking() {
+		signal(s.asking)
 	}
 	if s.rib.Converged() && !isClosed(s.converged) {
 		close(s.converged)

@@ -48,10 +48,12 @@ type PeerStatus struct {
 
 // SessionStatus is what an established session has negotiated.
 type SessionStatus struct {
-	RouterID     netip.Addr    `json:"router_id"`
-	LocalAddress netip.Addr    `json:"local_address"`
-	HoldTime     Duration      `json:"hold_time"`
-	Families     []attr.Family `json:"families"`
+	RouterID netip.Addr `json:"router_id"`
+	// RemoteAddress differs from the configured one for an unnumbered peer.
+	RemoteAddress netip.Addr    `json:"remote_address"`
+	LocalAddress  netip.Addr    `json:"local_address"`
+	HoldTime      Duration      `json:"hold_time"`
+	Families      []attr.Family `json:"families"`
 	// Capabilities names those in use, such as four-octet-as or add-path-send.
 	Capabilities []string `json:"capabilities"`
 	// EndOfRIB is the families for which the peer has sent its whole table.
@@ -73,6 +75,7 @@ func (s *Speaker) Peers() []PeerStatus {
 		if st.State == Established {
 			st.Sending = s.rib.Pending(p.id) || p.established.writing.Load()
 			st.Session = new(p.established.agreed.status())
+			st.Session.RemoteAddress = p.remote
 			st.Session.EndOfRIB, st.Session.NoNextHop = s.rib.EndOfRIB(p.id).List(), s.rib.NoNextHop(p.id).List()
 		}
 		list[i] = st

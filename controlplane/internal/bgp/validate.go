@@ -129,6 +129,9 @@ func (p *Peer) checkAddresses(at string, ps *problem.List) {
 	if p.Address.IsValid() && p.LocalAddress.IsValid() && p.LocalAddress.Is4() != p.Address.Is4() {
 		ps.Addf(at+".local-address", "%s is not of the same family as the peer's address", p.LocalAddress)
 	}
+	if p.unnumbered() && p.LocalAddress.IsValid() {
+		ps.Addf(at+".local-address", "an unnumbered peer is spoken to from its port's link-local address")
+	}
 	if p.NextHopIPv6.Is4() {
 		ps.Addf(at+".next-hop-ipv6", "%s is not an IPv6 address", p.NextHopIPv6)
 	}

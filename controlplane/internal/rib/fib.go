@@ -61,6 +61,8 @@ type Neighbors struct {
 	// Connected is the subnets of the switch's own ports. A next hop inside
 	// one waits to be in Resolved, and never resolves through a BGP route.
 	Connected []netip.Prefix
+	// Learning says that neighbours are being sought, so a restart waits a little for one that is missing.
+	Learning bool
 	// All makes every next hop count as resolved.
 	All bool
 }

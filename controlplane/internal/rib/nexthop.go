@@ -37,6 +37,9 @@ type resolver struct {
 	fresh []uint32
 	// reresolve has every next hop resolved again at the next Commit.
 	reresolve bool
+	learning  bool
+	// asking says that a new next hop lacks its neighbour, and sought that the start has yet to hear of it.
+	asking, sought bool
 }
 
 type nextHop struct {
@@ -65,12 +68,39 @@ type resolution struct {
 // SetNeighbors replaces what next hops resolve against.
 func (r *RIB) SetNeighbors(n Neighbors) {
 	r.direct, r.connected, r.allDirect, r.reresolve = map[netip.Addr]bool{}, bart.Lite{}, n.All, true
+	r.learning = n.Learning
 	for _, a := range n.Resolved {
 		r.direct[a] = true
 	}
 	for _, p := range n.Connected {
 		r.connected.Insert(p.Masked())
 	}
+}
+
+// OnLinkNextHops returns the next hops in use that are, or must become, neighbours.
+func (r *RIB) OnLinkNextHops() (list []netip.Addr) {
+	for _, h := range r.nextHops.all() {
+		if len(h.users) > 0 && r.isOnLink(h.address) {
+			list = append(list, h.address)
+		}
+	}
+	return list
+}
+
+// TakeAsking says, once, that a next hop has come into use that lacks its neighbour.
+func (r *RIB) TakeAsking() bool {
+	asking := r.asking
+	r.asking = false
+	return asking
+}
+
+func (r *RIB) lacksNeighbor() bool {
+	for _, h := range r.nextHops.all() {
+		if len(h.users) > 0 && h.fault == noNeighbor {
+			return true
+		}
+	}
+	return false
 }
 
 func (r *RIB) nextHopID(a netip.Addr) uint32 {
@@ -188,12 +218,15 @@ func (r *RIB) resolveAll() {
 }
 
 func (r *RIB) refresh(h *nextHop) {
+	wasFresh := h.isFresh
 	h.isFresh = false
 	if len(h.users) == 0 {
 		return
 	}
 	s := search{rib: r}
-	h.resolution = s.resolve(h.address)
+	if h.resolution = s.resolve(h.address); wasFresh && h.fault == noNeighbor {
+		r.asking, r.sought = true, true
+	}
 	if !r.isDirect(h.address) && !r.isOnLink(h.address) {
 		r.indirect.Insert(netip.PrefixFrom(h.address, h.address.BitLen()))
 	}

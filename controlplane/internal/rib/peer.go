@@ -79,6 +79,8 @@ type peer struct {
 	// synced is set once any session has sent the whole table.
 	synced   bool
 	lastNews time.Time
+	// cutOff says that its port is down.
+	cutOff bool
 }
 
 func (p *peer) local() bool { return p.id < firstPeer }
@@ -134,6 +136,9 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 		}
 	}
 }
+
+// SetCutOff says whether a peer's port is down. The start does not wait for such a peer.
+func (r *RIB) SetCutOff(id PeerID, cutOff bool) { r.peers[id].cutOff = cutOff }
 
 // PeerUp starts a session with a peer that has none. It commits.
 func (r *RIB) PeerUp(now time.Time, id PeerID, s Session) {

@@ -8,6 +8,8 @@ const (
 	quietTime = 5 * time.Second
 	// installTime is how long, after a restart, advertising waits for a FIB that makes no progress.
 	installTime = 5 * time.Second
+	// resolveTime is how long a restart waits for a next hop's neighbour (RFC 4861 section 7.2.2).
+	resolveTime = 3 * time.Second
 )
 
 // startup is the wait for the peers' tables (RFC 4724 section 4.1).
@@ -15,6 +17,8 @@ type startup struct {
 	// tablesEnd is when to stop waiting. It is zero before Start and after convergence.
 	tablesEnd time.Time
 	converged bool
+	// resolveEnds is when to stop waiting for neighbours, or zero.
+	resolveEnds time.Time
 	// A peer that is restarting too waits for our table, so its gate opens once
 	// the others have sent theirs. The others' gate waits for every table: they
 	// hold routes of ours, some of which may come from that peer.
@@ -73,7 +77,7 @@ func (r *RIB) advanceStartup(now time.Time) {
 	if !s.tablesEnd.IsZero() {
 		all := true
 		for _, p := range r.peers[firstPeer:] {
-			if p == nil || p.Disabled {
+			if p == nil || p.Disabled || p.cutOff {
 				continue
 			}
 			if p.synced = p.synced || due(p.quietEnds(), now); !p.synced {
@@ -81,8 +85,11 @@ func (r *RIB) advanceStartup(now time.Time) {
 				othersIn = othersIn && p.isUp && p.session.Restart.Restarting
 			}
 		}
+		if r.awaitsNeighbor(now) {
+			all, othersIn = false, false
+		}
 		if all || due(s.tablesEnd, now) {
-			s.tablesEnd, s.converged, othersIn = time.Time{}, true, true
+			s.tablesEnd, s.resolveEnds, s.converged, othersIn = time.Time{}, time.Time{}, true, true
 		}
 	}
 	s.restartingPeers.advance(now, othersIn, r.waiting == 0, s.progress)
@@ -90,9 +97,22 @@ func (r *RIB) advanceStartup(now time.Time) {
 	s.progress = false
 }
 
+// awaitsNeighbor keeps a restart from ending between a route's arrival and its
+// neighbour's answer, which would take the route out of the switch.
+func (r *RIB) awaitsNeighbor(now time.Time) bool {
+	s := &r.startup
+	if r.sought && r.learning && s.otherPeers.shut {
+		s.resolveEnds = now.Add(resolveTime)
+	}
+	if r.sought = false; !s.resolveEnds.IsZero() && (due(s.resolveEnds, now) || !r.lacksNeighbor()) {
+		s.resolveEnds = time.Time{}
+	}
+	return !s.resolveEnds.IsZero()
+}
+
 func (r *RIB) startupDeadline() time.Time {
 	s := &r.startup
-	next := earlier(s.tablesEnd, earlier(s.restartingPeers.installEnds, s.otherPeers.installEnds))
+	next := earlier(earlier(s.tablesEnd, s.resolveEnds), earlier(s.restartingPeers.installEnds, s.otherPeers.installEnds))
 	if !s.tablesEnd.IsZero() {
 		for _, p := range r.up {
 			next = earlier(next, p.quietEnds())

@@ -18,6 +18,8 @@ type Decoder struct {
 	External bool
 	// Zone is the interface that link-local next hops are on.
 	Zone string
+	// LinkLocal takes the second of two next hops, on a link where we have no global address.
+	LinkLocal bool
 }
 
 // Decode reads an UPDATE's body into u, which keeps no reference to it.

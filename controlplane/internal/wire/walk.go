@@ -291,7 +291,7 @@ func (w *walk) multiprotocol(code byte, v string) bool {
 		m.nextHop = attr.RouterAddr(be32(hop))
 	case len(hop) == 16 || len(hop) == 32:
 		m.nextHop = netip.AddrFrom16([16]byte([]byte(hop[:16])))
-		if m.nextHop.IsUnspecified() { // a link with only link-local addresses
+		if m.nextHop.IsUnspecified() || w.LinkLocal { // a link with only link-local addresses
 			m.nextHop = netip.AddrFrom16([16]byte([]byte(hop[len(hop)-16:])))
 		}
 		if m.nextHop = m.nextHop.Unmap(); m.nextHop.IsLinkLocalUnicast() {

@@ -1,0 +1,59 @@
+package console
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/internal/texttable"
+)
+
+// ShowPorts lists the ports and their state.
+func (c Console) ShowPorts(ctx context.Context) error {
+	return c.run(ctx, func(s *session) error {
+		ports, err := all[agentapi.Port](ctx, s, agentapi.PortsPath)
+		if err != nil {
+			return err
+		}
+		if s.json {
+			return writeJSON(s, map[string][]agentapi.Port{"ports": ports})
+		}
+		table := texttable.New(">Port", "State", "Link", "Interface", "MAC", "Addresses")
+		for _, p := range ports {
+			state := "up"
+			if !p.Enabled {
+				state = "disabled"
+			} else if !p.Up {
+				state = "down"
+			}
+			table.Add(p.ID, state, p.Link, p.Interface, p.MAC, strings.Trim(fmt.Sprint(p.Addresses), "[]"))
+		}
+		return table.Print(s.out)
+	})
+}
+
+// ShowNeighbors lists the hosts and routers on the ports.
+func (c Console) ShowNeighbors(ctx context.Context) error {
+	return c.run(ctx, func(s *session) error {
+		neighbors, err := all[agentapi.Neighbor](ctx, s, agentapi.NeighborsPath)
+		if err != nil {
+			return err
+		}
+		if s.json {
+			return writeJSON(s, map[string][]agentapi.Neighbor{"neighbors": neighbors})
+		}
+		table := texttable.New("Address", ">Port", "MAC", "Source", "Note")
+		for _, n := range neighbors {
+			source, note := "static", ""
+			if n.Learned {
+				source = "learned"
+			}
+			if !n.Resolved {
+				note = "not used: its port is down or disabled"
+			}
+			table.Add(n.Address, n.Port, n.MAC, source, note)
+		}
+		return table.Print(s.out)
+	})
+}
