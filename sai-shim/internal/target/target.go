@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -40,12 +41,19 @@ func Connect(ctx context.Context, cfg dataplane.Config, timeout time.Duration) (
 	t := &Target{Plane: plane, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), stop: stop, ended: make(chan struct{})}
 	go func() {
 		defer close(t.ended)
+		defer func() {
+			// In the C library a panic would end someone else's process.
+			if cause := recover(); cause != nil {
+				t.err = fmt.Errorf("the data plane failed unexpectedly: %v\n%s", cause, debug.Stack())
+			}
+		}()
 		t.err = plane.Run(running)
 	}()
 	select {
 	case <-plane.Adopted():
-		plane.Release()
-		return t, nil
+		if err = t.empty(ctx); err == nil {
+			return t, nil
+		}
 	case <-t.ended:
 		err = t.err
 	case <-ctx.Done():
@@ -55,6 +63,24 @@ func Connect(ctx context.Context, cfg dataplane.Config, timeout time.Duration) (
 	}
 	t.Close()
 	return nil, err
+}
+
+// empty waits until what was found is gone, since its room is not free before.
+func (t *Target) empty(ctx context.Context) (err error) {
+	if t.Release(); slices.ContainsFunc(t.Resources(), func(r fib.Resource) bool { return r.Used > 0 }) {
+		_, err = t.Settle(ctx)
+	}
+	return err
+}
+
+// Err says why the plane has stopped for good, or is nil while it runs.
+func (t *Target) Err() error {
+	select {
+	case <-t.ended:
+		return t.err
+	default:
+		return nil
+	}
 }
 
 // Close leaves the switch forwarding as it is.
