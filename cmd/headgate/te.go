@@ -38,7 +38,7 @@ func (s *solverFlags) register(f *pflag.FlagSet) {
 	s.gap = 0.001
 	f.Var(&s.gap, "gap", "stop this far above the lower bound, as 0.1% or 0.001")
 	f.DurationVar(&s.timeLimit, "time-limit", time.Minute, "stop after this long, with the best answer so far")
-	f.Var(&s.hedge, "hedge", "keep room on each link for a pair to grow by this much, such as 50%")
+	f.Var(&s.hedge, "hedge", "spread traffic out, for demands that may each be off by about this much, such as 25%")
 }
 
 // check refuses the zeros that the library would take for its defaults.

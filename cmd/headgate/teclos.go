@@ -103,16 +103,19 @@ func (f closFlags) parse(o *te.ClosOptions) error {
 		}
 		o.DrainLinks = append(o.DrainLinks, drain)
 	}
-	o.Destination = rpa.Destination{Prefixes: make([]rpa.PrefixRange, len(f.prefixes)), Communities: make([]rpa.CommunityPattern, len(f.communities))}
-	for i, text := range f.prefixes {
-		if err := o.Destination.Prefixes[i].UnmarshalText([]byte(text)); err != nil {
+	for _, text := range f.prefixes {
+		var prefixes rpa.PrefixRange
+		if err := prefixes.UnmarshalText([]byte(text)); err != nil {
 			return fmt.Errorf("--prefix: %w", err)
 		}
+		o.Destination.Prefixes = append(o.Destination.Prefixes, prefixes)
 	}
-	for i, text := range f.communities {
-		if err := o.Destination.Communities[i].UnmarshalText([]byte(text)); err != nil {
+	for _, text := range f.communities {
+		var community rpa.CommunityPattern
+		if err := community.UnmarshalText([]byte(text)); err != nil {
 			return fmt.Errorf("--community: %w", err)
 		}
+		o.Destination.Communities = append(o.Destination.Communities, community)
 	}
 	if f.expires != "" {
 		if err := o.Expires.UnmarshalText([]byte(f.expires)); err != nil {
@@ -142,7 +145,9 @@ func (f closFlags) write(cmd *cobra.Command, plan *te.ClosPlan) error {
 	if f.out == "" {
 		return nil
 	}
-	if slices.ContainsFunc(plan.Switches, func(s te.ClosSwitch) bool { return sameFile(f.topology, filepath.Join(f.out, url.PathEscape(s.Name)+".yaml")) }) {
+	if slices.ContainsFunc(plan.Switches, func(s te.ClosSwitch) bool {
+		return sameFile(f.topology, filepath.Join(f.out, url.PathEscape(s.Name)+".yaml"))
+	}) {
 		return badInputf("--out would overwrite the input %s", f.topology)
 	}
 	if err := plan.WriteRPAs(f.out); err != nil {

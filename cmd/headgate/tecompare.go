@@ -43,7 +43,7 @@ of link utilisation, and the transit capacity that sharding loses.
 
 The mesh and its demands are generated, unless --links and --demands give them.`,
 		Example: `  headgate te compare --html report.html
-  headgate te compare --blocks 96 --slices 4 --fail 25% --stale 10% --hedge 50%`,
+  headgate te compare --blocks 96 --slices 4 --fail 25% --stale 20% --hedge 25%`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if slices.ContainsFunc([]string{files.links, files.demands, files.measured}, func(in string) bool { return sameFile(htmlPath, in) }) {

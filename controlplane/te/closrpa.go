@@ -8,8 +8,11 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/goccy/go-yaml"
 
@@ -42,7 +45,7 @@ func (o ClosOptions) document(s ClosSwitch) (rpa.Document, error) {
 		Format: 1, Name: cmp.Or(o.Name, "te"), Description: fmt.Sprintf("Traffic engineering weights for %s", s.Name),
 		RouteAttribute: []rpa.RouteAttribute{statement},
 	}
-	if _, err := rpa.Compile(d); err != nil {
+	if _, err := rpa.Compile(d.AppliedAt(time.Now())); err != nil {
 		return d, fmt.Errorf("the RPA of %q: %w", s.Name, err)
 	}
 	return d, nil
@@ -74,5 +77,17 @@ func documentYAML(d rpa.Document) ([]byte, error) {
 	if err := encoder.Encode(d); err != nil {
 		return nil, err
 	}
-	return yaml.JSONToYAML(text.Bytes())
+	var keys yaml.MapSlice
+	if err := yaml.UnmarshalWithOptions(text.Bytes(), &keys, yaml.UseOrderedMap()); err != nil {
+		return nil, err
+	}
+	// Left to itself, the encoder leaves bare some names that would be read back as something else.
+	return yaml.MarshalWithOptions(keys, yaml.IndentSequence(true), yaml.CustomMarshaler(func(s string) ([]byte, error) {
+		if plainWord.MatchString(s) {
+			return yaml.Marshal(s)
+		}
+		return []byte(strconv.Quote(s)), nil
+	}))
 }
+
+var plainWord = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]*$`)

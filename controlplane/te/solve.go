@@ -27,8 +27,8 @@ type Options struct {
 	Gap float64
 	// TimeLimit ends the search early, with the best answer so far. 0 means a minute.
 	TimeLimit time.Duration
-	// Hedge keeps room on each link for a pair to grow by this fraction. The
-	// MLU is then higher than the bound by what the hedge costs.
+	// Hedge spreads the traffic out, for demands that may each be off by about this
+	// fraction. The MLU is then higher than the bound by what the hedge costs.
 	Hedge float64
 	// Start is an earlier answer. What no longer applies of it is passed over.
 	Start *Solution

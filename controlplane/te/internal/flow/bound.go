@@ -67,33 +67,19 @@ func (m *market) tightestBlock() []float64 {
 	return prices
 }
 
-// survey returns the bound on the top level that the present prices prove, and
+// survey returns the bound on the MLU that the present prices prove, and
 // the regret: by how much the pairs could lower their bill, in the same unit.
-// With a hedge the levels are convex in the traffic, so their tangents bound them.
 func (m *market) survey() (bound, regret float64) {
-	var mean, saving float64
-	for e, capacity := range m.Capacity {
-		if capacity > 0 && m.curve > 0 {
-			mean += m.price[e] * capacity * m.level[e]
-		}
-	}
 	for i := range m.pairs {
 		p := &m.pairs[i]
-		best, bestFree := math.Inf(1), math.Inf(1)
-		var paid, paidFree float64
+		paid, best, bestFree := 0.0, math.Inf(1), math.Inf(1)
 		for _, q := range p.Paths {
-			free, toll := m.marginal(p, q)
-			paid, paidFree = paid+q.Share*(free+toll), paidFree+q.Share*free
-			best, bestFree = min(best, free+toll), min(bestFree, free)
+			price, toll := m.marginal(p, q)
+			paid, best, bestFree = paid+q.Share*(price+toll), min(best, price+toll), min(bestFree, price)
 		}
 		_, transit, direct := m.unused(p, bestFree)
-		best, bestFree = min(best, transit+m.toll, direct), min(transit, direct)
-		regret += p.Demand * (paid - best)
-		if m.curve > 0 {
-			saving += p.Demand * (paidFree - bestFree)
-		} else {
-			mean += p.Demand * bestFree
-		}
+		regret += p.Demand * (paid - min(best, transit+m.toll, direct))
+		bound += p.Demand * min(transit, direct)
 	}
-	return (mean - saving) / m.total, regret / m.total
+	return bound / m.total, regret / m.total
 }

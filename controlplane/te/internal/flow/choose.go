@@ -4,8 +4,14 @@ import (
 	"math"
 )
 
-// maxSteps bounds the sum of a group's path weights, however much room there is.
-const maxSteps = 256
+const (
+	// maxSteps bounds the sum of a group's path weights, however much room there is.
+	maxSteps = 256
+	// exactEnough is a distance at which larger weights gain nothing.
+	exactEnough = 5e-4
+	// maxSwapped is the most paths among which steps are moved, since that work grows with their cube.
+	maxSwapped = 12
+)
 
 // choose gives a pair the cheapest whole weights that it finds near its shares, or those that it held.
 func (z *rounder) choose(p *Pair, allowance int, held []Path) {
@@ -64,6 +70,14 @@ func (z *rounder) cost(p *Pair, slots int) float64 {
 	return cost
 }
 
+// distance is by how much, in all, the trial's shares differ from the pair's.
+func (z *rounder) distance(p *Pair) (sum float64) {
+	for i, q := range z.trial {
+		sum += math.Abs(q.Share - p.Paths[i].Share)
+	}
+	return sum
+}
+
 func (z *rounder) clearTrial(p *Pair) {
 	z.trial = z.trial[:0]
 	for _, q := range p.Paths {
@@ -105,6 +119,14 @@ func (z *rounder) ladder(p *Pair, allowance, main int, visit func(slots int)) (c
 		return false
 	}
 	links, given := z.Links[p.From*z.N:], 0
+	nearest := math.Inf(1)
+	// Larger weights that are clearly farther from the shares are not worth pricing.
+	ifNear := func(slots int) {
+		if distance := z.distance(p); distance < 1.2*nearest {
+			nearest = min(nearest, distance)
+			visit(slots)
+		}
+	}
 	claim := func(share float64, has, step int) float64 { return share / (float64(has) + float64(step)/2) }
 	for range maxSteps + 4*len(p.Paths) {
 		next, most := 0, -1.0
@@ -120,8 +142,10 @@ func (z *rounder) ladder(p *Pair, allowance, main int, visit func(slots int)) (c
 			}
 		}
 		z.trial[next].Weight++
-		if given += links[z.trial[next].Hop]; !z.weighTrial(p, allowance, visit) {
+		if given += links[z.trial[next].Hop]; !z.weighTrial(p, allowance, ifNear) {
 			return true
+		} else if nearest < exactEnough {
+			break
 		}
 	}
 	return false
@@ -150,6 +174,3 @@ func (z *rounder) neighbours(p *Pair, allowance int, visit func(slots int)) {
 		change(from, +1)
 	}
 }
-
-// maxSwapped is the most paths among which steps are moved, since that work grows with their cube.
-const maxSwapped = 12

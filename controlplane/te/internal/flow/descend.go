@@ -42,8 +42,8 @@ func (s *schedule) toll(turn int, gap float64) float64 {
 
 // descend sweeps until the top level is within the goal of its bound, and leaves
 // the market with the best routing that it saw.
-func (r *Result) descend(m *market, c *Certificate, sharpness, goal float64, stop func() bool) {
-	s := schedule{sharpness: sharpness, rate: firstRate, mark: math.Inf(1)}
+func (r *Result) descend(m *market, sharpness, goal float64, stop func() bool) {
+	c, s := &r.Certificate, schedule{sharpness: sharpness, rate: firstRate, mark: math.Inf(1)}
 	best, least := copyPairs(nil, m.pairs), m.top
 	gap := func() float64 { return least/c.Bound - 1 }
 	recent := make([]float64, len(m.price))
@@ -58,15 +58,11 @@ func (r *Result) descend(m *market, c *Certificate, sharpness, goal float64, sto
 		for e, price := range m.price {
 			recent[e] = 0.7*recent[e] + price/m.total
 		}
-		if turn > 10 && turn%2 == 0 && m.curve == 0 {
+		if turn > 10 && turn%2 == 0 {
 			m.try(recent, c)
 		}
 		if gap() <= goal {
 			break
-		}
-		if m.curve > 0 && turn > 10 {
-			// The last digits of a hedged bound come slowly, and the routing hardly changes meanwhile.
-			goal += hedgeGap / 10
 		}
 		s.adjust(turn, gap(), regret/(m.top-bound))
 		m.remember(s.rate)

@@ -71,6 +71,15 @@ func (p *Pair) find(hop int) int {
 	return slices.IndexFunc(p.Paths, func(q Path) bool { return q.Hop == hop })
 }
 
+func (p *Pair) inTransit() (traffic float64) {
+	for _, q := range p.Paths {
+		if q.Hop != p.To {
+			traffic += p.Demand * q.Share
+		}
+	}
+	return traffic
+}
+
 // normalise drops the unused paths, and makes the shares sum to 1.
 func (p *Pair) normalise() {
 	p.Paths = slices.DeleteFunc(p.Paths, func(q Path) bool { return !(q.Share > 0) })
@@ -124,11 +133,7 @@ func Transit(pairs []Pair) float64 {
 	var transit, all float64
 	for _, p := range pairs {
 		all += p.Demand
-		for _, q := range p.Paths {
-			if q.Hop != p.To {
-				transit += p.Demand * q.Share
-			}
-		}
+		transit += p.inTransit()
 	}
 	if all == 0 {
 		return 0

@@ -21,7 +21,8 @@ const (
 // A rounder turns shares into whole weights, and keeps each switch's books.
 type rounder struct {
 	*market
-	quota Quota
+	quota  Quota
+	hedged hedging
 	// groups and slots are what each switch has left.
 	groups, slots []int
 	// rent is what a slot of each switch costs, as a fraction of the top level.
@@ -31,7 +32,7 @@ type rounder struct {
 }
 
 func newRounder(g *Network, r Result, q Quota) *rounder {
-	z := &rounder{market: newMarket(g, copyPairs(nil, r.Pairs), r.curve), quota: q}
+	z := &rounder{market: newMarket(g, copyPairs(nil, r.Pairs), r.hedged.curve), quota: q, hedged: r.hedged}
 	for block := range g.N {
 		base := g.BaseUse(block)
 		z.groups, z.slots = append(z.groups, q.Groups-base.Groups), append(z.slots, q.Members-base.Members)
@@ -41,8 +42,8 @@ func newRounder(g *Network, r Result, q Quota) *rounder {
 }
 
 // Round gives every pair whole weights within the quota, which must hold each
-// switch's [Network.BaseUse]. It also returns the result of plain rounding,
-// which it never does worse than. Once stop says so, it finishes in a hurry.
+// switch's [Network.BaseUse]. It also returns the result of plain rounding, which
+// it never does worse than, by the hedge's measure if there is one. Once stop says so, it finishes in a hurry.
 func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pair) {
 	if len(r.Pairs) == 0 {
 		return nil, nil
@@ -50,12 +51,12 @@ func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pa
 	baseline := newRounder(g, r, q)
 	baseline.roundPlainly()
 	z := newRounder(g, r, q)
-	ideal := z.top
+	ideal := z.score()
 	z.roundInTurn(stop)
-	best, least := copyPairs(nil, baseline.pairs), baseline.top
+	best, least := copyPairs(nil, baseline.pairs), baseline.score()
 	for pass := 0; ; pass++ {
-		if z.measure(); z.top < least {
-			best, least = copyPairs(best, z.pairs), z.top
+		if score := z.score(); score < least {
+			best, least = copyPairs(best, z.pairs), score
 		}
 		if pass == searches || least <= ideal*(1+nearEnough) || stop() {
 			break
@@ -66,6 +67,23 @@ func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pa
 		best[i].sort()
 	}
 	return best, baseline.pairs
+}
+
+// score is what the rounder lowers: the MLU, or what the hedge makes of it.
+func (z *rounder) score() float64 {
+	if z.measure(); z.hedged.beta > 0 {
+		return z.hedged.reprice(z.market)
+	}
+	return z.top
+}
+
+// sharpen sets the prices. A hedge keeps its own, since sharper ones would undo it.
+func (z *rounder) sharpen(sharpness float64) {
+	if z.hedged.beta > 0 {
+		z.hedged.reprice(z.market)
+	} else {
+		z.reprice(sharpness, 0.5/sharpness)
+	}
 }
 
 // byNeed orders the pairs by the traffic that is off their main path, most first.
@@ -101,11 +119,7 @@ func (z *rounder) roundPlainly() {
 		allowance, split := z.evenPart(p, splits[p.From]), len(p.Paths) > 1
 		least := math.Inf(1)
 		z.ladder(p, allowance, -1, func(int) {
-			distance := 0.0
-			for i, q := range z.trial {
-				distance += math.Abs(q.Share - p.Paths[i].Share)
-			}
-			if distance < least {
+			if distance := z.distance(p); distance < least {
 				least, z.chosen = distance, append(z.chosen[:0], z.trial...)
 			}
 		})
@@ -113,7 +127,6 @@ func (z *rounder) roundPlainly() {
 			splits[p.From]--
 		}
 	}
-	z.measure()
 }
 
 // roundInTurn rounds the pairs with the most at stake first, since the rest can then make up for them.
@@ -123,7 +136,7 @@ func (z *rounder) roundInTurn(stop func() bool) {
 	for start := 0; start < len(order); start += lot {
 		end := min(start+lot, len(order))
 		z.measure()
-		z.reprice(bluntest, 0.5/bluntest)
+		z.sharpen(bluntest)
 		clear(splits)
 		for _, p := range order[start:] {
 			if len(p.Paths) > 1 {
@@ -149,8 +162,7 @@ func (z *rounder) roundInTurn(stop func() bool) {
 func (z *rounder) search(pass int, excess float64, stop func() bool) {
 	sharpness := bluntest * math.Pow(sharpest/bluntest, float64(pass)/(searches-1))
 	// Where rounding has cost much, sharp prices would see only the one worst edge.
-	sharpness /= max(1, excess/0.02)
-	z.reprice(sharpness, 0.5/sharpness)
+	z.sharpen(sharpness / max(1, excess/0.02))
 	for block, left := range z.slots {
 		// Rent rises until a tenth of the slots is free for the pairs that need them most.
 		if left < (z.quota.Members-z.BaseUse(block).Members)/10 {

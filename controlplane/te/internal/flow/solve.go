@@ -9,7 +9,7 @@ import (
 type Options struct {
 	// Gap is how far above its bound, as a fraction, the MLU may stay.
 	Gap float64
-	// Hedge is the growth of a pair, as a fraction, for which links keep room.
+	// Hedge is about how far, as a fraction, each demand may be off.
 	Hedge float64
 	// Prices are those of an earlier answer, or nil.
 	Prices []float64
@@ -25,14 +25,11 @@ type Result struct {
 	Sweeps  int
 	Stopped bool
 
-	curve float64
+	// hedged is the zero value where there is no hedge.
+	hedged hedging
 }
 
-const (
-	// hedgeGap is the least gap of a hedged answer. The hedge is a guess, and not worth more digits.
-	hedgeGap       = 0.01
-	firstSharpness = 8.0
-)
+const firstSharpness = 8.0
 
 // Solve routes pairs that each have a demand above 0 and a path. A pair's
 // Paths, as far as they still exist, are where it starts. The pairs are not changed.
@@ -51,14 +48,10 @@ func Solve(g *Network, pairs []Pair, o Options) Result {
 		m.try(o.Prices, &r.Certificate)
 		sharpness = min(max(sharpness, 0.5/(m.top/r.Bound-1)), 200)
 	}
-	r.descend(m, &r.Certificate, sharpness, o.Gap, o.Stop)
-	if o.Hedge > 0 && !r.Stopped {
-		// An edge that one pair fills to the MLU then has a level of 1+Hedge times that.
-		r.curve = o.Hedge / m.top
-		m = newMarket(g, m.pairs, r.curve)
-		r.descend(m, &Certificate{Bound: r.Bound}, firstSharpness, max(o.Gap, hedgeGap), o.Stop)
+	r.descend(m, sharpness, o.Gap, o.Stop)
+	if m.tidy(o.Stop); o.Hedge > 0 && !r.Stopped {
+		m = r.hedge(m, o.Hedge, o.Stop)
 	}
-	m.tidy(o.Stop)
 	r.Pairs = m.pairs
 	for i := range r.Pairs {
 		r.Pairs[i].normalise()

@@ -6,83 +6,156 @@ import (
 	"slices"
 )
 
-// tidy sends traffic direct, and gives up small paths, wherever that raises no edge above the top.
+const (
+	// A path is not opened, nor kept, for less than the share crumb.
+	crumb = 1e-12
+	// worthwhile is the least part of a pair's traffic that is worth a move to its direct path.
+	worthwhile = 1e-4
+)
+
+// A tidier sends traffic direct, and gives up small paths, wherever that raises
+// no edge above the top. It keeps the levels of a market with no curve, but not its prices.
+type tidier struct {
+	*market
+	saved  [2][]Path // scratch, as is offers
+	offers []offer
+}
+
+type offer struct {
+	hop  int
+	room float64
+}
+
 func (m *market) tidy(stop func() bool) {
-	const passes = 8
+	const passes, withSwaps = 8, 2
+	t := tidier{market: m}
 	for pass, changed := 0, true; pass < passes && changed && !stop(); pass++ {
 		changed = false
 		m.sweep(pass, stop, func(p *Pair) {
-			if len(p.Paths) > 1 || p.Paths[0].Hop != p.To {
-				changed = m.tidyPair(p) || changed
+			if p.inTransit() > 0 {
+				changed = t.refill(p) || changed
 			}
 		})
+		if pass < withSwaps {
+			changed = t.swap(stop) || changed
+		}
 	}
 }
 
-// room is the greatest share that a path could have with no edge above the top.
-func (m *market) room(p *Pair, q Path) float64 {
-	room := math.Inf(1)
-	edges, n := m.edges(p, q.Hop)
+// swap finds pairs that are in transit while others are in transit over their direct link, and refills each two together.
+func (t *tidier) swap(stop func() bool) (changed bool) {
+	const tries = 3 // for each link
+	owner, tried := make([]*Pair, len(t.level)), make([]uint8, len(t.level))
+	for i := range t.pairs {
+		owner[t.pairs[i].From*t.N+t.pairs[i].To] = &t.pairs[i]
+	}
+	t.sweep(0, stop, func(guest *Pair) {
+		for i := 0; i < len(guest.Paths); i++ {
+			edges, n := t.edges(guest, guest.Paths[i].Hop)
+			for _, e := range edges[:n] {
+				if p := owner[e]; p != nil && p != guest && tried[e] < tries && p.inTransit() > worthwhile*p.Demand {
+					tried[e]++
+					changed = t.refill(p, guest) || changed
+				}
+			}
+		}
+	})
+	return changed
+}
+
+// refill takes one or two pairs off the links and puts them back: direct as far as there is
+// room, and then on their roomiest paths. It undoes that unless it is better.
+func (t *tidier) refill(pairs ...*Pair) bool {
+	var left [2]float64
+	gain, paths := 0.0, 0
+	for i, p := range pairs {
+		gain, paths = gain+p.inTransit(), paths-len(p.Paths)
+		t.saved[i] = append(t.saved[i][:0], p.Paths...)
+		t.load(p, p.Paths, -1)
+		p.Paths = p.Paths[:0]
+	}
+	for i, p := range pairs {
+		left[i] = t.pour(p, p.To, 1)
+	}
+	fits := true
+	for i, p := range pairs {
+		fits = fits && t.spill(p, t.saved[i], left[i])
+		gain, paths = gain-p.inTransit(), paths+len(p.Paths)
+	}
+	// One pair alone may open its direct path, at the cost of a path more.
+	if worth := worthwhile * pairs[0].Demand; fits && (gain > worth && paths <= 2-len(pairs) || gain > -crumb*worth && paths < 0) {
+		return true
+	}
+	for i, p := range pairs {
+		t.load(p, p.Paths, -1)
+		p.Paths = append(p.Paths[:0], t.saved[i]...)
+		t.load(p, p.Paths, +1)
+	}
+	return false
+}
+
+// spill puts what is left of a pair on the transit paths that it had and one more, and reports whether it all fits.
+func (t *tidier) spill(p *Pair, had []Path, left float64) bool {
+	if left < crumb {
+		return true
+	}
+	t.offers = t.offers[:0]
+	for _, q := range had {
+		if q.Hop != p.To {
+			t.offers = append(t.offers, offer{q.Hop, t.room(p, q.Hop)})
+		}
+	}
+	if hop, ok := t.roomiest(p, had); ok {
+		t.offers = append(t.offers, offer{hop, t.room(p, hop)})
+	}
+	slices.SortStableFunc(t.offers, func(a, b offer) int { return cmp.Compare(b.room, a.room) })
+	for _, o := range t.offers {
+		if left = t.pour(p, o.hop, left); left < crumb {
+			return true
+		}
+	}
+	return false
+}
+
+// pour gives a path as much of a share as it has room for, and returns the rest.
+func (t *tidier) pour(p *Pair, hop int, share float64) float64 {
+	part := min(share, t.room(p, hop))
+	if part < crumb {
+		return share
+	}
+	p.Paths = append(p.Paths, Path{Hop: hop, Share: part})
+	t.load(p, p.Paths[len(p.Paths)-1:], +1)
+	return share - part
+}
+
+func (t *tidier) load(p *Pair, paths []Path, sign float64) {
+	for _, q := range paths {
+		edges, n := t.edges(p, q.Hop)
+		for _, e := range edges[:n] {
+			t.level[e] += sign * p.Demand * q.Share * t.inverse[e]
+		}
+	}
+}
+
+func (t *tidier) spare(e int) float64 { return (t.top - t.level[e]) * t.Capacity[e] }
+
+// room is the share of a pair that a path could still take.
+func (t *tidier) room(p *Pair, hop int) float64 {
+	spare := math.Inf(1)
+	edges, n := t.edges(p, hop)
 	for _, e := range edges[:n] {
-		free := max(0, m.top-m.level[e]) + m.rise(e, p.Demand*q.Share)
-		// This solves u + curve*u*u = free, also where the curve is 0.
-		u := 2 * free / (1 + math.Sqrt(1+4*m.curve*free))
-		room = min(room, u*m.Capacity[e]/p.Demand)
+		spare = min(spare, t.spare(e))
 	}
-	return room
+	return spare / p.Demand
 }
 
-// tidyPair fills the direct path and then the roomiest, and keeps that split if it is better.
-func (m *market) tidyPair(p *Pair) bool {
-	// A path is not opened, nor kept, for less than this share.
-	const crumb = 1e-12
-	had := len(p.Paths)
-	if p.find(p.To) < 0 && m.Width(p.From, p.To, p.To) > 0 {
-		p.Paths = append(p.Paths, Path{Hop: p.To})
-	}
-	if hop, ok := m.roomiestUnused(p); ok {
-		p.Paths = append(p.Paths, Path{Hop: hop})
-	}
-	type offer struct {
-		path       *Path
-		rank, room float64
-	}
-	offers := make([]offer, len(p.Paths))
-	for i := range p.Paths {
-		room := m.room(p, p.Paths[i])
-		if offers[i] = (offer{&p.Paths[i], room, room}); p.Paths[i].Hop == p.To {
-			offers[i].rank = math.Inf(1)
-		}
-	}
-	slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(b.rank, a.rank) })
-	left, paths, moreDirect := 1.0, 0, false
-	for i := range offers {
-		o := &offers[i]
-		if o.room = min(o.room, left); o.room < crumb {
-			o.room = 0
-			continue
-		}
-		left, paths = left-o.room, paths+1
-		moreDirect = moreDirect || o.path.Hop == p.To && o.room > o.path.Share+1e-4
-	}
-	better := left < crumb && (paths < had || moreDirect)
-	if better {
-		for _, o := range offers {
-			m.place(p, o.path, o.room)
-		}
-	}
-	p.Paths = slices.DeleteFunc(p.Paths, func(q Path) bool { return q.Share == 0 })
-	return better
-}
-
-// roomiestUnused is the transit path with the most spare capacity below the top.
-func (m *market) roomiestUnused(p *Pair) (hop int, ok bool) {
+// roomiest is the transit path with the most room, of those that a pair did not have.
+func (t *tidier) roomiest(p *Pair, had []Path) (hop int, ok bool) {
 	most := 0.0
-	for k := range m.N {
-		first, second := p.From*m.N+k, k*m.N+p.To
-		if spare := (m.top - m.level[first]) * m.Capacity[first]; spare > most {
-			if spare = min(spare, (m.top-m.level[second])*m.Capacity[second]); spare > most && p.find(k) < 0 {
-				hop, most = k, spare
+	for k := range t.N {
+		if first := t.spare(p.From*t.N + k); first > most {
+			if second := t.spare(k*t.N + p.To); second > most && !slices.ContainsFunc(had, func(q Path) bool { return q.Hop == k }) {
+				hop, most = k, min(first, second)
 			}
 		}
 	}
