@@ -24,7 +24,8 @@ func newBudgetTuneCommand() *cobra.Command {
 		Long: `Replay route changes through the real budget on a virtual clock, under many
 budgets, and recommend the smallest that keeps the error within --max-error.
 
-FILE is an agent's recording or an MRT file; --storm takes a built-in storm.
+FILE is an agent's recording, SONiC's sairedis.rec or an MRT file; --storm takes
+a built-in storm.
 It exits with 1 if no budget will do.`,
 		Example: `  headgate budget tune --storm weights --html report.html
   headgate budget tune state/recording.gz --chip tomahawk3 --max-error 10%`,

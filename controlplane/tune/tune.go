@@ -14,7 +14,7 @@ import (
 
 // Options says what to replay, and against which budgets.
 type Options struct {
-	// File is an agent's recording or an MRT file. Storm names a built-in storm
+	// File is an agent's recording, a sairedis one or an MRT file. Storm names a built-in storm
 	// instead, of Prefixes prefixes.
 	File, Storm string
 	Prefixes    int

@@ -129,22 +129,22 @@ func (s *Switch) resolveGroup(o *object) way {
 
 // Flush tells the plane what has changed, in one step, so that routes that move
 // together cost one write. It returns the keys that enter or leave the switch.
-func (s *Switch) Flush() (moved []fib.Key) { return s.flush(nil) }
+func (s *Switch) Flush() (moved []fib.Presence) { return s.flush(nil) }
 
-func (s *Switch) flush(routes []fib.Route) (moved []fib.Key) {
+func (s *Switch) flush(routes []fib.Route) (moved []fib.Presence) {
 	s.refresh()
-	routes = slices.Grow(routes, len(s.dirty))
+	routes, moved = slices.Grow(routes, len(s.dirty)), make([]fib.Presence, 0, len(s.dirty))
 	for _, e := range s.dirty {
 		r, was := e.route(), e.key(e.sentEnding)
 		if e.held() {
 			if routes = append(routes, r); !e.sent || was != r.Key {
-				moved = append(moved, r.Key)
+				moved = append(moved, fib.Presence{Key: r.Key, Installed: true})
 			}
 		} else {
 			delete(s.entries, e.entryKey)
 		}
 		if e.sent && (!e.held() || was != r.Key) {
-			routes, moved = append(routes, fib.Route{Key: was, Action: fib.Remove}), append(moved, was)
+			routes, moved = append(routes, fib.Route{Key: was, Action: fib.Remove}), append(moved, fib.Presence{Key: was})
 		}
 		e.dirty, e.sent, e.sentEnding = false, true, e.ends()
 	}

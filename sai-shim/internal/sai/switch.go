@@ -17,9 +17,9 @@ type Plane interface {
 // Target is a [Plane] with a switch behind it, whose answers can be waited for.
 type Target interface {
 	Plane
-	// Await waits until each key has entered or left the switch, as was last
-	// asked, or until giveUp says so. It returns those that have not.
-	Await(keys []fib.Key, giveUp func() bool) (pending []fib.Key)
+	// Await waits until each key has entered or left the switch, or until
+	// giveUp says so. It returns those that have not.
+	Await(wanted []fib.Presence, giveUp func() bool) (pending []fib.Presence)
 	// Free is how much of a resource the switch has left.
 	Free(name fib.ResourceName) int
 }
@@ -155,24 +155,32 @@ func (s *Switch) Run(calls []Call, mode Mode) {
 		if len(pending) == 0 || !s.takeBack(calls, additions, pending, mode) {
 			return
 		}
-		moved = append(pending, s.Flush()...)
+		moved = s.Flush()
+		gone := keysOf(moved)
+		moved = append(moved, slices.DeleteFunc(pending, func(p fib.Presence) bool { return gone[p.Key] })...)
 	}
+}
+
+func keysOf(list []fib.Presence) map[fib.Key]bool {
+	keys := map[fib.Key]bool{}
+	for _, p := range list {
+		keys[p.Key] = true
+	}
+	return keys
 }
 
 // takeBack undoes the creates that the switch would not take. Where a table is
 // full those are the last ones, in whatever order the switch tried them.
-func (s *Switch) takeBack(calls []Call, additions []addition, pending []fib.Key, mode Mode) (undone bool) {
+func (s *Switch) takeBack(calls []Call, additions []addition, pending []fib.Presence, mode Mode) (undone bool) {
 	undo := func(c *Call, why *Fault) {
 		if c.Fault == nil {
 			s.Do(&Call{Op: Remove, Key: c.Key})
 		}
 		c.Fault, undone = why, true
 	}
-	stuck := map[fib.Key]bool{}
+	var stuck map[fib.Key]bool
 	if !s.overfull() {
-		for _, k := range pending {
-			stuck[k] = true
-		}
+		stuck = keysOf(pending)
 	}
 	first := len(calls)
 	for _, a := range slices.Backward(additions) {

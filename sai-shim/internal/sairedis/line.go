@@ -112,8 +112,10 @@ func endsWhole(text string) bool {
 	if len(fields) < 3 || last == "" && fields[1] != "n" {
 		return false
 	}
-	if _, digits, isID := strings.Cut(last, idPrefix); isID && !strings.ContainsAny(digits, "}]") && digits != "0" && len(digits) < shortestID {
-		return false
+	if at := strings.LastIndex(last, idPrefix); at >= 0 {
+		if digits := last[at+len(idPrefix):]; digits != "0" && len(digits) < shortestID && !strings.ContainsAny(digits, "}]") {
+			return false
+		}
 	}
 	switch name, value, isAttribute := strings.Cut(last, "="); fields[1] {
 	case "c", "C", "s", "S":

@@ -91,11 +91,11 @@ func (t *Target) Close() {
 
 // Apply passes routes on. The objects have checked them, so a refusal is our own fault.
 func (t *Target) Apply(routes []fib.Route) {
+	// The plane keeps old news until it is taken.
+	t.TakePresence(owner)
 	for _, r := range t.Plane.Apply(owner, routes) {
 		t.log.Error("the data plane refused a route", "route", r.Key.String(), "cause", r.Err)
 	}
-	// The plane keeps this news until it is taken.
-	t.TakePresence(owner)
 }
 
 // SetInterfaces passes the routed ports on.
@@ -120,31 +120,40 @@ func (t *Target) Free(name fib.ResourceName) int {
 	return r.Capacity - r.Used
 }
 
-func (t *Target) written(k fib.Key) bool {
-	s, ok := t.Route(k)
-	return !ok || s.Installed && s.Action != fib.Remove
+func (t *Target) written(want fib.Presence) bool {
+	s, _ := t.Route(want.Key)
+	return s.Installed == want.Installed
 }
 
-// Await waits until each key has entered or left the switch. It does not wait
-// for a target that is away, which the plane brings up to date when it returns.
-func (t *Target) Await(keys []fib.Key, giveUp func() bool) (pending []fib.Key) {
+// Await waits until the switch is as wanted. It does not wait for a target that
+// is away, which the plane brings up to date when it returns.
+func (t *Target) Await(wanted []fib.Presence, giveUp func() bool) (pending []fib.Presence) {
 	// A refusal is no news of the plane's, and so has to be looked for.
 	poll := time.NewTicker(2 * time.Millisecond)
 	defer poll.Stop()
+	heard := make(map[fib.Key]bool, len(wanted))
+	done := func(want fib.Presence) bool {
+		// Asking about a route costs several times as much as hearing of it.
+		installed, ok := heard[want.Key]
+		return ok && installed == want.Installed || t.written(want)
+	}
 	for progress := time.Now(); ; {
-		for len(keys) > 0 && t.written(keys[0]) {
-			keys, progress = keys[1:], time.Now()
+		for _, news := range t.TakePresence(owner) {
+			heard[news.Key], progress = news.Installed, time.Now()
+		}
+		for len(wanted) > 0 && done(wanted[0]) {
+			wanted = wanted[1:]
 		}
 		switch {
-		case len(keys) == 0:
+		case len(wanted) == 0:
 			return nil
 		case giveUp():
-			return slices.DeleteFunc(keys, t.written)
+			return slices.DeleteFunc(wanted, done)
 		case !t.Link().Primary:
 			return nil
 		case time.Since(progress) > patience:
-			t.log.Error("the target does not take an entry", "entry", keys[0].String(), "waited", patience.String())
-			return slices.DeleteFunc(keys, t.written)
+			t.log.Error("the target does not take an entry", "entry", wanted[0].Key.String(), "waited", patience.String())
+			return slices.DeleteFunc(wanted, done)
 		}
 		select {
 		case <-t.Changed():
