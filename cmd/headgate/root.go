@@ -36,7 +36,11 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newLabCommand())
 	root.AddCommand(newTECommand())
 	root.AddCommand(newSAICommand())
+	root.AddCommand(newSliceCommand())
+	root.AddCommand(newDoctorCommand())
 	root.AddCommand(newVersionCommand())
+	// Cobra would add this too late for noteStart.
+	root.InitDefaultCompletionCmd()
 	return root
 }
 

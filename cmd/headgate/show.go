@@ -23,11 +23,15 @@ type apiFlags struct {
 func (f *apiFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.address, "api", "127.0.0.1:9339", "the agent's listen.api, as `host:port`")
 	f.node.register(flags)
-	flags.StringVar(&f.tls.CA, "tls-ca", "", "use TLS, and trust the authorities in this PEM `file`")
-	flags.StringVar(&f.tls.Cert, "tls-cert", "", "client certificate `file`, for mutual TLS")
-	flags.StringVar(&f.tls.Key, "tls-key", "", "that certificate's key `file`")
-	flags.StringVar(&f.tls.ServerName, "tls-server-name", "", "the `name` in the agent's certificate, where it is not the host of --api")
+	registerClientTLS(flags, &f.tls)
 	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
+}
+
+func registerClientTLS(flags *pflag.FlagSet, files *tlsfile.Files) {
+	flags.StringVar(&files.CA, "tls-ca", "", "use TLS, and trust the authorities in this PEM `file`")
+	flags.StringVar(&files.Cert, "tls-cert", "", "client certificate `file`, for mutual TLS")
+	flags.StringVar(&files.Key, "tls-key", "", "that certificate's key `file`")
+	flags.StringVar(&files.ServerName, "tls-server-name", "", "the `name` in the server's certificate, where it is not the host of its address")
 }
 
 func (f *apiFlags) console(cmd *cobra.Command) (console.Console, error) {

@@ -20,6 +20,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/controlplane/internal/recording"
+	"github.com/headgate/headgate/controlplane/internal/slicehost"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/hostif"
@@ -80,6 +81,7 @@ type Agent struct {
 	speaker  *bgp.Speaker
 	bridge   *bridge
 	host     *hostif.Host // nil without host interfaces
+	slices   *slicehost.Host
 	carriers carriers
 	// neighborsNew has the learned neighbours written to the state directory.
 	neighborsNew chan struct{}
@@ -122,13 +124,12 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	if err != nil {
 		return nil, err
 	}
-	a.plane.Plane, err = dataplane.New(dataplane.Config{
-		Address: c.Target.Address, DeviceID: c.Target.DeviceID, ElectionID: c.Target.ElectionID, TLS: c.TargetTLS,
-		Profile: c.Profile, ReplacePipeline: options.ReplacePipeline,
-		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(), PuntRates: c.PuntRates.ByReason(),
-		AuditInterval: time.Duration(c.Target.AuditInterval), Logger: a.log, OnWrite: a.metrics.observeWrite,
-	})
-	if err != nil {
+	plane := c.Plane()
+	plane.ReplacePipeline, plane.Logger, plane.OnWrite = options.ReplacePipeline, a.log, a.metrics.observeWrite
+	if a.plane.Plane, err = dataplane.New(plane); err != nil {
+		return nil, err
+	}
+	if a.slices, err = slicehost.New(a.plane.Plane, c.StateDir, a.log); err != nil {
 		return nil, err
 	}
 	// Before the listeners, which may be on a port's address.
@@ -218,7 +219,8 @@ func (a *Agent) Run(ctx context.Context) error {
 		return a.speak(ctx)
 	})
 	for _, task := range []func(context.Context) error{
-		a.record, a.followPresence, a.watchCarriers, a.followLinks, a.seekNeighbors, a.keepNeighbors, a.watchResources, a.watchRPAs, a.serveAPI, a.serveHTTP,
+		a.record, a.followPresence, a.watchCarriers, a.followLinks, a.seekNeighbors, a.keepNeighbors, a.watchResources, a.watchRPAs,
+		a.runSlices, a.serveAPI, a.serveHTTP,
 	} {
 		tasks.Go(func() error { return task(ctx) })
 	}

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
@@ -75,7 +76,7 @@ func (a *Agent) tree() *gnmitree.Server {
 			gnmitree.List(agentapi.RoutesPath, "prefix", a.routes, a.findRoute),
 			gnmitree.List(agentapi.DegradedPath, "prefix", a.degraded, nil),
 			gnmitree.List(agentapi.LookupPath, "address", unlisted, a.lookup),
-		}, a.rpaBranches()...),
+		}, slices.Concat(a.rpaBranches(), a.slices.Branches())...),
 	}
 }
 

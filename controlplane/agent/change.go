@@ -91,6 +91,9 @@ func (a *Agent) Reload() error {
 func (a *Agent) change(config *agentconf.Config, c changes) error {
 	old := a.now.Load()
 	next := &settings{Config: config, changes: c, links: old.links, reloadError: old.reloadError}
+	if err := config.CheckQuotas(next.budget()); err != nil {
+		return err
+	}
 	if err := a.attempt(old, next); err != nil {
 		if undoErr := a.attempt(next, old); undoErr != nil {
 			a.log.Error("undoing a refused change", "error", undoErr)

@@ -14,12 +14,16 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/slicehost"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
 // edit carries out a gNMI Set. A delete goes back to what the file says.
 func (a *Agent) edit(edits []gnmitree.Edit) error {
+	if slices.ContainsFunc(edits, slicehost.Takes) {
+		return a.slices.Edit(edits)
+	}
 	if slices.ContainsFunc(edits, isRPAEdit) {
 		return a.editRPAs(edits)
 	}

@@ -2,20 +2,17 @@ package agent
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"hash/fnv"
-	"io/fs"
 	"net"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/hostif"
+	"github.com/headgate/headgate/internal/statefile"
 )
 
 const (
@@ -94,6 +91,10 @@ func (a *Agent) seekNeighbors(ctx context.Context) error {
 func (a *Agent) wayTo(to netip.Addr) (fib.NextHop, bool) {
 	for bits := to.BitLen(); bits >= 0; bits-- {
 		status, _ := a.plane.Route(fib.Key{Prefix: netip.PrefixFrom(to, bits).Masked()})
+		if status.Action == fib.Sliced {
+			// The switch's own packets do not depend on any slice.
+			status.Paths = status.Wanted
+		}
 		switch {
 		case !status.Installed:
 		case len(status.Paths) > 0:
@@ -116,7 +117,7 @@ func (a *Agent) keepNeighbors(ctx context.Context) error {
 			return nil
 		case <-a.neighborsNew:
 		}
-		err := replaceFile(filepath.Join(a.state.path, neighborsFile), storedNeighbors{neighborsVersion, a.learned()})
+		err := statefile.Write(filepath.Join(a.state.path, neighborsFile), storedNeighbors{neighborsVersion, a.learned()})
 		if err != nil && !failing {
 			a.log.Warn("cannot keep the neighbours; a restart will learn them afresh", "error", err)
 		}
@@ -126,18 +127,8 @@ func (a *Agent) keepNeighbors(ctx context.Context) error {
 
 func (d *stateDir) loadNeighbors() ([]hostif.Neighbor, error) {
 	path := filepath.Join(d.path, neighborsFile)
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
 	var stored storedNeighbors
-	if err == nil {
-		err = json.Unmarshal(text, &stored)
-	}
-	if err == nil && stored.Version != neighborsVersion {
-		err = fmt.Errorf("it has format version %d, and this program reads %d", stored.Version, neighborsVersion)
-	}
-	if err != nil {
+	if err := statefile.Read(path, neighborsVersion, &stored); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return stored.Neighbors, nil

@@ -100,6 +100,7 @@ func (a *Agent) moveTo(next *settings) {
 	}
 	a.speaker.SetLinks(next.peerLinks())
 	a.bridge.rewire(newWiring(next), a.speaker)
+	a.slices.Rewire(next.sliceWiring())
 	a.now.Store(next)
 
 	if !slices.Equal(old.Links(), next.Links()) {

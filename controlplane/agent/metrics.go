@@ -91,6 +91,7 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	}
 
 	collectRPAs(out, m.agent.speaker.Statements())
+	collectSlices(out, m.agent.slices.Statuses())
 
 	for _, p := range m.agent.speaker.Peers() {
 		s := all.labelled("peer", p.Name)

@@ -258,6 +258,13 @@ func (p *peer) heard() (list []netip.Prefix) {
 
 // send puts a packet of a new flow into the switch. The port is 0 where it is lost.
 func (r *rig) send(to netip.Addr) (port fib.Port, mac fib.MAC) {
+	if out := r.emit(to); out != nil {
+		return out.Port, fib.MAC(out.Data)
+	}
+	return 0, fib.MAC{}
+}
+
+func (r *rig) emit(to netip.Addr) *softswitch.Frame {
 	buffer := gopacket.NewSerializeBuffer()
 	err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
 		&layers.Ethernet{SrcMAC: net.HardwareAddr{2, 0, 0, 0, 9, 9}, DstMAC: net.HardwareAddr{2, 0, 0, 0, 1, 0xff}, EthernetType: layers.EthernetTypeIPv4},
@@ -267,9 +274,9 @@ func (r *rig) send(to netip.Addr) (port fib.Port, mac fib.MAC) {
 		r.Error(err)
 	}
 	if out := r.target.Switch().Inject(serverPort, buffer.Bytes()); len(out) == 1 {
-		return out[0].Port, fib.MAC(out[0].Data)
+		return &out[0]
 	}
-	return 0, fib.MAC{}
+	return nil
 }
 
 func (r *rig) forwards(p netip.Prefix) bool {

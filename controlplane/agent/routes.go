@@ -37,7 +37,7 @@ func (a *Agent) routes(yield func(string, agentapi.Route) bool) {
 func (a *Agent) degraded(yield func(string, agentapi.Route) bool) {
 	w := a.bridge.wiring.Load()
 	for _, status := range a.plane.Degraded() {
-		if !yield(status.Key.Prefix.String(), a.withBGP(status.Key.Prefix, w.describe(status))) {
+		if status.Key.Use == 0 && !yield(status.Key.Prefix.String(), a.withBGP(status.Key.Prefix, w.describe(status))) {
 			return
 		}
 	}
@@ -88,7 +88,7 @@ func (a *Agent) forwarding(prefix netip.Prefix) *agentapi.Forwarding {
 }
 
 var actionNames = map[fib.Action]agentapi.Action{
-	fib.Forward: agentapi.Forward, fib.Drop: agentapi.Drop, fib.Local: agentapi.Local, fib.Remove: agentapi.Remove,
+	fib.Forward: agentapi.Forward, fib.Drop: agentapi.Drop, fib.Local: agentapi.Local, fib.Remove: agentapi.Remove, fib.Sliced: agentapi.Sliced,
 }
 
 func (w *wiring) name(hop fib.NextHop) agentapi.NextHop {
@@ -100,6 +100,9 @@ func (w *wiring) describe(s fib.RouteStatus) *agentapi.Forwarding {
 	f := &agentapi.Forwarding{
 		Owner: s.Owner, Action: actionNames[s.Action], Installed: s.Installed,
 		Class: s.Class, Group: s.Group, Error: s.Error, Degraded: s.Degraded, Reason: s.Reason,
+	}
+	if s.Action == fib.Sliced {
+		return f
 	}
 	share := func(hop fib.NextHop) *agentapi.Share {
 		i := slices.IndexFunc(f.NextHops, func(s agentapi.Share) bool { return s.NextHop.NextHop == hop })

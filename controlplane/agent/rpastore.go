@@ -1,13 +1,10 @@
 package agent
 
 import (
-	"bytes"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"path/filepath"
+
+	"github.com/headgate/headgate/internal/statefile"
 )
 
 const (
@@ -28,12 +25,10 @@ func (d *stateDir) loadRPAs() (*rpaSet, error) {
 		return set, nil
 	}
 	path := filepath.Join(d.path, rpasFile)
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return set, nil
-	}
-	if err == nil {
-		err = set.read(text)
+	stored := storedRPAs{rpaSet: set}
+	err := statefile.Read(path, rpasVersion, &stored)
+	if err == nil && stored.Version != 0 {
+		err = set.restore()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w; the file is left as it is: restore it, or move it away to start with no RPAs", path, err)
@@ -41,19 +36,7 @@ func (d *stateDir) loadRPAs() (*rpaSet, error) {
 	return set, nil
 }
 
-func (s *rpaSet) read(text []byte) error {
-	var header struct{ Version int }
-	if err := json.Unmarshal(text, &header); err != nil {
-		return err
-	}
-	if header.Version != rpasVersion {
-		return fmt.Errorf("it has format version %d, and this program reads %d", header.Version, rpasVersion)
-	}
-	decoder := json.NewDecoder(bytes.NewReader(text))
-	decoder.DisallowUnknownFields()
-	if err := decoder.Decode(&storedRPAs{rpaSet: s}); err != nil {
-		return err
-	}
+func (s *rpaSet) restore() error {
 	for name, stored := range s.ByName {
 		if name != stored.Document.Name || stored.Revision == 0 || stored.Revision > s.Revision {
 			return fmt.Errorf("the name or the revision of RPA %q is not as the agent wrote it", name)
@@ -66,8 +49,5 @@ func (d *stateDir) saveRPAs(set *rpaSet) error {
 	if d == nil {
 		return nil
 	}
-	if err := replaceFile(filepath.Join(d.path, rpasFile), storedRPAs{rpasVersion, set}); err != nil {
-		return err
-	}
-	return d.sync()
+	return statefile.Write(filepath.Join(d.path, rpasFile), storedRPAs{rpasVersion, set})
 }

@@ -1,15 +1,15 @@
 package agent
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
+
+	"github.com/headgate/headgate/internal/statefile"
 )
 
 const (
@@ -70,17 +70,8 @@ func (d *stateDir) load() (changes, error) {
 		return changes{}, nil
 	}
 	path := filepath.Join(d.path, changesFile)
-	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return changes{}, nil
-	}
 	var stored storedChanges
-	if err == nil {
-		err = json.Unmarshal(text, &stored)
-	}
-	if err == nil && stored.Version != changesVersion {
-		err = fmt.Errorf("it has format version %d, and this program reads %d", stored.Version, changesVersion)
-	}
+	err := statefile.Read(path, changesVersion, &stored)
 	if err == nil && stored.Budget != nil {
 		err = stored.Budget.To.Validate()
 	}
@@ -95,35 +86,9 @@ func (d *stateDir) save(c changes) error {
 	if d == nil || c.equal(d.kept) {
 		return nil
 	}
-	if err := replaceFile(filepath.Join(d.path, changesFile), storedChanges{changesVersion, c}); err != nil {
+	if err := statefile.Write(filepath.Join(d.path, changesFile), storedChanges{changesVersion, c}); err != nil {
 		return err
 	}
 	d.kept = c
-	return d.sync()
-}
-
-// replaceFile writes JSON so that a crash leaves the old file or the new. The
-// new one is sure to last only once its directory is synced.
-func replaceFile[T any](path string, document T) error {
-	text, err := json.MarshalIndent(document, "", "  ")
-	if err != nil {
-		return err
-	}
-	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(append(text, '\n'))
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
-}
-
-func (d *stateDir) sync() error {
-	dir, err := os.Open(d.path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return nil
 }

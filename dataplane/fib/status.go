@@ -34,6 +34,7 @@ type RouteStatus struct {
 	Key   Key
 	Owner Owner
 	// Action and Wanted are what was asked for, less next hops that are down.
+	// The action is [Sliced] where a slice set stands in for those paths.
 	Action Action
 	Wanted []Path
 	// Installed says that the switch holds the route, and Paths where it leads.

@@ -170,6 +170,9 @@ func routeNote(r agentapi.Route) string {
 		if f.Action == agentapi.Drop {
 			notes = append(notes, "null routed")
 		}
+		if f.Action == agentapi.Sliced {
+			notes = append(notes, "the slices carry it, not these paths")
+		}
 		if f.Degraded {
 			notes = append(notes, "DEGRADED, error "+texttable.Percent(f.Error))
 		}

@@ -154,6 +154,7 @@ const (
 	Forward Action = "forward"
 	Drop    Action = "drop"
 	Local   Action = "local"
+	Sliced  Action = "sliced" // hashed over the slices' labels
 	Remove  Action = "remove" // on its way out of the switch
 )
 

@@ -58,23 +58,6 @@ func (c *Config) checkListeners() {
 	}
 }
 
-func (c *Config) checkTarget() {
-	t := &c.Target
-	if host, port, ok := splitHostPort(t.Address); !ok || host == "" || port == 0 {
-		c.file.Faultf("target.address", "%q is not a host and port such as 127.0.0.1:9559", t.Address)
-	}
-	if t.ElectionID == 0 {
-		c.file.Faultf("target.election-id", "must be at least 1")
-	}
-	var err error
-	if c.Profile, err = fib.ProfileNamed(t.Profile); err != nil {
-		c.file.Faultf("target.profile", "%v", err)
-	}
-	if c.TargetTLS, err = t.TLS.Client(); err != nil {
-		c.file.Faultf("target.tls", "%v", err)
-	}
-}
-
 // portIndex is what the neighbours are checked against.
 type portIndex struct {
 	ids     map[fib.Port]string // to the port's path in the file

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/tlsfile"
 	"github.com/headgate/headgate/internal/yamlfile"
@@ -36,13 +37,15 @@ type Config struct {
 	PuntRates PuntRates       `yaml:"punt-rates"`
 	Ports     []Port          `yaml:"ports"`
 	Neighbors []Neighbor      `yaml:"neighbors"`
+	Slicing   *Slicing        `yaml:"slicing"`
 	BGP       bgp.Config      `yaml:",inline"`
 
 	// What the checks made of the keys above.
 	Profile           fib.Profile
 	TargetTLS, APITLS *tls.Config
 
-	file *yamlfile.File
+	pipeline *dataplane.Pipeline
+	file     *yamlfile.File
 }
 
 // Listen says where the agent serves.
@@ -65,6 +68,7 @@ type Target struct {
 	ElectionID    uint64        `yaml:"election-id"`
 	AuditInterval bgp.Duration  `yaml:"audit-interval"`
 	TLS           tlsfile.Files `yaml:"tls"`
+	Pipeline      PipelineFiles `yaml:"pipeline"`
 	// LinkState says what the ports' links are names of.
 	LinkState   LinkState `yaml:"link-state"`
 	GNMIAddress string    `yaml:"gnmi-address"`
@@ -184,13 +188,14 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 	if c.Name == "" {
 		c.Name = c.BGP.RouterID.String()
 	}
-	for _, path := range []*string{&c.StateDir, &c.Record.File} {
+	for _, path := range []*string{&c.StateDir, &c.Record.File, &c.Target.Pipeline.P4Info, &c.Target.Pipeline.DeviceConfig} {
 		if *path != "" && !filepath.IsAbs(*path) {
 			*path = filepath.Join(dir, *path)
 		}
 	}
 	c.Target.TLS, c.API.TLS = c.Target.TLS.RelativeTo(dir), c.API.TLS.RelativeTo(dir)
 	c.check()
+	c.checkSlicing(dir)
 	if err := file.Err(); err != nil {
 		return nil, err
 	}

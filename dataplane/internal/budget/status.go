@@ -101,7 +101,9 @@ func (c *Core) routeStatus(r *route, v verdict) fib.RouteStatus {
 		s.Owner = r.owner.name
 	}
 	if d := r.want; d != nil {
-		s.Action = d.action
+		if s.Action = d.action; d.action == fib.Sliced {
+			d = cmp.Or(c.live(r.asked), d)
+		}
 		for i, n := range d.Hops {
 			s.Wanted = append(s.Wanted, fib.Path{NextHop: c.hops.byNumber[n].value, Weight: d.weights[i]})
 		}

@@ -18,7 +18,10 @@ import (
 // Files writes a new self-signed certificate for loopback. It is its own
 // authority, so the result serves both ends of mutual TLS, and the results of
 // two calls do not trust each other.
-func Files(tb testing.TB) tlsfile.Files {
+func Files(tb testing.TB) tlsfile.Files { return Named(tb, "headgate test") }
+
+// Named is [Files] with this common name.
+func Named(tb testing.TB, name string) tlsfile.Files {
 	tb.Helper()
 	check := func(err error) {
 		tb.Helper()
@@ -29,7 +32,7 @@ func Files(tb testing.TB) tlsfile.Files {
 	public, private, err := ed25519.GenerateKey(rand.Reader)
 	check(err)
 	template := &x509.Certificate{
-		Subject:               pkix.Name{CommonName: "headgate test"},
+		Subject:               pkix.Name{CommonName: name},
 		NotBefore:             time.Now().Add(-time.Hour),
 		NotAfter:              time.Now().Add(time.Hour),
 		DNSNames:              []string{"localhost"},

@@ -1,0 +1,74 @@
+package main
+
+import (
+	"errors"
+	"net"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/controlplane/doctor"
+	"github.com/headgate/headgate/internal/tlsfile"
+)
+
+type doctorFlags struct {
+	config, target string
+	deviceID       uint64
+	tls            tlsfile.Files
+	probe, json    bool
+}
+
+func (f *doctorFlags) patient() (*doctor.Patient, error) {
+	if f.config != "" {
+		return doctor.FromConfig(f.config)
+	}
+	if _, _, err := net.SplitHostPort(f.target); err != nil {
+		return nil, errors.New("--target is a host and port such as 127.0.0.1:9559")
+	}
+	security, err := f.tls.Client()
+	return doctor.AtAddress(f.target, f.deviceID, security), err
+}
+
+func newDoctorCommand() *cobra.Command {
+	var f doctorFlags
+	cmd := &cobra.Command{
+		Use:   "doctor [--config FILE | --target HOST:PORT]",
+		Short: "Report a switch's pipeline, sizes and group forms, and whether a configuration fits it",
+		Long: `Report a switch's pipeline, sizes and group forms, and whether a configuration fits it.
+
+It only reads, and can run beside the agent. With --probe it also becomes the
+switch's primary, so the agent must be stopped. It then inserts and deletes one
+group of each form, which no route points at.`,
+		Example: "  headgate doctor --config examples/agent.yaml\n  headgate doctor --target 127.0.0.1:9559 --probe",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			patient, err := f.patient()
+			if err != nil {
+				return badInput(err)
+			}
+			report, err := patient.Examine(cmd.Context(), f.probe)
+			if err != nil {
+				return err
+			}
+			if f.json {
+				err = writeJSON(cmd.OutOrStdout(), report)
+			} else {
+				err = report.WriteText(cmd.OutOrStdout())
+			}
+			if err == nil && !report.Passed {
+				err = errors.New("a check failed")
+			}
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&f.config, "config", "", "an agent's configuration `file`, which names the target")
+	flags.StringVar(&f.target, "target", "127.0.0.1:9559", "the P4Runtime server, as `host:port`")
+	flags.Uint64Var(&f.deviceID, "device-id", 1, "the P4Runtime device `id`")
+	registerClientTLS(flags, &f.tls)
+	flags.BoolVar(&f.probe, "probe", false, "find the group forms by writing a trial group of each")
+	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
+	for _, name := range []string{"target", "device-id", "tls-ca", "tls-cert", "tls-key", "tls-server-name"} {
+		cmd.MarkFlagsMutuallyExclusive("config", name)
+	}
+	return cmd
+}

@@ -1,0 +1,64 @@
+package agentconf
+
+import (
+	"os"
+	"time"
+
+	"github.com/headgate/headgate/dataplane"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// PipelineFiles is a compiled pipeline, for a target that has none.
+type PipelineFiles struct {
+	P4Info       string `yaml:"p4info"`
+	DeviceConfig string `yaml:"device-config"`
+}
+
+func (c *Config) checkTarget() {
+	t := &c.Target
+	if host, port, ok := splitHostPort(t.Address); !ok || host == "" || port == 0 {
+		c.file.Faultf("target.address", "%q is not a host and port such as 127.0.0.1:9559", t.Address)
+	}
+	if t.ElectionID == 0 {
+		c.file.Faultf("target.election-id", "must be at least 1")
+	}
+	var err error
+	if c.TargetTLS, err = t.TLS.Client(); err != nil {
+		c.file.Faultf("target.tls", "%v", err)
+	}
+	if c.Profile, err = fib.ProfileNamed(t.Profile); err != nil {
+		c.file.Faultf("target.profile", "%v", err)
+	} else if t.Pipeline != (PipelineFiles{}) {
+		c.readPipeline()
+	}
+}
+
+func (c *Config) readPipeline() {
+	files, p := c.Target.Pipeline, &dataplane.Pipeline{}
+	var err error
+	if files.P4Info == "" {
+		c.file.Faultf("target.pipeline", "\"p4info\" is missing")
+	} else if p.P4Info, err = os.ReadFile(files.P4Info); err != nil {
+		c.file.Faultf("target.pipeline.p4info", "%v", err)
+	}
+	if files.DeviceConfig != "" {
+		if p.DeviceConfig, err = os.ReadFile(files.DeviceConfig); err != nil {
+			c.file.Faultf("target.pipeline.device-config", "%v", err)
+		}
+	}
+	if p.P4Info != nil && err == nil {
+		if err := p.Check(c.Profile); err != nil {
+			c.file.Faultf("target.pipeline", "%s: %v", files.P4Info, err)
+		}
+	}
+	c.pipeline = p
+}
+
+// Plane is the data plane's configuration.
+func (c *Config) Plane() dataplane.Config {
+	return dataplane.Config{
+		Address: c.Target.Address, DeviceID: c.Target.DeviceID, ElectionID: c.Target.ElectionID, TLS: c.TargetTLS,
+		Profile: c.Profile, Pipeline: c.pipeline, AuditInterval: time.Duration(c.Target.AuditInterval),
+		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(), PuntRates: c.PuntRates.ByReason(),
+	}
+}
