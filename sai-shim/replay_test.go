@@ -19,14 +19,15 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func replay(ctx context.Context, path, address string) (*saishim.Report, error) {
+func replay(ctx context.Context, path, address string) error {
 	recording, err := saishim.ReadRecording(ctx, path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	cfg := dataplane.Config{Address: address, DeviceID: testbed.DeviceID, ElectionID: 9, Profile: fib.Profiles()[0], Budget: fib.DefaultBudget()}
 	cfg.Budget.Quiet = 50 * time.Millisecond
-	return recording.Replay(ctx, saishim.Options{Plane: cfg, Timeout: time.Minute})
+	_, err = recording.Replay(ctx, saishim.Options{Plane: cfg, Timeout: time.Minute})
+	return err
 }
 
 // The recording has two groups, and the budget one.
@@ -49,12 +50,12 @@ func TestASwitchInUseIsNotTouched(t *testing.T) {
 	controller := testbed.Control(t, target.Address())
 	port := controller.Entry("port_macs", controller.Do("set_source_mac", testbed.N(7)), testbed.N(1))
 	controller.Insert(port)
-	if _, err := replay(t.Context(), "testdata/small.rec", target.Address()); !errors.Is(err, saishim.ErrTargetInUse) {
+	if err := replay(t.Context(), "testdata/small.rec", target.Address()); !errors.Is(err, saishim.ErrTargetInUse) {
 		t.Fatalf("the replay gives %v", err)
 	}
 	// This fails unless the entry is still there, and its controller still the primary.
 	controller.Delete(port)
-	if _, err := replay(t.Context(), "testdata/small.rec", target.Address()); err != nil {
+	if err := replay(t.Context(), "testdata/small.rec", target.Address()); err != nil {
 		t.Errorf("an empty switch is refused: %v", err)
 	}
 }
@@ -63,7 +64,7 @@ func TestASwitchInUseIsNotTouched(t *testing.T) {
 func BenchmarkReplay(b *testing.B) {
 	path := publicdata.Path(b, "sairedis/full.rec")
 	for b.Loop() {
-		if _, err := replay(b.Context(), path, ""); err != nil {
+		if err := replay(b.Context(), path, ""); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -2,7 +2,6 @@ package playback
 
 import (
 	"encoding/binary"
-	"fmt"
 	"net/netip"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -10,7 +9,7 @@ import (
 )
 
 func (v *view) warnAssumed(t sai.Type, how string) {
-	v.warn(fmt.Sprintf("a %s is used that was created before the recording starts; %s", t, how))
+	v.warn(t.A() + " is used that was created before the recording starts; " + how)
 }
 
 // assume makes a stand-in for an object that a rotated file names and does not create.

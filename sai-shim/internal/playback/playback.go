@@ -145,12 +145,14 @@ func (p *player) playSwitch(c sai.Call) {
 func (p *player) count() {
 	p.Left = map[sai.Type]int{}
 	for k, o := range p.live.ledger {
-		if o.origin == assumed {
+		switch o.origin {
+		case assumed:
 			p.Assumed++
-		} else if o.origin == created {
+		case created:
 			if p.Left[k.Type]++; !o.played {
 				p.NotPlayed++
 			}
+		case builtIn:
 		}
 	}
 }

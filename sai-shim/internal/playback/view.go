@@ -81,7 +81,7 @@ func (v *view) do(c *sai.Call) bool {
 	if c.Fault.Code == sai.TableFull {
 		v.TableFull++
 	}
-	v.warn(fmt.Sprintf("the %s of a %s is not played: %s", c.Op, c.Key.Type, c.Fault.Cause))
+	v.warn(fmt.Sprintf("the %s of %s is not played: %s", c.Op, c.Key.Type.A(), c.Fault.Cause))
 	return false
 }
 
@@ -89,13 +89,13 @@ func (v *view) play(c sai.Call) {
 	o, known := v.ledger[c.Key]
 	switch {
 	case c.Op == sai.Create && known:
-		v.warn(fmt.Sprintf("a %s is created that is there already; the first stays", c.Key.Type))
+		v.warn(c.Key.Type.A() + " is created that is there already; the first stays")
 	case c.Op == sai.Create:
 		v.create(c, created)
 	case c.Op == sai.Set:
 		v.set(c)
 	case !known:
-		v.warn(fmt.Sprintf("a %s is removed that the recording has not created", c.Key.Type))
+		v.warn(c.Key.Type.A() + " is removed that the recording has not created")
 	default:
 		if o.played && c.Key.Type != sai.TypeRouter {
 			ours := v.translate(c)
@@ -106,11 +106,11 @@ func (v *view) play(c sai.Call) {
 	}
 }
 
-func (v *view) create(c sai.Call, from origin) object {
+func (v *view) create(c sai.Call, from origin) {
 	o := object{origin: from}
 	switch {
 	case c.Key.Type == sai.TypePort:
-		return v.createPort(c, from)
+		o = v.createPort(c, from)
 	case c.Key.Type == sai.TypeRouter && c.Key.ID == v.router:
 		v.warn("the recording shows no default virtual router, so the first that it creates is played as that")
 		o.id, o.played = v.objects.Router(), true
@@ -124,7 +124,6 @@ func (v *view) create(c sai.Call, from origin) object {
 		}
 	}
 	v.ledger[c.Key] = o
-	return o
 }
 
 func (v *view) set(c sai.Call) {
@@ -134,7 +133,7 @@ func (v *view) set(c sai.Call) {
 		return
 	case known, t == sai.TypePort, t == sai.TypeRouter, t == sai.TypeInterface:
 	case t.HasID() || v.switchID != 0:
-		v.warn(fmt.Sprintf("a %s is changed that the recording has not created", t))
+		v.warn(t.A() + " is changed that the recording has not created")
 		return
 	default:
 		v.warnAssumed(t, "it is created with what is set")

@@ -37,6 +37,14 @@ func (t Type) String() string {
 	}[t]
 }
 
+// A is the type's name after "a" or "an".
+func (t Type) A() string {
+	if t == TypeInSegment {
+		return "an " + t.String()
+	}
+	return "a " + t.String()
+}
+
 // HasID says that objects of the type are named by an id that the switch gives out.
 func (t Type) HasID() bool { return t != TypeNeighbor && t != TypeRoute && t != TypeInSegment }
 

@@ -143,7 +143,11 @@ func TestARouteTableSmallerThanItSays(t *testing.T) {
 func TestANextHopTableSmallerThanItSays(t *testing.T) {
 	_, target := connect(t, softswitch.Config{Tables: map[string]int{"next_hops": 1}})
 	r := newRig(t, target, 1, sai.Config{})
-	r.refuses(sai.TableFull, sai.Create, sai.Key{Type: sai.TypeNeighbor, ID: r.interfaces[1].ID, Prefix: r.routeKey("10.0.1.3/32").Prefix}, mac(3))
+	second := sai.Key{Type: sai.TypeNeighbor, ID: r.interfaces[1].ID, Prefix: r.routeKey("10.0.1.3/32").Prefix}
+	r.refuses(sai.TableFull, sai.Create, second, mac(3))
+	testbed.WaitFor(t, "the plane to lift the limit", func() bool { return target.Capacity(fib.NextHops) > 1 })
+	r.wantAvailable(sai.TypeNeighbor, 0)
+	r.refuses(sai.TableFull, sai.Create, second, mac(3))
 }
 
 func TestCallsOutliveTheTarget(t *testing.T) {
@@ -187,5 +191,26 @@ func BenchmarkCreateRoutes(b *testing.B) {
 			}
 			b.ReportMetric(float64(tc.total*b.N)/b.Elapsed().Seconds(), "routes/s")
 		})
+	}
+}
+
+// BenchmarkRemoveMember runs from the call until the switch's group has shrunk, under 100,000 routes.
+func BenchmarkRemoveMember(b *testing.B) {
+	sw, target := connect(b, softswitch.Config{})
+	r := newRig(b, target, 8, sai.Config{})
+	g := r.group()
+	for port := 2; port <= 8; port++ {
+		r.member(g, r.hops[port], 1)
+	}
+	r.Run(r.routes(0, 100_000, g.ID), sai.StopOnError)
+	for b.Loop() {
+		b.StopTimer()
+		member := r.member(g, r.hops[1], 1)
+		if _, err := target.Settle(b.Context()); err != nil || sw.Switch().Usage().Members != 8 {
+			b.Fatalf("the switch holds %+v (%v)", sw.Switch().Usage(), err)
+		}
+		b.StartTimer()
+		r.must(sai.Remove, member)
+		testbed.WaitFor(b, "the group to shrink", func() bool { return sw.Switch().Usage().Members == 7 })
 	}
 }

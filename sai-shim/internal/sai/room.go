@@ -91,6 +91,10 @@ func (s *Switch) admitWeight(group *object, more int) *Fault {
 // what the budget has left before it has to degrade some.
 func (s *Switch) Available(t Type, choice Choice) (n int, ok bool) {
 	clear(s.capacities)
+	defer clear(s.capacities)
+	for table, size := range s.shown {
+		s.capacities[table] = min(s.capacity(table), size)
+	}
 	routes := fib.IPv4Routes
 	if choice == IPv6 {
 		routes = fib.IPv6Routes

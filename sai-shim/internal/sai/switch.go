@@ -1,6 +1,7 @@
 package sai
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -50,6 +51,9 @@ type Switch struct {
 	nextHops int
 	// capacities holds what the plane has said since the last flush.
 	capacities map[fib.ResourceName]int
+	// shown holds the size of each table that has refused an entry. The plane
+	// forgets such a limit in order to try it again, and availability must not.
+	shown map[fib.ResourceName]int
 	// added is the entry that the last call put in a table, if any.
 	added *entry
 
@@ -67,7 +71,7 @@ var defaultMAC = fib.MAC{2, 0, 0, 0, 0, 1}
 func New(plane Plane, cfg Config) *Switch {
 	s := &Switch{
 		cfg: cfg, plane: plane, objects: map[ID]*object{}, entries: map[entryKey]*entry{}, located: map[fib.MAC][]*object{},
-		used: map[fib.ResourceName]int{}, capacities: map[fib.ResourceName]int{},
+		used: map[fib.ResourceName]int{}, capacities: map[fib.ResourceName]int{}, shown: map[fib.ResourceName]int{},
 	}
 	s.self = s.add(Key{Type: TypeSwitch}, []Attribute{{SwitchMAC, Value{MAC: defaultMAC}}})
 	s.router = s.add(Key{Type: TypeRouter}, nil)
@@ -153,12 +157,13 @@ func (s *Switch) Run(calls []Call, mode Mode) {
 	for target, ok := s.plane.(Target); ok && len(moved) > 0; {
 		pending := target.Await(moved, s.overfull)
 		if len(pending) == 0 || !s.takeBack(calls, additions, pending, mode) {
-			return
+			break
 		}
 		moved = s.Flush()
 		gone := keysOf(moved)
 		moved = append(moved, slices.DeleteFunc(pending, func(p fib.Presence) bool { return gone[p.Key] })...)
 	}
+	maps.DeleteFunc(s.shown, func(table fib.ResourceName, size int) bool { return s.used[table] > size })
 }
 
 func keysOf(list []fib.Presence) map[fib.Key]bool {
@@ -188,8 +193,10 @@ func (s *Switch) takeBack(calls []Call, additions []addition, pending []fib.Pres
 		case c.Fault != nil:
 			continue
 		case s.left(table) < 0:
+			s.shown[table] = s.capacity(table)
 			undo(c, s.full(table))
 		case c.Key.Type == TypeNeighbor && s.left(fib.NextHops) < 0:
+			s.shown[fib.NextHops] = s.capacity(fib.NextHops)
 			undo(c, s.full(fib.NextHops))
 		case stuck[a.key]:
 			undo(c, Faultf(InsufficientResources, "the target does not take the entry"))

@@ -54,6 +54,9 @@ func (p *parser) warn(message string) {
 
 // parse changes nothing but the clock if the line is bad.
 func (p *parser) parse(text string) error {
+	if strings.Contains(text, "\r") {
+		return errors.New("it has a carriage return with no newline; lines must end in LF or CRLF")
+	}
 	if text == "" || text[0] == '#' {
 		return nil
 	}

@@ -106,7 +106,7 @@ func read(ctx context.Context, name string, in io.Reader) (*Recording, error) {
 		p.line++
 		// Truncating a log in place leaves zeros where its start was.
 		text := strings.Trim(lines.Text(), "\x00\ufeff \t\r")
-		if lines.unended && text != "" && p.stamped > 0 {
+		if lines.unended && text != "" && (p.stamped > 0 || isOneLine(text)) {
 			p.parseLast(text)
 		} else if err := p.parse(text); err != nil {
 			faults = append(faults, fmt.Errorf("%s:%d: %w", name, p.line, err))
@@ -123,7 +123,7 @@ func read(ctx context.Context, name string, in io.Reader) (*Recording, error) {
 		faults = append(faults, fmt.Errorf("%s:%d: the line is longer than %d MB", name, p.line+1, maxLine>>20))
 	case err != nil:
 		faults = append(faults, fmt.Errorf("%s:%d: %w", name, p.line+1, err))
-	case p.stamped == 0:
+	case p.stamped == 0 && len(p.Warnings) == 0:
 		return nil, fmt.Errorf("%s: the file is empty; %w", name, ErrNotRecording)
 	}
 	if len(faults) > 0 {
@@ -131,6 +131,13 @@ func read(ctx context.Context, name string, in io.Reader) (*Recording, error) {
 	}
 	p.commit()
 	return &p.Recording, nil
+}
+
+// isOneLine says that a file with no newline is the start of a recording.
+func isOneLine(text string) bool {
+	stamp, _, _ := strings.Cut(text, "|")
+	_, err := time.Parse(timeLayout, stamp)
+	return err == nil && !strings.Contains(text, "\r")
 }
 
 type lines struct {

@@ -64,6 +64,7 @@ func TestBadLinesAreNamed(t *testing.T) {
 		stamp + "c|SAI_OBJECT_TYPE_NEXT_HOP:oid:0x4|SAI_NEXT_HOP_ATTR_IP=10.0.0":      "is not an IP address",
 		stamp + "c|SAI_OBJECT_TYPE_NEXT_HOP:oid:0x4|SAI_NEXT_HOP_ATTR_LABELSTACK=2:9": "not as long as its count says",
 		stamp + "E|SAI_STATUS_FAILURE||SAI_STATUS_SUCCESS|SAI_STATUS_FAILURE":         "2 statuses for the 1 entries of line 1",
+		stamp + "#|one\r" + stamp + "#|two":                                           "a carriage return with no newline",
 		stamp + "G|fine":                                                              `"fine" is not a status`,
 	} {
 		_, err := read(t.Context(), "f", strings.NewReader(stamp+"c|"+route+"\n"+line+"\n\n"+line+"\n"))
@@ -101,7 +102,7 @@ func TestFormsOfOneFile(t *testing.T) {
 func TestEveryCutIsAWarning(t *testing.T) {
 	text := sample(t)
 	whole := mustRead(t, text).Events
-	for cut := strings.Index(text, "\n") + 1; cut < len(text); cut++ {
+	for cut := len(stamp); cut < len(text); cut++ {
 		r := mustRead(t, text[:cut])
 		if (len(r.Warnings) == 1) == (text[cut-1] == '\n') {
 			t.Fatalf("a cut at %d gives %v", cut, r.Warnings)

@@ -167,7 +167,7 @@ func parseAttributes(t sai.Type, fields []string) (attrs []sai.Attribute, _ erro
 		case !ok || !played:
 			return nil, fmt.Errorf("%s is not ATTRIBUTE=value", quote(field))
 		case id.Spec().Of != t:
-			return nil, fmt.Errorf("%s is not an attribute of a %s", name, t)
+			return nil, fmt.Errorf("%s is not an attribute of %s", name, t.A())
 		}
 		value, err := parseValue(id.Spec(), text)
 		if err != nil {
