@@ -6,8 +6,8 @@ import (
 )
 
 // balance moves a pair's traffic from its dearest paths to its cheapest, until
-// their prices are within the fraction tolerance or it has had its turn.
-func (m *market) balance(p *Pair, tolerance float64) {
+// their prices are within the fraction tolerance or it has had its turn. It reports whether any moved.
+func (m *market) balance(p *Pair, tolerance float64) (moved bool) {
 	// A pair's paths share no edge, so a move changes the prices of only two of them.
 	m.asked = m.asked[:0]
 	for _, q := range p.Paths {
@@ -15,7 +15,7 @@ func (m *market) balance(p *Pair, tolerance float64) {
 		m.asked = append(m.asked, price+toll)
 	}
 	look, emptied := true, false
-	for moves := 0; moves < 2+len(p.Paths)/2 && moves < m.N; moves++ {
+	for moves := 0; moves < 2+len(p.Paths) && moves < m.N; moves++ {
 		dear, cheap, high, low := 0, 0, 0.0, math.Inf(1)
 		for i, price := range m.asked {
 			if price > high && p.Paths[i].Share > 0 {
@@ -25,22 +25,34 @@ func (m *market) balance(p *Pair, tolerance float64) {
 				cheap, low = i, price
 			}
 		}
+		// A path is worth a move only below this price.
+		worth := min(high/(1+tolerance), high-m.negligible/p.Demand)
 		if look {
 			// A new path must be clearly better than those in use, which keeps the paths few.
 			var hop int
-			if hop, look = m.cheaperUnused(p, min(low-low*(1-low/high)/3, high/(1+tolerance))); look {
+			if hop, look = m.cheaperUnused(p, min(low-low*(1-low/high)/3, worth)); look {
 				cheap, p.Paths, m.asked = len(p.Paths), append(p.Paths, Path{Hop: hop}), append(m.asked, 0)
 			}
 		}
-		if !look && high <= low*(1+tolerance) {
+		if !look && low >= worth {
 			break
 		}
 		m.asked[dear], m.asked[cheap] = m.shift(p, &p.Paths[dear], &p.Paths[cheap])
+		moved = true
 		emptied = emptied || p.Paths[dear].Share == 0 || p.Paths[cheap].Share == 0
 	}
 	if emptied {
 		p.Paths = slices.DeleteFunc(p.Paths, func(q Path) bool { return q.Share == 0 })
 	}
+	return moved
+}
+
+// logRatio is exact only where it matters for the length of a step, which is far from 1.
+func logRatio(a, b float64) float64 {
+	if a < 2*b && b < 2*a {
+		return 2 * (a - b) / (a + b)
+	}
+	return math.Log(a / b)
 }
 
 // A quote is a path's price at some share, and how fast its logarithm grows with the share.
@@ -57,8 +69,14 @@ func (m *market) quote(p *Pair, q *Path, share float64, out *quote) {
 	for i, e := range out.edges[:out.n] {
 		level, each := m.level[e], m.price[e]
 		if share != q.Share {
-			level += m.rise(e, p.Demand*share) - m.rise(e, p.Demand*q.Share)
-			each = m.weight(e, level) * m.inverse[e]
+			rise := m.rise(e, p.Demand*share) - m.rise(e, p.Demand*q.Share)
+			// Most steps are short, and then a few terms of the exponential's series do.
+			level += rise
+			if x := m.beta * rise; x > -0.3 && x < 0.3 {
+				each *= 1 + x*(1+x*(1.0/2+x*(1.0/6+x*(1.0/24))))
+			} else {
+				each = m.weight(e, level) * m.inverse[e]
+			}
 		}
 		whole := p.Demand * m.inverse[e]
 		bend := 1 + 2*m.curve*whole*share
@@ -85,7 +103,7 @@ func (m *market) shift(p *Pair, from, to *Path) (fromPrice, toPrice float64) {
 	var a, b quote
 	m.quote(p, from, from.Share, &a)
 	m.quote(p, to, to.Share, &b)
-	first := math.Log(a.price / b.price)
+	first := logRatio(a.price, b.price)
 	excess, moved, low, high, overshot := first, 0.0, 0.0, from.Share, false
 	for range steps {
 		moved += excess / (a.slope + b.slope)
@@ -96,7 +114,7 @@ func (m *market) shift(p *Pair, from, to *Path) (fromPrice, toPrice float64) {
 		}
 		m.quote(p, from, from.Share-moved, &a)
 		m.quote(p, to, to.Share+moved, &b)
-		excess = math.Log(a.price / b.price)
+		excess = logRatio(a.price, b.price)
 		if math.Abs(excess) <= closeEnough*first || excess > 0 && moved == from.Share {
 			m.accept(from, from.Share-moved, &a)
 			m.accept(to, to.Share+moved, &b)

@@ -1,6 +1,9 @@
 package flow
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A schedule sets the prices from sweep to sweep.
 type schedule struct {
@@ -13,10 +16,10 @@ type schedule struct {
 	stalls   int
 }
 
-const firstRate = 0.4
+const firstRate = 0.7
 
-// adjust takes the gap so far, and the part of the present one that regret explains.
-func (s *schedule) adjust(turn int, gap, explained float64) {
+// adjust takes the gap so far, by what fraction the last sweep lowered the top, and the part of the present gap that regret explains.
+func (s *schedule) adjust(turn int, gap, fall, explained float64) {
 	if gap < 0.9*s.mark {
 		s.mark, s.markedAt = gap, turn
 	} else if turn-s.markedAt > 15+turn/8 {
@@ -29,8 +32,9 @@ func (s *schedule) adjust(turn int, gap, explained float64) {
 			s.rate = max(s.rate/2, firstRate/64)
 		}
 	}
-	// What regret does not explain comes from prices that are too blunt.
-	if explained < 0.5 {
+	// What regret does not explain comes from prices that are too blunt. Sharper ones also
+	// hasten a top that is falling; but once it rests, they only make the bound noisy.
+	if explained < 0.5 || explained < 1 && fall > gap/20 {
 		s.sharpness = max(s.sharpness, min(1.5*s.sharpness, 3/gap*firstRate/s.rate))
 	}
 }
@@ -40,13 +44,23 @@ func (s *schedule) toll(turn int, gap float64) float64 {
 	return min(1/s.sharpness, gap) * min(1, 20/float64(turn+1)+0.1)
 }
 
+// negligible sends the work where the regret is: a pair that could save little waits for a later sweep.
+// Above the mean, that could be every pair, so it is there only on a large mesh that is making progress.
+func (s *schedule) negligible(regret float64, pairs int) float64 {
+	mean := regret / float64(pairs)
+	if s.stalls > 0 || pairs < 2000 {
+		return mean / 3
+	}
+	return 1.5 * mean
+}
+
 // descend sweeps until the top level is within the goal of its bound, and leaves
 // the market with the best routing that it saw.
 func (r *Result) descend(m *market, sharpness, goal float64, stop func() bool) {
 	c, s := &r.Certificate, schedule{sharpness: sharpness, rate: firstRate, mark: math.Inf(1)}
 	best, least := copyPairs(nil, m.pairs), m.top
 	gap := func() float64 { return least/c.Bound - 1 }
-	recent := make([]float64, len(m.price))
+	recent, before := make([]float64, len(m.price)), m.top
 	for turn := 0; gap() > goal; turn++ {
 		if r.Stopped = stop(); r.Stopped {
 			break
@@ -64,11 +78,12 @@ func (r *Result) descend(m *market, sharpness, goal float64, stop func() bool) {
 		if gap() <= goal {
 			break
 		}
-		s.adjust(turn, gap(), regret/(m.top-bound))
+		s.adjust(turn, gap(), before/m.top-1, regret/(m.top-bound))
+		before = m.top
 		m.remember(s.rate)
 		m.reprice(s.sharpness, s.toll(turn, gap()))
-		tolerance := 0.3 * min(1, regret/m.top)
-		m.sweep(turn, stop, func(p *Pair) { m.balance(p, tolerance) })
+		m.negligible = s.negligible(regret*m.total, len(m.pairs))
+		m.improve(turn, 0.2*min(1, regret/m.top), stop)
 		r.Sweeps++
 		if m.measure(); m.top < least {
 			best, least = copyPairs(best, m.pairs), m.top
@@ -76,6 +91,20 @@ func (r *Result) descend(m *market, sharpness, goal float64, stop func() bool) {
 	}
 	m.pairs = best
 	m.measure()
+}
+
+// improve gives every pair a turn, and those that move a few more.
+func (m *market) improve(turn int, tolerance float64, stop func() bool) {
+	const moreTurns = 4
+	var moving []*Pair
+	m.sweep(turn, stop, func(p *Pair) {
+		if m.balance(p, tolerance) {
+			moving = append(moving, p)
+		}
+	})
+	for i := 0; i < moreTurns && !stop(); i++ {
+		moving = slices.DeleteFunc(moving, func(p *Pair) bool { return !m.balance(p, tolerance) })
+	}
 }
 
 // sweep gives every pair a turn, in an order that differs from sweep to sweep.

@@ -27,6 +27,8 @@ type market struct {
 	total float64 // the sum of the exponentials, as of the last reprice
 	// toll is the extra price of a transit path. It sends traffic direct where links have room.
 	toll float64
+	// negligible is a saving that is not worth a pair's move.
+	negligible float64
 
 	hidden, asked []float64 // scratch
 }

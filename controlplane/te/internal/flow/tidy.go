@@ -27,23 +27,24 @@ type offer struct {
 }
 
 func (m *market) tidy(stop func() bool) {
-	const passes, withSwaps = 8, 2
+	const passes, withSwaps = 8, 1
 	t := tidier{market: m}
-	for pass, changed := 0, true; pass < passes && changed && !stop(); pass++ {
-		changed = false
+	// On a large mesh, a pass that finds little is the last.
+	for pass, changed := 0, len(m.pairs); pass < passes && changed > len(m.pairs)/100 && !stop(); pass++ {
+		changed = 0
 		m.sweep(pass, stop, func(p *Pair) {
-			if p.inTransit() > 0 {
-				changed = t.refill(p) || changed
+			if p.inTransit() > 0 && t.refill(p) {
+				changed++
 			}
 		})
 		if pass < withSwaps {
-			changed = t.swap(stop) || changed
+			changed += t.swap(stop)
 		}
 	}
 }
 
 // swap finds pairs that are in transit while others are in transit over their direct link, and refills each two together.
-func (t *tidier) swap(stop func() bool) (changed bool) {
+func (t *tidier) swap(stop func() bool) (changed int) {
 	const tries = 3 // for each link
 	owner, tried := make([]*Pair, len(t.level)), make([]uint8, len(t.level))
 	for i := range t.pairs {
@@ -54,8 +55,9 @@ func (t *tidier) swap(stop func() bool) (changed bool) {
 			edges, n := t.edges(guest, guest.Paths[i].Hop)
 			for _, e := range edges[:n] {
 				if p := owner[e]; p != nil && p != guest && tried[e] < tries && p.inTransit() > worthwhile*p.Demand {
-					tried[e]++
-					changed = t.refill(p, guest) || changed
+					if tried[e]++; t.refill(p, guest) {
+						changed++
+					}
 				}
 			}
 		}
