@@ -9,6 +9,8 @@ LIBSAI ?= bin/libsai.so
 sai_dirs = $(abspath $(SAI_INCLUDE) $(wildcard $(SAI_INCLUDE)/../experimental))
 # Go's build cache does not look into outside headers, so their checksum is one of the flags.
 sai_env = CGO_ENABLED=1 CGO_CPPFLAGS="$(addprefix -I,$(sai_dirs)) -DHG_HEADERS=$$(cat $(SAI_INCLUDE)/sai*.h | cksum | cut -d' ' -f1)"
+# New flags would have the linters compile every dependency again; CPATH does not.
+sai_lint_env = CGO_ENABLED=1 CPATH='$(subst $() ,:,$(sai_dirs))'
 
 # The packages whose set of test files changes with a build tag.
 test_files = $(GO) list -tags '$(1)' -f '{{.ImportPath}} {{.TestGoFiles}} {{.XTestGoFiles}}' ./...
@@ -47,8 +49,8 @@ lint:
 	$(GO) vet -tags interop,bmv2 ./...
 	golangci-lint run ./...
 ifneq ($(wildcard $(SAI_INCLUDE)/sai.h),)
-	$(sai_env) $(GO) vet -tags libsai ./sai-shim/libsai
-	$(sai_env) golangci-lint run --build-tags libsai ./sai-shim/libsai
+	$(sai_lint_env) $(GO) vet -tags libsai ./sai-shim/libsai
+	$(sai_lint_env) golangci-lint run --build-tags libsai ./sai-shim/libsai
 else
 	@echo '!!! NOT LINTED: sai-shim/libsai, since there is no sai.h in $(SAI_INCLUDE)'
 endif

@@ -117,12 +117,14 @@ func (r request) outcome(calls []sai.Call) *sai.Fault {
 func item[T any](first unsafe.Pointer, i int) *T { return &unsafe.Slice((*T)(first), i+1)[i] }
 
 func (r request) attributes(i int) ([]C.sai_attribute_t, *sai.Fault) {
-	if r.op == sai.Remove {
+	switch r.op {
+	case sai.Remove:
 		return nil, nil
-	} else if r.op == sai.Set {
+	case sai.Set:
 		return unsafe.Slice(r.raw.set, r.raw.count)[i : i+1], nil
+	default:
+		return attributeList(unsafe.Slice(r.raw.attr_lists, r.raw.count)[i], unsafe.Slice(r.raw.attr_counts, r.raw.count)[i])
 	}
-	return attributeList(unsafe.Slice(r.raw.attr_lists, r.raw.count)[i], unsafe.Slice(r.raw.attr_counts, r.raw.count)[i])
 }
 
 func attributeList(first *C.sai_attribute_t, n C.uint32_t) ([]C.sai_attribute_t, *sai.Fault) {
