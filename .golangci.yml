@@ -80,6 +80,7 @@ linters:
             - "${base-path}/dataplane/internal/share/**"
             - "${base-path}/dataplane/internal/weights/**"
             - "${base-path}/controlplane/internal/rib/**"
+            - "${base-path}/controlplane/te/internal/**"
             - "${base-path}/rpa/**"
             - "!$test"
           list-mode: lax
