@@ -101,6 +101,10 @@ func (p *ClosPlan) WriteText(w io.Writer) error {
 	add("These weights", p.MLU)
 	add("Ideal", p.IdealMLU)
 
+	if p.MLU > p.ECMPMLU*(1+1e-6) {
+		b.WriteString("A switch has more links than the group size lets it use. ECMP is shown over all of them; raise --group-size.\n\n")
+	}
+
 	type row struct {
 		name string
 		ClosUplink

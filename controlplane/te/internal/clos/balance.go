@@ -21,6 +21,7 @@ func Balance(edges []Edge, supply []float64) []float64 {
 	for _, s := range supply {
 		b.dust += max(0, s) * 1e-12
 	}
+	b.graph = newResidual(len(supply)+2, b.dust)
 	all := make([]int, len(edges))
 	for i := range all {
 		all[i] = i
@@ -35,6 +36,7 @@ func Balance(edges []Edge, supply []float64) []float64 {
 type balancer struct {
 	edges        []Edge
 	supply, flow []float64
+	graph        *residual
 	local        []int   // a node's number within the part at hand, from 1
 	dust         float64 // traffic that is only rounding error
 }
@@ -81,7 +83,8 @@ func (b *balancer) split(part []int) [][]int {
 func (b *balancer) tightest(part, nodes []int) (inside []bool, utilisation float64) {
 	source, sink := 0, len(nodes)+1
 	for {
-		g := newResidual(sink+1, b.dust)
+		g := b.graph
+		g.reset(sink + 1)
 		for _, n := range nodes {
 			if s := b.supply[n]; s > 0 {
 				g.add(source, b.local[n], s)

@@ -17,6 +17,14 @@ func newResidual(nodes int, dust float64) *residual {
 	return &residual{out: make([][]int, nodes), depth: make([]int, nodes), next: make([]int, nodes), dust: dust}
 }
 
+// reset empties the graph, and keeps its memory for the next.
+func (g *residual) reset(nodes int) {
+	g.arcs, g.out, g.depth, g.next = g.arcs[:0], g.out[:nodes], g.depth[:nodes], g.next[:nodes]
+	for n := range g.out {
+		g.out[n] = g.out[n][:0]
+	}
+}
+
 func (g *residual) add(from, to int, room float64) {
 	g.out[from] = append(g.out[from], len(g.arcs))
 	g.out[to] = append(g.out[to], len(g.arcs)+1)
