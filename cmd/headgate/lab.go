@@ -19,26 +19,31 @@ const defaultLab = "127.0.0.1:9340"
 func newLabCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "lab",
-		Short: "Run a whole fabric in one process, and rehearse a change on it",
-		Long: `Run a whole fabric in one process, and rehearse a change on it.
+		Short: "Run a whole fabric, and rehearse a change on it",
+		Long: `Run a whole fabric, and rehearse a change on it.
 
-Real agents speak BGP over loopback, and real packets cross embedded switches. It
-needs no root. FILE is a scenario, such as those in examples/scenarios, or a
-containerlab file.`,
+Real agents speak BGP, and real packets cross their switches. By default all run
+in one process, with no root. With --target bmv2, each switch is simple_switch_grpc
+in a network namespace of its own, with Linux hosts, which needs root. FILE is a
+scenario, such as those in examples/scenarios, or a containerlab file.`,
 	}
 	cmd.AddCommand(newLabRunCommand(), newLabUpCommand(), newLabTraceCommand(), newLabGraphCommand())
 	return cmd
 }
 
 // labFlags say how to run a scenario.
-type labFlags struct{ withoutRPA bool }
+type labFlags struct {
+	withoutRPA bool
+	target     string
+}
 
 func (f *labFlags) register(flags *pflag.FlagSet) {
+	flags.StringVar(&f.target, "target", string(lab.Embedded), "what the switches are: `embedded`, or bmv2")
 	flags.BoolVar(&f.withoutRPA, "without-rpa", false, "skip the steps that apply or remove an RPA, to see what they prevent")
 }
 
 func (f *labFlags) options(cmd *cobra.Command) lab.Options {
-	o := lab.Options{WithoutRPA: f.withoutRPA, Progress: cmd.ErrOrStderr()}
+	o := lab.Options{Target: lab.Target(f.target), WithoutRPA: f.withoutRPA, Progress: cmd.ErrOrStderr()}
 	if cmd.Flags().Changed(logLevelFlag) {
 		o.Logger = newLogger(cmd)
 	}
@@ -106,7 +111,8 @@ func newLabRunCommand() *cobra.Command {
 		Use:   "run FILE",
 		Short: "Take a fabric through a scenario's steps; exit 1 if a check fails",
 		Example: `  headgate lab run examples/scenarios/first-router.yaml
-  headgate lab run examples/scenarios/first-router.yaml --without-rpa`,
+  headgate lab run examples/scenarios/first-router.yaml --without-rpa
+  sudo headgate lab run examples/scenarios/leaf-spine.yaml --target bmv2`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			s, err := lab.Load(args[0])

@@ -5,39 +5,40 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"runtime"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/headgate/headgate/controlplane/agent"
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/nodeconf"
-	"github.com/headgate/headgate/controlplane/internal/patchpanel"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 )
+
+// downtime is how long a killed agent stays away.
+const downtime = 500 * time.Millisecond
 
 // fabric is a running scenario. Absent switches run too, with no cable in them.
 type fabric struct {
 	*scenario.Scenario
 	Options
-	files *nodeconf.Writer
-	dir   string
-	tasks *errgroup.Group
-	flows []flow
-	began time.Time
+	backing backing
+	files   *nodeconf.Writer
+	dir     string
+	// tasks end with the fabric's context, and an error of one ends that. Servers end when the backing stops.
+	tasks   *errgroup.Group
+	servers sync.WaitGroup
+	flows   []flow
+	began   time.Time
 
-	nodes []node
-	// cables has the BGP connection of each link that is up.
-	cables []*patchpanel.Cable
+	nodes  []node
 	jitter atomic.Int64
 	state  atomic.Pointer[scenario.State]
-
-	// changed is signalled after each write to a switch.
-	changed chan struct{}
 }
 
 // withFabric starts every switch, calls use, and leaves nothing behind.
@@ -45,15 +46,16 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 	if o.Progress == nil {
 		o.Progress = io.Discard
 	}
-	f := &fabric{
-		Scenario: s, Options: o, files: nodeconf.New(s), flows: makeFlows(s), began: time.Now(),
-		nodes: make([]node, len(s.Nodes)), cables: make([]*patchpanel.Cable, len(s.Links)), changed: make(chan struct{}, 1),
-	}
+	f := &fabric{Scenario: s, Options: o, files: nodeconf.New(s), flows: makeFlows(s), began: time.Now(), nodes: make([]node, len(s.Nodes))}
 	f.state.Store(scenario.NewState(s.Topology))
-	if f.dir, err = os.MkdirTemp("", "headgate-lab-"); err != nil {
+	if f.backing, err = newBacking(f); err != nil {
 		return err
 	}
-	defer os.RemoveAll(f.dir)
+	var removeDir func()
+	if f.dir, removeDir, err = makeWorkDir(); err != nil {
+		return err
+	}
+	defer removeDir()
 
 	ctx, stop := context.WithCancel(outer)
 	f.tasks, ctx = errgroup.WithContext(ctx)
@@ -67,10 +69,10 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 		case err != nil && outer.Err() != nil:
 			err = outer.Err()
 		case errors.Is(err, syscall.EMFILE):
-			err = fmt.Errorf("%w; the lab needs about 8 for a switch and 2 for a link, so raise ulimit -n", err)
+			err = fmt.Errorf("%w; the lab needs up to 20 for a switch and 2 for a link, so raise ulimit -n", err)
 		}
 	}()
-	if err := f.each(f.all(), func(id topology.NodeID) error { return f.startNode(ctx, id) }); err != nil {
+	if err := f.backing.start(ctx); err != nil {
 		return err
 	}
 	return use(ctx, f)
@@ -78,15 +80,12 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 
 func (f *fabric) release() {
 	for i := range f.nodes {
-		if api := f.nodes[i].api; api != nil {
+		if api := f.nodes[i].api.Load(); api != nil {
 			api.Close()
 		}
 	}
-	for _, c := range f.cables {
-		if c != nil {
-			c.Unplug()
-		}
-	}
+	f.backing.stop()
+	f.servers.Wait()
 }
 
 func (f *fabric) all() []topology.NodeID {
@@ -95,6 +94,11 @@ func (f *fabric) all() []topology.NodeID {
 		ids[i] = topology.NodeID(i)
 	}
 	return ids
+}
+
+// agents returns the switches that have one.
+func (f *fabric) agents() []topology.NodeID {
+	return slices.DeleteFunc(f.all(), func(id topology.NodeID) bool { return !f.hasAgent(id) })
 }
 
 // each does something to several switches at once.
@@ -112,48 +116,28 @@ func (f *fabric) each(ids []topology.NodeID, do func(topology.NodeID) error) err
 	return group.Wait()
 }
 
-// recable gives each link that is up a connection, anew where its session has ended, and the others none.
-func (f *fabric) recable(ctx context.Context) (err error) {
-	state := f.state.Load()
-	for i, l := range f.Links {
-		up := state.Up(topology.LinkID(i))
-		if c := f.cables[i]; c != nil && (!up || c.Broken()) {
-			c.Unplug()
-			f.cables[i] = nil
-		}
-		if !up || f.cables[i] != nil {
-			continue
-		}
-		var jacks [2]patchpanel.Jack
-		for side, e := range l.Ends {
-			jitter := &patchpanel.Jitter{Longest: &f.jitter, Seed: f.Seed<<32 + uint64(2*i+side)}
-			jacks[side] = patchpanel.Jack{Panel: f.nodes[e.Node].panel, Address: e.IPv4, Jitter: jitter}
-		}
-		if f.cables[i], err = patchpanel.Connect(ctx, jacks); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// tell brings the agents in line with an action, which the state already has.
+// tell brings the switches in line with an action, which the state already has.
 func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.State) error {
 	state := f.state.Load()
 	configure := func(ids []topology.NodeID, routing *scenario.State) error {
-		return f.each(ids, func(id topology.NodeID) error {
-			return f.nodes[id].configure(f.files.File(routing, id, &state.Nodes[id]))
-		})
+		return f.each(ids, func(id topology.NodeID) error { return f.configure(ctx, id, routing) })
 	}
 	switch a.Verb {
 	case scenario.ApplyRPA, scenario.RemoveRPA:
 		return f.each(a.Nodes, func(id topology.NodeID) (err error) {
-			if a.Verb == scenario.ApplyRPA {
-				_, err = f.nodes[id].agent.ApplyRPA(*a.RPA, agent.RPAOptions{})
+			if api := f.nodes[id].api.Load(); a.Verb == scenario.ApplyRPA {
+				_, err = api.ApplyRPA(ctx, *a.RPA, agentapi.RPAOptions{})
 			} else {
-				_, err = f.nodes[id].agent.RemoveRPA(a.RPA.Name, agent.RPAOptions{})
+				_, err = api.RemoveRPA(ctx, a.RPA.Name, agentapi.RPAOptions{})
 			}
 			return err
 		})
+	case scenario.Restart:
+		for _, id := range a.Nodes {
+			f.backing.kill(id)
+		}
+		pause(ctx, downtime)
+		return f.each(a.Nodes, func(id topology.NodeID) error { return f.backing.revive(ctx, id) })
 	case scenario.Originate:
 		// The hosts are there before their prefix is advertised.
 		if err := configure(a.Nodes, before); err != nil {
@@ -165,5 +149,12 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 		return configure(a.Nodes, state)
 	default:
 		return configure(f.all(), state)
+	}
+}
+
+func pause(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
 	}
 }

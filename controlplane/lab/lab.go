@@ -1,5 +1,5 @@
-// Package lab runs a scenario on a whole fabric in one process, with no root:
-// real agents, BGP over loopback TCP, and packets through embedded switches.
+// Package lab runs a scenario on a whole fabric of real agents: on embedded
+// switches in one process, with no root, or on bmv2 in network namespaces.
 // docs/lab.md describes the files.
 package lab
 
@@ -60,6 +60,9 @@ func (s *Scenario) Through(step string) (_ *Scenario, err error) {
 
 // Options says how to run a scenario.
 type Options struct {
+	Target Target
+	// Program is the headgate binary whose agents run on [BMv2]. By default it is this one.
+	Program string
 	// WithoutRPA passes over the steps that apply or remove an RPA.
 	WithoutRPA bool
 	// Progress, unless nil, gets the RPAs' warnings and a line for each step.

@@ -164,12 +164,13 @@ func TestASessionThatEndsIsCabledAgain(t *testing.T) {
 		if err := f.settle(ctx); err != nil {
 			return err
 		}
-		old := f.cables[0]
+		e, _ := f.backing.(*embedded)
+		old := e.cables[0]
 		old.Unplug()
 		if err := f.settle(ctx); err != nil {
 			return err
 		}
-		if trace, _ := f.trace("src", "dst"); f.cables[0] == old || trace.Arrived != traceFlows || len(trace.Paths) != 2 {
+		if trace, _ := f.trace("src", "dst"); e.cables[0] == old || trace.Arrived != traceFlows || len(trace.Paths) != 2 {
 			t.Errorf("after mending:\n%v", trace)
 		}
 		return nil
@@ -188,8 +189,8 @@ func TestRememberedHopsAreThoseOfANewPacket(t *testing.T) {
 			for i, old := range f.flows {
 				var remembered, fresh scenario.Path
 				old.hops = nil
-				f.send(f.state.Load(), &f.flows[i], &remembered)
-				if f.send(f.state.Load(), &old, &fresh); !reflect.DeepEqual(remembered, fresh) {
+				f.follow(f.state.Load(), &f.flows[i], &remembered)
+				if f.follow(f.state.Load(), &old, &fresh); !reflect.DeepEqual(remembered, fresh) {
 					t.Errorf("%+v, but a new packet has %+v", remembered, fresh)
 				}
 			}

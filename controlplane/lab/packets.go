@@ -26,7 +26,7 @@ type flow struct {
 	hops []hop
 }
 
-// hop is what a switch did with a packet, after so many updates.
+// hop is what a switch did with a packet. On an embedded one, that holds until its count of updates changes.
 type hop struct {
 	node    topology.NodeID
 	updates uint64
@@ -47,7 +47,7 @@ func makeFlows(s *scenario.Scenario) (flows []flow) {
 		for range int(each) {
 			for _, to := range d.To {
 				for _, from := range d.From {
-					flows = append(flows, newFlow(random, from, to, d.Rate.Bits()/pairs/each))
+					flows = append(flows, newFlow(random, s.Topology, from, to, d.Rate.Bits()/pairs/each))
 				}
 			}
 		}
@@ -56,8 +56,9 @@ func makeFlows(s *scenario.Scenario) (flows []flow) {
 }
 
 // newFlow makes a UDP packet from a random address of those kept for benchmarks (RFC 2544, RFC 5180).
-func newFlow(random *rand.Rand, from topology.NodeID, to netip.Addr, weight float64) flow {
-	const hopLimit = 255
+func newFlow(random *rand.Rand, t *topology.Topology, from topology.NodeID, to netip.Addr, weight float64) flow {
+	// Enough to cross every switch and come back to one, and no more, since a real loop goes on until it runs out.
+	hopLimit := uint8(min(len(t.Nodes)+2, math.MaxUint8))
 	r, router := random.Uint32(), from.MAC(topology.HostPort)
 	ethernet := &layers.Ethernet{SrcMAC: topology.HostMAC[:], DstMAC: router[:], EthernetType: layers.EthernetTypeIPv4}
 	var ip interface {
@@ -69,20 +70,20 @@ func newFlow(random *rand.Rand, from topology.NodeID, to netip.Addr, weight floa
 		ethernet.EthernetType = layers.EthernetTypeIPv6
 		ip = &layers.IPv6{Version: 6, HopLimit: hopLimit, NextHeader: layers.IPProtocolUDP, SrcIP: source[:], DstIP: to.AsSlice()}
 	}
-	udp, buffer := &layers.UDP{SrcPort: layers.UDPPort(r>>16) | 1<<15, DstPort: 9}, gopacket.NewSerializeBuffer()
+	udp, buffer := &layers.UDP{SrcPort: layers.UDPPort(r>>16) | 1<<15, DstPort: topology.HostUDPPort}, gopacket.NewSerializeBuffer()
 	// These fail only for other layers, or addresses of the wrong length.
 	_ = udp.SetNetworkLayerForChecksum(ip)
-	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ethernet, ip, udp)
+	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ethernet, ip, udp, gopacket.Payload(topology.ProbePayload))
 	return flow{from: from, to: to, frame: buffer.Bytes(), weight: weight}
 }
 
-// send puts a flow's packet in at its switch's host port, and carries whatever
-// comes out over the cable on that port. It reuses the path's slices.
-func (f *fabric) send(state *scenario.State, flow *flow, p *scenario.Path) {
+// follow takes a launched flow's packet in at its switch's host port, and then
+// whatever comes out over the cable on that port. It reuses the path's slices.
+func (f *fabric) follow(state *scenario.State, flow *flow, p *scenario.Path) {
 	*p = scenario.Path{To: flow.to, Nodes: append(p.Nodes[:0], flow.from), Links: p.Links[:0]}
 	at, port, frame := flow.from, topology.HostPort, flow.frame
 	for {
-		out := flow.cross(len(p.Links), at, &f.nodes[at], port, frame)
+		out := f.backing.cross(flow, len(p.Links), at, port, frame)
 		if len(out) == 0 {
 			p.End = whyDropped(&state.Nodes[at], flow.to)
 			return
@@ -104,22 +105,6 @@ func (f *fabric) send(state *scenario.State, flow *flow, p *scenario.Path) {
 		}
 		at, port, frame = far.Node, far.Port, out[0].Data
 	}
-}
-
-// cross puts the packet through the ith switch on its way, unless that has not
-// been written to since the packet last came the same way. A measurement is then
-// quick enough to catch short states.
-func (fl *flow) cross(i int, id topology.NodeID, n *node, in fib.Port, frame []byte) []softswitch.Frame {
-	updates := n.updates.Load()
-	if i < len(fl.hops) && (fl.hops[i].node != id || fl.hops[i].in != in) {
-		fl.hops = fl.hops[:i]
-	}
-	if i == len(fl.hops) {
-		fl.hops = append(fl.hops, hop{id, updates, in, n.target.Inject(in, frame)})
-	} else if h := &fl.hops[i]; h.updates != updates {
-		h.updates, h.out = updates, n.target.Inject(in, frame)
-	}
-	return fl.hops[i].out
 }
 
 // whyDropped goes by the switch's own prefixes, which are its only drop routes.

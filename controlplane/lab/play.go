@@ -28,10 +28,13 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 	if err := f.settle(ctx); err != nil {
 		return fmt.Errorf("at the start, %w", err)
 	}
-	for i := range f.nodes {
-		f.nodes[i].takeGroups() // those of the start do not count
+	for _, id := range f.all() {
+		f.takeGroups(id) // those of the start do not count
 	}
 	start := f.observe(moment{before: f.state.Load()})
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
 	judge.Observe(start)
 	f.report(fmt.Sprintf("%s is up: %d switches, %s", f.Name, len(f.Nodes), texttable.Count(len(f.Links), "link")), f.began, start)
 
@@ -51,6 +54,9 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 				m.done++
 			}
 			settled := f.observe(m)
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
 			judge.Observe(settled)
 			f.report(line, began, settled)
 		}
@@ -80,18 +86,17 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 	var watcher sync.WaitGroup
 	settled := make(chan struct{})
 	watcher.Go(func() {
-		for {
+		for ctx.Err() == nil && !isClosed(settled) {
 			select {
-			case <-f.changed:
+			case <-f.backing.changed():
 				judge.Observe(f.observe(m))
 			case <-settled:
-				// A peak of groups since the last look still belongs to this step.
-				o := f.newObservation(m)
-				f.countGroups(o)
-				judge.Observe(o)
-				return
 			}
 		}
+		// A peak of groups since the last look still belongs to this step.
+		o := f.newObservation(m)
+		f.countGroups(o)
+		judge.Observe(o)
 	})
 	defer watcher.Wait()
 	defer close(settled)
@@ -99,6 +104,15 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 		return err
 	}
 	return f.settle(ctx)
+}
+
+func isClosed(c <-chan struct{}) bool {
+	select {
+	case <-c:
+		return true
+	default:
+		return false
+	}
 }
 
 func (f *fabric) newObservation(m moment) *scenario.Observation {
@@ -110,19 +124,24 @@ func (f *fabric) newObservation(m moment) *scenario.Observation {
 // observe sends a packet of each flow. A switch sends only from when it has been added until it is removed.
 func (f *fabric) observe(m moment) *scenario.Observation {
 	o, state := f.newObservation(m), f.state.Load()
-	var path scenario.Path
+	var sent []*flow
 	for i := range f.flows {
 		if flow := &f.flows[i]; !state.Nodes[flow.from].Absent && !m.before.Nodes[flow.from].Absent {
-			f.send(state, flow, &path)
-			o.Add(path, flow.weight)
+			sent = append(sent, flow)
 		}
+	}
+	f.backing.launch(sent)
+	var path scenario.Path
+	for _, flow := range sent {
+		f.follow(state, flow, &path)
+		o.Add(path, flow.weight)
 	}
 	f.countGroups(o)
 	return o
 }
 
 func (f *fabric) countGroups(o *scenario.Observation) {
-	for id := range f.nodes {
-		o.Groups[id], o.WantedGroups[id] = f.nodes[id].takeGroups()
+	for _, id := range f.all() {
+		o.Groups[id], o.WantedGroups[id] = f.takeGroups(id)
 	}
 }

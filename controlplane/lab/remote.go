@@ -19,7 +19,7 @@ import (
 
 const askTimeout = 30 * time.Second
 
-// ErrRefused is in the error for a switch or destination that the lab does not have.
+// ErrRefused is in the error for a switch, destination or target that the lab does not have.
 var ErrRefused = errors.New("the lab refuses")
 
 // Remote is the host:port of a lab that is up.
@@ -78,7 +78,9 @@ func (r Remote) API(ctx context.Context, name string) (string, error) {
 	}
 	var names []string
 	for _, n := range nodes {
-		if names = append(names, n.Name); n.Name == name {
+		if names = append(names, n.Name); n.Name == name && n.API == "" {
+			return "", fmt.Errorf("%w: %.80q runs FRR or BIRD, and has no agent to ask", ErrRefused, name)
+		} else if n.Name == name {
 			return n.API, nil
 		}
 	}

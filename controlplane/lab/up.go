@@ -33,7 +33,8 @@ const (
 
 type nodeEntry struct {
 	Name string `json:"name"`
-	API  string `json:"api"`
+	// API is empty for a switch with no agent.
+	API string `json:"api"`
 }
 
 type traceAnswer struct {
@@ -64,7 +65,7 @@ func (s *Scenario) Up(ctx context.Context, o Options, listener net.Listener, rea
 			select {
 			case <-ctx.Done():
 			case <-time.After(mendInterval): // sessions end where the machine sleeps
-				err = f.recable(ctx)
+				err = f.backing.recable(ctx)
 			}
 		}
 		if server.Stop(); ctx.Err() != nil {
@@ -76,7 +77,11 @@ func (s *Scenario) Up(ctx context.Context, o Options, listener net.Listener, rea
 
 func (f *fabric) table() string {
 	var b strings.Builder
-	table := texttable.New("Switch", ">AS", "API", "Originates", "State")
+	columns := []string{"Switch", ">AS", "API", "Originates"}
+	if f.backing.places(0) != nil {
+		columns = append(columns, "Its network", "Its hosts' network")
+	}
+	table := texttable.New(append(columns, "State")...)
 	for id, n := range f.state.Load().Nodes {
 		var originates string
 		var notes []string
@@ -94,7 +99,11 @@ func (f *fabric) table() string {
 		for _, d := range n.RPAs {
 			notes = append(notes, "RPA "+d.Name)
 		}
-		table.Add(f.Nodes[id].Name, f.Nodes[id].ASN, f.nodes[id].agent.Addresses().API, originates, strings.Join(notes, ", "))
+		row := []any{f.Nodes[id].Name, f.Nodes[id].ASN, cmp.Or(f.nodes[id].address, f.Nodes[id].Kind.String()), originates}
+		for _, place := range f.backing.places(topology.NodeID(id)) {
+			row = append(row, place)
+		}
+		table.Add(append(row, strings.Join(notes, ", "))...)
 	}
 	_ = table.Print(&b) // a builder takes everything
 	return b.String()
@@ -103,7 +112,7 @@ func (f *fabric) table() string {
 func (f *fabric) tree() *gnmitree.Server {
 	nodes := func(yield func(string, nodeEntry) bool) {
 		for id, n := range f.Nodes {
-			if !yield(n.Name, nodeEntry{n.Name, f.nodes[id].agent.Addresses().API}) {
+			if !yield(n.Name, nodeEntry{n.Name, f.nodes[id].address}) {
 				return
 			}
 		}
@@ -151,9 +160,14 @@ func (f *fabric) trace(from, to string) (Trace, error) {
 func (f *fabric) traceFrom(source topology.NodeID, to netip.Addr) Trace {
 	t := Trace{From: f.Nodes[source].Name, To: to, Flows: traceFlows}
 	random, state := rand.New(rand.NewPCG(f.Seed, 1)), f.state.Load()
+	flows := make([]*flow, traceFlows)
+	for i := range flows {
+		flows[i] = new(newFlow(random, f.Topology, source, to, 1))
+	}
+	f.backing.launch(flows)
 	var p scenario.Path
-	for range traceFlows {
-		f.send(state, new(newFlow(random, source, to, 1)), &p)
+	for _, flow := range flows {
+		f.follow(state, flow, &p)
 		if p.End == scenario.Accepted || p.End == scenario.DeliveredToSubnet {
 			t.Arrived++
 		}

@@ -186,3 +186,6 @@ func (n *Namespace) AddAddresses(name string, addresses ...netip.Prefix) error {
 	}
 	return err
 }
+
+// Path is how another program enters the namespace, as with nsenter --net.
+func (n *Namespace) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.file.Fd()) }

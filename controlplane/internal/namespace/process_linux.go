@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
@@ -27,6 +28,8 @@ type Program struct {
 	Output io.Writer
 	// Scratch has folders of the system in which it finds an empty one of its own.
 	Scratch []string
+	// Sysfs has /sys show it the namespace's interfaces, and not the machine's.
+	Sysfs bool
 	// DropsRoot says that it changes its user, after which the kernel would let
 	// it outlive us. It then runs under a shell, in a process namespace.
 	DropsRoot bool
@@ -60,8 +63,8 @@ func (n *Namespace) Start(program Program) (*Process, error) {
 	go onSpareThread(func() {
 		defer close(p.ended)
 		err := n.enter()
-		if err == nil && len(program.Scratch) > 0 {
-			err = cover(program.Scratch)
+		if err == nil && (len(program.Scratch) > 0 || program.Sysfs) {
+			err = program.mount()
 		}
 		if err == nil {
 			err = p.cmd.Start()
@@ -90,14 +93,18 @@ func onSpareThread(f func()) {
 	<-moved
 }
 
-func cover(folders []string) error {
+// mount gives the thread a view of the file system that no other process shares.
+func (p Program) mount() error {
 	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
 		return err
 	}
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil {
 		return err
 	}
-	for _, folder := range folders {
+	if p.Sysfs {
+		_ = unix.Mount("sysfs", "/sys", "sysfs", unix.MS_RDONLY, "") // a container may forbid it, and the program can do without
+	}
+	for _, folder := range p.Scratch {
 		if err := unix.Mount("tmpfs", folder, "tmpfs", 0, "mode=1777"); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return fmt.Errorf("covering %s: %w", folder, err)
 		}
@@ -138,4 +145,18 @@ func (p *Process) Hangup() error { return p.cmd.Process.Signal(syscall.SIGHUP) }
 func (p *Process) Kill() {
 	_ = p.cmd.Process.Kill() // it may be gone already
 	<-p.ended
+}
+
+// Idle reports whether every thread of the program is asleep, or it has ended.
+func (p *Process) Idle() bool {
+	dir := fmt.Sprintf("/proc/%d/task", p.cmd.Process.Pid)
+	threads, _ := os.ReadDir(dir)
+	for _, thread := range threads {
+		// The state follows the name, which is in brackets (proc_pid_stat(5)).
+		stat, err := os.ReadFile(filepath.Join(dir, thread.Name(), "stat"))
+		if err == nil && !bytes.HasPrefix(stat[bytes.LastIndexByte(stat, ')')+1:], []byte(" S")) {
+			return false
+		}
+	}
+	return true
 }

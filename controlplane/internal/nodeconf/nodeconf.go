@@ -1,5 +1,5 @@
-// Package nodeconf writes the agent's configuration file for each switch of a
-// scenario, in any state that its steps lead to.
+// Package nodeconf writes the configuration of each switch of a scenario, in
+// any state that its steps lead to: the agent's file, or FRR's or BIRD's.
 package nodeconf
 
 import (
@@ -11,6 +11,7 @@ import (
 
 	"github.com/gaissmai/bart"
 
+	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 )
@@ -26,6 +27,13 @@ const tierPolicies = `
 // Writer knows what the files of one scenario have in common.
 type Writer struct {
 	*scenario.Scenario
+	// InBand has BGP cross the ports, which follow real cables, and neighbours
+	// learned. Otherwise the runner makes the connections, and the file says which links are up.
+	InBand bool
+	// tags has each list of communities that is ever originated.
+	tags [][]attr.Community
+	// origins counts each prefix wherever it is originated.
+	origins int
 	// hosts has every address that packets may be sent to, in order.
 	hosts []netip.Addr
 	// homes has the prefixes whose packets are accepted at the start.
@@ -36,16 +44,22 @@ type Writer struct {
 // New returns the writer for a scenario.
 func New(s *scenario.Scenario) *Writer {
 	w, hosts := &Writer{Scenario: s}, map[netip.Addr]bool{}
+	note := func(o topology.Origin) {
+		w.origins++
+		if hosts[topology.Host(o.Prefix)] = true; w.tag(o) < 0 {
+			w.tags = append(w.tags, o.Communities)
+		}
+	}
 	for _, n := range s.Nodes {
 		for _, o := range n.Origins {
-			if hosts[topology.Host(o.Prefix)] = true; o.Packets == topology.Accept {
+			if note(o); o.Packets == topology.Accept {
 				w.homes.Insert(o.Prefix)
 			}
 		}
 	}
 	for _, step := range s.Steps {
 		for _, o := range step.Actions[0].Origins {
-			hosts[topology.Host(o.Prefix)] = true
+			note(o)
 		}
 	}
 	for _, d := range s.Demands {
@@ -65,30 +79,42 @@ func (l *list) addf(format string, args ...any) {
 	fmt.Fprintf(l, "\n  - {"+format+"}", args...)
 }
 
-// File returns all of a switch's file but listen and target, which are the
-// runner's. Every peer is passive: the runner makes the connections. Its hosts
-// are those of the prefixes in hosts, which may be ahead of the state.
+// File returns all of a switch's file but listen, target and state-dir, which
+// are the runner's. Its hosts are those of the prefixes in hosts, which may be
+// ahead of the state.
 func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario.NodeState) string {
 	var ports, neighbors, peers, policies, originate list
 	n, now, b := &w.Nodes[id], &state.Nodes[id], w.Budget
-	ports.addf("id: %d, mac: %q", topology.HostPort, id.MAC(topology.HostPort))
+	w.hostPort(id, hosts, &ports, &neighbors)
 	for _, link := range n.Links {
 		l, up := &w.Links[link], state.Up(link)
 		side := l.Side(id)
 		own, far := l.Ends[side], l.Ends[1-side]
 		addresses, options := fmt.Sprintf("%s/31", own.IPv4), "families: [ipv4]"
-		neighbors.addf("address: %s, mac: %q", far.IPv4, far.Node.MAC(far.Port))
+		static := []netip.Addr{far.IPv4}
 		if w.ipv6 {
 			addresses, options = fmt.Sprintf(`%s, "%s/127"`, addresses, own.IPv6), fmt.Sprintf("next-hop-ipv6: %q", own.IPv6)
-			neighbors.addf("address: %q, mac: %q", far.IPv6, far.Node.MAC(far.Port))
+			static = append(static, far.IPv6)
 		}
-		ports.addf("id: %d, mac: %q, addresses: [%s], enabled: %t", own.Port, id.MAC(own.Port), addresses, up)
+		cable := "link: " + topology.Wire(own.Port)
+		if !w.InBand {
+			cable, options = fmt.Sprintf("enabled: %t", up), options+fmt.Sprintf(", passive: true, disabled: %t", !up)
+			for _, a := range static {
+				neighbors.addf("address: %q, mac: %q", a, far.Node.MAC(far.Port))
+			}
+		} else {
+			options += ", connect-retry: 500ms"
+		}
+		ports.addf("id: %d, mac: %q, addresses: [%s], %s", own.Port, id.MAC(own.Port), addresses, cable)
 		if l.Bandwidth > 0 {
 			policies.addf("name: port-%d, terms: [{set: {link-bandwidth: %s}}]", own.Port, l.Bandwidth)
 			options += fmt.Sprintf(", import: port-%d", own.Port)
 		}
 		peer := &w.Nodes[far.Node]
-		peers.addf("name: %q, address: %s, asn: %d, passive: true, disabled: %t, %s%s", w.PeerName(link, 1-side), far.IPv4, peer.ASN, !up, options, export(n, peer))
+		if policy := direction(n, peer); policy != "" {
+			options += ", export: " + policy
+		}
+		peers.addf("name: %q, address: %s, asn: %d, %s", w.PeerName(link, 1-side), far.IPv4, peer.ASN, options)
 	}
 	for _, o := range now.Origins {
 		var communities []string
@@ -97,12 +123,11 @@ func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario
 		}
 		originate.addf("prefix: %q, discard: %t, communities: [%s]", o.Prefix, o.Packets != topology.Forward, strings.Join(communities, ", "))
 	}
-	for _, a := range w.hosts {
-		if w.livesOn(hosts, a) {
-			neighbors.addf("address: %q, mac: %q, port: %d", a, topology.HostMAC, topology.HostPort)
-		}
+	head := ""
+	if w.InBand {
+		head = "host-interfaces: {}\n"
 	}
-	return fmt.Sprintf(`name: %q
+	return head + fmt.Sprintf(`name: %q
 asn: %d
 router-id: %s
 drained: %t
@@ -115,23 +140,13 @@ originate:%s
 `, n.Name, n.ASN, n.RouterID, now.Drained, b.Groups, b.Members, b.GroupSize, b.Tolerance, b.Quiet, &ports, &neighbors, &peers, tierPolicies, &policies, &originate)
 }
 
-func export(from, to *topology.Node) string {
+// direction returns the export policy between two tiers, or none.
+func direction(from, to *topology.Node) string {
 	switch {
 	case from.Tier == 0 || to.Tier == 0 || from.Tier == to.Tier:
 		return ""
 	case from.Tier < to.Tier:
-		return ", export: up"
+		return "up"
 	}
-	return ", export: down"
-}
-
-// livesOn reports whether a switch has a host with an address. One that
-// originates a default route does not have the hosts of every rack.
-func (w *Writer) livesOn(n *scenario.NodeState, a netip.Addr) bool {
-	o, ok := n.Covering(a)
-	if !ok || o.Packets != topology.Accept {
-		return false
-	}
-	home, ok := w.homes.LookupPrefixLPM(netip.PrefixFrom(a, a.BitLen()))
-	return !ok || home.Bits() <= o.Prefix.Bits()
+	return "down"
 }

@@ -117,6 +117,12 @@ func (r *reader) scope(at string, spec checkSpec, c *Check) {
 			spec.Nodes = topology.Selector{"*"}
 		}
 		c.Nodes, c.Limit = r.Select(f, at+".nodes", spec.Nodes), float64(*cmp.Or(spec.Groups, new(uint32(r.Budget.Groups))))
+		if named := c.Nodes; len(named) > 0 {
+			c.Nodes = slices.DeleteFunc(slices.Clone(named), func(id topology.NodeID) bool { return r.Nodes[id].Kind != topology.Headgate })
+			if n := &r.Nodes[named[0]]; len(c.Nodes) == 0 {
+				f.Faultf(at+".nodes", "%s runs %s, and only a Headgate's groups are counted", n.Name, n.Kind)
+			}
+		}
 		if spec.Groups == nil && r.Budget.Groups == 0 {
 			f.Faultf(at, "peak-groups needs groups, where the scenario has no budget.groups")
 		}

@@ -53,11 +53,27 @@ func (s *State) Do(a Action) error {
 		}
 	}
 	for _, id := range a.Nodes {
+		if err := checkKind(&s.topology.Nodes[id], a); err != nil {
+			return err
+		}
 		if err := s.Nodes[id].do(a); err != nil {
 			return fmt.Errorf("at this step %s %w", s.topology.Nodes[id].Name, err)
 		}
 	}
 	return nil
+}
+
+// checkKind refuses what only a Headgate can do.
+func checkKind(n *topology.Node, a Action) error {
+	switch {
+	case n.Kind == topology.Headgate:
+		return nil
+	case a.RPA != nil:
+		return fmt.Errorf("%s runs %s, and only Headgate takes RPAs", n.Name, n.Kind)
+	case a.Verb == Restart:
+		return fmt.Errorf("%s runs %s, so it has no agent to restart", n.Name, n.Kind)
+	}
+	return n.CheckOrigins(a.Origins)
 }
 
 func flip(flag *bool, to bool, isSet, isClear string) error {
@@ -79,6 +95,8 @@ func (n *NodeState) do(a Action) error {
 		return flip(&n.Absent, a.Verb == Remove, "is absent already", "is there already; list it under topology.absent")
 	case ApplyRPA, RemoveRPA:
 		return n.changeRPA(a)
+	case Restart:
+		return nil
 	default:
 		return n.changeOrigins(a)
 	}

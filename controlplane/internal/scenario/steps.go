@@ -29,6 +29,7 @@ const (
 	RemoveRPA Verb = "remove-rpa"
 	Originate Verb = "originate"
 	Withdraw  Verb = "withdraw"
+	Restart   Verb = "restart"
 )
 
 // Step is a change to the fabric, which settles after each of its actions.
@@ -56,6 +57,7 @@ type stepSpec struct {
 	Undrain   topology.Selector      `yaml:"undrain"`
 	Add       topology.Selector      `yaml:"add"`
 	Remove    topology.Selector      `yaml:"remove"`
+	Restart   topology.Selector      `yaml:"restart"`
 	Fail      *topology.LinkSelector `yaml:"fail"`
 	Restore   *topology.LinkSelector `yaml:"restore"`
 	ApplyRPA  *rpaSpec               `yaml:"apply-rpa"`
@@ -102,7 +104,7 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 		a.Verb, verbs, words = verb, append(verbs, string(verb)), string(verb)+" "+strings.Join(object, " ")
 		return at + "." + string(verb)
 	}
-	for verb, s := range map[Verb]topology.Selector{Drain: spec.Drain, Undrain: spec.Undrain, Add: spec.Add, Remove: spec.Remove} {
+	for verb, s := range map[Verb]topology.Selector{Drain: spec.Drain, Undrain: spec.Undrain, Add: spec.Add, Remove: spec.Remove, Restart: spec.Restart} {
 		if s != nil {
 			a.Nodes = r.Select(r.file, begin(verb, s...), s)
 		}
@@ -130,7 +132,7 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 	if slices.Sort(verbs); len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
-		r.file.Faultf(at, "needs one of drain, undrain, add, remove, fail, restore, apply-rpa, remove-rpa, originate and withdraw")
+		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate and withdraw")
 	}
 	return a, words
 }

@@ -34,6 +34,9 @@ type Spec struct {
 	Links        []LinkSpec    `yaml:"links"`
 	// Absent switches wait for a step to add them.
 	Absent Selector `yaml:"absent"`
+	// FRR and BIRD switches run those in place of Headgate.
+	FRR  Selector `yaml:"frr"`
+	BIRD Selector `yaml:"bird"`
 }
 
 // NodeSpec is a switch or, with a Count, the switches NAME-1, NAME-2 and so on.
@@ -115,6 +118,8 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 			b.Nodes[id].Absent = true
 		}
 	}
+	b.setKind(at+".frr", s.FRR, FRR)
+	b.setKind(at+".bird", s.BIRD, BIRD)
 	return b.finish(), f.Err()
 }
 

@@ -29,6 +29,7 @@ type Topology struct {
 // Node is a switch.
 type Node struct {
 	Name, Role string
+	Kind       Kind
 	// Tier counts up from 1 at the racks. It is 0 outside the hierarchy.
 	Tier     int
 	ASN      attr.ASN

@@ -1,0 +1,232 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/daemon"
+	"github.com/headgate/headgate/controlplane/internal/linuxnet"
+	"github.com/headgate/headgate/controlplane/internal/namespace"
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+)
+
+const (
+	bmv2Program = "simple_switch_grpc"
+	tunDevice   = "/dev/net/tun"
+	rootHint    = "run it with sudo, or in a container with --privileged"
+)
+
+// bmv2 is a fabric of processes in network namespaces, with BGP through the pipelines.
+type bmv2 struct {
+	*fabric
+	// ctx is the fabric's.
+	ctx      context.Context
+	network  *linuxnet.Network
+	switches []bmv2Switch
+	// hasIPC says that this build of bmv2 opens a socket for notifications.
+	hasIPC bool
+	always chan struct{}
+
+	// lastCount is the activity at the last look, which it has been since calmSince.
+	lastCount uint64
+	calmSince atomic.Pointer[time.Time]
+}
+
+// bmv2Switch has a target and an agent, or else a router.
+type bmv2Switch struct {
+	target *namespace.Process
+	agent  atomic.Pointer[agentProcess]
+	relay  string
+
+	router *daemon.Daemon
+	// routing is what the router was last told.
+	routing scenario.NodeState
+}
+
+// newBMv2 names all that is missing at once.
+func newBMv2(f *fabric) (_ backing, err error) {
+	var missing []error
+	if probe, err := namespace.New(); errors.Is(err, fs.ErrPermission) {
+		missing = append(missing, fmt.Errorf("--target bmv2 needs root, to make network namespaces; %s", rootHint))
+	} else if err != nil {
+		return nil, err
+	} else {
+		probe.Close()
+	}
+	runs := func(kind topology.Kind) bool {
+		return slices.ContainsFunc(f.Nodes, func(n topology.Node) bool { return n.Kind == kind })
+	}
+	if _, err := exec.LookPath(bmv2Program); err != nil && runs(topology.Headgate) {
+		missing = append(missing, fmt.Errorf("--target bmv2 needs %s on PATH; install the p4lang-bmv2 package, or run in the p4lang/behavioral-model image", bmv2Program))
+	}
+	if _, err := os.Stat(tunDevice); err != nil && runs(topology.Headgate) {
+		missing = append(missing, fmt.Errorf("--target bmv2 needs %s; load the module tun, and give a container --privileged", tunDevice))
+	}
+	for _, need := range []struct {
+		kind             topology.Kind
+		program, install string
+	}{{topology.FRR, "bgpd", "frr"}, {topology.BIRD, "bird", "bird2"}} {
+		if _, err := daemon.Find(need.program); err != nil && runs(need.kind) {
+			missing = append(missing, fmt.Errorf("a switch runs %s, and %w; install the package %s", need.kind, err, need.install))
+		}
+	}
+	if len(missing) > 0 {
+		return nil, errors.Join(missing...)
+	}
+	if f.Program == "" {
+		if f.Program, err = os.Executable(); err != nil {
+			return nil, err
+		}
+	}
+	if f.Jitter > 0 {
+		fmt.Fprintln(f.Progress, "warning: jitter has no effect on bmv2, where the sessions keep their own time")
+	}
+	f.files.InBand = true
+	b := &bmv2{fabric: f, switches: make([]bmv2Switch, len(f.Nodes)), hasIPC: bmv2HasIPC(), always: make(chan struct{})}
+	close(b.always)
+	b.stir()
+	return b, nil
+}
+
+func (b *bmv2) start(ctx context.Context) (err error) {
+	b.ctx = ctx
+	if b.network, err = linuxnet.New(b.Topology, b.cuttable()); errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		return fmt.Errorf("%w; %s", err, rootHint)
+	} else if err != nil {
+		return err
+	}
+	if err := b.writePipeline(); err != nil {
+		return err
+	}
+	if err := b.recable(ctx); err != nil {
+		return err
+	}
+	return b.each(b.all(), func(id topology.NodeID) error {
+		start := b.startRouter
+		if b.hasAgent(id) {
+			start = b.startAgent
+		}
+		if err := start(ctx, id); err != nil {
+			return err
+		}
+		return b.prepare(ctx, id, b.state.Load())
+	})
+}
+
+// cuttable returns the links that are ever down.
+func (b *bmv2) cuttable() map[topology.LinkID]bool {
+	links, state := map[topology.LinkID]bool{}, scenario.NewState(b.Topology)
+	note := func() {
+		for id := range topology.LinkID(len(b.Links)) {
+			links[id] = links[id] || !state.Up(id)
+		}
+	}
+	note()
+	for _, step := range b.Steps {
+		for _, a := range step.Actions {
+			_ = state.Do(a) // the file's reader has done them all once
+			note()
+		}
+	}
+	return links
+}
+
+func (b *bmv2) startRouter(ctx context.Context, id topology.NodeID) (err error) {
+	s, in, dir := &b.switches[id], b.network.Sites[id].Switch, filepath.Join(b.dir, fmt.Sprint("router-", id))
+	if b.Nodes[id].Kind == topology.FRR {
+		s.router, err = daemon.StartFRR(ctx, in, dir, b.files.FRR(id), b.output(id, nil))
+	} else {
+		s.router, err = daemon.StartBIRD(ctx, in, dir, b.files.BIRD(id, &s.routing), b.output(id, nil))
+	}
+	if err != nil {
+		return err
+	}
+	for _, p := range s.router.Processes() {
+		b.supervise(ctx, id, p, nil)
+	}
+	return nil
+}
+
+// supervise ends the fabric if a program ends before killed is set.
+func (b *bmv2) supervise(ctx context.Context, id topology.NodeID, p *namespace.Process, killed *atomic.Bool) {
+	b.tasks.Go(func() error {
+		select {
+		case <-ctx.Done():
+		case <-p.Ended():
+			if !cmp.Or(killed, new(atomic.Bool)).Load() {
+				return fmt.Errorf("%s: %w", b.Nodes[id].Name, p.Err())
+			}
+		}
+		return nil
+	})
+}
+
+func (b *bmv2) stop() {
+	_ = b.each(b.all(), func(id topology.NodeID) error {
+		s := &b.switches[id]
+		if s.agent.Load() != nil {
+			b.kill(id)
+		}
+		if s.target != nil {
+			s.target.Kill()
+		}
+		if s.router != nil {
+			s.router.Stop()
+		}
+		return nil
+	})
+	b.network.Close()
+}
+
+func (b *bmv2) recable(context.Context) error {
+	state := b.state.Load()
+	for i := range b.Links {
+		if err := b.network.SetLink(topology.LinkID(i), state.Up(topology.LinkID(i))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *bmv2) prepare(ctx context.Context, id topology.NodeID, routing *scenario.State) (err error) {
+	s, site, now := &b.switches[id], &b.network.Sites[id], routing.Nodes[id]
+	if err := site.SetHosts(b.files.Hosts(&b.state.Load().Nodes[id])); err != nil || b.hasAgent(id) {
+		return err
+	}
+	var dropped []netip.Prefix
+	for _, o := range now.Origins {
+		if o.Packets != topology.Forward {
+			dropped = append(dropped, o.Prefix)
+		}
+	}
+	if err := site.SetRoutes(dropped); err != nil {
+		return err
+	}
+	switch commands := b.files.FRRCommands(id, &s.routing, &now); {
+	case len(commands) == 0: // nothing has changed
+	case b.Nodes[id].Kind == topology.FRR:
+		_, err = s.router.Ask(ctx, commands...)
+	default:
+		err = s.router.Reload(ctx, b.files.BIRD(id, &now))
+	}
+	s.routing = now
+	b.stir()
+	return err
+}
+
+func (b *bmv2) places(id topology.NodeID) []string {
+	site := &b.network.Sites[id]
+	return []string{site.Switch.Path(), site.Hosts.Path()}
+}

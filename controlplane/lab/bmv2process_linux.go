@@ -1,0 +1,221 @@
+package lab
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"maps"
+	"net"
+	"os/exec"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/namespace"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Each switch has these on the loopback of its own namespace.
+const (
+	targetAddress = "127.0.0.1:9559"
+	apiAddress    = "127.0.0.1:9339"
+)
+
+const (
+	ipcFlag = "--notifications-addr"
+	// startTime bounds the wait for a program to listen.
+	startTime = time.Minute
+)
+
+// agentProcess is one run of "headgate agent".
+type agentProcess struct {
+	*namespace.Process
+	killed atomic.Bool
+	// reloads gets the outcome of each SIGHUP.
+	reloads chan error
+}
+
+func bmv2HasIPC() bool {
+	help, _ := exec.Command(bmv2Program, "--help").CombinedOutput() // a real start will say what is wrong
+	return bytes.Contains(help, []byte(ipcFlag))
+}
+
+func (b *bmv2) startTarget(ctx context.Context, id topology.NodeID) (err error) {
+	args := []string{bmv2Program, "--no-p4", "--device-id", "1", "--log-level", "off"}
+	if b.hasIPC { // by default all switches would share one, in /tmp
+		args = append(args, ipcFlag, fmt.Sprintf("ipc://%d.ipc", id))
+	}
+	for port := range fib.Port(len(b.Nodes[id].Links) + 1) {
+		args = append(args, "-i", fmt.Sprintf("%d@%s", port, topology.Wire(port)))
+	}
+	args = append(args, "--", "--grpc-server-addr", targetAddress, "--cpu-port", "510")
+	s := &b.switches[id]
+	if s.target, err = b.network.Sites[id].Switch.Start(namespace.Program{Args: args, Dir: b.dir, Sysfs: true}); err != nil {
+		return err
+	}
+	b.supervise(ctx, id, s.target, nil)
+	return b.awaitListener(ctx, id, targetAddress)
+}
+
+func (b *bmv2) awaitListener(ctx context.Context, id topology.NodeID, address string) error {
+	ctx, cancel := context.WithTimeout(ctx, startTime)
+	defer cancel()
+	for ; ctx.Err() == nil; pause(ctx, 4*pollInterval) {
+		if conn, err := b.network.Sites[id].Switch.Dial(ctx, address); err == nil {
+			return conn.Close()
+		}
+	}
+	return fmt.Errorf("waiting for a program to listen on %s: %w", address, ctx.Err())
+}
+
+func (b *bmv2) startAgent(ctx context.Context, id topology.NodeID) error {
+	if err := b.startTarget(ctx, id); err != nil {
+		return err
+	}
+	head := fmt.Sprintf(`listen: {bgp: "[::]:179", api: %q, http: off}
+target: {address: %q, pipeline: {p4info: %s, device-config: %s}}
+state-dir: state-%d
+`, apiAddress, targetAddress, p4infoFile, programFile, id)
+	if err := b.createFile(id, head); err != nil {
+		return err
+	}
+	listener, err := net.Listen("tcp", anyPort)
+	if err != nil {
+		return err
+	}
+	b.switches[id].relay = listener.Addr().String()
+	b.servers.Go(func() { relay(ctx, listener, b.network.Sites[id].Switch) })
+	return b.revive(ctx, id)
+}
+
+// relay brings an agent's API to this machine's loopback, until ctx ends.
+func relay(ctx context.Context, listener net.Listener, to *namespace.Namespace) {
+	var copying sync.WaitGroup
+	defer copying.Wait()
+	context.AfterFunc(ctx, func() { listener.Close() })
+	for {
+		outer, err := listener.Accept()
+		if err != nil {
+			return
+		}
+		inner, err := to.Dial(ctx, apiAddress)
+		if err != nil {
+			outer.Close()
+			continue
+		}
+		// The agent's end closes this one, and it ends before the lab does.
+		for _, way := range [][2]net.Conn{{outer, inner}, {inner, outer}} {
+			copying.Go(func() {
+				defer way[0].Close()
+				_, _ = io.Copy(way[0], way[1]) // either end may hang up as it likes
+			})
+		}
+	}
+}
+
+func (b *bmv2) revive(ctx context.Context, id topology.NodeID) (err error) {
+	a, level := &agentProcess{reloads: make(chan error, 1)}, "info"
+	if b.Logger != nil && b.Logger.Enabled(ctx, slog.LevelDebug) {
+		level = "debug"
+	}
+	a.Process, err = b.network.Sites[id].Switch.Start(namespace.Program{
+		Args: []string{b.Program, "agent", "--config", b.nodes[id].path, "--log-format", "json", "--log-level", level}, Output: b.output(id, a.reloads),
+	})
+	if err != nil {
+		return err
+	}
+	b.switches[id].agent.Store(a)
+	b.supervise(ctx, id, a.Process, &a.killed)
+	if err := b.awaitListener(ctx, id, apiAddress); err != nil {
+		return err
+	}
+	return b.nodes[id].connect(ctx, b.switches[id].relay)
+}
+
+func (b *bmv2) kill(id topology.NodeID) {
+	a := b.switches[id].agent.Load()
+	a.killed.Store(true)
+	a.Kill()
+}
+
+func (b *bmv2) reload(ctx context.Context, id topology.NodeID) error {
+	a := b.switches[id].agent.Load()
+	if err := a.Hangup(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, startTime)
+	defer cancel()
+	select {
+	case err := <-a.reloads:
+		return err
+	case <-ctx.Done():
+		return fmt.Errorf("waiting for the agent to reload: %w", ctx.Err())
+	}
+}
+
+// logLines hands what a program prints to the lab's logger, and picks out how a reload went.
+type logLines struct {
+	log     *slog.Logger
+	reloads chan<- error
+
+	mu      sync.Mutex
+	partial []byte
+}
+
+func (b *bmv2) output(id topology.NodeID, reloads chan<- error) io.Writer {
+	log := slog.New(slog.DiscardHandler)
+	if b.Logger != nil {
+		log = b.Logger.With("node", b.Nodes[id].Name)
+	}
+	return &logLines{log: log, reloads: reloads}
+}
+
+func (l *logLines) Write(text []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.partial = append(l.partial, text...)
+	for {
+		line, rest, whole := bytes.Cut(l.partial, []byte("\n"))
+		if !whole {
+			return len(text), nil
+		}
+		l.take(line)
+		l.partial = rest
+	}
+}
+
+func (l *logLines) take(line []byte) {
+	var record struct {
+		Level      slog.Level
+		Msg, Error string
+	}
+	var fields map[string]json.RawMessage
+	if json.Unmarshal(line, &record) != nil || json.Unmarshal(line, &fields) != nil {
+		l.log.Debug("output", "line", string(line))
+		return
+	}
+	var attrs []slog.Attr
+	for _, key := range slices.Sorted(maps.Keys(fields)) {
+		if value := string(fields[key]); key != slog.TimeKey && key != slog.LevelKey && key != slog.MessageKey {
+			_ = json.Unmarshal(fields[key], &value) // what is no string stays as it is
+			attrs = append(attrs, slog.String(key, value))
+		}
+	}
+	l.log.LogAttrs(context.Background(), record.Level, record.Msg, attrs...)
+	var outcome error
+	if record.Level == slog.LevelError {
+		outcome = fmt.Errorf("%s: %s", record.Msg, record.Error)
+	}
+	if strings.HasPrefix(record.Msg, "reload") {
+		select {
+		case l.reloads <- outcome:
+		default:
+		}
+	}
+}

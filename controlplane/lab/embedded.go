@@ -1,0 +1,217 @@
+package lab
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"slices"
+	"sync/atomic"
+
+	"github.com/headgate/headgate/controlplane/agent"
+	"github.com/headgate/headgate/controlplane/internal/patchpanel"
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/softswitch"
+)
+
+// embedded is a fabric in this process: embedded switches, and BGP over loopback.
+type embedded struct {
+	*fabric
+	switches []embeddedSwitch
+	// cables has the BGP connection of each link that is up.
+	cables []*patchpanel.Cable
+	// written is signalled after each write to a switch.
+	written chan struct{}
+}
+
+type embeddedSwitch struct {
+	target    *softswitch.Switch
+	agent     atomic.Pointer[agent.Agent]
+	stopAgent func()
+	panel     *patchpanel.Panel
+	// updates counts the writes to the switch.
+	updates atomic.Uint64
+	// groups is the most that the switch has held since it was last asked.
+	groups atomic.Int64
+}
+
+func newEmbedded(f *fabric) *embedded {
+	return &embedded{
+		fabric: f, switches: make([]embeddedSwitch, len(f.Nodes)), cables: make([]*patchpanel.Cable, len(f.Links)), written: make(chan struct{}, 1),
+	}
+}
+
+func (e *embedded) start(ctx context.Context) error {
+	return e.each(e.all(), func(id topology.NodeID) error { return e.startSwitch(ctx, id) })
+}
+
+func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err error) {
+	// The switch is as large as its P4Info says, so only the agent holds the budget.
+	s := &e.switches[id]
+	s.target, err = softswitch.New(softswitch.Config{AfterStep: func() {
+		if groups := int64(s.target.Usage().Groups); groups > s.groups.Load() {
+			s.groups.Store(groups)
+		}
+		s.updates.Add(1)
+		e.signal()
+	}})
+	if err != nil {
+		return err
+	}
+	listener, err := net.Listen("tcp", anyPort)
+	if err != nil {
+		return err
+	}
+	e.servers.Go(func() { _ = s.target.Serve(listener) }) // the agent reports a switch that has gone
+
+	head := fmt.Sprintf("listen: {api: %q, http: off}\ntarget: {address: %q}\n", anyPort, listener.Addr())
+	if e.restarts(id) {
+		head += fmt.Sprintf("state-dir: state-%d\n", id)
+	}
+	if err := e.createFile(id, head); err != nil {
+		return err
+	}
+	return e.revive(ctx, id)
+}
+
+// restarts spares the other agents from syncing their RPAs to disk.
+func (e *embedded) restarts(id topology.NodeID) bool {
+	return slices.ContainsFunc(e.Steps, func(s scenario.Step) bool {
+		return slices.ContainsFunc(s.Actions, func(a scenario.Action) bool { return a.Verb == scenario.Restart && slices.Contains(a.Nodes, id) })
+	})
+}
+
+func (e *embedded) signal() {
+	select {
+	case e.written <- struct{}{}:
+	default:
+	}
+}
+
+func (e *embedded) revive(ctx context.Context, id topology.NodeID) error {
+	s, n := &e.switches[id], &e.nodes[id]
+	s.panel = patchpanel.New()
+	options := agent.Options{BGPListener: s.panel}
+	if e.Logger != nil {
+		options.Logger = e.Logger.With("node", e.Nodes[id].Name)
+	}
+	config, err := agent.LoadConfig(n.path)
+	if err != nil {
+		return err
+	}
+	a, err := agent.New(config, options)
+	if err != nil {
+		return err
+	}
+	running, cancel := context.WithCancel(ctx)
+	ended := make(chan struct{})
+	s.agent.Store(a)
+	s.stopAgent = func() { cancel(); <-ended }
+	e.tasks.Go(func() error {
+		defer close(ended)
+		defer cancel()
+		return a.Run(running)
+	})
+	return n.connect(ctx, a.Addresses().API)
+}
+
+// kill can only stop the agent. That leaves the switch as it is too, and sends no NOTIFICATION.
+func (e *embedded) kill(id topology.NodeID) {
+	e.switches[id].stopAgent()
+	e.signal()
+}
+
+func (e *embedded) stop() {
+	for i := range e.switches {
+		if target := e.switches[i].target; target != nil {
+			target.Close()
+		}
+	}
+	for _, c := range e.cables {
+		if c != nil {
+			c.Unplug()
+		}
+	}
+}
+
+// recable gives each link that is up a connection, anew where its session has ended, and the others none.
+func (e *embedded) recable(ctx context.Context) (err error) {
+	state := e.state.Load()
+	for i, l := range e.Links {
+		up := state.Up(topology.LinkID(i))
+		if c := e.cables[i]; c != nil && (!up || c.Broken()) {
+			c.Unplug()
+			e.cables[i] = nil
+		}
+		if !up || e.cables[i] != nil {
+			continue
+		}
+		var jacks [2]patchpanel.Jack
+		for side, end := range l.Ends {
+			jitter := &patchpanel.Jitter{Longest: &e.jitter, Seed: e.Seed<<32 + uint64(2*i+side)}
+			jacks[side] = patchpanel.Jack{Panel: e.switches[end.Node].panel, Address: end.IPv4, Jitter: jitter}
+		}
+		if e.cables[i], err = patchpanel.Connect(ctx, jacks); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *embedded) prepare(context.Context, topology.NodeID, *scenario.State) error { return nil }
+
+func (e *embedded) reload(_ context.Context, id topology.NodeID) error {
+	return e.switches[id].agent.Load().Reload()
+}
+
+func (e *embedded) activity(context.Context) (total uint64, err error) {
+	for id := range e.switches {
+		if !e.switches[id].agent.Load().Summary().Settled {
+			return 0, fmt.Errorf("%s is still writing to its switch", e.Nodes[id].Name)
+		}
+	}
+	for id := range e.switches {
+		total += e.switches[id].updates.Load()
+	}
+	for i, c := range e.cables {
+		if c == nil {
+			continue
+		}
+		count, idle := c.Activity()
+		if total += count; !idle {
+			ends := e.Links[i].Ends
+			return 0, fmt.Errorf("%s and %s are still exchanging routes", e.Nodes[ends[0].Node].Name, e.Nodes[ends[1].Node].Name)
+		}
+	}
+	return total, nil
+}
+
+func (e *embedded) changed() <-chan struct{} { return e.written }
+
+func (e *embedded) groups(id topology.NodeID) groupCounts {
+	s := &e.switches[id]
+	summary := s.agent.Load().Summary()
+	return groupCounts{held: max(int(s.groups.Swap(0)), s.target.Usage().Groups), wanted: summary.WantedGroups, wantedPeak: summary.PeakWantedGroups}
+}
+
+func (e *embedded) launch([]*flow) {}
+
+// cross puts the packet through the switch, unless that has not been written to
+// since the packet last came the same way. A measurement is then quick enough to
+// catch short states.
+func (e *embedded) cross(fl *flow, i int, id topology.NodeID, in fib.Port, frame []byte) []softswitch.Frame {
+	s := &e.switches[id]
+	updates := s.updates.Load()
+	if i < len(fl.hops) && (fl.hops[i].node != id || fl.hops[i].in != in) {
+		fl.hops = fl.hops[:i]
+	}
+	if i == len(fl.hops) {
+		fl.hops = append(fl.hops, hop{id, updates, in, s.target.Inject(in, frame)})
+	} else if h := &fl.hops[i]; h.updates != updates {
+		h.updates, h.out = updates, s.target.Inject(in, frame)
+	}
+	return fl.hops[i].out
+}
+
+func (e *embedded) places(topology.NodeID) []string { return nil }
