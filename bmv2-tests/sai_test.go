@@ -3,6 +3,7 @@ package bmv2tests
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"maps"
 	"net/netip"
 	"os"
@@ -49,6 +50,27 @@ func TestSAIRecordingUnderFourGroups(t *testing.T) {
 				t.Error("the budget should bind, be kept, and leave nothing degraded at the end of the file")
 			}
 		})
+	}
+}
+
+func TestSAIReplayLeavesASwitchInUseAlone(t *testing.T) {
+	recording, err := saishim.ReadRecording(t.Context(), "../sai-shim/testdata/small.rec")
+	if err != nil {
+		t.Fatal(err)
+	}
+	target := testbed.Start(t, softswitch.Config{})
+	o := saishim.Options{Timeout: time.Minute}
+	o.Plane = dataplane.Config{Address: target.Address(), DeviceID: testbed.DeviceID, ElectionID: 9, Profile: fib.Profiles()[0]}
+	controller := testbed.Control(t, target.Address())
+	port := controller.Entry("port_macs", controller.Do("set_source_mac", testbed.N(7)), testbed.N(1))
+	controller.Insert(port)
+	if _, err := recording.Replay(t.Context(), o); !errors.Is(err, saishim.ErrTargetInUse) {
+		t.Fatalf("the replay gives %v", err)
+	}
+	// This fails unless the entry is still there, and its controller still the primary.
+	controller.Delete(port)
+	if _, err := recording.Replay(t.Context(), o); err != nil {
+		t.Errorf("an empty switch is refused: %v", err)
 	}
 }
 

@@ -17,10 +17,11 @@ type Change struct {
 }
 
 // Changes lists what a replay would ask of a switch with no limits, so that
-// budgets can be tried on it. Its only error is that ctx has ended.
+// budgets can be tried on it. A group that was made before the recording starts
+// has two made-up next hops. Its only error is that ctx has ended.
 func (r *Recording) Changes(ctx context.Context) ([]Change, []Warning, error) {
 	var j journal
-	played, err := playback.Play(ctx, r.file, playback.Options{Plane: &j, Clock: func(now time.Duration) { j.now = now }})
+	played, err := playback.Play(ctx, r.file, playback.Options{Plane: &j, FillGroups: true, Clock: func(now time.Duration) { j.now = now }})
 	return j.changes, warningsOf(played), err
 }
 

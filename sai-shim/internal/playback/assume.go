@@ -17,8 +17,7 @@ func (v *view) assume(t sai.Type, recorded sai.ID) sai.ID {
 	var id sai.ID
 	switch t {
 	case sai.TypeGroup:
-		v.warnAssumed(t, "it has only the members that are added later")
-		id = v.invent(sai.Key{Type: t}, sai.With(sai.GroupType, sai.ECMP))
+		id = v.inventGroup(recorded)
 	case sai.TypeInterface:
 		v.warnAssumed(t, "it is given a port of its own")
 		id = v.inventInterface(recorded)
@@ -43,6 +42,20 @@ func (v *view) invent(k sai.Key, attrs ...sai.Attribute) sai.ID {
 func (v *view) inventInterface(over sai.ID) sai.ID {
 	id := v.invent(sai.Key{Type: sai.TypeInterface}, sai.With(sai.InterfaceRouter, v.objects.Router()), sai.With(sai.InterfaceType, sai.Bundle))
 	v.lay(id, over)
+	return id
+}
+
+func (v *view) inventGroup(recorded sai.ID) sai.ID {
+	id := v.invent(sai.Key{Type: sai.TypeGroup}, sai.With(sai.GroupType, sai.ECMP))
+	if !v.FillGroups {
+		v.warnAssumed(sai.TypeGroup, "it has only the members that are added later")
+		return id
+	}
+	v.warnAssumed(sai.TypeGroup, "it is given two made-up members, so the members needed are understated")
+	// No recorded id counts as high as these bits, which still reach the MAC.
+	for _, mark := range []sai.ID{1 << 38, 1 << 39} {
+		v.invent(sai.Key{Type: sai.TypeMember}, sai.With(sai.MemberGroup, id), sai.With(sai.MemberNextHop, v.inventNextHop(recorded|mark)))
+	}
 	return id
 }
 

@@ -18,6 +18,9 @@ const burst = 10 * time.Millisecond
 type Options struct {
 	Plane  sai.Plane
 	Switch sai.Config
+	// FillGroups gives each assumed group two made-up members, the fewest that
+	// it can have had, so that it takes room in a budget.
+	FillGroups bool
 	// Clock, if set, is told the recorded time before the plane is told of a change.
 	Clock func(time.Duration)
 }

@@ -140,7 +140,7 @@ type addition struct {
 // returns once the entries that they add or remove are written. A switch may
 // hold less than it says, so only its answer shows that an entry has room.
 func (s *Switch) Run(calls []Call, mode Mode) {
-	var additions []addition
+	additions := make([]addition, 0, len(calls))
 	stopped := false
 	for i := range calls {
 		c := &calls[i]
