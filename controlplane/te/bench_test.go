@@ -74,6 +74,9 @@ func BenchmarkTables(b *testing.B) {
 		quota := tomahawk3Slice(b)
 		s := timeSolve(b, w, te.Options{Tables: quota})
 		newModel(w.Links, w.Demands).checkTables(b, s, *quota)
+		if s.Tables.MLU > 1.01*s.LowerBound {
+			b.Errorf("whole weights give %v, and the bound is %v", s.Tables.MLU, s.LowerBound)
+		}
 		b.ReportMetric(100*(s.Tables.MLU/s.LowerBound-1), "%over-bound")
 		b.ReportMetric(100*(s.Tables.PlainMLU/s.LowerBound-1), "%plain-over-bound")
 	})

@@ -71,6 +71,9 @@ func ReadTraffic(path string) (map[string]float64, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(rows) == 0 {
+		return nil, fmt.Errorf("%s:1: there are no switches below the header", path)
+	}
 	traffic := map[string]float64{}
 	for _, row := range rows {
 		name := row.Text("switch")

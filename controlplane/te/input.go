@@ -1,10 +1,15 @@
 package te
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
+	"strings"
+	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/headgate/headgate/internal/csvfile"
 )
@@ -69,6 +74,28 @@ func validateNames(names ...string) error {
 	return nil
 }
 
+// checkCells refuses what cannot be seen in a spreadsheet, and would make a second block of one.
+func checkCells(names ...string) error {
+	for _, name := range names {
+		if strings.ContainsFunc(name, unicode.IsControl) {
+			return fmt.Errorf("the name %q has a control character", name)
+		}
+	}
+	return nil
+}
+
+// spellings catches a slip that would make a second block of one: in case, in Unicode's form, or a full stop.
+type spellings map[string]string
+
+func (s spellings) add(name string) error {
+	key := strings.ToLower(norm.NFKC.String(strings.TrimSuffix(name, ".")))
+	if first, ok := s[key]; ok && first != name {
+		return fmt.Errorf("%+q is spelt %+q earlier; use one spelling, or names that differ more", name, first)
+	}
+	s[key] = name
+	return nil
+}
+
 // ReadLinks reads a CSV file with the columns a, b, links and gbps.
 func ReadLinks(path string) ([]Link, error) {
 	rows, err := csvfile.Read(path, "a", "b", "links", "gbps")
@@ -77,7 +104,7 @@ func ReadLinks(path string) ([]Link, error) {
 	} else if len(rows) == 0 {
 		return nil, fmt.Errorf("%s:1: there are no links below the header", path)
 	}
-	links := make([]Link, len(rows))
+	links, spelt := make([]Link, len(rows)), spellings{}
 	for i, row := range rows {
 		count, err := row.Number("links")
 		if err != nil {
@@ -89,7 +116,7 @@ func ReadLinks(path string) ([]Link, error) {
 		if links[i].Gbps, err = row.Number("gbps"); err != nil {
 			return nil, err
 		}
-		if err := links[i].validate(); err != nil {
+		if err := cmp.Or(links[i].validate(), checkCells(links[i].A, links[i].B), spelt.add(links[i].A), spelt.add(links[i].B)); err != nil {
 			return nil, row.Errorf("%v", err)
 		}
 	}
@@ -108,7 +135,7 @@ func ReadDemands(path string) ([]Demand, error) {
 		if demands[i].Gbps, err = row.Number("gbps"); err != nil {
 			return nil, err
 		}
-		if err := demands[i].validate(); err != nil {
+		if err := cmp.Or(demands[i].validate(), checkCells(demands[i].From, demands[i].To)); err != nil {
 			return nil, row.Errorf("%v", err)
 		}
 	}

@@ -99,10 +99,10 @@ func tomahawk3Slice(tb testing.TB) *te.Tables {
 	return new(te.SliceOf(chip, 4))
 }
 
-// BenchmarkTables has the other fabrics and demands.
+// BenchmarkTables holds the other fabrics and demands to the same.
 func TestWithinOnePercentOnAQuarterOfATomahawk3(t *testing.T) {
-	s := solve(t, generate(t, 64, te.Spikes, 256, 512), te.Options{Tables: tomahawk3Slice(t)})
-	if s.Tables.MLU > 1.01*s.LowerBound || s.Tables.PlainMLU < 1.01*s.LowerBound {
+	s := solve(t, generate(t, 64, te.Gravity, 256), te.Options{Tables: tomahawk3Slice(t)})
+	if s.Tables.MLU > 1.01*s.LowerBound || s.Tables.PlainMLU < 1.003*s.Tables.MLU {
 		t.Errorf("the bound is %v, whole weights give %v, and plain rounding %v", s.LowerBound, s.Tables.MLU, s.Tables.PlainMLU)
 	}
 }

@@ -115,14 +115,36 @@ func (r Row) Text(column string) string {
 // grouped could be a whole number with a mark between its thousands.
 var grouped = regexp.MustCompile(`^-?[1-9]\d{0,2}[.,]\d{3}$`)
 
-// Number reads a cell with a decimal point or comma. It refuses to guess at
-// 1,234, and at 1.234 in a file with semicolons, where the point may mark thousands.
+// thousands are the spellings in which a mark can only stand between thousands.
+var thousands = []struct {
+	number *regexp.Regexp
+	marks  string
+}{
+	{regexp.MustCompile(`^-?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})$`), ","},
+	{regexp.MustCompile(`^-?[1-9]\d{0,2}((\.\d{3})+,\d+|(\.\d{3}){2,})$`), "."},
+	{regexp.MustCompile(`^-?[1-9]\d{0,2}([ '’\x{a0}\x{202f}]\d{3})+([.,]\d+)?$`), " '’\u00a0\u202f"},
+}
+
+func ungrouped(text string) string {
+	for _, t := range thousands {
+		if t.number.MatchString(text) {
+			return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune(t.marks, r) }), "")
+		}
+	}
+	return text
+}
+
+// Number reads a cell with a decimal point or comma, and marks between thousands. It
+// refuses to guess at 1,234, and at 1.234 in a file with semicolons, where the point may mark thousands.
 func (r Row) Number(column string) (float64, error) {
 	text := r.Text(column)
+	n, err := strconv.ParseFloat(text, 64)
 	if grouped.MatchString(text) && (strings.Contains(text, ",") || r.separator == ';') {
 		return 0, r.Errorf("%s is %q, which could be a fraction or thousands; write thousands with no mark, and a fraction with a fourth decimal", column, text)
 	}
-	n, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	if err != nil {
+		n, err = strconv.ParseFloat(strings.Replace(ungrouped(text), ",", ".", 1), 64)
+	}
 	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) {
 		return 0, r.Errorf("%s is %q, which is not a plain number such as 1250.5", column, text)
 	}

@@ -18,6 +18,10 @@ func TestRead(t *testing.T) {
 		"name,rate\n\na,\"1,234\"":                                                     `f:3: rate is "1,234", which could be a fraction or thousands`,
 		"name;rate\na;1.234":                                                           "could be a fraction or thousands",
 		"name,rate\na":                                                                 `f:2: rate is "", which is not a plain number`,
+		"name,rate\na,\"1,250.5\"":                                                     "a=1250.5",
+		"name;rate\na;1.250,5":                                                         "a=1250.5",
+		"name;rate\na;1\u00a0250":                                                      "a=1250",
+		"name,rate\na,\"12,50.5\"":                                                     "not a plain number",
 		"name,rate\na,NaN":                                                             "not a plain number",
 		"a,1\n":                                                                        "f:1: there is no header with the columns name,rate",
 	} {
