@@ -29,7 +29,7 @@ func TestFabrics(t *testing.T) {
 	}
 	program := buildHeadgate(t)
 	for name, test := range map[string]func(labUser){
-		"LeafSpine": leafSpine, "OtherRouters": otherRouters, "Loop": loop, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
+		"LeafSpine": leafSpine, "OtherRouters": otherRouters, "Loop": loop, "Jitter": jitter, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -96,6 +96,27 @@ demands: [{from: [a, b], to: [198.51.100.1, 192.0.2.1]}]
 checks: [{check: no-loop}, {check: no-black-hole}, {check: peak-groups, groups: 0}]
 `), "no-loop")
 	if c := checks["no-loop"]; c.Worst < 0.499 || c.Worst > 0.501 || !strings.Contains(c.Detail, "a > b > a") {
+		u.Error(c.Detail)
+	}
+}
+
+// jitter has each prefix's new bandwidth arrive in its own time, on each of two sessions.
+func jitter(u labUser) {
+	checks := u.run(u.write(`
+topology:
+  nodes:
+    - {name: du, tier: 1, originate: []}
+    - {name: uu, tier: 2, originate: []}
+    - {name: eb, count: 2, tier: 3, asn: 64512, originate: [{prefix: 172.16.0.0/24, count: 20}]}
+  links: [{a: du, b: uu, count: 2}, {a: uu, b: eb-*, bandwidth: 100G}]
+budget: {quiet: 0}
+jitter: 500ms
+flows: 40
+demands: [{from: du, to: eb-1}]
+steps: [{drain: eb-1}, {restart: uu}]
+checks: [{check: no-black-hole}, {check: peak-groups, groups: 8, nodes: du}]
+`))
+	if c := checks["peak-groups"]; *c.PeakWantedGroups < 3 {
 		u.Error(c.Detail)
 	}
 }

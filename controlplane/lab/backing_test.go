@@ -11,6 +11,7 @@ import (
 func TestARestartedAgentKeepsItsRPAAndLosesNothing(t *testing.T) {
 	t.Parallel()
 	checks := run(t, diamond+`
+jitter: 100ms
 rpas:
   - name: one-way
     path-selection:

@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/daemon"
 	"github.com/headgate/headgate/controlplane/internal/linuxnet"
 	"github.com/headgate/headgate/controlplane/internal/namespace"
+	"github.com/headgate/headgate/controlplane/internal/patchpanel"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 )
@@ -35,6 +36,7 @@ type bmv2 struct {
 	ctx      context.Context
 	network  *linuxnet.Network
 	switches []bmv2Switch
+	relays   patchpanel.Relays
 	// hasIPC says that this build of bmv2 opens a socket for notifications.
 	hasIPC bool
 	always chan struct{}
@@ -89,9 +91,6 @@ func newBMv2(f *fabric) (_ backing, err error) {
 		if f.Program, err = os.Executable(); err != nil {
 			return nil, err
 		}
-	}
-	if f.Jitter > 0 {
-		fmt.Fprintln(f.Progress, "warning: jitter has no effect on bmv2, where the sessions keep their own time")
 	}
 	f.files.InBand = true
 	b := &bmv2{fabric: f, switches: make([]bmv2Switch, len(f.Nodes)), hasIPC: bmv2HasIPC(), always: make(chan struct{})}
@@ -187,6 +186,7 @@ func (b *bmv2) stop() {
 		}
 		return nil
 	})
+	b.servers.Wait() // they use the namespaces
 	b.network.Close()
 }
 

@@ -41,7 +41,7 @@ func (b *bmv2) activity(ctx context.Context) (uint64, error) {
 	if err != nil {
 		return 0, err
 	}
-	if len(b.agents()) < len(b.Nodes) && time.Since(*b.calmSince.Load()) < routerCalm {
+	if b.relays.Holding() || (len(b.agents()) < len(b.Nodes) && time.Since(*b.calmSince.Load()) < routerCalm) {
 		return 0, errors.New("routes are still changing")
 	}
 	return total.Load(), b.each(b.all(), func(id topology.NodeID) error {

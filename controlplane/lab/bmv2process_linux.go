@@ -78,10 +78,14 @@ func (b *bmv2) startAgent(ctx context.Context, id topology.NodeID) error {
 	if err := b.startTarget(ctx, id); err != nil {
 		return err
 	}
-	head := fmt.Sprintf(`listen: {bgp: "[::]:179", api: %q, http: off}
+	port, err := b.bgpPort(ctx, id)
+	if err != nil {
+		return err
+	}
+	head := fmt.Sprintf(`listen: {bgp: "[::]:%d", api: %q, http: off}
 target: {address: %q, pipeline: {p4info: %s, device-config: %s}}
 state-dir: state-%d
-`, apiAddress, targetAddress, p4infoFile, programFile, id)
+`, port, apiAddress, targetAddress, p4infoFile, programFile, id)
 	if err := b.createFile(id, head); err != nil {
 		return err
 	}
@@ -90,33 +94,41 @@ state-dir: state-%d
 		return err
 	}
 	b.switches[id].relay = listener.Addr().String()
-	b.servers.Go(func() { relay(ctx, listener, b.network.Sites[id].Switch) })
+	b.serve(ctx, listener, func(outer net.Conn) { relayAPI(ctx, outer, b.network.Sites[id].Switch) })
 	return b.revive(ctx, id)
 }
 
-// relay brings an agent's API to this machine's loopback, until ctx ends.
-func relay(ctx context.Context, listener net.Listener, to *namespace.Namespace) {
-	var copying sync.WaitGroup
-	defer copying.Wait()
+// serve takes connections until ctx ends. Each leads to an agent, and ends with it at the latest.
+func (b *bmv2) serve(ctx context.Context, listener net.Listener, handle func(net.Conn)) {
 	context.AfterFunc(ctx, func() { listener.Close() })
-	for {
-		outer, err := listener.Accept()
-		if err != nil {
-			return
-		}
-		inner, err := to.Dial(ctx, apiAddress)
-		if err != nil {
-			outer.Close()
-			continue
-		}
-		// The agent's end closes this one, and it ends before the lab does.
-		for _, way := range [][2]net.Conn{{outer, inner}, {inner, outer}} {
-			copying.Go(func() {
-				defer way[0].Close()
-				_, _ = io.Copy(way[0], way[1]) // either end may hang up as it likes
+	b.servers.Go(func() {
+		for {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			b.servers.Go(func() {
+				defer conn.Close()
+				handle(conn)
 			})
 		}
+	})
+}
+
+// relayAPI brings an agent's API to this machine's loopback. Either end may hang up as it likes.
+func relayAPI(ctx context.Context, outer net.Conn, to *namespace.Namespace) {
+	inner, err := to.Dial(ctx, apiAddress)
+	if err != nil {
+		return
 	}
+	var asking sync.WaitGroup
+	defer asking.Wait()
+	defer outer.Close()
+	asking.Go(func() {
+		defer inner.Close()
+		_, _ = io.Copy(inner, outer)
+	})
+	_, _ = io.Copy(outer, inner)
 }
 
 func (b *bmv2) revive(ctx context.Context, id topology.NodeID) (err error) {

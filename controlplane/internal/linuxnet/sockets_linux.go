@@ -16,6 +16,7 @@ import (
 
 const (
 	ethernetLen  = 14
+	bgpPort      = 179
 	socketBuffer = 1 << 20
 	// skfPacketType is where a socket filter finds whether a frame is arriving or leaving.
 	skfPacketType = 1<<32 - 0x1000 + 4
@@ -99,7 +100,10 @@ func (site *Site) send(to netip.Addr, frame []byte) (err error) {
 // Exchanging reports whether one of the switch's BGP connections holds bytes
 // that are not yet acknowledged, or not yet read.
 func (site *Site) Exchanging() (busy bool, err error) {
-	const bgpPort, established, empty = ":00B3", "01", "00000000:00000000"
+	const established, empty = "01", "00000000:00000000"
+	isBGP := func(address string) bool {
+		return strings.HasSuffix(address, fmt.Sprintf(":%04X", bgpPort)) || strings.HasSuffix(address, fmt.Sprintf(":%04X", InnerBGPPort))
+	}
 	err = site.Switch.Do(func() error {
 		for _, table := range []string{"tcp", "tcp6"} {
 			text, err := os.ReadFile("/proc/thread-self/net/" + table)
@@ -108,7 +112,7 @@ func (site *Site) Exchanging() (busy bool, err error) {
 			}
 			for line := range strings.Lines(string(text)) {
 				f := strings.Fields(line)
-				busy = busy || (len(f) > 4 && (strings.HasSuffix(f[1], bgpPort) || strings.HasSuffix(f[2], bgpPort)) && f[3] == established && f[4] != empty)
+				busy = busy || (len(f) > 4 && slices.ContainsFunc(f[1:3], isBGP) && f[3] == established && f[4] != empty)
 			}
 		}
 		return nil

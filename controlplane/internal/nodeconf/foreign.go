@@ -150,13 +150,13 @@ func (w *Writer) BIRD(id topology.NodeID, now *scenario.NodeState) string {
 		t.addf("protocol kernel { %s { export where source = RTS_BGP; }; merge paths on limit 255; }", family)
 		t.addf("protocol static own_%s {\n\t%[1]s;", family)
 		for _, o := range now.Origins {
-			var adds string
+			var adds strings.Builder
 			for _, c := range o.Communities {
 				key := map[bool]string{true: "bgp_community", false: "bgp_large_community"}[c.Kind() == pathattr.Standard]
-				adds += fmt.Sprintf(" %s.add((%s));", key, numbers(c, ","))
+				fmt.Fprintf(&adds, " %s.add((%s));", key, numbers(c, ","))
 			}
 			if familyOf(o) == family {
-				t.addf("\troute %s unreachable {%s };", o.Prefix, adds)
+				t.addf("\troute %s unreachable {%s };", o.Prefix, &adds)
 			}
 		}
 		t.addf("}")

@@ -103,7 +103,8 @@ func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario
 				neighbors.addf("address: %q, mac: %q", a, far.Node.MAC(far.Port))
 			}
 		} else {
-			options += ", connect-retry: 500ms"
+			// Jitter is added where an agent is called, so FRR and BIRD must be the callers.
+			options += fmt.Sprintf(", connect-retry: 500ms, passive: %t", w.Jitter > 0 && w.Nodes[far.Node].Kind != topology.Headgate)
 		}
 		ports.addf("id: %d, mac: %q, addresses: [%s], %s", own.Port, id.MAC(own.Port), addresses, cable)
 		if l.Bandwidth > 0 {

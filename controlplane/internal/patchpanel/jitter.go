@@ -35,7 +35,9 @@ type queue struct {
 
 	mu      sync.Mutex
 	updates map[netip.Prefix]*heldUpdate
-	timer   *time.Timer
+	// endOfRIB follows the last of them. Were it to overtake one, a restart would lose that route.
+	endOfRIB []byte
+	timer    *time.Timer
 }
 
 type heldUpdate struct {
@@ -85,7 +87,9 @@ func (q *queue) split(u *attr.Update, encoder *wire.Encoder) error {
 		}
 	}
 	for _, f := range u.EndOfRIB.List() {
-		if err := q.send(encoder.AppendEndOfRIB(nil, f)); err != nil {
+		if len(q.updates) > 0 {
+			q.endOfRIB = encoder.AppendEndOfRIB(q.endOfRIB, f)
+		} else if err := q.send(encoder.AppendEndOfRIB(nil, f)); err != nil {
 			return err
 		}
 	}
@@ -120,6 +124,9 @@ func (q *queue) tick() {
 			due = append(due, u.message...)
 			delete(q.updates, p)
 		}
+	}
+	if len(q.updates) == 0 {
+		due, q.endOfRIB = append(due, q.endOfRIB...), nil
 	}
 	// The speaker learns of a broken connection from its own reads.
 	if (len(due) == 0 || q.send(due) == nil) && len(q.updates) > 0 {
