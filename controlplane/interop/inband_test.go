@@ -15,6 +15,7 @@ import (
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
+	"github.com/vishvananda/netlink"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
@@ -220,10 +221,9 @@ peers: [{address: 10.0.1.2, asn: 65001, passive: true, hold-time: 3}]
 	if got := b.sessions(); got != "established/0" {
 		t.Errorf("the session is %s", got)
 	}
-	link := string(ip(t, "-s -json link show hg2"))
-	var passed int64
-	_, err := fmt.Sscanf(link[strings.Index(link, `"packets":`):], `"packets":%d`, &passed)
+	tap, err := netlink.LinkByName("hg2")
 	must(t, err)
+	passed := int64(tap.Attrs().Statistics.RxPackets)
 	// Of each round of the flood, the kernel may get the one segment for BGP.
 	if most := flooded.Load() + int64(2*50*(time.Since(began).Seconds()+2)); passed > most || passed < flooded.Load()/2 {
 		t.Errorf("%d packets reached the kernel in %d rounds; the meters allow %d", passed, flooded.Load(), most)

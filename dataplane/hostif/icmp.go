@@ -50,6 +50,9 @@ func (h *Host) complain(p packet, c complaint) {
 		return
 	}
 	source, _ := l.source(in, p.to.Is4())
+	if i := slices.IndexFunc(in.Addresses, func(own netip.Prefix) bool { return own.Contains(p.from) }); i >= 0 {
+		source = in.Addresses[i].Addr()
+	}
 	var answer []byte
 	if p.to.Is4() {
 		answer = serialize(

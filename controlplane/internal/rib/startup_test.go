@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"net/netip"
 	"slices"
 	"testing"
 
@@ -11,7 +12,7 @@ func TestARestartWaitsForNeighborsButNotForAPortThatIsDown(t *testing.T) {
 	for _, answers := range []bool{true, false} {
 		l := newLab(t, 1)
 		l.SetCutOff(l.AddPeer(peerConfig(2)), true)
-		sought := Neighbors{Connected: append(neighbors().Connected, prefix("10.0.1.0/24")), Learning: true}
+		sought := Neighbors{Connected: []netip.Prefix{prefix("10.0.1.0/24")}, Learning: true}
 		l.SetNeighbors(sought)
 		l.Start(l.now, true)
 		l.announce(1, dst)
@@ -24,7 +25,7 @@ func TestARestartWaitsForNeighborsButNotForAPortThatIsDown(t *testing.T) {
 			sought.Resolved = neighbors(1).Resolved
 			l.SetNeighbors(sought)
 			l.settle()
-		} else if l.Deadline() == l.now.Add(resolveTime) {
+		} else if l.Deadline().Equal(l.now.Add(resolveTime)) {
 			l.Advance(l.Deadline())
 		}
 		if !l.Converged() || (len(l.table) == 1) != answers {
