@@ -63,7 +63,7 @@ func (u labUser) needs(programs ...string) {
 
 func (u labUser) command(args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(u.Context(), u.program, args...)
-	cmd.Env, cmd.Stderr = append(os.Environ(), "TMPDIR="+u.tmp), u.Output()
+	cmd.Env, cmd.Stderr = append(os.Environ(), "TMPDIR="+u.tmp, "GORACE=halt_on_error=1"), u.Output()
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
 	return cmd
 }
