@@ -78,7 +78,7 @@ func TestTransitIsNearClpsLeast(t *testing.T) {
 			checkOptimal(t, s, clp(t, m.lp(0)), 0.001)
 			least := clp(t, m.lp(s.MLU))
 			t.Logf("%s on radix %v: %.2f%% of the traffic is in transit, and the least is %.2f%%", pattern, radixes, 100*s.Transit, 100*least)
-			if s.Transit > least+0.02 {
+			if s.Transit > least+0.005 {
 				t.Error("that is too much")
 			}
 		}

@@ -13,7 +13,7 @@ import (
 // Plane Availability and Traffic Engineering Efficiency in Data Centers".
 const (
 	publishedGain          = "Published (Chang et al.), for 64 blocks under gravity with spikes: 8 slices lower P99 by 13.5% and the maximum by 11.6%; 4 slices by 13.6% and 9.7%."
-	publishedFragmentation = "Published, for 96 blocks and 4 shards: 20% of the pairs lose more than 19%, which is P80 here."
+	publishedFragmentation = "Published, for 96 blocks: 20% of the pairs lose more than 19%, which is P80 here."
 )
 
 // String names the scheme and its number of partitions.

@@ -25,8 +25,11 @@ func (m *market) balance(p *Pair, tolerance float64) (moved bool) {
 				cheap, low = i, price
 			}
 		}
-		// A path is worth a move only below this price.
-		worth := min(high/(1+tolerance), high-m.negligible/p.Demand)
+		// A path is worth a move only below this price. No saving is too small for going direct.
+		worth := high / (1 + tolerance)
+		if p.Paths[cheap].Hop != p.To {
+			worth = min(worth, high-m.negligible/p.Demand)
+		}
 		if look {
 			// A new path must be clearly better than those in use, which keeps the paths few.
 			var hop int

@@ -39,9 +39,9 @@ func (s *schedule) adjust(turn int, gap, fall, explained float64) {
 	}
 }
 
-// toll shrinks with the gap, so that it never keeps that from closing, and further in a hard case.
+// toll shrinks with the gap, and further in a hard case, so that it cannot keep that from closing.
 func (s *schedule) toll(turn int, gap float64) float64 {
-	return min(1/s.sharpness, gap) * min(1, 20/float64(turn+1)+0.1)
+	return 2 * min(1/s.sharpness, gap) * min(1, 20/float64(turn+1)+0.1)
 }
 
 // negligible sends the work where the regret is: a pair that could save little waits for a later sweep.
