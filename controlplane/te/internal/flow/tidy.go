@@ -51,7 +51,7 @@ func (t *tidier) swap(stop func() bool) (changed int) {
 		owner[t.pairs[i].From*t.N+t.pairs[i].To] = &t.pairs[i]
 	}
 	t.sweep(0, stop, func(guest *Pair) {
-		for i := 0; i < len(guest.Paths); i++ {
+		for i := 0; i < len(guest.Paths); i++ { //nolint:intrange // a refill changes the number of paths
 			edges, n := t.edges(guest, guest.Paths[i].Hop)
 			for _, e := range edges[:n] {
 				if p := owner[e]; p != nil && p != guest && tried[e] < tries && p.inTransit() > worthwhile*p.Demand {
