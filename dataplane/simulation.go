@@ -36,10 +36,8 @@ func NewSimulation(profile fib.Profile, b fib.Budget) (*Simulation, error) {
 	if err := b.Validate(); err != nil {
 		return nil, err
 	}
-	if profile.Platform == fib.PINS {
-		// Only the count of updates would differ, by one for each neighbour.
-		profile.Platform = fib.V1Model
-	}
+	// The platform's own tables would change only the count of updates, by one for each neighbour on PINS.
+	profile.Platform = fib.V1Model
 	_, schema, err := builtIn().load(profile.Platform)
 	if err != nil {
 		return nil, err

@@ -16,6 +16,8 @@ var (
 	p4info string
 	//go:embed compiled/headgate.json
 	deviceConfig string
+	//go:embed compiled/tofino.p4info.bin
+	tofinoP4Info string
 )
 
 // P4Info returns the pipeline's P4Info as a binary protobuf.
@@ -23,6 +25,10 @@ func P4Info() []byte { return []byte(p4info) }
 
 // DeviceConfig returns the pipeline as bmv2 JSON.
 func DeviceConfig() []byte { return []byte(deviceConfig) }
+
+// TofinoP4Info returns the P4Info of the pipeline for Tofino, as a binary
+// protobuf. Its device config is not built in: "make p4-tofino" makes one.
+func TofinoP4Info() []byte { return []byte(tofinoP4Info) }
 
 // Cookie identifies this build of the pipeline: it is a hash of [P4Info] and [DeviceConfig].
 func Cookie() uint64 { return cookie() }

@@ -18,7 +18,7 @@ type ownTables struct {
 	routes                                 [4]routeTable
 	puntMeter                              uint32
 
-	via, labelVia                                       viaActions
+	via, classVia, labelVia                             viaActions
 	setNextHop, endLabel, admit, setSourceMAC, setTable object
 }
 
@@ -59,6 +59,13 @@ func findOwn(f *finder) *Schema {
 		setSourceMAC: f.action("set_source_mac", part{"mac", 48}),
 		setTable:     f.action("set_table", part{"table_id", 8}),
 		puntMeter:    f.Meters["punt_meter"].GetPreamble().GetId(),
+	}
+	// On Tofino an action has to count, so the classes have their own.
+	if t.classVia = t.via; f.Actions["class_to_group"] != nil {
+		t.classVia = viaActions{
+			budget.ViaNextHop: f.action("class_to_next_hop", part{"next_hop_id", idBits}),
+			budget.ViaGroup:   f.action("class_to_group", part{"group_id", idBits}),
+		}
 	}
 	t.labelVia[budget.ViaDrop] = t.via[budget.ViaDrop]
 	s := &Schema{Sizes: selectorSizes(f.Profiles["group_selector"]), counted: t.classes, packet: findPacketFields(f.Catalog)}
@@ -126,6 +133,8 @@ func (t *ownTables) tableEntry(op *budget.Op) *p4rt.TableEntry {
 	case op.Verb == budget.Delete:
 	case op.Object == budget.NextHop:
 		e.Action = direct(t.setNextHop.call(number(h.Port), macBytes(h.MAC), number(h.Label)))
+	case op.Object == budget.Class:
+		e.Action = direct(t.classVia.call(op.Via))
 	case op.Key.Use == fib.End:
 		e.Action = direct(t.endLabel.call())
 	case op.Key.Use != 0:

@@ -18,7 +18,7 @@ func (o own) read(ctx context.Context, c *Contents) error {
 	if err != nil {
 		return err
 	}
-	err = o.readTable(ctx, o.classes, func(e *p4rt.TableEntry) { c.Classes[o.classes.idOf(e)] = o.via.of(e.GetAction().GetAction()) })
+	err = o.readTable(ctx, o.classes, func(e *p4rt.TableEntry) { c.Classes[o.classes.idOf(e)] = o.classVia.of(e.GetAction().GetAction()) })
 	if err != nil {
 		return err
 	}
