@@ -131,6 +131,8 @@ func (w *world) punt(reason fib.PuntReason, frame []byte) []fib.Packet {
 
 func (w *world) takeSent() (sent []fib.Packet) {
 	synctest.Wait()
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	sent, w.sent = w.sent, nil
 	return sent
 }
@@ -252,6 +254,19 @@ func TestSilentNeighbors(t *testing.T) {
 		w.SetCarrier(1, false)
 		fail()
 		w.wantNeighbors("with its port down")
+	})
+}
+
+func TestANeighborOutlastsAFlushOfSeveralRounds(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.observe(entry{2, addr("10.0.2.2"), hostMAC, confirmed})
+		w.observe(entry{index: 2, address: addr("10.0.2.2")})
+		w.observe(entry{index: 2, address: addr("10.0.2.2")})
+		time.Sleep(tick)
+		w.wantNeighbors("after the flush", "10.0.2.2")
+		if len(w.calls) < 2 {
+			t.Errorf("nothing follows the last round: %q", w.calls)
+		}
 	})
 }
 

@@ -234,7 +234,9 @@ func (h *Host) tendNeighbors(now time.Time) {
 	l := h.layout.Load()
 	for _, n := range h.known {
 		switch {
-		case n.doubted.IsZero() || now.Sub(n.doubted) < grace:
+		case n.doubted.IsZero():
+		case now.Sub(n.doubted) < grace:
+			h.solicit(l, l.ports[n.Port], n.Address) // a flush may have taken the first solicitation too
 		case h.vouchedFor(n):
 			h.miss(l, l.ports[n.Port], n)
 		default:
