@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net"
@@ -49,7 +50,7 @@ func (e *embedded) start(ctx context.Context) error {
 func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err error) {
 	// The switch is as large as its P4Info says, so only the agent holds the budget.
 	s := &e.switches[id]
-	s.target, err = softswitch.New(softswitch.Config{AfterStep: func() {
+	s.target, err = softswitch.New(softswitch.Config{OnPacketOut: func(frame softswitch.Frame) { e.carry(id, frame) }, AfterStep: func() {
 		if groups := int64(s.target.Usage().Groups); groups > s.groups.Load() {
 			s.groups.Store(groups)
 		}
@@ -73,6 +74,18 @@ func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err err
 		return err
 	}
 	return e.revive(ctx, id)
+}
+
+// carry takes a frame that a switch has sent, such as a slice's probe, from cable to cable until none is left of it.
+func (e *embedded) carry(from topology.NodeID, frame softswitch.Frame) {
+	if frame.Port == topology.HostPort || !e.state.Load().Up(e.Nodes[from].Links[frame.Port-1]) {
+		return
+	}
+	l := &e.Links[e.Nodes[from].Links[frame.Port-1]]
+	far := l.Ends[1-l.Side(from)]
+	for _, out := range e.switches[far.Node].target.Inject(far.Port, frame.Data) {
+		e.carry(far.Node, out)
+	}
 }
 
 // restarts spares the other agents from syncing their RPAs to disk.
@@ -209,7 +222,12 @@ func (e *embedded) cross(fl *flow, i int, id topology.NodeID, in fib.Port, frame
 	if i == len(fl.hops) {
 		fl.hops = append(fl.hops, hop{id, updates, in, s.target.Inject(in, frame)})
 	} else if h := &fl.hops[i]; h.updates != updates {
-		h.updates, h.out = updates, s.target.Inject(in, frame)
+		out := s.target.Inject(in, frame)
+		// The packet may go the same way with another label.
+		if len(out) == 0 || len(h.out) == 0 || !bytes.Equal(out[0].Data, h.out[0].Data) {
+			fl.hops = fl.hops[:i+1]
+		}
+		h.updates, h.out = updates, out
 	}
 	return fl.hops[i].out
 }

@@ -36,9 +36,11 @@ type fabric struct {
 	flows   []flow
 	began   time.Time
 
-	nodes  []node
-	jitter atomic.Int64
-	state  atomic.Pointer[scenario.State]
+	// controllers is by slice. Only the goroutine that takes the steps uses it.
+	controllers map[string]controller
+	nodes       []node
+	jitter      atomic.Int64
+	state       atomic.Pointer[scenario.State]
 }
 
 // withFabric starts every switch, calls use, and leaves nothing behind.
@@ -72,7 +74,13 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 			err = fmt.Errorf("%w; the lab needs up to 20 for a switch and 2 for a link, so raise ulimit -n", err)
 		}
 	}()
+	if err := f.writeFabricFile(); err != nil {
+		return err
+	}
 	if err := f.backing.start(ctx); err != nil {
+		return err
+	}
+	if err := f.startSlices(ctx); err != nil {
 		return err
 	}
 	return use(ctx, f)
@@ -121,6 +129,9 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 	state := f.state.Load()
 	configure := func(ids []topology.NodeID, routing *scenario.State) error {
 		return f.each(ids, func(id topology.NodeID) error { return f.configure(ctx, id, routing) })
+	}
+	if a.Slice != "" {
+		return f.tellSlice(ctx, a)
 	}
 	switch a.Verb {
 	case scenario.ApplyRPA, scenario.RemoveRPA:

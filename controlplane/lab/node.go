@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
@@ -18,7 +19,7 @@ const anyPort = "127.0.0.1:0"
 type node struct {
 	// api is connected to address, which is on this machine's loopback.
 	api     atomic.Pointer[agentapi.Client]
-	address string
+	address atomic.Pointer[string]
 
 	// The agent's file is at path. It is head, which is the backing's, and then body.
 	path, head, body string
@@ -50,9 +51,12 @@ func (n *node) connect(ctx context.Context, address string) error {
 	if old := n.api.Swap(api); old != nil {
 		old.Close()
 	}
-	n.address = address
+	n.address.Store(&address)
 	return nil
 }
+
+// apiAddress is empty for a switch with no agent.
+func (n *node) apiAddress() string { return *cmp.Or(n.address.Load(), new(string)) }
 
 // configure rewrites the agent's file and has it reloaded, as an operator would.
 func (f *fabric) configure(ctx context.Context, id topology.NodeID, routing *scenario.State) error {

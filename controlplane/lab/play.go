@@ -18,6 +18,7 @@ type moment struct {
 	passing bool
 	// before is the state that the action in hand started from.
 	before *scenario.State
+	began  time.Time
 }
 
 // play brings the fabric up and takes it through the steps.
@@ -31,7 +32,7 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 	for _, id := range f.all() {
 		f.takeGroups(id) // those of the start do not count
 	}
-	start := f.observe(moment{before: f.state.Load()})
+	start := f.observe(moment{before: f.state.Load(), began: f.began})
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
@@ -44,7 +45,7 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 		step := &f.Steps[i]
 		for j, a := range step.Actions {
 			began, line := time.Now(), fmt.Sprintf("%2d. %s", i+1, a.Title)
-			m := moment{done: i, step: step, title: a.Title, passing: true, before: f.state.Load()}
+			m := moment{done: i, step: step, title: a.Title, passing: true, before: f.state.Load(), began: began}
 			if f.WithoutRPA && a.RPA != nil {
 				line += ": skipped"
 			} else if err := f.act(ctx, a, m, judge); err != nil {
@@ -124,6 +125,7 @@ func (f *fabric) newObservation(m moment) *scenario.Observation {
 // observe sends a packet of each flow. A switch sends only from when it has been added until it is removed.
 func (f *fabric) observe(m moment) *scenario.Observation {
 	o, state := f.newObservation(m), f.state.Load()
+	o.Began = time.Since(m.began)
 	var sent []*flow
 	for i := range f.flows {
 		if flow := &f.flows[i]; !state.Nodes[flow.from].Absent && !m.before.Nodes[flow.from].Absent {
@@ -135,6 +137,9 @@ func (f *fabric) observe(m moment) *scenario.Observation {
 	for _, flow := range sent {
 		f.follow(state, flow, &path)
 		o.Add(path, flow.weight)
+	}
+	if o.Ended = time.Since(m.began); !m.passing {
+		o.Planned = f.plannedLoads(state)
 	}
 	f.countGroups(o)
 	return o

@@ -45,6 +45,9 @@ func (f *fabric) busy(outer context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := f.slicesBusy(ctx); err != nil {
+		return err
+	}
 	if err := f.each(f.agents(), func(id topology.NodeID) error { return f.agentBusy(ctx, id) }); err != nil {
 		return err
 	}

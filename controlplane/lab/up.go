@@ -99,7 +99,7 @@ func (f *fabric) table() string {
 		for _, d := range n.RPAs {
 			notes = append(notes, "RPA "+d.Name)
 		}
-		row := []any{f.Nodes[id].Name, f.Nodes[id].ASN, cmp.Or(f.nodes[id].address, f.Nodes[id].Kind.String()), originates}
+		row := []any{f.Nodes[id].Name, f.Nodes[id].ASN, cmp.Or(f.nodes[id].apiAddress(), f.Nodes[id].Kind.String()), originates}
 		for _, place := range f.backing.places(topology.NodeID(id)) {
 			row = append(row, place)
 		}
@@ -112,7 +112,7 @@ func (f *fabric) table() string {
 func (f *fabric) tree() *gnmitree.Server {
 	nodes := func(yield func(string, nodeEntry) bool) {
 		for id, n := range f.Nodes {
-			if !yield(n.Name, nodeEntry{n.Name, f.nodes[id].address}) {
+			if !yield(n.Name, nodeEntry{n.Name, f.nodes[id].apiAddress()}) {
 				return
 			}
 		}

@@ -2,7 +2,6 @@ package agentconf
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -86,18 +85,10 @@ func (c *Config) checkSliceLinks() {
 	}
 }
 
-// CheckQuotas makes sure that a budget holds every slice's quota beside its own reserve.
+// CheckQuotas refuses a budget that is too small for the slices, if there are any.
 func (c *Config) CheckQuotas(b fib.Budget) error {
 	if c.Slicing == nil {
 		return nil
 	}
-	switch need := c.Slicing.Fabric.Reserved(); {
-	case b.GroupSize == 0:
-		return errors.New("a switch with slices needs a group-size, which their controllers plan for")
-	case b.Groups != 0 && b.Groups < need.Groups+1:
-		return fmt.Errorf("the slices' quotas and the reserve come to %d groups, and the budget has %d", need.Groups+1, b.Groups)
-	case b.Members != 0 && b.Members < need.Members+b.GroupSize:
-		return fmt.Errorf("the slices' quotas and the reserve come to %d members, and the budget has %d", need.Members+b.GroupSize, b.Members)
-	}
-	return nil
+	return c.Slicing.Fabric.CheckBudget(b)
 }

@@ -128,7 +128,7 @@ func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario
 	if w.InBand {
 		head = "host-interfaces: {}\n"
 	}
-	return head + fmt.Sprintf(`name: %q
+	return head + w.slicing(id) + fmt.Sprintf(`name: %q
 asn: %d
 router-id: %s
 drained: %t

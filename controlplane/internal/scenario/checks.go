@@ -2,7 +2,9 @@ package scenario
 
 import (
 	"cmp"
+	"maps"
 	"slices"
+	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/internal/problem"
@@ -20,6 +22,9 @@ const (
 	NoBlackHole Kind = "no-black-hole"
 	MaxShare    Kind = "max-share"
 	PeakGroups  Kind = "peak-groups"
+	MaxLoss     Kind = "max-loss"
+	Recovers    Kind = "recovers"
+	FollowsPlan Kind = "follows-plan"
 )
 
 // Check is something that must hold.
@@ -29,7 +34,7 @@ type Check struct {
 	// Nodes or Links are where it looks.
 	Nodes []topology.NodeID
 	Links []topology.LinkID
-	// Limit is a fraction of all traffic, or a number of groups.
+	// Limit is a fraction of all traffic, or a number of groups, seconds or standard deviations.
 	Limit float64
 	// After is how many steps must have settled before it holds.
 	After int
@@ -44,12 +49,16 @@ type checkSpec struct {
 	Links  *topology.LinkSelector `yaml:"links"`
 	Share  rpa.Percent            `yaml:"share"`
 	Groups *uint32                `yaml:"groups"`
+	Within time.Duration          `yaml:"within"`
 	After  string                 `yaml:"after"`
 	When   string                 `yaml:"when"`
 }
 
 // keysOf lists the keys that only some kinds have.
-var keysOf = map[Kind][]string{NoLoop: {}, NoBlackHole: {}, MaxShare: {"nodes", "links", "share"}, PeakGroups: {"nodes", "groups"}}
+var keysOf = map[Kind][]string{
+	NoLoop: {}, NoBlackHole: {}, MaxShare: {"nodes", "links", "share"}, PeakGroups: {"nodes", "groups"},
+	MaxLoss: {"share"}, Recovers: {"within"}, FollowsPlan: {},
+}
 
 func (r *reader) checks(specs []checkSpec, steps []stepSpec) {
 	var names []string
@@ -75,11 +84,14 @@ func (r *reader) check(at string, spec checkSpec) Check {
 	c := Check{Name: texttable.Plain(cmp.Or(spec.Name, string(spec.Kind))), Kind: spec.Kind, SettledOnly: spec.When == "settled"}
 	keys, known := keysOf[c.Kind]
 	if !known {
-		kinds := []string{string(NoLoop), string(NoBlackHole), string(MaxShare), string(PeakGroups)}
+		var kinds []string
+		for _, kind := range slices.Sorted(maps.Keys(keysOf)) {
+			kinds = append(kinds, string(kind))
+		}
 		f.Faultf(at+".check", "%q is unknown; %s", c.Kind, yamlfile.Suggest(string(c.Kind), kinds))
 		return c
 	}
-	for _, key := range []string{"nodes", "links", "share", "groups"} {
+	for _, key := range []string{"nodes", "links", "share", "groups", "within"} {
 		if f.Has(at+"."+key) && !slices.Contains(keys, key) {
 			f.Faultf(at+"."+key, "means nothing to %s", c.Kind)
 		}
@@ -111,6 +123,18 @@ func (r *reader) scope(at string, spec checkSpec, c *Check) {
 			c.Links = r.SelectLinks(f, at+".links", *spec.Links)
 		} else {
 			c.Nodes = r.Select(f, at+".nodes", spec.Nodes)
+		}
+	case MaxLoss:
+		if c.Limit = float64(spec.Share) / 100; c.Limit == 0 {
+			f.Faultf(at, "max-loss needs a share, such as 25%%")
+		}
+	case Recovers:
+		if c.Limit = spec.Within.Seconds(); c.Limit <= 0 || spec.Within >= time.Duration(r.Timeout) {
+			f.Faultf(at, "recovers needs a time, such as \"within: 1s\", that is below the timeout")
+		}
+	case FollowsPlan:
+		if c.Limit = sigmas; r.Slicing == nil {
+			f.Faultf(at, "follows-plan needs \"slicing\", whose controllers make the plan")
 		}
 	case PeakGroups:
 		if spec.Nodes == nil {

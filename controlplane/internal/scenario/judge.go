@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/internal/texttable"
@@ -45,12 +46,16 @@ type Observation struct {
 	Passing bool
 	// Groups and WantedGroups are each switch's most since the last observation.
 	Groups, WantedGroups []int
+	// Began and Ended are the times of the measurement, from the start of the action in hand.
+	Began, Ended time.Duration
+	// Planned is the traffic that the slices plan for each link, by the side that sends, or nil.
+	Planned [][2]float64
 
-	topology     *topology.Topology
-	total        float64
-	nodes        []float64
-	links        [][2]float64 // by the side that sends
-	looped, lost misses
+	topology        *topology.Topology
+	total, heaviest float64
+	nodes           []float64
+	links           [][2]float64 // by the side that sends
+	looped, lost    misses
 }
 
 type misses struct {
@@ -66,7 +71,7 @@ func NewObservation(t *topology.Topology) *Observation {
 
 // Add counts a packet that stands for some amount of traffic. It keeps none of the path's slices.
 func (o *Observation) Add(p Path, weight float64) {
-	o.total += weight
+	o.total, o.heaviest = o.total+weight, max(o.heaviest, weight)
 	for i, id := range p.Links {
 		o.links[id][o.topology.Links[id].Side(p.Nodes[i])] += weight
 	}
@@ -111,7 +116,7 @@ type Verdict struct {
 	Name   string `json:"name"`
 	Passed bool   `json:"passed"`
 	Detail string `json:"detail"`
-	// Worst is the most that was seen while it held: a fraction of the traffic, or a number of groups.
+	// Worst is the most that was seen while it held: a fraction of the traffic, or a number of groups, seconds or standard deviations.
 	Worst float64 `json:"worst"`
 	// PeakWantedGroups, for peak-groups, is the most that a switch would have taken with no budget.
 	PeakWantedGroups *int `json:"peak_wanted_groups,omitempty"`
@@ -128,6 +133,7 @@ type Judge struct {
 type record struct {
 	held, excused, wanted finding
 	measurements          int
+	lossy                 *Observation // the last measurement, if it lost packets
 }
 
 // finding is the worst so far. Its text is empty before the first.
@@ -156,10 +162,13 @@ func (j *Judge) Observe(o *Observation) {
 	j.Measurements += measured
 	for i := range j.scenario.Checks {
 		c, r := &j.scenario.Checks[i], &j.records[i]
-		if o.Done < c.After {
+		if !o.holds(c) {
 			continue
 		}
 		value, text := o.measure(c)
+		if c.Kind == Recovers {
+			value, text = r.recovery(o, time.Duration(j.scenario.Timeout))
+		}
 		if o.Passing && (c.SettledOnly || slices.Contains(o.Step.Excused, c.Name)) {
 			r.excused.worsen(o, value, text)
 		} else {
@@ -190,6 +199,10 @@ func (o *Observation) measure(c *Check) (value float64, text string) {
 		return o.describe(o.looped, "looped")
 	case c.Kind == NoBlackHole:
 		return o.describe(o.lost, "was lost")
+	case c.Kind == MaxLoss || c.Kind == Recovers:
+		return o.Lost(), texttable.Percent(o.Lost()) + " of the traffic did not arrive"
+	case c.Kind == FollowsPlan:
+		return o.deviation()
 	case c.Kind == PeakGroups:
 		id := highest(c.Nodes, o.Groups)
 		return float64(o.Groups[id]), t.Nodes[id].Name + " held " + texttable.Count(o.Groups[id], "group")
@@ -238,7 +251,9 @@ func (r *record) verdict(c *Check) Verdict {
 	case c.Kind == PeakGroups:
 		v.Detail += fmt.Sprintf(", and the limit is %g; %s", c.Limit, r.wanted.text)
 		v.PeakWantedGroups = new(int(r.wanted.value))
-	case c.Kind == MaxShare:
+	case c.Kind == Recovers || c.Kind == FollowsPlan:
+		v.Detail += fmt.Sprintf(", and the limit is %g", c.Limit)
+	case c.Kind == MaxShare || c.Kind == MaxLoss:
 		v.Detail += ", and the limit is " + texttable.Percent(c.Limit)
 	case v.Passed && c.Kind == NoLoop:
 		v.Detail = "no packet looped in " + texttable.Count(r.measurements, "measurement")

@@ -15,6 +15,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/slicespec"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/problem"
@@ -36,7 +37,9 @@ type Scenario struct {
 	Settings
 	Name string
 	// Budget is that of every switch.
-	Budget  fib.Budget
+	Budget fib.Budget
+	// Slicing is nil without slices. Its blocks are the switches, in order.
+	Slicing *slicespec.Fabric
 	Demands []Demand
 	Steps   []Step
 	Checks  []Check
@@ -68,6 +71,7 @@ type file struct {
 	Description string         `yaml:"description"`
 	Topology    topology.Spec  `yaml:"topology,required"`
 	Budget      budgetSpec     `yaml:"budget"`
+	Slicing     *slicingSpec   `yaml:"slicing"`
 	Settings    Settings       `yaml:",inline"`
 	RPAs        []rpa.Document `yaml:"rpas"`
 	Demands     []demandSpec   `yaml:"demands"`
@@ -151,6 +155,7 @@ func Parse(path string, data []byte) (s *Scenario, err error) {
 	}
 	r := reader{s, f, map[string]*rpa.Document{}}
 	r.settings(spec.Budget)
+	r.slicing(spec.Slicing)
 	r.documents(spec.RPAs)
 	r.steps(spec.Steps)
 	for i, d := range spec.Demands {

@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -15,6 +16,7 @@ type State struct {
 	topology *topology.Topology
 	// Nodes is indexed by [topology.NodeID].
 	Nodes  []NodeState
+	Slices map[string]SliceState
 	failed []bool
 }
 
@@ -27,7 +29,7 @@ type NodeState struct {
 
 // NewState returns the state before the first step.
 func NewState(t *topology.Topology) *State {
-	s := &State{topology: t, failed: make([]bool, len(t.Links))}
+	s := &State{topology: t, Slices: map[string]SliceState{}, failed: make([]bool, len(t.Links))}
 	for _, n := range t.Nodes {
 		s.Nodes = append(s.Nodes, NodeState{Absent: n.Absent, Origins: n.Origins})
 	}
@@ -36,7 +38,7 @@ func NewState(t *topology.Topology) *State {
 
 // Clone returns a state that later actions leave alone.
 func (s *State) Clone() *State {
-	return &State{s.topology, slices.Clone(s.Nodes), slices.Clone(s.failed)}
+	return &State{s.topology, slices.Clone(s.Nodes), maps.Clone(s.Slices), slices.Clone(s.failed)}
 }
 
 // Up reports whether a link has not failed, and has a switch at both ends.
@@ -47,6 +49,13 @@ func (s *State) Up(id topology.LinkID) bool {
 
 // Do takes an action. One that would change nothing is an error, as it is most likely a slip.
 func (s *State) Do(a Action) error {
+	if a.Slice != "" {
+		slice := s.Slices[a.Slice]
+		if err := slice.do(a.Verb); err != nil {
+			return fmt.Errorf("at this step the slice %s %w", a.Slice, err)
+		}
+		s.Slices[a.Slice] = slice
+	}
 	for _, id := range a.Links {
 		if err := flip(&s.failed[id], a.Verb == Fail, "has failed already", "has not failed"); err != nil {
 			return fmt.Errorf("at this step the link %s %w", linkName(s.topology, id, 0), err)

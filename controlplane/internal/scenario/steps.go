@@ -49,6 +49,7 @@ type Action struct {
 	Links   []topology.LinkID
 	RPA     *rpa.Document
 	Origins []topology.Origin
+	Slice   string
 }
 
 type stepSpec struct {
@@ -64,6 +65,11 @@ type stepSpec struct {
 	RemoveRPA *rpaSpec               `yaml:"remove-rpa"`
 	Originate *originSpec            `yaml:"originate"`
 	Withdraw  *originSpec            `yaml:"withdraw"`
+	Misroute  string                 `yaml:"misroute"`
+	StopSlice string                 `yaml:"stop-slice"`
+	Mend      string                 `yaml:"mend"`
+	Evict     string                 `yaml:"evict"`
+	Readmit   string                 `yaml:"readmit"`
 	OneByOne  bool                   `yaml:"one-by-one"`
 	Excuse    []string               `yaml:"excuse"`
 }
@@ -86,7 +92,7 @@ func (r *reader) steps(specs []stepSpec) {
 		action, words := r.action(at, spec)
 		step := Step{Name: texttable.Plain(cmp.Or(spec.Name, words)), Excused: spec.Excuse}
 		action.Title = step.Name
-		if step.Actions = []Action{action}; spec.OneByOne {
+		if step.Actions = []Action{action}; spec.OneByOne && action.Slice == "" {
 			step.Actions = r.split(action)
 		}
 		if r.Steps = append(r.Steps, step); r.file.Err() != nil {
@@ -129,10 +135,15 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 			a.Nodes, a.Origins = r.Select(r.file, at+".nodes", s.Nodes), s.Origin.Expand(r.file, at)
 		}
 	}
+	for verb, name := range map[Verb]string{Misroute: spec.Misroute, StopSlice: spec.StopSlice, Mend: spec.Mend, Evict: spec.Evict, Readmit: spec.Readmit} {
+		if name != "" {
+			a.Slice = r.sliceNamed(begin(verb, name), name)
+		}
+	}
 	if slices.Sort(verbs); len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
-		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate and withdraw")
+		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate and withdraw, or a slice's misroute, stop-slice, mend, evict and readmit")
 	}
 	return a, words
 }

@@ -5,6 +5,8 @@ package slicespec
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -231,4 +233,17 @@ func (f *Fabric) Reserved() (sum Quota) {
 		sum = Quota{sum.Groups + s.Quota.Groups, sum.Members + s.Quota.Members, sum.Labels + s.Quota.Labels}
 	}
 	return sum
+}
+
+// CheckBudget makes sure that a budget holds every slice's quota beside its own reserve.
+func (f *Fabric) CheckBudget(b fib.Budget) error {
+	switch need := f.Reserved(); {
+	case b.GroupSize == 0:
+		return errors.New("a switch with slices needs a group-size, which their controllers plan for")
+	case b.Groups != 0 && b.Groups < need.Groups+1:
+		return fmt.Errorf("the slices' quotas and the reserve come to %d groups, and the budget has %d", need.Groups+1, b.Groups)
+	case b.Members != 0 && b.Members < need.Members+b.GroupSize:
+		return fmt.Errorf("the slices' quotas and the reserve come to %d members, and the budget has %d", need.Members+b.GroupSize, b.Members)
+	}
+	return nil
 }

@@ -1,0 +1,212 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/nodeconf"
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/slicectl"
+	"github.com/headgate/headgate/controlplane/internal/slicespec"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/te"
+	"github.com/headgate/headgate/internal/gnmitree"
+)
+
+// A controller is a slice's, or a faulty one in its place.
+type controller struct {
+	*slicectl.Controller
+	stop func()
+}
+
+// writeFabricFile gives the agents' addresses too, once they have any, for the slice commands.
+func (f *fabric) writeFabricFile() error {
+	if f.Slicing == nil {
+		return nil
+	}
+	path := filepath.Join(f.dir, nodeconf.FabricFile)
+	return os.WriteFile(path, []byte(f.files.Fabric(func(id topology.NodeID) string { return f.nodes[id].apiAddress() })), 0o600)
+}
+
+func (f *fabric) startSlices(ctx context.Context) error {
+	if f.Slicing == nil {
+		return nil
+	}
+	f.controllers = map[string]controller{}
+	for _, name := range f.Slicing.SliceNames() {
+		f.startController(ctx, name)
+	}
+	return f.writeFabricFile()
+}
+
+func (f *fabric) spawn(ctx context.Context, run func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	ended := make(chan struct{})
+	f.tasks.Go(func() error {
+		defer close(ended)
+		run(ctx)
+		return nil
+	})
+	return func() {
+		cancel()
+		<-ended
+	}
+}
+
+func (f *fabric) startController(ctx context.Context, name string) {
+	log := slog.New(slog.DiscardHandler)
+	if f.Logger != nil {
+		log = f.Logger.With("slice", name)
+	}
+	c := slicectl.New(slicectl.Config{
+		Fabric: f.Slicing, Slice: f.Slicing.Slice(name), Logger: log,
+		Demands: func() ([]te.Demand, error) { return f.blockDemands(), nil },
+		Dial: func(ctx context.Context, b slicespec.Block) (*agentapi.Client, error) {
+			return agentapi.Dial(ctx, f.nodes[b.Number-1].apiAddress(), nil)
+		},
+	})
+	f.controllers[name] = controller{c, f.spawn(ctx, c.Run)}
+}
+
+// blockDemands leaves out traffic to an address that is behind no block, which BGP carries.
+func (f *fabric) blockDemands() (demands []te.Demand) {
+	for _, d := range f.Demands {
+		for _, to := range d.To {
+			for _, b := range f.Slicing.Blocks {
+				if !slices.ContainsFunc(b.Prefixes, func(p netip.Prefix) bool { return p.Contains(to) }) {
+					continue
+				}
+				for _, from := range d.From {
+					demands = append(demands, te.Demand{From: f.Nodes[from].Name, To: b.Name, Gbps: d.Rate.Bits() / 1e9 / float64(len(d.From)*len(d.To))})
+				}
+			}
+		}
+	}
+	return demands
+}
+
+func (f *fabric) tellSlice(ctx context.Context, a scenario.Action) error {
+	if a.Verb == scenario.Evict || a.Verb == scenario.Readmit {
+		at := gnmitree.At(slicespec.StatusPath).Keyed("name", a.Slice).Child(slicespec.EvictedMember)
+		return f.each(f.all(), func(id topology.NodeID) error {
+			return gnmitree.Update(ctx, f.nodes[id].api.Load(), at, a.Verb == scenario.Evict)
+		})
+	}
+	f.controllers[a.Slice].stop()
+	switch f.controllers[a.Slice] = (controller{stop: func() {}}); a.Verb {
+	case scenario.Mend:
+		f.startController(ctx, a.Slice)
+	case scenario.Misroute:
+		f.controllers[a.Slice] = controller{stop: f.spawn(ctx, func(ctx context.Context) { f.beat(ctx, a.Slice) })}
+		return f.each(f.all(), func(id topology.NodeID) error { return misroute(ctx, f.nodes[id].api.Load(), a.Slice) })
+	default:
+	}
+	return nil
+}
+
+// misroute does a slice the worst harm that an agent lets it do to itself: each
+// label sets out along another's ports, and no switch passes one on.
+func misroute(ctx context.Context, api *agentapi.Client, name string) error {
+	at := gnmitree.At(slicespec.ProgramPath).Keyed("name", name)
+	p, err := gnmitree.One[slicespec.Program](ctx, api, at)
+	if err != nil {
+		return err
+	}
+	starts := slices.DeleteFunc(slices.Clone(p.Labels), func(e slicespec.Entry) bool { return len(e.Start) == 0 })
+	wrong := slices.DeleteFunc(p.Labels, func(e slicespec.Entry) bool { return !e.End })
+	for i, e := range starts {
+		wrong = append(wrong, slicespec.Entry{Label: e.Label, Start: starts[(i+1)%len(starts)].Start})
+	}
+	return gnmitree.Update(ctx, api, at, slicespec.NewProgram(wrong))
+}
+
+// beat keeps up the heartbeats of a controller that has gone wrong.
+func (f *fabric) beat(ctx context.Context, name string) {
+	at := gnmitree.At(slicespec.StatusPath).Keyed("name", name).Child(slicespec.HeartbeatMember)
+	for ; ctx.Err() == nil; pause(ctx, f.Slicing.HeartbeatTimeout/4) {
+		for i := range f.nodes {
+			_ = gnmitree.Update(ctx, f.nodes[i].api.Load(), at, true) // an agent may be restarting
+		}
+	}
+}
+
+// slicesBusy waits for each sound controller's plan, and for the switches to have noticed each fault that they can.
+func (f *fabric) slicesBusy(ctx context.Context) error {
+	if f.Slicing == nil {
+		return nil
+	}
+	state := f.state.Load()
+	for name, c := range f.controllers {
+		if c.Controller == nil {
+			continue
+		}
+		if s := c.State(); s.Problem != "" {
+			return fmt.Errorf("the slice %s has no plan: %s", name, s.Problem)
+		} else if !s.InStep || f.planned(s.Plan, state) == nil {
+			return fmt.Errorf("the slice %s is still installing its plan", name)
+		}
+	}
+	return f.each(f.all(), func(id topology.NodeID) error {
+		all, err := gnmitree.All[slicespec.Status](ctx, f.nodes[id].api.Load(), gnmitree.At(slicespec.StatusPath))
+		for _, s := range all {
+			is := state.Slices[s.Name]
+			noticed := is.Evicted || is.Fault == scenario.StopSlice || is.Fault == scenario.Misroute && f.Slicing.ProbeInterval > 0
+			if s.Health != slicespec.NoProgram && noticed == (s.Health == slicespec.Healthy) {
+				err = errors.Join(err, fmt.Errorf("it finds the slice %s %s", s.Name, s.Health))
+			}
+		}
+		return err
+	})
+}
+
+// planned is a plan's load on each link, by the side that sends. It is nil for a plan of other links than are up.
+func (f *fabric) planned(plan *te.Weights, state *scenario.State) [][2]float64 {
+	if plan == nil {
+		return nil
+	}
+	byPair, unseen := map[[2]string]te.LinkLoad{}, 0
+	for _, l := range plan.Links {
+		byPair[[2]string{l.From, l.To}], unseen = l, unseen+l.Links
+	}
+	loads := make([][2]float64, len(f.Links))
+	for id, l := range f.Links {
+		for side := 0; side < 2 && state.Up(topology.LinkID(id)); side++ {
+			pair, ok := byPair[[2]string{f.Nodes[l.Ends[side].Node].Name, f.Nodes[l.Ends[1-side].Node].Name}]
+			if !ok {
+				return nil
+			}
+			loads[id][side], unseen = pair.Gbps*1e9/float64(pair.Links), unseen-1
+		}
+	}
+	if unseen != 0 {
+		return nil
+	}
+	return loads
+}
+
+// plannedLoads is the mean of the sound slices' plans, by their weights, or nil where there is none.
+func (f *fabric) plannedLoads(state *scenario.State) (mean [][2]float64) {
+	var sum float64
+	for name, c := range f.controllers {
+		if c.Controller == nil || state.Slices[name].Evicted {
+			continue
+		}
+		loads, weight := f.planned(c.State().Plan, state), float64(f.Slicing.Slice(name).Weight)
+		if sum += weight; mean == nil {
+			mean = loads
+		}
+		for id := range loads {
+			for side := range 2 {
+				mean[id][side] += (loads[id][side] - mean[id][side]) * weight / sum
+			}
+		}
+	}
+	return mean
+}

@@ -1,0 +1,84 @@
+package lab
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// slicesExample is the shipped scenario with other steps. Its limit on the time
+// to recover is lifted, since a busy machine must not fail a test.
+func slicesExample(tb testing.TB, probeInterval string, steps ...string) string {
+	data, err := os.ReadFile("../../examples/scenarios/virtual-slices.yaml")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	text := string(data)
+	if steps != nil {
+		text = text[:strings.Index(text, "steps:\n")] + "steps: [" + strings.Join(steps, ", ") + "]\n" + text[strings.Index(text, "checks:\n"):]
+	}
+	return strings.NewReplacer("probe-interval: 100ms", "probe-interval: "+probeInterval, "within: 1s", "within: 50s", "flows: 4000", "flows: 2000", "share: 28%", "share: 30%").Replace(text)
+}
+
+func TestProbesFindASliceThatMisroutes(t *testing.T) {
+	t.Parallel()
+	// While a slice is out for a slow heartbeat, the others have more than their quarter.
+	text := strings.Replace(slicesExample(t, "300ms", "misroute: red", "mend: red", "restart: block-2"), "heartbeat-timeout: 2s", "heartbeat-timeout: 10s", 1)
+	checks := run(t, text, Options{})
+	expect(t, checks["contained"], 0.23, 0.07, `during "misroute red"`)
+	expect(t, checks["follows-plan"], 2, 2)
+}
+
+func TestWithoutProbesASliceSuffersUntilItIsEvicted(t *testing.T) {
+	t.Parallel()
+	text := slicesExample(t, "0s", "misroute: red", "evict: red", "stop-slice: green", "{fail: {a: block-1, b: block-2}, excuse: [contained]}")
+	text += "  - {name: healed, check: no-black-hole, after: evict red, when: settled}\n  - {name: back, check: follows-plan, after: evict red}\n"
+	checks := run(t, text, Options{}, "follows-plan", "recovers")
+	expect(t, checks["contained"], 0.23, 0.07, `after "misroute red"`)
+	expect(t, checks["recovers"], 60, 0, `still lost after "misroute red"`)
+}
+
+func TestFaultsInSlicing(t *testing.T) {
+	for _, c := range [][3]string{
+		{"evict: red", "evict: rde", `there is no slice "rde"; did you mean "red"?`},
+		{"misroute: red", "mend: red", "the slice red has no fault"},
+		{"budget: {", "budget: {groups: 8, ", "come to 33 groups"},
+		{", within: 50s", "", "recovers needs a time"},
+	} {
+		path := t.TempDir() + "/s.yaml"
+		if err := os.WriteFile(path, []byte(strings.Replace(slicesExample(t, "1s"), c[0], c[1], 1)), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Load(path); err == nil || !strings.Contains(err.Error(), c[2]) {
+			t.Errorf("with %q: %v, want %q", c[1], err, c[2])
+		}
+	}
+}
+
+// The time is from the operator's word, or from the fault where probes must
+// find it, to the first measurement that loses nothing.
+func BenchmarkRecovery(b *testing.B) {
+	for name, text := range map[string]string{
+		"evicted": strings.Replace(slicesExample(b, "0s", "misroute: red", "evict: red"), "check: recovers,", "check: recovers, after: misroute red,", 1),
+		"probed":  slicesExample(b, "200ms", "misroute: red"),
+	} {
+		b.Run(name, func(b *testing.B) {
+			var worst float64
+			for b.Loop() {
+				r, err := load(b, text).Run(b.Context(), Options{})
+				if err != nil {
+					b.Fatal(err)
+				}
+				var least, most float64
+				detail := r.Checks[slices.IndexFunc(r.Checks, func(c Check) bool { return c.Name == "recovers" })].Detail
+				if _, err := fmt.Sscanf(detail, "the loss ended between %f and %f s", &least, &most); err != nil {
+					b.Fatal(detail)
+				}
+				worst = max(worst, most)
+			}
+			b.ReportMetric(worst*1000, "worst-ms")
+		})
+	}
+}
