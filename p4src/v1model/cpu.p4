@@ -15,6 +15,8 @@ control PacketOut(inout headers_t hdr, inout metadata_t meta) {
 
 // Each reason has a meter of its own, so that a flood of one kind cannot starve BGP.
 meter(PUNT_REASONS, MeterType.packets) punt_meter;
+// What claims to be BGP passes its port's meter first, so that a flood of it starves no other port's.
+meter(PORTS, MeterType.packets) bgp_port_meter;
 
 const bit<2> METER_RED = 2;
 
@@ -35,8 +37,13 @@ control Punt(in headers_t hdr, inout metadata_t meta) {
                 meta.punt_reason = PuntReason.LOCAL;
             }
 
-            bit<2> colour;
-            punt_meter.execute_meter((bit<32>)(bit<8>)meta.punt_reason, colour);
+            bit<2> colour = 0;
+            if (meta.punt_reason == PuntReason.BGP) {
+                bgp_port_meter.execute_meter((bit<32>)meta.ingress_port, colour);
+            }
+            if (colour != METER_RED) {
+                punt_meter.execute_meter((bit<32>)(bit<8>)meta.punt_reason, colour);
+            }
             if (colour == METER_RED) {
                 drop_for(meta.verdict, DropReason.METERED);
             } else {
