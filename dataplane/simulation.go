@@ -42,10 +42,8 @@ func NewSimulation(profile fib.Profile, b fib.Budget) (*Simulation, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Simulation{core: budget.New(budget.Config{Profile: profile, Budget: b})}
+	s := &Simulation{core: emptyCore(profile, b)}
 	s.rec = reconcile.New(schema, &s.sink, profile)
-	s.core.Release(0)
-	s.core.Adopt(0, budget.NewSnapshot())
 	return s, nil
 }
 
@@ -99,11 +97,7 @@ func (s *Simulation) step(limit time.Duration) bool {
 		s.measuredAt = s.now
 		s.core.Measure(s.now, s.core.ClassBytes(s.flows), time.Second)
 	}
-	if job := s.core.Plan(s.now); job != nil {
-		job.Run(nil)
-		s.core.Planned(s.now, job)
-	}
-	s.batch, s.sink.busyUntil = s.core.Next(s.now), s.now
+	s.batch, s.sink.busyUntil = nextBatch(s.core, s.now), s.now
 	// The sink returns no error.
 	_ = s.rec.Execute(context.Background(), s.batch, s.core.MaxMembers())
 	return true

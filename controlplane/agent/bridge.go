@@ -12,6 +12,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/fibroute"
 	"github.com/headgate/headgate/controlplane/internal/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -61,7 +62,7 @@ func (b *bridge) apply(changes []rib.Change) {
 		var paths []fib.Path
 		if len(c.Hops) > 0 {
 			if paths = converted[&c.Hops[0]]; paths == nil {
-				paths = w.paths(c.Hops)
+				paths = fibroute.Paths(c.Hops, w.nextHops)
 				converted[&c.Hops[0]] = paths
 				for _, h := range c.Hops {
 					b.used[h.Address] = true

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gaissmai/bart"
 
+	"github.com/headgate/headgate/controlplane/internal/fibroute"
 	"github.com/headgate/headgate/controlplane/internal/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -88,25 +89,10 @@ func (w *wiring) remaps(old *wiring, used map[netip.Addr]bool) bool {
 	return !w.protected.Equal(old.protected)
 }
 
-func (w *wiring) paths(hops []rib.Hop) []fib.Path {
-	paths := make([]fib.Path, 0, len(hops))
-	for _, h := range hops {
-		if hop, ok := w.nextHops[h.Address]; ok {
-			paths = append(paths, fib.Path{NextHop: hop, Weight: h.Weight})
-		}
-	}
-	return paths
-}
-
 // route turns what BGP wants into the data plane's terms.
 func (w *wiring) route(c rib.Change, paths []fib.Path) fib.Route {
-	r := fib.Route{Key: fib.Key{Prefix: c.Prefix}, Action: fib.Remove}
-	switch {
-	case c.Action == rib.Drop:
-		r.Action = fib.Drop
-	case c.Action == rib.Forward && len(paths) > 0:
-		r.Action, r.Paths, r.Protected, r.MinNextHops = fib.Forward, paths, w.protected.LookupPrefix(c.Prefix), c.MinNextHops
-	}
+	r := fibroute.Route(c, paths)
+	r.Protected = r.Action == fib.Forward && w.protected.LookupPrefix(c.Prefix)
 	return r
 }
 

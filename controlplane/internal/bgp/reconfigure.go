@@ -26,10 +26,7 @@ func (s *Speaker) Reconfigure(cfg Config) (err error) {
 	if err != nil {
 		return err
 	}
-	programs := map[string]*filter.Program{}
-	for _, p := range cfg.Policies {
-		programs[p.Name] = filter.Compile(p)
-	}
+	programs := cfg.programs()
 	s.change(func() {
 		if err = s.setPasswords(cfg.Peers); err != nil {
 			return
@@ -151,6 +148,23 @@ func (s *Speaker) configurePeer(cfg Peer, programs map[string]*filter.Program) *
 		s.startDialing(p)
 	}
 	return p
+}
+
+// ForRIB returns what a speaker gives its RIB for a valid configuration, with the peers in order.
+func (c *Config) ForRIB() (rib.Config, []rib.PeerConfig) {
+	programs, peers := c.programs(), make([]rib.PeerConfig, len(c.Peers))
+	for i := range c.Peers {
+		peers[i] = c.Peers[i].forRIB(programs)
+	}
+	return c.forRIB(), peers
+}
+
+func (c *Config) programs() map[string]*filter.Program {
+	programs := map[string]*filter.Program{}
+	for _, p := range c.Policies {
+		programs[p.Name] = filter.Compile(p)
+	}
+	return programs
 }
 
 func (p *Peer) forRIB(programs map[string]*filter.Program) rib.PeerConfig {

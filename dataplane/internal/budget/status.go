@@ -18,10 +18,7 @@ func (c *Core) verdict(cl *class, want *demand) (v verdict) {
 	if cl == nil || want == nil || want.action != fib.Forward {
 		return v
 	}
-	s := cl.target.contents()
-	if g := cl.target.group; g != nil && g.busy == c.round && c.batch != nil && !g.before.Lone() {
-		s = g.before
-	}
+	s := c.acknowledged(cl)
 	c.scale.Load(want.Wish)
 	var sum, worst float64
 	used := 0
