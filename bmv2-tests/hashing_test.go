@@ -14,10 +14,10 @@ const flowsPerSplit = 2000
 
 func TestWeightedSplit(t *testing.T) {
 	weights := []int{0, 1, 3, 0, 7, 2, 0, 0}
-	for _, profile := range fib.Profiles()[:3] {
-		t.Run(profile.Name, func(t *testing.T) {
+	for _, form := range []fib.GroupForm{fib.Weighted, fib.Replicated, fib.OneShot} {
+		t.Run(form.String(), func(t *testing.T) {
 			b := newBench(t)
-			b.group(profile.Form, weights...)
+			b.group(form, weights...)
 			b.Insert(b.Entry("labels", b.Do("label_to_group", num(1), num(17)), num(16), num(1)))
 			for what, p := range map[string]datagram{
 				"IPv4": familyV4.packet(1), "IPv6": familyV6.packet(1).tcp(0, 443),

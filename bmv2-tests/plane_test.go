@@ -34,6 +34,31 @@ func planeConfig(target testbed.Target) dataplane.Config {
 	return cfg
 }
 
+// startUnder returns a target that is like the profile's, and a configuration for it.
+func startUnder(t *testing.T, profile fib.Profile, config softswitch.Config) (testbed.Target, dataplane.Config) {
+	config.Like = profile.Platform
+	target := testbed.Start(t, config)
+	cfg := planeConfig(target)
+	if cfg.Profile = profile; profile.Platform != fib.V1Model {
+		cfg.Pipeline = &dataplane.Pipeline{}
+		cfg.Pipeline.P4Info, cfg.Pipeline.DeviceConfig = testbed.Pipeline(t, profile.Platform)
+	}
+	return target, cfg
+}
+
+// platforms lists the profiles bmv2, tofino and pins; on real bmv2, only the first.
+func platforms() []fib.Profile {
+	return slices.DeleteFunc(testbed.Profiles(), func(p fib.Profile) bool { return p.Platform == fib.V1Model && p.Form != fib.Weighted })
+}
+
+func eachPlatform(t *testing.T, test func(*testing.T, fib.Profile), but ...fib.Platform) {
+	for _, profile := range platforms() {
+		if !slices.Contains(but, profile.Platform) {
+			t.Run(profile.Name, func(t *testing.T) { test(t, profile) })
+		}
+	}
+}
+
 func drive(t *testing.T, target testbed.Target, cfg dataplane.Config) driven {
 	plane, err := dataplane.New(cfg)
 	must(t, err)
@@ -89,14 +114,9 @@ func many() (weights [][]int) {
 }
 
 func TestEachProfileSplitsTrafficAndSurvivesARestart(t *testing.T) {
-	for _, profile := range fib.Profiles()[:3] {
+	for _, profile := range testbed.Profiles() {
 		t.Run(profile.Name, func(t *testing.T) {
-			stratum := profile.Form == fib.Replicated
-			target := testbed.Start(t, softswitch.Config{
-				Groups: 8, Members: 128, ReorderSeed: 1, StepwiseGroups: true, NoWeights: stratum, NoOneShot: stratum, NoWatchPorts: stratum,
-			})
-			cfg := planeConfig(target)
-			cfg.Profile = profile
+			target, cfg := startUnder(t, profile, softswitch.Config{Groups: 8, Members: 128, ReorderSeed: 1, StepwiseGroups: true})
 			d := drive(t, target, cfg)
 			d.want([]int{1, 3})
 			d.splits(1, 3)
@@ -122,9 +142,10 @@ func TestEachProfileSplitsTrafficAndSurvivesARestart(t *testing.T) {
 	}
 }
 
-func TestTheBudgetChangesWithoutLoss(t *testing.T) {
-	target := testbed.Start(t, softswitch.Config{StepwiseGroups: true, ReorderSeed: 1})
-	cfg := planeConfig(target)
+func TestTheBudgetChangesWithoutLoss(t *testing.T) { eachPlatform(t, changeTheBudget) }
+
+func changeTheBudget(t *testing.T, profile fib.Profile) {
+	target, cfg := startUnder(t, profile, softswitch.Config{StepwiseGroups: true, ReorderSeed: 1})
 	d := drive(t, target, cfg)
 	d.want(many()...)
 	underTraffic(t, d, manyPrefixes, func() {
@@ -140,9 +161,11 @@ func TestTheBudgetChangesWithoutLoss(t *testing.T) {
 	})
 }
 
-func TestARebootedSwitchIsRefilled(t *testing.T) {
-	target := testbed.Start(t, softswitch.Config{})
-	d := drive(t, target, planeConfig(target))
+func TestARebootedSwitchIsRefilled(t *testing.T) { eachPlatform(t, reboot) }
+
+func reboot(t *testing.T, profile fib.Profile) {
+	target, cfg := startUnder(t, profile, softswitch.Config{})
+	d := drive(t, target, cfg)
 	d.want([]int{2, 1, 1})
 	written := d.Status().Updates
 	d.Stop()
@@ -154,9 +177,10 @@ func TestARebootedSwitchIsRefilled(t *testing.T) {
 	}
 }
 
-func TestAnAuditRepairsDrift(t *testing.T) {
-	target := testbed.Start(t, softswitch.Config{})
-	cfg := planeConfig(target)
+func TestAnAuditRepairsDrift(t *testing.T) { eachPlatform(t, drift) }
+
+func drift(t *testing.T, profile fib.Profile) {
+	target, cfg := startUnder(t, profile, softswitch.Config{})
 	cfg.AuditInterval = 50 * time.Millisecond
 	d := drive(t, target, cfg)
 	for range 5 {
@@ -166,22 +190,27 @@ func TestAnAuditRepairsDrift(t *testing.T) {
 	if repairs := d.Status().Repairs; repairs > 0 {
 		t.Errorf("%d audits took our own writes for drift", repairs)
 	}
-	// A write needs only the primary's election id, and no stream.
-	other := testbed.Dial(t, target.Address())
-	_, err := other.RPC.Write(t.Context(), &p4rt.WriteRequest{DeviceId: testbed.DeviceID, ElectionId: &p4rt.Uint128{Low: 1}, Updates: []*p4rt.Update{
-		{Type: p4rt.Update_MODIFY, Entity: other.Entry("ipv4_routes", other.Do("discard"), testbed.Prefix(stormPrefix(0).String()))},
-		{Type: p4rt.Update_INSERT, Entity: other.Entry("ipv4_routes", other.Do("discard"), testbed.Prefix("99.0.0.0/8"))},
-	}})
-	must(t, err)
+	other := testbed.DialLike(t, target.Address(), profile.Platform)
+	other.WriteAs(1)
+	dropping := func(prefix string) *p4rt.Entity {
+		if profile.Platform == fib.PINS {
+			return other.Entry("ipv4_table", other.Do("drop"), testbed.Text("headgate"), testbed.Prefix(prefix))
+		}
+		return other.Entry("ipv4_routes", other.Do("discard"), testbed.Prefix(prefix))
+	}
+	entries := len(other.Dump())
+	other.Modify(dropping(stormPrefix(0).String()))
+	other.Insert(dropping("99.0.0.0/8"))
 	d.until("the repair", func(s dataplane.Status) bool { return s.Repairs > 0 })
-	testbed.WaitFor(t, "the stray route to go", func() bool { return len(other.Read(other.Entry("ipv4_routes", nil))) == manyPrefixes })
+	testbed.WaitFor(t, "the stray route to go", func() bool { return len(other.Dump()) == entries && d.Exchange(flow(0, 1)) != nil })
 	d.settle()
 	d.splits(1, 3)
 }
 
-func TestADeposedPlaneWritesNothing(t *testing.T) {
-	target := testbed.Start(t, softswitch.Config{})
-	cfg := planeConfig(target)
+func TestADeposedPlaneWritesNothing(t *testing.T) { eachPlatform(t, depose) }
+
+func depose(t *testing.T, profile fib.Profile) {
+	target, cfg := startUnder(t, profile, softswitch.Config{})
 	old := drive(t, target, cfg)
 	old.want([]int{1, 3})
 	written := old.Status().Updates
@@ -219,8 +248,11 @@ func TestAForeignPipelineIsReplacedOnlyOnRequest(t *testing.T) {
 }
 
 func TestTheOnlyGroupGoesToTheRouteWithTraffic(t *testing.T) {
-	target := testbed.Start(t, softswitch.Config{})
-	cfg := planeConfig(target)
+	eachPlatform(t, competeForAGroup, fib.PINS)
+}
+
+func competeForAGroup(t *testing.T, profile fib.Profile) {
+	target, cfg := startUnder(t, profile, softswitch.Config{})
 	cfg.Budget.Groups, cfg.TrafficInterval = 1, 100*time.Millisecond
 	d := drive(t, target, cfg)
 	d.want([]int{1, 1}, []int{0, 0, 1, 1}, []int{0, 0, 1, 1})
@@ -236,9 +268,10 @@ func TestTheOnlyGroupGoesToTheRouteWithTraffic(t *testing.T) {
 	})
 }
 
-func TestADSCPTableComesBeforeTheDefaultOne(t *testing.T) {
-	target := testbed.Start(t, softswitch.Config{})
-	cfg := planeConfig(target)
+func TestADSCPTableComesBeforeTheDefaultOne(t *testing.T) { eachPlatform(t, routeByDSCP, fib.PINS) }
+
+func routeByDSCP(t *testing.T, profile fib.Profile) {
+	target, cfg := startUnder(t, profile, softswitch.Config{})
 	cfg.DSCPTables = map[uint8]fib.Table{46: 7}
 	d := drive(t, target, cfg)
 	d.Apply("test", []fib.Route{{Key: fib.Key{Table: 7, Prefix: stormPrefix(0)}, Paths: weighted(0, 0, 1)}})

@@ -89,14 +89,12 @@ func (f slicedFabric) bySlice(frames []testbed.Frame, block int) []int {
 func TestTheLabelPath(t *testing.T) {
 	const flows = 1200
 	f := slicedFabric{blocks: 4, slices: 4}
-	for _, profile := range fib.Profiles() {
-		if profile.Platform != fib.V1Model {
+	for _, profile := range testbed.Profiles() {
+		if profile.CheckLabels() != nil {
 			continue
 		}
 		t.Run(profile.Name, func(t *testing.T) {
-			target := testbed.Start(t, softswitch.Config{ReorderSeed: 1, StepwiseGroups: true})
-			cfg := planeConfig(target)
-			cfg.Profile = profile
+			target, cfg := startUnder(t, profile, softswitch.Config{ReorderSeed: 1, StepwiseGroups: true})
 			d := f.install(t, target, cfg)
 			for i, weights := range [][]int{{1, 0, 1, 1}, {1, 3, 0, 2}, {1, 1, 1, 1}} {
 				must(t, d.SetSlices(f.sets(weights...)))
@@ -136,9 +134,12 @@ func (f slicedFabric) checkTransitAndEnd(t *testing.T, d driven, slice int) {
 }
 
 func TestNinetySixBlocksOfThirtyTwoSlices(t *testing.T) {
+	eachPlatform(t, sliceNinetySixBlocks, fib.PINS)
+}
+
+func sliceNinetySixBlocks(t *testing.T, profile fib.Profile) {
 	f := slicedFabric{blocks: 96, slices: 32}
-	target := testbed.Start(t, softswitch.Config{})
-	cfg := planeConfig(target)
+	target, cfg := startUnder(t, profile, softswitch.Config{})
 	d := f.install(t, target, cfg)
 	s := d.Status()
 	if starts, ends := s.Resource(fib.Labels).Used/2, s.Resource(fib.LocalLabels).Used; starts+ends != 3072 || s.Waiting+s.Degraded > 0 || s.Refused > 0 {

@@ -1,6 +1,7 @@
 package bmv2tests
 
 import (
+	"flag"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -11,6 +12,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/testbed/mirror"
 )
 
@@ -18,6 +20,16 @@ const (
 	stormLasts = 5 * time.Second
 	stormTicks = 500
 )
+
+var fullStorms = flag.Bool("full-storms", false, "give the storms and failures their full size under the tofino and pins profiles too")
+
+// sized is the number of prefixes for a test whose full size is given.
+func sized(profile fib.Profile, full int) int {
+	if profile.Platform == fib.V1Model || *fullStorms {
+		return full
+	}
+	return 300
+}
 
 // storm has each peer take each prefix through its three bandwidths, making
 // the two changes at random times. It returns the tally of those alone.
@@ -28,9 +40,9 @@ func (r *stormRig) storm(gbps func(peer int) [3]int) tally {
 	for i, p := range r.peers {
 		steps := gbps(i)
 		before, after = append(before, steps[0]), append(after, steps[2])
-		p.send(p.updates(0, stormPrefixes, steps[0]))
+		p.send(p.updates(0, r.prefixes, steps[0]))
 		p.endOfRIB()
-		for n := range stormPrefixes {
+		for n := range r.prefixes {
 			ticks := []int{rng.IntN(stormTicks), rng.IntN(stormTicks)}
 			slices.Sort(ticks)
 			for step, tick := range ticks {
@@ -38,9 +50,9 @@ func (r *stormRig) storm(gbps func(peer int) [3]int) tally {
 			}
 		}
 	}
-	r.settle(stormPrefixes, func(int) []int { return before })
+	r.settle(r.prefixes, func(int) []int { return before })
 	r.check(r.tap.take())
-	underTraffic(r.tb, r, stormPrefixes, func() {
+	underTraffic(r.tb, r, r.prefixes, func() {
 		var peers sync.WaitGroup
 		start := time.Now()
 		for i, p := range r.peers {
@@ -52,7 +64,7 @@ func (r *stormRig) storm(gbps func(peer int) [3]int) tally {
 			})
 		}
 		peers.Wait()
-		r.settle(stormPrefixes, func(int) []int { return after })
+		r.settle(r.prefixes, func(int) []int { return after })
 	})
 	got := r.tap.take()
 	r.check(got)
@@ -63,7 +75,7 @@ func (r *stormRig) storm(gbps func(peer int) [3]int) tally {
 		return true
 	})
 	r.tb.Logf("%d prefixes wanted %d groups at once; the switch held up to %d groups and %d slots; %.2f updates for each prefix",
-		stormPrefixes, r.agent.Summary().PeakWantedGroups, got.peakGroups, got.peakSlots, float64(got.updates)/stormPrefixes)
+		r.prefixes, r.agent.Summary().PeakWantedGroups, got.peakGroups, got.peakSlots, float64(got.updates)/float64(r.prefixes))
 	if wanted := r.agent.Summary().PeakWantedGroups; wanted <= stormGroups {
 		r.tb.Errorf("the storm wanted only %d groups, and so tested nothing", wanted)
 	}
@@ -79,17 +91,33 @@ func (r *stormRig) check(t tally) {
 
 func drain(peer int) [3]int { return [3]int{800, 200 + 100*(peer%4), 400 + 400*(peer%2)} }
 
-func TestStormOfEightPeersChangingBandwidth(t *testing.T) { newStormRig(t, 8).storm(drain) }
+func flap(int) [3]int { return [3]int{100, 0, 100} }
 
-func TestStormOfThirtyTwoPeersWithdrawing(t *testing.T) {
-	newStormRig(t, 32).storm(func(int) [3]int { return [3]int{100, 0, 100} })
+// sideBySide is eachPlatform for tests whose small size spends its time waiting.
+// t.Parallel would run no more at once than there are cores.
+func sideBySide(t *testing.T, test func(*testing.T, fib.Profile)) {
+	var running sync.WaitGroup
+	for _, profile := range platforms() {
+		if running.Go(func() { t.Run(profile.Name, func(t *testing.T) { test(t, profile) }) }); *fullStorms {
+			running.Wait()
+		}
+	}
+	running.Wait()
 }
+
+func stormUnderEachProfile(t *testing.T, peers int, gbps func(peer int) [3]int) {
+	sideBySide(t, func(t *testing.T, profile fib.Profile) { newStormRig(t, profile, peers).storm(gbps) })
+}
+
+func TestStormOfEightPeersChangingBandwidth(t *testing.T) { stormUnderEachProfile(t, 8, drain) }
+
+func TestStormOfThirtyTwoPeersWithdrawing(t *testing.T) { stormUnderEachProfile(t, 32, flap) }
 
 // The writes that a storm costs depend on its timing, so they are held to a
 // bound on a virtual clock, in the reconciler's tests, and only measured here.
 func BenchmarkStormWrites(b *testing.B) {
 	for b.Loop() {
-		b.ReportMetric(float64(newStormRig(b, 8).storm(drain).updates)/stormPrefixes, "updates/prefix")
+		b.ReportMetric(float64(newStormRig(b, fib.Profiles()[0], 8).storm(drain).updates)/stormPrefixes, "updates/prefix")
 	}
 }
 
@@ -116,8 +144,8 @@ var failures = map[string]func(*stormRig) int{
 }
 
 // fail returns the tally of what follows a failure, and when that began.
-func fail(tb testing.TB, prefixes int, failure func(*stormRig) int) (tally, time.Time) {
-	r := newStormRig(tb, 4)
+func fail(tb testing.TB, profile fib.Profile, prefixes int, failure func(*stormRig) int) (tally, time.Time) {
+	r := newStormRig(tb, profile, 4)
 	each := prefixes / failureClasses
 	weights := func(prefix int) []int { return []int{100 * (1 + prefix/each), 200, 300, 100} }
 	for i, p := range r.peers {
@@ -138,15 +166,22 @@ func fail(tb testing.TB, prefixes int, failure func(*stormRig) int) (tally, time
 	r.settle(prefixes, func(prefix int) []int { return append(weights(prefix)[:2], 0, 100) })
 	got := r.tap.take()
 	got.routeDeletes -= hostRoutes
-	if r.check(got); got.updates > 10*failureClasses {
+	most := 10 * failureClasses
+	if !profile.Classes {
+		most += prefixes // each route may have to move by itself
+	}
+	if r.check(got); got.updates > most {
 		tb.Errorf("%d updates for %d groups in %d classes", got.updates, failureClasses, classes)
 	}
+	tb.Logf("%d updates for %d prefixes in %d groups", got.updates, prefixes, failureClasses)
 	return got, began
 }
 
 func TestAFailureCostsFewWrites(t *testing.T) {
 	for name, failure := range failures {
-		t.Run(name, func(t *testing.T) { fail(t, 10_000, failure) })
+		t.Run(name, func(t *testing.T) {
+			sideBySide(t, func(t *testing.T, profile fib.Profile) { fail(t, profile, sized(profile, 10_000), failure) })
+		})
 	}
 }
 
@@ -154,7 +189,7 @@ func BenchmarkFailureUnder100000Prefixes(b *testing.B) {
 	for name, failure := range failures {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				got, began := fail(b, 100_000, failure)
+				got, began := fail(b, fib.Profiles()[0], 100_000, failure)
 				b.ReportMetric(float64(got.updates)/failureClasses, "updates/class")
 				b.ReportMetric(float64(got.firstWrite.Sub(began).Microseconds())/1000, "ms-to-first-write")
 			}

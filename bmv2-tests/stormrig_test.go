@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -35,29 +36,32 @@ type stormRig struct {
 	tap   *tap
 	agent *agent.Agent
 	peers []stormPeer
+	// prefixes is the size of a storm.
+	prefixes int
 }
 
-func newStormRig(tb testing.TB, peers int) *stormRig {
-	r := &stormRig{tb: tb, Target: testbed.Start(tb, softswitch.Config{Groups: stormGroups, Members: stormSlots, ReorderSeed: 1})}
-	r.tap = newTap(tb, r.Address())
+func newStormRig(tb testing.TB, profile fib.Profile, peers int) *stormRig {
+	r := &stormRig{tb: tb, prefixes: sized(profile, stormPrefixes), Target: testbed.Start(tb, softswitch.Config{Like: profile.Platform, Groups: stormGroups, Members: stormSlots, ReorderSeed: 1})}
+	r.tap = newTap(tb, r.Address(), testbed.Catalog(tb, profile.Platform))
+	dir := tb.TempDir()
 	var ports, neighbors, sessions strings.Builder
 	for n := 1; n <= peers; n++ {
 		fmt.Fprintf(&ports, "  - {id: %d, mac: \"%s\", addresses: [10.0.%[1]d.1/24]}\n", n, hardwareAddr(switchMAC(fib.Port(n))))
 		fmt.Fprintf(&neighbors, "  - {address: 10.0.%d.2, mac: \"%s\"}\n", n, hardwareAddr(neighborMAC(fib.Port(n))))
 		fmt.Fprintf(&sessions, "  - {name: up%d, address: 127.0.1.%[1]d, asn: %d, passive: true}\n", n, 65000+n)
 	}
-	config, err := agent.ParseConfig(filepath.Join(tb.TempDir(), "agent.yaml"), fmt.Appendf(nil, `
+	config, err := agent.ParseConfig(filepath.Join(dir, "agent.yaml"), fmt.Appendf(nil, `
 name: du1
 asn: 65100
 router-id: 10.255.0.1
 state-dir: state
 listen: {bgp: "127.0.0.1:0", api: "127.0.0.1:0", http: "127.0.0.1:0"}
-target: {address: "%s", device-id: 1, profile: bmv2}
+target: {address: "%s", device-id: 1, profile: %s%s}
 budget: {groups: %d, members: %d, group-size: 64}
 ports:
 %sneighbors:
 %speers:
-%s`, r.tap.address, stormGroups, stormSlots, &ports, &neighbors, &sessions))
+%s`, r.tap.address, profile.Name, pipelineKey(tb, dir, profile.Platform), stormGroups, stormSlots, &ports, &neighbors, &sessions))
 	must(tb, err)
 	r.agent, err = agent.New(config, agent.Options{})
 	must(tb, err)
@@ -66,6 +70,20 @@ ports:
 		r.peers = append(r.peers, r.dial(n))
 	}
 	return r
+}
+
+// pipelineKey writes the files of a pipeline that is not built in, and returns the key that names them.
+func pipelineKey(tb testing.TB, dir string, platform fib.Platform) string {
+	if platform == fib.V1Model {
+		return ""
+	}
+	p4info, deviceConfig := testbed.Pipeline(tb, platform)
+	must(tb, os.WriteFile(filepath.Join(dir, "p4info"), p4info, 0o600))
+	if deviceConfig == nil {
+		return ", pipeline: {p4info: p4info}"
+	}
+	must(tb, os.WriteFile(filepath.Join(dir, "config"), deviceConfig, 0o600))
+	return ", pipeline: {p4info: p4info, device-config: config}"
 }
 
 // background runs until stop is called or the test ends.

@@ -17,7 +17,6 @@ import (
 
 	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/internal/testbed/mirror"
-	"github.com/headgate/headgate/p4src"
 )
 
 // A tap stands between an agent and its target and keeps its own books, since
@@ -38,9 +37,7 @@ type tally struct {
 	firstWrite                     time.Time
 }
 
-func newTap(tb testing.TB, target string) *tap {
-	catalog, err := p4rt.ParseCatalog(p4src.P4Info())
-	must(tb, err)
+func newTap(tb testing.TB, target string, catalog *p4rt.Catalog) *tap {
 	conn, err := grpc.NewClient(target, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy(),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)))
 	must(tb, err)

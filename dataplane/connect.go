@@ -92,7 +92,7 @@ func (c *counted) Write(ctx context.Context, updates []*p4rt.Update) ([]error, e
 	took, refused := time.Since(began), 0
 	var first *status.Status
 	for _, outcome := range outcomes {
-		if outcome == nil {
+		if outcome == nil || reconcile.NotTried(outcome) {
 			continue
 		}
 		if refused++; first == nil {

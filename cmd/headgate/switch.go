@@ -21,6 +21,7 @@ import (
 
 type switchFlags struct {
 	listen     string
+	like       string
 	interfaces []string
 	tls        tlsfile.Files
 	config     softswitch.Config
@@ -36,6 +37,7 @@ func newSwitchCommand() *cobra.Command {
 of 0 is all that the pipeline declares.`,
 		Example: `  headgate switch
   headgate switch --groups 64 --members 1024 --table ipv4_routes=16384
+  headgate switch --like pins
   sudo headgate switch --interface 1@veth1 --interface 2@veth2`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return runSwitch(cmd, f) },
@@ -45,6 +47,7 @@ of 0 is all that the pipeline declares.`,
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:9559", "`address` of the P4Runtime service")
 	flags.Uint64Var(&f.config.DeviceID, "device-id", 1, "P4Runtime device `id`")
 	flags.StringArrayVar(&f.interfaces, "interface", nil, "attach a port to a Linux interface, as `PORT@NAME` (repeatable)")
+	flags.StringVar(&f.like, "like", "", "answer P4Runtime as this `target` does, with its restrictions: tofino or pins")
 	flags.Uint32Var((*uint32)(&f.config.CPUPort), "cpu-port", 510, "`port` of packet-in and packet-out")
 	flags.IntVar(&f.config.Groups, "groups", 0, "capacity of each selector, in groups")
 	flags.IntVar(&f.config.Members, "members", 0, "capacity of each selector, in slots: the sum of all weights")
@@ -58,6 +61,10 @@ of 0 is all that the pipeline declares.`,
 }
 
 func runSwitch(cmd *cobra.Command, f switchFlags) error {
+	var known bool
+	if f.config.Like, known = map[string]fib.Platform{"": fib.V1Model, "tofino": fib.Tofino, "pins": fib.PINS}[f.like]; !known {
+		return badInput(fmt.Errorf("--like %q: want tofino or pins", f.like))
+	}
 	if err := f.check(); err != nil {
 		return badInput(err)
 	}
@@ -101,6 +108,9 @@ func (f switchFlags) check() error {
 	}
 	if f.config.DeviceID == 0 || f.config.CPUPort == 0 {
 		return errors.New("--device-id and --cpu-port start at 1")
+	}
+	if f.config.Like == fib.PINS {
+		return nil // its tables are known only once a client sets a P4Info
 	}
 	catalog, err := p4rt.ParseCatalog(p4src.P4Info())
 	if err != nil {

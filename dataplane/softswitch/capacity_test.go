@@ -86,19 +86,6 @@ func TestCapacityOfATable(t *testing.T) {
 	})
 }
 
-func TestRefusalsOfStratum(t *testing.T) {
-	_, c := start(t, softswitch.Config{NoWeights: true, NoOneShot: true, NoWatchPorts: true})
-	wantCode(t, "one-shot", c.Try(insert, c.Entry("groups", c.OneShot(1), n(1)))[0], codes.Unimplemented)
-	addMembers(c, 2)
-	watching := c.Group(selector, 1, 1)
-	watching.GetActionProfileGroup().GetMembers()[0].WatchKind = &p4rt.ActionProfileGroup_Member_WatchPort{WatchPort: []byte{1}}
-	attemptAll(t, c, []attempt{
-		{"a weight", insert, c.Group(selector, 1, 1, 2), codes.Unimplemented},
-		{"a watch port", insert, watching, codes.Unimplemented},
-		{"neither", insert, c.Group(selector, 1, 1, 1), codes.OK},
-	})
-}
-
 func TestReorderingRepeatsWithItsSeed(t *testing.T) {
 	// Only the first ten to be applied find room.
 	winners := func(seed uint64) []int {

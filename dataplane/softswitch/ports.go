@@ -53,7 +53,7 @@ func (s *Switch) process(port fib.Port, data []byte) []Frame {
 		room   [2]engine.Output
 		frames []Frame
 	)
-	for _, out := range state.Pipeline.Process(room[:0], uint32(port), data, &ports.down) {
+	for _, out := range state.Process(room[:0], uint32(port), data, &ports.down) {
 		switch port := fib.Port(out.Port); {
 		case port == s.config.CPUPort:
 			if in := state.PacketIn(out.Frame); in != nil {

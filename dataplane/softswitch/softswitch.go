@@ -23,6 +23,7 @@ import (
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/engine"
+	"github.com/headgate/headgate/dataplane/softswitch/internal/mimic"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/server"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/store"
 	"github.com/headgate/headgate/internal/p4rt"
@@ -53,9 +54,9 @@ type Config struct {
 	// Tables bounds the entries of each table that it names, by alias or in full.
 	Tables map[string]int
 
-	// NoWeights refuses weights above 1, NoOneShot one-shot sets, and
-	// NoWatchPorts watch ports. Stratum on Tofino refuses all three.
-	NoWeights, NoOneShot, NoWatchPorts bool
+	// Like makes the switch answer as Stratum on [fib.Tofino] or as SONiC [fib.PINS]
+	// does, to a client that sets that target's P4Info. It still forwards packets.
+	Like fib.Platform
 	// ReorderSeed, unless it is 0, makes the switch apply each batch in an order drawn from it.
 	ReorderSeed uint64
 	// StepwiseGroups makes a change to a group a series of steps that packets
@@ -90,17 +91,9 @@ func New(config Config) (*Switch, error) {
 	s := &Switch{config: config}
 	s.ports.Store(new(ports))
 
-	options := store.Options{
-		Groups: config.Groups, Members: config.Members, GroupSize: config.GroupSize, Tables: maps.Clone(config.Tables),
-		NoWeights: config.NoWeights, NoOneShot: config.NoOneShot, NoWatchPorts: config.NoWatchPorts,
-	}
-	if config.StepwiseGroups {
-		if options.BetweenSteps = config.AfterStep; config.AfterStep == nil {
-			options.BetweenSteps = func() {}
-		}
-	}
+	s.config.Tables = maps.Clone(config.Tables)
 	s.service = server.New(server.Config{
-		DeviceID: config.DeviceID, Store: options, ReorderSeed: config.ReorderSeed,
+		DeviceID: config.DeviceID, Load: s.load, SetOnce: config.Like == fib.PINS, ReorderSeed: config.ReorderSeed,
 		AfterUpdate: config.AfterStep, PacketOut: s.packetOut,
 	})
 
@@ -118,7 +111,28 @@ func New(config Config) (*Switch, error) {
 	return s, nil
 }
 
+func (s *Switch) load(pipeline *p4rt.ForwardingPipelineConfig) (server.Tables, error) {
+	c := s.config
+	options := store.Options{Groups: c.Groups, Members: c.Members, GroupSize: c.GroupSize, Tables: c.Tables}
+	if c.StepwiseGroups {
+		if options.BetweenSteps = c.AfterStep; c.AfterStep == nil {
+			options.BetweenSteps = func() {}
+		}
+	}
+	switch c.Like {
+	case fib.Tofino:
+		return mimic.NewTofino(pipeline, options)
+	case fib.PINS:
+		return mimic.NewPINS(pipeline, options, uint32(c.CPUPort))
+	default:
+		return mimic.NewPlain(pipeline, options)
+	}
+}
+
 func (c Config) validate() error {
+	if c.Like > fib.PINS {
+		return fmt.Errorf("there is no platform %d", c.Like)
+	}
 	if c.CPUPort >= engine.DropPort {
 		return fmt.Errorf("the CPU port is %d; ports end at %d", c.CPUPort, engine.DropPort-1)
 	}
@@ -151,7 +165,7 @@ func (s *Switch) Close() {
 // Usage is what the switch itself has counted.
 type Usage struct {
 	// Groups counts the groups and one-shot sets of the next-hop selector,
-	// group_selector, and Members the sum of their weights.
+	// group_selector or that of PINS, and Members the sum of their weights.
 	Groups, Members int
 	// PeakGroups and PeakMembers are the most at any instant since the pipeline was set.
 	PeakGroups, PeakMembers int

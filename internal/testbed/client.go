@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/p4src"
 )
@@ -22,8 +23,11 @@ import (
 type Client struct {
 	RPC     p4rt.P4RuntimeClient
 	Catalog *p4rt.Catalog
+	// Role is sent with every request.
+	Role string
 
 	tb       testing.TB
+	platform fib.Platform
 	election *p4rt.Uint128
 	stream   p4rt.P4Runtime_StreamChannelClient
 	messages chan *p4rt.StreamMessageResponse
@@ -34,24 +38,35 @@ type Client struct {
 // Dial returns a client that has said nothing yet.
 func Dial(tb testing.TB, address string) *Client {
 	tb.Helper()
+	return DialLike(tb, address, fib.V1Model)
+}
+
+// DialLike is [Dial] with the P4Info and the role of a platform.
+func DialLike(tb testing.TB, address string, platform fib.Platform) *Client {
+	tb.Helper()
 	conn, err := grpc.NewClient(address, grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(1<<30)))
 	if err != nil {
 		tb.Fatal(err)
 	}
-	catalog, err := p4rt.ParseCatalog(p4src.P4Info())
-	if err != nil {
-		tb.Fatal(err)
-	}
-	c := &Client{RPC: p4rt.NewP4RuntimeClient(conn), Catalog: catalog, tb: tb, hangUp: sync.OnceFunc(func() { _ = conn.Close() })}
+	c := &Client{RPC: p4rt.NewP4RuntimeClient(conn), tb: tb, platform: platform, hangUp: sync.OnceFunc(func() { _ = conn.Close() })}
 	tb.Cleanup(c.Close)
+	if c.Catalog = Catalog(tb, platform); platform == fib.PINS {
+		c.Role = "sdn_controller"
+	}
 	return c
 }
 
 // Control returns a client that is primary, with election id 1, and has set the pipeline.
 func Control(tb testing.TB, address string) *Client {
 	tb.Helper()
-	c := Dial(tb, address)
+	return ControlLike(tb, address, fib.V1Model)
+}
+
+// ControlLike is [Control] with the pipeline and the role of a platform.
+func ControlLike(tb testing.TB, address string, platform fib.Platform) *Client {
+	tb.Helper()
+	c := DialLike(tb, address, platform)
 	c.Arbitrate(1)
 	if update := c.Next().GetArbitration(); update == nil || codes.Code(update.GetStatus().GetCode()) != codes.OK {
 		tb.Fatalf("not primary: %v", update)
@@ -65,10 +80,11 @@ func Control(tb testing.TB, address string) *Client {
 // Close ends the connection.
 func (c *Client) Close() { c.hangUp() }
 
-// Pipeline returns Headgate's.
+// Pipeline returns the platform's.
 func (c *Client) Pipeline() *p4rt.ForwardingPipelineConfig {
+	_, deviceConfig := Pipeline(c.tb, c.platform)
 	return &p4rt.ForwardingPipelineConfig{
-		P4Info: c.Catalog.Info, P4DeviceConfig: p4src.DeviceConfig(),
+		P4Info: c.Catalog.Info, P4DeviceConfig: deviceConfig,
 		Cookie: &p4rt.ForwardingPipelineConfig_Cookie{Cookie: p4src.Cookie()},
 	}
 }
@@ -76,7 +92,7 @@ func (c *Client) Pipeline() *p4rt.ForwardingPipelineConfig {
 // SetPipeline calls SetForwardingPipelineConfig.
 func (c *Client) SetPipeline(action p4rt.SetForwardingPipelineConfigRequest_Action, config *p4rt.ForwardingPipelineConfig) error {
 	_, err := c.RPC.SetForwardingPipelineConfig(c.tb.Context(), &p4rt.SetForwardingPipelineConfigRequest{
-		DeviceId: DeviceID, ElectionId: c.election, Action: action, Config: config,
+		DeviceId: DeviceID, Role: c.Role, ElectionId: c.election, Action: action, Config: config,
 	})
 	return err
 }
@@ -84,11 +100,16 @@ func (c *Client) SetPipeline(action p4rt.SetForwardingPipelineConfigRequest_Acti
 // Arbitrate asks to be primary. The answer comes from [Client.Next].
 func (c *Client) Arbitrate(electionID uint64) {
 	c.tb.Helper()
-	c.election = &p4rt.Uint128{Low: electionID}
-	c.Tell(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Arbitration{
-		Arbitration: &p4rt.MasterArbitrationUpdate{DeviceId: DeviceID, ElectionId: c.election},
-	}})
+	c.WriteAs(electionID)
+	bid := &p4rt.MasterArbitrationUpdate{DeviceId: DeviceID, ElectionId: c.election}
+	if c.Role != "" {
+		bid.Role = &p4rt.Role{Name: c.Role}
+	}
+	c.Tell(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Arbitration{Arbitration: bid}})
 }
+
+// WriteAs borrows the primary's election id: a write needs only that, and no stream.
+func (c *Client) WriteAs(electionID uint64) { c.election = &p4rt.Uint128{Low: electionID} }
 
 // Tell sends a message on the stream, which it opens the first time.
 func (c *Client) Tell(message *p4rt.StreamMessageRequest) {
@@ -146,7 +167,7 @@ func (c *Client) StreamError() error {
 
 // Write sends one batch, and returns the RPC's outcome.
 func (c *Client) Write(kind p4rt.Update_Type, entities ...*p4rt.Entity) error {
-	req := &p4rt.WriteRequest{DeviceId: DeviceID, ElectionId: c.election}
+	req := &p4rt.WriteRequest{DeviceId: DeviceID, Role: c.Role, ElectionId: c.election}
 	for _, e := range entities {
 		req.Updates = append(req.Updates, &p4rt.Update{Type: kind, Entity: e})
 	}
@@ -196,7 +217,7 @@ func (c *Client) Delete(entities ...*p4rt.Entity) {
 
 // ReadChunks returns each response to a Read, and how that ended.
 func (c *Client) ReadChunks(filters ...*p4rt.Entity) ([][]*p4rt.Entity, error) {
-	stream, err := c.RPC.Read(c.tb.Context(), &p4rt.ReadRequest{DeviceId: DeviceID, Entities: filters})
+	stream, err := c.RPC.Read(c.tb.Context(), &p4rt.ReadRequest{DeviceId: DeviceID, Role: c.Role, Entities: filters})
 	var chunks [][]*p4rt.Entity
 	for err == nil {
 		var response *p4rt.ReadResponse
@@ -218,4 +239,22 @@ func (c *Client) Read(filters ...*p4rt.Entity) []*p4rt.Entity {
 		c.tb.Fatal(err)
 	}
 	return slices.Concat(chunks...)
+}
+
+// Dump spells every entry, member and group that the switch holds, in order.
+func (c *Client) Dump() (lines []string) {
+	c.tb.Helper()
+	all := c.Read(&p4rt.Entity{Entity: &p4rt.Entity_TableEntry{TableEntry: &p4rt.TableEntry{}}})
+	if c.platform != fib.PINS {
+		for _, p := range c.Catalog.Info.GetActionProfiles() {
+			// bmv2 refuses to list the members of a selector that holds one-shot sets.
+			chunks, _ := c.ReadChunks(c.Member(p.GetPreamble().GetName(), 0, nil), c.Group(p.GetPreamble().GetName(), 0))
+			all = append(all, slices.Concat(chunks...)...)
+		}
+	}
+	for _, e := range all {
+		lines = append(lines, e.String())
+	}
+	slices.Sort(lines)
+	return lines
 }

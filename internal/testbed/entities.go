@@ -15,6 +15,9 @@ type Value struct {
 // N is a number, such as an id or a MAC address.
 func N[T ~int | ~uint32 | ~uint64](n T) Value { return Value{bytes: p4rt.Bytes(uint64(n))} }
 
+// Text is a string, as the ids and ports of SONiC PINS are.
+func Text(s string) Value { return Value{bytes: []byte(s)} }
+
 // Prefix is the value of an lpm field.
 func Prefix(text string) Value {
 	p := netip.MustParsePrefix(text)
@@ -81,6 +84,22 @@ func (c *Client) Entry(table string, action *p4rt.TableAction, key ...Value) *p4
 		e.Match = append(e.Match, m)
 	}
 	return &p4rt.Entity{Entity: &p4rt.Entity_TableEntry{TableEntry: e}}
+}
+
+// Rule is an entry of an ACL, which matches the named fields in full.
+func (c *Client) Rule(table string, priority int32, action *p4rt.TableAction, fields map[string]uint64) *p4rt.Entity {
+	rule := c.Entry(table, action)
+	e := rule.GetTableEntry()
+	e.Priority = priority
+	for name, value := range fields {
+		f := c.Catalog.Tables[table].Field(name)
+		m := &p4rt.FieldMatch{FieldId: f.GetId(), FieldMatchType: &p4rt.FieldMatch_Optional_{Optional: &p4rt.FieldMatch_Optional{Value: p4rt.Bytes(value)}}}
+		if f.GetMatchType() == p4rt.MatchField_TERNARY {
+			m.FieldMatchType = &p4rt.FieldMatch_Ternary_{Ternary: &p4rt.FieldMatch_Ternary{Value: p4rt.Bytes(value), Mask: p4rt.Bytes(1<<f.GetBitwidth() - 1)}}
+		}
+		e.Match = append(e.Match, m)
+	}
+	return rule
 }
 
 // Member is a member of a selector.

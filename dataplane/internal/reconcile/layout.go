@@ -13,9 +13,9 @@ type layout interface {
 	// write queues an op on a next hop, class or route.
 	write(*budget.Op)
 	// read may run beside the others, so it touches nothing of theirs.
-	read(context.Context, *Contents) error
+	read(tableReader, *Contents) error
 	adopt(*Contents)
-	setUp(ctx context.Context, s Setup, note func(what string) func(error)) error
+	setUp(ctx context.Context, from tableReader, s Setup, note func(what string) func(error)) error
 	// sweep queues what follows from the ops so far, and untidy says that there is any.
 	sweep()
 	untidy() bool

@@ -145,7 +145,7 @@ func (t *ownTables) tableEntry(op *budget.Op) *p4rt.TableEntry {
 	return e
 }
 
-func (o own) setUp(ctx context.Context, s Setup, note func(string) func(error)) error {
+func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(string) func(error)) error {
 	var admitted, sources, tables []*p4rt.TableEntry
 	for _, i := range s.Interfaces {
 		admitted = append(admitted, o.routerMACs.entry(direct(o.admit.call(number(s.HashSeed))), number(i.Port), macBytes(i.MAC)))
@@ -156,9 +156,9 @@ func (o own) setUp(ctx context.Context, s Setup, note func(string) func(error)) 
 	}
 	all := func(*p4rt.TableEntry) bool { return true }
 	return errors.Join(
-		o.match(ctx, o.portMACs, sources, all, note("a port's source address")),
-		o.match(ctx, o.routerMACs, admitted, all, note("a port's router address")),
-		o.match(ctx, o.dscpTables, tables, all, note("a DSCP's table")),
+		o.match(from, o.portMACs, sources, all, note("a port's source address")),
+		o.match(from, o.routerMACs, admitted, all, note("a port's router address")),
+		o.match(from, o.dscpTables, tables, all, note("a DSCP's table")),
 		o.limitPunts(ctx, s, note("the punt meter")),
 	)
 }

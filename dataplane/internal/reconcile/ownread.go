@@ -1,15 +1,13 @@
 package reconcile
 
 import (
-	"context"
-
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
-func (o own) read(ctx context.Context, c *Contents) error {
-	err := o.readTable(ctx, o.nextHops, func(e *p4rt.TableEntry) {
+func (o own) read(from tableReader, c *Contents) error {
+	err := from(o.nextHops, func(e *p4rt.TableEntry) {
 		args := o.setNextHop.arguments(e.GetAction().GetAction())
 		h := fib.NextHop{Port: fib.Port(p4rt.Uint(args(0))), Label: fib.Label(p4rt.Uint(args(2)))}
 		p4rt.Pad(h.MAC[:], args(1))
@@ -18,12 +16,12 @@ func (o own) read(ctx context.Context, c *Contents) error {
 	if err != nil {
 		return err
 	}
-	err = o.readTable(ctx, o.classes, func(e *p4rt.TableEntry) { c.Classes[o.classes.idOf(e)] = o.classVia.of(e.GetAction().GetAction()) })
+	err = from(o.classes, func(e *p4rt.TableEntry) { c.Classes[o.classes.idOf(e)] = o.classVia.of(e.GetAction().GetAction()) })
 	if err != nil {
 		return err
 	}
 	for _, t := range o.routes {
-		err := o.readTable(ctx, t.object, func(e *p4rt.TableEntry) {
+		err := from(t.object, func(e *p4rt.TableEntry) {
 			// No packet looks for table 0 among the DSCP tables.
 			if k := (fib.Key{Table: fib.Table(p4rt.Uint(t.field(e, 1))), Prefix: t.prefixOf(e)}); t.dscp == (k.Table != 0) {
 				c.Routes = append(c.Routes, budget.RouteState{Key: k, Via: o.via.of(e.GetAction().GetAction())})
@@ -33,17 +31,17 @@ func (o own) read(ctx context.Context, c *Contents) error {
 			return err
 		}
 	}
-	return o.readLabels(ctx, c)
+	return o.readLabels(from, c)
 }
 
-func (o own) readLabels(ctx context.Context, c *Contents) error {
-	err := o.readTable(ctx, o.localLabels, func(e *p4rt.TableEntry) {
+func (o own) readLabels(from tableReader, c *Contents) error {
+	err := from(o.localLabels, func(e *p4rt.TableEntry) {
 		c.Routes = append(c.Routes, budget.RouteState{Key: fib.Key{Use: fib.End, Label: fib.Label(o.localLabels.idOf(e))}, Via: budget.Via{Kind: budget.ViaLocal}})
 	})
 	if err != nil {
 		return err
 	}
-	return o.readTable(ctx, o.labels, func(e *p4rt.TableEntry) {
+	return from(o.labels, func(e *p4rt.TableEntry) {
 		k := fib.Key{Use: fib.Start, Label: fib.Label(o.labels.idOf(e))}
 		if p4rt.Uint(o.labels.field(e, 1)) == 1 {
 			k.Use = fib.Transit

@@ -4,6 +4,9 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
 )
@@ -39,7 +42,26 @@ func (s *Schema) Packet(in *p4rt.PacketIn) (fib.Packet, bool) {
 			}
 		}
 	}
+	if s.packet.reason == 0 {
+		p.Reason = reasonFor(p.Frame)
+	}
 	return p, p.Port <= fib.MaxPort
+}
+
+// reasonFor sorts a frame as Headgate's own pipeline would, for a target that gives no reason.
+func reasonFor(frame []byte) fib.PuntReason {
+	const bgpPort, firstND, lastND = 179, 133, 137 // RFC 4861, section 4
+	packet := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
+	if packet.Layer(layers.LayerTypeARP) != nil {
+		return fib.PuntARP
+	}
+	if tcp, ok := packet.TransportLayer().(*layers.TCP); ok && (tcp.SrcPort == bgpPort || tcp.DstPort == bgpPort) {
+		return fib.PuntBGP
+	}
+	if icmp, ok := packet.Layer(layers.LayerTypeICMPv6).(*layers.ICMPv6); ok && icmp.TypeCode.Type() >= firstND && icmp.TypeCode.Type() <= lastND {
+		return fib.PuntND
+	}
+	return fib.PuntLocal
 }
 
 // PacketOut copies the frame, since gRPC may read a message after it is sent.

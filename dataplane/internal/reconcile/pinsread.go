@@ -2,7 +2,6 @@ package reconcile
 
 import (
 	"bytes"
-	"context"
 	"errors"
 	"net/netip"
 
@@ -13,15 +12,15 @@ import (
 
 func (p *pins) adopt(c *Contents) { p.pinsState = c.pins }
 
-func (p *pins) read(ctx context.Context, c *Contents) error {
+func (p *pins) read(from tableReader, c *Contents) error {
 	c.pins = newPINSState()
-	return errors.Join(p.readNextHops(ctx, c), p.readRoutes(ctx, c, p.routes[0]), p.readRoutes(ctx, c, p.routes[1]), p.readTraps(ctx, c))
+	return errors.Join(p.readNextHops(from, c), p.readRoutes(from, c, p.routes[0]), p.readRoutes(from, c, p.routes[1]), p.readTraps(from, c))
 }
 
-func (p *pins) readNextHops(ctx context.Context, c *Contents) error {
+func (p *pins) readNextHops(from tableReader, c *Contents) error {
 	type neighborKey struct{ routerInterface, id string }
 	neighbors := map[neighborKey]fib.NextHop{}
-	err := p.readTable(ctx, p.neighbors, func(e *p4rt.TableEntry) {
+	err := from(p.neighbors, func(e *p4rt.TableEntry) {
 		routerInterface, id := p.neighbors.field(e, 0), p.neighbors.field(e, 1)
 		h := fib.NextHop{Port: fib.Port(p.interfaces.parse(routerInterface) - 1)}
 		p4rt.Pad(h.MAC[:], p.setMAC.arguments(e.GetAction().GetAction())(0))
@@ -32,7 +31,7 @@ func (p *pins) readNextHops(ctx context.Context, c *Contents) error {
 	if err != nil {
 		return err
 	}
-	return p.readTable(ctx, p.nextHops, func(e *p4rt.TableEntry) {
+	return from(p.nextHops, func(e *p4rt.TableEntry) {
 		id, args := p.nextHops.idOf(e), p.setNextHop.arguments(e.GetAction().GetAction())
 		if id == 0 {
 			return
@@ -48,8 +47,8 @@ func (p *pins) readNextHops(ctx context.Context, c *Contents) error {
 	})
 }
 
-func (p *pins) readRoutes(ctx context.Context, c *Contents, t routeTable) error {
-	return p.readTable(ctx, t.object, func(e *p4rt.TableEntry) {
+func (p *pins) readRoutes(from tableReader, c *Contents, t routeTable) error {
+	return from(t.object, func(e *p4rt.TableEntry) {
 		if string(t.field(e, 1)) != ownName {
 			return
 		}
@@ -62,11 +61,17 @@ func (p *pins) readRoutes(ctx context.Context, c *Contents, t routeTable) error 
 	})
 }
 
-func (p *pins) readTraps(ctx context.Context, c *Contents) error {
-	return p.readTable(ctx, p.acl, func(e *p4rt.TableEntry) {
-		var address [4]byte
-		if string(e.GetMetadata()) == ownName && e.GetPriority() == addressPriority && p4rt.Pad(address[:], p.acl.field(e, aclIPv4)) {
-			c.pins.trapped[netip.AddrFrom4(address)] = true
+func (p *pins) readTraps(from tableReader, c *Contents) error {
+	return from(p.acl, func(e *p4rt.TableEntry) {
+		if address, ours := p.trappedBy(e); ours {
+			c.pins.trapped[address] = true
 		}
 	})
+}
+
+// trappedBy is the reverse of addressTrap.
+func (t *pinsTables) trappedBy(e *p4rt.TableEntry) (_ netip.Addr, ours bool) {
+	var address [4]byte
+	ours = string(e.GetMetadata()) == ownName && e.GetPriority() == addressPriority && p4rt.Pad(address[:], t.acl.field(e, aclIPv4))
+	return netip.AddrFrom4(address), ours
 }

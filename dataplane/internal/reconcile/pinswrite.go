@@ -174,7 +174,7 @@ func doing(e *p4rt.TableEntry, action *p4rt.Action) *p4rt.TableEntry {
 	return e
 }
 
-func (p *pins) setUp(ctx context.Context, s Setup, note func(string) func(error)) error {
+func (p *pins) setUp(ctx context.Context, from tableReader, s Setup, note func(string) func(error)) error {
 	p.localRate = s.puntRate(fib.PuntBGP)
 	var admitted, interfaces []*p4rt.TableEntry
 	seen := map[fib.MAC]bool{}
@@ -192,9 +192,16 @@ func (p *pins) setUp(ctx context.Context, s Setup, note func(string) func(error)
 		p.trapping(p.acl.rule(setupPriority, isSet(field[aclIsIPv6]), ternary(field[aclIPv6], top(0xff, 0x02), top(0xff, 0xff))), s.puntRate(fib.PuntND)),
 		p.trapping(p.acl.rule(setupPriority, isSet(field[aclIsIPv6]), ternary(field[aclIPv6], top(0xfe, 0x80), top(0xff, 0xc0))), p.localRate),
 	}
-	marked := func(e *p4rt.TableEntry) bool {
-		return string(e.GetMetadata()) == ownName && e.GetPriority() == setupPriority
+	// The traps for addresses come and go with their routes, but their rate is set here.
+	err := from(p.acl, func(e *p4rt.TableEntry) {
+		if address, ours := p.trappedBy(e); ours {
+			traps = append(traps, p.trapping(p.addressTrap(address), p.localRate))
+		}
+	})
+	if err != nil {
+		return err
 	}
+	marked := func(e *p4rt.TableEntry) bool { return string(e.GetMetadata()) == ownName }
 	// Each table may refer to those before it, so each has a Write of its own.
 	for _, step := range []struct {
 		what  string
@@ -208,7 +215,7 @@ func (p *pins) setUp(ctx context.Context, s Setup, note func(string) func(error)
 		{"a router interface", p.interfaces, interfaces, func(e *p4rt.TableEntry) bool { return p.interfaces.idOf(e) != 0 }},
 		{"a trap to the CPU", p.acl, traps, marked},
 	} {
-		if err := p.match(ctx, step.table, step.want, step.ours, note(step.what)); err != nil {
+		if err := p.match(from, step.table, step.want, step.ours, note(step.what)); err != nil {
 			return err
 		}
 		if err := p.finish(ctx); err != nil {

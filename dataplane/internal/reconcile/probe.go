@@ -3,6 +3,7 @@ package reconcile
 import (
 	"context"
 	"errors"
+	"maps"
 	"math"
 	"slices"
 
@@ -50,6 +51,9 @@ func (r *Reconciler) Probe(ctx context.Context, port fib.Port) (Probed, error) {
 	// What an earlier client left over is not ours to tidy.
 	clear(r.groups.unused)
 	clear(r.sets.unused)
+	maps.DeleteFunc(found.pins.users, func(_ fib.NextHop, users int) bool { return users == 0 })
+	clear(found.pins.local)
+	clear(found.pins.trapped)
 	first := freeID(found.NextHops, 1<<idBits)
 	members := []budget.Member{{NextHop: freeID(found.NextHops, first), Weight: 1}, {NextHop: first, Weight: 3}}
 	var hops []budget.Op

@@ -125,11 +125,31 @@ func (w *world) checkSettled() {
 		}
 	}
 	w.checkSets()
+	w.checkPINS()
 	if use.NextHops > len(hops) {
 		w.t.Fatalf("%d next hops are left for %d that are wanted", use.NextHops, len(hops))
 	}
 	if drift := w.rec.NewAudit(w.core.Installed()).Drift(w.read()); drift != "" {
 		w.t.Fatalf("the books are wrong about %s", drift)
+	}
+}
+
+// checkPINS holds the neighbours and the traps to what the next hops and the routes need.
+func (w *world) checkPINS() {
+	if !w.pins() {
+		return
+	}
+	traps := 3 // ARP, and IPv6's multicast and link-local addresses
+	for k, r := range w.wanted {
+		if r.Action == fib.Local && k.Prefix.Addr().Is4() && k.Prefix.IsSingleIP() {
+			traps++
+		}
+	}
+	if got := w.tables.Len("acl_ingress_table"); got != traps {
+		w.t.Fatalf("there are %d traps where %d are needed", got, traps)
+	}
+	if got := w.tables.Len("neighbor_table"); got > w.tables.Use().NextHops {
+		w.t.Fatalf("there are %d neighbours for %d next hops", got, w.tables.Use().NextHops)
 	}
 }
 
@@ -166,7 +186,12 @@ func drawBudget(t *rapid.T) fib.Budget {
 	return b
 }
 
-func drawWorld(t *rapid.T, form fib.GroupForm) *world {
+// drawProfile varies all but the form of group on v1model. The other platforms are as they are.
+func drawProfile(t *rapid.T, like fib.Profile) fib.Profile {
+	if like.Platform != fib.V1Model {
+		return like
+	}
+	form := like.Form
 	profile := fib.Profile{
 		Form:    form,
 		Edits:   rapid.SampledFrom([]fib.Edits{fib.AddOrRemove, fib.NoEdits, fib.AnyEdit}).Draw(t, "edits"),
@@ -175,6 +200,10 @@ func drawWorld(t *rapid.T, form fib.GroupForm) *world {
 	if form != fib.Replicated {
 		profile.MemberCost = rapid.SampledFrom([]int{0, 0, 0, 1, 4}).Draw(t, "member cost")
 	}
+	return profile
+}
+
+func drawWorld(t *rapid.T, profile fib.Profile) *world {
 	w := newWorld(t, rapid.Uint64().Draw(t, "seed"), profile, drawBudget(t))
 	w.cfg.Batch = rapid.SampledFrom([]int{1000, 3}).Draw(t, "batch")
 	w.core.Batch = w.cfg.Batch
@@ -192,7 +221,7 @@ func (w *world) change() {
 	}
 	var routes []fib.Route
 	for n := first; n < end; n++ {
-		r := fib.Route{Key: prefix(n), Protected: w.wanted[prefix(n)].Protected, MinNextHops: w.wanted[prefix(n)].MinNextHops}
+		r := fib.Route{Key: w.prefix(n), Protected: w.wanted[w.prefix(n)].Protected, MinNextHops: w.wanted[w.prefix(n)].MinNextHops}
 		others := slices.DeleteFunc(slices.Clone(w.wanted[r.Key].Paths), func(p fib.Path) bool { return p.NextHop == one })
 		switch {
 		case kind == 0:
@@ -214,7 +243,7 @@ func (w *world) change() {
 }
 
 func (w *world) actions() map[string]func(*rapid.T) {
-	return map[string]func(*rapid.T){
+	actions := map[string]func(*rapid.T){
 		"change":       func(*rapid.T) { w.change() },
 		"change again": func(*rapid.T) { w.change() },
 		"label":        func(*rapid.T) { w.changeLabels() },
@@ -238,17 +267,25 @@ func (w *world) actions() map[string]func(*rapid.T) {
 		},
 		"budget": func(t *rapid.T) { w.setBudget(drawBudget(t)) },
 	}
+	if w.pins() {
+		delete(actions, "label")
+		delete(actions, "slices")
+	}
+	return actions
 }
 
-func eachForm(t *testing.T, property func(*rapid.T, *world)) {
-	for name, form := range map[string]fib.GroupForm{"weighted": fib.Weighted, "replicated": fib.Replicated, "one-shot": fib.OneShot} {
-		t.Run(name, rapid.MakeCheck(func(t *rapid.T) { property(t, drawWorld(t, form)) }))
+func forAllWorlds(t *testing.T, property func(*rapid.T, *world)) {
+	for _, like := range fib.Profiles() {
+		t.Run(like.Name, func(t *testing.T) {
+			needCatalog(t, like.Platform)
+			rapid.Check(t, func(t *rapid.T) { property(t, drawWorld(t, drawProfile(t, like))) })
+		})
 	}
 }
 
 // The world's switch checks Bounded and Safe after every update.
 func TestPromises(t *testing.T) {
-	eachForm(t, func(t *rapid.T, w *world) {
+	forAllWorlds(t, func(t *rapid.T, w *world) {
 		actions := w.actions()
 		actions["prompt"] = func(*rapid.T) {
 			w.drain()
@@ -278,7 +315,7 @@ func TestPromises(t *testing.T) {
 // checkCalm changes weights alone, twice, and then back.
 func (w *world) checkCalm() {
 	w.settle()
-	before, r := w.updates, w.wanted[prefix(w.rng.IntN(testPrefixes))]
+	before, r := w.updates, w.wanted[w.prefix(w.rng.IntN(testPrefixes))]
 	if len(w.live(r)) < 2 {
 		return
 	}
@@ -296,7 +333,7 @@ func (w *world) checkCalm() {
 }
 
 func TestPromisesOnAFaultySwitch(t *testing.T) {
-	eachForm(t, func(t *rapid.T, w *world) {
+	forAllWorlds(t, func(t *rapid.T, w *world) {
 		w.failRate = rapid.SampledFrom([]float64{0.05, 0.3}).Draw(t, "failures")
 		t.Repeat(w.actions())
 		w.failRate = 1e-300 // no more faults, but what they left may still be missed

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"context"
 
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
 )
@@ -23,19 +24,42 @@ func (r *Reconciler) Adopt(c *Contents) budget.Snapshot {
 
 // Read reads every table that the reconciler writes, but for the interfaces.
 func (r *Reconciler) Read(ctx context.Context) (*Contents, error) {
+	from, err := r.reader(ctx)
+	if err != nil {
+		return nil, err
+	}
 	c := &Contents{Snapshot: budget.NewSnapshot()}
-	var err error
-	if c.groups, err = r.groups.read(ctx, c.Groups); err != nil {
+	if c.groups, err = r.groups.read(ctx, from, c.Groups); err != nil {
 		return nil, err
 	}
-	if c.sets, err = r.sets.read(ctx, c.SliceSets); err != nil {
+	if c.sets, err = r.sets.read(ctx, from, c.SliceSets); err != nil {
 		return nil, err
 	}
-	return c, r.layout.read(ctx, c)
+	return c, r.layout.read(from, c)
 }
 
-func (r *Reconciler) readTable(ctx context.Context, table object, visit func(*p4rt.TableEntry)) error {
-	return r.target.Read(ctx, []*p4rt.Entity{entity(&p4rt.TableEntry{TableId: table.id})}, func(e *p4rt.Entity) {
+// A tableReader visits the entries of a table.
+type tableReader func(table object, visit func(*p4rt.TableEntry)) error
+
+// reader asks for each table in turn. PINS answers only a Read of all at once.
+func (r *Reconciler) reader(ctx context.Context) (tableReader, error) {
+	if r.platform != fib.PINS {
+		return func(table object, visit func(*p4rt.TableEntry)) error {
+			return r.readEntries(ctx, &p4rt.TableEntry{TableId: table.id}, visit)
+		}, nil
+	}
+	all := map[uint32][]*p4rt.TableEntry{}
+	err := r.readEntries(ctx, &p4rt.TableEntry{}, func(e *p4rt.TableEntry) { all[e.GetTableId()] = append(all[e.GetTableId()], e) })
+	return func(table object, visit func(*p4rt.TableEntry)) error {
+		for _, e := range all[table.id] {
+			visit(e)
+		}
+		return nil
+	}, err
+}
+
+func (r *Reconciler) readEntries(ctx context.Context, pattern *p4rt.TableEntry, visit func(*p4rt.TableEntry)) error {
+	return r.target.Read(ctx, []*p4rt.Entity{entity(pattern)}, func(e *p4rt.Entity) {
 		if entry := e.GetTableEntry(); entry != nil && !entry.GetIsDefaultAction() {
 			visit(entry)
 		}
@@ -48,11 +72,9 @@ func (r *Reconciler) ClassBytes(ctx context.Context) (map[budget.ID]uint64, erro
 	if r.counted.id == 0 {
 		return out, nil
 	}
-	all := &p4rt.DirectCounterEntry{TableEntry: &p4rt.TableEntry{TableId: r.counted.id}}
-	pattern := &p4rt.Entity{Entity: &p4rt.Entity_DirectCounterEntry{DirectCounterEntry: all}}
-	err := r.target.Read(ctx, []*p4rt.Entity{pattern}, func(e *p4rt.Entity) {
-		c := e.GetDirectCounterEntry()
-		out[r.counted.idOf(c.GetTableEntry())] = uint64(max(0, c.GetData().GetByteCount()))
+	// The counters come with the entries, since Stratum reads direct counters only one by one.
+	err := r.readEntries(ctx, &p4rt.TableEntry{TableId: r.counted.id, CounterData: &p4rt.CounterData{}}, func(e *p4rt.TableEntry) {
+		out[r.counted.idOf(e)] = uint64(max(0, e.GetCounterData().GetByteCount()))
 	})
 	delete(out, 0)
 	return out, err

@@ -5,6 +5,7 @@ package reconcile
 import (
 	"context"
 	"math"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -119,9 +120,9 @@ const (
 func (r *Reconciler) write(ctx context.Context) error {
 	steps := r.pending
 	r.pending = nil
-	for len(steps) > 0 {
+	for most := maxUpdates; len(steps) > 0; {
 		var updates []*p4rt.Update
-		for slots := 0; len(updates) < min(len(steps), maxUpdates) && slots < maxSlots; {
+		for slots := 0; len(updates) < min(len(steps), most) && slots < maxSlots; {
 			u := steps[len(updates)].update
 			updates = append(updates, u)
 			slots += len(u.GetEntity().GetActionProfileGroup().GetMembers()) +
@@ -131,13 +132,34 @@ func (r *Reconciler) write(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		for i, outcome := range outcomes {
-			steps[i].then(outcome)
+		again := r.conclude(steps, outcomes)
+		tried := len(updates) - len(again)
+		steps = steps[tried:]
+		copy(steps, again)
+		// After a Write that was cut short they start small, or a run of refusals would have the rest sent again for each.
+		if most = min(2*most, maxUpdates); len(again) > 0 {
+			most = tried
 		}
-		steps = steps[len(updates):]
 	}
 	return nil
 }
+
+// conclude passes on the outcomes, and returns the steps that were not tried: PINS
+// stops at the first failure, and one bad entry must hold up no other.
+func (r *Reconciler) conclude(steps []step, outcomes []error) (again []step) {
+	progress := slices.ContainsFunc(outcomes, func(err error) bool { return !NotTried(err) })
+	for i, outcome := range outcomes {
+		if progress && NotTried(outcome) {
+			again = append(again, steps[i])
+		} else {
+			steps[i].then(outcome)
+		}
+	}
+	return again
+}
+
+// NotTried says that an update failed only because another in its Write did.
+func NotTried(outcome error) bool { return status.Code(outcome) == codes.Aborted }
 
 // fullCodes is what else each platform's server may say of a full table. Stratum's
 // INTERNAL is for something in use, which is tried again like any other refusal.

@@ -70,7 +70,7 @@ func (s selectorSchema) selectorMember(id memberID, action *p4rt.Action) *p4rt.E
 }
 
 // read fills in the groups that the switch holds, and returns what lies below them.
-func (s *selector) read(ctx context.Context, groups map[budget.ID]budget.GroupState) (selectorState, error) {
+func (s *selector) read(ctx context.Context, from tableReader, groups map[budget.ID]budget.GroupState) (selectorState, error) {
 	state, leads := newSelectorState(), map[memberID]budget.ID{}
 	if s.table.id == 0 {
 		return state, nil
@@ -79,7 +79,7 @@ func (s *selector) read(ctx context.Context, groups map[budget.ID]budget.GroupSt
 		return state, err
 	}
 	actions := map[budget.ID]*p4rt.TableAction{}
-	err := s.readTable(ctx, s.table, func(e *p4rt.TableEntry) {
+	err := from(s.table, func(e *p4rt.TableEntry) {
 		if id := s.table.idOf(e); id != 0 {
 			state.hold(id).entry, actions[id] = true, e.GetAction()
 		}

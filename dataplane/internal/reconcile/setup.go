@@ -45,29 +45,37 @@ func (r *Reconciler) SetUp(ctx context.Context, s Setup) (refused, err error) {
 			}
 		}
 	}
-	if err = r.layout.setUp(ctx, s, note); err == nil {
+	from, err := r.reader(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err = r.layout.setUp(ctx, from, s, note); err == nil {
 		err = r.finish(ctx)
 	}
 	return refused, err
 }
 
 // match queues the updates that make a table hold these entries, and no others of ours.
-func (r *Reconciler) match(ctx context.Context, table object, want []*p4rt.TableEntry, ours func(*p4rt.TableEntry) bool, then func(error)) error {
-	found := map[string]string{}
+func (r *Reconciler) match(from tableReader, table object, want []*p4rt.TableEntry, ours func(*p4rt.TableEntry) bool, then func(error)) error {
+	found := map[string]*p4rt.TableEntry{}
 	wanted := map[string]bool{}
 	for _, e := range want {
 		wanted[spellKey(e)] = true
 	}
-	err := r.readTable(ctx, table, func(e *p4rt.TableEntry) {
-		if found[spellKey(e)] = spellAction(e); !wanted[spellKey(e)] && ours(e) {
+	err := from(table, func(e *p4rt.TableEntry) {
+		if found[spellKey(e)] = e; !wanted[spellKey(e)] && ours(e) {
 			r.add(p4rt.Update_DELETE, entity(&p4rt.TableEntry{TableId: table.id, Match: e.GetMatch(), Priority: e.GetPriority()}), then)
 		}
 	})
 	for _, e := range want {
-		if action, ok := found[spellKey(e)]; !ok {
+		switch old := found[spellKey(e)]; {
+		case old == nil:
 			r.add(p4rt.Update_INSERT, entity(e), then)
-		} else if action != spellAction(e) {
+		case spellAction(old) == spellAction(e):
+		case ours(old):
 			r.add(p4rt.Update_MODIFY, entity(e), then)
+		default:
+			then(errors.New("another controller has an entry with its match and priority"))
 		}
 	}
 	return err
@@ -87,5 +95,5 @@ func spellAction(e *p4rt.TableEntry) string {
 	for _, p := range a.GetParams() {
 		values[p.GetParamId()] = p4rt.Canonical(p.GetValue())
 	}
-	return fmt.Sprint(a.GetActionId(), values)
+	return fmt.Sprint(a.GetActionId(), values, e.GetMeterConfig().GetPir())
 }

@@ -126,7 +126,10 @@ func slicedWorld(t *testing.T, profile fib.Profile) (*world, fib.SliceSet) {
 }
 
 func TestDroppingASliceRewritesOnlyItsSet(t *testing.T) {
-	for _, profile := range []fib.Profile{bmv2(), {Form: fib.Replicated, Edits: fib.AddOrRemove}, {Form: fib.OneShot}} {
+	for _, profile := range fib.Profiles() {
+		if profile.CheckLabels() != nil {
+			continue
+		}
 		w, all := slicedWorld(t, profile)
 		three := all
 		three.Labels = all.Labels[1:]
@@ -138,11 +141,11 @@ func TestDroppingASliceRewritesOnlyItsSet(t *testing.T) {
 			w.settle()
 			for _, u := range w.last[len(w.last)-(w.updates-before):] {
 				if table, _ := w.tables.Place(u.GetEntity()); !slices.Contains([]string{"slices", "slice selector", "slice members"}, table) {
-					t.Errorf("form %d: %v was written", profile.Form, u)
+					t.Errorf("%s: %v was written", profile.Name, u)
 				}
 			}
 			if n := w.updates - before; n < 1 || n > 2 {
-				t.Errorf("form %d: %d updates", profile.Form, n)
+				t.Errorf("%s: %d updates", profile.Name, n)
 			}
 		}
 	}

@@ -2,6 +2,7 @@ package reconcile_test
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -31,21 +32,38 @@ func TestAFailureCostsFewWritesForEachClass(t *testing.T) {
 		"peer": func(w *world) { fill(w, 0) },
 	} {
 		for _, groups := range []int{4, classes, 64} {
-			w := newWorld(t, 1, bmv2(), limits(groups, 1024, 64))
-			w.sparse = true
-			fill(w, 300)
-			if cost := w.cost(func() { fail(w) }); cost > 10*classes {
-				t.Errorf("a %s failing costs %d updates for %d classes in %d groups", name, cost, classes, groups)
-			}
-			w.checkSettled()
+			t.Run(fmt.Sprint(name, "-", groups), func(t *testing.T) {
+				eachProfile(t, limits(groups, 1024, 64), func(t *testing.T, w *world) {
+					w.sparse = true
+					fill(w, 300)
+					cost, most := w.cost(func() { fail(w) }), 10*classes
+					if t.Logf("%d updates for %d prefixes", cost, classes*each); w.cfg.Profile.Form == fib.Replicated {
+						most += 1024 // a member for each slot
+					} else if !w.cfg.Profile.Classes {
+						most += classes * each // a route changes its group by itself
+					}
+					if cost > most {
+						t.Errorf("it costs %d updates for %d classes", cost, classes)
+					}
+					w.checkSettled()
+				})
+			})
 		}
 	}
 }
 
 func TestTheStormCostsFewWritesForEachPrefix(t *testing.T) {
-	const prefixes, peers = 2000, 8
-	w := newWorld(t, 1, bmv2(), limits(64, 1024, 64))
-	w.sparse = true
+	eachProfile(t, limits(64, 1024, 64), storm)
+}
+
+func storm(t *testing.T, w *world) {
+	const peers = 8
+	prefixes := 500
+	if w.cfg.Profile == bmv2() {
+		prefixes = 2000
+	}
+	w.sparse, w.ports = true, peers
+	w.setUp()
 	weights := make([][]int, prefixes)
 	type event struct {
 		at           time.Duration
@@ -70,7 +88,7 @@ func TestTheStormCostsFewWritesForEachPrefix(t *testing.T) {
 			w.set(e.prefix, e.prefix+1, weights[e.prefix]...)
 		}
 	})
-	t.Logf("%.2f updates for each prefix", float64(cost)/prefixes)
+	t.Logf("%.2f updates for each prefix", float64(cost)/float64(prefixes))
 	if cost > 3*prefixes || w.routeDeletes > 0 || w.tables.Use().Groups != 1 {
 		t.Errorf("it cost %d updates and %d deletions, and left %+v", cost, w.routeDeletes, w.tables.Use())
 	}

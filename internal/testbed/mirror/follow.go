@@ -27,21 +27,28 @@ func (t *Tables) Follow(k fib.Key) (Forwarding, error) {
 	if t.routes[k] == nil {
 		return f, nil
 	}
-	err := t.follow(&f, t.routes[k].GetTableEntry().GetAction().GetAction(), 1)
+	e := t.routes[k].GetTableEntry()
+	err := t.follow(&f, e.GetAction().GetAction(), 1)
+	// PINS has no route to the CPU; one that drops stands for it, with a mark.
+	if f.Action == fib.Drop && len(e.GetMetadata()) > 0 {
+		f.Action = fib.Local
+	}
 	return f, err
 }
 
+func (t *Tables) argument(a *p4rt.Action, param string) []byte {
+	id := t.catalog.Actions[t.names[a.GetActionId()]].Param(param).GetId()
+	return a.GetParams()[slices.IndexFunc(a.GetParams(), func(p *p4rt.Action_Param) bool { return p.GetParamId() == id })].GetValue()
+}
+
 func (t *Tables) follow(f *Forwarding, a *p4rt.Action, weight int) error {
-	name := t.names[a.GetActionId()]
-	arg := func(param string) []byte {
-		id := t.catalog.Actions[name].Param(param).GetId()
-		return a.GetParams()[slices.IndexFunc(a.GetParams(), func(p *p4rt.Action_Param) bool { return p.GetParamId() == id })].GetValue()
-	}
+	name := strings.TrimPrefix(t.names[a.GetActionId()], "class_")
+	arg := func(param string) []byte { return t.argument(a, param) }
 	if strings.HasPrefix(name, "label_") {
 		f.Out = fib.Label(p4rt.Uint(arg("out_label")))
 	}
 	switch strings.TrimPrefix(name, "label_") {
-	case "discard":
+	case "discard", "drop":
 		f.Action = fib.Drop
 	case "to_slices":
 		f.Action, f.Labels = fib.Sliced, map[fib.Label]int{}
@@ -64,6 +71,12 @@ func (t *Tables) follow(f *Forwarding, a *p4rt.Action, weight int) error {
 		return t.enter(f, "classes", p4rt.Uint(arg("class_id")), weight)
 	case "to_group":
 		return t.enter(f, "groups", p4rt.Uint(arg("group_id")), weight)
+	case "set_nexthop_id":
+		return t.enter(f, "next_hops", hashed(arg("nexthop_id")), weight)
+	case "set_wcmp_group_id":
+		return t.enter(f, "groups", hashed(arg("wcmp_group_id")), weight)
+	case "set_ip_nexthop":
+		return t.resolve(f, arg("router_interface_id"), arg("neighbor_id"), weight)
 	default:
 		return fmt.Errorf("it meets the action %q", name)
 	}

@@ -1,9 +1,10 @@
 // Package mirror keeps a plain copy of a switch's routing tables from the
 // updates that it is sent, so that tests can judge every single one. It shares
-// no code with the reconciler.
+// no code with the reconciler, and knows the P4Infos of v1model, Tofino and SONiC PINS.
 package mirror
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -19,6 +20,7 @@ import (
 // Tables is the copy.
 type Tables struct {
 	catalog *p4rt.Catalog
+	pins    bool
 	names   map[uint32]string
 	byID    map[string]map[uint64]*p4rt.Entity // by table, and the members and groups of each selector
 	routes  map[fib.Key]*p4rt.Entity
@@ -30,13 +32,16 @@ type Tables struct {
 
 // New returns empty tables.
 func New(catalog *p4rt.Catalog) *Tables {
-	t := &Tables{catalog: catalog, names: map[uint32]string{}, routes: map[fib.Key]*p4rt.Entity{}}
+	t := &Tables{catalog: catalog, pins: catalog.Tables["vrf_table"] != nil, names: map[uint32]string{}, routes: map[fib.Key]*p4rt.Entity{}}
 	t.byID = map[string]map[uint64]*p4rt.Entity{
 		"next_hops": {}, "groups": {}, "classes": {}, "members": {}, "selector": {},
 		"slices": {}, "slice members": {}, "slice selector": {},
 	}
 	for _, table := range catalog.Info.GetTables() {
-		t.names[table.GetPreamble().GetId()] = table.GetPreamble().GetAlias()
+		name := cmp.Or(pinsNames[table.GetPreamble().GetAlias()], table.GetPreamble().GetAlias())
+		if t.names[table.GetPreamble().GetId()] = name; t.pins {
+			t.byID[name] = map[uint64]*p4rt.Entity{}
+		}
 	}
 	for _, action := range catalog.Info.GetActions() {
 		t.names[action.GetPreamble().GetId()] = action.GetPreamble().GetAlias()
@@ -70,11 +75,16 @@ func (t *Tables) Place(e *p4rt.Entity) (table string, id uint64) {
 	if g := e.GetActionProfileGroup(); g != nil {
 		return prefix[g.GetActionProfileId()] + "selector", uint64(g.GetGroupId())
 	}
+	if t.pins {
+		return t.names[e.GetTableEntry().GetTableId()], pinsID(e.GetTableEntry())
+	}
 	for _, m := range e.GetTableEntry().GetMatch() {
 		id = p4rt.Uint(m.GetExact().GetValue())
 	}
 	return t.names[e.GetTableEntry().GetTableId()], id
 }
+
+var addressSizes = map[string]int{"ipv4_routes": 4, "ipv4_dscp_routes": 4, "ipv4_table": 4, "ipv6_routes": 16, "ipv6_dscp_routes": 16, "ipv6_table": 16}
 
 // RouteKey says which route an entity is, if it is one.
 func (t *Tables) RouteKey(e *p4rt.Entity) (k fib.Key, ok bool) {
@@ -89,14 +99,16 @@ func (t *Tables) RouteKey(e *p4rt.Entity) (k fib.Key, ok bool) {
 		}
 		return k, true
 	}
-	size := map[string]int{"ipv4_routes": 4, "ipv4_dscp_routes": 4, "ipv6_routes": 16, "ipv6_dscp_routes": 16}[t.names[e.GetTableEntry().GetTableId()]]
+	size := addressSizes[t.names[e.GetTableEntry().GetTableId()]]
 	raw, bits := make([]byte, size), 0
 	for _, m := range e.GetTableEntry().GetMatch() {
 		if lpm := m.GetLpm(); lpm != nil {
 			p4rt.Pad(raw, lpm.GetValue())
 			bits = int(lpm.GetPrefixLen())
-		} else {
+		} else if !t.pins {
 			k.Table = fib.Table(p4rt.Uint(m.GetExact().GetValue()))
+		} else if string(m.GetExact().GetValue()) != ownVRF {
+			return k, false
 		}
 	}
 	addr, ok := netip.AddrFromSlice(raw)

@@ -9,8 +9,7 @@ import (
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
-// roles elects a primary client for each role (section 5.3). Every role has
-// access to all of the pipeline.
+// roles elects a primary client for each role (section 5.3).
 type roles struct {
 	mu     sync.Mutex
 	byName map[string]*role

@@ -6,19 +6,37 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/headgate/headgate/dataplane/softswitch/internal/engine"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/store"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
+// Tables is the state of one pipeline. Apply is for one goroutine at a time.
+type Tables interface {
+	Apply(role string, u *p4rt.Update) error
+	Read(role string, filter *p4rt.Entity, emit func(*p4rt.Entity)) error
+	// Process appends the frames that one causes to out.
+	Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet) []engine.Output
+	// PacketIn and PacketOut translate the frames of the CPU port.
+	PacketIn(frame []byte) *p4rt.PacketIn
+	PacketOut(*p4rt.PacketOut) ([]byte, error)
+	Usage(selector string) store.Usage
+}
+
+// Tables that are stopping check a batch as a whole, and give up at its first failure.
+type stopping interface {
+	CheckBatch([]*p4rt.Update) error
+}
+
 type loaded struct {
 	config *p4rt.ForwardingPipelineConfig
-	store  *store.Store
+	tables Tables
 }
 
 // Forwarding returns the state that packets see, or nil before a pipeline is committed.
-func (s *Server) Forwarding() *store.Store {
+func (s *Server) Forwarding() Tables {
 	if l := s.forwarding.Load(); l != nil {
-		return l.store
+		return l.tables
 	}
 	return nil
 }
@@ -57,14 +75,17 @@ func (s *Server) verify(config *p4rt.ForwardingPipelineConfig) (*loaded, error) 
 	if config.GetP4Info() == nil {
 		return nil, status.Error(codes.InvalidArgument, "the config has no P4Info")
 	}
-	st, err := store.New(config.GetP4Info(), config.GetP4DeviceConfig(), s.config.Store)
+	tables, err := s.config.Load(config)
 	if err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
-	return &loaded{config, st}, nil
+	return &loaded{config, tables}, nil
 }
 
 func (s *Server) save(config *p4rt.ForwardingPipelineConfig) error {
+	if s.config.SetOnce && s.forwarding.Load() != nil {
+		return status.Error(codes.Unimplemented, "replacing a pipeline is not supported")
+	}
 	l, err := s.verify(config)
 	if err == nil {
 		s.saved = l

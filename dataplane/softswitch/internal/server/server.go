@@ -5,6 +5,7 @@ package server
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -12,7 +13,6 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/headgate/headgate/dataplane/softswitch/internal/store"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
@@ -22,7 +22,10 @@ const readChunk = 1 << 20
 // Config describes the device.
 type Config struct {
 	DeviceID uint64
-	Store    store.Options
+	// Load makes the empty tables of a pipeline, or says why it cannot.
+	Load func(*p4rt.ForwardingPipelineConfig) (Tables, error)
+	// SetOnce refuses a second pipeline.
+	SetOnce bool
 	// ReorderSeed, unless 0, shuffles each batch.
 	ReorderSeed uint64
 	// AfterUpdate, if set, is called after each update that was applied.
@@ -101,7 +104,25 @@ func (s *Server) Write(_ context.Context, req *p4rt.WriteRequest) (*p4rt.WriteRe
 		return nil, status.Errorf(codes.Unimplemented, "atomicity %v is not supported", req.GetAtomicity())
 	}
 
-	outcomes := make([]error, len(req.GetUpdates()))
+	if err := p4rt.PackErrors(s.apply(current.tables, req.GetRole(), req.GetUpdates())); err != nil {
+		return nil, err
+	}
+	return &p4rt.WriteResponse{}, nil
+}
+
+var errNotAttempted = status.Error(codes.Aborted, "not attempted, since another update of the batch failed")
+
+func (s *Server) apply(tables Tables, role string, updates []*p4rt.Update) []error {
+	outcomes := slices.Repeat([]error{errNotAttempted}, len(updates))
+	checker, stops := tables.(stopping)
+	if stops {
+		if err := checker.CheckBatch(updates); err != nil {
+			s.Updates.Add(1)
+			s.Refused.Add(1)
+			outcomes[0] = err
+			return outcomes
+		}
+	}
 	var order []int
 	if s.shuffle != nil {
 		order = s.shuffle.Perm(len(outcomes))
@@ -110,18 +131,17 @@ func (s *Server) Write(_ context.Context, req *p4rt.WriteRequest) (*p4rt.WriteRe
 		if order != nil {
 			i = order[i]
 		}
-		outcomes[i] = current.store.Apply(req.GetUpdates()[i])
+		outcomes[i] = tables.Apply(role, updates[i])
 		s.Updates.Add(1)
 		if outcomes[i] != nil {
-			s.Refused.Add(1)
+			if s.Refused.Add(1); stops {
+				break
+			}
 		} else if s.config.AfterUpdate != nil {
 			s.config.AfterUpdate()
 		}
 	}
-	if err := p4rt.PackErrors(outcomes); err != nil {
-		return nil, err
-	}
-	return &p4rt.WriteResponse{}, nil
+	return outcomes
 }
 
 // Read follows section 13.
@@ -146,7 +166,7 @@ func (s *Server) Read(req *p4rt.ReadRequest, stream p4rt.P4Runtime_ReadServer) e
 	}
 	outcomes := make([]error, len(req.GetEntities()))
 	for i := 0; i < len(outcomes) && sendErr == nil; i++ {
-		outcomes[i] = current.store.Read(req.GetEntities()[i], func(e *p4rt.Entity) {
+		outcomes[i] = current.tables.Read(req.GetRole(), req.GetEntities()[i], func(e *p4rt.Entity) {
 			n := proto.Size(e)
 			if size > 0 && size+n > readChunk {
 				flush()

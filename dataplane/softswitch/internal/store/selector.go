@@ -41,9 +41,9 @@ type group struct {
 }
 
 func newSelector(info *p4rt.ActionProfile, t *table, o Options) *selector {
-	o.Members = limit(o.Members, int(info.GetSize()))
-	o.Groups = limit(o.Groups, int(info.GetSize()))
-	o.GroupSize = limit(o.GroupSize, int(info.GetMaxGroupSize()))
+	o.Members = Limit(o.Members, int(info.GetSize()))
+	o.Groups = Limit(o.Groups, int(info.GetSize()))
+	o.GroupSize = Limit(o.GroupSize, int(info.GetMaxGroupSize()))
 	return &selector{
 		info: info, name: shortName(info.GetPreamble()), table: t, options: o,
 		members: map[uint32]*member{}, groups: map[uint32]*group{},
@@ -126,9 +126,6 @@ func (sel *selector) decodeAction(in *p4rt.TableAction) (*engine.Member, *engine
 }
 
 func (sel *selector) decodeSet(in *p4rt.ActionProfileActionSet) (*engine.Group, error) {
-	if sel.options.NoOneShot {
-		return nil, status.Error(codes.Unimplemented, "one-shot sets are not supported")
-	}
 	if len(sel.members)+len(sel.groups) > 0 {
 		return nil, invalid("%s holds members or groups, so it cannot take one-shot sets", sel.name)
 	}
@@ -165,10 +162,6 @@ func (sel *selector) decodeChoice(m *engine.Member, in weighted) (engine.Choice,
 	switch {
 	case c.Weight < 1:
 		return c, invalid("a weight is at least 1, not %d", c.Weight)
-	case c.Weight > 1 && sel.options.NoWeights:
-		return c, status.Error(codes.Unimplemented, "weights above 1 are not supported")
-	case c.Watches && sel.options.NoWatchPorts:
-		return c, status.Error(codes.Unimplemented, "watch ports are not supported")
 	case c.Watches && (!p4rt.Fits(port, 32) || c.Port >= engine.DropPort):
 		return c, invalid("there is no port [%.20x] to watch", port)
 	}
@@ -177,7 +170,7 @@ func (sel *selector) decodeChoice(m *engine.Member, in weighted) (engine.Choice,
 
 // fits checks the size of one group.
 func (sel *selector) fits(slots, maxSize int) error {
-	if most := limit(sel.options.GroupSize, maxSize); most > 0 && slots > most {
+	if most := Limit(sel.options.GroupSize, maxSize); most > 0 && slots > most {
 		return exhausted("the weights add up to %d, and the group can hold %d", slots, most)
 	}
 	return nil

@@ -20,7 +20,6 @@ type Options struct {
 	Groups, Members, GroupSize int // for each selector
 	Tables                     map[string]int
 
-	NoWeights, NoOneShot, NoWatchPorts bool
 	// BetweenSteps makes a group change slot by slot, and is called between slots.
 	BetweenSteps func()
 }
@@ -59,13 +58,13 @@ func New(info *p4rt.P4Info, deviceConfig []byte, options Options) (*Store, error
 		if t == nil {
 			return nil, fmt.Errorf("the switch has a capacity set for table %q, which this pipeline lacks", name)
 		}
-		t.capacity = limit(t.capacity, size)
+		t.capacity = Limit(t.capacity, size)
 	}
 	return s, nil
 }
 
-// limit returns the lesser of two capacities, where 0 is no limit.
-func limit(a, b int) int {
+// Limit returns the lesser of two capacities, where 0 is no limit.
+func Limit(a, b int) int {
 	if a == 0 || b == 0 {
 		return max(a, b)
 	}
