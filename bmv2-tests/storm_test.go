@@ -166,11 +166,7 @@ func fail(tb testing.TB, profile fib.Profile, prefixes int, failure func(*stormR
 	r.settle(prefixes, func(prefix int) []int { return append(weights(prefix)[:2], 0, 100) })
 	got := r.tap.take()
 	got.routeDeletes -= hostRoutes
-	most := 10 * failureClasses
-	if !profile.Classes {
-		most += prefixes // each route may have to move by itself
-	}
-	if r.check(got); got.updates > most {
+	if r.check(got); got.updates > 10*failureClasses {
 		tb.Errorf("%d updates for %d groups in %d classes", got.updates, failureClasses, classes)
 	}
 	tb.Logf("%d updates for %d prefixes in %d groups", got.updates, prefixes, failureClasses)

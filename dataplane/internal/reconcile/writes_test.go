@@ -37,10 +37,8 @@ func TestAFailureCostsFewWritesForEachClass(t *testing.T) {
 					w.sparse = true
 					fill(w, 300)
 					cost, most := w.cost(func() { fail(w) }), 10*classes
-					if t.Logf("%d updates for %d prefixes", cost, classes*each); w.cfg.Profile.Form == fib.Replicated {
-						most += 1024 // a member for each slot
-					} else if !w.cfg.Profile.Classes {
-						most += classes * each // a route changes its group by itself
+					if t.Logf("%d updates for %d prefixes", cost, classes*each); !w.cfg.Profile.Classes && groups < classes {
+						most += classes * each // routes that must change groups do so one by one
 					}
 					if cost > most {
 						t.Errorf("it costs %d updates for %d classes", cost, classes)
