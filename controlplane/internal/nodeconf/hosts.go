@@ -11,12 +11,12 @@ import (
 
 // Hosts returns the addresses of a switch's hosts, in order.
 func (w *Writer) Hosts(n *scenario.NodeState) []netip.Addr {
-	return slices.DeleteFunc(slices.Clone(w.hosts), func(a netip.Addr) bool { return !w.livesOn(n, a) })
+	return slices.DeleteFunc(slices.Clone(w.hosts), func(a netip.Addr) bool { return !w.LivesOn(n, a) })
 }
 
-// livesOn reports whether a switch has a host with an address. One that
+// LivesOn reports whether a switch has a host with an address. One that
 // originates a default route does not have the hosts of every rack.
-func (w *Writer) livesOn(n *scenario.NodeState, a netip.Addr) bool {
+func (w *Writer) LivesOn(n *scenario.NodeState, a netip.Addr) bool {
 	o, ok := n.Covering(a)
 	if !ok || o.Packets != topology.Accept {
 		return false

@@ -12,6 +12,7 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 )
@@ -39,11 +40,12 @@ type Writer struct {
 	// homes has the prefixes whose packets are accepted at the start.
 	homes bart.Lite
 	ipv6  bool
+	tiers []filter.Policy
 }
 
 // New returns the writer for a scenario.
 func New(s *scenario.Scenario) *Writer {
-	w, hosts := &Writer{Scenario: s}, map[netip.Addr]bool{}
+	w, hosts := &Writer{Scenario: s, tiers: parseTierPolicies()}, map[netip.Addr]bool{}
 	note := func(o topology.Origin) {
 		w.origins++
 		if hosts[topology.Host(o.Prefix)] = true; w.tag(o) < 0 {
@@ -51,6 +53,9 @@ func New(s *scenario.Scenario) *Writer {
 		}
 	}
 	for _, n := range s.Nodes {
+		if n.Aggregate.IsValid() {
+			w.origins++
+		}
 		for _, o := range n.Origins {
 			if note(o); o.Packets == topology.Accept {
 				w.homes.Insert(o.Prefix)
@@ -127,6 +132,9 @@ func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario
 	head := ""
 	if w.InBand {
 		head = "host-interfaces: {}\n"
+	}
+	if n.Aggregate.IsValid() {
+		head += fmt.Sprintf("aggregates: [{prefix: %s, summary-only: true}]\n", n.Aggregate)
 	}
 	return head + w.slicing(id) + fmt.Sprintf(`name: %q
 asn: %d

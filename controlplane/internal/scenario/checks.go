@@ -60,20 +60,22 @@ var keysOf = map[Kind][]string{
 	MaxLoss: {"share"}, Recovers: {"within"}, FollowsPlan: {},
 }
 
-func (r *reader) checks(specs []checkSpec, steps []stepSpec) {
+func (r *reader) checks(specs []checkSpec, steps map[string][]stepSpec) {
 	var names []string
 	for i, spec := range specs {
 		at := problem.Item("checks", i)
 		c := r.check(at, spec)
-		if slices.Contains(names, c.Name) || c.Name == settles {
+		if slices.Contains(names, c.Name) || c.Name == Settles {
 			r.file.Faultf(at+".name", "there is already a check called %q; give this one another name", c.Name)
 		}
 		names, r.Checks = append(names, c.Name), append(r.Checks, c)
 	}
-	for i, step := range steps {
-		for j, name := range step.Excuse {
-			if !slices.Contains(names, name) {
-				r.file.Faultf(problem.Item(problem.Item("steps", i)+".excuse", j), "there is no check %q; %s", name, yamlfile.Suggest(name, names))
+	for key, list := range steps {
+		for i, step := range list {
+			for j, name := range step.Excuse {
+				if !slices.Contains(names, name) {
+					r.file.Faultf(problem.Item(problem.Item(key, i)+".excuse", j), "there is no check %q; %s", name, yamlfile.Suggest(name, names))
+				}
 			}
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-// settles is the check that every scenario has.
-const settles = "settles"
+// Settles is the check that every scenario has.
+const Settles = "settles"
 
 // Disposition is where a packet ends, in Batfish's words.
 type Disposition string
@@ -101,7 +101,8 @@ func (o *Observation) share(weight float64) float64 {
 // Lost is the share of the traffic that was not accepted.
 func (o *Observation) Lost() float64 { return o.share(o.lost.weight + o.looped.weight) }
 
-func (o *Observation) moment() string {
+// Moment says when it was made.
+func (o *Observation) Moment() string {
 	switch {
 	case o.Step == nil:
 		return "at the start"
@@ -133,6 +134,7 @@ type Judge struct {
 type record struct {
 	held, excused, wanted finding
 	measurements          int
+	last                  Reading
 	lossy                 *Observation // the last measurement, if it lost packets
 }
 
@@ -145,9 +147,13 @@ type finding struct {
 
 // worsen prefers a settled state to a passing one that is as bad, since it lasts.
 func (f *finding) worsen(o *Observation, value float64, text string) {
-	if f.text == "" || value > f.value+1e-9 || (value > f.value-1e-9 && f.passing && !o.Passing) {
-		*f = finding{value, text + " " + o.moment(), o.Passing}
+	if f.yields(value, o.Passing) {
+		*f = finding{value, text + " " + o.Moment(), o.Passing}
 	}
+}
+
+func (f *finding) yields(value float64, passing bool) bool {
+	return f.text == "" || value > f.value+1e-9 || (value > f.value-1e-9 && f.passing && !passing)
 }
 
 // NewJudge returns a judge that has seen nothing.
@@ -162,14 +168,15 @@ func (j *Judge) Observe(o *Observation) {
 	j.Measurements += measured
 	for i := range j.scenario.Checks {
 		c, r := &j.scenario.Checks[i], &j.records[i]
-		if !o.holds(c) {
+		if r.last = (Reading{}); !o.holds(c) {
 			continue
 		}
-		value, text := o.measure(c)
+		value, text := o.Measure(c)
 		if c.Kind == Recovers {
 			value, text = r.recovery(o, time.Duration(j.scenario.Timeout))
 		}
-		if o.Passing && (c.SettledOnly || slices.Contains(o.Step.Excused, c.Name)) {
+		r.last = Reading{value, text, !o.Passing || (!c.SettledOnly && !slices.Contains(o.Step.Excused, c.Name))}
+		if !r.last.Held {
 			r.excused.worsen(o, value, text)
 		} else {
 			r.measurements += measured
@@ -192,7 +199,8 @@ func highest[T int | float64](among []topology.NodeID, values []T) topology.Node
 	return best
 }
 
-func (o *Observation) measure(c *Check) (value float64, text string) {
+// Measure returns the value that a check looks at, and words for it.
+func (o *Observation) Measure(c *Check) (value float64, text string) {
 	t := o.topology
 	switch {
 	case c.Kind == NoLoop:
@@ -213,7 +221,7 @@ func (o *Observation) measure(c *Check) (value float64, text string) {
 	for _, id := range c.Links {
 		for side, weight := range o.links[id] {
 			if weight > value || text == "" {
-				value, text = weight, "the link "+linkName(t, id, side)
+				value, text = weight, "the link "+t.LinkName(id, side)
 			}
 		}
 	}
@@ -235,7 +243,7 @@ func (j *Judge) Verdicts(unsettled error) (verdicts []Verdict) {
 	for i := range j.scenario.Checks {
 		verdicts = append(verdicts, j.records[i].verdict(&j.scenario.Checks[i]))
 	}
-	last := Verdict{Name: settles, Passed: true, Detail: "the fabric settled at the start and after every step"}
+	last := Verdict{Name: Settles, Passed: true, Detail: "the fabric settled at the start and after every step"}
 	if unsettled != nil {
 		last.Passed, last.Detail = false, unsettled.Error()
 	}

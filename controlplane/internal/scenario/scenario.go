@@ -76,6 +76,7 @@ type file struct {
 	RPAs        []rpa.Document `yaml:"rpas"`
 	Demands     []demandSpec   `yaml:"demands"`
 	Steps       []stepSpec     `yaml:"steps"`
+	Removal     []stepSpec     `yaml:"removal"`
 	Checks      []checkSpec    `yaml:"checks"`
 }
 
@@ -104,14 +105,15 @@ type reader struct {
 // Load reads a scenario, or a containerlab file as one that has only a topology.
 // Its error has a line for each fault, as file:line:column and cause.
 func Load(path string) (*Scenario, error) {
-	data, err := readFile(path)
+	data, err := ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
 	return Parse(path, data)
 }
 
-func readFile(path string) ([]byte, error) {
+// ReadFile stops a little past the size that a scenario may have.
+func ReadFile(path string) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
@@ -143,13 +145,7 @@ func Parse(path string, data []byte) (s *Scenario, err error) {
 		return nil, err
 	}
 	s = &Scenario{Name: texttable.Plain(cmp.Or(spec.Name, stem)), Settings: spec.Settings}
-	s.Topology, err = spec.Topology.Build(f, "topology", func(name string) (string, []byte, error) {
-		if !filepath.IsAbs(name) {
-			name = filepath.Join(filepath.Dir(path), name)
-		}
-		data, err := readFile(name)
-		return name, data, err
-	})
+	s.Topology, err = spec.Topology.Build(f, "topology", Beside(path))
 	if err != nil {
 		return nil, err
 	}
@@ -157,22 +153,36 @@ func Parse(path string, data []byte) (s *Scenario, err error) {
 	r.settings(spec.Budget)
 	r.slicing(spec.Slicing)
 	r.documents(spec.RPAs)
-	r.steps(spec.Steps)
+	state := NewState(s.Topology)
+	r.steps(state, "steps", spec.Steps)
+	r.steps(state, "removal", spec.Removal)
 	for i, d := range spec.Demands {
 		r.demand(problem.Item("demands", i), d)
 	}
-	r.checks(spec.Checks, spec.Steps)
+	r.checks(spec.Checks, map[string][]stepSpec{"steps": spec.Steps, "removal": spec.Removal})
 	if err := f.Err(); err != nil {
 		return nil, err
 	}
 	return s, nil
 }
 
+// Beside reads the files that the one at a path names.
+func Beside(path string) func(name string) (string, []byte, error) {
+	return func(name string) (string, []byte, error) {
+		if !filepath.IsAbs(name) {
+			name = filepath.Join(filepath.Dir(path), name)
+		}
+		data, err := ReadFile(name)
+		return name, data, err
+	}
+}
+
 // checkFormat comes first, so that a newer file is not answered with its unknown keys.
 func checkFormat(path string, data []byte) error {
 	var head struct {
 		yamlfile.Foreign
-		Format uint32 `yaml:"format"`
+		Format uint32                      `yaml:"format"`
+		Intent *struct{ yamlfile.Foreign } `yaml:"intent"`
 	}
 	f, err := yamlfile.Decode(path, data, &head)
 	if err != nil {
@@ -180,6 +190,8 @@ func checkFormat(path string, data []byte) error {
 	}
 	if head.Format > format {
 		f.Faultf("format", "this program reads format %d, not %d", format, head.Format)
+	} else if head.Intent != nil {
+		f.Faultf("intent", "make a plan of it first, with \"headgate plan compile\"")
 	}
 	return f.Err()
 }

@@ -112,7 +112,7 @@ func (o *Observation) deviation() (worst float64, text string) {
 			load := o.links[id][side]
 			if off := math.Abs(load-planned) / math.Sqrt(o.heaviest*max(planned, o.heaviest)); off > worst || text == "" {
 				worst, text = off, fmt.Sprintf("the link %s carried %s of the traffic for a planned %s, which is %.1f standard deviations off",
-					linkName(o.topology, topology.LinkID(id), side), texttable.Percent(o.share(load)), texttable.Percent(o.share(planned)), off)
+					o.topology.LinkName(topology.LinkID(id), side), texttable.Percent(o.share(load)), texttable.Percent(o.share(planned)), off)
 			}
 		}
 	}
@@ -144,5 +144,8 @@ func (r *record) recovery(o *Observation, never time.Duration) (float64, string)
 
 // holds says that an observation has what a check needs.
 func (o *Observation) holds(c *Check) bool {
+	if c.After > 0 && o.Step != nil && o.Step.Removal {
+		return false
+	}
 	return o.Done >= c.After && (c.Kind != FollowsPlan || o.Planned != nil) && (o.total > 0 || !slices.Contains([]Kind{FollowsPlan, Recovers}, c.Kind))
 }

@@ -58,18 +58,34 @@ func (s *State) Do(a Action) error {
 	}
 	for _, id := range a.Links {
 		if err := flip(&s.failed[id], a.Verb == Fail, "has failed already", "has not failed"); err != nil {
-			return fmt.Errorf("at this step the link %s %w", linkName(s.topology, id, 0), err)
+			return fmt.Errorf("at this step the link %s %w", s.topology.LinkName(id, 0), err)
 		}
 	}
+	// Switches that share a list of RPAs go on sharing one, so a wave is compiled once.
+	became := map[*rpa.Document][]rpa.Document{}
 	for _, id := range a.Nodes {
 		if err := checkKind(&s.topology.Nodes[id], a); err != nil {
 			return err
 		}
-		if err := s.Nodes[id].do(a); err != nil {
+		n := &s.Nodes[id]
+		had := n.RPAKey()
+		if list, known := became[had]; known {
+			n.RPAs = list
+		} else if err := n.do(a); err != nil {
 			return fmt.Errorf("at this step %s %w", s.topology.Nodes[id].Name, err)
+		} else if a.RPA != nil {
+			became[had] = n.RPAs
 		}
 	}
 	return nil
+}
+
+// RPAKey is the same for switches that share their list of RPAs.
+func (n *NodeState) RPAKey() *rpa.Document {
+	if len(n.RPAs) == 0 {
+		return nil
+	}
+	return &n.RPAs[0]
 }
 
 // checkKind refuses what only a Headgate can do.

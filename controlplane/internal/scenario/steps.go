@@ -38,6 +38,8 @@ type Step struct {
 	Actions []Action
 	// Excused names the checks that do not hold while the fabric converges.
 	Excused []string
+	// Removal steps come last, and take off what the others leave in force.
+	Removal bool
 }
 
 // Action is done to all of its switches or links at once.
@@ -85,12 +87,11 @@ type originSpec struct {
 }
 
 // steps also walks through them, to refuse one that cannot be done where it stands.
-func (r *reader) steps(specs []stepSpec) {
-	state := NewState(r.Topology)
+func (r *reader) steps(state *State, key string, specs []stepSpec) {
 	for i, spec := range specs {
-		at := problem.Item("steps", i)
+		at := problem.Item(key, i)
 		action, words := r.action(at, spec)
-		step := Step{Name: texttable.Plain(cmp.Or(spec.Name, words)), Excused: spec.Excuse}
+		step := Step{Name: texttable.Plain(cmp.Or(spec.Name, words)), Excused: spec.Excuse, Removal: key == "removal"}
 		action.Title = step.Name
 		if step.Actions = []Action{action}; spec.OneByOne && action.Slice == "" {
 			step.Actions = r.split(action)
@@ -157,15 +158,10 @@ func (r *reader) split(all Action) (actions []Action) {
 	}
 	for i, id := range all.Links {
 		one := all
-		one.Links, one.Title = all.Links[i:i+1], fmt.Sprintf("%s (%s)", all.Title, linkName(r.Topology, id, 0))
+		one.Links, one.Title = all.Links[i:i+1], fmt.Sprintf("%s (%s)", all.Title, r.LinkName(id, 0))
 		actions = append(actions, one)
 	}
 	return actions
-}
-
-// linkName names a link as seen from one side.
-func linkName(t *topology.Topology, id topology.LinkID, from int) string {
-	return t.Nodes[t.Links[id].Ends[from].Node].Name + " > " + t.PeerName(id, 1-from)
 }
 
 // StepsThrough returns how many steps there are up to the one with a name, or a number from 1.

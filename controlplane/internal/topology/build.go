@@ -27,11 +27,12 @@ var (
 
 // Spec is a topology as a file spells it. Its parts add up, in this order.
 type Spec struct {
-	Containerlab *Containerlab `yaml:"containerlab"`
-	Fabric       *Fabric       `yaml:"fabric"`
-	Mesh         *Mesh         `yaml:"mesh"`
-	Nodes        []NodeSpec    `yaml:"nodes"`
-	Links        []LinkSpec    `yaml:"links"`
+	Containerlab *Containerlab  `yaml:"containerlab"`
+	Fabric       *Fabric        `yaml:"fabric"`
+	Mesh         *Mesh          `yaml:"mesh"`
+	Nodes        []NodeSpec     `yaml:"nodes"`
+	Links        []LinkSpec     `yaml:"links"`
+	Speed        attr.Bandwidth `yaml:"speed"`
 	// Absent switches wait for a step to add them.
 	Absent Selector `yaml:"absent"`
 	// FRR and BIRD switches run those in place of Headgate.
@@ -71,6 +72,8 @@ type builder struct {
 	// racks are to get a prefix, and the switches of one team the same ASN.
 	racks []NodeID
 	teams map[NodeID]string
+	// pods are to be aggregated.
+	pods []pod
 	// lastIPv4 and lastIPv6 were given to a link last.
 	lastIPv4, lastIPv6 netip.Addr
 }
@@ -79,6 +82,7 @@ type builder struct {
 // file that it names.
 func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path string, data []byte, err error)) (*Topology, error) {
 	b := newBuilder(f)
+	b.Speed = s.Speed
 	if c := s.Containerlab; c != nil {
 		path, data, err := read(c.File)
 		if err != nil {
@@ -254,6 +258,7 @@ func (b *builder) finish() *Topology {
 			}
 		}
 	}
+	b.aggregate(takenPrefix)
 	prefix := firstRack
 	for _, id := range b.racks {
 		for takenPrefix[prefix] {

@@ -2,7 +2,9 @@ package topology
 
 import (
 	"fmt"
+	"math/bits"
 	"net/netip"
+	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 )
@@ -25,7 +27,11 @@ type Fabric struct {
 	// Uplinks is the FAUUs of a grid.
 	Uplinks  uint16 `yaml:"uplinks"`
 	Backbone uint16 `yaml:"backbone"`
+	// Aggregate has a pod's FSWs advertise one prefix for all its racks.
+	Aggregate bool `yaml:"aggregate"`
 }
+
+type pod struct{ racks, switches []NodeID }
 
 // Mesh is blocks that are cabled straight to each other, with no spine.
 type Mesh struct {
@@ -54,11 +60,15 @@ func (b *builder) fabric(s *Fabric) {
 	}
 
 	top := fsw
-	for pod := range rsw {
-		b.racks = append(b.racks, rsw[pod]...)
-		b.connect(rsw[pod], fsw[pod], 1, 0)
+	for i := range rsw {
+		if s.Aggregate {
+			b.pods = append(b.pods, pod{rsw[i], fsw[i]})
+		} else {
+			b.racks = append(b.racks, rsw[i]...)
+		}
+		b.connect(rsw[i], fsw[i], 1, 0)
 		for plane := range ssw {
-			b.connect(fsw[pod][plane:plane+1], ssw[plane], 1, 0)
+			b.connect(fsw[i][plane:plane+1], ssw[plane], 1, 0)
 		}
 	}
 	for grid := range fadu {
@@ -78,6 +88,34 @@ func (b *builder) fabric(s *Fabric) {
 	}
 	for _, row := range top {
 		b.connect(row, backbone, 1, 0)
+	}
+}
+
+// aggregate gives each pod the next block that has room for its racks and none of the taken prefixes.
+func (b *builder) aggregate(taken map[netip.Prefix]bool) {
+	if len(b.pods) == 0 {
+		return
+	}
+	size := max(1, bits.Len(uint(len(b.pods[0].racks)-1)))
+	block := netip.PrefixFrom(firstRack.Addr(), firstRack.Bits()-size).Masked()
+	for pods := b.pods; len(pods) > 0; block = following(block) {
+		inside := []netip.Prefix{netip.PrefixFrom(block.Addr(), firstRack.Bits())}
+		for len(inside) < 1<<size {
+			inside = append(inside, following(inside[len(inside)-1]))
+		}
+		if taken[block] || slices.ContainsFunc(inside, func(p netip.Prefix) bool { return taken[p] }) {
+			continue
+		}
+		for _, p := range inside {
+			taken[p] = true
+		}
+		for i, id := range pods[0].racks {
+			b.Nodes[id].Origins = []Origin{{Prefix: inside[i]}}
+		}
+		for _, id := range pods[0].switches {
+			b.Nodes[id].Aggregate = block
+		}
+		pods = pods[1:]
 	}
 }
 

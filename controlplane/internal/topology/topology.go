@@ -24,6 +24,8 @@ type LinkID int
 type Topology struct {
 	Nodes []Node
 	Links []Link
+	// Speed, unless 0, is that of the links with no Bandwidth. Routes do not carry it.
+	Speed attr.Bandwidth
 }
 
 // Node is a switch.
@@ -35,6 +37,8 @@ type Node struct {
 	ASN      attr.ASN
 	RouterID netip.Addr
 	Origins  []Origin
+	// Aggregate, if valid, is advertised in place of the prefixes inside it.
+	Aggregate netip.Prefix
 	// Hosts are further names for it: those of a containerlab file's hosts on it.
 	Hosts []string
 	// Absent switches are not cabled until a step adds them.
@@ -76,6 +80,14 @@ func (l *Link) Side(n NodeID) int {
 		return 0
 	}
 	return 1
+}
+
+// Far returns the end that is not a switch's own.
+func (l *Link) Far(n NodeID) *End { return &l.Ends[1-l.Side(n)] }
+
+// LinkName names a link as seen from one side.
+func (t *Topology) LinkName(id LinkID, from int) string {
+	return t.Nodes[t.Links[id].Ends[from].Node].Name + " > " + t.PeerName(id, 1-from)
 }
 
 // PeerName is what the other end of a link calls the switch at this side.
