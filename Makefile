@@ -16,7 +16,7 @@ sai_lint_env = CGO_ENABLED=1 CPATH='$(subst $() ,:,$(sai_dirs))'
 test_files = $(GO) list -tags '$(1)' -f '{{.ImportPath}} {{.TestGoFiles}} {{.XTestGoFiles}}' ./...
 tagged = $$({ $(call test_files,); $(call test_files,); $(call test_files,$(1)); } | sort | uniq -u | cut -d' ' -f1)
 
-.PHONY: build libsai demo test test-interop test-bmv2 bench lint p4 dist clean
+.PHONY: build libsai demo test test-interop test-bmv2 bench lint p4 p4-tofino dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/headgate ./cmd/headgate
@@ -59,9 +59,14 @@ endif
 p4:
 	$(GO) generate ./p4src
 
+# Needs p4c's Tofino back end: p4c-barefoot and bfas. PIPES=2 is for a chip with two
+# pipes, and RECORD=1 also rewrites p4src/compiled/tna.
+p4-tofino:
+	cd p4src && $(GO) run ./internal/tofino -out ../build/tofino -pipes $(or $(PIPES),4) $(if $(RECORD),-record)
+
 # Needs GNU tar and dpkg-deb. VERSION=1.2.3 and PLATFORMS=linux/arm64 override the defaults.
 dist:
 	GO='$(GO)' packaging/dist.sh
 
 clean:
-	rm -rf bin dist
+	rm -rf bin build dist
