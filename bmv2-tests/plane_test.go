@@ -247,6 +247,20 @@ func TestAForeignPipelineIsReplacedOnlyOnRequest(t *testing.T) {
 	d.splits(1, 3)
 }
 
+func TestAProfileForAnotherPlatformWritesNothing(t *testing.T) {
+	target := testbed.StartEmbedded(t, softswitch.Config{Like: fib.Tofino})
+	testbed.ControlLike(t, target.Address(), fib.Tofino)
+	cfg := planeConfig(target)
+	cfg.ElectionID = 2
+	plane, err := dataplane.New(cfg)
+	must(t, err)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	if err := plane.Run(ctx); err == nil || !strings.Contains(err.Error(), "the profile tofino") || target.Switch().Usage().Updates > 0 {
+		t.Errorf("Run returns %v after %+v", err, target.Switch().Usage())
+	}
+}
+
 func TestTheOnlyGroupGoesToTheRouteWithTraffic(t *testing.T) {
 	eachPlatform(t, competeForAGroup, fib.PINS)
 }

@@ -42,11 +42,20 @@ func (p *Pipeline) load(platform fib.Platform) (*p4rt.P4Info, *reconcile.Schema,
 	if err != nil {
 		return nil, nil, err
 	}
-	schema, err := reconcile.NewSchema(info, platform)
+	schema, err := schemaFor(info, platform)
 	if err != nil {
 		return nil, nil, fmt.Errorf("the pipeline does not suit the profile: %s", oneLine(err))
 	}
 	return info, schema, nil
+}
+
+// schemaFor tells Tofino from v1model by the architecture, since their tables are alike and their groups are not.
+func schemaFor(info *p4rt.P4Info, platform fib.Platform) (*reconcile.Schema, error) {
+	schema, err := reconcile.NewSchema(info, platform)
+	if arch := info.GetPkgInfo().GetArch(); err == nil && (arch == "tna") != (platform == fib.Tofino) {
+		return nil, fmt.Errorf("it is for the architecture %q; tna goes with the profile tofino, and only with that", arch)
+	}
+	return schema, err
 }
 
 func (p *Pipeline) cookie() uint64 {
@@ -76,7 +85,7 @@ func (p *Plane) pipeline(ctx context.Context, s *session.Session) (*reconcile.Sc
 	}
 	own := p.cfg.ownPipeline()
 	if isSet(found) {
-		schema, err := reconcile.NewSchema(found.GetP4Info(), p.cfg.Profile.Platform)
+		schema, err := schemaFor(found.GetP4Info(), p.cfg.Profile.Platform)
 		if err == nil {
 			if own != nil && found.GetCookie().GetCookie() != own.cookie() {
 				p.cfg.Logger.Info("adopting a pipeline that is compatible, though not the one that we would set")
