@@ -1,5 +1,5 @@
 // Package p4src holds Headgate's P4 pipeline, compiled for bmv2. The embedded
-// switch runs the same files.
+// switch runs the same files. For Tofino it has the P4Info, and a packer.
 package p4src
 
 //go:generate go run ./internal/generate
@@ -16,7 +16,7 @@ var (
 	p4info string
 	//go:embed compiled/headgate.json
 	deviceConfig string
-	//go:embed compiled/tofino.p4info.bin
+	//go:embed compiled/tna/headgate.p4info.bin
 	tofinoP4Info string
 )
 

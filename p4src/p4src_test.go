@@ -12,19 +12,24 @@ import (
 	"github.com/headgate/headgate/p4src/internal/p4c"
 )
 
-func TestCompiledPipelineIsFresh(t *testing.T) {
-	recorded, err := os.ReadFile(path.Join(p4c.Folder, p4c.SumsFile))
+func TestCompiledPipelinesAreFresh(t *testing.T) {
+	checkFresh(t, p4c.V1Model)
+	checkFresh(t, p4c.TNA)
+}
+
+func checkFresh(t *testing.T, a p4c.Architecture) {
+	recorded, err := os.ReadFile(path.Join(a.Folder, p4c.SumsFile))
 	if err != nil {
 		t.Fatal(err)
 	}
-	now, err := p4c.Sums(os.DirFS("."))
+	now, err := a.Sums(os.DirFS("."))
 	if err != nil {
 		t.Fatal(err)
 	}
 	if bytes.Equal(now, recorded) {
 		return
 	}
-	t.Error("the compiled pipeline is stale against its source: run `make p4`")
+	t.Errorf("the compiled pipeline is stale against its source: run `%s`", a.Command)
 	for line := range bytes.Lines(now) {
 		if !bytes.Contains(recorded, line) {
 			t.Logf("changed: %s", line)
@@ -34,7 +39,7 @@ func TestCompiledPipelineIsFresh(t *testing.T) {
 
 func TestNoAbsolutePath(t *testing.T) {
 	absolute := regexp.MustCompile(`/(usr|opt|home|tmp|root|Users)/|"/[a-z]`)
-	for _, file := range [][]byte{P4Info(), DeviceConfig()} {
+	for _, file := range [][]byte{P4Info(), DeviceConfig(), TofinoP4Info(), tofinoOutput(t)["pipe/context.json"].Data} {
 		if found := absolute.Find(file); found != nil {
 			t.Errorf("the compiled pipeline holds a path that starts with %s", found)
 		}
@@ -43,7 +48,12 @@ func TestNoAbsolutePath(t *testing.T) {
 
 // Controllers find everything by these names.
 func TestNames(t *testing.T) {
-	catalog, err := p4rt.ParseCatalog(P4Info())
+	checkNames(t, P4Info(), "")
+	checkNames(t, TofinoP4Info(), "class_")
+}
+
+func checkNames(t *testing.T, info []byte, classPrefix string) {
+	catalog, err := p4rt.ParseCatalog(info)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -60,7 +70,7 @@ func TestNames(t *testing.T) {
 		"ipv6_dscp_routes":   {[]string{"table_id", "dst"}, route},
 		"slices":             {[]string{"slice_set_id"}, []string{"to_label"}},
 		"labels":             {[]string{"label", "transit"}, []string{"label_to_class", "label_to_group", "label_to_next_hop", "discard"}},
-		"classes":            {[]string{"class_id"}, []string{"to_group", "to_next_hop"}},
+		"classes":            {[]string{"class_id"}, []string{classPrefix + "to_group", classPrefix + "to_next_hop"}},
 		"groups":             {[]string{"group_id"}, []string{"to_next_hop"}},
 		"next_hops":          {[]string{"next_hop_id"}, []string{"set_next_hop"}},
 		"sampled_ports":      {[]string{"port"}, []string{"sample"}},

@@ -21,7 +21,7 @@ func TestRecompilingChangesNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	for name, fresh := range files {
-		committed, err := os.ReadFile(path.Join(p4c.Folder, name))
+		committed, err := os.ReadFile(path.Join(p4c.V1Model.Folder, name))
 		if err != nil {
 			t.Fatal(err)
 		}

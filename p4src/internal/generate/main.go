@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"path/filepath"
 
 	"github.com/headgate/headgate/p4src/internal/p4c"
 )
@@ -22,18 +21,5 @@ func generate() error {
 	if err != nil {
 		return err
 	}
-	for name, content := range files {
-		if err := write(name, content); err != nil {
-			return err
-		}
-	}
-	sums, err := p4c.Sums(os.DirFS("."))
-	if err != nil {
-		return err
-	}
-	return write(p4c.SumsFile, sums)
-}
-
-func write(name string, content []byte) error {
-	return os.WriteFile(filepath.Join(p4c.Folder, name), content, 0o644) //nolint:gosec // committed, so public
+	return p4c.V1Model.Record(files)
 }

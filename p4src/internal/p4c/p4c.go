@@ -4,23 +4,15 @@ package p4c
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
-	"io/fs"
 	"os"
 	"os/exec"
-	"path"
 	"path/filepath"
 )
 
 const (
-	compiler = "p4c-bm2-ss"
-	// Folder holds the compiler's output, inside the source folder.
-	Folder = "compiled"
-	// SumsFile is in Folder, and holds what Sums returned after the last compilation.
-	SumsFile = "SHA256SUMS"
-
+	compiler   = "p4c-bm2-ss"
 	jsonFile   = "headgate.json"
 	binaryFile = "headgate.p4info.bin"
 	textFile   = "headgate.p4info.txtpb"
@@ -83,22 +75,4 @@ func prune(node any) {
 			prune(child)
 		}
 	}
-}
-
-// Sums lists the hash of every P4 source and compiled file, as sha256sum does.
-func Sums(dir fs.FS) ([]byte, error) {
-	sums := []byte("# Version 1. Written by `make p4`.\n")
-	err := fs.WalkDir(dir, ".", func(name string, entry fs.DirEntry, err error) error {
-		if err != nil {
-			return err
-		}
-		compiled := path.Dir(name) == Folder && entry.Name() != SumsFile
-		if entry.IsDir() || entry.Name()[0] == '.' || (!compiled && path.Ext(name) != ".p4") {
-			return nil
-		}
-		content, err := fs.ReadFile(dir, name)
-		sums = fmt.Appendf(sums, "%x  %s\n", sha256.Sum256(content), name)
-		return err
-	})
-	return sums, err
 }
