@@ -34,10 +34,13 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newInjectCommand())
 	root.AddCommand(newSwitchCommand())
 	root.AddCommand(newLabCommand())
+	root.AddCommand(newPlanCommand())
 	root.AddCommand(newTECommand())
 	root.AddCommand(newSAICommand())
 	root.AddCommand(newSliceCommand())
+	root.AddCommand(newCertsCommand())
 	root.AddCommand(newDoctorCommand())
+	root.AddCommand(newPackTofinoCommand())
 	root.AddCommand(newVersionCommand())
 	// Cobra would add this too late for noteStart.
 	root.InitDefaultCompletionCmd()

@@ -178,3 +178,9 @@ func tooWide(tokens token.Tokens) *token.Token {
 	}
 	return nil
 }
+
+// Text returns a file that [Decode] takes as UTF-8, with its lines where they were.
+func Text(data []byte) string {
+	text, _ := new(File).text(data)
+	return text
+}

@@ -84,7 +84,7 @@ func describeLink(t *topology.Topology, l topology.Link) string {
 
 // DOT writes an undirected graph with a rank for each row.
 func DOT(w io.Writer, name string, t *topology.Topology) error {
-	out, rows := bufio.NewWriter(w), rows(t)
+	out, rows := bufio.NewWriter(w), Rows(t)
 	styles := map[bool]string{false: "solid", true: "dashed"}
 	fmt.Fprintf(out, "graph %q {\n  node [shape=box];\n", name)
 	depth := make([]int, len(t.Nodes))

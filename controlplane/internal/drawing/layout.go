@@ -28,8 +28,8 @@ type layout struct {
 	ring                    bool
 }
 
-// rows sorts the switches from the top down: by tier or, with none, by their distance from those that have a prefix.
-func rows(t *topology.Topology) (rows [][]topology.NodeID) {
+// Rows sorts the switches from the top down: by tier or, with none, by their distance from those that have a prefix.
+func Rows(t *topology.Topology) (rows [][]topology.NodeID) {
 	level := make([]int, len(t.Nodes))
 	var queue []topology.NodeID
 	tiered := slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return n.Tier > 0 })
@@ -60,7 +60,7 @@ func lay(t *topology.Topology) layout {
 	for _, n := range t.Nodes {
 		l.boxWidth = max(l.boxWidth, letterWidth*float64(len(n.Name))+16)
 	}
-	rows, pitch := rows(t), l.boxWidth+boxGap
+	rows, pitch := Rows(t), l.boxWidth+boxGap
 	if l.ring = len(rows) == 1 && len(t.Nodes) > 2; l.ring {
 		radius := max(130, 1.3*pitch*float64(len(t.Nodes))/(2*math.Pi))
 		l.width, l.height = max(l.width, 2*(radius+margin)+l.boxWidth), headHeight+2*radius+boxHeight+margin

@@ -3,6 +3,7 @@
 package topology
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"path"
@@ -183,4 +184,23 @@ func (t *Topology) SelectLinks(f *yamlfile.File, at string, s LinkSelector) (sel
 	}
 	slices.Sort(selected)
 	return slices.Compact(selected)
+}
+
+// Role is the switches that have one.
+type Role struct {
+	Name  string
+	Nodes []NodeID
+}
+
+// Roles returns them in the order in which they first appear. A switch with none has its name, less the numbers at its end.
+func (t *Topology) Roles() (roles []Role) {
+	places := map[string]int{}
+	for id, n := range t.Nodes {
+		name := cmp.Or(n.Role, strings.TrimRight(n.Name, "0123456789-_."), n.Name)
+		if _, ok := places[name]; !ok {
+			places[name], roles = len(roles), append(roles, Role{Name: name})
+		}
+		roles[places[name]].Nodes = append(roles[places[name]].Nodes, NodeID(id))
+	}
+	return roles
 }

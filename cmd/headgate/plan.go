@@ -1,0 +1,117 @@
+package main
+
+import (
+	"bytes"
+	"errors"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/controlplane/plan"
+)
+
+func newPlanCommand() *cobra.Command {
+	var (
+		o        plan.Options
+		htmlPath string
+		asJSON   bool
+	)
+	cmd := &cobra.Command{
+		Use:   "plan FILE",
+		Short: "Rehearse a migration in many orders, on thousands of virtual switches; exit 1 if a check fails",
+		Long: `Rehearse a migration before it touches a switch.
+
+Every switch runs the agent's own decision and budget code on a virtual clock.
+Messages, writes and the rollout come in many orders, bad ones among them, and
+every state is checked for loops, black holes, funnels, overload and table use.
+FILE is a scenario of the lab's, a plan, or an intent.`,
+		Example: `  headgate plan examples/scenarios/first-router.yaml --without-rpa
+  headgate plan examples/plans/decommission.yaml --failures 1 --html report.html`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if sameFile(htmlPath, args[0]) {
+				return badInputf("--html would overwrite the input %s", htmlPath)
+			}
+			if cmd.Flags().Changed("orders") && o.Orders < 1 {
+				return badInputf("--orders must be at least 1")
+			}
+			if cmd.Flags().Changed("search") && o.Search == 0 {
+				o.Search = -1
+			}
+			s, err := plan.Load(args[0])
+			if err != nil {
+				return badInput(err)
+			}
+			o.Progress = cmd.ErrOrStderr()
+			return planError(cmd, rehearse(cmd, s, o, asJSON, htmlPath))
+		},
+	}
+	f := cmd.Flags()
+	f.BoolVar(&o.WithoutRPA, "without-rpa", false, "skip the steps that apply or remove an RPA, to see what they prevent")
+	f.IntVar(&o.Orders, "orders", 0, "seeded orders to try (default: 64, or 8 with over 1,000 links)")
+	f.Uint64Var(&o.Seed, "seed", 0, "move the orders' seeds on by this, to try others")
+	f.IntVar(&o.Search, "search", 0, "most `runs` for the search through all orders; 0 is none (default: 1,000 in a small case)")
+	f.IntVar(&o.Failures, "failures", 0, "with 1, repeat it all under each distinct failure of one switch or link")
+	f.StringVar(&o.Replay, "replay", "", "run only this `order`, as a failure's trace names it")
+	f.StringVar(&htmlPath, "html", "", "also write a page that steps through the migration to this `file`")
+	f.BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	cmd.AddCommand(newPlanCompileCommand())
+	return cmd
+}
+
+func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, asJSON bool, htmlPath string) error {
+	result, err := s.Run(cmd.Context(), o)
+	if err != nil {
+		return err
+	}
+	cmd.PrintErrln()
+	if err = writeReport(cmd, result, asJSON); err == nil && htmlPath != "" {
+		var page bytes.Buffer
+		if err = plan.WriteHTML(cmd.Context(), &page, result); err == nil {
+			err = os.WriteFile(htmlPath, page.Bytes(), 0o666)
+		}
+	}
+	if err == nil && !result.Passed {
+		return errors.New("a check failed")
+	}
+	return err
+}
+
+func planError(cmd *cobra.Command, err error) error {
+	if errors.Is(err, plan.ErrRefused) {
+		return badInput(err)
+	}
+	return labError(cmd, err)
+}
+
+func newPlanCompileCommand() *cobra.Command {
+	var output string
+	cmd := &cobra.Command{
+		Use:   "compile INTENT",
+		Short: "Make a plan from an intent: each switch's RPAs, and safe waves",
+		Example: `  headgate plan compile examples/plans/equalize.yaml -o plan.yaml
+  headgate plan plan.yaml
+  headgate lab run plan.yaml`,
+		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if sameFile(output, args[0]) {
+				return badInputf("--output would overwrite the intent %s", output)
+			}
+			text, err := plan.Compile(args[0])
+			if err != nil {
+				return badInput(err)
+			}
+			if output == "" {
+				_, err = cmd.OutOrStdout().Write(text)
+				return err
+			}
+			// A file that the intent names must be found from the plan's folder too.
+			if _, err := plan.Parse(output, text); err != nil {
+				return badInputf("the plan could not be read from there: %w", err)
+			}
+			return os.WriteFile(output, text, 0o666)
+		},
+	}
+	cmd.Flags().StringVarP(&output, "output", "o", "", "write the plan to this `file`, not to standard output")
+	return cmd
+}

@@ -1,0 +1,219 @@
+package traffic
+
+import (
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/simnet"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Loads is in bits a second.
+type Loads struct {
+	scenario.Loads
+	// Transit is what each switch gets over its links and has no host for.
+	Transit []float64
+}
+
+// Meter measures one network, again and again.
+type Meter struct {
+	*Demands
+	net    *simnet.Network
+	dead   []topology.NodeID
+	loads  Loads
+	tables []table
+
+	// The rest is for the destination in hand.
+	to     *Destination
+	round  int
+	visits []visit
+	// order has each switch after all that it sends to, but for those that close a loop.
+	order []topology.NodeID
+}
+
+// table remembers a switch's routes, by the index of their prefixes.
+type table struct {
+	version uint64
+	routes  []*route
+}
+
+type route struct {
+	hops []hop
+	// end is where packets end, where there are no hops.
+	end scenario.Disposition
+}
+
+type hop struct {
+	link  topology.LinkID
+	side  int
+	far   topology.NodeID
+	share float64
+}
+
+var (
+	accepted = &route{end: scenario.Accepted}
+	noRoute  = &route{end: scenario.NoRoute}
+	dropped  = &route{end: scenario.NullRouted}
+)
+
+type visit struct {
+	round        int
+	route        *route
+	parent       topology.NodeID
+	own, arrived float64
+	passed       bool
+}
+
+// NewMeter leaves out the traffic to hosts that are only on dead switches.
+func NewMeter(d *Demands, n *simnet.Network, dead []topology.NodeID) *Meter {
+	size := len(n.Nodes)
+	m := &Meter{Demands: d, net: n, dead: dead, tables: make([]table, size), visits: make([]visit, size)}
+	m.loads.Nodes, m.loads.Transit, m.loads.Links = make([]float64, size), make([]float64, size), make([][2]float64, len(n.Links))
+	return m
+}
+
+// Measure returns loads that last until the next call.
+func (m *Meter) Measure() *Loads {
+	l := &m.loads
+	clear(l.Nodes)
+	clear(l.Transit)
+	clear(l.Links)
+	l.Total, l.Looped, l.Lost = 0, scenario.Miss{}, scenario.Miss{}
+	for i := range m.Destinations {
+		m.spread(&m.Destinations[i], l)
+	}
+	return l
+}
+
+// Through returns a way to a switch, for the destination that sends most across it. It spoils the last loads.
+func (m *Meter) Through(id topology.NodeID) (p scenario.Path) {
+	most := 0.0
+	for i := range m.Destinations {
+		m.spread(&m.Destinations[i], &m.loads)
+		if v := &m.visits[id]; v.round == m.round && v.arrived+v.own > most {
+			most, p = v.arrived+v.own, m.path(id, "")
+		}
+	}
+	return p
+}
+
+func (m *Meter) spread(to *Destination, l *Loads) {
+	m.to, m.order = to, m.order[:0]
+	m.round++
+	if len(to.Homes) > 0 && !slices.ContainsFunc(to.Homes, func(id topology.NodeID) bool { return !slices.Contains(m.dead, id) }) {
+		return
+	}
+	for _, senders := range to.Senders {
+		for _, id := range senders.Nodes {
+			if m.net.Present(id) {
+				m.explore(id, -1)
+				m.visits[id].own += senders.Each
+				l.Total += senders.Each
+			}
+		}
+	}
+	for _, id := range slices.Backward(m.order) {
+		m.pass(id, l)
+	}
+}
+
+func (m *Meter) explore(id, parent topology.NodeID) {
+	v := &m.visits[id]
+	if v.round == m.round {
+		return
+	}
+	*v = visit{round: m.round, route: m.lookUp(id), parent: parent}
+	for _, h := range v.route.hops {
+		if m.visits[h.far].round != m.round && m.net.Up(h.link) {
+			m.explore(h.far, id)
+		}
+	}
+	m.order = append(m.order, id)
+}
+
+// pass sends on all that has reached a switch. What goes to one that has been
+// passed has closed a loop. So every loop is found, though with several ways into it its share is an estimate.
+func (m *Meter) pass(id topology.NodeID, l *Loads) {
+	v := &m.visits[id]
+	amount := v.own + v.arrived
+	v.passed = true
+	if l.Nodes[id] += amount; v.route == accepted {
+		return
+	}
+	miss := func(kind *scenario.Miss, amount float64, end scenario.Disposition, more ...topology.NodeID) {
+		if kind.Amount == 0 {
+			kind.Path = m.path(id, end)
+			kind.Path.Nodes = append(kind.Path.Nodes, more...)
+		}
+		kind.Amount += amount
+	}
+	if l.Transit[id] += v.arrived; v.route.hops == nil {
+		miss(&l.Lost, amount, v.route.end)
+	}
+	for _, h := range v.route.hops {
+		part := amount * h.share
+		if !m.net.Up(h.link) {
+			miss(&l.Lost, part, scenario.NeighborUnreachable)
+			continue
+		}
+		if l.Links[h.link][h.side] += part; m.visits[h.far].passed {
+			miss(&l.Looped, part, scenario.Loop, h.far)
+		} else {
+			m.visits[h.far].arrived += part
+		}
+	}
+}
+
+func (m *Meter) path(last topology.NodeID, end scenario.Disposition) scenario.Path {
+	p := scenario.Path{To: m.to.Address, End: end}
+	for id := last; id >= 0; id = m.visits[id].parent {
+		p.Nodes = append(p.Nodes, id)
+	}
+	slices.Reverse(p.Nodes)
+	return p
+}
+
+// lookUp is the pipeline's longest match. A host has a route of its own, which wins.
+func (m *Meter) lookUp(id topology.NodeID) *route {
+	if slices.Contains(m.to.Homes, id) && m.net.LivesOn(m.net.Known(id), m.to.Address) {
+		return accepted
+	}
+	t := &m.tables[id]
+	if t.routes == nil {
+		t.routes = make([]*route, len(m.prefixes))
+	}
+	if version := m.net.Version(id); version != t.version {
+		t.version = version
+		clear(t.routes)
+	}
+	for _, i := range m.to.covering {
+		if t.routes[i] == nil {
+			t.routes[i] = m.read(id, fib.Key{Prefix: m.prefixes[i]})
+		}
+		if t.routes[i] != noRoute {
+			return t.routes[i]
+		}
+	}
+	return noRoute
+}
+
+func (m *Meter) read(id topology.NodeID, k fib.Key) *route {
+	action, paths := m.net.Tables(id).Forwarding(k)
+	switch {
+	case action == fib.Remove:
+		return noRoute
+	case len(paths) == 0:
+		return dropped
+	}
+	r, sum := &route{hops: make([]hop, len(paths))}, 0.0
+	for _, p := range paths {
+		sum += float64(p.Weight)
+	}
+	for i, p := range paths {
+		link := m.net.Nodes[id].Links[p.NextHop.Port-1]
+		l := &m.net.Links[link]
+		r.hops[i] = hop{link, l.Side(id), l.Far(id).Node, float64(p.Weight) / sum}
+	}
+	return r
+}

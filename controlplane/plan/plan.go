@@ -1,0 +1,95 @@
+// Package plan rehearses a migration before it touches a switch, and compiles
+// one from an intent. It runs the agent's own decision and budget code for every
+// switch of a scenario, on a virtual clock and in many orders. docs/plan.md is the manual.
+package plan
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/plan/internal/intent"
+	"github.com/headgate/headgate/controlplane/plan/internal/page"
+	"github.com/headgate/headgate/controlplane/plan/internal/rehearse"
+)
+
+type (
+	// Options says how to rehearse, with the fields Orders, Seed, Search, Failures,
+	// WithoutRPA, Replay and Progress. The zero value is the default.
+	Options = rehearse.Options
+	// Result says whether a scenario Passed, and has its Checks. A failed one has a Trace.
+	// Its JSON is the answer of "headgate plan --json", and its String the report for a terminal.
+	Result = rehearse.Result
+)
+
+// ErrRefused is in the error for options that cannot be followed.
+var ErrRefused = rehearse.ErrRefused
+
+// Scenario is a checked file. It may be run by several goroutines at once.
+type Scenario struct{ rehearsal *rehearse.Rehearsal }
+
+// Load reads a scenario, a plan, or an intent, which it compiles. Its error has
+// a line for each fault, as file:line:column and cause.
+func Load(path string) (*Scenario, error) {
+	data, err := scenario.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, data)
+}
+
+// Parse is [Load] for a file that is in memory. Files that it names are found beside the path.
+func Parse(path string, data []byte) (*Scenario, error) {
+	if intent.Is(data) {
+		compiled, err := compile(path, data)
+		if err != nil {
+			return nil, err
+		}
+		data = compiled.Aligned
+	}
+	s, err := scenario.Parse(path, data)
+	if err != nil {
+		return nil, err
+	}
+	r, err := rehearse.New(s, time.Now())
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return &Scenario{r}, nil
+}
+
+// Run rehearses the scenario. The same options always give the same result. A
+// check that fails, and a fabric that never settles, are in it and are no error.
+func (s *Scenario) Run(ctx context.Context, o Options) (*Result, error) {
+	return s.rehearsal.Run(ctx, o)
+}
+
+// WriteHTML writes a result of [Scenario.Run] as one page that needs no other file. It runs one order again, to draw it.
+func WriteHTML(ctx context.Context, w io.Writer, r *Result) error { return page.Write(ctx, w, r) }
+
+// Compile returns the plan for the intent in a file: a scenario, with the RPAs
+// and the steps in the intent's place. It has been checked, and not rehearsed.
+func Compile(path string) ([]byte, error) {
+	data, err := scenario.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	compiled, err := compile(path, data)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := scenario.Parse(path, compiled.Aligned); err != nil {
+		return nil, err
+	}
+	return compiled.Text, nil
+}
+
+func compile(path string, data []byte) (intent.Plan, error) {
+	in, err := intent.Parse(path, data)
+	if err != nil {
+		return intent.Plan{}, err
+	}
+	return in.Compile()
+}
