@@ -40,6 +40,9 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 			defer signal.Stop(hangups)
 
 			config, err := agent.LoadConfig(path)
+			if err == nil {
+				err = config.Check(options)
+			}
 			if err != nil {
 				return badInput(err)
 			}
@@ -47,7 +50,7 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 				_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is valid\n", path)
 				return err
 			}
-			options.Logger = newLogger(cmd)
+			options.Logger, options.Version = newLogger(cmd), thisBuild().Version
 			a, err := agent.New(config, options)
 			if err != nil {
 				return err
@@ -58,6 +61,7 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 	cmd.Flags().StringVar(&path, "config", "", "the configuration `file`")
 	cmd.Flags().BoolVar(&check, "check", false, "check the file and exit")
 	cmd.Flags().BoolVar(&options.ReplacePipeline, "replace-pipeline", false, "replace a foreign pipeline, which wipes the switch's tables")
+	cmd.Flags().BoolVar(&options.Insecure, "insecure", false, "let the API and the metrics listen beyond loopback without mutual TLS")
 	return cmd
 }
 

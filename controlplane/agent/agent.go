@@ -60,6 +60,15 @@ type Options struct {
 	ReplacePipeline bool
 	// BGPListener, where set, stands in for listen.bgp. The agent closes it.
 	BGPListener net.Listener
+	// Insecure lets the API and the metrics listen beyond loopback without mutual TLS.
+	Insecure bool
+	// Version is what the agent reports as its own. By default it is the main module's.
+	Version string
+}
+
+// Check refuses a listener that would be open to anyone, as [New] does.
+func (c *Config) Check(options Options) error {
+	return c.settings.CheckExposure(options.Insecure)
 }
 
 // Addresses is where an agent listens, as host:port. One that is off is empty.
@@ -70,9 +79,12 @@ type Addresses struct {
 // Agent is the routing process of one switch.
 type Agent struct {
 	path    string
-	log     *slog.Logger
-	started time.Time
-	phase   atomic.Value // agentapi.Phase
+	version string
+	// insecure leaves the metrics in the clear beyond loopback.
+	insecure bool
+	log      *slog.Logger
+	started  time.Time
+	phase    atomic.Value // agentapi.Phase
 
 	bgpListener, apiListener, httpListener net.Listener
 
@@ -92,6 +104,10 @@ type Agent struct {
 	changing sync.Mutex
 	now      atomic.Pointer[settings]
 	rpas     atomic.Pointer[rpaSet]
+	// sets counts the changes, each once it is made.
+	sets   atomic.Uint64
+	fence  fence
+	recent recentStatus
 }
 
 // New locks the state directory and opens the listeners. Run releases them, so
@@ -100,6 +116,8 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	c := config.settings
 	a := &Agent{
 		path:         config.path,
+		version:      cmp.Or(options.Version, moduleVersion()),
+		insecure:     options.Insecure,
 		log:          cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		started:      time.Now(),
 		bgpListener:  options.BGPListener,
@@ -111,6 +129,9 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 			a.release()
 		}
 	}()
+	if err := config.Check(options); err != nil {
+		return nil, err
+	}
 	a.phase.Store(agentapi.Starting)
 	a.metrics = newMetrics(a)
 	if a.state, err = openStateDir(c.StateDir); err != nil {
@@ -122,6 +143,9 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	}
 	rpas, err := a.state.loadRPAs()
 	if err != nil {
+		return nil, err
+	}
+	if err := a.fence.load(a.state); err != nil {
 		return nil, err
 	}
 	plane := c.Plane()
@@ -145,7 +169,7 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 		}
 	}
 	a.bridge = newBridge(a.plane, a.log)
-	if a.speaker, err = bgp.New(c.BGP, bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
+	if a.speaker, err = bgp.New((&settings{Config: c, changes: kept}).routing(), bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
 		return nil, err
 	}
 	a.speaker.SetRPAs(rpas.program)

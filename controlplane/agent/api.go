@@ -2,10 +2,8 @@ package agent
 
 import (
 	"context"
-	"crypto/tls"
 	"fmt"
 	"iter"
-	"net"
 	"net/netip"
 	"slices"
 
@@ -17,6 +15,7 @@ import (
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/hostif"
+	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
@@ -34,8 +33,7 @@ func (a *Agent) serveAPI(ctx context.Context) error {
 	if security != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(security)))
 	}
-	address, _ := a.apiListener.Addr().(*net.TCPAddr)
-	if !address.IP.IsLoopback() && (security == nil || security.ClientAuth != tls.RequireAndVerifyClientCert) {
+	if address := a.apiListener.Addr(); access.CheckListen(address.String(), security, false) != nil {
 		a.log.Warn("anyone who can reach the API can change routing and the budget; set api.tls with a ca", "api", address.String())
 	}
 	server := grpc.NewServer(options...)
@@ -62,9 +60,11 @@ func serveUntil(ctx context.Context, serve func() error, stop func()) error {
 func (a *Agent) tree() *gnmitree.Server {
 	return &gnmitree.Server{
 		Model: &gnmi.ModelData{Name: "headgate-agent", Organization: "Headgate", Version: "1"},
-		Edit:  a.edit,
+		Edit:  a.edit, Arbitrate: a.fence.arbitrate, SlicesEdit: true,
 		Branches: append([]gnmitree.Branch{
 			gnmitree.Document(agentapi.SystemPath, a.system),
+			gnmitree.Document(agentapi.OverviewPath, a.overview),
+			gnmitree.Document(agentapi.DrainedPath, func() bool { return a.now.Load().drained() }),
 			gnmitree.Document(agentapi.TargetPath, func() agentapi.Target { return a.target(a.plane.Status()) }),
 			gnmitree.Document(agentapi.BudgetPath, func() fib.Budget { return a.now.Load().budget() }),
 			gnmitree.Document(agentapi.SummaryPath, func() agentapi.Summary { return a.summary(a.Summary()) }),
@@ -95,6 +95,7 @@ func (a *Agent) system() agentapi.System {
 	phase, _ := a.phase.Load().(agentapi.Phase)
 	return agentapi.System{
 		Name: s.Name, ASN: s.BGP.ASN, RouterID: s.BGP.RouterID, Started: a.started, Phase: phase, BGPAddress: a.Addresses().BGP,
+		Version: a.version, Features: agentapi.Features, Drained: s.drained(),
 		KeepsChanges: a.state != nil, BudgetChanged: s.changes.Budget != nil, ReloadError: s.reloadError,
 	}
 }

@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
+	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
@@ -24,6 +26,8 @@ type changes struct {
 	Budget *budgetChange `json:"budget,omitempty"`
 	// Ports holds whether a port is enabled, where that is not as the file says.
 	Ports map[fib.Port]bool `json:"ports_enabled,omitempty"`
+	// DrainedBy has those who have drained the switch. Only the API ends that.
+	DrainedBy []string `json:"drained_by,omitempty"`
 }
 
 type budgetChange struct {
@@ -35,6 +39,7 @@ func (c changes) stillValid(config *agentconf.Config) (valid changes) {
 	if b := c.Budget; b != nil && b.From == config.Budget.Limits() && b.From != b.To {
 		valid.Budget = b
 	}
+	valid.DrainedBy = c.DrainedBy
 	valid.Ports = map[fib.Port]bool{}
 	for _, p := range config.Ports {
 		if enabled, ok := c.Ports[p.ID]; ok && enabled != p.IsEnabled() {
@@ -45,7 +50,16 @@ func (c changes) stillValid(config *agentconf.Config) (valid changes) {
 }
 
 func (c changes) equal(other changes) bool {
-	return reflect.DeepEqual(c.Budget, other.Budget) && maps.Equal(c.Ports, other.Ports)
+	return reflect.DeepEqual(c.Budget, other.Budget) && maps.Equal(c.Ports, other.Ports) && slices.Equal(c.DrainedBy, other.DrainedBy)
+}
+
+func (s *settings) drained() bool { return s.BGP.Drained || len(s.changes.DrainedBy) > 0 }
+
+// routing is the file's BGP, drained where the API says so.
+func (s *settings) routing() bgp.Config {
+	config := s.BGP
+	config.Drained = s.drained()
+	return config
 }
 
 func (s *settings) budget() fib.Budget {
@@ -104,7 +118,7 @@ func (a *Agent) change(config *agentconf.Config, c changes) error {
 	a.moveTo(next)
 
 	if !c.equal(changes{}) {
-		a.log.Info("changes made through the API stand over the file", "budget", c.Budget != nil, "ports_enabled", c.Ports)
+		a.log.Info("changes made through the API stand over the file", "budget", c.Budget != nil, "ports_enabled", c.Ports, "drained_by", c.DrainedBy)
 	} else if !old.changes.equal(c) {
 		a.log.Info("no change made through the API stands over the file any more")
 	}
@@ -120,7 +134,10 @@ func (a *Agent) attempt(from, to *settings) error {
 		return err
 	}
 	if to.Config == from.Config {
-		return nil
+		if to.drained() == from.drained() {
+			return nil
+		}
+		return a.speaker.Reconfigure(to.routing())
 	}
 	if err := a.plane.SetInterfaces(to.Interfaces()); err != nil {
 		return err
@@ -130,5 +147,5 @@ func (a *Agent) attempt(from, to *settings) error {
 			return fmt.Errorf("host-interfaces: %w", err)
 		}
 	}
-	return a.speaker.Reconfigure(to.BGP)
+	return a.speaker.Reconfigure(to.routing())
 }

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -21,6 +22,9 @@ import (
 
 // edit carries out a gNMI Set. A delete goes back to what the file says.
 func (a *Agent) edit(edits []gnmitree.Edit) error {
+	if len(edits) == 0 {
+		return nil // a controller's bare claim
+	}
 	if slices.ContainsFunc(edits, slicehost.Takes) {
 		return a.slices.Edit(edits)
 	}
@@ -30,17 +34,19 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	now := a.now.Load()
-	draft := changes{Budget: &budgetChange{From: now.Budget.Limits(), To: now.budget()}, Ports: maps.Clone(now.changes.Ports)}
+	draft := changes{Budget: &budgetChange{From: now.Budget.Limits(), To: now.budget()}, Ports: maps.Clone(now.changes.Ports), DrainedBy: now.changes.DrainedBy}
 	for _, e := range edits {
 		port := slices.IndexFunc(now.Ports, func(p agentconf.Port) bool { return enabledPath(p.ID) == e.Path.String() })
 		var err error
 		switch {
 		case port >= 0:
 			err = editPort(draft.Ports, now.Ports[port].ID, e)
+		case e.Path.String() == "/"+agentapi.DrainedPath:
+			draft.DrainedBy, err = editDrain(draft.DrainedBy, e)
 		case len(e.Path) > 0 && len(e.Path) <= 2 && e.Path[0].GetName() == agentapi.BudgetPath:
 			err = draft.Budget.edit(e)
 		default:
-			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
+			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /drained, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
 		}
 		if err != nil {
 			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)
@@ -52,10 +58,29 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 	if err := a.change(now.Config, draft.stillValid(now.Config)); err != nil {
 		return status.Errorf(codes.FailedPrecondition, "nothing has changed: %v", err)
 	}
+	a.sets.Add(1)
 	for _, e := range edits {
 		a.log.Info("set through the API", "op", e.Op.String(), "path", e.Path.String(), "value", string(e.Value))
 	}
 	return nil
+}
+
+// byHand stands among the owners of a drain for any client that is no controller.
+const byHand = "api"
+
+// editDrain lets a controller end only its own drain, and a person all of them.
+func editDrain(owners []string, e gnmitree.Edit) ([]string, error) {
+	drained := new(false)
+	if e.Op != gnmi.UpdateResult_DELETE && (json.Unmarshal(e.Value, &drained) != nil || drained == nil) {
+		return nil, errors.New("the value must be true or false")
+	}
+	owner := cmp.Or(e.Owner, byHand)
+	others := slices.DeleteFunc(slices.Clone(owners), func(o string) bool { return o == owner || owner == byHand && !*drained })
+	if *drained {
+		others = append(others, owner)
+	}
+	slices.Sort(others)
+	return others, nil
 }
 
 func enabledPath(id fib.Port) string {

@@ -2,6 +2,7 @@ package agent
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net/http"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/internal/access"
 )
 
 const httpTimeout = 30 * time.Second
@@ -23,7 +25,11 @@ func (a *Agent) serveHTTP(ctx context.Context) error {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { a.answerProbe(w, http.StatusOK) })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) { a.answerProbe(w, http.StatusServiceUnavailable) })
 	server := &http.Server{Handler: mux, ReadTimeout: httpTimeout, WriteTimeout: httpTimeout}
-	return serveUntil(ctx, func() error { return server.Serve(a.httpListener) }, func() { server.Close() })
+	listener := a.httpListener
+	if !a.insecure && !access.Loopback(string(a.now.Load().Listen.HTTP)) {
+		listener = tls.NewListener(listener, a.now.Load().APITLS)
+	}
+	return serveUntil(ctx, func() error { return server.Serve(listener) }, func() { server.Close() })
 }
 
 func (a *Agent) answerProbe(w http.ResponseWriter, unreadyCode int) {

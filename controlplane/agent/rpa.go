@@ -2,6 +2,7 @@ package agent
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -47,6 +48,8 @@ type rpaEdit struct {
 	options RPAOptions
 	apply   *rpa.Document
 	remove  bool
+	// owner and digest are set where a controller makes the edit.
+	owner, digest string
 }
 
 // with returns the set after the edits, which is s itself where they change nothing.
@@ -58,6 +61,9 @@ func (s *rpaSet) with(edits []rpaEdit, now time.Time) (*rpaSet, error) {
 		if err := e.options.CheckRevision(e.name, old.Revision); err != nil {
 			return nil, revisionError{err}
 		}
+		if e.owner != "" && old.Revision != 0 && old.Owner != e.owner {
+			return nil, fmt.Errorf("RPA %q was not put here by this controller, and is left alone", e.name)
+		}
 		if e.remove {
 			delete(next.ByName, e.name)
 		}
@@ -65,12 +71,12 @@ func (s *rpaSet) with(edits []rpaEdit, now time.Time) (*rpaSet, error) {
 			continue
 		}
 		// Through JSON, so that what runs now is exactly what a restart will read.
-		stored := agentapi.StoredRPA{Revision: next.Revision, Applied: now.UTC()}
+		stored := agentapi.StoredRPA{Revision: next.Revision, Applied: now.UTC(), Owner: cmp.Or(e.owner, old.Owner), Digest: e.digest}
 		text, err := json.Marshal(e.apply.AppliedAt(now))
 		if err := errors.Join(err, json.Unmarshal(text, &stored.Document)); err != nil {
 			return nil, err
 		}
-		if was, _ := json.Marshal(old.Document); old.Revision != 0 && bytes.Equal(was, text) {
+		if was, _ := json.Marshal(old.Document); old.Revision != 0 && bytes.Equal(was, text) && (e.owner == "" || e.digest == old.Digest) {
 			stored = old
 		}
 		next.ByName[e.name] = stored
@@ -135,6 +141,7 @@ func (a *Agent) setRPAs(next *rpaSet) error {
 	}
 	a.speaker.SetRPAs(next.program)
 	a.rpas.Store(next)
+	a.sets.Add(1)
 	for name := range old.ByName {
 		if _, kept := next.ByName[name]; !kept {
 			a.log.Info("RPA removed", "rpa", name)

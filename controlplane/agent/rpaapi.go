@@ -83,6 +83,9 @@ func (step *rpaEdit) read(e gnmitree.Edit) error {
 	if len(e.Path) > 1 {
 		step.name = e.Path[1].GetKey()["name"]
 	}
+	if step.owner = e.Owner; e.Owner != "" {
+		step.digest = agentapi.Digest(e.Value)
+	}
 	entry := gnmitree.At(agentapi.RPAsPath).Keyed("name", step.name)
 	is := func(member string) bool { return e.Path.String() == entry.Child(member).String() }
 	switch deleting := e.Op == gnmi.UpdateResult_DELETE; {

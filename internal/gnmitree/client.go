@@ -2,13 +2,26 @@ package gnmitree
 
 import (
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
 )
+
+// Connect returns a connection that dials when it is first used, in the clear where security is nil.
+func Connect(address string, security *tls.Config, options ...grpc.DialOption) (*grpc.ClientConn, error) {
+	transport := insecure.NewCredentials()
+	if security != nil {
+		transport = credentials.NewTLS(security)
+	}
+	return grpc.NewClient("passthrough:///"+address, append(options, grpc.WithTransportCredentials(transport), grpc.WithNoProxy())...)
+}
 
 // Each hands visit every value that the query matches, as it arrives.
 func Each[T any](ctx context.Context, client gnmi.GNMIClient, query Path, visit func(T) error) error {
@@ -66,6 +79,9 @@ func One[T any](ctx context.Context, client gnmi.GNMIClient, query Path) (value 
 	}
 	return values[0], nil
 }
+
+// Put is the update that gives a path this JSON text.
+func Put(at Path, text []byte) *gnmi.Update { return newUpdate(at, text) }
 
 // Update merges value into the tree at a path.
 func Update[T any](ctx context.Context, client gnmi.GNMIClient, at Path, value T) error {

@@ -4,14 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
-	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 )
 
@@ -30,6 +27,14 @@ type Server struct {
 	Branches []Branch
 	// Edit applies all of the edits or none. Its error should be a gRPC status.
 	Edit func([]Edit) error
+	// Arbitrate, where set, decides whether a Set that claims to be a master's is carried out.
+	Arbitrate func(m Master, set func() error) error
+	// SlicesEdit lets the role slice through to Edit, which must then confine it.
+	SlicesEdit bool
+	// Patience is how long a streaming subscriber may read nothing. 0 means 30 s.
+	Patience time.Duration
+
+	subscribers atomic.Int32
 }
 
 // Edit is one operation of a Set.
@@ -40,20 +45,8 @@ type Edit struct {
 	Value json.RawMessage
 	// User is the common name of the client's certificate or, without one, what it says its name is.
 	User string
-}
-
-// UserKey is the metadata by which a client says who it is (section 3.1).
-const UserKey = "username"
-
-func userOf(ctx context.Context) string {
-	if p, ok := peer.FromContext(ctx); ok {
-		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok && len(info.State.VerifiedChains) > 0 {
-			if name := info.State.VerifiedChains[0][0].Subject.CommonName; name != "" {
-				return name
-			}
-		}
-	}
-	return strings.Join(metadata.ValueFromIncomingContext(ctx, UserKey), ",")
+	// Owner is the role of the master whose Set this is, if any.
+	Owner string
 }
 
 // Capabilities implements section 3.2.
@@ -100,6 +93,14 @@ func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 	if len(req.GetUnionReplace()) > 0 {
 		return nil, status.Error(codes.Unimplemented, "union_replace is not supported")
 	}
+	master, err := masterOf(req)
+	if err != nil {
+		return nil, err
+	}
+	user, err := s.writer(ctx, master)
+	if err != nil {
+		return nil, err
+	}
 	var deletes []*gnmi.Update
 	for _, path := range req.GetDelete() {
 		deletes = append(deletes, &gnmi.Update{Path: path})
@@ -115,7 +116,7 @@ func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 			if err != nil {
 				return nil, err
 			}
-			edit := Edit{Op: kind.op, Path: path, User: userOf(ctx)}
+			edit := Edit{Op: kind.op, Path: path, User: user, Owner: master.Role}
 			if kind.op != gnmi.UpdateResult_DELETE {
 				if edit.Value = asJSON(u.GetVal()); !json.Valid(edit.Value) {
 					return nil, status.Errorf(codes.InvalidArgument, "the value for %s is not JSON, a number, a string or a boolean", path)
@@ -125,7 +126,12 @@ func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 			response.Response = append(response.Response, &gnmi.UpdateResult{Op: kind.op, Path: u.GetPath()})
 		}
 	}
-	if err := s.Edit(edits); err != nil {
+	if master.Role != "" && s.Arbitrate != nil {
+		err = s.Arbitrate(master, func() error { return s.Edit(edits) })
+	} else {
+		err = s.Edit(edits)
+	}
+	if err != nil {
 		return nil, err
 	}
 	response.Timestamp = time.Now().UnixNano()

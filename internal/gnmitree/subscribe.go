@@ -23,13 +23,7 @@ const (
 	restFactor = 9
 )
 
-// Subscribe implements section 3.5.
-func (s *Server) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
-	req, err := stream.Recv()
-	if err != nil {
-		return err
-	}
-	list := req.GetSubscribe()
+func (s *Server) subscribe(list *gnmi.SubscriptionList, stream gnmi.GNMI_SubscribeServer) error {
 	if err := checkRequest(list.GetEncoding(), len(list.GetSubscription())); err != nil {
 		return err
 	}

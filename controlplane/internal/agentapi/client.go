@@ -10,8 +10,6 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -38,11 +36,7 @@ func Dial(ctx context.Context, address string, config *tls.Config) (*Client, err
 	}
 	probe.Close()
 
-	security := insecure.NewCredentials()
-	if config != nil {
-		security = credentials.NewTLS(config)
-	}
-	conn, err := grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(security), grpc.WithNoProxy())
+	conn, err := gnmitree.Connect(address, config)
 	if err != nil {
 		return nil, err
 	}

@@ -46,6 +46,10 @@ type System struct {
 	RouterID netip.Addr `json:"router_id"`
 	Started  time.Time  `json:"started"`
 	Phase    Phase      `json:"phase"`
+	Version  string     `json:"version"`
+	Features []Feature  `json:"features"`
+	// Drained is true by the file or through the API.
+	Drained bool `json:"drained"`
 	// BGPAddress is where peers connect.
 	BGPAddress string `json:"bgp_address,omitempty"`
 	// KeepsChanges says that what is set through the API outlives a restart.

@@ -38,6 +38,9 @@ type StoredRPA struct {
 	Revision uint64       `json:"revision"`
 	Applied  time.Time    `json:"applied"`
 	Document rpa.Document `json:"document"`
+	// Owner is the controller that put it there, and Digest that of the text it sent, until someone else changes it.
+	Owner  string `json:"owner,omitempty"`
+	Digest string `json:"digest,omitempty"`
 }
 
 // RPA is a document in force, and what it is doing.
@@ -98,7 +101,7 @@ func (c *Client) ApplyRPA(ctx context.Context, d rpa.Document, o RPAOptions) (RP
 	if o.DryRun {
 		return c.dryRun(ctx, gnmitree.At(DryRunApplyPath).Keyed("document", string(text)), o)
 	}
-	request := &gnmi.SetRequest{Replace: []*gnmi.Update{jsonUpdate(rpaPath(d.Name).Child(DocumentMember), text)}}
+	request := &gnmi.SetRequest{Replace: []*gnmi.Update{gnmitree.Put(rpaPath(d.Name).Child(DocumentMember), text)}}
 	if err := c.set(ctx, d.Name, request, o); err != nil {
 		return RPAResult{}, err
 	}
@@ -125,13 +128,9 @@ func (c *Client) RemoveRPA(ctx context.Context, name string, o RPAOptions) (RPAR
 // NoSuchRPA is the error for a name that no RPA has.
 func NoSuchRPA(name string) error { return fmt.Errorf("no RPA is named %q", name) }
 
-func jsonUpdate(at gnmitree.Path, text []byte) *gnmi.Update {
-	return &gnmi.Update{Path: &gnmi.Path{Elem: at}, Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonVal{JsonVal: text}}}
-}
-
 func (c *Client) set(ctx context.Context, name string, request *gnmi.SetRequest, o RPAOptions) error {
 	if o.IfRevision != nil {
-		request.Update = append(request.Update, jsonUpdate(rpaPath(name).Child(IfRevisionMember), strconv.AppendUint(nil, *o.IfRevision, 10)))
+		request.Update = append(request.Update, gnmitree.Put(rpaPath(name).Child(IfRevisionMember), strconv.AppendUint(nil, *o.IfRevision, 10)))
 	}
 	_, err := c.Set(ctx, request)
 	return err

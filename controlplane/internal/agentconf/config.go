@@ -17,6 +17,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/tlsfile"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
@@ -200,6 +201,17 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+// CheckExposure returns a fault for each of the API and the metrics that is beyond loopback without mutual TLS.
+func (c *Config) CheckExposure(insecure bool) error {
+	f := c.file.Clone()
+	for key, address := range map[string]ListenAddress{"listen.api": c.Listen.API, "listen.http": c.Listen.HTTP} {
+		if err := access.CheckListen(string(address), c.APITLS, insecure); err != nil && address != "" {
+			f.Faultf(key, "%v", err)
+		}
+	}
+	return f.Err()
 }
 
 // HashSeed differs from switch to switch, so that two in series do not make the

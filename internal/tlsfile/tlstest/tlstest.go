@@ -18,7 +18,7 @@ import (
 // Files writes a new self-signed certificate for loopback. It is its own
 // authority, so the result serves both ends of mutual TLS, and the results of
 // two calls do not trust each other.
-func Files(tb testing.TB) tlsfile.Files { return Named(tb, "headgate test") }
+func Files(tb testing.TB) tlsfile.Files { return Named(tb, "operator:test") }
 
 // Named is [Files] with this common name.
 func Named(tb testing.TB, name string) tlsfile.Files {

@@ -1,0 +1,178 @@
+package main
+
+import (
+	"errors"
+	"net"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/controlplane/fleet/console"
+	"github.com/headgate/headgate/controlplane/te"
+	"github.com/headgate/headgate/internal/tlsfile"
+	"github.com/headgate/headgate/rpa"
+)
+
+// fleetFlags say how to reach a controller.
+type fleetFlags struct {
+	controllers []string
+	tls         tlsfile.Files
+	json        bool
+}
+
+// command returns one that runs with a console.
+func (f *fleetFlags) command(use, short string, args cobra.PositionalArgs, run func(*cobra.Command, console.Console, []string) error) *cobra.Command {
+	return &cobra.Command{Use: use, Short: short, Args: args, RunE: func(cmd *cobra.Command, args []string) error {
+		for _, address := range f.controllers {
+			if _, _, err := net.SplitHostPort(address); err != nil {
+				return badInputf("--controller %q is not a host and port such as %s", address, defaultController)
+			}
+		}
+		security, err := f.tls.Client()
+		if err != nil {
+			return badInput(err)
+		}
+		err = run(cmd, console.Console{Controllers: f.controllers, TLS: security, Out: cmd.OutOrStdout(), Progress: cmd.ErrOrStderr(), JSON: f.json}, args)
+		if errors.Is(err, console.ErrInput) {
+			return badInput(err)
+		}
+		return err
+	}}
+}
+
+func newFleetCommand() *cobra.Command {
+	f := new(fleetFlags)
+	cmd := &cobra.Command{
+		Use:   "fleet",
+		Short: "Roll plans out through a controller, and see how the switches stand",
+		Long: `Roll plans out through a controller, and see how the switches stand.
+
+SWITCH is a name, which may have the wildcards * ? and [1-3], or role=ROLE.`,
+	}
+	flags := cmd.PersistentFlags()
+	flags.StringSliceVar(&f.controllers, "controller", []string{defaultController}, "the controllers' `addresses`, which are tried in order")
+	registerClientTLS(flags, &f.tls)
+	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
+	cmd.AddCommand(
+		f.apply(), f.status(), f.diff(), f.log(), f.add(), f.maintenance(), f.te(),
+		f.steer("pause", "Hold a rollout where it is"),
+		f.steer("resume", "Let a paused rollout go on"),
+		f.steer("rollback", "Undo a rollout, last wave first"),
+		f.steer("abandon", "End a rollout where it stands, and undo nothing"),
+		f.drain("drain", "Have switches advertise every route as a last resort", true),
+		f.drain("undrain", "Put drained switches back in service", false),
+		f.command("forget SWITCH...", "Take switches out of the fleet; they keep what they have", cobra.MinimumNArgs(1),
+			func(cmd *cobra.Command, c console.Console, args []string) error { return c.Forget(cmd.Context(), args) }),
+	)
+	return cmd
+}
+
+func (f *fleetFlags) status() *cobra.Command {
+	var all bool
+	cmd := f.command("status [ROLLOUT]", "Show the fleet, or one rollout; exit 1 if a switch is unexpectedly unreachable", cobra.MaximumNArgs(1),
+		func(cmd *cobra.Command, c console.Console, args []string) error {
+			if len(args) == 1 {
+				return c.ShowRollout(cmd.Context(), args[0])
+			}
+			return c.Status(cmd.Context(), all)
+		})
+	cmd.Flags().BoolVar(&all, "all", false, "also list the switches that are in step")
+	return cmd
+}
+
+func (f *fleetFlags) log() *cobra.Command {
+	var (
+		device string
+		last   uint16
+	)
+	cmd := f.command("log", "Show who changed what", cobra.NoArgs, func(cmd *cobra.Command, c console.Console, _ []string) error {
+		return c.Log(cmd.Context(), device, int(last))
+	})
+	cmd.Flags().StringVar(&device, "switch", "", "only the changes to the switch of this `name`")
+	cmd.Flags().Uint16Var(&last, "last", 50, "how many entries")
+	return cmd
+}
+
+func (f *fleetFlags) add() *cobra.Command {
+	var (
+		one  console.Placement
+		file string
+	)
+	cmd := f.command("add NAME ADDRESS | --file FILE", "Put switches in the fleet, by their agents' names and API addresses", cobra.MaximumNArgs(2),
+		func(cmd *cobra.Command, c console.Console, args []string) error {
+			if file == "" && len(args) == 2 {
+				one.Name, one.Address = args[0], args[1]
+				return c.Add(cmd.Context(), []console.Placement{one})
+			} else if file == "" || len(args) > 0 {
+				return badInputf("give a NAME and an ADDRESS, or --file")
+			}
+			devices, err := console.ReadInventory(file)
+			if err != nil {
+				return badInput(err)
+			}
+			return c.Add(cmd.Context(), devices)
+		})
+	cmd.Flags().StringVar(&file, "file", "", "a CSV `file` of name,address,role,tier")
+	cmd.Flags().StringVar(&one.Role, "role", "", "what role=ROLE selects it by")
+	cmd.Flags().Uint8Var(&one.Tier, "tier", 0, "its row on the page, from 1 at the racks")
+	cmd.MarkFlagsMutuallyExclusive("file", "role")
+	cmd.MarkFlagsMutuallyExclusive("file", "tier")
+	return cmd
+}
+
+func (f *fleetFlags) maintenance() *cobra.Command {
+	var end bool
+	cmd := f.command("maintenance SWITCH...", "Expect switches to be unreachable: no alert, and no rollout waits for them", cobra.MinimumNArgs(1),
+		func(cmd *cobra.Command, c console.Console, args []string) error {
+			return c.SetMaintenance(cmd.Context(), args, !end)
+		})
+	cmd.Flags().BoolVar(&end, "end", false, "expect them to be there again")
+	return cmd
+}
+
+func (f *fleetFlags) drain(verb, short string, drained bool) *cobra.Command {
+	var timeout time.Duration
+	cmd := f.command(verb+" SWITCH...", short, cobra.MinimumNArgs(1), func(cmd *cobra.Command, c console.Console, args []string) error {
+		return c.SetDrained(cmd.Context(), args, drained, timeout)
+	})
+	cmd.Flags().DurationVar(&timeout, "timeout", 30*time.Second, "how long to wait for the agents; 0 only stores the intent")
+	return cmd
+}
+
+func (f *fleetFlags) te() *cobra.Command {
+	var (
+		intent         console.TE
+		links, traffic string
+		prefixes       []string
+		off            bool
+	)
+	cmd := f.command("te --from SWITCH --to SWITCH | --off", "Keep a Clos fabric's weights balanced as links and switches come and go", cobra.NoArgs,
+		func(cmd *cobra.Command, c console.Console, _ []string) (err error) {
+			if off {
+				return c.SetTE(cmd.Context(), nil, "")
+			}
+			intent.Destination.Prefixes = make([]rpa.PrefixRange, len(prefixes))
+			for i, text := range prefixes {
+				if err := intent.Destination.Prefixes[i].UnmarshalText([]byte(text)); err != nil {
+					return badInputf("--prefix: %v", err)
+				}
+			}
+			if traffic != "" {
+				if intent.Traffic, err = te.ReadTraffic(traffic); err != nil {
+					return badInput(err)
+				}
+			}
+			return c.SetTE(cmd.Context(), &intent, links)
+		})
+	flags := cmd.Flags()
+	flags.StringSliceVar(&intent.From, "from", nil, "the `switches` where traffic enters")
+	flags.StringSliceVar(&intent.To, "to", nil, "the `switches`, or peers, of the backbone")
+	flags.StringVar(&links, "links", "", "take the links' speeds from this CSV `file` of a,b,links,gbps (default: all alike)")
+	flags.StringVar(&traffic, "traffic", "", "a CSV `file` of switch,gbps (default: all alike)")
+	flags.StringSliceVar(&prefixes, "prefix", nil, "the `prefixes` that the weights govern (default: the default routes)")
+	flags.IntVar(&intent.GroupSize, "group-size", 64, "the greatest sum of a switch's weights")
+	flags.DurationVar((*time.Duration)(&intent.ExpiresAfter), "expires-after", 10*time.Minute, "how long the weights outlast the controller")
+	flags.BoolVar(&off, "off", false, "stop, and take the weights off")
+	cmd.MarkFlagsMutuallyExclusive("off", "from")
+	return cmd
+}

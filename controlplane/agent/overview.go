@@ -1,0 +1,63 @@
+package agent
+
+import (
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/dataplane"
+)
+
+const cheapRoutes = 1000
+
+var moduleVersion = sync.OnceValue(func() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return info.Main.Version
+	}
+	return ""
+})
+
+// recentStatus spares routing, which waits for a time that grows with the table whenever its status is taken.
+type recentStatus struct {
+	mu    sync.Mutex
+	last  dataplane.Status
+	until time.Time
+}
+
+// status looks for 1% of the time at most, unless looking costs next to nothing.
+func (r *recentStatus) status(look func() dataplane.Status) dataplane.Status {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if start := time.Now(); !start.Before(r.until) {
+		r.last = look()
+		if took := time.Since(start); r.last.Summary.Routes > cheapRoutes {
+			r.until = start.Add(100 * took)
+		}
+	}
+	return r.last
+}
+
+func (a *Agent) overview() agentapi.Overview {
+	sets := a.sets.Load() // first, so that the rest is at least as new
+	s, system, plane := a.now.Load(), a.system(), a.recent.status(a.plane.Status)
+	o := agentapi.Overview{
+		Sets: sets, Name: s.Name, ASN: system.ASN, RouterID: system.RouterID, Version: system.Version, Features: system.Features, Phase: system.Phase,
+		InControl: plane.Connected && plane.Primary, Settled: plane.Summary.Settled,
+		Routes: plane.Summary.Routes, Waiting: plane.Summary.Waiting, Degraded: plane.Summary.Degraded,
+		Drained: system.Drained, DrainedBy: s.changes.DrainedBy,
+		RPAs: map[string]agentapi.RPAMark{}, Tables: map[string]agentapi.Use{},
+	}
+	for name, stored := range a.rpas.Load().ByName {
+		o.RPAs[name] = agentapi.RPAMark{Revision: stored.Revision, Owner: stored.Owner, Digest: stored.Digest}
+	}
+	for _, r := range plane.Summary.Resources {
+		if r.Capacity > 0 {
+			o.Tables[string(r.Name)] = agentapi.Use{Used: r.Used, Capacity: r.Capacity}
+		}
+	}
+	for _, p := range a.peers() {
+		o.Sessions = append(o.Sessions, agentapi.Session{Peer: p.Name, Up: p.Session != nil, Disabled: p.Disabled})
+	}
+	return o
+}

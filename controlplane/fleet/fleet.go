@@ -1,0 +1,264 @@
+// Package fleet is the controller. It keeps every switch in step with an intent
+// that lives in etcd, and rolls plans out in waves. docs/fleet.md is the manual.
+package fleet
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"golang.org/x/net/netutil"
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+
+	"github.com/headgate/headgate/controlplane/fleet/internal/page"
+	"github.com/headgate/headgate/controlplane/fleet/internal/reconcile"
+	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/fleet/internal/tree"
+	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/store/embedded"
+	"github.com/headgate/headgate/internal/access"
+)
+
+const (
+	defaultLease     = 5 * time.Second
+	defaultHeartbeat = 5 * time.Second
+	openTimeout      = 30 * time.Second
+	httpTimeout      = 30 * time.Second
+
+	maxRequestBytes     = 4 << 20
+	maxHeaderBytes      = 16 << 10
+	maxStreamsPerClient = 64
+	maxConnections      = 1024
+	maxShards           = 1024
+)
+
+// Config says how a controller runs. It needs API, and either DataDir or Etcd.
+type Config struct {
+	// Name is how it is listed. It defaults to the host's.
+	Name string
+	// API and HTTP are where gNMI and the page are served, as host:port. HTTP may be empty.
+	API, HTTP string
+	// DataDir holds the embedded etcd. EtcdListen, unless empty, is where other controllers reach that.
+	DataDir, EtcdListen string
+	// Etcd is the endpoints of a cluster, in place of the embedded one.
+	Etcd []string
+	// Shard is the part of the switches that it may lead, from 0, of Shards. That defaults to 1.
+	Shard, Shards int
+	// ServerTLS is for all that it serves, AgentTLS for agents and EtcdTLS for Etcd. Nil is in the clear.
+	ServerTLS, AgentTLS, EtcdTLS *tls.Config
+	// Insecure lets it listen beyond loopback without mutual TLS.
+	Insecure bool
+	// Lease is how long a dead leader keeps its place. An agent that misses three of Heartbeat is unreachable. Both default to 5 s.
+	Lease, Heartbeat time.Duration
+	// Logger defaults to discarding.
+	Logger *slog.Logger
+}
+
+// Check refuses what [New] would, without opening anything.
+func (c Config) Check() error {
+	switch shards := cmp.Or(c.Shards, 1); {
+	case shards < 1 || shards > maxShards || c.Shard < 0 || c.Shard >= shards:
+		return fmt.Errorf("there are from 1 to %d shards, which count from 0; this is shard %d of %d", maxShards, c.Shard, shards)
+	case c.API == "" || len(c.Etcd) == 0 && c.DataDir == "":
+		return errors.New("a controller needs an address for its API, and a data folder or the endpoints of etcd")
+	case len(c.Etcd) > 0 && c.EtcdListen != "":
+		return errors.New("with the endpoints of a cluster there is no embedded etcd to share")
+	case c.Lease < 0 || c.Heartbeat < 0 || c.Heartbeat > 0 && c.Heartbeat < time.Second:
+		return errors.New("the lease cannot be negative, and the heartbeat is at least 1s")
+	case strings.Contains(strings.Join(c.Etcd, ""), "@"):
+		return errors.New("an endpoint of etcd cannot hold a user or a password; use a certificate")
+	}
+	for _, address := range []string{c.API, c.HTTP, c.EtcdListen} {
+		if address == "" {
+			continue
+		}
+		if _, _, err := net.SplitHostPort(address); err != nil {
+			return fmt.Errorf("%q is not a host and port such as 127.0.0.1:9350", address)
+		}
+		if err := access.CheckListen(address, c.ServerTLS, c.Insecure); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Addresses is where a controller listens, as host:port. One that is off is empty.
+type Addresses struct {
+	API, HTTP, Etcd string
+}
+
+// Controller is one process of a fleet's.
+type Controller struct {
+	config    Config
+	log       *slog.Logger
+	addresses Addresses
+	api, http net.Listener
+	embedded  *embedded.Server
+	// closers undo New, last first.
+	closers []func()
+
+	fleet   *state.Fleet
+	shard   *reconcile.Shard
+	metrics *metrics
+	leading atomic.Bool
+}
+
+// New opens the listeners and reads the store. Run releases them, so it must follow.
+func New(ctx context.Context, config Config) (_ *Controller, err error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	host, _ := os.Hostname()
+	config.Name, config.Shards = cmp.Or(config.Name, host, "controller"), cmp.Or(config.Shards, 1)
+	config.Lease, config.Heartbeat = cmp.Or(config.Lease, defaultLease), cmp.Or(config.Heartbeat, defaultHeartbeat)
+	c := &Controller{config: config, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	defer func() {
+		if err != nil {
+			c.release()
+		}
+	}()
+	if c.api, err = c.listen(config.API, &c.addresses.API); err != nil {
+		return nil, err
+	}
+	if config.HTTP != "" {
+		if c.http, err = c.listen(config.HTTP, &c.addresses.HTTP); err != nil {
+			return nil, err
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, openTimeout)
+	defer cancel()
+	client, err := c.openEtcd(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if c.fleet, err = state.Open(ctx, client, config.Shards); err == nil {
+		c.metrics = newMetrics(c)
+		c.shard = reconcile.New(c.fleet, reconcile.Options{
+			Index: config.Shard, TLS: config.AgentTLS, Heartbeat: config.Heartbeat, Log: c.log, OnWrite: c.metrics.observeWrite,
+		})
+		err = c.fleet.Load(ctx)
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil, fmt.Errorf("etcd at %s did not answer in %v; is a majority of it up, and do the TLS flags match?", strings.Join(config.Etcd, ","), openTimeout)
+	} else if err != nil {
+		return nil, fmt.Errorf("etcd: %w", err)
+	}
+	return c, nil
+}
+
+func (c *Controller) listen(address string, taken *string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	if access.CheckListen(address, c.config.ServerTLS, false) != nil {
+		c.log.Warn("anyone who can reach this address is trusted", "address", address)
+	}
+	*taken, c.closers = listener.Addr().String(), append(c.closers, func() { listener.Close() })
+	return netutil.LimitListener(listener, maxConnections), nil
+}
+
+func (c *Controller) openEtcd(ctx context.Context) (client *clientv3.Client, err error) {
+	if len(c.config.Etcd) > 0 {
+		if client, err = store.Dial(c.config.Etcd, c.config.EtcdTLS); err == nil {
+			c.closers = append(c.closers, func() { client.Close() })
+		}
+		return client, err
+	}
+	if c.embedded, err = embedded.Start(ctx, c.config.DataDir); err != nil {
+		return nil, err
+	}
+	if c.closers = append(c.closers, c.embedded.Close); c.config.EtcdListen != "" {
+		listener, err := c.listen(c.config.EtcdListen, &c.addresses.Etcd)
+		if err != nil {
+			return nil, err
+		}
+		c.embedded.Share(listener, c.config.ServerTLS)
+	}
+	return c.embedded.Client, nil
+}
+
+func (c *Controller) release() {
+	for i := range c.closers {
+		c.closers[len(c.closers)-1-i]()
+	}
+}
+
+// Addresses tells which ports were taken where the configuration says 0.
+func (c *Controller) Addresses() Addresses { return c.addresses }
+
+// Run serves, and leads when it is elected, until ctx ends; then it returns nil. The switches keep what they have. It is called once.
+func (c *Controller) Run(ctx context.Context) error {
+	defer c.release()
+	c.log.Info("controller started", "name", c.config.Name, "api", c.addresses.API, "http", c.addresses.HTTP, "shard", c.config.Shard, "shards", c.config.Shards)
+	tasks, ctx := errgroup.WithContext(ctx)
+	tasks.Go(func() error { return c.fleet.Follow(ctx) })
+	tasks.Go(func() error { return c.takePart(ctx) })
+	tasks.Go(func() error { return c.serveAPI(ctx) })
+	if c.http != nil {
+		tasks.Go(func() error { return c.serveHTTP(ctx) })
+	}
+	if c.embedded != nil {
+		tasks.Go(func() error {
+			select {
+			case <-ctx.Done():
+				return nil
+			case <-c.embedded.Stopped():
+				return errors.New("the embedded etcd has stopped")
+			}
+		})
+	}
+	err := tasks.Wait()
+	c.log.Info("controller stopped; the switches keep what they have")
+	return err
+}
+
+func (c *Controller) serveAPI(ctx context.Context) error {
+	options := []grpc.ServerOption{grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxConcurrentStreams(maxStreamsPerClient), grpc.WaitForHandlers(true)}
+	if c.config.ServerTLS != nil {
+		options = append(options, grpc.Creds(credentials.NewTLS(c.config.ServerTLS)))
+	}
+	server := grpc.NewServer(options...)
+	gnmi.RegisterGNMIServer(server, tree.New(ctx, c.fleet, access.Mutual(c.config.ServerTLS)))
+	defer server.Stop()
+	defer context.AfterFunc(ctx, server.Stop)()
+	if err := server.Serve(c.api); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func (c *Controller) serveHTTP(ctx context.Context) error {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", c.metrics.handler())
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.Handle("GET /", page.Handler(c.fleet, c.config.AgentTLS))
+	server := &http.Server{
+		Handler: mux, ReadTimeout: httpTimeout, WriteTimeout: httpTimeout, MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog: slog.NewLogLogger(c.log.Handler(), slog.LevelDebug),
+	}
+	listener := c.http
+	if c.config.ServerTLS != nil {
+		listener = tls.NewListener(listener, c.config.ServerTLS)
+	} else if !c.config.Insecure {
+		server.Handler = page.LoopbackOnly(mux)
+	}
+	defer context.AfterFunc(ctx, func() { server.Close() })()
+	if err := server.Serve(listener); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,223 @@
+package planfile
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/simnet"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/plan"
+	"github.com/headgate/headgate/internal/texttable"
+)
+
+const (
+	// So many prefixes are followed through the model, and so many of them are checked on one switch after one wave.
+	followedPrefixes, checkedPrefixes = 32, 4
+	// A route is expected only where so many orders agree on it, since a fabric can have several stable states.
+	modelOrders = 3
+)
+
+// Outcome is what a rehearsal that passed has found.
+type Outcome struct {
+	Summary string
+	// Before is the routes that the waves will change, as they should be now, and After as each wave should leave them.
+	Before []state.Expectation
+	After  [][]state.Expectation
+}
+
+// Rehearse returns an error where the plan fails on the live fabric, or cannot be tried on it.
+func Rehearse(ctx context.Context, r fleetapi.Request, live Live) (Outcome, error) {
+	f, err := open(r)
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer f.close()
+	s, err := newScript(f, live)
+	if err != nil {
+		return Outcome{}, err
+	}
+	text, err := f.text()
+	if err != nil {
+		return Outcome{}, err
+	}
+	name := f.source + " on the live fabric"
+	planned, err := plan.Parse(name, text)
+	if err != nil {
+		return Outcome{}, err
+	}
+	options := plan.Options{Orders: r.Orders}
+	if r.Orders > 0 {
+		options.Search = -1
+	}
+	result, err := planned.Run(ctx, options)
+	if err != nil {
+		return Outcome{}, err
+	}
+	for _, c := range result.Checks {
+		if !c.Passed {
+			return Outcome{}, fmt.Errorf("the rehearsal fails %s: %s", c.Name, c.Detail)
+		}
+	}
+	model, err := scenario.Parse(name, text)
+	if err != nil {
+		return Outcome{}, err
+	}
+	outcome, err := s.expect(ctx, model, live)
+	outcome.Summary = fmt.Sprintf("passed in %s, on %d switches and %s", texttable.Count(result.Orders, "order"), result.Switches, texttable.Count(result.Links, "link"))
+	return outcome, err
+}
+
+// ForwardsTo returns the peers whose paths BGP has given the FIB, in order.
+func ForwardsTo(route *rib.RouteStatus) (peers []string) {
+	if route == nil || len(route.NextHops) == 0 {
+		return nil
+	}
+	for _, p := range route.Paths {
+		if p.Weight > 0 {
+			peers = append(peers, p.Peer)
+		}
+	}
+	slices.Sort(peers)
+	return slices.Compact(peers)
+}
+
+// A view has the peers of each followed prefix on each switch, as lines, or unsure. A prefix with no route has "".
+type view [][]string
+
+const unsure = "\x00"
+
+// expect follows some prefixes through the model, and notes where each wave changes their next hops.
+func (s *script) expect(ctx context.Context, model *scenario.Scenario, live Live) (o Outcome, err error) {
+	prefixes := followed(model)
+	views, err := s.agreedViews(ctx, model, prefixes)
+	if err != nil {
+		return o, err
+	}
+	before := newGrouping()
+	for w := range s.ends {
+		after := newGrouping()
+		for id, n := range model.Nodes {
+			sw, ours := live.Switches[n.Name]
+			for p, checked := 0, 0; ours && p < len(prefixes) && checked < checkedPrefixes; p++ {
+				if now := views[w+1][id][p]; now != unsure && now != views[w][id][p] {
+					checked++
+					after.add(n.Name, prefixes[p], now, sw.Steered)
+					before.add(n.Name, prefixes[p], views[0][id][p], sw.Steered)
+				}
+			}
+		}
+		o.After = append(o.After, after.list())
+	}
+	o.Before = before.list()
+	return o, nil
+}
+
+// followed is an even sample of the prefixes that the demands go to or, with no demands, of all.
+func followed(model *scenario.Scenario) []netip.Prefix {
+	all := map[netip.Prefix]bool{}
+	note := func(origins []topology.Origin) {
+		for _, o := range origins {
+			if len(model.Demands) == 0 || slices.ContainsFunc(model.Demands, func(d scenario.Demand) bool { return slices.ContainsFunc(d.To, o.Prefix.Contains) }) {
+				all[o.Prefix] = true
+			}
+		}
+	}
+	for _, n := range model.Nodes {
+		note(n.Origins)
+	}
+	for _, step := range model.Steps {
+		note(step.Actions[0].Origins)
+	}
+	var sample []netip.Prefix
+	for run := range slices.Chunk(slices.SortedFunc(maps.Keys(all), netip.Prefix.Compare), len(all)/followedPrefixes+1) {
+		sample = append(sample, run[0])
+	}
+	return sample
+}
+
+// agreedViews has one for the live fabric, and one after each wave.
+func (s *script) agreedViews(ctx context.Context, model *scenario.Scenario, prefixes []netip.Prefix) ([]view, error) {
+	fabric, err := simnet.NewFabric(model, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	views := make([]view, 1+len(s.ends))
+	for seed := range uint64(modelOrders) {
+		network, err := fabric.Start(ctx, simnet.Order{Seed: seed}, simnet.Outage{}, simnet.Hooks{})
+		done := 0
+		for i, end := range append([]int{s.start}, s.ends...) {
+			for ; done < end && err == nil; done++ {
+				err = network.Do(model.Steps[done].Actions[0])
+			}
+			if err != nil {
+				return nil, err
+			}
+			views[i] = look(network, prefixes, views[i])
+		}
+	}
+	return views, nil
+}
+
+func look(network *simnet.Network, prefixes []netip.Prefix, earlier view) view {
+	v := make(view, len(network.Nodes))
+	for id := range v {
+		v[id] = make([]string, len(prefixes))
+		for p, prefix := range prefixes {
+			route, _ := network.RIB(topology.NodeID(id)).Route(prefix)
+			v[id][p] = strings.Join(ForwardsTo(&route), "\n")
+			own := slices.ContainsFunc(route.Paths, func(path rib.PathStatus) bool { return strings.HasPrefix(path.Peer, "(") })
+			if own || network.State.Nodes[id].Absent || earlier != nil && earlier[id][p] != v[id][p] {
+				v[id][p] = unsure
+			}
+		}
+	}
+	return v
+}
+
+// grouping gathers the switches of which the same is expected.
+type grouping struct {
+	index map[outcomeKey]int
+	all   []state.Expectation
+}
+
+type outcomeKey struct {
+	prefix  netip.Prefix
+	peers   string
+	steered bool
+}
+
+func newGrouping() *grouping { return &grouping{index: map[outcomeKey]int{}} }
+
+// add expects no more than a route of a switch that is steered, since its weights may turn peers on and off.
+func (g *grouping) add(name string, prefix netip.Prefix, peers string, steered bool) {
+	if peers == unsure {
+		return
+	}
+	key := outcomeKey{prefix, peers, steered}
+	if _, seen := g.index[key]; !seen {
+		x := state.Expectation{Prefix: prefix, Absent: peers == ""}
+		if !x.Absent && !steered {
+			x.Peers = strings.Split(peers, "\n")
+		}
+		g.index[key], g.all = len(g.all), append(g.all, x)
+	}
+	x := &g.all[g.index[key]]
+	x.Devices = append(x.Devices, name)
+}
+
+func (g *grouping) list() []state.Expectation {
+	for i := range g.all {
+		slices.Sort(g.all[i].Devices)
+		g.all[i].Devices = slices.Compact(g.all[i].Devices)
+	}
+	return g.all
+}

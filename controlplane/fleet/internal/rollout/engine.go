@@ -1,0 +1,143 @@
+// Package rollout takes plans through their checks and waves, and back. All of
+// its progress is in the store, so any leader goes on where the last one stopped.
+package rollout
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/store"
+)
+
+// Engine runs the rollouts of a fleet. Only one leads at a time.
+type Engine struct {
+	Fleet *state.Fleet
+	// TLS is how agents are reached.
+	TLS *tls.Config
+	Log *slog.Logger
+}
+
+// Lead runs every rollout that has not ended, until ctx ends.
+func (e Engine) Lead(ctx context.Context, term *store.Term) {
+	var (
+		tasks   sync.WaitGroup
+		running sync.Map
+	)
+	defer tasks.Wait()
+	for {
+		changed := e.Fleet.Changed()
+		for id, r := range e.Fleet.Rollouts.All() {
+			if !r.Phase.Active() || r.Paused != "" {
+				continue
+			}
+			if _, taken := running.LoadOrStore(id, true); !taken {
+				tasks.Go(func() {
+					defer running.Delete(id)
+					e.drive(ctx, term, id)
+				})
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+		case <-time.After(time.Second): // one may have been resumed just as its task ended
+		}
+	}
+}
+
+// stage is the work on a rollout while its phase and wave stay as they are.
+type stage struct {
+	Engine
+	term *store.Term
+	fleetapi.Rollout
+	plan state.Plan
+}
+
+var errMoved = errors.New("the rollout has moved on")
+
+func (e Engine) drive(ctx context.Context, term *store.Term, id string) {
+	for ctx.Err() == nil {
+		s := stage{Engine: e, term: term}
+		if s.Rollout, _ = e.Fleet.Rollouts.Get(id); !s.Phase.Active() || s.Paused != "" {
+			return
+		}
+		s.plan, _ = e.Fleet.Plans.Get(id)
+		if err := s.run(ctx); err != nil && !errors.Is(err, errMoved) && ctx.Err() == nil {
+			e.Log.Error("a rollout is held up", "rollout", id, "error", err)
+			store.Pause(ctx, time.Second)
+		}
+	}
+}
+
+func (s stage) run(ctx context.Context) error {
+	switch s.Phase {
+	case fleetapi.Checking:
+		return s.check(ctx)
+	case fleetapi.Running:
+		return s.advance(ctx)
+	default:
+		return s.retreat(ctx)
+	}
+}
+
+// current returns the rollout as it is now, unless a command has ended this stage.
+func (s stage) current() (fleetapi.Rollout, error) {
+	r, _ := s.Fleet.Rollouts.Get(s.ID)
+	if r.Phase != s.Phase || r.Wave != s.Wave || r.Paused != "" {
+		return r, errMoved
+	}
+	r.Waves = slices.Clone(r.Waves)
+	return r, nil
+}
+
+// amend changes the rollout, and with it whatever else edit writes, only while this stage and this leader last.
+func (s stage) amend(ctx context.Context, edit func(*store.Txn, *fleetapi.Rollout) error) error {
+	return s.Fleet.Update(ctx, s.term, func(tx *store.Txn) error {
+		r, err := s.current()
+		if err == nil {
+			err = edit(tx, &r)
+		}
+		s.Fleet.Rollouts.Put(tx, s.ID, r)
+		return err
+	})
+}
+
+func (s stage) note(tx *store.Txn, devices []string, format string, args ...any) {
+	s.Fleet.Note(tx, fleetapi.Entry{By: s.By, Rollout: s.ID, Devices: devices, What: fmt.Sprintf(format, args...)})
+}
+
+func enter(r *fleetapi.Rollout, phase fleetapi.Phase) {
+	if r.Phase, r.Paused, r.Waiting, r.Ended = phase, "", "", (time.Time{}); !phase.Active() {
+		r.Ended = time.Now().UTC()
+	}
+}
+
+// turn puts the rollout in another phase, for a reason or for none.
+func (s stage) turn(ctx context.Context, phase fleetapi.Phase, reason error) error {
+	what := string(phase)
+	if reason != nil {
+		what += ": " + reason.Error()
+	}
+	err := s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
+		if enter(r, phase); reason != nil {
+			r.Reason = reason.Error()
+		}
+		s.note(tx, nil, "%s", what)
+		return nil
+	})
+	if err == nil {
+		s.Log.Info("rollout "+string(phase), "rollout", s.ID, "name", s.Name, "reason", reason) //nolint:sloglint // the phases are few
+	}
+	return err
+}
+
+func (s stage) title() string { return fmt.Sprintf("wave %d (%s)", s.Wave+1, s.Waves[s.Wave].Name) }

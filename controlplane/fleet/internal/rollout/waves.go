@@ -1,0 +1,156 @@
+package rollout
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/store"
+)
+
+// failure is a check that did not hold, as against trouble of the controller's own.
+type failure struct{ error }
+
+func failed(err error) bool {
+	_, is := errors.AsType[failure](err)
+	return is
+}
+
+// advance takes one wave through its gate.
+func (s stage) advance(ctx context.Context) error {
+	wave := s.plan.Waves[s.Wave]
+	if wave.Manual != "" && s.Waves[s.Wave].State == fleetapi.Pending {
+		return s.hold(ctx, fleetapi.Begun, fmt.Sprintf("%s is for people: %s; then resume", s.title(), wave.Manual))
+	}
+	if s.plan.Request.Stepwise && s.Waves[s.Wave].State == fleetapi.Pending {
+		return s.hold(ctx, fleetapi.Next, s.title()+" is next; resume to begin it")
+	}
+	err := s.write(ctx, wave)
+	if err == nil {
+		err = s.gate(ctx, s.passes)
+	}
+	if failed(err) {
+		return s.turn(ctx, fleetapi.RollingBack, fmt.Errorf("%s: %w", s.title(), err))
+	} else if err != nil {
+		return err
+	}
+	return s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
+		r.Waves[r.Wave].State, r.Waiting = fleetapi.Passed, ""
+		if r.Wave < len(r.Waves)-1 {
+			r.Wave++
+			return nil
+		}
+		enter(r, fleetapi.Done)
+		s.note(tx, nil, "done")
+		return nil
+	})
+}
+
+// retreat undoes one wave. The last comes off first, which is the safe order of the plan read backwards.
+func (s stage) retreat(ctx context.Context) error {
+	wave, was := s.plan.Waves[s.Wave], s.Waves[s.Wave].State
+	begun := was != fleetapi.Pending && was != fleetapi.Next
+	if wave.Manual != "" && begun && was != fleetapi.Undoing {
+		return s.hold(ctx, fleetapi.Undoing, fmt.Sprintf("%s is for people to undo, if it was done: %s; then resume", s.title(), wave.Manual))
+	}
+	if begun {
+		err := s.undo(ctx, wave)
+		if err == nil {
+			err = s.gate(ctx, s.undone)
+		}
+		if failed(err) {
+			// To go on would break the order.
+			return s.hold(ctx, fleetapi.Undoing, fmt.Sprintf("%s cannot be undone: %v; mend that or put the switch in maintenance, and resume", s.title(), err))
+		} else if err != nil {
+			return err
+		}
+	}
+	return s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
+		if r.Waiting = ""; begun {
+			r.Waves[r.Wave].State = fleetapi.Undone
+		}
+		if r.Wave > 0 {
+			r.Wave--
+			return nil
+		}
+		enter(r, fleetapi.RolledBack)
+		s.note(tx, nil, "rolled back")
+		return nil
+	})
+}
+
+func (s stage) hold(ctx context.Context, at fleetapi.WaveState, why string) error {
+	return s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
+		r.Waves[r.Wave].State, r.Paused, r.Waiting = at, why, ""
+		s.note(tx, nil, "paused: %s", why)
+		return nil
+	})
+}
+
+// write puts a wave into the intent. Each switch's change and its undo are stored together, so none is made twice.
+func (s stage) write(ctx context.Context, wave state.Wave) error {
+	parts, now := wave.Parts(), time.Now()
+	return s.inBatches(ctx, fleetapi.Begun, s.title(), slices.Sorted(maps.Keys(parts)), func(tx *store.Txn, name string, intent fleetapi.Intent) (state.Part, error) {
+		key := state.UndoKey(s.ID, s.Wave, name)
+		if _, done := s.Fleet.Undos.Get(key); done {
+			return state.Part{}, nil
+		}
+		part, err := parts[name].Pinned(now)
+		if part = state.Changed(intent, state.With(intent, part)); !part.Empty() {
+			s.Fleet.Undos.Put(tx, key, state.Undo{Before: state.PartOf(intent, part), After: part})
+		}
+		return part, err
+	})
+}
+
+func (s stage) undo(ctx context.Context, wave state.Wave) error {
+	return s.inBatches(ctx, fleetapi.Undoing, "undoing "+s.title(), wave.Devices(), func(_ *store.Txn, name string, intent fleetapi.Intent) (state.Part, error) {
+		undo, _ := s.Fleet.Undos.Get(state.UndoKey(s.ID, s.Wave, name))
+		return state.Changed(intent, state.With(intent, undo.Before)), nil
+	})
+}
+
+// inBatches lays a part over the intent of each switch, in as many transactions as that takes.
+func (s stage) inBatches(
+	ctx context.Context, at fleetapi.WaveState, title string, names []string,
+	partFor func(*store.Txn, string, fleetapi.Intent) (state.Part, error),
+) error {
+	for first := true; first || len(names) > 0; first = false {
+		taken := 0
+		err := s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
+			r.Waves[r.Wave].State = at
+			var story state.Story
+			for taken = 0; taken < len(names) && !tx.Full(); taken++ {
+				name := names[taken]
+				intent, there := s.Fleet.Intents.Get(name)
+				if !there {
+					continue
+				}
+				part, err := partFor(tx, name, intent)
+				if err == nil && part.Empty() {
+					continue
+				}
+				next := state.With(intent, part)
+				if err := errors.Join(err, state.CheckRPAs(next)); err != nil {
+					return failure{fmt.Errorf("%s would refuse it: %w", name, err)}
+				}
+				s.Fleet.Intents.Put(tx, name, next)
+				story.Add(name, state.Words(part.Steps(intent))...)
+			}
+			if len(story.Devices) > 0 {
+				s.note(tx, story.Devices, "%s: %s", title, story)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		names = names[taken:]
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package state
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+)
+
+// TEName is that of the RPA which traffic engineering keeps on each switch.
+const TEName = "fleet-te"
+
+// Plan is a rollout's work, with its switches named one by one.
+type Plan struct {
+	Request fleetapi.Request `json:"request"`
+	// Before must hold for it to start.
+	Before []Expectation `json:"before,omitempty"`
+	Waves  []Wave        `json:"waves"`
+	// Claims is by switch.
+	Claims map[string]Claim `json:"claims"`
+}
+
+// Wave is done to all its switches at once.
+type Wave struct {
+	Name string `json:"name"`
+	// Manual, unless empty, is what people are to do. There are then no changes.
+	Manual  string        `json:"manual,omitempty"`
+	Changes []Change      `json:"changes,omitempty"`
+	Expect  []Expectation `json:"expect,omitempty"`
+}
+
+// Change is the same thing done to some switches.
+type Change struct {
+	Devices []string `json:"devices"`
+	Part    Part     `json:"part"`
+}
+
+// Expectation is what the RIB and the FIB of some switches have for a prefix.
+type Expectation struct {
+	Devices []string     `json:"devices"`
+	Prefix  netip.Prefix `json:"prefix"`
+	// Absent says that the prefix has no next hop.
+	Absent      bool `json:"absent,omitempty"`
+	MinNextHops int  `json:"min_next_hops,omitempty"`
+	// Peers, unless empty, is exactly those that it forwards to, in order.
+	Peers []string `json:"peers,omitempty"`
+	// Demanded is an operator's own, which no switch is spared.
+	Demanded bool `json:"demanded,omitempty"`
+}
+
+// Parts returns all that a wave does to each switch.
+func (w Wave) Parts() map[string]Part {
+	parts := map[string]Part{}
+	for _, c := range w.Changes {
+		for _, name := range c.Devices {
+			parts[name] = parts[name].and(c.Part)
+		}
+	}
+	return parts
+}
+
+// Devices returns the wave's switches, in order.
+func (w Wave) Devices() (names []string) {
+	for _, c := range w.Changes {
+		names = append(names, c.Devices...)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// UndoKey is where a wave notes what it did to a switch.
+func UndoKey(rollout string, wave int, device string) string {
+	return fmt.Sprintf("%s/%d/%s", rollout, wave, device)
+}
+
+// Walk visits what each wave does to each switch, with the intent as the waves before would leave it.
+func (p Plan) Walk(intentOf func(string) (fleetapi.Intent, bool), visit func(wave int, name string, intent fleetapi.Intent, part Part) error) error {
+	intents := map[string]fleetapi.Intent{}
+	for i, wave := range p.Waves {
+		parts := wave.Parts()
+		for _, name := range slices.Sorted(maps.Keys(parts)) {
+			intent, ok := intents[name]
+			if !ok {
+				if intent, ok = intentOf(name); !ok {
+					return fmt.Errorf("wave %d: the fleet has no switch %q; add it with \"headgate fleet add\"", i+1, name)
+				}
+			}
+			if err := visit(i, name, intent, parts[name]); err != nil {
+				return err
+			}
+			intents[name] = With(intent, parts[name])
+		}
+	}
+	return nil
+}
