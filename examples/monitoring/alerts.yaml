@@ -76,3 +76,32 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} refused its configuration file, and would not start with it."
+
+  - name: headgate-fleet
+    rules:
+      - alert: HeadgateSwitchUnreachable
+        expr: max by (device) (headgate_fleet_device_unreachable) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The controller cannot reach {{ $labels.device }}, which is neither drained nor in maintenance."
+
+      - alert: HeadgateSwitchesOutOfStep
+        expr: max by (state) (headgate_fleet_devices{state=~"out-of-step|unknown"}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} switches are {{ $labels.state }}. headgate fleet status says why."
+
+      - alert: HeadgateRollbackHeld
+        expr: max(headgate_fleet_paused_rollouts{phase="rolling-back"}) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A rollback waits for an operator. headgate fleet status says why."
+
+      - alert: HeadgateTrafficEngineeringFailing
+        expr: max(headgate_fleet_te_failing) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Traffic engineering cannot set all weights, and the old ones will expire."

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/headgate/headgate/controlplane/agent"
@@ -55,7 +56,7 @@ target: {address: "`+testbed.StartEmbedded(t, softswitch.Config{}).Address()+`"}
 			t.Errorf("%s names no metric", file)
 		}
 		for _, name := range named {
-			if !slices.Contains(served, name) {
+			if !slices.Contains(served, name) && !strings.HasPrefix(name, "headgate_fleet_") { // the controller's tests check those
 				t.Errorf("%s names %s, which the agent does not serve", file, name)
 			}
 		}
