@@ -7,6 +7,7 @@ import (
 	"context"
 	"log/slog"
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -98,6 +99,10 @@ func (c *Controller) Run(ctx context.Context) {
 			return
 		case <-c.news:
 		case <-ticker.C:
+			// Every change in a switch is news, so only the demands can have changed.
+			if c.readDemands(); c.State().InStep && slices.Equal(c.demands, c.solved.demands) {
+				continue
+			}
 		}
 		c.step(ctx)
 	}
