@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -41,6 +42,9 @@ func TestTofinoTakesOnlyStratumsPipeline(t *testing.T) {
 	}
 	v1model := &p4rt.ForwardingPipelineConfig{P4Info: testbed.Catalog(t, fib.V1Model).Info, P4DeviceConfig: whole}
 	wantRefusal(t, c.SetPipeline(p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT, v1model), codes.InvalidArgument, `"v1model"`)
+	large := c.Pipeline()
+	large.P4DeviceConfig = protowire.AppendBytes(protowire.AppendTag(whole, 2, protowire.BytesType), make([]byte, 5<<20))
+	wantCode(t, "a config of 5 MB", c.SetPipeline(p4rt.SetForwardingPipelineConfigRequest_VERIFY, large), codes.OK)
 	wantCode(t, "reconciling", c.SetPipeline(p4rt.SetForwardingPipelineConfigRequest_RECONCILE_AND_COMMIT, c.Pipeline()), codes.Unimplemented)
 }
 

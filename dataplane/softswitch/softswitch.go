@@ -32,6 +32,8 @@ import (
 const (
 	defaultCPUPort = 510
 	nextHopGroups  = "group_selector"
+	// A chip's binary with its context can be far above gRPC's 4 MB.
+	largestTofinoConfig = 256 << 20
 )
 
 // Config describes a switch. Its zero value is device 1, as large as the P4Info says.
@@ -102,6 +104,9 @@ func New(config Config) (*Switch, error) {
 		// A client that vanished must not keep its election id for long.
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),
+	}
+	if config.Like == fib.Tofino {
+		rpcOptions = append(rpcOptions, grpc.MaxRecvMsgSize(largestTofinoConfig))
 	}
 	if config.TLS != nil {
 		rpcOptions = append(rpcOptions, grpc.Creds(credentials.NewTLS(config.TLS)))

@@ -32,6 +32,10 @@ func NewTofino(config *p4rt.ForwardingPipelineConfig, options store.Options) (To
 		return Tofino{}, err
 	}
 	info := proto.CloneOf(config.GetP4Info())
+	// No client can write a default action, and those of the built-in pipeline serve.
+	for _, t := range info.GetTables() {
+		t.ActionRefs = slices.DeleteFunc(t.GetActionRefs(), func(r *p4rt.ActionRef) bool { return r.GetScope() == p4rt.ActionRef_DEFAULT_ONLY })
+	}
 	rename(info.GetTables(), own.Tables)
 	rename(info.GetActions(), own.Actions)
 	rename(info.GetActionProfiles(), own.Profiles)
