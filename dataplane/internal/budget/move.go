@@ -124,8 +124,7 @@ func (c *Core) move(r *route) bool {
 		return true
 	}
 	if r.goal == nil && r.key.use == fib.Start && c.pinned[r.key.label()] > 0 {
-		c.retryLater(r)
-		return true
+		return true // the last set to let go of the label gives it another turn
 	}
 	if r.goal == nil {
 		op.Verb, r.writing = Delete, true

@@ -198,6 +198,9 @@ func (c *Core) fillSet(s *sliceSet, members []Member) {
 		label := fib.Label(m.NextHop)
 		if c.pinned[label]--; c.pinned[label] == 0 {
 			delete(c.pinned, label)
+			if r := c.routes[keyOf(fib.Key{Use: fib.Start, Label: label})]; r != nil && r.goal == nil {
+				c.enqueue(r)
+			}
 		}
 	}
 	s.members = members

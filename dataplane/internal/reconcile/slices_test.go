@@ -175,3 +175,15 @@ func TestRoutesFallBackWhenNoLabelIsLeft(t *testing.T) {
 		t.Errorf("the route does %+v", f)
 	}
 }
+
+func TestALabelThatReturnsWhileASetHoldsItIsWrittenAtOnce(t *testing.T) {
+	w, set := slicedWorld(t, bmv2())
+	for _, action := range []fib.Action{fib.Remove, fib.Drop} {
+		for _, l := range set.Labels {
+			w.apply(fib.Route{Key: startOf(l.Label), Action: action})
+		}
+		w.step()
+	}
+	w.drain()
+	w.checkPrompt()
+}

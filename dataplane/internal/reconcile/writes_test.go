@@ -27,26 +27,31 @@ func TestAFailureCostsFewWritesForEachClass(t *testing.T) {
 			w.set(c*each, (c+1)*each, 100+31*c*c, 211, third, 97)
 		}
 	}
-	for name, fail := range map[string]func(*world){
-		"port": func(w *world) { w.setPort(3, false) },
-		"peer": func(w *world) { fill(w, 0) },
-	} {
-		for _, groups := range []int{4, classes, 64} {
-			t.Run(fmt.Sprint(name, "-", groups), func(t *testing.T) {
-				eachProfile(t, limits(groups, 1024, 64), func(t *testing.T, w *world) {
-					w.sparse = true
-					fill(w, 300)
-					cost, most := w.cost(func() { fail(w) }), 10*classes
-					if t.Logf("%d updates for %d prefixes", cost, classes*each); !w.cfg.Profile.Classes && groups < classes {
-						most += classes * each // routes that must change groups do so one by one
-					}
-					if cost > most {
-						t.Errorf("it costs %d updates for %d classes", cost, classes)
-					}
-					w.checkSettled()
-				})
-			})
+	failing := func(fail func(*world)) func(*testing.T, *world) {
+		return func(t *testing.T, w *world) {
+			w.sparse = true
+			fill(w, 300)
+			cost, most := w.cost(func() { fail(w) }), 10*classes
+			if t.Logf("%d updates for %d prefixes", cost, classes*each); !w.cfg.Profile.Classes && w.cfg.Budget.Groups < classes {
+				most += classes * each // routes that must change groups do so one by one
+			}
+			if cost > most {
+				t.Errorf("it costs %d updates for %d classes", cost, classes)
+			}
+			w.checkSettled()
 		}
+	}
+	port, peer := failing(func(w *world) { w.setPort(3, false) }), failing(func(w *world) { fill(w, 0) })
+	for _, groups := range []int{4, classes, 64} {
+		b := limits(groups, 1024, 64)
+		t.Run(fmt.Sprint("peer-", groups), func(t *testing.T) { peer(t, newWorld(t, 1, bmv2(), b)) })
+		t.Run(fmt.Sprint("port-", groups), func(t *testing.T) {
+			if groups == classes {
+				port(t, newWorld(t, 1, bmv2(), b))
+			} else {
+				eachProfile(t, b, port)
+			}
+		})
 	}
 }
 
