@@ -14,6 +14,7 @@ import (
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
+	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/internal/tlsfile"
 	"github.com/headgate/headgate/p4src"
@@ -22,6 +23,7 @@ import (
 type switchFlags struct {
 	listen     string
 	like       string
+	insecure   bool
 	interfaces []string
 	tls        tlsfile.Files
 	config     softswitch.Config
@@ -47,6 +49,7 @@ of 0 is all that the pipeline declares.`,
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:9559", "`address` of the P4Runtime service")
 	flags.Uint64Var(&f.config.DeviceID, "device-id", 1, "P4Runtime device `id`")
 	flags.StringArrayVar(&f.interfaces, "interface", nil, "attach a port to a Linux interface, as `PORT@NAME` (repeatable)")
+	flags.BoolVar(&f.insecure, "insecure", false, "listen beyond loopback without mutual TLS")
 	flags.StringVar(&f.like, "like", "", "answer P4Runtime as this `target` does, with its restrictions: tofino or pins")
 	flags.Uint32Var((*uint32)(&f.config.CPUPort), "cpu-port", 510, "`port` of packet-in and packet-out")
 	flags.IntVar(&f.config.Groups, "groups", 0, "capacity of each selector, in groups")
@@ -75,6 +78,10 @@ func runSwitch(cmd *cobra.Command, f switchFlags) error {
 	if f.config.TLS, err = f.tls.Server(); err != nil {
 		return badInput(err)
 	}
+	if err := access.CheckListen(f.listen, f.config.TLS, f.insecure); err != nil {
+		return badInput(err)
+	}
+	f.config.TLS = access.Only(f.config.TLS, access.Agent, access.Operator)
 	sw, err := softswitch.New(f.config)
 	if err != nil {
 		return badInput(err)

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"net"
@@ -36,6 +37,7 @@ type member struct{ Name, Dir, Client, Peer, Cluster string }
 func TestMain(m *testing.M) {
 	var c child
 	if json.Unmarshal([]byte(os.Getenv(childVariable)), &c) != nil {
+		_ = flag.Set("test.parallel", "8") // the tests mostly wait, for timeouts and elections
 		goleak.VerifyTestMain(m, goleak.IgnoreCurrent())
 		return
 	}

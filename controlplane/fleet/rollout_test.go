@@ -38,7 +38,7 @@ func wantOrder(tb testing.TB, log *transcript, name, want string) {
 	}
 }
 
-const shortTimeout = rpa.Duration(2 * time.Second)
+const shortTimeout = rpa.Duration(3 * time.Second)
 
 func TestAFailedCheckRollsBackInReverseOrder(t *testing.T) {
 	t.Parallel()
@@ -58,7 +58,6 @@ func TestAFailedCheckRollsBackInReverseOrder(t *testing.T) {
 	wantWords(t, r.expect(r.start(request), "refused").Reason, "c: 10.1.0.0/16 has 0 next hops")
 	_, err := nodes["c"].agent.ApplyRPA(document(t, rpaText("local", "10.1.0.0/16", "")), agent.RPAOptions{})
 	must(t, err)
-	await(t, "the local RPA to be seen", func() bool { return len(r.device("c").Current.Agent.RPAs) == 1 })
 	wantWords(t, r.expect(r.start(planFor("p", "10.1.0.0/16", "a", "c")), "refused").Reason, "wave 2: c would refuse it")
 	wantOrder(t, log, "p", "+b +a +b +c -c +b -a")
 }

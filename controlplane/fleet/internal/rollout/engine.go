@@ -78,7 +78,7 @@ func (e Engine) drive(ctx context.Context, term *store.Term, id string) {
 	}
 }
 
-func (s stage) run(ctx context.Context) error {
+func (s *stage) run(ctx context.Context) error {
 	switch s.Phase {
 	case fleetapi.Checking:
 		return s.check(ctx)
@@ -90,7 +90,7 @@ func (s stage) run(ctx context.Context) error {
 }
 
 // current returns the rollout as it is now, unless a command has ended this stage.
-func (s stage) current() (fleetapi.Rollout, error) {
+func (s *stage) current() (fleetapi.Rollout, error) {
 	r, _ := s.Fleet.Rollouts.Get(s.ID)
 	if r.Phase != s.Phase || r.Wave != s.Wave || r.Paused != "" {
 		return r, errMoved
@@ -100,7 +100,7 @@ func (s stage) current() (fleetapi.Rollout, error) {
 }
 
 // amend changes the rollout, and with it whatever else edit writes, only while this stage and this leader last.
-func (s stage) amend(ctx context.Context, edit func(*store.Txn, *fleetapi.Rollout) error) error {
+func (s *stage) amend(ctx context.Context, edit func(*store.Txn, *fleetapi.Rollout) error) error {
 	return s.Fleet.Update(ctx, s.term, func(tx *store.Txn) error {
 		r, err := s.current()
 		if err == nil {
@@ -111,7 +111,7 @@ func (s stage) amend(ctx context.Context, edit func(*store.Txn, *fleetapi.Rollou
 	})
 }
 
-func (s stage) note(tx *store.Txn, devices []string, format string, args ...any) {
+func (s *stage) note(tx *store.Txn, devices []string, format string, args ...any) {
 	s.Fleet.Note(tx, fleetapi.Entry{By: s.By, Rollout: s.ID, Devices: devices, What: fmt.Sprintf(format, args...)})
 }
 
@@ -122,7 +122,7 @@ func enter(r *fleetapi.Rollout, phase fleetapi.Phase) {
 }
 
 // turn puts the rollout in another phase, for a reason or for none.
-func (s stage) turn(ctx context.Context, phase fleetapi.Phase, reason error) error {
+func (s *stage) turn(ctx context.Context, phase fleetapi.Phase, reason error) error {
 	what := string(phase)
 	if reason != nil {
 		what += ": " + reason.Error()
@@ -140,4 +140,4 @@ func (s stage) turn(ctx context.Context, phase fleetapi.Phase, reason error) err
 	return err
 }
 
-func (s stage) title() string { return fmt.Sprintf("wave %d (%s)", s.Wave+1, s.Waves[s.Wave].Name) }
+func (s *stage) title() string { return fmt.Sprintf("wave %d (%s)", s.Wave+1, s.Waves[s.Wave].Name) }

@@ -20,7 +20,7 @@ const (
 )
 
 // gate waits until a look finds nothing wrong for the whole of the soak. A look counts the wave's switches that are in step.
-func (s stage) gate(ctx context.Context, look func(context.Context) (inStep int, lacking error)) error {
+func (s *stage) gate(ctx context.Context, look func(context.Context) (inStep int, lacking error)) error {
 	g := s.plan.Request.Gate
 	timeout := cmp.Or(time.Duration(g.Timeout), defaultTimeout)
 	var goodSince time.Time
@@ -49,7 +49,7 @@ func (s stage) gate(ctx context.Context, look func(context.Context) (inStep int,
 }
 
 // show stores the progress, where it is news.
-func (s stage) show(ctx context.Context, inStep int, waiting string) error {
+func (s *stage) show(ctx context.Context, inStep int, waiting string) error {
 	if r, err := s.current(); err != nil || r.Waves[r.Wave].InStep == inStep && r.Waiting == waiting {
 		return cmp.Or(ctx.Err(), err)
 	}
@@ -60,7 +60,7 @@ func (s stage) show(ctx context.Context, inStep int, waiting string) error {
 }
 
 // passes holds the waves before to their share too, since a switch of theirs may have been wiped since.
-func (s stage) passes(ctx context.Context) (int, error) {
+func (s *stage) passes(ctx context.Context) (int, error) {
 	wave := s.plan.Waves[s.Wave]
 	names := wave.Devices()
 	ready, err := s.share(names, inMaintenance)
@@ -79,7 +79,7 @@ func (s stage) passes(ctx context.Context) (int, error) {
 }
 
 // undone need not wait for a switch that was lost before the wave could reach it.
-func (s stage) undone(ctx context.Context) (int, error) {
+func (s *stage) undone(ctx context.Context) (int, error) {
 	ready, err := s.share(s.plan.Waves[s.Wave].Devices(), func(d fleetapi.Device) bool {
 		report, _ := s.Fleet.Reports.Get(d.Name)
 		_, revision := s.Fleet.Intents.Row(d.Name)
@@ -98,7 +98,7 @@ func inMaintenance(d fleetapi.Device) bool {
 }
 
 // share returns the switches that are in step, and an error if they are too few of those that are not excused.
-func (s stage) share(names []string, excused func(fleetapi.Device) bool) (ready []string, err error) {
+func (s *stage) share(names []string, excused func(fleetapi.Device) bool) (ready []string, err error) {
 	var behind []fleetapi.Device
 	for _, name := range names {
 		if d, _ := s.Fleet.Device(name); d.Current.State == fleetapi.InStep {

@@ -22,7 +22,7 @@ func failed(err error) bool {
 }
 
 // advance takes one wave through its gate.
-func (s stage) advance(ctx context.Context) error {
+func (s *stage) advance(ctx context.Context) error {
 	wave := s.plan.Waves[s.Wave]
 	if wave.Manual != "" && s.Waves[s.Wave].State == fleetapi.Pending {
 		return s.hold(ctx, fleetapi.Begun, fmt.Sprintf("%s is for people: %s; then resume", s.title(), wave.Manual))
@@ -52,7 +52,7 @@ func (s stage) advance(ctx context.Context) error {
 }
 
 // retreat undoes one wave. The last comes off first, which is the safe order of the plan read backwards.
-func (s stage) retreat(ctx context.Context) error {
+func (s *stage) retreat(ctx context.Context) error {
 	wave, was := s.plan.Waves[s.Wave], s.Waves[s.Wave].State
 	begun := was != fleetapi.Pending && was != fleetapi.Next
 	if wave.Manual != "" && begun && was != fleetapi.Undoing {
@@ -84,7 +84,7 @@ func (s stage) retreat(ctx context.Context) error {
 	})
 }
 
-func (s stage) hold(ctx context.Context, at fleetapi.WaveState, why string) error {
+func (s *stage) hold(ctx context.Context, at fleetapi.WaveState, why string) error {
 	return s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
 		r.Waves[r.Wave].State, r.Paused, r.Waiting = at, why, ""
 		s.note(tx, nil, "paused: %s", why)
@@ -93,7 +93,7 @@ func (s stage) hold(ctx context.Context, at fleetapi.WaveState, why string) erro
 }
 
 // write puts a wave into the intent. Each switch's change and its undo are stored together, so none is made twice.
-func (s stage) write(ctx context.Context, wave state.Wave) error {
+func (s *stage) write(ctx context.Context, wave state.Wave) error {
 	parts, now := wave.Parts(), time.Now()
 	return s.inBatches(ctx, fleetapi.Begun, s.title(), slices.Sorted(maps.Keys(parts)), func(tx *store.Txn, name string, intent fleetapi.Intent) (state.Part, error) {
 		key := state.UndoKey(s.ID, s.Wave, name)
@@ -108,7 +108,7 @@ func (s stage) write(ctx context.Context, wave state.Wave) error {
 	})
 }
 
-func (s stage) undo(ctx context.Context, wave state.Wave) error {
+func (s *stage) undo(ctx context.Context, wave state.Wave) error {
 	return s.inBatches(ctx, fleetapi.Undoing, "undoing "+s.title(), wave.Devices(), func(_ *store.Txn, name string, intent fleetapi.Intent) (state.Part, error) {
 		undo, _ := s.Fleet.Undos.Get(state.UndoKey(s.ID, s.Wave, name))
 		return state.Changed(intent, state.With(intent, undo.Before)), nil
@@ -116,7 +116,7 @@ func (s stage) undo(ctx context.Context, wave state.Wave) error {
 }
 
 // inBatches lays a part over the intent of each switch, in as many transactions as that takes.
-func (s stage) inBatches(
+func (s *stage) inBatches(
 	ctx context.Context, at fleetapi.WaveState, title string, names []string,
 	partFor func(*store.Txn, string, fleetapi.Intent) (state.Part, error),
 ) error {

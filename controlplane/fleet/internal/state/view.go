@@ -1,6 +1,7 @@
 package state
 
 import (
+	"iter"
 	"maps"
 	"slices"
 	"strconv"
@@ -110,9 +111,12 @@ func SwitchOf(peer string) (name string, parallel int) {
 }
 
 // Links returns the live topology. A link is up unless an agent that can be reached says otherwise.
-func (f *Fleet) Links() (links []Link) {
+func (f *Fleet) Links() []Link { return f.LinksOf(f.Reports.All()) }
+
+// LinksOf is Links by other reports than the stored ones.
+func (f *Fleet) LinksOf(reports iter.Seq2[string, Report]) (links []Link) {
 	index := map[Link]int{}
-	for name, report := range f.Reports.All() {
+	for name, report := range reports {
 		if _, ours := f.Intents.Get(name); !ours || report.Agent == nil {
 			continue
 		}

@@ -1,0 +1,111 @@
+package rollout
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
+	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/rpa"
+)
+
+// survey is the whole fleet as it is now, by switch.
+type survey struct {
+	reports map[string]state.Report
+	// local is the RPAs that others have put there.
+	local map[string][]rpa.Document
+}
+
+func (s *stage) survey(ctx context.Context) (survey, error) {
+	now := survey{maps.Collect(s.Fleet.Reports.All()), map[string][]rpa.Document{}}
+	var names []string
+	for name, d := range s.Fleet.Devices {
+		if d.Current.State == fleetapi.InStep || d.Current.State == fleetapi.OutOfStep {
+			if slices.Contains(d.Current.Agent.Features, agentapi.Fencing) {
+				names = append(names, name)
+			}
+		}
+	}
+	var mu sync.Mutex
+	err := s.each(ctx, names, func(ctx context.Context, a agent) error {
+		o, err := gnmitree.One[agentapi.Overview](ctx, a, gnmitree.At(agentapi.OverviewPath))
+		if err != nil {
+			return err
+		}
+		rpas, err := gnmitree.All[agentapi.RPA](ctx, a, gnmitree.At(agentapi.RPAsPath))
+		mu.Lock()
+		defer mu.Unlock()
+		now.reports[a.name] = state.Report{Reachable: true, Agent: &o}
+		for _, r := range rpas {
+			if r.Owner != s.Fleet.Owner() {
+				now.local[a.name] = append(now.local[a.name], r.Document)
+			}
+		}
+		return err
+	})
+	if err != nil {
+		return now, failure{err}
+	}
+	return now, nil
+}
+
+// checkBeside walks the waves beside the RPAs that are not ours.
+func (s *stage) checkBeside(local map[string][]rpa.Document) error {
+	err := s.plan.Walk(s.Fleet.Intents.Get, func(wave int, name string, intent fleetapi.Intent, part state.Part) error {
+		if len(local[name]) == 0 {
+			return nil
+		}
+		for _, d := range local[name] {
+			if _, named := part.RPAs[d.Name]; named {
+				return fmt.Errorf("wave %d: %s has an RPA named %s that is not the controller's", wave+1, name, d.Name)
+			}
+		}
+		ours, err := state.Documents(state.With(intent, part))
+		if err == nil {
+			_, err = rpa.Compile(append(ours, local[name]...)...)
+		}
+		if err != nil {
+			return fmt.Errorf("wave %d: %s would refuse it: %w", wave+1, name, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return failure{err}
+	}
+	return nil
+}
+
+// rehearse also gives the plan what the planner expects of each wave, and holds the fabric to what it expects now.
+func (s *stage) rehearse(ctx context.Context, names []string, now survey) (string, error) {
+	live := planfile.Live{Links: s.Fleet.LinksOf(maps.All(now.reports)), Switches: map[string]planfile.Switch{}}
+	for name, intent := range s.Fleet.Intents.All() {
+		documents, err := state.Documents(state.With(intent, state.Part{RPAs: map[string]*json.RawMessage{state.TEName: nil}}))
+		if err != nil {
+			return "", failure{err}
+		}
+		if seen := now.reports[name].Agent; seen != nil {
+			live.Switches[name] = planfile.Switch{Drained: seen.Drained, RPAs: append(documents, now.local[name]...), Steered: intent.RPAs[state.TEName] != nil}
+		}
+	}
+	outcome, err := planfile.Rehearse(ctx, s.plan.Request, live)
+	if err != nil {
+		return "", failure{err}
+	}
+	s.plan.Before, s.plan.Waves = slices.Concat(s.plan.Before, outcome.Before), slices.Clone(s.plan.Waves)
+	for i := range s.plan.Waves {
+		s.plan.Waves[i].Expect = slices.Concat(s.plan.Waves[i].Expect, outcome.After[i])
+	}
+	if err := s.awaitHealth(ctx, names); failed(err) {
+		return "", failure{fmt.Errorf("the fabric is not as the planner has it: %w", err)}
+	} else if err != nil {
+		return "", err
+	}
+	return outcome.Summary, nil
+}
