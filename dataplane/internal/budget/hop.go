@@ -150,7 +150,7 @@ func (c *Core) ensureHop(h *hop) readiness {
 		return coming
 	case h.present:
 		return ready
-	case c.resting(&h.progress) || !c.gauges[hopGauge].take(1):
+	case c.resting(&h.progress) || !c.gauges[hopGauge].takeOne():
 		return blocked
 	}
 	if h.id == 0 {

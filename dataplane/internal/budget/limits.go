@@ -66,10 +66,10 @@ func (g *gauge) add(n int) {
 	g.reach = max(g.reach, g.used)
 }
 
-func (g *gauge) take(n int) bool {
-	ok := g.has(n)
+func (g *gauge) takeOne() bool {
+	ok := g.has(1)
 	if ok {
-		g.add(n)
+		g.add(1)
 	}
 	return ok
 }

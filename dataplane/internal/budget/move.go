@@ -188,7 +188,7 @@ func (c *Core) classFor(r *route) (*class, readiness) {
 			direct = cl
 		}
 	}
-	if patient && c.classesFor(d) && !c.resting(&c.classing) && c.gauges[classGauge].take(1) {
+	if patient && c.classesFor(d) && !c.resting(&c.classing) && c.gauges[classGauge].takeOne() {
 		cl := c.newClass(c.classIDs.take(), d, to)
 		cl.busy = c.round
 		c.emit(Op{Verb: Insert, Object: Class, ID: cl.id, Via: to.via(), class: cl, to: to})

@@ -128,7 +128,7 @@ func (c *Core) retarget(cl *class, urgent bool) {
 	}
 	op := Op{Verb: Modify, Object: Class, ID: cl.id, Via: to.via(), class: cl, to: to}
 	if !cl.present {
-		if op.Verb = Insert; !c.gauges[classGauge].take(1) {
+		if op.Verb = Insert; !c.gauges[classGauge].takeOne() {
 			c.disband(cl)
 			return
 		}

@@ -133,7 +133,7 @@ func (c *Core) updateSlices() {
 			c.setsStale = true
 		case s.present:
 			c.writeSet(s, Modify, c.stepToward(s.members, goal))
-		case c.gauges[sliceSetGauge].take(1):
+		case c.gauges[sliceSetGauge].takeOne():
 			c.writeSet(s, Insert, goal)
 		default:
 			c.setsStale = true
