@@ -70,6 +70,7 @@ func (m *Model) Begin(now time.Duration) bool {
 func (m *Model) Finish(now time.Duration) (rerouted bool) {
 	rerouted = slices.ContainsFunc(m.batch, func(op budget.Op) bool { return op.Object == budget.Route || op.Verb == budget.Modify })
 	m.core.Done(now, m.batch)
+	m.core.Reuse(m.batch)
 	m.batch = nil
 	return rerouted
 }

@@ -2,9 +2,13 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
+	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -17,7 +21,7 @@ import (
 func newBudgetTuneCommand() *cobra.Command {
 	o := tune.Options{MaxError: 0.05}
 	var htmlPath string
-	var asJSON bool
+	var asJSON, withoutRPA bool
 	cmd := &cobra.Command{
 		Use:   "tune [FILE]",
 		Short: "Find the budget that you need, and see what happens with less",
@@ -25,10 +29,12 @@ func newBudgetTuneCommand() *cobra.Command {
 budgets, and recommend the smallest that keeps the error within --max-error.
 
 FILE is an agent's recording, SONiC's sairedis.rec or an MRT file; --storm takes
-a built-in storm.
+a built-in storm. A scenario (.yaml) is rehearsed, and gets an answer for each
+role of switch.
 It exits with 1 if no budget will do.`,
 		Example: `  headgate budget tune --storm weights --html report.html
-  headgate budget tune state/recording.gz --chip tomahawk3 --max-error 10%`,
+  headgate budget tune state/recording.gz --chip tomahawk3 --max-error 10%
+  headgate budget tune examples/scenarios/group-explosion.yaml --without-rpa`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if len(args) > 0 {
@@ -40,19 +46,22 @@ It exits with 1 if no budget will do.`,
 			o.Progress = func(r tune.Result) {
 				cmd.PrintErrf("replayed %s: worst error %s\n", r.Budget, texttable.Percent(r.WorstError))
 			}
-			report, err := tune.Run(cmd.Context(), o)
+			report, met, err := runTuning(cmd.Context(), o, withoutRPA)
 			if cmd.Context().Err() != nil {
 				return errors.New("interrupted")
 			} else if err != nil {
 				return badInput(err)
 			}
-			return showTuning(cmd, report, asJSON, htmlPath)
+			if err := showTuning(cmd, report, asJSON, htmlPath); err != nil || met {
+				return err
+			}
+			return errors.New("no budget meets --max-error")
 		},
 	}
 	f := cmd.Flags()
 	f.StringVar(&o.Storm, "storm", "", "replay a built-in storm: weights or withdrawals")
 	f.IntVar(&o.Prefixes, "prefixes", 10_000, "prefixes in the storm")
-	f.Uint64Var(&o.Seed, "seed", 1, "seed of the storm's order")
+	f.Uint64Var(&o.Seed, "seed", 1, "seed of the storm's order, or of a scenario's first")
 	f.StringVar(&o.Traffic, "traffic", "", "CSV of prefix,mbps to weigh by (default: prefix count)")
 	f.IntSliceVar(&o.Groups, "groups", nil, "numbers of groups to try (default: doubling up to the peak demand)")
 	f.IntSliceVar(&o.Members, "members", nil, "numbers of slots to try with each (default: no limit)")
@@ -61,6 +70,7 @@ It exits with 1 if no budget will do.`,
 	f.BoolVar(&o.KeepNextHops, "keep-next-hops", false, "never drop a next hop to lower the error")
 	f.Var((*fraction)(&o.MaxError), "max-error", "worst error allowed, as 5% or 0.05")
 	f.BoolVar(&o.SettledOnly, "settled", false, "hold only the settled states to --max-error, not the passing ones")
+	f.BoolVar(&withoutRPA, "without-rpa", false, "in a scenario, skip the steps that apply or remove an RPA")
 	f.StringVar(&htmlPath, "html", "", "also write a report with plots to this file")
 	f.BoolVar(&asJSON, "json", false, "answer in JSON")
 	return cmd
@@ -72,7 +82,25 @@ func sameFile(a, b string) bool {
 	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
-func showTuning(cmd *cobra.Command, report *tune.Report, asJSON bool, htmlPath string) (err error) {
+type tuning interface {
+	WriteText(io.Writer) error
+	WriteHTML(io.Writer) error
+}
+
+// runTuning also reports whether there is a budget to recommend.
+func runTuning(ctx context.Context, o tune.Options, withoutRPA bool) (_ tuning, met bool, err error) {
+	if kind := strings.ToLower(filepath.Ext(o.File)); kind == ".yaml" || kind == ".yml" {
+		report, err := tune.RunScenario(ctx, o, withoutRPA)
+		return report, err == nil && !slices.ContainsFunc(report.Roles, func(r tune.Role) bool { return r.Recommended == nil }), err
+	}
+	if withoutRPA {
+		return nil, false, errors.New("--without-rpa is for a scenario, whose name ends in .yaml")
+	}
+	report, err := tune.Run(ctx, o)
+	return report, err == nil && report.Recommended != nil, err
+}
+
+func showTuning(cmd *cobra.Command, report tuning, asJSON bool, htmlPath string) (err error) {
 	if asJSON {
 		err = writeJSON(cmd.OutOrStdout(), report)
 	} else {
@@ -83,9 +111,6 @@ func showTuning(cmd *cobra.Command, report *tune.Report, asJSON bool, htmlPath s
 		if err = report.WriteHTML(&page); err == nil {
 			err = os.WriteFile(htmlPath, page.Bytes(), 0o644)
 		}
-	}
-	if err == nil && report.Recommended == nil {
-		return errors.New("no budget meets --max-error")
 	}
 	return err
 }

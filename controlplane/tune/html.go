@@ -10,7 +10,13 @@ import (
 
 // WriteHTML writes the report as one page that needs no other file.
 func (r *Report) WriteHTML(w io.Writer) error {
-	return htmlreport.Page{Title: "Headgate budget report", Sections: []htmlreport.Section{
+	return htmlreport.Page{Title: pageTitle, Sections: r.sections()}.Write(w)
+}
+
+const pageTitle = "Headgate budget report"
+
+func (r *Report) sections() []htmlreport.Section {
+	return []htmlreport.Section{
 		{Text: append(r.summary(), r.verdict()), Code: r.config()},
 		{Heading: "What each budget costs", Plots: r.sweepPlots()},
 		{Heading: "Over time", Plots: r.timePlots()},
@@ -19,7 +25,7 @@ func (r *Report) WriteHTML(w io.Writer) error {
 				"Weighted the mean over the traffic at its worst moment, and Settled the worst once routes were quiet. " +
 				"Degraded is how long some prefix was above the error allowed. Writes are P4Runtime updates.",
 		}},
-	}}.Write(w)
+	}
 }
 
 // sweepPlots has a line for each number of members, or the reverse where only those vary.

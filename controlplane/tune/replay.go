@@ -1,6 +1,7 @@
 package tune
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -30,7 +31,7 @@ type player struct {
 func (t *tuner) play(ctx context.Context, size Budget) Result {
 	b := fib.DefaultBudget()
 	b.Groups, b.Members, b.GroupSize, b.KeepNextHops = size.Groups, size.Members, size.GroupSize, t.KeepNextHops
-	b.Tolerance = t.tolerance()
+	b.Tolerance, b.Quiet = t.tolerance(), *cmp.Or(t.quiet, &b.Quiet)
 	sim, err := dataplane.NewSimulation(t.profile, b)
 	if err != nil {
 		panic(err) // the options were validated, and the pipeline is built in

@@ -79,6 +79,9 @@ func (r *Report) config() string {
 	if r.MaxError < fib.DefaultBudget().Tolerance {
 		text += ", tolerance: " + strconv.FormatFloat(r.MaxError, 'f', -1, 64)
 	}
+	if r.quiet != nil && *r.quiet != fib.DefaultBudget().Quiet {
+		text += ", quiet: " + r.quiet.String()
+	}
 	if r.KeepNextHops {
 		text += ", keep-next-hops: true"
 	}

@@ -27,6 +27,11 @@ func load(ctx context.Context, o Options) (t *trace, err error) {
 	if err != nil {
 		return nil, err
 	}
+	return t, t.finish(o)
+}
+
+// finish counts what the events hold, and adds the traffic.
+func (t *trace) finish(o Options) (err error) {
 	seen := map[fib.Key]bool{}
 	for _, e := range t.events {
 		t.Changes, t.Seconds = t.Changes+len(e.Routes), e.At.Seconds()
@@ -35,12 +40,12 @@ func load(ctx context.Context, o Options) (t *trace, err error) {
 		}
 	}
 	if t.Prefixes = len(seen); t.Prefixes == 0 {
-		return nil, fmt.Errorf("%s holds no route", t.Name)
+		return fmt.Errorf("%s holds no route", t.Name)
 	}
 	if o.Traffic != "" {
 		err = t.addTraffic(o.Traffic, seen)
 	}
-	return t, err
+	return err
 }
 
 func readFile(ctx context.Context, path string) (*trace, error) {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -38,6 +39,9 @@ type Options struct {
 
 	// Progress, if set, is called after each replay, by one goroutine at a time.
 	Progress func(Result)
+
+	// quiet is a scenario's, or nil for the default.
+	quiet *time.Duration
 }
 
 func (o Options) validate() error {
@@ -60,6 +64,10 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
+	return tuneOn(ctx, o, func() (*trace, error) { return load(ctx, o) })
+}
+
+func tuneOn(ctx context.Context, o Options, input func() (*trace, error)) (*Report, error) {
 	t := &tuner{Options: o, profile: fib.Profiles()[0], results: map[Budget]Result{}}
 	var err error
 	if o.Chip != "" {
@@ -68,10 +76,10 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 		}
 		t.profile.MemberCost = t.chip.MemberCost
 	}
-	if t.trace, err = load(ctx, o); err != nil {
+	if t.trace, err = input(); err != nil {
 		return nil, err
 	}
-	r := &Report{Input: t.trace.Input, Chip: o.Chip, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops}
+	r := &Report{Input: t.trace.Input, Chip: o.Chip, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops, quiet: o.quiet}
 	size := cmp.Or(o.GroupSize, t.chip.GroupSize, fib.DefaultBudget().GroupSize)
 	r.Unlimited = t.replay(ctx, Budget{GroupSize: size})
 	r.Budgets = t.sweep(ctx, r.Unlimited)
@@ -92,6 +100,8 @@ type Report struct {
 	// Recommended is the smallest budget found that meets MaxError. If nil, WhyNone says why.
 	Recommended *Result `json:"recommended"`
 	WhyNone     string  `json:"why_none,omitempty"`
+
+	quiet *time.Duration
 }
 
 // Input describes what was replayed.

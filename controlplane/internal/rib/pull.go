@@ -28,12 +28,6 @@ type sentPath struct {
 	digest uint64
 }
 
-// group is what the prefixes of one announcement share.
-type group struct {
-	set    attr.Set
-	family attr.Family
-}
-
 func (r *RIB) advertisable(d *dest) bool { return d.advertised != 0 && !r.isWaiting(d) }
 
 // mark notes that what a peer should hold for a dest may have changed.
@@ -188,11 +182,12 @@ func (p *puller) allPaths(id uint32, d *dest, offered bool) bool {
 
 // group returns the index of the announcement for p.set, adding one if need be.
 func (p *puller) group(f attr.Family) int {
-	g := group{p.set, f}
-	i, ok := p.rib.groups[g]
-	if !ok {
+	// A map would allocate for each key as large as a set.
+	hash := maphash.Comparable(p.rib.seed, p.set) + uint64(f)
+	i, ok := p.rib.groups[hash]
+	if !ok || p.update.Announced[i].Set != p.set {
 		i = len(p.update.Announced)
-		p.rib.groups[g] = i
+		p.rib.groups[hash] = i
 		p.update.Announce(&p.set)
 	}
 	return i

@@ -75,7 +75,7 @@ type RIB struct {
 	candidates []candidate
 	hops       []Hop
 	changes    []Change
-	groups     map[group]int
+	groups     map[uint64]int
 	// prefetched keeps the compiler from dropping reads that only warm the cache.
 	prefetched uint32
 }
@@ -83,7 +83,7 @@ type RIB struct {
 // New returns an empty RIB. With a nil FIB every prefix counts as installed,
 // and every next hop as resolved until SetNeighbors.
 func New(cfg Config, fib FIB) *RIB {
-	r := &RIB{fib: fib, seed: maphash.MakeSeed(), groups: map[group]int{}}
+	r := &RIB{fib: fib, seed: maphash.MakeSeed(), groups: map[uint64]int{}}
 	r.peers = []*peer{
 		originator: {id: originator, PeerConfig: PeerConfig{Name: "(originated)"}},
 		aggregator: {id: aggregator, PeerConfig: PeerConfig{Name: "(aggregate)"}},

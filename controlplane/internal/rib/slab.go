@@ -5,7 +5,8 @@ import (
 	"math/bits"
 )
 
-const chunkSize = 256
+// chunkSize is small, since a rehearsal holds thousands of RIBs with few prefixes each.
+const chunkSize = 32
 
 // slab holds values under 32-bit ids, which cost half a pointer and nothing to
 // the garbage collector. Values never move. Id 0 is never given out.

@@ -17,6 +17,7 @@ const (
 	plugged                   // a port comes up
 	cut                       // a port goes down
 	received                  // the first message on a port's session arrives
+	fetched                   // a port's session gets all that the peer has for it
 	written                   // a write takes effect
 	woken                     // the budget's timer runs out
 )
@@ -119,6 +120,10 @@ func (n *Network) fire(e Choice) {
 		d.unplug(d.session(e.port))
 	case received:
 		d.receive(d.session(e.port))
+	case fetched:
+		if !d.fetch(d.session(e.port)) {
+			return
+		}
 	case written:
 		d.finishWrite()
 	case woken:

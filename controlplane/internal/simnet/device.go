@@ -29,6 +29,8 @@ type device struct {
 	// held has the routes that a restart found in the switch, and what BGP has wanted for them since.
 	held map[netip.Prefix]fib.Route
 
+	// heard is when it last fetched news.
+	heard time.Duration
 	// alarm is when the budget is to be woken, or 0.
 	alarm                 time.Duration
 	dead, stirred, peaked bool

@@ -62,6 +62,7 @@ type Network struct {
 	agenda     agenda
 	// open stands in for the agenda while choosing.
 	choosing bool
+	starting bool
 	open     []Choice
 	stirred  []*device
 	// underWay counts the events to come that are not the rollout's.
@@ -74,12 +75,11 @@ type Network struct {
 }
 
 // Start brings every switch up and lets the fabric settle. It calls only Asked
-// of the hooks. The network is there to be read even after an error, which is
-// an [*Oscillation] or that of ctx. That context bounds later calls too.
+// of the hooks. The context bounds later calls too.
 func (f *Fabric) Start(ctx context.Context, o Order, out Outage, hooks Hooks) (*Network, error) {
 	size, state := len(f.Nodes), scenario.NewState(f.Topology)
 	n := &Network{
-		Fabric: f, Hooks: Hooks{Asked: hooks.Asked}, State: state, Before: state, ctx: ctx, order: o, pace: newPace(o),
+		Fabric: f, Hooks: Hooks{Asked: hooks.Asked}, State: state, Before: state, ctx: ctx, order: o, pace: newPace(o), starting: true,
 		Groups: make([]int, size), Members: make([]int, size), Wanted: make([]int, size),
 		devices: make([]device, size), broken: make([]bool, len(f.Links)),
 		programs: map[*rpa.Document]*rpa.Program{}, agenda: agenda{events: map[time.Duration][]Choice{}},
@@ -99,12 +99,13 @@ func (f *Fabric) Start(ctx context.Context, o Order, out Outage, hooks Hooks) (*
 	}
 	n.react()
 	err := n.runAgenda()
-	n.Hooks = hooks
+	n.Hooks, n.starting = hooks, false
 	n.ResetPeaks()
 	return n, err
 }
 
-// Do takes an action, and returns once the fabric has settled. After an error the network cannot go on.
+// Do takes an action, and returns once the fabric has settled. After an error,
+// such as an [*Oscillation], the network can be read but cannot go on.
 func (n *Network) Do(a scenario.Action) error {
 	next := n.State.Clone()
 	if err := next.Do(a); err != nil {

@@ -26,6 +26,8 @@ type session struct {
 	far           *device
 	peer          rib.PeerID
 	plugged, up   bool
+	// awaited says that the peer is to fetch its news.
+	awaited bool
 	// inbox has the messages on their way here, of which the last arrives at due.
 	inbox []message
 	due   time.Duration
@@ -126,6 +128,13 @@ func (d *device) send() {
 		if !s.up || !d.rib.Pending(s.peer) || !n.Up(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farPort).inbox != nil {
 			continue
 		}
+		if n.starting {
+			if !s.awaited {
+				s.awaited = true
+				n.post(n.pace.message(s.far.id), Choice{s.far.id, s.farPort, fetched})
+			}
+			continue
+		}
 		for d.rib.Pending(s.peer) {
 			u := n.newUpdate()
 			if d.rib.Pull(s.peer, pullLimit, u); len(u.Withdrawn)+len(u.Announced) == 0 && u.EndOfRIB == 0 {
@@ -138,6 +147,27 @@ func (d *device) send() {
 			d.scatter(s, u)
 		}
 	}
+}
+
+// fetch is how tables are exchanged at the start, which nothing judges: the delay
+// comes before an update is made and not after, so that none has to be kept. A
+// peer that is still hearing news sends once they stop. With no RPA yet, nothing can oscillate.
+func (d *device) fetch(s *session) (news bool) {
+	n, from := d.net, s.far.session(s.farPort)
+	if s.far.stirred || n.now < s.far.heard+n.pace.spread {
+		n.post(n.pace.message(d.id), Choice{d.id, s.port, fetched})
+		return false
+	}
+	u := n.newUpdate()
+	for from.awaited = false; s.far.rib.Pending(from.peer); {
+		s.far.rib.Pull(from.peer, pullLimit, u)
+		d.rib.Receive(d.time(), s.peer, u)
+		news = news || len(u.Withdrawn)+len(u.Announced) > 0
+	}
+	if n.spare = append(n.spare, u); news {
+		d.heard = n.now
+	}
+	return news
 }
 
 func (n *Network) newUpdate() (u *attr.Update) {

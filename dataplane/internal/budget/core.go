@@ -70,6 +70,7 @@ type Core struct {
 	// an op in the batch, or waits for one.
 	round  uint64
 	batch  []Op
+	spare  []Op
 	stale  bool // something changed since Next last found no work
 	wake   Time // when Next will have work even so
 	cursor int  // where the scan of astir resumes
@@ -163,7 +164,18 @@ func (c *Core) Done(now Time, batch []Op) {
 	c.learn(batch)
 }
 
-func (c *Core) emit(op Op) { c.batch = append(c.batch, op) }
+func (c *Core) emit(op Op) {
+	if c.batch == nil {
+		c.batch, c.spare = c.spare, nil
+	}
+	c.batch = append(c.batch, op)
+}
+
+// Reuse lends the memory of a batch that is done to the next one.
+func (c *Core) Reuse(batch []Op) {
+	clear(batch)
+	c.spare = batch[:0]
+}
 
 // reached says whether t has come, and if not, sees that Next runs then.
 func (c *Core) reached(t Time) bool {

@@ -63,6 +63,10 @@ func (p *patterns) cover(ids []topology.NodeID, allowed func(topology.NodeID) bo
 			list = append(list, p.Nodes[id].Name)
 			continue
 		}
+		// Of patterns that match the same today, the narrowest says most.
+		for i+1 < len(choices) && strings.HasSuffix(choices[i+1], "*") && len(p.matches[choices[i+1]]) == len(p.matches[choices[i]]) {
+			i++
+		}
 		list = append(list, choices[i])
 		for _, id := range p.matches[choices[i]] {
 			covered[id] = true

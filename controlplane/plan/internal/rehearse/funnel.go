@@ -33,7 +33,8 @@ func (r *run) readFunnel(loads *traffic.Loads) reading {
 		r.busiest = busiest
 	}
 	worst, at, due := 0.0, 0, 0.0
-	for tier := 1; tier < len(sums); tier++ {
+	// A funnel carries on through the tiers above it, so the lowest is named.
+	for tier := 1; tier < len(sums) && worst <= funnelFactor; tier++ {
 		if d := max(r.busiest[tier], sums[tier]/float64(max(1, r.usable[tier]))); busiest[tier] > worst*d+slack {
 			worst, at, due = busiest[tier]/d, tier, d
 		}

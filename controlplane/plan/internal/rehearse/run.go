@@ -71,11 +71,7 @@ func (r *run) play(ctx context.Context) error {
 	var restless *simnet.Oscillation
 	switch {
 	case errors.As(err, &restless):
-		when := "at the start"
-		if r.now > 0 {
-			when = fmt.Sprintf("in %q", r.moves[r.now.move()].Title)
-		}
-		r.tally.unsettled = &unsettled{restless, fmt.Errorf("%s, %w", when, err), r.now, r.order}
+		r.tally.unsettled = &unsettled{restless, fmt.Errorf("in %q, %w", r.moves[r.now.move()].Title, err), r.now, r.order}
 	case !errors.Is(err, simnet.ErrGivenUp):
 		return err
 	}

@@ -45,7 +45,9 @@ func (t *Trace) Lines() []string {
 		where += ", prefix " + t.Prefix.String()
 	}
 	if t.Statement != "" {
-		where += ", statement " + t.Statement
+		if where += ", statement " + t.Statement; t.Cause != ByRPA {
+			where += ", which does not prevent it"
+		}
 	}
 	order := t.Order
 	if t.Seed != nil {

@@ -30,7 +30,7 @@ type Trace struct {
 	Order  string  `json:"order"`
 	// Failure is what was out of order, if anything.
 	Failure string `json:"failure,omitempty"`
-	// Switch, Prefix and Statement are where to look. Without an RPA at fault there is no statement.
+	// Switch, Prefix and Statement are where to look. There is no statement where no RPA has a part in it.
 	Switch    string       `json:"switch"`
 	Prefix    netip.Prefix `json:"prefix,omitzero"`
 	Statement string       `json:"statement,omitempty"`
@@ -143,15 +143,16 @@ func (s *story) tell(t *Trace, way []topology.NodeID, prefixes []netip.Prefix) {
 	} else if !t.Prefix.IsValid() && len(prefixes) > 0 {
 		t.Prefix = prefixes[0]
 	}
-	if t.Switch = n.Nodes[way[len(way)-1]].Name; t.Cause == ByRPA {
-		s.blame(t, way, chain)
-	}
+	t.Switch = n.Nodes[way[len(way)-1]].Name
+	s.blame(t, way, chain)
 }
 
 // blame names the RPA that has just changed or else the nearest that rules on the prefix.
+// Where plain BGP is as bad, it names only one on the way, which has not prevented it.
 func (s *story) blame(t *Trace, way []topology.NodeID, chain []*event) {
 	r := s.run
-	if changed := r.moves[max(0, r.now.move())].RPA; changed != nil && len(chain) > 0 && chain[0].kind == obeyed {
+	if t.Cause == ByRPA && r.moves[r.now.move()].RPA != nil && len(chain) > 0 && chain[0].kind == obeyed {
+		changed := r.moves[r.now.move()].RPA
 		rules := s.statements(chain[0].node, t.Prefix)
 		rules = slices.DeleteFunc(rules, func(rule string) bool { return !strings.HasPrefix(rule, changed.Name+"/") })
 		t.Switch, t.Statement = r.Nodes[chain[0].node].Name, append(rules, changed.Name)[0]
@@ -166,6 +167,9 @@ func (s *story) blame(t *Trace, way []topology.NodeID, chain []*event) {
 		for _, link := range r.Nodes[id].Links {
 			suspects = append(suspects, r.Links[link].Far(id).Node)
 		}
+	}
+	if t.Cause != ByRPA {
+		suspects, chain = nil, nil
 	}
 	suspects = append(suspects, way...)
 	for _, e := range slices.Backward(chain) {
@@ -212,9 +216,6 @@ func (s *story) forwarding(id topology.NodeID, prefixes []netip.Prefix) (line st
 			break
 		}
 	}
-	if held.IsValid() && n.LivesOn(n.Known(id), topology.Host(held)) {
-		line = "has the hosts of " + held.String()
-	}
 	if len(prefixes) > 0 {
 		if rules := s.statements(id, cmp.Or(held, prefixes[0])); len(rules) > 0 {
 			line += ", under " + strings.Join(rules, " and ")
@@ -227,7 +228,7 @@ func (s *story) spellRoute(id topology.NodeID, p netip.Prefix, action fib.Action
 	if action == fib.Remove {
 		return "has no route to " + p.String()
 	} else if action != fib.Forward {
-		return "drops " + p.String()
+		return "originates " + p.String() + ", and drops what no host of its own takes"
 	}
 	var names []string
 	var sum float64

@@ -36,6 +36,7 @@ type Meter struct {
 type table struct {
 	version uint64
 	routes  []*route
+	hosts   map[*Destination]bool
 }
 
 type route struct {
@@ -176,9 +177,6 @@ func (m *Meter) path(last topology.NodeID, end scenario.Disposition) scenario.Pa
 
 // lookUp is the pipeline's longest match. A host has a route of its own, which wins.
 func (m *Meter) lookUp(id topology.NodeID) *route {
-	if slices.Contains(m.to.Homes, id) && m.net.LivesOn(m.net.Known(id), m.to.Address) {
-		return accepted
-	}
 	t := &m.tables[id]
 	if t.routes == nil {
 		t.routes = make([]*route, len(m.prefixes))
@@ -186,6 +184,10 @@ func (m *Meter) lookUp(id topology.NodeID) *route {
 	if version := m.net.Version(id); version != t.version {
 		t.version = version
 		clear(t.routes)
+		clear(t.hosts)
+	}
+	if slices.Contains(m.to.Homes, id) && m.hasHost(id, t) {
+		return accepted
 	}
 	for _, i := range m.to.covering {
 		if t.routes[i] == nil {
@@ -196,6 +198,18 @@ func (m *Meter) lookUp(id topology.NodeID) *route {
 		}
 	}
 	return noRoute
+}
+
+func (m *Meter) hasHost(id topology.NodeID, t *table) bool {
+	has, known := t.hosts[m.to]
+	if !known {
+		if t.hosts == nil {
+			t.hosts = map[*Destination]bool{}
+		}
+		has = m.net.LivesOn(m.net.Known(id), m.to.Address)
+		t.hosts[m.to] = has
+	}
+	return has
 }
 
 func (m *Meter) read(id topology.NodeID, k fib.Key) *route {

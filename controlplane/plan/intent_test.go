@@ -1,0 +1,126 @@
+package plan
+
+import (
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+)
+
+func compiled(t *testing.T, text string) (string, error) {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "intent.yaml")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	data, err := Compile(path)
+	return string(data), err
+}
+
+func mustCompile(t *testing.T, text string) string {
+	t.Helper()
+	plan, err := compiled(t, text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return plan
+}
+
+func TestCompiledPlansPassAndNeedTheirRPAs(t *testing.T) {
+	for name, failing := range map[string]string{"equalize": "no-funnel", "decommission": "no-funnel", "maintain": "peak-groups", "prefer": "backup-idle"} {
+		t.Run(name, func(t *testing.T) {
+			plan := mustCompile(t, example(t, "plans/"+name))
+			run(t, plan, few)
+			run(t, plan, withoutRPA(few), failing)
+		})
+	}
+}
+
+func TestAFilterStopsWhatItDoesNotList(t *testing.T) {
+	run(t, mustCompile(t, example(t, "plans/filter")), few)
+	got := run(t, example(t, "plans/filter", "le 23", "le 22"), few, "no-black-hole").Checks[1].Trace
+	if got.Statement != "filter-2/boundary" {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestWavesGoOnFarthestFirstAndComeOffNearestFirst(t *testing.T) {
+	s, err := scenario.Parse("plan.yaml", []byte(mustCompile(t, example(t, "plans/equalize"))))
+	if err != nil {
+		t.Fatal(err)
+	}
+	tiers := map[scenario.Verb][]int{}
+	for _, step := range s.Steps {
+		a := step.Actions[0]
+		tiers[a.Verb] = append(tiers[a.Verb], s.Nodes[a.Nodes[0]].Tier)
+	}
+	if !slices.Equal(tiers[scenario.ApplyRPA], []int{1, 2, 3}) || !slices.Equal(tiers[scenario.RemoveRPA], []int{3, 2, 1}) {
+		t.Errorf("%v", tiers)
+	}
+}
+
+func TestAPreferenceFunnelsWithoutItsScaffold(t *testing.T) {
+	lines := strings.Split(mustCompile(t, example(t, "plans/prefer")), "\n")
+	lines = slices.DeleteFunc(lines, func(line string) bool { return strings.Contains(line, "nodes: [fsw-") })
+	run(t, strings.Join(lines, "\n"), few, "spines-even")
+}
+
+func TestMaintenanceWeightsAreThoseThatBGPEndsWith(t *testing.T) {
+	// After the drain uu-4 has 100G of the 700G that are left.
+	text := example(t, "plans/maintain", "{check: peak-groups, nodes: du, groups: 2}", `{check: max-share, nodes: uu-4, share: 15%, after: "3", when: settled}`)
+	check(t, run(t, text, few), "max-share", 1.0/7)
+	check(t, run(t, text, withoutRPA(few)), "max-share", 1.0/7)
+}
+
+func TestPatternsSelectExactlyTheirSwitches(t *testing.T) {
+	const text = `---
+intent: {decommission: {switches: [a-1-1, a-2-1, "true", b-*]}}
+topology:
+  nodes:
+    - {name: top, originate: [{prefix: 0.0.0.0/0}]}
+    - {name: "true"}
+    - {name: a-1, count: 2}
+    - {name: a-2, count: 2}
+    - {name: a-x-y-1}
+    - {name: b, count: 3}
+  links: [{a: top, b: [a-*, b-*, "true"], count: 2}]
+`
+	s, err := scenario.Parse("plan.yaml", []byte(mustCompile(t, text)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var names []string
+	for _, id := range s.Steps[len(s.Steps)-1].Actions[0].Nodes {
+		names = append(names, s.Nodes[id].Name)
+	}
+	if got := strings.Join(names, " "); got != "a-1-1 a-2-1 true b-1 b-2 b-3" {
+		t.Error(got)
+	}
+}
+
+func TestFaultsOfAnIntentHaveTheirLine(t *testing.T) {
+	const head = "topology:\n  fabric: {pods: 1, racks: 1, planes: 2, spines: 2, grids: 1, backbone: 1}\n  frr: ssw-2-2\nintent:\n  "
+	for tail, want := range map[string]string{
+		"name: x":                                                                 "needs exactly one of",
+		"decomission: {}":                                                         `:5:3: intent: unknown key "decomission"`,
+		"equalize: {add: fadu-*}":                                                 ":5:19: intent.equalize.add: fadu-1-1 is there already",
+		"decommission: {switches: fadu-1-1}":                                      "ssw-1-1 would be left with no way",
+		"decommission: {switches: [s*2, fa*2]}":                                   "ssw-2-2 would need an RPA, and it runs FRR",
+		"maintain: {switches: nobody}":                                            `no switch matches "nobody"`,
+		"prefer: {primary: fadu-1-1, backup: fadu-1-2}":                           "no switch is cabled to both",
+		"prefer: {primary: fsw-1-1, backup: fsw-1-2, min-next-hops: 2}":           "has only 1 to the primary",
+		"filter: {at: rsw-*, peers: fsw-*}":                                       "needs in, out or both",
+		"filter: {at: rsw-*, peers: eb-1, in: []}":                                "none of them is cabled",
+		"maintain: {switches: eb-1}\n  destination: {prefixes: [192.0.2.0/24]}":   ":6:",
+		"maintain: {switches: fsw-1-1}\nsteps: [{drain: eb-1}]":                   ":6:",
+		"maintain: {switches: fsw-1-1}\n  name: a b":                              "intent.name",
+		"maintain: {switches: fsw-1-1}\n\ndemands: [{from: nobody, to: rsw-1-1}]": ":7:",
+	} {
+		if _, err := compiled(t, head+tail); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: want %q, got %v", tail, want, err)
+		}
+	}
+}
