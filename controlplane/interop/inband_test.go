@@ -179,7 +179,7 @@ func TestAFloodDoesNotEndASession(t *testing.T) {
 	if elsewhere(t) {
 		return
 	}
-	b := newInBand(t, 2, twoHosts+`punt-rates: {arp: 50, local: 50, ttl: 50}
+	b := newInBand(t, 2, twoHosts+`punt-rates: {arp: 50, local: 50, ttl: 50, bgp: 200}
 peers: [{address: 10.0.1.2, asn: 65001, passive: true, hold-time: 3}]
 `)
 	b.start()
@@ -224,8 +224,8 @@ peers: [{address: 10.0.1.2, asn: 65001, passive: true, hold-time: 3}]
 	tap, err := netlink.LinkByName("hg2")
 	must(t, err)
 	passed := int64(tap.Attrs().Statistics.RxPackets)
-	// Of each round of the flood, the kernel may get the one segment for BGP.
-	if most := flooded.Load() + int64(2*50*(time.Since(began).Seconds()+2)); passed > most || passed < flooded.Load()/2 {
+	// The kernel gets ARP, pings, and the port's quarter of BGP's rate.
+	if most := int64(3 * 50 * (time.Since(began).Seconds() + 2)); passed > most || passed == 0 {
 		t.Errorf("%d packets reached the kernel in %d rounds; the meters allow %d", passed, flooded.Load(), most)
 	}
 	if mac := b.neighbor("10.0.2.66"); mac != "none" {
@@ -261,6 +261,6 @@ func flood(t *testing.T) (frames [][]byte) {
 	if err := call.SetNetworkLayerForChecksum(carrier); err != nil {
 		t.Error(err)
 	}
-	add(1, layers.EthernetTypeIPv4, carrier, call)
+	add(10, layers.EthernetTypeIPv4, carrier, call)
 	return frames
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/problem"
 )
 
 // PipelineFiles is a compiled pipeline, for a target that has none.
@@ -30,6 +31,16 @@ func (c *Config) checkTarget() {
 		c.file.Faultf("target.profile", "%v", err)
 	} else if t.Pipeline != (PipelineFiles{}) {
 		c.readPipeline()
+	}
+	c.checkPINSPeers()
+}
+
+// checkPINSPeers refuses a session that could never come up, as its packets would not reach the CPU.
+func (c *Config) checkPINSPeers() {
+	for i, p := range c.BGP.Peers {
+		if c.Profile.Platform == fib.PINS && c.Host != nil && p.Address.Is6() && !p.Address.IsLinkLocalUnicast() && p.OnPort == nil {
+			c.file.Faultf(problem.Item("peers", i)+".address", "SONiC PINS cannot pass a global IPv6 address to the CPU; peer over IPv4, or with \"on-port\"")
+		}
 	}
 }
 

@@ -16,7 +16,7 @@ type ownTables struct {
 	nextHops, classes, labels, localLabels object
 	routerMACs, portMACs, dscpTables       object
 	routes                                 [4]routeTable
-	puntMeter                              uint32
+	puntMeter, bgpPortMeter                uint32
 
 	via, classVia, labelVia                             viaActions
 	setNextHop, endLabel, admit, setSourceMAC, setTable object
@@ -59,6 +59,7 @@ func findOwn(f *finder) *Schema {
 		setSourceMAC: f.action("set_source_mac", part{"mac", 48}),
 		setTable:     f.action("set_table", part{"table_id", 8}),
 		puntMeter:    f.Meters["punt_meter"].GetPreamble().GetId(),
+		bgpPortMeter: f.Meters["bgp_port_meter"].GetPreamble().GetId(),
 	}
 	// On Tofino an action has to count, so the classes have their own.
 	if t.classVia = t.via; f.Actions["class_to_group"] != nil {
@@ -163,19 +164,34 @@ func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(str
 	)
 }
 
+// portsPerFlood is how many ports must be flooded before BGP on the others suffers.
+const portsPerFlood = 4
+
 func (o own) limitPunts(ctx context.Context, s Setup, then func(error)) error {
-	if o.puntMeter == 0 {
+	byPort := map[int64]int{}
+	for _, i := range s.Interfaces {
+		byPort[int64(i.Port)] = max(1, s.puntRate(fib.PuntBGP)/portsPerFlood)
+	}
+	return errors.Join(
+		o.setMeter(ctx, o.puntMeter, func(reason int64) int { return s.puntRate(fib.PuntReason(reason)) }, then),
+		o.setMeter(ctx, o.bgpPortMeter, func(port int64) int { return byPort[port] }, then),
+	)
+}
+
+// setMeter leaves alone the cells for which it is given a rate of 0.
+func (o own) setMeter(ctx context.Context, id uint32, rateOf func(index int64) int, then func(error)) error {
+	if id == 0 {
 		return nil
 	}
 	meter := func(m *p4rt.MeterEntry) *p4rt.Entity {
 		return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: m}}
 	}
-	return o.target.Read(ctx, []*p4rt.Entity{meter(&p4rt.MeterEntry{MeterId: o.puntMeter})}, func(e *p4rt.Entity) {
+	return o.target.Read(ctx, []*p4rt.Entity{meter(&p4rt.MeterEntry{MeterId: id})}, func(e *p4rt.Entity) {
 		m := e.GetMeterEntry()
-		rate := int64(s.puntRate(fib.PuntReason(m.GetIndex().GetIndex())))
+		rate := int64(rateOf(m.GetIndex().GetIndex()))
 		// A target may round a rate to what its meters can do.
-		if off := m.GetConfig().GetPir() - rate; m.GetConfig() == nil || max(off, -off) > rate/50 {
-			o.add(p4rt.Update_MODIFY, meter(&p4rt.MeterEntry{MeterId: o.puntMeter, Index: m.GetIndex(), Config: meterAt(rate, 1)}), then)
+		if off := m.GetConfig().GetPir() - rate; rate > 0 && max(off, -off) > rate/50 {
+			o.add(p4rt.Update_MODIFY, meter(&p4rt.MeterEntry{MeterId: id, Index: m.GetIndex(), Config: meterAt(rate, 1)}), then)
 		}
 	})
 }
