@@ -15,6 +15,8 @@ sai_lint_env = CGO_ENABLED=1 CPATH='$(subst $() ,:,$(sai_dirs))'
 # The packages whose set of test files changes with a build tag.
 test_files = $(GO) list -tags '$(1)' -f '{{.ImportPath}} {{.TestGoFiles}} {{.XTestGoFiles}}' ./...
 tagged = $$({ $(call test_files,); $(call test_files,); $(call test_files,$(1)); } | sort | uniq -u | cut -d' ' -f1)
+# The tests that only the tag interop brings, as a pattern. "make test" has the others of their packages.
+interop_tests = $$(grep -rlE '^//go:build .*interop' --include='*_test.go' . | xargs sed -nE 's/^func (Test[A-Za-z0-9_]+)\(.*/\1/p' | paste -sd'|' -)
 
 .PHONY: build libsai demo test test-interop test-bmv2 bench lint p4 p4-tofino dist clean
 
@@ -33,11 +35,11 @@ demo: build
 test:
 	$(GO) test $(TESTFLAGS) $(or $(PACKAGES),./...)
 
-# Needs root, and Debian's frr, bird2, bgpdump, iproute2 and prometheus.
+# Needs root, and the Debian packages that .ci/run names.
 test-interop:
-	$(GO) test -tags interop -count=1 $(TESTFLAGS) $(or $(PACKAGES),$(call tagged,interop))
+	$(GO) test -tags interop -count=1 -run "^($(interop_tests))$$" $(TESTFLAGS) $(or $(PACKAGES),$(call tagged,interop))
 
-# Needs simple_switch_grpc and p4c-bm2-ss on PATH.
+# Needs simple_switch_grpc and p4c-bm2-ss on PATH; for whole fabrics, root and frr too.
 test-bmv2:
 	$(GO) test -tags bmv2 -count=1 $(TESTFLAGS) $(or $(PACKAGES),$(call tagged,bmv2))
 
