@@ -3,6 +3,7 @@ package plan
 import (
 	"fmt"
 	"runtime"
+	"syscall"
 	"testing"
 	"time"
 
@@ -14,6 +15,14 @@ import (
 
 func clos(pods int) string {
 	return fmt.Sprintf("topology:\n  fabric: {pods: %d, racks: 48, planes: 4, spines: 36, grids: 1, uplinks: 16, backbone: 8, aggregate: true}\n", pods)
+}
+
+func cpuTime(b *testing.B) time.Duration {
+	var use syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &use); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(use.Utime.Nano() + use.Stime.Nano())
 }
 
 // BenchmarkConverge takes a fabric from nothing to settled, in a new order each time. 48 pods are 2,700 switches.
@@ -29,12 +38,13 @@ func BenchmarkConverge(b *testing.B) {
 				b.Fatal(err)
 			}
 			var n *simnet.Network
+			began := cpuTime(b)
 			for seed := uint64(1); b.Loop(); seed++ {
-				n = nil //nolint:wastedassign // so that the last one can be collected
 				if n, err = f.Start(b.Context(), simnet.Order{Seed: seed}, simnet.Outage{}, simnet.Hooks{}); err != nil {
 					b.Fatal(err)
 				}
 			}
+			b.ReportMetric((cpuTime(b)-began).Seconds()/float64(b.N), "CPU-s/op")
 			// A rack has the pods' aggregates, the default route and its own prefix.
 			if got := len(n.Prefixes(topology.NodeID(0))); got != pods+2 {
 				b.Fatalf("a rack has %d prefixes", got)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -103,7 +104,7 @@ func (r rehearser) play(ctx context.Context, seed uint64, hooks simnet.Hooks, st
 			}
 		}
 	}
-	if restless := new(simnet.Oscillation); errors.As(err, &restless) {
+	if restless := new(simnet.OscillationError); errors.As(err, &restless) {
 		err = fmt.Errorf(`%w; see "headgate plan"`, err)
 	}
 	return n, err
@@ -153,9 +154,7 @@ func (r rehearser) record(ctx context.Context, picks []heaviest) (map[topology.N
 		if err != nil {
 			return nil, err
 		}
-		for id, list := range fresh {
-			events[id] = list
-		}
+		maps.Copy(events, fresh)
 	}
 	return events, nil
 }

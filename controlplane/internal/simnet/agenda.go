@@ -17,7 +17,7 @@ const (
 	plugged                   // a port comes up
 	cut                       // a port goes down
 	received                  // the first message on a port's session arrives
-	fetched                   // a port's session gets all that the peer has for it
+	fetched                   // the switch has its turn, at the start
 	written                   // a write takes effect
 	woken                     // the budget's timer runs out
 )
@@ -74,7 +74,9 @@ func (n *Network) runAgenda() error {
 		n.now, events = n.agenda.next()
 		for _, e := range events {
 			n.devices[e.Node].clock = n.now
-			n.fire(e)
+			if n.fire(e); n.starting {
+				n.react()
+			}
 		}
 		n.react()
 		n.err = cmp.Or(n.err, n.ctx.Err())
@@ -121,9 +123,7 @@ func (n *Network) fire(e Choice) {
 	case received:
 		d.receive(d.session(e.port))
 	case fetched:
-		if !d.fetch(d.session(e.port)) {
-			return
-		}
+		d.fetch()
 	case written:
 		d.finishWrite()
 	case woken:

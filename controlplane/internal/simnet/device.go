@@ -29,8 +29,9 @@ type device struct {
 	// held has the routes that a restart found in the switch, and what BGP has wanted for them since.
 	held map[netip.Prefix]fib.Route
 
-	// heard is when it last fetched news.
-	heard time.Duration
+	// At the start, turn is its place in a round, and heard when it last fetched news.
+	turn, heard time.Duration
+	fetching    bool
 	// alarm is when the budget is to be woken, or 0.
 	alarm                 time.Duration
 	dead, stirred, peaked bool
@@ -41,6 +42,7 @@ func (d *device) time() time.Time { return d.net.epoch.Add(d.clock) }
 func (d *device) boot(n *Network, id topology.NodeID) {
 	d.net, d.id, d.known = n, id, &n.State.Nodes[id]
 	d.tables, _ = dataplane.NewModel(fib.Profiles()[0], n.Budget) // NewFabric has checked the budget
+	d.turn = n.pace.upTo(round)
 	d.sessions = make([]session, len(n.Nodes[id].Links))
 	d.newRIB(n.configs[id].router, n.configs[id].peers)
 	for i, link := range n.Nodes[id].Links {
@@ -199,7 +201,7 @@ func (d *device) write() {
 	for at, due := d.tables.Due(); due; at, due = d.tables.Due() {
 		if n.choosing || at > d.clock {
 			// Rounding up to a tick keeps events together.
-			if at = max(at+tick-1, d.clock+tick) / tick * tick; d.alarm == 0 || !n.choosing && at < d.alarm {
+			if at = max(at+tick-1, d.clock+tick).Truncate(tick); d.alarm == 0 || !n.choosing && at < d.alarm {
 				d.alarm = at
 				n.post(at-d.clock, Choice{Node: d.id, kind: woken})
 			}

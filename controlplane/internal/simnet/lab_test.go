@@ -167,7 +167,7 @@ func TestTheLabSettlesWhereThePlannerDoes(t *testing.T) {
 			var networks []*Network
 			for order := range uint64(9) {
 				n, err := play(t, f, Order{Seed: order}, Hooks{})
-				if restless := new(Oscillation); errors.As(err, &restless) && g.tiers == nil {
+				if restless := new(OscillationError); errors.As(err, &restless) && g.tiers == nil {
 					t.Skipf("SKIPPED, since the lab might never settle: %v", err)
 				} else if err != nil {
 					t.Fatal(err)

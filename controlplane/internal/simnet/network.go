@@ -105,7 +105,7 @@ func (f *Fabric) Start(ctx context.Context, o Order, out Outage, hooks Hooks) (*
 }
 
 // Do takes an action, and returns once the fabric has settled. After an error,
-// such as an [*Oscillation], the network can be read but cannot go on.
+// such as an [*OscillationError], the network can be read but cannot go on.
 func (n *Network) Do(a scenario.Action) error {
 	next := n.State.Clone()
 	if err := next.Do(a); err != nil {

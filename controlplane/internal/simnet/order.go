@@ -55,7 +55,7 @@ type pace struct {
 }
 
 func newPace(o Order) pace {
-	return pace{style: o.style(), seed: o.Seed, random: rand.New(rand.NewPCG(o.Seed, 0)), spread: 4 * tick, special: -1}
+	return pace{style: o.style(), seed: o.Seed, random: rand.New(rand.NewPCG(o.Seed, 0)), special: -1}
 }
 
 // begin sets the pace of an action that is done to some switches.

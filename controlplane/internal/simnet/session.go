@@ -26,8 +26,8 @@ type session struct {
 	far           *device
 	peer          rib.PeerID
 	plugged, up   bool
-	// awaited says that the peer is to fetch its news.
-	awaited bool
+	// news says that the peer has some to be fetched.
+	news bool
 	// inbox has the messages on their way here, of which the last arrives at due.
 	inbox []message
 	due   time.Duration
@@ -129,10 +129,7 @@ func (d *device) send() {
 			continue
 		}
 		if n.starting {
-			if !s.awaited {
-				s.awaited = true
-				n.post(n.pace.message(s.far.id), Choice{s.far.id, s.farPort, fetched})
-			}
+			s.far.await(s.far.session(s.farPort))
 			continue
 		}
 		for d.rib.Pending(s.peer) {
@@ -142,32 +139,11 @@ func (d *device) send() {
 				continue
 			}
 			if prefix, times := s.count(u); times >= mostRepeats+len(d.sessions) && n.err == nil {
-				n.err = &Oscillation{d.id, prefix, fmt.Sprintf("%s changed what it tells %s of %s, and changed it back, %d times", n.Nodes[d.id].Name, n.Nodes[s.far.id].Name, prefix, times)}
+				n.err = &OscillationError{d.id, prefix, fmt.Sprintf("%s changed what it tells %s of %s, and changed it back, %d times", n.Nodes[d.id].Name, n.Nodes[s.far.id].Name, prefix, times)}
 			}
 			d.scatter(s, u)
 		}
 	}
-}
-
-// fetch is how tables are exchanged at the start, which nothing judges: the delay
-// comes before an update is made and not after, so that none has to be kept. A
-// peer that is still hearing news sends once they stop. With no RPA yet, nothing can oscillate.
-func (d *device) fetch(s *session) (news bool) {
-	n, from := d.net, s.far.session(s.farPort)
-	if s.far.stirred || n.now < s.far.heard+n.pace.spread {
-		n.post(n.pace.message(d.id), Choice{d.id, s.port, fetched})
-		return false
-	}
-	u := n.newUpdate()
-	for from.awaited = false; s.far.rib.Pending(from.peer); {
-		s.far.rib.Pull(from.peer, pullLimit, u)
-		d.rib.Receive(d.time(), s.peer, u)
-		news = news || len(u.Withdrawn)+len(u.Announced) > 0
-	}
-	if n.spare = append(n.spare, u); news {
-		d.heard = n.now
-	}
-	return news
 }
 
 func (n *Network) newUpdate() (u *attr.Update) {
@@ -216,14 +192,14 @@ func (d *device) scatter(s *session, u *attr.Update) {
 	}
 }
 
-// Oscillation ends a run in which a switch goes on changing its mind.
-type Oscillation struct {
+// OscillationError ends a run in which a switch goes on changing its mind.
+type OscillationError struct {
 	Node   topology.NodeID
 	Prefix netip.Prefix
 	what   string
 }
 
-func (o *Oscillation) Error() string { return "the fabric oscillates: " + o.what }
+func (o *OscillationError) Error() string { return "the fabric oscillates: " + o.what }
 
 // A session is watched once it has sent so many updates in one action. It is
 // restless once it has then come back to the same news so many times, and once

@@ -96,7 +96,7 @@ func (c *compiler) uplinks(id topology.NodeID, into set) (all, in int) {
 // downstream returns the switches that hear the route by way of some others, without those.
 func (c *compiler) downstream(of []topology.NodeID) []topology.NodeID {
 	seen, queue := c.setOf(of), slices.Clone(of)
-	for i := 0; i < len(queue); i++ { //nolint:intrange // the queue grows
+	for i := 0; i < len(queue); i++ {
 		for _, far := range c.neighbors(queue[i]) {
 			if !seen[far] && c.rank[far] > c.rank[queue[i]] {
 				seen[far], queue = true, append(queue, far)

@@ -31,6 +31,11 @@ svg.setAttribute("viewBox", `0 0 ${width} ${ring ? 500 : rowHeight * film.rows.l
 const peak = (of) => most(film.frames, of) || 1;
 const peakLink = peak((f) => most(f.bundles, (share) => share));
 
+// Where many links run between two rows they are drawn thinner, or they would merge.
+const between = ([a, b]) => ring ? "" : `${places[a].y} ${places[b].y}`;
+const crowds = {};
+for (const bundle of film.bundles) crowds[between(bundle)] = (crowds[between(bundle)] || 0) + 1;
+
 function drawLinks(f) {
   const order = [...film.bundles.keys()].sort((a, b) => f.bundles[a] - f.bundles[b]);
   for (const i of order) {
@@ -38,7 +43,7 @@ function drawLinks(f) {
     const heat = Math.max(share, 0) / peakLink, sag = !ring && a.y === b.y ? 70 : 0;
     const path = add(svg, "path", {
       d: `M${a.x} ${a.y}Q${(a.x + b.x) / 2} ${(a.y + b.y) / 2 + sag} ${b.x} ${b.y}`, class: share < 0 ? "down" : "",
-      "stroke-width": 1 + 5 * heat,
+      "stroke-width": (1 + 5 * heat) * Math.min(1, Math.max(0.1, 32 / crowds[between(film.bundles[i])])),
     });
     path.style.stroke = share > 0 ? `color-mix(in oklab, var(--hot) ${100 * heat}%, var(--cool))` : "#8885";
     add(path, "title", {}, `${film.boxes[from].name} and ${film.boxes[to].name}: ${share < 0 ? "down" : percent(share)}`);

@@ -115,11 +115,11 @@ func (c *colouring) byTopology(r *Rehearsal) {
 		}
 	}
 	c.markBy(r.Topology, func(n *topology.Node) string {
-		text := fmt.Sprintln(n.Role, n.Tier, n.Absent, n.Aggregate.IsValid(), inAS[n.ASN])
+		text := fmt.Appendln(nil, n.Role, n.Tier, n.Absent, n.Aggregate.IsValid(), inAS[n.ASN])
 		for _, o := range n.Origins {
-			text += fmt.Sprintln(o.Prefix.Bits(), o.Prefix.Addr().Is4(), o.Packets, o.Communities, origins[o.Prefix])
+			text = fmt.Appendln(text, o.Prefix.Bits(), o.Prefix.Addr().Is4(), o.Packets, o.Communities, origins[o.Prefix])
 		}
-		return text
+		return string(text)
 	})
 	for id, l := range r.Links {
 		c.links[id] = mix(uint64(l.Bandwidth) + 1)

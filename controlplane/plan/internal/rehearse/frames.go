@@ -45,8 +45,8 @@ func Shown(res *Result) (*topology.Topology, string) {
 	return r.Topology, "--replay " + r.order.replay(r.failure)
 }
 
-// Frames runs the order of a result's first fault or, with none, the one in
-// lockstep. It gives each settled state, and before it the worst passing one where that is worse than both ends.
+// Frames runs the order of a result's first fault or, with none, its
+// first order. It gives each settled state, and before it the worst passing one where that is worse than both ends.
 func Frames(ctx context.Context, res *Result, give func(*Frame)) error {
 	r := res.shown.newRun(res.shown.order)
 	var passing *Frame

@@ -147,7 +147,7 @@ func (r *Rehearsal) Run(ctx context.Context, o Options) (*Result, error) {
 		}
 		outcomes = append(outcomes, outcome{tallies[0], tallies[len(tallies)-1]})
 	}
-	return r.report(ctx, outcomes, len(orders))
+	return r.report(ctx, outcomes, orders)
 }
 
 func (r *Rehearsal) choose(o Options) (orders []order, failures []failure, err error) {

@@ -144,10 +144,10 @@ func worse(a, b *fault) *fault {
 	return a
 }
 
-func (r *Rehearsal) report(ctx context.Context, outcomes []outcome, orders int) (*Result, error) {
+func (r *Rehearsal) report(ctx context.Context, outcomes []outcome, orders []order) (*Result, error) {
 	first := outcomes[0].own
 	sum, plain := first.newTally(), first.newTally()
-	res := &Result{Scenario: r.Name, Orders: orders, Switches: len(r.Nodes), Links: len(r.Links), Search: Search{Complete: true}, AlsoChecked: []Check{}}
+	res := &Result{Scenario: r.Name, Orders: len(orders), Switches: len(r.Nodes), Links: len(r.Links), Search: Search{Complete: true}, AlsoChecked: []Check{}}
 	for i, o := range outcomes {
 		sum.merge(o.own)
 		plain.merge(o.plain)
@@ -191,7 +191,7 @@ func (r *Rehearsal) report(ctx context.Context, outcomes []outcome, orders int) 
 	if sum.busiest.Link != "" && !r.demands.Assumed {
 		res.BusiestLink = &sum.busiest
 	}
-	res.shown = cmp.Or(res.shown, first.newRun(order{}))
+	res.shown = cmp.Or(res.shown, first.newRun(orders[0]))
 	return res, nil
 }
 

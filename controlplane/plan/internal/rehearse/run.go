@@ -68,7 +68,7 @@ func (t *trial) newRun(o order) *run {
 // play notes an oscillation in the tally, and returns any other error.
 func (r *run) play(ctx context.Context) error {
 	err := r.takeMoves(ctx)
-	var restless *simnet.Oscillation
+	var restless *simnet.OscillationError
 	switch {
 	case errors.As(err, &restless):
 		r.tally.unsettled = &unsettled{restless, fmt.Errorf("in %q, %w", r.moves[r.now.move()].Title, err), r.now, r.order}

@@ -34,7 +34,7 @@ type cell struct {
 }
 
 type unsettled struct {
-	*simnet.Oscillation
+	*simnet.OscillationError
 	err   error
 	at    moment
 	order order

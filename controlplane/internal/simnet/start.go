@@ -1,0 +1,37 @@
+package simnet
+
+import "time"
+
+// At the start, which nothing judges, each switch has a turn in every round, at
+// a time that the order decides. It then fetches the news of all its peers and
+// decides once. So no update has to be kept, and a switch's memory is visited
+// seldom. With no RPA yet, there is one stable state and nothing oscillates.
+const round = 8 * tick
+
+func (d *device) await(s *session) {
+	if s.news = true; !d.fetching {
+		d.fetching = true
+		d.net.post(round-(d.net.now+d.turn)%round, Choice{Node: d.id, kind: fetched})
+	}
+}
+
+// fetch leaves a peer that is still hearing news for the next round.
+func (d *device) fetch() {
+	n, u := d.net, d.net.newUpdate()
+	d.fetching = false
+	var heard time.Duration
+	for i := range d.sessions {
+		s := &d.sessions[i]
+		if s.news && n.now < s.far.heard+round {
+			d.await(s)
+			continue
+		}
+		for peer := s.far.session(s.farPort).peer; s.news; s.news = s.far.rib.Pending(peer) {
+			s.far.rib.Pull(peer, pullLimit, u)
+			if d.rib.Receive(d.time(), s.peer, u); len(u.Withdrawn)+len(u.Announced) > 0 {
+				heard = n.now
+			}
+		}
+	}
+	d.heard, n.spare = max(d.heard, heard), append(n.spare, u)
+}
