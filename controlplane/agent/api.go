@@ -29,6 +29,8 @@ func (a *Agent) serveAPI(ctx context.Context) error {
 		return nil
 	}
 	options := []grpc.ServerOption{grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxConcurrentStreams(maxStreamsPerClient), grpc.WaitForHandlers(true)}
+	// A window that is fixed needs no ping after each request to size it.
+	options = append(options, grpc.StaticStreamWindowSize(maxRequestBytes), grpc.StaticConnWindowSize(maxRequestBytes))
 	security := a.now.Load().APITLS
 	if security != nil {
 		options = append(options, grpc.Creds(credentials.NewTLS(security)))

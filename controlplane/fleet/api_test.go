@@ -18,6 +18,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/prototext"
 
+	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/controlplane/fleet"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
@@ -213,4 +214,22 @@ func TestThePageOnlyReadsAndKeepsTextAsText(t *testing.T) {
 			t.Errorf("the status is %d, want %d", response.StatusCode, want)
 		}
 	}
+}
+
+func TestAnAgentsMetricsBeyondLoopbackNeedACertificate(t *testing.T) {
+	t.Parallel()
+	ca := newAuthority(t)
+	// Spelt so, the name is not taken on trust, though it leads to loopback.
+	text := "asn: 65001\nrouter-id: 10.255.0.1\nlisten: {bgp: off, api: off, http: 'LOCALHOST:0'}\ntarget: {address: '" + newNode(t, "a").target + "'}\n"
+	config, err := agent.ParseConfig("agent.yaml", []byte(text))
+	must(t, err)
+	_, err = agent.New(config, agent.Options{})
+	wantError(t, err, "listen.http: LOCALHOST:0 is beyond loopback")
+	config, err = agent.ParseConfig("agent.yaml", []byte(text+apiTLS(ca.files("agent:a"))))
+	must(t, err)
+	a, err := agent.New(config, agent.Options{})
+	must(t, err)
+	background(t, a.Run)
+	scraper := &http.Client{Transport: &http.Transport{TLSClientConfig: ca.client("reader:prometheus")}}
+	wantWords(t, fetch(t, scraper, "https://"+a.Addresses().HTTP+"/metrics"), "headgate_settled")
 }

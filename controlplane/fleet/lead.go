@@ -63,7 +63,8 @@ func (c *Controller) session(ctx context.Context) error {
 	defer c.leading.Store(false)
 	tasks.Go(func() { c.shard.Lead(ctx, term) })
 	if c.config.Shard == 0 {
-		tasks.Go(func() { rollout.Engine{Fleet: c.fleet, TLS: c.config.AgentTLS, Log: c.log}.Lead(ctx, term) })
+		rollouts := rollout.Engine{Fleet: c.fleet, Borrow: c.shard.Client, TLS: c.config.AgentTLS, Log: c.log}
+		tasks.Go(func() { rollouts.Lead(ctx, term) })
 		tasks.Go(func() { weights.Lead(ctx, c.fleet, term, c.log) })
 	}
 	_ = c.fleet.Await(ctx, func() bool { return !c.fleet.Lasts(term) }) // either way, the term is over

@@ -160,3 +160,15 @@ func TestARollbackWaitsForPeopleAndKeepsItsOrder(t *testing.T) {
 	nodes["b"].start().awaitRPAs("")
 	wantOrder(t, log, "p", "+a +b -a -b")
 }
+
+func TestASwitchThatPeopleHaveRemovedIsNotWaitedFor(t *testing.T) {
+	t.Parallel()
+	r := startController(t, fleet.Config{})
+	nodes := r.fleetOf("a", "b")
+	id := r.start(planFor("p", "10.1.0.0/16", "a", "remove: a", "b"))
+	r.expect(id, "paused (running)")
+	nodes["a"].stop()
+	r.awaitState(fleetapi.Unreachable, "a")
+	r.steer(id, fleetapi.Resume)
+	r.expect(id, "done")
+}

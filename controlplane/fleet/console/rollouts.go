@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -99,7 +100,7 @@ func (s session) follow(ctx context.Context, id string, wait bool, goal fleetapi
 
 // narrator returns a function that prints what is new of a rollout.
 func (s session) narrator() func(fleetapi.Rollout) {
-	said := map[string]string{}
+	said, movingAt := map[string]string{}, time.Now()
 	say := func(topic, format string, args ...any) {
 		if line := fmt.Sprintf(format, args...); said[topic] != line {
 			said[topic] = line
@@ -121,7 +122,10 @@ func (s session) narrator() func(fleetapi.Rollout) {
 				say(fmt.Sprint(i), "%2d. %s: %s", i+1, w.Name, progressOf(w))
 			}
 		}
-		if r.Waiting != "" {
+		if r.Waiting == "" {
+			movingAt = time.Now()
+		} else if time.Since(movingAt) > time.Second { // a moment's wait is no news
+			movingAt = time.Now()
 			say("waiting", "    %s", r.Waiting)
 		}
 	}

@@ -120,12 +120,19 @@ func Read(r fleetapi.Request) (string, state.Plan, error) {
 		return "", plan, err
 	}
 	defer f.close()
+	var gone []string
 	for _, step := range f.Steps[f.first:f.last] {
 		for _, a := range step.Actions {
 			wave, err := f.wave(a)
 			if err != nil {
 				return "", plan, err
 			}
+			if names := f.names(a.Nodes); a.Verb == scenario.Remove {
+				gone = slices.Concat(gone, names)
+			} else if a.Verb == scenario.Add {
+				gone = slices.DeleteFunc(slices.Clone(gone), func(name string) bool { return slices.Contains(names, name) })
+			}
+			wave.Gone = gone
 			plan.Waves = append(plan.Waves, wave)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -39,7 +40,7 @@ func followPath(ctx context.Context, client gnmi.GNMIClient, path string, heartb
 			err = context.Cause(ctx)
 		}
 	}()
-	stream, err := client.Subscribe(ctx)
+	stream, err := client.Subscribe(ctx, grpc.MaxCallRecvMsgSize(maxAnswerBytes))
 	if err != nil {
 		return err
 	}

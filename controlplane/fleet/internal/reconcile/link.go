@@ -23,6 +23,8 @@ const (
 	firstRetry, lastRetry = 100 * time.Millisecond, 4 * time.Second
 	// A thousand connections with gRPC's own buffers would take 64 MB.
 	bufferBytes = 4 << 10
+	// A window that is fixed needs no ping after each message to size it.
+	windowBytes = 1 << 20
 	// maxAnswerBytes is ample for an overview, and keeps a report within a transaction.
 	maxAnswerBytes = 512 << 10
 	maxProblem     = 1000
@@ -113,12 +115,16 @@ func (l *link) tell() {
 // converse lasts as long as one connection.
 func (l *link) converse(ctx context.Context) error {
 	conn, err := gnmitree.Connect(l.address, l.TLS,
-		grpc.WithReadBufferSize(bufferBytes), grpc.WithWriteBufferSize(bufferBytes), grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxAnswerBytes)))
+		grpc.WithReadBufferSize(bufferBytes), grpc.WithWriteBufferSize(bufferBytes),
+		grpc.WithStaticStreamWindowSize(windowBytes), grpc.WithStaticConnWindowSize(windowBytes))
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
 	l.client, l.sets, l.claimed = gnmi.NewGNMIClient(conn), 0, false
+
+	l.clients.Store(l.name, l.client)
+	defer l.clients.Delete(l.name)
 
 	var stream sync.WaitGroup
 	defer stream.Wait()

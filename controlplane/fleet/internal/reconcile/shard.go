@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
+
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/store"
 )
@@ -20,6 +22,9 @@ const publishPause = 20 * time.Millisecond
 type Shard struct {
 	fleet *state.Fleet
 	Options
+
+	// clients has the connection to each agent, by name.
+	clients sync.Map
 
 	mu sync.Mutex
 	// touched is the switches whose intent has changed, and unsent the reports that etcd lacks. A nil one is to go.
@@ -48,6 +53,13 @@ func New(fleet *state.Fleet, o Options) *Shard {
 	}
 	fleet.Intents.OnChange = s.touch
 	return s
+}
+
+// Client lends the connection to an agent, for reading, if this process has one.
+func (s *Shard) Client(name string) (gnmi.GNMIClient, bool) {
+	held, _ := s.clients.Load(name)
+	client, ok := held.(gnmi.GNMIClient)
+	return client, ok
 }
 
 func signal(c chan struct{}) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -86,7 +87,7 @@ func (l *link) write(ctx context.Context, request *gnmi.SetRequest) error {
 		l.OnWrite(time.Since(began))
 		l.report.Unsure = true
 	}
-	answer, err := l.client.Get(ctx, &gnmi.GetRequest{Path: []*gnmi.Path{{Elem: gnmitree.At(agentapi.OverviewPath)}}})
+	answer, err := l.client.Get(ctx, &gnmi.GetRequest{Path: []*gnmi.Path{{Elem: gnmitree.At(agentapi.OverviewPath)}}}, grpc.MaxCallRecvMsgSize(maxAnswerBytes))
 	if err != nil {
 		return err
 	}

@@ -12,6 +12,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
+
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/store"
@@ -20,9 +22,10 @@ import (
 // Engine runs the rollouts of a fleet. Only one leads at a time.
 type Engine struct {
 	Fleet *state.Fleet
-	// TLS is how agents are reached.
-	TLS *tls.Config
-	Log *slog.Logger
+	// Borrow returns an open connection to an agent, and TLS is how the others are reached.
+	Borrow func(name string) (gnmi.GNMIClient, bool)
+	TLS    *tls.Config
+	Log    *slog.Logger
 }
 
 // Lead runs every rollout that has not ended, until ctx ends.
@@ -60,6 +63,8 @@ type stage struct {
 	term *store.Term
 	fleetapi.Rollout
 	plan state.Plan
+	// calm has the switches that have been seen settled. A large fabric is never so all at once.
+	calm sync.Map
 }
 
 var errMoved = errors.New("the rollout has moved on")

@@ -16,6 +16,7 @@ import (
 
 const (
 	defaultTimeout = 2 * time.Minute
+	soakInterval   = time.Second
 	lookInterval   = 50 * time.Millisecond
 )
 
@@ -26,14 +27,14 @@ func (s *stage) gate(ctx context.Context, look func(context.Context) (inStep int
 	var goodSince time.Time
 	for deadline := time.Now().Add(timeout); ; {
 		began := time.Now()
-		inStep, lacking := look(ctx)
+		count, lacking := look(ctx)
 		waiting := ""
 		if lacking != nil {
 			goodSince, waiting = time.Time{}, lacking.Error()
 		} else if goodSince.IsZero() {
 			goodSince = began
 		}
-		switch err := s.show(ctx, inStep, waiting); {
+		switch err := s.show(ctx, count, waiting); {
 		case err != nil:
 			return err
 		case lacking == nil && began.Sub(goodSince) >= time.Duration(g.Soak):
@@ -41,8 +42,11 @@ func (s *stage) gate(ctx context.Context, look func(context.Context) (inStep int
 		case lacking != nil && began.After(deadline):
 			return failure{fmt.Errorf("after %v, %w", timeout, lacking)}
 		}
-		// Looking asks agents, so it gets half of the time at most.
-		if !store.Pause(ctx, max(lookInterval, time.Since(began))) {
+		pause := max(lookInterval, time.Since(began)) // looking asks agents, so it gets half of the time at most
+		if lacking == nil {
+			pause = max(pause, min(soakInterval, time.Duration(g.Soak)-time.Since(goodSince)))
+		}
+		if !store.Pause(ctx, pause) {
 			return ctx.Err()
 		}
 	}
@@ -63,11 +67,12 @@ func (s *stage) show(ctx context.Context, inStep int, waiting string) error {
 func (s *stage) passes(ctx context.Context) (int, error) {
 	wave := s.plan.Waves[s.Wave]
 	names := wave.Devices()
-	ready, err := s.share(names, inMaintenance)
+	gone := func(d fleetapi.Device) bool { return slices.Contains(wave.Gone, d.Name) }
+	ready, err := s.share(names, func(d fleetapi.Device) bool { return inMaintenance(d) || gone(d) })
 	for i := 0; i < s.Wave && err == nil; i++ {
 		if _, err = s.share(s.plan.Waves[i].Devices(), func(d fleetapi.Device) bool {
 			_, counted := slices.BinarySearch(names, d.Name)
-			return counted || d.Current.State == fleetapi.Maintenance
+			return counted || d.Current.State == fleetapi.Maintenance || gone(d)
 		}); err != nil {
 			err = fmt.Errorf("in wave %d, %w", i+1, err)
 		}
@@ -87,9 +92,15 @@ func (s *stage) undone(ctx context.Context) (int, error) {
 		return inMaintenance(d) || revision == 0 || d.Current.State != fleetapi.Unknown && untouched
 	})
 	if err == nil {
-		err = s.each(ctx, ready, func(ctx context.Context, a agent) error { return a.settled(ctx, false) })
+		err = s.each(ctx, ready, func(ctx context.Context, a agent) error { return s.settled(ctx, a, false) })
 	}
 	return len(ready), err
+}
+
+// inStep overlooks weights of traffic engineering that are being renewed.
+func inStep(d fleetapi.Device) bool {
+	renewing := []fleetapi.Difference{{Op: fleetapi.ReplaceRPA, RPA: state.TEName}}
+	return d.Current.State == fleetapi.InStep || d.Current.State == fleetapi.OutOfStep && slices.Equal(d.Current.Differences, renewing)
 }
 
 // inMaintenance goes by the operator's word alone: that a switch is to be drained does not show that it was.
@@ -101,7 +112,7 @@ func inMaintenance(d fleetapi.Device) bool {
 func (s *stage) share(names []string, excused func(fleetapi.Device) bool) (ready []string, err error) {
 	var behind []fleetapi.Device
 	for _, name := range names {
-		if d, _ := s.Fleet.Device(name); d.Current.State == fleetapi.InStep {
+		if d, _ := s.Fleet.Device(name); inStep(d) {
 			ready = append(ready, name)
 		} else if !excused(d) {
 			behind = append(behind, d)

@@ -16,7 +16,6 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
@@ -50,50 +49,55 @@ func (e Engine) each(ctx context.Context, names []string, ask func(context.Conte
 }
 
 func (e Engine) ask(ctx context.Context, name string, ask func(context.Context, agent) error) error {
+	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	defer cancel()
+	if client, ok := e.Borrow(name); ok {
+		return ask(ctx, agent{client, name})
+	}
 	intent, _ := e.Fleet.Intents.Get(name)
 	conn, err := gnmitree.Connect(intent.Address, e.TLS)
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
-	defer cancel()
 	return ask(ctx, agent{gnmi.NewGNMIClient(conn), name})
 }
 
 // inspect wants some switches settled, and each expectation met on those of its switches that are in step.
-func (e Engine) inspect(ctx context.Context, changed []string, expectations []state.Expectation) error {
+func (s *stage) inspect(ctx context.Context, changed []string, expectations []state.Expectation) error {
 	work := map[string][]state.Expectation{}
 	for _, name := range changed {
 		work[name] = nil
 	}
 	for _, x := range expectations {
 		for _, name := range x.Devices {
-			if d, _ := e.Fleet.Device(name); d.Current.State == fleetapi.InStep {
+			if d, _ := s.Fleet.Device(name); inStep(d) {
 				work[name] = append(work[name], x)
 			} else if x.Demanded && !inMaintenance(d) {
 				return fmt.Errorf("%s cannot be checked: %s", x.Prefix, describe(d))
 			}
 		}
 	}
-	return e.each(ctx, slices.Sorted(maps.Keys(work)), func(ctx context.Context, a agent) error {
-		err := a.settled(ctx, true)
+	return s.each(ctx, slices.Sorted(maps.Keys(work)), func(ctx context.Context, a agent) error {
 		for _, x := range work[a.name] {
-			if err == nil {
-				err = a.meets(ctx, x)
+			if err := a.meets(ctx, x); err != nil {
+				return err
 			}
 		}
-		return err
+		return s.settled(ctx, a, true)
 	})
 }
 
 // settled says why an agent has not finished writing and, if it must be sound, what else ails it.
-func (a agent) settled(ctx context.Context, sound bool) error {
+func (s *stage) settled(ctx context.Context, a agent, sound bool) error {
 	o, err := gnmitree.One[agentapi.Overview](ctx, a, gnmitree.At(agentapi.OverviewPath))
-	switch {
+	if o.Settled {
+		s.calm.Store(a.name, true)
+	}
+	switch _, calm := s.calm.Load(a.name); {
 	case err != nil:
 		return err
-	case o.InControl && !o.Settled:
+	case o.InControl && !calm:
 		return errors.New("it is still writing to its switch")
 	case !sound:
 		return nil
@@ -112,10 +116,12 @@ func (a agent) meets(ctx context.Context, x state.Expectation) error {
 	if err != nil && !errors.Is(err, gnmitree.ErrNotFound) {
 		return err
 	}
-	peers, installed := planfile.ForwardsTo(route.BGP), 0
+	peers, installed, lagging := planfile.ForwardsTo(route.BGP), 0, false
 	if f := route.Forwarding; f != nil && f.Installed {
 		for _, hop := range f.NextHops {
 			installed += int(min(hop.InstalledWeight, 1))
+			// The budget may leave out a next hop that is wanted, but never keeps one that is not.
+			lagging = lagging || hop.WantedWeight == 0 && hop.InstalledWeight > 0
 		}
 	}
 	switch {
@@ -127,6 +133,8 @@ func (a agent) meets(ctx context.Context, x state.Expectation) error {
 		return fmt.Errorf("%s goes to %s, and should go to %s", x.Prefix, list(peers), list(x.Peers))
 	case installed < max(x.MinNextHops, 1):
 		return fmt.Errorf("%s has %d next hops in the switch, and should have at least %d", x.Prefix, installed, max(x.MinNextHops, 1))
+	case lagging:
+		return fmt.Errorf("%s has other next hops in the switch than BGP has chosen", x.Prefix)
 	}
 	return nil
 }

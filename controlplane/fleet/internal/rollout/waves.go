@@ -25,7 +25,7 @@ func failed(err error) bool {
 func (s *stage) advance(ctx context.Context) error {
 	wave := s.plan.Waves[s.Wave]
 	if wave.Manual != "" && s.Waves[s.Wave].State == fleetapi.Pending {
-		return s.hold(ctx, fleetapi.Begun, fmt.Sprintf("%s is for people: %s; then resume", s.title(), wave.Manual))
+		return s.hold(ctx, fleetapi.Begun, fmt.Sprintf("wave %d is for people: %s; then resume", s.Wave+1, wave.Manual))
 	}
 	if s.plan.Request.Stepwise && s.Waves[s.Wave].State == fleetapi.Pending {
 		return s.hold(ctx, fleetapi.Next, s.title()+" is next; resume to begin it")
@@ -56,7 +56,7 @@ func (s *stage) retreat(ctx context.Context) error {
 	wave, was := s.plan.Waves[s.Wave], s.Waves[s.Wave].State
 	begun := was != fleetapi.Pending && was != fleetapi.Next
 	if wave.Manual != "" && begun && was != fleetapi.Undoing {
-		return s.hold(ctx, fleetapi.Undoing, fmt.Sprintf("%s is for people to undo, if it was done: %s; then resume", s.title(), wave.Manual))
+		return s.hold(ctx, fleetapi.Undoing, fmt.Sprintf("wave %d is for people to undo, if it was done: %s; then resume", s.Wave+1, wave.Manual))
 	}
 	if begun {
 		err := s.undo(ctx, wave)

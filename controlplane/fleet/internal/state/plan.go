@@ -26,7 +26,9 @@ type Plan struct {
 type Wave struct {
 	Name string `json:"name"`
 	// Manual, unless empty, is what people are to do. There are then no changes.
-	Manual  string        `json:"manual,omitempty"`
+	Manual string `json:"manual,omitempty"`
+	// Gone is the switches that people have taken out by the end of the wave. None is waited for.
+	Gone    []string      `json:"gone,omitempty"`
 	Changes []Change      `json:"changes,omitempty"`
 	Expect  []Expectation `json:"expect,omitempty"`
 }

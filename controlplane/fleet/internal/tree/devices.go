@@ -141,8 +141,14 @@ func save(f *state.Fleet, tx *store.Txn, name string, next *fleetapi.Intent) (de
 	if err := checkPart(f, name, old, part); err != nil {
 		return nil, err
 	}
-	if !there || old.Address != next.Address || old.Role != next.Role || old.Tier != next.Tier {
-		deeds = append(deeds, fmt.Sprintf("place at %s (role %q, tier %d)", next.Address, next.Role, next.Tier))
+	if old.Address != next.Address {
+		deeds = append(deeds, map[bool]string{false: "add at ", true: "move to "}[there]+next.Address)
+	}
+	if old.Role != next.Role {
+		deeds = append(deeds, fmt.Sprintf("role %q", next.Role))
+	}
+	if old.Tier != next.Tier {
+		deeds = append(deeds, fmt.Sprintf("tier %d", next.Tier))
 	}
 	if old.Maintenance != next.Maintenance {
 		deeds = append(deeds, map[bool]string{true: "begin maintenance", false: "end maintenance"}[next.Maintenance])
