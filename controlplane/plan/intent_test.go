@@ -39,6 +39,10 @@ func TestCompiledPlansPassAndNeedTheirRPAs(t *testing.T) {
 	}
 }
 
+func TestADecommissionLosesNothingWhereTheOtherSpineHasFailed(t *testing.T) {
+	run(t, example(t, "plans/decommission"), Options{Replay: "0@ssw-1-2"})
+}
+
 func TestAFilterStopsWhatItDoesNotList(t *testing.T) {
 	run(t, mustCompile(t, example(t, "plans/filter")), few)
 	got := run(t, example(t, "plans/filter", "le 23", "le 22"), few, "no-black-hole").Checks[1].Trace

@@ -40,6 +40,9 @@ func (o Order) style() style {
 // tick is the grain of the clock. What reaches a switch within one is decided together.
 const tick = time.Millisecond
 
+// With more links than mostSplit, only jitter splits updates, since that multiplies the events.
+const mostSplit = 1000
+
 // pace draws the delays of one order.
 type pace struct {
 	style  style
@@ -65,7 +68,7 @@ func (p *pace) begin(s *scenario.Scenario, targets []topology.NodeID) {
 	if p.style == lockstep {
 		return
 	}
-	p.spread, p.split, p.eager = max(jitter, 20*tick), jitter > 0 || p.coin(), p.coin()
+	p.spread, p.split, p.eager = max(jitter, 20*tick), jitter > 0 || len(s.Links) <= mostSplit && p.coin(), p.coin()
 	if p.style != oneBehind && p.style != oneAhead {
 		return
 	}

@@ -53,6 +53,7 @@ func (e *equalize) compile(c *compiler) {
 }
 
 // decommission has a switch that is to go stop drawing traffic before its last ways up do (section 4.4.2).
+// It drains where the paper withdraws, which would lose packets if its fellow had failed.
 type decommission struct {
 	Switches topology.Selector `yaml:"switches,required"`
 	Minimum  rpa.Percent       `yaml:"minimum"`
@@ -78,8 +79,8 @@ func (d *decommission) compile(c *compiler) {
 	})
 	var placements []placement
 	for _, wave := range c.waves(guarded) {
-		placements = append(placements, c.place(wave, "Stop drawing traffic once too few ways up are left, and forward what still comes.", "path-selection", "enough-uplinks",
-			"destination: "+c.destination, fmt.Sprintf("native-minimum: {percent: %g%%, of: %s, on-violation: keep-fib-warm}", minimum, c.upstreamPeers(wave))))
+		placements = append(placements, c.place(wave, "Stop drawing traffic once too few ways up are left, but stay as a last resort.", "path-selection", "enough-uplinks",
+			"destination: "+c.destination, fmt.Sprintf("native-minimum: {percent: %g%%, of: %s, on-violation: drain}", minimum, c.upstreamPeers(wave))))
 	}
 	c.install(&c.steps, placements)
 	comment(&c.steps, "Drain nearest first, and few of any switch's ways up at a time.")

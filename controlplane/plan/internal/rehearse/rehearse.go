@@ -28,7 +28,7 @@ const (
 	largeWorkers               = 2
 	mostOrders                 = 1_000_000
 	progressEvery              = time.Second
-	everyWriteUpTo, workAWrite = 20_000, 1000
+	everyWriteUpTo, workAWrite = 10_000, 500
 )
 
 // ErrRefused is in the error for options or a scenario that cannot be rehearsed.

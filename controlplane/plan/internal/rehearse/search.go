@@ -98,6 +98,11 @@ func (r *Rehearsal) searchLimit(asked int) int {
 type searcher struct {
 	seen    map[uint64]bool
 	pending []fork
+	// left is how many more runs there may be, and short says that a fork was dropped for want of one.
+	left  int
+	short bool
+	// allOrNothing ends the search once it cannot be completed.
+	allOrNothing bool
 }
 
 // A fork is a choice that is yet to be made, with all before it, and the state that it leads to.
@@ -107,14 +112,14 @@ type fork struct {
 	state     uint64
 }
 
+func (s *searcher) hopeless() bool { return s.short && s.allOrNothing }
+
 func (t *trial) search(ctx context.Context, asked int, sum *tally, p *progress) error {
-	s, limit := searcher{seen: map[uint64]bool{}, pending: []fork{{histories: make([]uint64, len(t.Nodes))}}}, t.searchLimit(asked)
+	s := searcher{seen: map[uint64]bool{}, pending: []fork{{histories: make([]uint64, len(t.Nodes))}}, left: t.searchLimit(asked), allOrNothing: asked == 0}
 	// An oscillation has no last state.
-	for ; len(s.pending) > 0 && sum.searched.Runs < limit && sum.unsettled == nil; sum.searched.Runs++ {
+	for ; len(s.pending) > 0 && s.left > 0 && !s.hopeless() && sum.unsettled == nil; sum.searched.Runs++ {
 		last := len(s.pending) - 1
-		if asked == 0 && sum.searched.Runs+last >= limit {
-			break // it cannot be completed
-		}
+		s.left--
 		w := walk{searcher: &s, run: t.newRun(order{searched: true}), fork: s.pending[last]}
 		s.pending, w.run.choose, w.run.goOn = s.pending[:last], w.choose, w.goOn
 		if err := w.run.play(ctx); err != nil {
@@ -124,7 +129,7 @@ func (t *trial) search(ctx context.Context, asked int, sum *tally, p *progress) 
 		p.advance(0, t)
 	}
 	sum.searched.States = len(s.seen)
-	sum.searched.Complete = len(s.pending) == 0 && sum.unsettled == nil && t.stride == 1
+	sum.searched.Complete = len(s.pending) == 0 && !s.short && sum.unsettled == nil && t.stride == 1
 	return nil
 }
 
@@ -160,16 +165,19 @@ func (w *walk) choose(next []simnet.Choice) int {
 		case w.seen[state]:
 		case chosen < 0:
 			w.seen[state], chosen = true, i
+		case len(w.pending) >= w.left:
+			w.short = true
 		default:
 			f := fork{append(slices.Clone(*made), i), slices.Clone(w.histories), state}
 			f.histories[c.Node] = history
 			w.seen[state], w.pending = true, append(w.pending, f)
 		}
 	}
-	if chosen >= 0 {
-		*made = append(*made, chosen)
-		w.histories[next[chosen].Node], w.state = w.after(next[chosen])
+	if chosen < 0 || w.hopeless() {
+		return -1
 	}
+	*made = append(*made, chosen)
+	w.histories[next[chosen].Node], w.state = w.after(next[chosen])
 	return chosen
 }
 
