@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/headgate/headgate/controlplane/fleet/console"
+	"github.com/headgate/headgate/controlplane/lab"
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/tlsfile"
 	"github.com/headgate/headgate/rpa"
@@ -95,28 +96,35 @@ func (f *fleetFlags) log() *cobra.Command {
 
 func (f *fleetFlags) add() *cobra.Command {
 	var (
-		one  console.Placement
-		file string
+		one              console.Placement
+		file, labAddress string
 	)
-	cmd := f.command("add NAME ADDRESS | --file FILE", "Put switches in the fleet, by their agents' names and API addresses", cobra.MaximumNArgs(2),
-		func(cmd *cobra.Command, c console.Console, args []string) error {
-			if file == "" && len(args) == 2 {
+	cmd := f.command("add NAME ADDRESS | --file FILE | --lab ADDRESS", "Put switches in the fleet, by their agents' names and API addresses", cobra.MaximumNArgs(2),
+		func(cmd *cobra.Command, c console.Console, args []string) (err error) {
+			var devices []console.Placement
+			switch {
+			case len(args) == 2 && file+labAddress == "":
 				one.Name, one.Address = args[0], args[1]
-				return c.Add(cmd.Context(), []console.Placement{one})
-			} else if file == "" || len(args) > 0 {
-				return badInputf("give a NAME and an ADDRESS, or --file")
+				devices = append(devices, one)
+			case len(args) == 0 && file != "":
+				devices, err = console.ReadInventory(file)
+				err = badInput(err)
+			case len(args) == 0 && labAddress != "":
+				devices, err = lab.Remote(labAddress).Inventory(cmd.Context())
+			default:
+				err = badInputf("give a NAME and an ADDRESS, or --file, or --lab")
 			}
-			devices, err := console.ReadInventory(file)
 			if err != nil {
-				return badInput(err)
+				return err
 			}
 			return c.Add(cmd.Context(), devices)
 		})
 	cmd.Flags().StringVar(&file, "file", "", "a CSV `file` of name,address,role,tier")
 	cmd.Flags().StringVar(&one.Role, "role", "", "what role=ROLE selects it by")
 	cmd.Flags().Uint8Var(&one.Tier, "tier", 0, "its row on the page, from 1 at the racks")
-	cmd.MarkFlagsMutuallyExclusive("file", "role")
-	cmd.MarkFlagsMutuallyExclusive("file", "tier")
+	cmd.Flags().StringVar(&labAddress, "lab", "", "add all of the \"headgate lab up\" at this `address`, such as "+defaultLab)
+	cmd.MarkFlagsMutuallyExclusive("file", "lab", "role")
+	cmd.MarkFlagsMutuallyExclusive("file", "lab", "tier")
 	return cmd
 }
 

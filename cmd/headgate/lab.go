@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/headgate/headgate/controlplane/lab"
+	"github.com/headgate/headgate/internal/access"
 )
 
 const defaultLab = "127.0.0.1:9340"
@@ -104,8 +105,8 @@ func writeReport[T fmt.Stringer](cmd *cobra.Command, report T, asJSON bool) erro
 
 func newLabRunCommand() *cobra.Command {
 	var (
-		flags  labFlags
-		asJSON bool
+		flags                 labFlags
+		asJSON, viaController bool
 	)
 	cmd := &cobra.Command{
 		Use:   "run FILE",
@@ -119,7 +120,12 @@ func newLabRunCommand() *cobra.Command {
 			if err != nil {
 				return badInput(err)
 			}
-			result, err := s.Run(cmd.Context(), flags.options(cmd))
+			var result lab.Result
+			if viaController {
+				result, err = runViaController(cmd.Context(), s, flags.options(cmd))
+			} else {
+				result, err = s.Run(cmd.Context(), flags.options(cmd))
+			}
 			if err != nil {
 				return labError(cmd, err)
 			}
@@ -131,6 +137,7 @@ func newLabRunCommand() *cobra.Command {
 		},
 	}
 	flags.register(cmd.Flags())
+	cmd.Flags().BoolVar(&viaController, "via-controller", false, "have a fleet controller check the file, rehearse it and roll it out")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
 	return cmd
 }
@@ -140,6 +147,7 @@ func newLabUpCommand() *cobra.Command {
 		flags            labFlags
 		address, through string
 	)
+	var insecure bool
 	cmd := &cobra.Command{
 		Use:   "up FILE",
 		Short: "Start a fabric and leave it running, for show, explain, rpa and lab trace",
@@ -161,6 +169,9 @@ func newLabUpCommand() *cobra.Command {
 			if address[0] == ':' {
 				address = "127.0.0.1" + address
 			}
+			if !insecure && !access.Loopback(address) {
+				return badInputf("--lab %s is beyond loopback, and the lab has no TLS; pass --insecure to allow that", address)
+			}
 			listener, err := net.Listen("tcp", address)
 			if err != nil {
 				return fmt.Errorf("%w; for a second lab, give --lab another address", err)
@@ -177,6 +188,7 @@ func newLabUpCommand() *cobra.Command {
 	flags.register(cmd.Flags())
 	cmd.Flags().StringVar(&address, "lab", defaultLab, "where to answer --node and lab trace, as `host:port`")
 	cmd.Flags().StringVar(&through, "through", "", "first take the steps up to and with this one, by `name` or number")
+	cmd.Flags().BoolVar(&insecure, "insecure", false, "let --lab be beyond loopback")
 	return cmd
 }
 

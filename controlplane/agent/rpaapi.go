@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -107,6 +108,13 @@ func (step *rpaEdit) read(e gnmitree.Edit) error {
 
 // readDocument takes a JSON object, or a string that holds YAML.
 func (step *rpaEdit) readDocument(value []byte) error {
+	// What a controller sends is in the form that we store, which JSON reads in a sixth of the time.
+	if d := new(rpa.Document); step.owner != "" && json.Unmarshal(value, d) == nil && d.Name == step.name && len(d.Validate()) == 0 {
+		if again, err := json.Marshal(d); err == nil && bytes.Equal(again, value) {
+			step.apply = d
+			return nil
+		}
+	}
 	if yaml := ""; json.Unmarshal(value, &yaml) == nil {
 		value = []byte(yaml)
 	}

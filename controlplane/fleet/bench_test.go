@@ -50,8 +50,8 @@ func BenchmarkFleet(b *testing.B) {
 		for i := range benchUpdates {
 			name, began := devices[i%len(devices)].Name, time.Now()
 			must(b, o.putRPA(name, "p", "10.1.0.0/16", began.String()))
-			for o.device(name).Current.State != fleetapi.InStep {
-				time.Sleep(time.Millisecond)
+			for inStep := false; !inStep; inStep = o.device(name).Current.State == fleetapi.InStep {
+				time.Sleep(5 * time.Millisecond) // to ask at once would compete with the write
 			}
 			endToEnd = append(endToEnd, time.Since(began))
 		}
@@ -72,10 +72,13 @@ func BenchmarkFleet(b *testing.B) {
 	b.ReportMetric(sample(busy, "process_resident_memory_bytes")/1e6, "MB-after-rollout")
 	b.ReportMetric(sample(rested, "process_resident_memory_bytes")/1e6, "MB-at-rest")
 	all, err := gnmitree.All[fleetapi.Device](b.Context(), o, gnmitree.At(fleetapi.DevicesPath))
-	if must(b, err); slices.ContainsFunc(all, func(d fleetapi.Device) bool {
-		return d.Current.State != fleetapi.InStep || d.Current.Since.After(began)
-	}) {
-		b.Error("a switch was lost on the way")
+	must(b, err)
+	lost := slices.DeleteFunc(all, func(d fleetapi.Device) bool {
+		return d.Current.State == fleetapi.InStep && d.Current.Since.Before(began)
+	})
+	if len(lost) > 0 {
+		c := lost[0].Current
+		b.Errorf("%d switches were lost on the way, such as %s, which is %s since %v after the rollout began: %s", len(lost), lost[0].Name, c.State, c.Since.Sub(began), c.Problem)
 	}
 }
 

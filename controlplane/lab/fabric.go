@@ -36,6 +36,8 @@ type fabric struct {
 	flows   []flow
 	began   time.Time
 
+	// handover is nil unless a fleet controller takes the steps.
+	handover *handover
 	// controllers is by slice. Only the goroutine that takes the steps uses it.
 	controllers map[string]controller
 	nodes       []node

@@ -22,7 +22,11 @@ const (
 )
 
 // Scenario is a checked file.
-type Scenario struct{ file *scenario.Scenario }
+type Scenario struct {
+	file *scenario.Scenario
+	// path is empty once it is no longer the whole file.
+	path string
+}
 
 // Load reads a scenario, or a containerlab file as one with only a topology.
 // Its error has a line for each fault, as file:line:column and cause.
@@ -41,7 +45,7 @@ func Load(path string) (*Scenario, error) {
 	if pairs > maxPackets {
 		return nil, fmt.Errorf("%s: the demands have %d pairs of a switch and an address, and the lab takes at most %d", path, pairs, maxPackets)
 	}
-	return &Scenario{s}, nil
+	return &Scenario{s, path}, nil
 }
 
 // Through returns the scenario without the steps after the one of a name or a
@@ -55,7 +59,7 @@ func (s *Scenario) Through(step string) (_ *Scenario, err error) {
 		return nil, err
 	}
 	shorter.Steps = shorter.Steps[:steps]
-	return &Scenario{&shorter}, nil
+	return &Scenario{file: &shorter}, nil
 }
 
 // Options says how to run a scenario.
@@ -65,6 +69,8 @@ type Options struct {
 	Program string
 	// WithoutRPA passes over the steps that apply or remove an RPA.
 	WithoutRPA bool
+	// Controller, unless empty, is the host:port of a fleet controller with no TLS. Run has it roll the whole file out as a plan.
+	Controller string
 	// Progress, unless nil, gets the RPAs' warnings and a line for each step.
 	Progress io.Writer
 	// Logger, unless nil, gets the agents' logs.
@@ -108,7 +114,12 @@ func (r Result) String() string {
 // fails, and a fabric that does not settle, are in the result and are no error.
 func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
 	judge := scenario.NewJudge(s.file)
-	err := withFabric(ctx, s.file, o, func(ctx context.Context, f *fabric) error { return f.play(ctx, judge) })
+	err := withFabric(ctx, s.file, o, func(ctx context.Context, f *fabric) error {
+		if o.Controller != "" {
+			return f.playVia(ctx, s.path, judge)
+		}
+		return f.play(ctx, judge)
+	})
 	if err != nil && !errors.Is(err, errUnsettled) {
 		return Result{}, err
 	}

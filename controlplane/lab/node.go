@@ -63,6 +63,10 @@ func (f *fabric) configure(ctx context.Context, id topology.NodeID, routing *sce
 	if err := f.backing.prepare(ctx, id, routing); err != nil || !f.hasAgent(id) {
 		return err
 	}
+	if f.handover != nil && f.handover.drained[id] {
+		routing = routing.Clone()
+		routing.Nodes[id].Drained = false
+	}
 	n, body := &f.nodes[id], f.files.File(routing, id, &f.state.Load().Nodes[id])
 	if body == n.body {
 		return nil

@@ -101,7 +101,11 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 	})
 	defer watcher.Wait()
 	defer close(settled)
-	if err := f.tell(ctx, a, m.before); err != nil {
+	tell := f.tell
+	if f.handover != nil {
+		tell = f.handover.take
+	}
+	if err := tell(ctx, a, m.before); err != nil {
 		return err
 	}
 	return f.settle(ctx)

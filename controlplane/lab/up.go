@@ -34,7 +34,9 @@ const (
 type nodeEntry struct {
 	Name string `json:"name"`
 	// API is empty for a switch with no agent.
-	API string `json:"api"`
+	API  string `json:"api"`
+	Role string `json:"role,omitempty"`
+	Tier int    `json:"tier,omitempty"`
 }
 
 type traceAnswer struct {
@@ -112,7 +114,7 @@ func (f *fabric) table() string {
 func (f *fabric) tree() *gnmitree.Server {
 	nodes := func(yield func(string, nodeEntry) bool) {
 		for id, n := range f.Nodes {
-			if !yield(n.Name, nodeEntry{n.Name, f.nodes[id].apiAddress()}) {
+			if !yield(n.Name, nodeEntry{n.Name, f.nodes[id].apiAddress(), n.Role, n.Tier}) {
 				return
 			}
 		}

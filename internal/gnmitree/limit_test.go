@@ -3,6 +3,7 @@ package gnmitree
 import (
 	"context"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -46,4 +47,19 @@ func TestSubscriptionsAreLimited(t *testing.T) {
 			t.Fatalf("subscription %d: %v", i+1, err)
 		}
 	}
+}
+
+type hearingStream struct{ deafStream }
+
+func (hearingStream) Send(*gnmi.SubscribeResponse) error { return nil }
+
+func TestASlowLookDoesNotPutOffTheHeartbeat(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &Server{Branches: []Branch{Document("system", func() int { time.Sleep(2 * time.Second); return 1 })}}
+		w, began := &watch{query: At("system"), interval: changeInterval, heartbeat: 5 * time.Second, onlyChanges: true}, time.Now()
+		check(t, s.look(w, &sender{stream: hearingStream{}}))
+		if due := w.due.Sub(began); due != w.heartbeat {
+			t.Errorf("the next look is due after %v", due)
+		}
+	})
 }

@@ -161,6 +161,10 @@ func (s *Server) look(w *watch, out *sender) error {
 	if w.onlyChanges {
 		w.due = start.Add(max(w.interval, (1+restFactor)*time.Since(start)))
 	}
+	// One slow look must not make a client take us for dead.
+	if beat := w.lastFull.Add(max(w.heartbeat, w.interval)); w.heartbeat > 0 && beat.Before(w.due) {
+		w.due = beat
+	}
 	return out.flush()
 }
 

@@ -79,7 +79,7 @@ func (s *script) finish(specs []object, doneAfter []int) {
 	var checks []object
 	var names []string
 	for i, c := range s.Checks {
-		if c.After > s.last {
+		if c.After > s.last || c.After > 0 && s.Steps[s.first].Removal { // as in the file, one with "after" does not hold in the removal
 			continue
 		}
 		spec := maps.Clone(specs[i])
