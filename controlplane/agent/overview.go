@@ -31,7 +31,7 @@ func (r *recentStatus) status(look func() dataplane.Status) dataplane.Status {
 	defer r.mu.Unlock()
 	if start := time.Now(); !start.Before(r.until) {
 		r.last = look()
-		if took := time.Since(start); r.last.Summary.Routes > cheapRoutes {
+		if took := time.Since(start); r.last.Routes > cheapRoutes {
 			r.until = start.Add(100 * took)
 		}
 	}
@@ -43,15 +43,15 @@ func (a *Agent) overview() agentapi.Overview {
 	s, system, plane := a.now.Load(), a.system(), a.recent.status(a.plane.Status)
 	o := agentapi.Overview{
 		Sets: sets, Name: s.Name, ASN: system.ASN, RouterID: system.RouterID, Version: system.Version, Features: system.Features, Phase: system.Phase,
-		InControl: plane.Connected && plane.Primary, Settled: plane.Summary.Settled,
-		Routes: plane.Summary.Routes, Waiting: plane.Summary.Waiting, Degraded: plane.Summary.Degraded,
+		InControl: plane.Connected && plane.Primary, Settled: plane.Settled,
+		Routes: plane.Routes, Waiting: plane.Waiting, Degraded: plane.Degraded,
 		Drained: system.Drained, DrainedBy: s.changes.DrainedBy,
 		RPAs: map[string]agentapi.RPAMark{}, Tables: map[string]agentapi.Use{},
 	}
 	for name, stored := range a.rpas.Load().ByName {
 		o.RPAs[name] = agentapi.RPAMark{Revision: stored.Revision, Owner: stored.Owner, Digest: stored.Digest}
 	}
-	for _, r := range plane.Summary.Resources {
+	for _, r := range plane.Resources {
 		if r.Capacity > 0 {
 			o.Tables[string(r.Name)] = agentapi.Use{Used: r.Used, Capacity: r.Capacity}
 		}

@@ -69,7 +69,7 @@ func TestKillsInMidRollout(t *testing.T) {
 
 	o.expect(id, "done")
 	stopWriting()
-	wantOrder(t, log, "p", "+a +b +c +d +e")
+	wantOrder(t, log, "+a +b +c +d +e")
 	o.awaitState(fleetapi.InStep, "side")
 	onSwitch := strings.Fields(nodes["side"].rpas())
 	lost := slices.DeleteFunc(slices.Clone(acknowledged), func(name string) bool { return slices.Contains(onSwitch, name) })

@@ -87,7 +87,7 @@ type process struct {
 
 func spawn(tb testing.TB, c child) process {
 	tb.Helper()
-	text, err := json.Marshal(c)
+	text, err := json.Marshal(c) //nolint:staticcheck // its settings of TLS are nil
 	must(tb, err)
 	program, err := os.Executable()
 	must(tb, err)

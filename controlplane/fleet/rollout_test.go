@@ -26,15 +26,15 @@ func (o operator) watchedFleet(names ...string) (map[string]*node, *transcript) 
 	return nodes, log
 }
 
-// wantOrder compares all that the agents did with an RPA, in order: +a for an apply on a, and -a for a removal.
-func wantOrder(tb testing.TB, log *transcript, name, want string) {
+// wantOrder compares all that the agents did with the RPA p, in order: +a for an apply on a, and -a for a removal.
+func wantOrder(tb testing.TB, log *transcript, want string) {
 	tb.Helper()
 	var got []string
-	for _, m := range regexp.MustCompile(`msg="RPA (applied|removed)" node=(\w+) rpa=`+name+`\b`).FindAllStringSubmatch(log.String(), -1) {
+	for _, m := range regexp.MustCompile(`msg="RPA (applied|removed)" node=(\w+) rpa=p\b`).FindAllStringSubmatch(log.String(), -1) {
 		got = append(got, map[string]string{"applied": "+", "removed": "-"}[m[1]]+m[2])
 	}
 	if strings.Join(got, " ") != want {
-		tb.Errorf("the agents did %v with %s, want %s", got, name, want)
+		tb.Errorf("the agents did %v, want %s", got, want)
 	}
 }
 
@@ -49,7 +49,7 @@ func TestAFailedCheckRollsBackInReverseOrder(t *testing.T) {
 	request := planFor("p", "10.1.0.0/16", "a", "b", "drain: a", "c")
 	request.Gate.Timeout, request.Expect = shortTimeout, []fleetapi.RouteCheck{{Devices: "c", Prefix: netip.MustParsePrefix("10.1.0.0/16"), NextHops: 2}}
 	wantWords(t, r.expect(r.start(request), "rolled-back").Reason, "wave 4", "c: 10.1.0.0/16 has 0 next hops")
-	wantOrder(t, log, "p", "+b +a +b +c -c +b -a")
+	wantOrder(t, log, "+b +a +b +c -c +b -a")
 	if nodes["b"].rpas() != "p=before" || nodes["a"].drained() {
 		t.Errorf("b has %q, and a is drained: %t", nodes["b"].rpas(), nodes["a"].drained())
 	}
@@ -59,7 +59,7 @@ func TestAFailedCheckRollsBackInReverseOrder(t *testing.T) {
 	_, err := nodes["c"].agent.ApplyRPA(document(t, rpaText("local", "10.1.0.0/16", "")), agent.RPAOptions{})
 	must(t, err)
 	wantWords(t, r.expect(r.start(planFor("p", "10.1.0.0/16", "a", "c")), "refused").Reason, "wave 2: c would refuse it")
-	wantOrder(t, log, "p", "+b +a +b +c -c +b -a")
+	wantOrder(t, log, "+b +a +b +c -c +b -a")
 }
 
 func TestPauseConflictsAndTheRecord(t *testing.T) {
@@ -100,7 +100,7 @@ func TestPauseConflictsAndTheRecord(t *testing.T) {
 	nodes["a"].awaitRPAs("p")
 	r.steer(id, fleetapi.Rollback)
 	r.expect(id, "rolled-back")
-	wantOrder(t, log, "p", "+a +b +a +a -b -a")
+	wantOrder(t, log, "+a +b +a +a -b -a")
 
 	record, err := gnmitree.All[fleetapi.Entry](t.Context(), r, gnmitree.At(fleetapi.RecordPath))
 	must(t, err)
@@ -131,7 +131,7 @@ func TestWavesAreGatedOnTheShareInStep(t *testing.T) {
 	request.Gate.InStep = 0.5
 	r.expect(r.start(request), "done")
 	nodes["b"].start().awaitRPAs("p")
-	wantOrder(t, log, "p", "+a -a +a +c +b")
+	wantOrder(t, log, "+a -a +a +c +b")
 }
 
 func TestARollbackWaitsForPeopleAndKeepsItsOrder(t *testing.T) {
@@ -151,14 +151,14 @@ func TestARollbackWaitsForPeopleAndKeepsItsOrder(t *testing.T) {
 	wantWords(t, r.expect(id, "paused (rolling-back)").Paused, "wave 4", "for people to undo")
 	r.steer(id, fleetapi.Resume)
 	wantWords(t, r.expect(id, "paused (rolling-back)").Paused, "wave 3", "b is unreachable")
-	wantOrder(t, log, "p", "+a +b")
+	wantOrder(t, log, "+a +b")
 	r.flag("b", "maintenance", true)
 	r.steer(id, fleetapi.Resume)
 	wantWords(t, r.expect(id, "paused (rolling-back)").Paused, "wave 2")
 	r.steer(id, fleetapi.Resume)
 	r.expect(id, "rolled-back")
 	nodes["b"].start().awaitRPAs("")
-	wantOrder(t, log, "p", "+a +b -a -b")
+	wantOrder(t, log, "+a +b -a -b")
 }
 
 func TestASwitchThatPeopleHaveRemovedIsNotWaitedFor(t *testing.T) {

@@ -163,7 +163,7 @@ func (c Console) Diff(ctx context.Context, r *Request) error {
 				if r != nil {
 					table.Add(d.Device, fmt.Sprintf("wave %d: %s", d.Wave, d.Difference))
 				} else {
-					table.Add(d.Device, d.Difference.String())
+					table.Add(d.Device, d.String())
 				}
 			}
 			if len(list) == 0 {

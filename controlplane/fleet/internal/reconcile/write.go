@@ -91,15 +91,10 @@ func (l *link) write(ctx context.Context, request *gnmi.SetRequest) error {
 	if err != nil {
 		return err
 	}
-	for _, n := range answer.GetNotification() {
-		for _, u := range n.GetUpdate() {
-			o := new(agentapi.Overview)
-			if err := json.Unmarshal(u.GetVal().GetJsonVal(), o); err != nil {
-				return err
-			}
-			l.report.Unsure = false
-			return l.see(o)
-		}
+	o, said := new(agentapi.Overview), answer.GetNotification()
+	if len(said) != 1 || len(said[0].GetUpdate()) != 1 || json.Unmarshal(said[0].GetUpdate()[0].GetVal().GetJsonVal(), o) != nil {
+		return errors.New("it does not answer as an agent")
 	}
-	return errors.New("it does not answer as an agent")
+	l.report.Unsure = false
+	return l.see(o)
 }

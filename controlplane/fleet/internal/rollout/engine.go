@@ -126,21 +126,16 @@ func enter(r *fleetapi.Rollout, phase fleetapi.Phase) {
 	}
 }
 
-// turn puts the rollout in another phase, for a reason or for none.
+// turn refuses the rollout, or turns it back.
 func (s *stage) turn(ctx context.Context, phase fleetapi.Phase, reason error) error {
-	what := string(phase)
-	if reason != nil {
-		what += ": " + reason.Error()
-	}
 	err := s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
-		if enter(r, phase); reason != nil {
-			r.Reason = reason.Error()
-		}
-		s.note(tx, nil, "%s", what)
+		enter(r, phase)
+		r.Reason = reason.Error()
+		s.note(tx, nil, "%s: %v", phase, reason)
 		return nil
 	})
 	if err == nil {
-		s.Log.Info("rollout "+string(phase), "rollout", s.ID, "name", s.Name, "reason", reason) //nolint:sloglint // the phases are few
+		s.Log.Warn("a rollout has failed a check", "rollout", s.ID, "name", s.Name, "phase", phase, "reason", reason)
 	}
 	return err
 }
