@@ -1,11 +1,13 @@
 package hostif
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -76,7 +78,7 @@ func (k *linux) watch(ctx context.Context, report func(entry)) (cause error) {
 	defer cancel()
 	updates := make(chan netlink.NeighUpdate, 256)
 	err := netlink.NeighSubscribeWithOptions(updates, ctx.Done(), netlink.NeighSubscribeOptions{
-		ListExisting: true, ReceiveBufferSize: netlinkBuffer, ErrorCallback: func(err error) { cause = err; cancel() },
+		ListExisting: true, ReceiveBufferSize: netlinkBuffer, ErrorCallback: endOnFault(&cause, cancel),
 	})
 	if err != nil {
 		return err
@@ -103,6 +105,17 @@ func (k *linux) watch(ctx context.Context, report func(entry)) (cause error) {
 	return cause
 }
 
+// endOnFault keeps a subscription's first fault. A message from another process is none:
+// this library sends its request for a listing to every subscriber, and skips such messages itself.
+func endOnFault(cause *error, cancel func()) func(error) {
+	return func(err error) {
+		if !strings.HasPrefix(err.Error(), "Wrong sender") {
+			*cause = cmp.Or(*cause, err)
+			cancel()
+		}
+	}
+}
+
 // WatchNetlink reports whether each of the kernel's named interfaces has a
 // carrier, now and at each change. One that is not there has none. It needs no
 // privilege, and returns when ctx ends or changes were missed.
@@ -111,7 +124,7 @@ func WatchNetlink(ctx context.Context, names []string, report func(name string, 
 	defer cancel()
 	updates := make(chan netlink.LinkUpdate, 256)
 	err := netlink.LinkSubscribeWithOptions(updates, ctx.Done(), netlink.LinkSubscribeOptions{
-		ReceiveBufferSize: netlinkBuffer, ErrorCallback: func(err error) { cause = err; cancel() },
+		ReceiveBufferSize: netlinkBuffer, ErrorCallback: endOnFault(&cause, cancel),
 	})
 	if err != nil {
 		return err
