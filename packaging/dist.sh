@@ -22,7 +22,7 @@ rm -rf dist
 mkdir dist "$work/completions"
 
 compile() {
-	CGO_ENABLED=0 GOOS=${1%/*} GOARCH=${1#*/} "$go" build -trimpath -ldflags "-s -w -X main.release=$version" -o "$2" ./cmd/headgate
+	CGO_ENABLED=0 GOOS=${1%/*} GOARCH=${1#*/} "$go" build -trimpath -buildvcs=auto -ldflags "-s -w -X main.release=$version" -o "$2" ./cmd/headgate
 }
 
 copy_manual() {

@@ -95,10 +95,9 @@ func (r *Report) checkPipeline(cfg dataplane.Config) {
 }
 
 func (r *Report) checkForm(profile fib.Profile) {
-	switch f := r.Forms[profile.Form]; {
-	case f.Supported == nil:
+	if f := r.Forms[profile.Form]; f.Supported == nil {
 		r.check("group-form", true, "the profile writes %s groups; whether the target takes them is not known: %s", f.Form, f.Evidence)
-	default:
+	} else {
 		r.check("group-form", *f.Supported, "the profile writes %s groups: %s", f.Form, f.Evidence)
 	}
 }

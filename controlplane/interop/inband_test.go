@@ -233,17 +233,17 @@ peers: [{address: 10.0.1.2, asn: 65001, passive: true, hold-time: 3}]
 	}
 }
 
-// flood returns one round of frames for port 2: ARP, pings, packets with no TTL left, and a call to the BGP port.
+// flood returns one round of frames for port 2: ARP, pings, packets with no TTL left, and calls to the BGP port.
 func flood(t *testing.T) (frames [][]byte) {
 	source, router := net.HardwareAddr{2, 0, 0, 0, 6, 6}, fib.MAC{2, 0, 0, 0, 1, 2}
 	from, own := net.IP{10, 0, 2, 66}, net.IP{10, 0, 2, 1}
-	add := func(count int, kind layers.EthernetType, parts ...gopacket.SerializableLayer) {
+	add := func(kind layers.EthernetType, parts ...gopacket.SerializableLayer) {
 		buffer := gopacket.NewSerializeBuffer()
 		parts = append([]gopacket.SerializableLayer{&layers.Ethernet{SrcMAC: source, DstMAC: router[:], EthernetType: kind}}, parts...)
 		if err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, parts...); err != nil {
 			t.Error(err)
 		}
-		for range count {
+		for range 10 {
 			frames = append(frames, buffer.Bytes())
 		}
 	}
@@ -251,16 +251,16 @@ func flood(t *testing.T) (frames [][]byte) {
 		return &layers.IPv4{Version: 4, TTL: ttl, Protocol: protocol, SrcIP: from, DstIP: to}
 	}
 	echo := &layers.ICMPv4{TypeCode: layers.CreateICMPv4TypeCode(layers.ICMPv4TypeEchoRequest, 0)}
-	add(10, layers.EthernetTypeARP, &layers.ARP{
+	add(layers.EthernetTypeARP, &layers.ARP{
 		AddrType: layers.LinkTypeEthernet, Protocol: layers.EthernetTypeIPv4, Operation: layers.ARPRequest,
 		SourceHwAddress: source, SourceProtAddress: from, DstHwAddress: make([]byte, 6), DstProtAddress: own,
 	})
-	add(10, layers.EthernetTypeIPv4, header(layers.IPProtocolICMPv4, 64, own), echo)
-	add(10, layers.EthernetTypeIPv4, header(layers.IPProtocolICMPv4, 1, net.IP{100, 1, 0, 1}), echo)
+	add(layers.EthernetTypeIPv4, header(layers.IPProtocolICMPv4, 64, own), echo)
+	add(layers.EthernetTypeIPv4, header(layers.IPProtocolICMPv4, 1, net.IP{100, 1, 0, 1}), echo)
 	carrier, call := header(layers.IPProtocolTCP, 64, own), &layers.TCP{SrcPort: 4000, DstPort: 179, SYN: true}
 	if err := call.SetNetworkLayerForChecksum(carrier); err != nil {
 		t.Error(err)
 	}
-	add(10, layers.EthernetTypeIPv4, carrier, call)
+	add(layers.EthernetTypeIPv4, carrier, call)
 	return frames
 }

@@ -17,7 +17,9 @@ func slicesExample(tb testing.TB, probeInterval string, steps ...string) string 
 	}
 	text := string(data)
 	if steps != nil {
-		text = text[:strings.Index(text, "steps:\n")] + "steps: [" + strings.Join(steps, ", ") + "]\n" + text[strings.Index(text, "checks:\n"):]
+		head, _, _ := strings.Cut(text, "steps:\n")
+		_, checks, _ := strings.Cut(text, "checks:\n")
+		text = head + "steps: [" + strings.Join(steps, ", ") + "]\nchecks:\n" + checks
 	}
 	return strings.NewReplacer("probe-interval: 100ms", "probe-interval: "+probeInterval, "within: 1s", "within: 50s", "flows: 4000", "flows: 2000", "share: 28%", "share: 30%").Replace(text)
 }
