@@ -133,6 +133,10 @@ checks:
 	r.flag("spine-2", "drained", false)
 	awaitSpines(t, remote, "spine-1 spine-2 spine-3")
 
+	r.expect(r.start(fleetapi.Request{Orders: 2, CheckOnly: true, Plan: leavesAndSpines + `
+steps: [{fail: {a: leaf-1, b: spine-1}, excuse: no-black-hole}]
+checks: [check: no-black-hole]`}), "checked")
+
 	other := request
 	other.Plan = strings.Replace(other.Plan, "count: 4", "count: 3", 1)
 	wantWords(t, r.expect(r.start(other), "refused").Reason, "link from leaf-1 to spine-4 that the plan's topology lacks")

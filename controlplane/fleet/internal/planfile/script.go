@@ -48,6 +48,7 @@ func newScript(f *file, live Live) (*script, error) {
 			}
 			s.start = len(s.steps)
 		}
+		specs[i]["excuse"] = step.Excused // the file may have a lone name for a list
 		for _, a := range step.Actions {
 			if s.dropAliases(a); len(step.Actions) > 1 && a.Links != nil {
 				s.add(a, object{"excuse": specs[i]["excuse"]})
@@ -65,6 +66,9 @@ func newScript(f *file, live Live) (*script, error) {
 }
 
 func objects(list any) (items []object) {
+	if lone, ok := list.(object); ok {
+		return []object{lone}
+	}
 	values, _ := list.([]any)
 	for _, value := range values {
 		if item, ok := value.(object); ok {
@@ -90,8 +94,8 @@ func (s *script) finish(specs []object, doneAfter []int) {
 		checks, names = append(checks, spec), append(names, c.Name)
 	}
 	for _, step := range s.steps {
-		excused, _ := step["excuse"].([]any)
-		step["excuse"] = slices.DeleteFunc(append([]any{}, excused...), func(name any) bool { return !slices.Contains(names, fmt.Sprint(name)) })
+		excused, _ := step["excuse"].([]string)
+		step["excuse"] = slices.DeleteFunc(append([]string{}, excused...), func(name string) bool { return !slices.Contains(names, name) })
 	}
 	documents := []*rpa.Document{}
 	for _, name := range slices.Sorted(maps.Keys(s.documents)) {
