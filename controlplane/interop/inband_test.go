@@ -74,11 +74,12 @@ func TestHostsAreLearnedAndFollowed(t *testing.T) {
 	wantOutput(t, near, "ping -c 1 -W 10 10.0.2.77", "Host Unreachable")
 	await(t, "the new MAC", "02:00:00:00:02:99", func() string { return b.neighbor("10.0.2.2") })
 	await(t, "the lost host", "none", func() string { return b.neighbor("fd00:2::2") + b.forwards("fd00:2::2/128") })
-	wantOutput(t, near, "ping -c 1 -W 10 10.0.2.2", "1 received")
+	// With -w, ping goes on asking until the switch has been written to.
+	wantOutput(t, near, "ping -c 1 -i 0.2 -w 30 10.0.2.2", "1 received")
 
 	must(t, b.reload("10.0.2.1/24", "10.0.9.1/24"))
 	await(t, "the old subnet's host to go", "none", func() string { return b.neighbor("10.0.2.2") })
-	wantOutput(t, near, "ping -c 1 -W 10 10.0.9.1", "1 received")
+	wantOutput(t, near, "ping -c 1 -i 0.2 -w 30 10.0.9.1", "1 received")
 }
 
 const unnumberedFRR = `frr defaults datacenter
