@@ -72,9 +72,15 @@ func TestEachPlatformCarriesTheCPUsPackets(t *testing.T) {
 			}
 		}
 		sent := arpFrame(7, 0xffffffffffff)
-		must(t, d.SendPacket(sent.Port, sent.Data))
-		if got := d.Receive(); got.Port != sent.Port || !bytes.Equal(got.Data, sent.Data) {
-			t.Errorf("the packet-out left as %x", got)
+		// bmv2 drops what leaves before it has taken up the test's stream.
+		var out []testbed.Frame
+		left := testbed.WaitFor(t, "a packet-out", func() bool {
+			must(t, d.SendPacket(sent.Port, sent.Data))
+			out = d.Exchange()
+			return len(out) > 0
+		})
+		if left && (out[0].Port != sent.Port || !bytes.Equal(out[0].Data, sent.Data)) {
+			t.Errorf("the packet-out left as %x", out[0])
 		}
 	})
 }

@@ -2,6 +2,7 @@ package linuxnet
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -26,6 +27,8 @@ const (
 	look      = 4 * time.Millisecond
 	idleLooks = 4
 	patience  = 10 * time.Second
+	// The kernel can hold a packet between two idle switches, so the lost are still listened for this long.
+	grace = 100 * time.Millisecond
 )
 
 // Probe is a packet, and what became of it.
@@ -53,10 +56,10 @@ type Departure struct {
 // flight is one call of Send.
 type flight struct {
 	*Network
-	out     map[uint32]*Probe
-	polled  []unix.PollFd
-	buffer  []byte
-	lookDue time.Time
+	out, lost map[uint32]*Probe
+	polled    []unix.PollFd
+	buffer    []byte
+	lookDue   time.Time
 }
 
 // Send has each probe sent once by the hosts of its switch, and returns when all
@@ -64,7 +67,7 @@ type flight struct {
 func (n *Network) Send(ctx context.Context, probes []Probe, idle func(topology.NodeID) bool) error {
 	n.sending.Lock()
 	defer n.sending.Unlock()
-	f := flight{Network: n, out: map[uint32]*Probe{}, buffer: make([]byte, maxFrame)}
+	f := flight{Network: n, out: map[uint32]*Probe{}, lost: map[uint32]*Probe{}, buffer: make([]byte, maxFrame)}
 	for i := range n.Sites {
 		s := &n.Sites[i].sockets
 		f.polled = append(f.polled, unix.PollFd{Fd: int32(s.departures), Events: unix.POLLIN}, unix.PollFd{Fd: int32(s.arrivals), Events: unix.POLLIN})
@@ -82,8 +85,15 @@ func (n *Network) Send(ctx context.Context, probes []Probe, idle func(topology.N
 		}
 		for serial, p := range f.out {
 			if p.Arrived || p.idle >= idleLooks || time.Since(p.seen) > patience {
-				delete(f.out, serial)
+				if delete(f.out, serial); !p.Arrived {
+					f.lost[serial] = p
+				}
 			}
+		}
+	}
+	for end := time.Now().Add(grace); len(f.lost) > 0 && ctx.Err() == nil && time.Now().Before(end); {
+		if err := f.listen(); err != nil {
+			return err
 		}
 	}
 	return ctx.Err()
@@ -167,7 +177,8 @@ func (f *flight) drain(id topology.NodeID, fd int) {
 		if n < len(topology.ProbePayload) || !bytes.HasSuffix(data, []byte(mark)) {
 			continue
 		}
-		p := f.out[binary.BigEndian.Uint32(data[n-len(topology.ProbePayload):])]
+		serial := binary.BigEndian.Uint32(data[n-len(topology.ProbePayload):])
+		p := cmp.Or(f.out[serial], f.lost[serial])
 		link, departing := from.(*unix.SockaddrLinklayer)
 		if p == nil || (departing && !isUDP(data)) { // an ICMP error ends with the probe too
 			continue
