@@ -40,6 +40,8 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newSliceCommand())
 	root.AddCommand(newControllerCommand())
 	root.AddCommand(newFleetCommand())
+	root.AddCommand(newEgressCommand())
+	root.AddCommand(newLinkStateCommand())
 	root.AddCommand(newCertsCommand())
 	root.AddCommand(newDoctorCommand())
 	root.AddCommand(newPackTofinoCommand())
