@@ -168,6 +168,9 @@ func (c *Client) RemoteASN() attr.ASN { return c.agreed.remote.ASN }
 // Session is what was negotiated.
 func (c *Client) Session() SessionStatus { return c.agreed.status() }
 
+// SendsPathIDs is the families in which the speaker takes several paths of a prefix.
+func (c *Client) SendsPathIDs() attr.Families { return c.agreed.encoder.AddPath }
+
 // Announce sends prefixes with these attributes, in as few UPDATEs as fit. An
 // IPv4 prefix takes either kind of next hop; an IPv6 prefix gets an IPv4 one
 // mapped. Where the error wraps ErrAttributes, nothing is sent and the session goes on.
