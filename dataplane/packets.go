@@ -27,6 +27,15 @@ func (c *cpuPort) attach(s *session.Session, schema *reconcile.Schema) {
 	c.session, c.schema = s, schema
 }
 
+func (c *cpuPort) attached() (*session.Session, *reconcile.Schema, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.session == nil {
+		return nil, nil, errors.New("there is no session with the target")
+	}
+	return c.session, c.schema, nil
+}
+
 func (c *cpuPort) deliver(in *p4rt.PacketIn) {
 	c.mu.Lock()
 	schema, receivers := c.schema, c.receivers
@@ -47,11 +56,9 @@ func (p *Plane) SendPacket(port fib.Port, frame []byte) error {
 	if port > fib.MaxPort {
 		return fmt.Errorf("port %d is above the last port, %d", port, fib.MaxPort)
 	}
-	p.cpu.mu.Lock()
-	s, schema := p.cpu.session, p.cpu.schema
-	p.cpu.mu.Unlock()
-	if s == nil {
-		return errors.New("there is no session with the target")
+	s, schema, err := p.cpu.attached()
+	if err != nil {
+		return err
 	}
 	return s.Send(schema.PacketOut(port, frame))
 }

@@ -19,6 +19,8 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/bmpexport"
+	"github.com/headgate/headgate/controlplane/internal/egresshost"
 	"github.com/headgate/headgate/controlplane/internal/recording"
 	"github.com/headgate/headgate/controlplane/internal/slicehost"
 	"github.com/headgate/headgate/dataplane"
@@ -94,6 +96,8 @@ type Agent struct {
 	bridge   *bridge
 	host     *hostif.Host // nil without host interfaces
 	slices   *slicehost.Host
+	egress   *egresshost.Host
+	exports  exports
 	carriers carriers
 	// neighborsNew has the learned neighbours written to the state directory.
 	neighborsNew chan struct{}
@@ -122,6 +126,7 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 		started:      time.Now(),
 		bgpListener:  options.BGPListener,
 		carriers:     carriers{changed: make(chan struct{}, 1), renamed: make(chan struct{}, 1), down: map[string]bool{}, told: map[fib.Port]bool{}},
+		exports:      exports{changed: make(chan struct{}, 1), bmp: map[agentconf.BMPCollector]running[*bmpexport.Exporter]{}},
 		neighborsNew: make(chan struct{}, 1),
 	}
 	defer func() {
@@ -172,6 +177,7 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	if a.speaker, err = bgp.New((&settings{Config: c, changes: kept}).routing(), bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
 		return nil, err
 	}
+	a.egress = egresshost.New(a.plane.Plane, c.Profile, a.speaker.Offers, a.log)
 	a.speaker.SetRPAs(rpas.program)
 	a.rpas.Store(rpas)
 	a.now.Store(&settings{Config: c, changes: kept, links: links{learned: a.learned()}})
@@ -244,7 +250,7 @@ func (a *Agent) Run(ctx context.Context) error {
 	})
 	for _, task := range []func(context.Context) error{
 		a.record, a.followPresence, a.watchCarriers, a.followLinks, a.seekNeighbors, a.keepNeighbors, a.watchResources, a.watchRPAs,
-		a.runSlices, a.serveAPI, a.serveHTTP,
+		a.runSlices, a.runEgress, a.runExports, a.serveAPI, a.serveHTTP,
 	} {
 		tasks.Go(func() error { return task(ctx) })
 	}

@@ -78,7 +78,7 @@ func (a *Agent) tree() *gnmitree.Server {
 			gnmitree.List(agentapi.RoutesPath, "prefix", a.routes, a.findRoute),
 			gnmitree.List(agentapi.DegradedPath, "prefix", a.degraded, nil),
 			gnmitree.List(agentapi.LookupPath, "address", unlisted, a.lookup),
-		}, slices.Concat(a.rpaBranches(), a.slices.Branches())...),
+		}, slices.Concat(a.rpaBranches(), a.slices.Branches(), a.egressBranches())...),
 	}
 }
 

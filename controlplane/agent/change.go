@@ -133,6 +133,9 @@ func (a *Agent) attempt(from, to *settings) error {
 	if err := a.state.save(to.changes); err != nil {
 		return err
 	}
+	if err := a.plane.SetSampleRate(to.SampleRate()); err != nil {
+		return err
+	}
 	if to.Config == from.Config {
 		if to.drained() == from.drained() {
 			return nil

@@ -15,6 +15,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/egresshost"
 	"github.com/headgate/headgate/controlplane/internal/slicehost"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -27,6 +28,9 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 	}
 	if slices.ContainsFunc(edits, slicehost.Takes) {
 		return a.slices.Edit(edits)
+	}
+	if slices.ContainsFunc(edits, egresshost.Takes) {
+		return a.egress.Edit(edits)
 	}
 	if slices.ContainsFunc(edits, isRPAEdit) {
 		return a.editRPAs(edits)
@@ -46,7 +50,7 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 		case len(e.Path) > 0 && len(e.Path) <= 2 && e.Path[0].GetName() == agentapi.BudgetPath:
 			err = draft.Budget.edit(e)
 		default:
-			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /drained, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
+			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /drained, /egress/program, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
 		}
 		if err != nil {
 			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)

@@ -99,9 +99,12 @@ func (a *Agent) moveTo(next *settings) {
 		}
 	}
 	a.speaker.SetLinks(next.peerLinks())
-	a.bridge.rewire(newWiring(next), a.speaker)
+	w := newWiring(next)
+	a.bridge.rewire(w, a.speaker)
+	a.egress.Rewire(next.egressWiring(w))
 	a.slices.Rewire(next.sliceWiring())
 	a.now.Store(next)
+	signal(a.exports.changed)
 
 	if !slices.Equal(old.Links(), next.Links()) {
 		signal(a.carriers.renamed)

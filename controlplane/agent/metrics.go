@@ -92,6 +92,8 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 
 	collectRPAs(out, m.agent.speaker.Statements())
 	collectSlices(out, m.agent.slices.Statuses())
+	collectEgress(all, m.agent.egress.Status())
+	m.agent.exports.collect(all)
 
 	for _, p := range m.agent.speaker.Peers() {
 		s := all.labelled("peer", p.Name)

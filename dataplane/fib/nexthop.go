@@ -8,8 +8,12 @@ import (
 // Port is a switch port, numbered as the target numbers it.
 type Port uint32
 
-// MaxPort is the last front port: 510 is the CPU's, and 511 drops.
-const MaxPort Port = 509
+// MaxPort is the last front port. The two above it are the pipeline's own.
+const (
+	MaxPort  Port = 509
+	CPUPort  Port = 510
+	DropPort Port = 511
+)
 
 // MAC is an Ethernet address.
 type MAC [6]byte

@@ -21,4 +21,12 @@ type Packet struct {
 	Port   Port
 	Reason PuntReason
 	Frame  []byte
+	// Egress is where the original of a sample went: a port, [CPUPort] or [DropPort].
+	Egress Port
+}
+
+// PortCounters is what has passed a port since the switch got its pipeline.
+// The bytes are those of whole frames, less their check sequence.
+type PortCounters struct {
+	InPackets, InBytes, OutPackets, OutBytes uint64
 }

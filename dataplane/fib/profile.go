@@ -83,6 +83,14 @@ func (p Profile) CheckLabels() error {
 	return nil
 }
 
+// CheckSampling says why the target's frames cannot be sampled, if they cannot.
+func (p Profile) CheckSampling() error {
+	if p.Platform != V1Model {
+		return errors.New("sampling is set up only on bmv2 and the embedded switch")
+	}
+	return nil
+}
+
 // Check says why the target cannot take a route, if it cannot.
 func (p Profile) Check(r Route) error {
 	switch {

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -39,6 +40,8 @@ type Config struct {
 	Ports     []Port          `yaml:"ports"`
 	Neighbors []Neighbor      `yaml:"neighbors"`
 	Slicing   *Slicing        `yaml:"slicing"`
+	BMP       []BMPCollector  `yaml:"bmp"`
+	SFlow     *SFlow          `yaml:"sflow"`
 	BGP       bgp.Config      `yaml:",inline"`
 
 	// What the checks made of the keys above.
@@ -109,6 +112,7 @@ type Port struct {
 	Addresses []netip.Prefix `yaml:"addresses"`
 	Enabled   *bool          `yaml:"enabled"`
 	MTU       uint16         `yaml:"mtu"`
+	Speed     attr.Bandwidth `yaml:"speed"`
 	// Link names the interface whose state the port follows.
 	Link string `yaml:"link"`
 }
@@ -197,6 +201,7 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 	c.Target.TLS, c.API.TLS = c.Target.TLS.RelativeTo(dir), c.API.TLS.RelativeTo(dir)
 	c.check()
 	c.checkSlicing(dir)
+	c.checkExports()
 	if err := file.Err(); err != nil {
 		return nil, err
 	}

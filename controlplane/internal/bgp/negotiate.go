@@ -31,7 +31,9 @@ func families(list []attr.Family) attr.Families {
 
 // agreement is what two OPENs have in common.
 type agreement struct {
-	remote   wire.Open
+	remote wire.Open
+	// heard is the body of the peer's OPEN, as it came.
+	heard    string
 	local    netip.Addr
 	hold     time.Duration
 	families attr.Families
@@ -97,7 +99,9 @@ func (l *link) exchangeOpens(ours *wire.Open) (agreement, error) {
 	if err != nil {
 		return agreement{}, err
 	}
-	return agree(l.conn, ours, &theirs), nil
+	a := agree(l.conn, ours, &theirs)
+	a.heard = string(body)
+	return a, nil
 }
 
 // confirm is the state OpenConfirm.

@@ -67,6 +67,7 @@ type Speaker struct {
 	byAddress map[endpoints]*peer
 	passwords map[netip.Addr]string
 	links     Links
+	monitors  []*Monitor
 	// running is nil before Run. Once it has ended, no session starts or reaches the RIB.
 	running context.Context
 	start   Start
@@ -164,6 +165,9 @@ func (s *Speaker) commit() {
 		if p.established != nil && s.rib.Pending(p.id) {
 			signal(p.established.wake)
 		}
+	}
+	for _, m := range s.monitors {
+		signal(m.wake)
 	}
 	if next := s.rib.Deadline(); !next.IsZero() && (s.deadline.IsZero() || next.Before(s.deadline)) {
 		s.deadline = next

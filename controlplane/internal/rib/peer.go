@@ -161,6 +161,7 @@ func (r *RIB) PeerDown(now time.Time, id PeerID, graceful bool) {
 	out := p.out
 	graceful, p.isUp, p.out = graceful && p.isUp, false, adjacencyOut{}
 	r.up = slices.DeleteFunc(r.up, func(q *peer) bool { return q == p })
+	r.watchPeerDown(id)
 	r.suspend(now, p, graceful)
 	for id := out.told.next(0); id != 0; id = out.told.next(id) {
 		r.dests.at(id).told--

@@ -66,6 +66,8 @@ type RIB struct {
 	rpas *rpaState
 	// review has every prefix decided again at the next Commit.
 	review bool
+	// watches are the monitors of what peers send.
+	watches []*Watch
 
 	// touched is the dests to decide, and rerouted those whose route that changed.
 	touched, rerouted []uint32

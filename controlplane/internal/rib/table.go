@@ -177,6 +177,7 @@ func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 	old := p.received
 	p.received, p.longLived = r.retain(received), false
 	r.release(old)
+	r.watchChange(id, p)
 	r.setEffective(id, p, effective)
 }
 
@@ -191,6 +192,7 @@ func (r *RIB) withdraw(from *peer, n attr.NLRI) {
 func (r *RIB) unlink(id uint32, link *uint32) {
 	slot := *link
 	p := r.paths.at(slot)
+	r.watchRemoval(id, slot, p)
 	r.setEffective(id, p, 0)
 	r.setStale(p, false)
 	r.release(p.received)
@@ -218,6 +220,7 @@ func (r *RIB) setEffective(id uint32, p *path, effective uint32) {
 	}
 	r.release(p.effective)
 	p.effective = r.retain(effective)
+	r.watchChange(id, p)
 	r.touch(id)
 }
 

@@ -30,6 +30,7 @@ type Schema struct {
 
 	groupSelector, sliceSelector selectorSchema
 	counted                      object // the table with the class counters, if any
+	arrivals, departures         uint32 // the port counters, if any
 	packet                       packetFields
 	layout                       func(*Reconciler) layout
 }

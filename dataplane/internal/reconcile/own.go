@@ -17,6 +17,7 @@ type ownTables struct {
 	routerMACs, portMACs, dscpTables       object
 	routes                                 [4]routeTable
 	puntMeter, bgpPortMeter                uint32
+	sampler                                sampler
 
 	via, classVia, labelVia                             viaActions
 	setNextHop, endLabel, admit, setSourceMAC, setTable object
@@ -58,6 +59,7 @@ func findOwn(f *finder) *Schema {
 		admit:        f.action("admit", part{"seed", 32}),
 		setSourceMAC: f.action("set_source_mac", part{"mac", 48}),
 		setTable:     f.action("set_table", part{"table_id", 8}),
+		sampler:      findSampler(f.Catalog),
 		puntMeter:    f.Meters["punt_meter"].GetPreamble().GetId(),
 		bgpPortMeter: f.Meters["bgp_port_meter"].GetPreamble().GetId(),
 	}
@@ -72,6 +74,7 @@ func findOwn(f *finder) *Schema {
 	s := &Schema{Sizes: selectorSizes(f.Profiles["group_selector"]), counted: t.classes, packet: findPacketFields(f.Catalog)}
 	s.groupSelector = f.selector("group_selector", f.table("groups", part{"group_id", idBits}), t.via[budget.ViaNextHop])
 	s.sliceSelector = f.selector("slice_selector", f.table("slices", part{"slice_set_id", idBits}), f.action("to_label", part{"label", 20}))
+	s.arrivals, s.departures = f.Counters["ingress_port_counter"].GetPreamble().GetId(), f.Counters["egress_port_counter"].GetPreamble().GetId()
 	s.layout = func(r *Reconciler) layout { return own{r, t} }
 	// These resources bear the names of their tables.
 	for _, name := range []fib.ResourceName{
@@ -161,6 +164,8 @@ func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(str
 		o.match(from, o.routerMACs, admitted, all, note("a port's router address")),
 		o.match(from, o.dscpTables, tables, all, note("a DSCP's table")),
 		o.limitPunts(ctx, s, note("the punt meter")),
+		o.cloneSamples(ctx, s, note("the clone session for samples")),
+		o.setSampling(from, s, note("a port's sampling")),
 	)
 }
 

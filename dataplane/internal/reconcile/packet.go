@@ -13,7 +13,7 @@ import (
 
 // packetFields are the ids of the fields of the packet-in and packet-out headers.
 type packetFields struct {
-	reason, ingressPort, egressPort, toIngress uint32
+	reason, ingressPort, sampledTo, egressPort, toIngress uint32
 	// portNames says that ports are strings.
 	portNames bool
 }
@@ -22,6 +22,7 @@ func findPacketFields(c *p4rt.Catalog) packetFields {
 	return packetFields{
 		reason:      c.Headers["packet_in"].Field("reason").GetId(),
 		ingressPort: c.Headers["packet_in"].Field("ingress_port").GetId(),
+		sampledTo:   c.Headers["packet_in"].Field("egress_port").GetId(),
 		egressPort:  c.Headers["packet_out"].Field("egress_port").GetId(),
 		toIngress:   c.Headers["packet_out"].Field("submit_to_ingress").GetId(),
 	}
@@ -34,6 +35,8 @@ func (s *Schema) Packet(in *p4rt.PacketIn) (fib.Packet, bool) {
 		switch m.GetMetadataId() {
 		case s.packet.reason:
 			p.Reason = fib.PuntReason(p4rt.Uint(m.GetValue()))
+		case s.packet.sampledTo:
+			p.Egress = fib.Port(p4rt.Uint(m.GetValue()))
 		case s.packet.ingressPort:
 			if !s.packet.portNames {
 				p.Port = fib.Port(p4rt.Uint(m.GetValue()))

@@ -18,6 +18,7 @@ type Setup struct {
 	HashSeed   uint32
 	DSCPTables map[uint8]fib.Table
 	PuntRates  map[fib.PuntReason]int
+	SampleRate uint32
 }
 
 // A punt meter's rate is in packets a second, and its burst is a quarter of a second's.

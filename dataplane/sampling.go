@@ -1,0 +1,46 @@
+package dataplane
+
+import (
+	"context"
+	"maps"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+)
+
+// SetSampleRate has one in n of the frames that come to each port copied to the
+// CPU, as [fib.PuntSample]. With 0, none is.
+func (p *Plane) SetSampleRate(n uint32) error {
+	if err := p.cfg.Profile.CheckSampling(); err != nil && n > 0 {
+		return err
+	}
+	p.change(func(budget.Time) {
+		p.setup.SampleRate, p.setupNew = n, p.setupNew || n != p.setup.SampleRate
+	})
+	return nil
+}
+
+// SetDSCPTables replaces [Config.DSCPTables].
+func (p *Plane) SetDSCPTables(tables map[uint8]fib.Table) error {
+	cfg := p.cfg
+	cfg.DSCPTables, cfg.Pipeline = maps.Clone(tables), nil
+	if err := cfg.validate(); err != nil {
+		return err
+	}
+	p.change(func(budget.Time) {
+		p.setup.DSCPTables, p.setupNew = cfg.DSCPTables, p.setupNew || !maps.Equal(tables, p.setup.DSCPTables)
+	})
+	return nil
+}
+
+// PortCounters reads those of the routed ports. It waits for the switch, and
+// fails while this client is not the primary.
+func (p *Plane) PortCounters(ctx context.Context) (map[fib.Port]fib.PortCounters, error) {
+	s, schema, err := p.cpu.attached()
+	if err != nil {
+		return nil, err
+	}
+	var ports []fib.Interface
+	p.locked(func(budget.Time) { ports = p.setup.Interfaces })
+	return schema.PortCounters(ctx, s, ports)
+}
