@@ -1,10 +1,152 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/controlplane/egress"
+	"github.com/headgate/headgate/internal/access"
+	"github.com/headgate/headgate/internal/texttable"
+	"github.com/headgate/headgate/internal/tlsfile"
+)
 
 func newEgressCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "egress",
 		Short: "Keep peering links out of congestion",
+		Long: `Project what BGP would put on each peering link, and override BGP for just enough
+prefixes. It works with stock routers and with our agents. docs/egress.md is the manual.`,
 	}
+	cmd.AddCommand(newEgressRunCommand(), newEgressStatusCommand(), newEgressPlanCommand())
+	return cmd
+}
+
+func newEgressRunCommand() *cobra.Command {
+	var (
+		path    string
+		check   bool
+		options egress.Options
+	)
+	cmd := &cobra.Command{
+		Use:   "run --config FILE",
+		Short: "Be a site's egress controller",
+		Long: `Collect routes over BMP and traffic over sFlow or IPFIX, and inject overrides over
+iBGP, until stopped. However it stops, the routers go back to plain BGP.`,
+		Example: "  headgate egress run --config examples/egress/site.yaml --shadow",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			config, err := egress.Load(path)
+			if err != nil {
+				return badInput(err)
+			}
+			if check {
+				_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is sound.\n", path)
+				return err
+			}
+			options.Logger = newLogger(cmd)
+			controller, err := egress.New(config, options)
+			if errors.Is(err, access.ErrExposed) {
+				return badInput(err)
+			} else if err != nil {
+				return err
+			}
+			return controller.Run(cmd.Context())
+		},
+	}
+	f := cmd.Flags()
+	f.StringVar(&path, "config", "", "the site's YAML `file`")
+	f.BoolVar(&check, "check", false, "check the file, and stop")
+	f.BoolVar(&options.Shadow, "shadow", false, "decide as usual, and tell no router")
+	f.BoolVar(&options.Insecure, "insecure", false, "serve HTTP beyond loopback without mutual TLS")
+	cobra.CheckErr(cmd.MarkFlagRequired("config"))
+	return cmd
+}
+
+func newEgressStatusCommand() *cobra.Command {
+	var (
+		address string
+		files   tlsfile.Files
+		asJSON  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show a running controller's links, overrides and alarms; exit 1 where it has an alarm",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if _, _, err := net.SplitHostPort(address); err != nil {
+				return badInputf("--http %q is not a host and port such as %s", address, egress.DefaultHTTP)
+			}
+			security, err := files.Client()
+			if err != nil {
+				return badInput(err)
+			}
+			status, err := egress.ReadStatus(cmd.Context(), address, security)
+			if err == nil {
+				err = writeAnswer(cmd, status, asJSON)
+			}
+			if err == nil && len(status.Alarms) > 0 {
+				err = fmt.Errorf("the controller has %s", texttable.Count(len(status.Alarms), "alarm"))
+			}
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&address, "http", egress.DefaultHTTP, "the `address` of the controller's HTTP listener")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "answer in JSON")
+	registerClientTLS(cmd.Flags(), &files)
+	return cmd
+}
+
+func newEgressPlanCommand() *cobra.Command {
+	var (
+		files         = egress.PlanFiles{Threshold: egress.DefaultThreshold}
+		check, asJSON bool
+	)
+	cmd := &cobra.Command{
+		Use:   "plan --interfaces FILE --routes FILE --traffic FILE",
+		Short: "Find the overrides for a site in files, and explain each",
+		Long: `Run the controller's allocator once, on tables. BGP is taken to prefer peers to
+transit, then the shortest AS path, then private to public to route-server peers.
+Routes that still tie share a prefix equally.`,
+		Example: `  cd examples/egress
+  headgate egress plan --interfaces interfaces.csv --routes routes.csv --traffic traffic.csv`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			switch {
+			case files.Threshold == 0 || files.Threshold > 1:
+				return badInputf("--threshold must be above 0 and at most 100%%")
+			case files.MaxOverrides < 1:
+				return badInputf("--max-overrides is %d; it must be at least 1", files.MaxOverrides)
+			case files.WeightedGroups < 0:
+				return badInputf("--weighted-groups cannot be negative")
+			}
+			plan, err := files.Plan()
+			if err != nil {
+				return badInput(err)
+			}
+			if err := writeAnswer(cmd, plan, asJSON); err != nil || plan.ExcessMbps == 0 {
+				return err
+			}
+			overload := fmt.Errorf("%.10g Mbit/s of overload cannot be relieved", plan.ExcessMbps)
+			if check {
+				return overload
+			}
+			cmd.PrintErrln("warning:", overload)
+			return nil
+		},
+	}
+	f := cmd.Flags()
+	f.StringVar(&files.Interfaces, "interfaces", "", "CSV `file`: name,gbps")
+	f.StringVar(&files.Routes, "routes", "", "CSV `file`: prefix,interface,peer_type,as_path")
+	f.StringVar(&files.Traffic, "traffic", "", "CSV `file`: prefix,mbps")
+	f.Var((*fraction)(&files.Threshold), "threshold", "the utilisation above which an interface is overloaded")
+	f.IntVar(&files.MaxOverrides, "max-overrides", egress.DefaultMaxOverrides, "the cap on overrides")
+	f.IntVar(&files.WeightedGroups, "weighted-groups", 0, "how many prefixes may be moved in part, by weights, as on our own switches")
+	f.BoolVar(&check, "check", false, "exit 1 where some overload cannot be relieved")
+	f.BoolVar(&asJSON, "json", false, "answer in JSON")
+	cobra.CheckErr(cmp.Or(cmd.MarkFlagRequired("interfaces"), cmd.MarkFlagRequired("routes"), cmd.MarkFlagRequired("traffic")))
+	return cmd
 }

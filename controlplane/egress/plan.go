@@ -1,0 +1,172 @@
+package egress
+
+import (
+	"cmp"
+	"math"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/headgate/headgate/controlplane/egress/internal/allocate"
+	"github.com/headgate/headgate/controlplane/egress/internal/conf"
+	"github.com/headgate/headgate/controlplane/egress/internal/routes"
+	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/csvfile"
+	"github.com/headgate/headgate/internal/yamlfile"
+)
+
+// The defaults of a plan and of a controller's file.
+const (
+	DefaultThreshold    = conf.Threshold
+	DefaultMaxOverrides = conf.MaxOverrides
+)
+
+// PlanFiles is a site in three CSV files.
+type PlanFiles struct {
+	// Interfaces has the columns name and gbps; Routes prefix, interface, peer_type and as_path; Traffic prefix and mbps.
+	Interfaces, Routes, Traffic string
+	// Threshold and MaxOverrides take their defaults where they are 0.
+	Threshold    float64
+	MaxOverrides int
+	// WeightedGroups is how many prefixes may be shared among exits, as one of our switches can.
+	WeightedGroups int
+}
+
+// Plan runs the allocator once. An error is a fault of the files.
+func (f PlanFiles) Plan() (Allocation, error) {
+	const groupSize = 32
+	in := allocate.Input{
+		Table: &routes.Table{Selection: conf.DefaultSelection}, MaxOverrides: cmp.Or(f.MaxOverrides, DefaultMaxOverrides),
+		Budgets: []allocate.Budget{{Groups: f.WeightedGroups, GroupSize: groupSize}},
+	}
+	var (
+		names namer
+		err   error
+	)
+	if in.Interfaces, names, err = readInterfaces(f.Interfaces, cmp.Or(f.Threshold, DefaultThreshold)); err != nil {
+		return Allocation{}, err
+	}
+	if err := readRoutes(f.Routes, names, in.Table); err != nil {
+		return Allocation{}, err
+	}
+	if in.Demands, err = readTraffic(f.Traffic); err != nil {
+		return Allocation{}, err
+	}
+	result := allocate.Run(in)
+	a := names.allocation(result)
+	for _, o := range result.Overrides {
+		a.Overrides = append(a.Overrides, names.override(o, result.Links))
+	}
+	return a, nil
+}
+
+// readRate reads a number of some unit as bits a second.
+func readRate(row csvfile.Row, column string, unit float64) (float64, error) {
+	const most = 1e18
+	n, err := row.Number(column)
+	if err == nil && (n < 0 || n*unit > most) {
+		err = row.Errorf("%s is %v, and must be from 0 to %v", column, n, most/unit)
+	}
+	return n * unit, err
+}
+
+// readInterfaces sorts them by name, so that the order of the rows does not count.
+func readInterfaces(path string, threshold float64) (list []allocate.Interface, names namer, _ error) {
+	rows, err := csvfile.Read(path, "name", "gbps")
+	if err != nil {
+		return nil, nil, err
+	}
+	seen := map[string]bool{}
+	for _, row := range rows {
+		f := allocate.Interface{Name: row.Text("name"), Threshold: threshold}
+		if f.Capacity, err = readRate(row, "gbps", 1e9); err != nil {
+			return nil, nil, err
+		} else if f.Name == "" {
+			return nil, nil, row.Errorf("the name is empty")
+		} else if seen[f.Name] {
+			return nil, nil, row.Errorf("%q stands twice", f.Name)
+		}
+		list, seen[f.Name] = append(list, f), true
+	}
+	slices.SortFunc(list, func(a, b allocate.Interface) int { return cmp.Compare(a.Name, b.Name) })
+	for _, f := range list {
+		names = append(names, f.Name)
+	}
+	return list, names, nil
+}
+
+func readPrefix(row csvfile.Row) (netip.Prefix, error) {
+	prefix, err := conf.ParsePrefix(row.Text("prefix"))
+	if err != nil {
+		return prefix, row.Errorf("%v", err)
+	} else if prefix != prefix.Masked() {
+		return prefix, row.Errorf("%s has host bits set; is it %s?", prefix, prefix.Masked())
+	}
+	return prefix, nil
+}
+
+func readRoutes(path string, names namer, into *routes.Table) error {
+	rows, err := csvfile.Read(path, "prefix", "interface", "peer_type", "as_path")
+	if err != nil {
+		return err
+	}
+	for i, row := range rows {
+		prefix, err := readPrefix(row)
+		if err != nil {
+			return err
+		}
+		var (
+			r     routes.Route
+			known bool
+		)
+		if r.Interface, known = slices.BinarySearch(names, row.Text("interface")); !known {
+			return row.Errorf("the interfaces file has no %q%s", row.Text("interface"), yamlfile.Suggest(row.Text("interface"), names))
+		}
+		if err := r.Type.UnmarshalText([]byte(row.Text("peer_type"))); err != nil {
+			return row.Errorf("%v", err)
+		}
+		if r.ASPath, err = readASPath(row); err != nil {
+			return err
+		}
+		r.LocalPref, r.Neighbor = conf.DefaultLocalPref(r.Type), r.ASPath.First()
+		into.Put(prefix, 0, uint32(i), routes.Share(r))
+	}
+	return nil
+}
+
+func readASPath(row csvfile.Row) (attr.Path, error) {
+	var asns []attr.ASN
+	for word := range strings.FieldsSeq(row.Text("as_path")) {
+		asn, err := strconv.ParseUint(strings.TrimPrefix(strings.ToUpper(word), "AS"), 10, 32)
+		if err != nil {
+			return "", row.Errorf("as_path has %q; it takes ASNs between spaces, such as 64500 64501", word)
+		}
+		asns = append(asns, attr.ASN(asn))
+	}
+	if len(asns) == 0 {
+		return "", row.Errorf("as_path is empty; a route from a peer has at least that peer's ASN")
+	}
+	return attr.Sequence(asns...), nil
+}
+
+// readTraffic adds up the rows of a prefix, as from several routers.
+func readTraffic(path string) (demands []allocate.Demand, _ error) {
+	rows, err := csvfile.Read(path, "prefix", "mbps")
+	if err != nil {
+		return nil, err
+	}
+	rates := map[netip.Prefix]float64{}
+	for _, row := range rows {
+		prefix, prefixErr := readPrefix(row)
+		rate, err := readRate(row, "mbps", 1e6)
+		if err = cmp.Or(prefixErr, err); err != nil {
+			return nil, err
+		}
+		rates[prefix] += math.Round(rate) // whole numbers add up the same in any order
+	}
+	for prefix, rate := range rates {
+		demands = append(demands, allocate.Demand{Prefix: prefix, Rate: rate})
+	}
+	return demands, nil
+}
