@@ -1,0 +1,90 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/controlplane/egress/mark"
+	"github.com/headgate/headgate/internal/tlsfile"
+)
+
+// dscpShares is a flag that may be repeated, or hold a list.
+type dscpShares map[uint8]float64
+
+func (dscpShares) Type() string   { return "DSCP=share" }
+func (dscpShares) String() string { return "" }
+
+func (s dscpShares) Set(text string) error {
+	for item := range strings.SplitSeq(text, ",") {
+		number, amount, paired := strings.Cut(item, "=")
+		dscp, err := strconv.ParseUint(strings.TrimSpace(number), 10, 8)
+		if err != nil || !paired {
+			return errors.New("write a DSCP and its share of the flows, such as 12=1%")
+		}
+		if _, twice := s[uint8(dscp)]; twice {
+			return fmt.Errorf("DSCP %d is given twice", dscp)
+		}
+		var share fraction
+		if err := share.Set(strings.TrimSpace(amount)); err != nil {
+			return err
+		}
+		s[uint8(dscp)] = float64(share)
+	}
+	return nil
+}
+
+func newEgressMarkCommand() *cobra.Command {
+	config := mark.Config{Shares: map[uint8]float64{}}
+	var security tlsfile.Files
+	var printed bool
+	cmd := &cobra.Command{
+		Use:   "mark --interface NAME --dscp DSCP=SHARE",
+		Short: "On a server, send a few flows down alternate paths and measure them",
+		Long: `Give a DSCP to a share of this server's new TCP flows, and report their round-trip
+times and retransmissions to the egress controller, until stopped. As many flows
+again are measured unmarked, to compare with, unless DSCP 0 is given a share.
+
+It needs Linux 6.6, and root or CAP_BPF with CAP_NET_ADMIN. However it ends, the
+marking ends with it. docs/egress-paths.md is the manual.`,
+		Example: "  headgate egress mark --interface eth0 --dscp 12=0.75% --dscp 24=0.25%",
+		Args:    cobra.NoArgs,
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&config.Interfaces, "interface", nil, "`name` of an interface that the flows leave by; may be repeated")
+	flags.Var(dscpShares(config.Shares), "dscp", "a DSCP and the share of flows that get it, such as 12=1%; may be repeated")
+	flags.StringVar(&config.Controller, "controller", "http://127.0.0.1:9180", "`URL` of the egress controller, or off")
+	flags.DurationVar(&config.Interval, "interval", 10*time.Second, "time between reports")
+	flags.StringVar(&config.Server, "name", "", "this server's name in the reports (default: its host name)")
+	flags.BoolVar(&printed, "print", false, "also print each measured flow, as a line of JSON")
+	registerClientTLS(flags, &security)
+	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("interface"), cmd.MarkFlagRequired("dscp")))
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if config.Logger = newLogger(cmd); printed {
+			config.Output = cmd.OutOrStdout()
+		}
+		if config.Controller == "off" {
+			config.Controller = ""
+		}
+		if config.Server == "" {
+			config.Server, _ = os.Hostname() // a report needs none
+		}
+		config.TLS, err = security.Client()
+		if err := errors.Join(err, config.Check()); err != nil {
+			return badInput(err)
+		}
+		marker, err := mark.Attach(config)
+		if errors.Is(err, mark.ErrInterface) {
+			return badInput(err)
+		} else if err != nil {
+			return err
+		}
+		return marker.Run(cmd.Context())
+	}
+	return cmd
+}
