@@ -21,7 +21,7 @@ func newEgressCommand() *cobra.Command {
 		Long: `Project what BGP would put on each peering link, and override BGP for just enough
 prefixes. It works with stock routers and with our agents. docs/egress.md is the manual.`,
 	}
-	cmd.AddCommand(newEgressRunCommand(), newEgressStatusCommand(), newEgressPlanCommand())
+	cmd.AddCommand(newEgressRunCommand(), newEgressStatusCommand(), newEgressPlanCommand(), newEgressMarkCommand())
 	return cmd
 }
 
