@@ -45,8 +45,8 @@ type Daemon struct {
 	processes []*namespace.Process
 }
 
-// StartFRR runs zebra and bgpd, which has the configuration. They listen for nothing but BGP.
-func StartFRR(ctx context.Context, in *namespace.Namespace, dir, config string, output io.Writer) (*Daemon, error) {
+// StartFRR runs zebra and bgpd, which has the configuration and modules such as bmp. They listen for nothing but BGP.
+func StartFRR(ctx context.Context, in *namespace.Namespace, dir, config string, output io.Writer, modules ...string) (*Daemon, error) {
 	d := &Daemon{in: in, dir: dir, output: output, isFRR: true}
 	// FRR drops root. It reaches the folder as its working one, and only root can get there by its path.
 	err := errors.Join(os.Mkdir(dir, 0o700), os.Chmod(dir, 0o777), d.write(config))
@@ -58,7 +58,11 @@ func StartFRR(ctx context.Context, in *namespace.Namespace, dir, config string, 
 		err = d.start(ctx, "zserv", "zebra", flags("zebra", os.DevNull)...)
 	}
 	if err == nil {
-		err = d.start(ctx, "bgpd.vty", "bgpd", flags("bgpd", "/proc/self/cwd/conf")...)
+		args := flags("bgpd", "/proc/self/cwd/conf")
+		for _, module := range modules {
+			args = append(args, "-M", module)
+		}
+		err = d.start(ctx, "bgpd.vty", "bgpd", args...)
 	}
 	return d.orStop(err)
 }

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"slices"
+	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/wire"
@@ -83,6 +85,7 @@ type Reader struct {
 	from *bufio.Reader
 	// addPath has the peers whose prefixes come with path identifiers.
 	addPath map[netip.Addr]attr.Families
+	isFRR   bool
 	message Message
 }
 
@@ -160,7 +163,7 @@ func (r *Reader) read(kind byte, body []byte) Kind {
 }
 
 func (r *Reader) initiation(body []byte) Kind {
-	const sysName = 2
+	const sysDescr, sysName = 1, 2
 	for r.message.Name = ""; len(body) > 0; {
 		if len(body) < 4 {
 			return Malformed
@@ -169,8 +172,11 @@ func (r *Reader) initiation(body []byte) Kind {
 		if end > len(body) {
 			return Malformed
 		}
-		if binary.BigEndian.Uint16(body) == sysName {
-			r.message.Name = string(body[4:end])
+		switch value := string(body[4:end]); binary.BigEndian.Uint16(body) {
+		case sysName:
+			r.message.Name = value
+		case sysDescr:
+			r.isFRR = strings.HasPrefix(value, "FRRouting")
 		}
 		body = body[end:]
 	}
@@ -223,8 +229,8 @@ func (r *Reader) routes(body []byte, twoOctet bool) Kind {
 	// The session is not taken as external, so that the LOCAL_PREF that policy set is read.
 	d := wire.Decoder{Families: attr.AllFamilies, AddPath: r.addPath[m.Peer.Address], TwoOctet: twoOctet}
 	_, err := d.Decode(update, &m.Update)
-	if err != nil && d.AddPath != 0 {
-		// FRR 8 leaves the identifiers out, whatever the session agreed.
+	// FRR 8 leaves the identifiers out, whatever the session agreed.
+	if r.isFRR && d.AddPath != 0 && (err != nil || hasHugeID(&m.Update)) {
 		d.AddPath = 0
 		if _, err = d.Decode(update, &m.Update); err == nil {
 			delete(r.addPath, m.Peer.Address)
@@ -234,4 +240,11 @@ func (r *Reader) routes(body []byte, twoOctet bool) Kind {
 		return Malformed
 	}
 	return Routes
+}
+
+// hasHugeID finds a prefix that was taken for an identifier, by its length in the first byte.
+func hasHugeID(u *attr.Update) bool {
+	huge := func(n attr.NLRI) bool { return n.PathID>>24 != 0 }
+	return slices.ContainsFunc(u.Withdrawn, huge) ||
+		slices.ContainsFunc(u.Announced, func(a attr.Announcement) bool { return slices.ContainsFunc(a.NLRI, huge) })
 }

@@ -29,6 +29,9 @@ const (
 
 type bucket struct {
 	start time.Time
+	// after is when the router was last heard before it. An exporter that sends in batches
+	// reports what it has seen since then. In a window's first bucket that is not known.
+	after time.Time
 	bits  map[Key]float64
 }
 
@@ -54,8 +57,9 @@ type Window struct {
 
 // Heard moves the window's end, for any datagram from the router.
 func (w *Window) Heard(now time.Time) {
+	after := w.last
 	if w.last.IsZero() || w.wasOutage(now) {
-		w.first, w.buckets = now, nil
+		w.first, w.buckets, after = now, nil, time.Time{}
 	}
 	w.last = now
 	width := w.Length / buckets
@@ -63,10 +67,9 @@ func (w *Window) Heard(now time.Time) {
 	if n := len(w.buckets); n > 0 && !start.After(w.buckets[n-1].start) {
 		return
 	}
-	w.buckets = append(w.buckets, bucket{start, map[Key]float64{}})
-	from := w.start()
-	w.buckets = slices.DeleteFunc(w.buckets, func(b bucket) bool { return b.start.Before(from) })
-	w.spans = slices.DeleteFunc(w.spans, func(s span) bool { return s.end.Before(from) })
+	w.buckets = slices.DeleteFunc(w.buckets, func(b bucket) bool { return b.after.IsZero() || start.Sub(b.start) >= buckets*width })
+	w.buckets = append(w.buckets, bucket{start, after, map[Key]float64{}})
+	w.spans = slices.DeleteFunc(w.spans, func(s span) bool { return s.end.Before(w.buckets[0].after) })
 }
 
 // wasOutage judges the silence that has just ended. One that is long both for the window and
@@ -79,19 +82,13 @@ func (w *Window) wasOutage(now time.Time) bool {
 	return silence > w.Length/4 && silence > 4*usual
 }
 
-func (w *Window) start() time.Time {
-	start := w.buckets[len(w.buckets)-1].start.Add(-(buckets - 1) * (w.Length / buckets))
-	if start.Before(w.first) {
-		return w.first
-	}
-	return start
-}
-
 // LastHeard is zero before the first datagram.
 func (w *Window) LastHeard() time.Time { return w.last }
 
 // Warm reports whether the window holds enough to go by.
-func (w *Window) Warm() bool { return w.last.Sub(w.first) >= w.Length/2 }
+func (w *Window) Warm() bool {
+	return len(w.buckets) > 0 && !w.buckets[0].after.IsZero() && w.last.Sub(w.buckets[0].after) >= w.Length/2
+}
 
 // Add counts bytes of the datagram that was last heard, and reports whether there was room.
 // A flow that lasted long is played back from now on at its own pace, since all at once it would be a spike.
@@ -123,7 +120,7 @@ func (w *Window) AddTo(sum Rates) {
 	if !w.Warm() {
 		return
 	}
-	from := w.start()
+	from := w.buckets[0].after
 	seconds := w.last.Sub(from).Seconds()
 	for _, b := range w.buckets {
 		for key, bits := range b.bits {

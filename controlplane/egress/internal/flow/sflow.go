@@ -8,7 +8,7 @@ import (
 	"github.com/netsampler/goflow2/v2/decoders/sflow"
 )
 
-// Nowhere is the output of a packet that was discarded, flooded or for the router itself.
+// Nowhere is the output of a packet that was discarded or flooded.
 const Nowhere = math.MaxUint32
 
 // ReadSFlow replaces d with the content of a datagram.
@@ -72,9 +72,8 @@ func flowSample(c cursor, expanded bool) (Sample, outcome) {
 		output = c.u32()
 		outputFormat, output = output>>30, output&(1<<30-1)
 	}
-	const internal = 1<<30 - 1
 	s, result := Sample{Output: output}, notIP
-	if outputFormat != 0 || output == internal {
+	if outputFormat != 0 {
 		s.Output = Nowhere
 	}
 	whole := eachItem(&c, func(format uint32, body []byte) {

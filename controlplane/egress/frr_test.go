@@ -1,0 +1,108 @@
+//go:build interop && linux
+
+package egress
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/headgate/headgate/controlplane/internal/attr"
+)
+
+func TestFRRWithSFlow(t *testing.T) {
+	testWithFRR(t, "plugins: sfprobe\nsfprobe_receiver: 192.0.2.2:6343\nsfprobe_agentip: 192.0.2.1\n")
+}
+
+func TestFRRWithIPFIX(t *testing.T) {
+	testWithFRR(t, "plugins: nfprobe\nnfprobe_receiver: 192.0.2.2:4739\nnfprobe_version: 10\nnfprobe_dont_cache: true\naggregate: dst_host, tos\n")
+}
+
+// testWithFRR puts twice a private peering's capacity on a real router, whose traffic pmacct samples.
+func testWithFRR(t *testing.T, probe string) {
+	t.Parallel()
+	const capacity = 1500 // packets a second
+	s := newFRRSite(t)
+	// The peer's path is the longer, and wins by local preference.
+	s.peer(s.pni, "192.0.2.6", attr.Sequence(64501, 64501, 64501), shared, peerOnly)
+	transit := s.peer(s.transit, "192.0.2.10", attr.Sequence(64510, 64501), shared, anywhere)
+
+	self, err := os.Executable()
+	must(t, err)
+	controller := s.start(s.server, fmt.Sprintf(`
+asn: 64500
+router-id: 192.0.2.2
+listen: {bmp: "192.0.2.2:11019", sflow: "192.0.2.2:6343", ipfix: "192.0.2.2:4739"}
+cycle: 2s
+split-above: 1M
+routers:
+  - name: pr
+    address: 192.0.2.1
+    interfaces:
+      - {name: pni, type: private, next-hops: [192.0.2.6], capacity: %dK}
+      - {name: transit, type: transit, next-hops: [192.0.2.10], capacity: 100M}
+`, capacity*frameBytes*8/1000), self, beController)
+	defer func() {
+		if t.Failed() {
+			var text strings.Builder
+			must(t, s.status().WriteText(&text))
+			t.Log(text.String())
+		}
+	}()
+	await(t, "the controller listens", func() bool { return s.status().Cycles > 0 })
+	// libpcap hands packets over a block at a time, and whole frames fill one sooner.
+	s.start(s.router, probe+"pcap_interface: server\npcap_direction: in\npcap_filter: udp dst port 9\nsnaplen: 1500\nsampling_rate: 2\n", "/usr/sbin/pmacctd", "-f")
+	s.send()
+	s.packetRate.Store(capacity / 2)
+	await(t, "the controller steers", func() bool { st := s.status(); return st.State == Steering && st.Routers[0].Session })
+	if st := s.status(); len(st.Overrides) > 0 || st.Routers[0].Routes != 4 {
+		t.Fatal("with 4 routes and half the capacity there must be no override")
+	}
+
+	overload := func() {
+		began := s.status().Cycles
+		s.packetRate.Store(2 * capacity)
+		var st Status
+		await(t, "two cycles", func() bool { st = s.status(); return st.Cycles >= began+2 })
+		await(t, "the router has the overrides", func() bool { return s.onTransit() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
+		load := 2 * s.pniShare(capacity)
+		t.Logf("after %d cycles, %d overrides leave the peering at %.1f%%", st.Cycles-began, len(st.Overrides), 100*load)
+		if load >= 0.95 || load < 0.7 {
+			t.Fatal("that is not just under 95%")
+		}
+	}
+	overload()
+	await(t, "the audit finds overrides accepted, and faults none", func() bool {
+		overrides := s.status().Overrides
+		has := func(a Audit) bool {
+			return slices.ContainsFunc(overrides, func(o Override) bool { return o.Audit == a })
+		}
+		return has(Accepted) && !has(Failed)
+	})
+	if st := s.status(); len(st.Alarms) > 0 || st.Records["bmp"]["malformed"]+st.Records["sflow"]["malformed"]+st.Records["ipfix"]["malformed"] > 0 {
+		t.Fatal("there must be no alarm, and no malformed record")
+	}
+
+	s.packetRate.Store(capacity / 2)
+	await(t, "the overrides go with the demand", func() bool {
+		st := s.status()
+		return st.State == Steering && len(st.Overrides) == 0 && s.onTransit() == 0
+	})
+
+	overload()
+	must(t, transit.Withdraw(attr.NLRI{Prefix: shared}, attr.NLRI{Prefix: anywhere}))
+	await(t, "the overrides go with their routes", func() bool { return s.onTransit() == 0 })
+	must(t, transit.Announce(&attr.Set{NextHop: transitHop, Path: attr.Sequence(64510)}, attr.NLRI{Prefix: anywhere}))
+	await(t, "they come back on the default route", func() bool { return s.onTransit() > hosts/4 })
+
+	controller.Kill()
+	await(t, "the router is back to plain BGP", func() bool { return s.onTransit() == 0 })
+	if share := s.pniShare(capacity); share < 0.99 {
+		t.Errorf("with no controller the peering has %.1f%% of the traffic", 100*share)
+	}
+	if prefix := s.leaked.Load(); prefix != nil {
+		t.Errorf("a peer was sent the override for %s", prefix)
+	}
+}
