@@ -56,8 +56,8 @@ func (a *Agent) egressSwitch() egressspec.Switch {
 	for _, p := range s.Ports {
 		port := egressspec.Port{
 			ID: p.ID, IfIndex: egressspec.IfIndex(p.ID), Speed: p.BitsPerSecond(), Up: usable[p.ID], Neighbors: neighbors[p.ID],
-			InBytes: counters[p.ID].InBytes, OutBytes: counters[p.ID].OutBytes,
 		}
+		port.InBytes, port.OutBytes = egressspec.Octets(counters[p.ID])
 		for _, own := range p.Addresses {
 			if !own.Addr().IsLinkLocalUnicast() {
 				port.Subnets = append(port.Subnets, own.Masked())

@@ -202,7 +202,7 @@ func TestTheSwitchTellsItsPortsAndCounters(t *testing.T) {
 	r.edit("{id: 2,", "{id: 2, speed: 100G,")
 	r.start().connect(2).announce(0, prefixes(0, 1)).end()
 	r.settle(1)
-	size := len(r.emit(prefix(0).Addr().Next()).Data)
+	size := len(r.emit(prefix(0).Addr().Next()).Data) + egressspec.CheckSequence
 	s, err := egressspec.ReadSwitch(r.Context(), r.api)
 	r.check(err)
 	p, _ := s.PortOf(neighbor(2))

@@ -60,6 +60,9 @@ type groupCounts struct{ held, heldPeak, wanted, wantedPeak int }
 func newBacking(f *fabric) (backing, error) {
 	switch f.Target {
 	case BMv2:
+		if f.Egress != nil {
+			return nil, fmt.Errorf("%w: a scenario with \"egress\" runs only on the %s target", ErrRefused, Embedded)
+		}
 		return newBMv2(f)
 	case Embedded, "":
 		if i := slices.IndexFunc(f.Nodes, func(n topology.Node) bool { return n.Kind != topology.Headgate }); i >= 0 {

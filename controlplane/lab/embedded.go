@@ -67,6 +67,9 @@ func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err err
 	e.servers.Go(func() { _ = s.target.Serve(listener) }) // the agent reports a switch that has gone
 
 	head := fmt.Sprintf("listen: {api: %q, http: off}\ntarget: {address: %q}\n", anyPort, listener.Addr())
+	if e.Egress != nil {
+		head += "punt-rates: {sample: 1000000}\n"
+	}
 	if e.restarts(id) {
 		head += fmt.Sprintf("state-dir: state-%d\n", id)
 	}
@@ -215,14 +218,17 @@ func (e *embedded) launch([]*flow) {}
 // catch short states.
 func (e *embedded) cross(fl *flow, i int, id topology.NodeID, in fib.Port, frame []byte) []softswitch.Frame {
 	s := &e.switches[id]
-	updates := s.updates.Load()
+	updates, put := s.updates.Load(), s.target.Inject
+	if e.Egress != nil {
+		put = s.target.Trace // or the controller would take the measurement for traffic
+	}
 	if i < len(fl.hops) && (fl.hops[i].node != id || fl.hops[i].in != in) {
 		fl.hops = fl.hops[:i]
 	}
 	if i == len(fl.hops) {
-		fl.hops = append(fl.hops, hop{id, updates, in, s.target.Inject(in, frame)})
+		fl.hops = append(fl.hops, hop{id, updates, in, put(in, frame)})
 	} else if h := &fl.hops[i]; h.updates != updates {
-		out := s.target.Inject(in, frame)
+		out := put(in, frame)
 		// The packet may go the same way with another label.
 		if len(out) == 0 || len(h.out) == 0 || !bytes.Equal(out[0].Data, h.out[0].Data) {
 			fl.hops = fl.hops[:i+1]

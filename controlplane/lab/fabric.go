@@ -40,9 +40,11 @@ type fabric struct {
 	handover *handover
 	// controllers is by slice. Only the goroutine that takes the steps uses it.
 	controllers map[string]controller
-	nodes       []node
-	jitter      atomic.Int64
-	state       atomic.Pointer[scenario.State]
+	// steerer is nil without an egress controller.
+	steerer *steerer
+	nodes   []node
+	jitter  atomic.Int64
+	state   atomic.Pointer[scenario.State]
 }
 
 // withFabric starts every switch, calls use, and leaves nothing behind.
@@ -83,6 +85,9 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 		return err
 	}
 	if err := f.startSlices(ctx); err != nil {
+		return err
+	}
+	if err := f.startEgress(ctx); err != nil {
 		return err
 	}
 	return use(ctx, f)
@@ -145,6 +150,8 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 			}
 			return err
 		})
+	case scenario.KillEgress, scenario.StartEgress:
+		return f.steerer.tell(ctx, a.Verb)
 	case scenario.Restart:
 		for _, id := range a.Nodes {
 			f.backing.kill(id)

@@ -44,6 +44,7 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 	for i := range f.Steps {
 		step := &f.Steps[i]
 		for j, a := range step.Actions {
+			f.steerer.awaitMidCycle(ctx)
 			began, line := time.Now(), fmt.Sprintf("%2d. %s", i+1, a.Title)
 			m := moment{done: i, step: step, title: a.Title, passing: true, before: f.state.Load(), began: began}
 			if f.WithoutRPA && a.RPA != nil {
@@ -69,6 +70,10 @@ func (f *fabric) report(line string, began time.Time, o *scenario.Observation) {
 	if line += fmt.Sprintf(" (%.1f s)", time.Since(began).Seconds()); o.Lost() > 0 {
 		line += ", and " + texttable.Percent(o.Lost()) + " of the traffic does not arrive"
 	}
+	if o.Steering != nil {
+		_, busiest := o.Utilization()
+		line += ": " + busiest
+	}
 	fmt.Fprintln(f.Progress, line)
 }
 
@@ -79,8 +84,9 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 		return err
 	}
 	f.state.Store(next)
-	if a.Verb == scenario.Fail || a.Verb == scenario.Remove {
-		// A cable is dead for a moment before anyone knows.
+	f.steerer.beginAction()
+	if a.Verb == scenario.Fail || a.Verb == scenario.Remove || f.steerer != nil {
+		// A cable is dead, or an exit overloaded, for a moment before anyone knows.
 		judge.Observe(f.observe(m))
 	}
 
@@ -140,8 +146,9 @@ func (f *fabric) observe(m moment) *scenario.Observation {
 	var path scenario.Path
 	for _, flow := range sent {
 		f.follow(state, flow, &path)
-		o.Add(path, flow.weight)
+		o.Add(path, flow.weight*state.Egress.Scale)
 	}
+	f.steerer.note(o)
 	if o.Ended = time.Since(m.began); !m.passing {
 		o.Planned = f.plannedLoads(state)
 	}

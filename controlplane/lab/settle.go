@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
@@ -48,6 +49,9 @@ func (f *fabric) busy(outer context.Context) error {
 	if err := f.slicesBusy(ctx); err != nil {
 		return err
 	}
+	if err := f.steerer.busy(ctx); err != nil {
+		return err
+	}
 	if err := f.each(f.agents(), func(id topology.NodeID) error { return f.agentBusy(ctx, id) }); err != nil {
 		return err
 	}
@@ -75,7 +79,7 @@ func (f *fabric) agentBusy(ctx context.Context, id topology.NodeID) error {
 	if err != nil {
 		return err
 	}
-	up := map[string]bool{}
+	up := map[string]bool{nodeconf.EgressPeer: f.steerer.hasSession()}
 	for _, link := range f.Nodes[id].Links {
 		up[f.PeerName(link, 1-f.Links[link].Side(id))] = state.Up(link)
 	}

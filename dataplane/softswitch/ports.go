@@ -29,7 +29,16 @@ func (s *Switch) Inject(port fib.Port, data []byte) []Frame {
 	if !s.isFrontPort(port) {
 		return nil
 	}
-	return s.process(port, data)
+	return s.process(port, data, false)
+}
+
+// Trace is [Switch.Inject] for a frame that is to leave no mark: nothing counts,
+// meters or samples it, and it goes neither to the CPU nor to an interface.
+func (s *Switch) Trace(port fib.Port, data []byte) []Frame {
+	if !s.isFrontPort(port) {
+		return nil
+	}
+	return s.process(port, data, true)
 }
 
 func (s *Switch) isFrontPort(port fib.Port) bool {
@@ -37,14 +46,14 @@ func (s *Switch) isFrontPort(port fib.Port) bool {
 }
 
 func (s *Switch) packetOut(data []byte) {
-	for _, frame := range s.process(s.config.CPUPort, data) {
+	for _, frame := range s.process(s.config.CPUPort, data, false) {
 		if s.config.OnPacketOut != nil {
 			s.config.OnPacketOut(frame)
 		}
 	}
 }
 
-func (s *Switch) process(port fib.Port, data []byte) []Frame {
+func (s *Switch) process(port fib.Port, data []byte, traced bool) []Frame {
 	state, ports := s.service.Forwarding(), s.ports.Load()
 	if state == nil || ports.down[port] {
 		return nil
@@ -53,14 +62,14 @@ func (s *Switch) process(port fib.Port, data []byte) []Frame {
 		room   [2]engine.Output
 		frames []Frame
 	)
-	for _, out := range state.Process(room[:0], uint32(port), data, &ports.down) {
+	for _, out := range state.Process(room[:0], uint32(port), data, &ports.down, traced) {
 		switch port := fib.Port(out.Port); {
-		case port == s.config.CPUPort:
+		case port == s.config.CPUPort && !traced:
 			if in := state.PacketIn(out.Frame); in != nil {
 				s.service.PacketIn(in)
 			}
 		case !s.isFrontPort(port) || ports.down[port]:
-		case ports.links[port] != nil:
+		case ports.links[port] != nil && !traced:
 			ports.links[port].Send(out.Frame)
 		default:
 			frames = append(frames, Frame{port, out.Frame})
@@ -104,7 +113,7 @@ func (s *Switch) attach(port fib.Port, name string) error {
 	case next.links[port] != nil:
 		return errors.New("the port has an interface already")
 	}
-	link, err := afpacket.Open(name, func(data []byte) { s.process(port, data) }, func(up bool) { s.SetPortUp(port, up) })
+	link, err := afpacket.Open(name, func(data []byte) { s.process(port, data, false) }, func(up bool) { s.SetPortUp(port, up) })
 	if err != nil {
 		return err
 	}

@@ -46,9 +46,17 @@ type Port struct {
 	// Subnets and Neighbors say which peers and next hops are behind it.
 	Subnets   []netip.Prefix `json:"subnets,omitempty"`
 	Neighbors []netip.Addr   `json:"neighbors,omitempty"`
-	// The bytes of whole frames, since the switch got its pipeline.
+	// The bytes of whole frames, with their check sequence, since the switch got its pipeline.
 	InBytes  uint64 `json:"in_bytes"`
 	OutBytes uint64 `json:"out_bytes"`
+}
+
+// CheckSequence is the bytes of a frame that the pipeline never sees, and that sFlow and SNMP count.
+const CheckSequence = 4
+
+// Octets adds them to a port's counters.
+func Octets(c fib.PortCounters) (in, out uint64) {
+	return c.InBytes + CheckSequence*c.InPackets, c.OutBytes + CheckSequence*c.OutPackets
 }
 
 // IfIndex is one above the port, since to sFlow 0 is an unknown interface.

@@ -122,6 +122,7 @@ func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario
 		}
 		peers.addf("name: %q, address: %s, asn: %d, %s", w.PeerName(link, 1-side), far.IPv4, peer.ASN, options)
 	}
+	w.egressPeer(id, &peers)
 	for _, o := range now.Origins {
 		var communities []string
 		for _, c := range o.Communities {

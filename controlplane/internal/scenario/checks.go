@@ -38,6 +38,8 @@ type Check struct {
 	Limit float64
 	// After is how many steps must have settled before it holds.
 	After int
+	// At, for plain-bgp, has each number of steps after which it holds.
+	At []int
 	// SettledOnly excuses it in every passing state.
 	SettledOnly bool
 }
@@ -50,6 +52,8 @@ type checkSpec struct {
 	Share  rpa.Percent            `yaml:"share"`
 	Groups *uint32                `yaml:"groups"`
 	Within time.Duration          `yaml:"within"`
+	Cycles *uint32                `yaml:"cycles"`
+	At     []string               `yaml:"at"`
 	After  string                 `yaml:"after"`
 	When   string                 `yaml:"when"`
 }
@@ -57,7 +61,7 @@ type checkSpec struct {
 // keysOf lists the keys that only some kinds have.
 var keysOf = map[Kind][]string{
 	NoLoop: {}, NoBlackHole: {}, MaxShare: {"nodes", "links", "share"}, PeakGroups: {"nodes", "groups"},
-	MaxLoss: {"share"}, Recovers: {"within"}, FollowsPlan: {},
+	MaxLoss: {"share"}, Recovers: {"within"}, FollowsPlan: {}, Relieved: {"cycles"}, PlainBGP: {"at"},
 }
 
 func (r *reader) checks(specs []checkSpec, steps map[string][]stepSpec) {
@@ -93,7 +97,7 @@ func (r *reader) check(at string, spec checkSpec) Check {
 		f.Faultf(at+".check", "%q is unknown; %s", c.Kind, yamlfile.Suggest(string(c.Kind), kinds))
 		return c
 	}
-	for _, key := range []string{"nodes", "links", "share", "groups", "within"} {
+	for _, key := range []string{"nodes", "links", "share", "groups", "within", "cycles", "at"} {
 		if f.Has(at+"."+key) && !slices.Contains(keys, key) {
 			f.Faultf(at+"."+key, "means nothing to %s", c.Kind)
 		}
@@ -138,6 +142,8 @@ func (r *reader) scope(at string, spec checkSpec, c *Check) {
 		if c.Limit = sigmas; r.Slicing == nil {
 			f.Faultf(at, "follows-plan needs \"slicing\", whose controllers make the plan")
 		}
+	case Relieved, PlainBGP:
+		r.egressScope(at, spec, c)
 	case PeakGroups:
 		if spec.Nodes == nil {
 			spec.Nodes = topology.Selector{"*"}

@@ -50,6 +50,8 @@ type Observation struct {
 	Began, Ended time.Duration
 	// Planned is the traffic that the slices plan for each link, by the side that sends, or nil.
 	Planned [][2]float64
+	// Steering is nil without an egress controller.
+	Steering *Steering
 
 	topology        *topology.Topology
 	total, heaviest float64
@@ -136,6 +138,7 @@ type record struct {
 	measurements          int
 	last                  Reading
 	lossy                 *Observation // the last measurement, if it lost packets
+	overload              overload
 }
 
 // finding is the worst so far. Its text is empty before the first.
@@ -175,6 +178,9 @@ func (j *Judge) Observe(o *Observation) {
 		if c.Kind == Recovers {
 			value, text = r.recovery(o, time.Duration(j.scenario.Timeout))
 		}
+		if c.Kind == Relieved {
+			value, text = r.overload.relief(o, c.Limit)
+		}
 		r.last = Reading{value, text, !o.Passing || (!c.SettledOnly && !slices.Contains(o.Step.Excused, c.Name))}
 		if !r.last.Held {
 			r.excused.worsen(o, value, text)
@@ -211,6 +217,8 @@ func (o *Observation) Measure(c *Check) (value float64, text string) {
 		return o.Lost(), texttable.Percent(o.Lost()) + " of the traffic did not arrive"
 	case c.Kind == FollowsPlan:
 		return o.deviation()
+	case c.Kind == Relieved || c.Kind == PlainBGP:
+		return o.overrides()
 	case c.Kind == PeakGroups:
 		id := highest(c.Nodes, o.Groups)
 		return float64(o.Groups[id]), t.Nodes[id].Name + " held " + texttable.Count(o.Groups[id], "group")
@@ -261,6 +269,9 @@ func (r *record) verdict(c *Check) Verdict {
 		v.PeakWantedGroups = new(int(r.wanted.value))
 	case c.Kind == Recovers || c.Kind == FollowsPlan:
 		v.Detail += fmt.Sprintf(", and the limit is %g", c.Limit)
+	case c.Kind == Relieved:
+		v.Detail += ", and the limit is " + texttable.Count(int(c.Limit), "cycle")
+	case c.Kind == PlainBGP:
 	case c.Kind == MaxShare || c.Kind == MaxLoss:
 		v.Detail += ", and the limit is " + texttable.Percent(c.Limit)
 	case v.Passed && c.Kind == NoLoop:

@@ -40,6 +40,8 @@ type Scenario struct {
 	Budget fib.Budget
 	// Slicing is nil without slices. Its blocks are the switches, in order.
 	Slicing *slicespec.Fabric
+	// Egress is nil without an egress controller.
+	Egress  *Egress
 	Demands []Demand
 	Steps   []Step
 	Checks  []Check
@@ -72,6 +74,7 @@ type file struct {
 	Topology    topology.Spec  `yaml:"topology,required"`
 	Budget      budgetSpec     `yaml:"budget"`
 	Slicing     *slicingSpec   `yaml:"slicing"`
+	Egress      *egressSpec    `yaml:"egress"`
 	Settings    Settings       `yaml:",inline"`
 	RPAs        []rpa.Document `yaml:"rpas"`
 	Demands     []demandSpec   `yaml:"demands"`
@@ -152,6 +155,7 @@ func Parse(path string, data []byte) (s *Scenario, err error) {
 	r := reader{s, f, map[string]*rpa.Document{}}
 	r.settings(spec.Budget)
 	r.slicing(spec.Slicing)
+	r.egress(spec.Egress)
 	r.documents(spec.RPAs)
 	state := NewState(s.Topology)
 	r.steps(state, "steps", spec.Steps)

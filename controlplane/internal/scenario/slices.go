@@ -144,7 +144,7 @@ func (r *record) recovery(o *Observation, never time.Duration) (float64, string)
 
 // holds says that an observation has what a check needs.
 func (o *Observation) holds(c *Check) bool {
-	if c.After > 0 && o.Step != nil && o.Step.Removal {
+	if c.After > 0 && o.Step != nil && o.Step.Removal || !o.holdsEgress(c) {
 		return false
 	}
 	return o.Done >= c.After && (c.Kind != FollowsPlan || o.Planned != nil) && (o.total > 0 || !slices.Contains([]Kind{FollowsPlan, Recovers}, c.Kind))

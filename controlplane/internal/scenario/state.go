@@ -17,6 +17,7 @@ type State struct {
 	// Nodes is indexed by [topology.NodeID].
 	Nodes  []NodeState
 	Slices map[string]SliceState
+	Egress EgressState
 	failed []bool
 }
 
@@ -29,7 +30,7 @@ type NodeState struct {
 
 // NewState returns the state before the first step.
 func NewState(t *topology.Topology) *State {
-	s := &State{topology: t, Slices: map[string]SliceState{}, failed: make([]bool, len(t.Links))}
+	s := &State{topology: t, Slices: map[string]SliceState{}, Egress: EgressState{Scale: 1}, failed: make([]bool, len(t.Links))}
 	for _, n := range t.Nodes {
 		s.Nodes = append(s.Nodes, NodeState{Absent: n.Absent, Origins: n.Origins})
 	}
@@ -38,7 +39,7 @@ func NewState(t *topology.Topology) *State {
 
 // Clone returns a state that later actions leave alone.
 func (s *State) Clone() *State {
-	return &State{s.topology, slices.Clone(s.Nodes), maps.Clone(s.Slices), slices.Clone(s.failed)}
+	return &State{s.topology, slices.Clone(s.Nodes), maps.Clone(s.Slices), s.Egress, slices.Clone(s.failed)}
 }
 
 // Up reports whether a link has not failed, and has a switch at both ends.
@@ -49,6 +50,9 @@ func (s *State) Up(id topology.LinkID) bool {
 
 // Do takes an action. One that would change nothing is an error, as it is most likely a slip.
 func (s *State) Do(a Action) error {
+	if err := s.Egress.do(a); err != nil {
+		return err
+	}
 	if a.Slice != "" {
 		slice := s.Slices[a.Slice]
 		if err := slice.do(a.Verb); err != nil {

@@ -52,6 +52,7 @@ type Action struct {
 	RPA     *rpa.Document
 	Origins []topology.Origin
 	Slice   string
+	Scale   float64
 }
 
 type stepSpec struct {
@@ -72,6 +73,7 @@ type stepSpec struct {
 	Mend      string                 `yaml:"mend"`
 	Evict     string                 `yaml:"evict"`
 	Readmit   string                 `yaml:"readmit"`
+	Egress    egressStepSpec         `yaml:",inline"`
 	OneByOne  bool                   `yaml:"one-by-one"`
 	Excuse    []string               `yaml:"excuse"`
 }
@@ -93,7 +95,7 @@ func (r *reader) steps(state *State, key string, specs []stepSpec) {
 		action, words := r.action(at, spec)
 		step := Step{Name: texttable.Plain(cmp.Or(spec.Name, words)), Excused: spec.Excuse, Removal: key == "removal"}
 		action.Title = step.Name
-		if step.Actions = []Action{action}; spec.OneByOne && action.Slice == "" {
+		if step.Actions = []Action{action}; spec.OneByOne && len(action.Nodes)+len(action.Links) > 0 {
 			step.Actions = r.split(action)
 		}
 		if r.Steps = append(r.Steps, step); r.file.Err() != nil {
@@ -141,10 +143,11 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 			a.Slice = r.sliceNamed(begin(verb, name), name)
 		}
 	}
+	r.egressAction(spec.Egress, &a, begin)
 	if slices.Sort(verbs); len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
-		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate and withdraw, or a slice's misroute, stop-slice, mend, evict and readmit")
+		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate and withdraw, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
 	}
 	return a, words
 }

@@ -23,8 +23,6 @@ const (
 	discarded         = 1<<30 | 256
 
 	headerBytes = 128
-	// checkSequence is the bytes of a frame that the pipeline never sees.
-	checkSequence = 4
 	// maxSamples keeps a datagram within 1,400 bytes, at 192 for the longest sample.
 	maxSamples = 7
 	unknown    = math.MaxUint32
@@ -73,7 +71,7 @@ func (x xdr) flow(s sample, from *source, rate, drops uint32) xdr {
 	case fib.DropPort:
 		out = discarded
 	}
-	record := xdr{}.words(ethernet, uint32(s.length+checkSequence), checkSequence).opaque(s.header)
+	record := xdr{}.words(ethernet, uint32(s.length+egressspec.CheckSequence), egressspec.CheckSequence).opaque(s.header)
 	in := egressspec.IfIndex(s.in)
 	return x.words(flowSample).opaque(xdr{}.words(from.flows, in, rate, from.pool, drops, in, out, 1, rawHeader).opaque(record))
 }
@@ -89,8 +87,9 @@ func (x xdr) counters(p Port, c fib.PortCounters, sequence uint32) xdr {
 		status |= operUp
 	}
 	index := egressspec.IfIndex(p.ID)
+	in, out := egressspec.Octets(c)
 	record := xdr{}.words(index, ethernetCsmacd).long(uint64(p.Speed)).words(fullDuplex, status).
-		long(c.InBytes+checkSequence*c.InPackets).words(uint32(c.InPackets), unknown, unknown, unknown, unknown, unknown).
-		long(c.OutBytes+checkSequence*c.OutPackets).words(uint32(c.OutPackets), unknown, unknown, unknown, unknown, 0)
+		long(in).words(uint32(c.InPackets), unknown, unknown, unknown, unknown, unknown).
+		long(out).words(uint32(c.OutPackets), unknown, unknown, unknown, unknown, 0)
 	return x.words(counterSample).opaque(xdr{}.words(sequence, index, 1, genericCounter).opaque(record))
 }

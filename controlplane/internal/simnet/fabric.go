@@ -39,6 +39,9 @@ func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 	if s.Slicing != nil {
 		return nil, errors.New(`slices are routed by their controllers and not by BGP, so a scenario with "slicing" cannot be rehearsed; use "headgate lab run"`)
 	}
+	if s.Egress != nil {
+		return nil, errors.New(`the egress controller goes by sampled packets, so a scenario with "egress" cannot be rehearsed; use "headgate lab run", or "headgate egress plan"`)
+	}
 	if err := s.Budget.Validate(); err != nil {
 		return nil, err
 	}

@@ -130,7 +130,9 @@ func (c *compiler) count(args []operand) statement {
 func (c *compiler) executeMeter(args []operand) statement {
 	cells, index, f := array(c, c.out.Meters, args[0]), c.expression(&args[1]), c.target(args[2])
 	return func(p *packet) {
-		if i := index(p).Lo; i < uint64(len(cells)) {
+		if i := index(p).Lo; p.traced {
+			p.fields[f.slot] = Value{Lo: uint64(green)}
+		} else if i < uint64(len(cells)) {
 			p.fields[f.slot] = Value{Lo: uint64(cells[i].mark(time.Now()))}.and(f.mask)
 		}
 	}

@@ -70,7 +70,7 @@ func FuzzLoad(f *testing.F) {
 		}
 		if pipeline, err := Load([]byte(before + with + rest[decoder.InputOffset():])); err == nil {
 			for _, port := range []uint32{1, 510} {
-				pipeline.Process(nil, port, frame, new(PortSet))
+				pipeline.Process(nil, port, frame, new(PortSet), false)
 			}
 		}
 	})

@@ -10,6 +10,9 @@ import (
 type Counter struct{ Packets, Bytes atomic.Int64 }
 
 func (c *Counter) count(p *packet) {
+	if p.traced {
+		return
+	}
 	c.Packets.Add(1)
 	c.Bytes.Add(int64(len(p.frame)))
 }

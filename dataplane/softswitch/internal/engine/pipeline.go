@@ -43,6 +43,8 @@ type packet struct {
 	args    []Value // of the running action
 	down    *PortSet
 	scratch []byte
+	// traced packets are not counted, metered or cloned.
+	traced bool
 
 	cloneSession uint32
 	cloneKeeps   []int
@@ -64,14 +66,15 @@ func (pl *Pipeline) Change(f func()) {
 
 // Process runs a frame through the pipeline and appends what leaves it to out.
 // It is safe for concurrent use, and neither changes nor keeps the frame.
-func (pl *Pipeline) Process(out []Output, port uint32, frame []byte, down *PortSet) []Output {
+func (pl *Pipeline) Process(out []Output, port uint32, frame []byte, down *PortSet, traced bool) []Output {
 	pl.mu.RLock()
 	defer pl.mu.RUnlock()
 	p := pl.receive(port, frame, down)
 	defer pl.spare.Put(p)
+	p.traced = traced
 	p.walk(pl.ingress)
 
-	if p.cloneSession != 0 {
+	if p.cloneSession != 0 && !traced {
 		for _, replica := range pl.Clones[p.cloneSession] {
 			out = pl.clone(out, p, replica.Port)
 		}
@@ -86,7 +89,7 @@ func (pl *Pipeline) receive(port uint32, frame []byte, down *PortSet) *packet {
 	}
 	copy(p.fields, pl.blank)
 	clear(p.varbits)
-	p.frame, p.rest, p.length, p.down, p.cloneSession = frame, frame, len(frame), down, 0
+	p.frame, p.rest, p.length, p.down, p.cloneSession, p.traced = frame, frame, len(frame), down, 0, false
 	p.fields[pl.std.ingressPort] = Value{Lo: uint64(port)}
 	p.fields[pl.std.packetLength] = Value{Lo: uint64(len(frame))}
 	for s := pl.parse; s != nil; {

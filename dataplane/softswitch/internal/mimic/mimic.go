@@ -30,8 +30,8 @@ func (p Plain) Read(_ string, filter *p4rt.Entity, emit func(*p4rt.Entity)) erro
 }
 
 // Process appends what leaves the switch to out.
-func (p Plain) Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet) []engine.Output {
-	return p.Pipeline.Process(out, port, frame, down)
+func (p Plain) Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet, traced bool) []engine.Output {
+	return p.Pipeline.Process(out, port, frame, down, traced)
 }
 
 func invalid(format string, args ...any) error {

@@ -107,7 +107,7 @@ func (p *PINS) argumentsOf(name string, key operands) operands {
 }
 
 // Process appends what leaves the switch to out.
-func (p *PINS) Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet) []engine.Output {
+func (p *PINS) Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet, traced bool) []engine.Output {
 	if port == p.cpuPort {
 		port, frame = untagged(frame)
 		return append(out, engine.Output{Port: port, Frame: frame})
@@ -130,7 +130,7 @@ func (p *PINS) Process(out []engine.Output, port uint32, frame []byte, down *eng
 	inner := slices.Clone(frame)
 	p4rt.Pad(inner[:6], []byte{innerMAC})
 	setDSCP(inner, vrf-1)
-	for _, routed := range p.routing.Pipeline.Process(nil, 0, inner, down) {
+	for _, routed := range p.routing.Pipeline.Process(nil, 0, inner, down, traced) {
 		if routed.Port == 0 && p.address(&routed) {
 			setDSCP(routed.Frame, h["dscp"])
 			out = append(out, routed)

@@ -16,7 +16,7 @@ type Tables interface {
 	Apply(role string, u *p4rt.Update) error
 	Read(role string, filter *p4rt.Entity, emit func(*p4rt.Entity)) error
 	// Process appends the frames that one causes to out.
-	Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet) []engine.Output
+	Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet, traced bool) []engine.Output
 	// PacketIn and PacketOut translate the frames of the CPU port.
 	PacketIn(frame []byte) *p4rt.PacketIn
 	PacketOut(*p4rt.PacketOut) ([]byte, error)

@@ -1,0 +1,107 @@
+package lab
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/nodeconf"
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/topology"
+)
+
+const (
+	// packetsPerCycle is what the heaviest step sends.
+	packetsPerCycle = 2000
+	// frameBytes is the length that every frame is padded to, so that each counts alike.
+	frameBytes = 100
+	burstPause = 2 * time.Millisecond
+)
+
+// traffic sends the demands' flows without pause and in proportion, for a controller to sample.
+type traffic struct {
+	*embedded
+	// upTo is the running sum of the flows' rates.
+	upTo []float64
+	// perSecond is the packets at a scale of 1, and shrink the demands' bits over theirs.
+	perSecond, shrink float64
+
+	mu sync.Mutex
+	// left counts those of the packets sent that took an exit.
+	sent, left float64
+}
+
+func newTraffic(e *embedded) *traffic {
+	t, sum, peak := &traffic{embedded: e}, 0.0, 1.0
+	for i := range e.flows {
+		sum += e.flows[i].weight
+		t.upTo = append(t.upTo, sum)
+	}
+	for _, step := range e.Steps {
+		peak = max(peak, step.Actions[0].Scale)
+	}
+	t.perSecond = packetsPerCycle / peak / e.Egress.Cycle.Seconds()
+	t.shrink = max(1, sum) / (t.perSecond * wireBits)
+	return t
+}
+
+const wireBits = 8 * (frameBytes + egressspec.CheckSequence)
+
+func (t *traffic) run(ctx context.Context) {
+	var owed, turn float64
+	for last := time.Now(); ctx.Err() == nil && len(t.upTo) > 0; pause(ctx, burstPause) {
+		now, state := time.Now(), t.state.Load()
+		// What a stall has held back for long would be a surge.
+		owed += min(now.Sub(last), t.Egress.Cycle/10).Seconds() * t.perSecond * state.Egress.Scale
+		for last = now; owed >= 1; owed-- {
+			// Steps of the golden ratio give each flow its share over any stretch of time.
+			_, turn = math.Modf(turn + math.Phi)
+			at, _ := slices.BinarySearch(t.upTo, turn*t.upTo[len(t.upTo)-1])
+			left := t.send(state, &t.flows[at])
+			t.mu.Lock()
+			if t.sent++; left {
+				t.left++
+			}
+			t.mu.Unlock()
+		}
+	}
+}
+
+// send follows a packet until it takes an exit, if it does.
+func (t *traffic) send(state *scenario.State, fl *flow) (left bool) {
+	at, port, frame := fl.from, topology.HostPort, slices.Concat(fl.frame, make([]byte, frameBytes-len(fl.frame)))
+	for !state.Nodes[at].Absent {
+		out := t.switches[at].target.Inject(port, frame)
+		if len(out) == 0 || out[0].Port == topology.HostPort {
+			break
+		}
+		link := t.Nodes[at].Links[out[0].Port-1]
+		if at == t.Egress.Router && slices.ContainsFunc(t.Egress.Exits, func(e scenario.Exit) bool { return e.Link == link }) {
+			return true
+		}
+		if !state.Up(link) {
+			break
+		}
+		far := t.Links[link].Far(at)
+		at, port, frame = far.Node, far.Port, out[0].Data
+	}
+	return false
+}
+
+func (t *traffic) forget() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.sent, t.left = 0, 0
+}
+
+// leaving returns the bits a second that should be leaving by the exits, and by how much a sound measurement may differ.
+func (t *traffic) leaving() (bits, slack float64) {
+	const fewPackets = 20
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	bits = t.left / max(1, t.sent) * t.perSecond * t.state.Load().Egress.Scale * wireBits
+	return bits, max(bits*nodeconf.EgressMargin/2, fewPackets*wireBits/t.Egress.Cycle.Seconds())
+}
