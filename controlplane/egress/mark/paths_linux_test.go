@@ -3,12 +3,13 @@
 package mark
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"io"
 	"maps"
 	"math"
 	"net"
-	"net/http/httptest"
 	"net/netip"
 	"slices"
 	"sync"
@@ -17,29 +18,28 @@ import (
 
 	"golang.org/x/net/ipv4"
 
+	"github.com/headgate/headgate/controlplane/egress"
 	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/internal/testbed"
 )
 
-// mark starts a marker on the server. Calling stop returns what it has reported to a controller.
+// mark starts a marker on the server. Calling stop returns what it has reported to the controller.
 func (r *rig) mark(shares map[uint8]float64) (stop func() []egressspec.Flow) {
-	var mu sync.Mutex
-	var flows []egressspec.Flow
-	controller := httptest.NewServer(egressspec.Handler(func(report egressspec.Report) {
-		mu.Lock()
-		defer mu.Unlock()
-		flows = append(flows, report.Flows...)
-	}))
-	r.Cleanup(controller.Close)
+	var printed bytes.Buffer
 	var m *Marker
 	r.check(r.server.Do(func() (err error) {
-		m, err = Attach(Config{Interfaces: []string{"eth0"}, Shares: shares, Interval: 100 * time.Millisecond, Controller: controller.URL})
+		m, err = Attach(Config{
+			Interfaces: []string{"eth0"}, Shares: shares, Interval: 100 * time.Millisecond, Controller: "http://" + r.controller.Addresses().HTTP, Output: &printed,
+		})
 		return err
 	}))
 	end := r.background(m.Run)
-	return func() []egressspec.Flow {
+	return func() (flows []egressspec.Flow) {
 		end()
-		mu.Lock()
-		defer mu.Unlock()
+		for lines := json.NewDecoder(&printed); lines.More(); {
+			flows = append(flows, egressspec.Flow{})
+			r.check(lines.Decode(&flows[len(flows)-1]))
+		}
 		return flows
 	}
 }
@@ -102,6 +102,12 @@ func (r *rig) seen(f flow) []uint8 {
 
 func TestADelayOnOnePathIsMeasured(t *testing.T) {
 	r := newRig(t)
+	active := r.connect(2)
+	testbed.WaitFor(t, "the controller to give the active prefixes alternates", func() bool {
+		r.talk(active, 1)
+		status, err := egressspec.ReadStatus(t.Context(), r.api)
+		return err == nil && status.Installed == 4
+	})
 	stop := r.mark(map[uint8]float64{slowDSCP: 1.0 / 3, lossyDSCP: 1.0 / 3})
 	r.talk(r.connect(80), 12)
 	type path struct {
@@ -134,6 +140,21 @@ func TestADelayOnOnePathIsMeasured(t *testing.T) {
 	if retransmits[lossyDSCP] < r.dropped.Load() || retransmits[lossyDSCP] <= retransmits[0] {
 		t.Error("the lossy path does not show")
 	}
+
+	testbed.WaitFor(t, "the controller to find the delay and the loss in both prefixes", func() bool {
+		found := 0
+		for _, c := range r.controller.Status().Comparisons {
+			paths := map[string]egress.Path{}
+			for _, p := range c.Paths {
+				paths[p.Interface] = p
+			}
+			if paths["edge/slow"].RTT >= delay && paths["edge/lossy"].Loss > paths["edge/best"].Loss {
+				t.Logf("the controller finds %s %v slower", c.Prefix, paths["edge/slow"].RTT-paths["edge/best"].RTT)
+				found++
+			}
+		}
+		return found == 2
+	})
 }
 
 func TestTheSetShareOfNewFlowsIsMarkedFromFirstPacketToLast(t *testing.T) {

@@ -8,6 +8,9 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -18,10 +21,10 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/headgate/headgate/controlplane/agent"
+	"github.com/headgate/headgate/controlplane/egress"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
 	"github.com/headgate/headgate/controlplane/internal/namespace"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
@@ -30,7 +33,7 @@ import (
 
 const (
 	delay = 40 * time.Millisecond
-	// The switch sends these to the path that is slow, and to the one that loses packets.
+	// The controller gives these the path that is slow, and to the one that loses packets.
 	slowDSCP, lossyDSCP = 12, 24
 
 	serverPort, bestPort, slowPort, lossyPort = 1, 2, 3, 4
@@ -44,11 +47,13 @@ var (
 )
 
 // rig is a server and a client, each in a namespace, and between them an agent
-// on the embedded switch with three paths. The wires are this process.
+// on the embedded switch with three paths, and its controller. The wires are this process.
 type rig struct {
 	*testing.T
 	server, client *namespace.Namespace
 	chip           *softswitch.Switch
+	api            *agentapi.Client
+	controller     *egress.Controller
 	// dropped counts the segments with data that the lossy path has lost.
 	dropped atomic.Uint32
 
@@ -162,10 +167,11 @@ func (r *rig) host(own, others []netip.Addr) (*namespace.Namespace, io.ReadWrite
 	return ns, tap.Fds[0]
 }
 
+// startSwitch runs the agent, a peer with three ever longer paths, and the controller.
 func (r *rig) startSwitch() {
 	target := testbed.StartEmbedded(r, softswitch.Config{})
 	r.chip = target.Switch()
-	config, err := agent.ParseConfig("agent.yaml", fmt.Appendf(nil, `asn: 65100
+	path, text := filepath.Join(r.TempDir(), "agent.yaml"), fmt.Appendf(nil, `asn: 65100
 router-id: 10.255.0.1
 listen: {bgp: 0, api: 0, http: off}
 target: {address: %q}
@@ -176,34 +182,60 @@ neighbors:
   - {port: 2, mac: %[3]q, address: "fd00::2"}
   - {port: 3, mac: %[3]q, address: "fd00::3"}
   - {port: 4, mac: %[3]q, address: "fd00::4"}
-peers: [{address: 127.0.0.1, asn: 65001, passive: true, add-path: receive}]
-`, target.Address(), switchMAC, hostMAC))
+peers:
+  - {address: 127.0.1.1, asn: 65001, passive: true, add-path: receive}
+  - {address: 127.0.0.1, asn: 65100, passive: true}
+`, target.Address(), switchMAC, hostMAC)
+	r.check(os.WriteFile(path, text, 0o600))
+	config, err := agent.LoadConfig(path)
 	r.check(err)
 	a, err := agent.New(config, agent.Options{})
 	r.check(err)
 	r.background(a.Run)
+	session := netip.MustParseAddrPort(a.Addresses().BGP)
+	r.announce(session)
+	testbed.WaitFor(r, "the routes", func() bool { return a.Summary().Routes == 7 && a.Summary().Settled })
 
+	site, err := egress.Parse("site.yaml", fmt.Appendf(nil, `asn: 65100
+router-id: 10.255.0.9
+listen: {bmp: "127.0.0.1:0", sflow: "127.0.0.1:0", ipfix: "", http: "127.0.0.1:0"}
+cycle: 200ms
+hold: 1h
+alternates: {dscp: [%d, %d]}
+performance: {min-flows: 3}
+routers:
+  - name: edge
+    address: 127.0.0.1
+    port: %d
+    api: %q
+    interfaces:
+      - {name: best, type: transit, capacity: 10G, next-hops: ["fd00::2"]}
+      - {name: slow, type: transit, capacity: 10G, next-hops: ["fd00::3"]}
+      - {name: lossy, type: transit, capacity: 10G, next-hops: ["fd00::4"]}
+`, slowDSCP, lossyDSCP, session.Port(), a.Addresses().API))
+	r.check(err)
+	r.controller, err = egress.New(site, egress.Options{})
+	r.check(err)
+	r.background(r.controller.Run)
+	at := r.controller.Addresses()
+	r.check(os.WriteFile(path, fmt.Appendf(text, "bmp: [{address: %q}]\nsflow: {collectors: [%q], rate: 1, counter-interval: 50ms}\n", at.BMP, at.SFlow), 0o600))
+	r.check(a.Reload())
+	r.api, err = agentapi.Dial(r.Context(), a.Addresses().API, nil)
+	r.check(err)
+	r.Cleanup(func() { r.api.Close() })
+}
+
+func (r *rig) announce(to netip.AddrPort) {
 	peer, err := bgp.Dial(r.Context(), bgp.ClientConfig{
-		Remote: netip.MustParseAddrPort(a.Addresses().BGP), ASN: 65001, RouterID: netip.MustParseAddr("10.255.0.2"), AddPath: bgp.AddPathSend,
+		Remote: to, Local: netip.MustParseAddr("127.0.1.1"), ASN: 65001, RouterID: netip.MustParseAddr("10.255.0.2"), AddPath: bgp.AddPathSend,
 	})
 	r.check(err)
-	prefixes := []netip.Prefix{netip.MustParsePrefix("198.51.100.0/24"), netip.MustParsePrefix("2001:db8:2::/48")}
-	hop := func(port uint32) netip.Addr { return netip.MustParseAddr(fmt.Sprint("fd00::", port)) }
-	for port := uint32(bestPort); port <= lossyPort; port++ {
-		set := attr.Set{NextHop: hop(port), Path: attr.Sequence(65001), MED: port, HasMED: true}
-		r.check(peer.Announce(&set, attr.NLRI{Prefix: prefixes[0], PathID: port}, attr.NLRI{Prefix: prefixes[1], PathID: port}))
+	for port := bestPort; port <= lossyPort; port++ {
+		set := attr.Set{NextHop: netip.MustParseAddr(fmt.Sprint("fd00::", port)), Path: attr.Sequence(slices.Repeat([]attr.ASN{65001}, port)...)}
+		for _, prefix := range []string{"198.51.100.0/24", "2001:db8:2::/48"} {
+			r.check(peer.Announce(&set, attr.NLRI{Prefix: netip.MustParsePrefix(prefix), PathID: uint32(port)}))
+		}
 	}
-	api, err := agentapi.Dial(r.Context(), a.Addresses().API, nil)
-	r.check(err)
-	defer api.Close()
-	r.check(egressspec.Send(r.Context(), api, egressspec.Program{Lease: time.Hour, Routes: []egressspec.Route{
-		{DSCP: slowDSCP, Via: []egressspec.Hop{{Address: hop(slowPort)}}, Prefixes: prefixes},
-		{DSCP: lossyDSCP, Via: []egressspec.Hop{{Address: hop(lossyPort)}}, Prefixes: prefixes},
-	}}))
-	testbed.WaitFor(r, "the alternate paths", func() bool {
-		status, err := egressspec.ReadStatus(r.Context(), api)
-		return err == nil && status.Installed == 4 && a.Summary().Settled
-	})
 }
 
 func (r *rig) background(run func(context.Context) error) (stop func()) {
