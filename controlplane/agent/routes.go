@@ -37,7 +37,7 @@ func (a *Agent) routes(yield func(string, agentapi.Route) bool) {
 func (a *Agent) degraded(yield func(string, agentapi.Route) bool) {
 	w := a.bridge.wiring.Load()
 	for _, status := range a.plane.Degraded() {
-		if status.Key.Use == 0 && !yield(status.Key.Prefix.String(), a.withBGP(status.Key.Prefix, w.describe(status))) {
+		if status.Key.Use == 0 && status.Key.Table == 0 && !yield(status.Key.Prefix.String(), a.withBGP(status.Key.Prefix, w.describe(status))) {
 			return
 		}
 	}

@@ -137,4 +137,5 @@ func (h *Host) apply(w *wanted) {
 		}
 	}
 	h.asked = w.routes
+	h.plane.TakePresence(owner) // or it would keep a word on every prefix that there has ever been
 }

@@ -64,12 +64,14 @@ type sample struct {
 type source struct{ flows, counters, pool uint32 }
 
 func (x xdr) flow(s sample, from *source, rate, drops uint32) xdr {
-	out := egressspec.IfIndex(s.out)
+	var out uint32
 	switch s.out {
 	case fib.CPUPort:
 		out = internalInterface
 	case fib.DropPort:
 		out = discarded
+	default:
+		out = egressspec.IfIndex(s.out)
 	}
 	record := xdr{}.words(ethernet, uint32(s.length+egressspec.CheckSequence), egressspec.CheckSequence).opaque(s.header)
 	in := egressspec.IfIndex(s.in)
