@@ -90,9 +90,9 @@ func (v *decision) action() Action {
 	switch {
 	case len(v.selected) == 0:
 		return Remove
-	case !v.selected[0].from.local():
+	case !v.selected[0].from.local() && forwards(v.selected):
 		return Forward
-	case v.selected[0].path.pathID == discarding:
+	case !v.selected[0].from.local(), v.selected[0].path.pathID == discarding:
 		return Drop
 	}
 	return Remove

@@ -57,7 +57,7 @@ type user struct {
 	paths int
 }
 
-// resolution is where a next hop leads: to hops, or nowhere for a reason.
+// resolution is where a next hop leads: to hops, nowhere for a reason or, with neither, to a drop.
 type resolution struct {
 	hops []Hop
 	// through is the routes on the way, the nearest first. A direct next hop has none.
@@ -293,10 +293,14 @@ func (s *search) through(id uint32) resolution {
 	switch {
 	case len(selected) == 0:
 		return res
+	case selected[0].from.local() && v.action() == Drop && d.prefix().IsSingleIP(): // RFC 5635 section 3.1
+		return resolution{through: []netip.Prefix{d.prefix()}}
 	case selected[0].from.local():
 		return resolution{fault: ownCover}
 	}
-	res = resolution{hops: flatten(nil, selected), through: []netip.Prefix{d.prefix()}}
+	if res = (resolution{through: []netip.Prefix{d.prefix()}}); forwards(selected) {
+		res.hops = flatten(nil, selected)
+	}
 	for _, c := range selected {
 		for _, p := range c.via.through {
 			if !slices.Contains(res.through, p) {

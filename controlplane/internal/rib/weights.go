@@ -46,11 +46,21 @@ func roundBandwidth(sum, last attr.Bandwidth, tolerance float64) attr.Bandwidth 
 	return attr.Bandwidth(math.Exp(math.Round(math.Log(float64(sum))/step) * step))
 }
 
-// flatten appends the direct next hops behind weighed paths, sorted and each once.
+// forwards reports whether any of some weighed paths has a hop. One that leads to a drop has none.
+func forwards(selected []candidate) bool {
+	for i := range selected {
+		if selected[i].weight > 0 && len(selected[i].via.hops) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// flatten appends the direct next hops behind weighed paths that forward, sorted and each once.
 func flatten(hops []Hop, selected []candidate) []Hop {
 	indirect := false
 	for i := range selected {
-		indirect = indirect || len(selected[i].via.hops) > 1
+		indirect = indirect || len(selected[i].via.hops) != 1
 	}
 	if indirect {
 		hops = spread(hops, selected)
@@ -84,7 +94,9 @@ func spread(hops []Hop, selected []candidate) []Hop {
 	total, common := 0.0, uint64(1)
 	for i := range selected {
 		unit, total = gcd(unit, selected[i].weight), total+float64(selected[i].weight)
-		if parts, _ := selected[i].via.parts(); float64(common)*float64(parts) <= maxWeight {
+		if parts, _ := selected[i].via.parts(); parts == 0 {
+			continue
+		} else if float64(common)*float64(parts) <= maxWeight {
 			common *= parts / gcd(common, parts)
 		} else {
 			common = maxWeight
