@@ -23,7 +23,8 @@ type plain struct {
 // newPlain also returns the vertices whose path is not as in old, unless that is nil.
 func (s *search) newPlain(m *mesh, origins []Vertex, old *plain) (_ *plain, moved []Vertex) {
 	p := &plain{slices.Repeat([]Vertex{none}, len(m.nodes)), slices.Repeat([]int32{noPath}, len(m.nodes))}
-	queue := append(s.queue[:0], origins...)
+	s.queue = append(s.queue[:0], origins...)
+	queue := s.queue
 	for _, v := range origins {
 		p.length[v] = 0
 	}

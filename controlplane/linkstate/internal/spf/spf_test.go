@@ -55,11 +55,11 @@ func (w *world) chance(of int) bool {
 }
 
 func (w *world) origins() []Vertex {
-	if a, b := w.vertex(), w.vertex(); a != b && w.chance(4) {
+	a, b := w.vertex(), w.vertex()
+	if a != b && w.chance(4) {
 		return []Vertex{min(a, b), max(a, b)}
-	} else {
-		return []Vertex{a}
 	}
+	return []Vertex{a}
 }
 
 func (w *world) addEdge() {
@@ -94,6 +94,21 @@ func (w *world) changeGraph() {
 			i := rapid.IntRange(0, len(w.Edges)-1).Draw(w.T, "lost")
 			w.Edges = slices.Delete(slices.Clone(w.Edges), i, i+1)
 		}
+	}
+}
+
+func (w *world) change() {
+	switch {
+	case w.chance(4):
+		w.changeIntent()
+	case w.chance(6):
+		w.Prefixes = maps.Clone(w.Prefixes)
+		w.Prefixes[prefixOf(0)] = Destination{Origins: w.origins(), Tags: Tags{Origin: attr.Incomplete}}
+	case w.chance(6):
+		v := w.vertex()
+		w.Nodes[v].Pinned = !w.Nodes[v].Pinned
+	default:
+		w.changeGraph()
 	}
 }
 
@@ -244,14 +259,7 @@ func TestRepairedTablesAndTheirChangesMatchTheTwin(t *testing.T) {
 					}
 				}
 			}
-			if w.chance(4) {
-				w.changeIntent()
-			} else if w.chance(6) {
-				w.Prefixes = maps.Clone(w.Prefixes)
-				w.Prefixes[prefixOf(0)] = Destination{Origins: w.origins(), Tags: Tags{Origin: attr.Incomplete}}
-			} else {
-				w.changeGraph()
-			}
+			w.change()
 		}
 	})
 }

@@ -68,7 +68,7 @@ func (t *table) hops(v Vertex) (hops []Hop) {
 		hops = append(hops, h)
 		unequal, limited = unequal || h.Weight != hops[0].Weight, limited && h.Weight != unlimited
 	}
-	for i := 0; i < len(hops) && !(unequal && limited); i++ {
+	for i := 0; i < len(hops) && (!unequal || !limited); i++ {
 		hops[i].Weight = 0
 	}
 	return hops
