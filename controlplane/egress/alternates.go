@@ -104,10 +104,9 @@ func (c *Controller) keepPriority(marked tables) {
 }
 
 // takeReport files each flow under the exit that it took.
-func (c *Controller) takeReport(report egressspec.Report) {
+func (c *Controller) takeReport(report egressspec.Report, now time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now := time.Now()
 	for _, f := range report.Flows {
 		switch prefix, exit, known := c.exitTaken(f.Destination.Unmap().WithZone(""), f.DSCP); {
 		case !known:

@@ -20,7 +20,8 @@ const (
 )
 
 // audit holds each override against what the routers report of it, and against where its traffic leaves.
-func (c *Controller) audit(now time.Time, flows []demand.Flow) {
+// Up says to which routers there is a session.
+func (c *Controller) audit(now time.Time, flows []demand.Flow, up []bool) {
 	type sighting struct{ all, elsewhere float64 }
 	seen := map[*override]sighting{}
 	for _, f := range flows {
@@ -31,10 +32,6 @@ func (c *Controller) audit(now time.Time, flows []demand.Flow) {
 			}
 			seen[o] = s
 		}
-	}
-	up := make([]bool, len(c.routers))
-	for i, r := range c.routers {
-		up[i] = r.injector.Status().Up
 	}
 	var failed []*override
 	for _, o := range c.steering.overrides {

@@ -230,10 +230,7 @@ func (c *Controller) steer(ctx context.Context) {
 		case <-ticker.C:
 			c.cycle(time.Now())
 		case <-c.recheck:
-			c.mu.Lock()
-			c.dropBaseless()
-			c.publish()
-			c.mu.Unlock()
+			c.reconsider()
 			time.Sleep(pace)
 		}
 	}

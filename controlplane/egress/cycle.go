@@ -112,7 +112,11 @@ func (c *Controller) decide(now time.Time, flows []demand.Flow, interfaces []all
 	c.keepPriority(marked)
 
 	c.adopt(now, c.result.Overrides, marked)
-	c.audit(now, flows)
+	up := make([]bool, len(c.routers))
+	for i, r := range c.routers {
+		up[i] = r.injector.Status().Up
+	}
+	c.audit(now, flows, up)
 	c.checkLinks(now, flows)
 }
 

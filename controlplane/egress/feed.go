@@ -150,7 +150,7 @@ func (c *Controller) takeBMP(r *router, f *feed, m *bmp.Message, now time.Time) 
 	case bmp.Routes:
 		switch {
 		case m.PostPolicy != (r.BMPPolicy == "post"):
-			f.otherPolicy, fate = true, wasIgnored
+			f.otherPolicy, fate = f.otherPolicy || len(m.Update.Announced) > 0, wasIgnored
 		case ours:
 			f.noteEchoes(&m.Update)
 		default:
@@ -237,7 +237,7 @@ func (c *Controller) routeOf(r *router, from bmp.Peer, s *attr.Set) routes.Route
 		Leaving:     s.Communities.Has(attr.GracefulShutdown) || s.Communities.Has(attr.LLGRStale),
 		Volunteered: slices.ContainsFunc(c.cfg.DetourCommunities, s.Communities.Has),
 	}
-	// FRR 8 reports a path as it would send it, with its own AS in front.
+	// FRR 8 reports a path as it would send it, with its own AS in front and no local preference.
 	if s.Path.First() == c.cfg.ASN {
 		route.ASPath = attr.Sequence(slices.Collect(s.Path.ASNs())[1:]...)
 	}
@@ -271,10 +271,12 @@ func (c *Controller) feedFault(r *router, now time.Time) string {
 	for _, p := range f.peers {
 		ended = ended && p.awaited == 0
 	}
-	if f.complete = ended || now.Sub(f.lastRoute) >= min(dumpPause, c.cfg.Cycle) || now.Sub(f.began) >= longestDump; f.complete {
+	// Some routers wait before they begin.
+	paused := c.routesOf(r) > 0 && now.Sub(f.lastRoute) >= min(dumpPause, c.cfg.Cycle)
+	if f.complete = ended || paused || now.Sub(f.began) >= longestDump; f.complete {
 		return ""
 	}
-	return "it is still sending its routes"
+	return "it has not sent all its routes yet"
 }
 
 func (c *Controller) routesOf(r *router) (n int) {

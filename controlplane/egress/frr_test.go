@@ -21,13 +21,19 @@ func TestFRRWithIPFIX(t *testing.T) {
 }
 
 // testWithFRR puts twice a private peering's capacity on a real router, whose traffic pmacct samples.
+// Half is IPv4, which is not quite enough to move. For the IPv6, transit has only a default route.
 func testWithFRR(t *testing.T, probe string) {
 	t.Parallel()
 	const capacity = 1500 // packets a second
 	s := newFRRSite(t)
 	// The peer's path is the longer, and wins by local preference.
-	s.peer(s.pni, "192.0.2.6", attr.Sequence(64501, 64501, 64501), shared, peerOnly)
-	transit := s.peer(s.transit, "192.0.2.10", attr.Sequence(64510, 64501), shared, anywhere)
+	s.peer(s.pni, pniEnd, attr.Sequence(64501, 64501, 64501), shared, peerOnly)
+	provider := s.peer(s.transit, transitEnd, attr.Sequence(64510, 64501), shared, anywhere)
+	// FRR 8.4 reports a route as withdrawn while it looks up a new next hop, and does not correct that.
+	await(t, "the router has looked up every next hop", func() bool {
+		table, err := s.frr.Ask(t.Context(), "show bgp all json")
+		return err == nil && strings.Count(table, `"valid":true`) == 4
+	})
 
 	self, err := os.Executable()
 	must(t, err)
@@ -41,8 +47,8 @@ routers:
   - name: pr
     address: 192.0.2.1
     interfaces:
-      - {name: pni, type: private, next-hops: [192.0.2.6], capacity: %dK}
-      - {name: transit, type: transit, next-hops: [192.0.2.10], capacity: 100M}
+      - {name: pni, type: private, next-hops: [192.0.2.6, "2001:db8::6"], capacity: %dK}
+      - {name: transit, type: transit, next-hops: [192.0.2.10, "2001:db8::a"], capacity: 100M}
 `, capacity*frameBytes*8/1000), self, beController)
 	defer func() {
 		if t.Failed() {
@@ -66,7 +72,7 @@ routers:
 		s.packetRate.Store(2 * capacity)
 		var st Status
 		await(t, "two cycles", func() bool { st = s.status(); return st.Cycles >= began+2 })
-		await(t, "the router has the overrides", func() bool { return s.onTransit() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
+		await(t, "the router has the overrides", func() bool { return s.detours() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
 		load := 2 * s.pniShare(capacity)
 		t.Logf("after %d cycles, %d overrides leave the peering at %.1f%%", st.Cycles-began, len(st.Overrides), 100*load)
 		if load >= 0.95 || load < 0.7 {
@@ -88,17 +94,15 @@ routers:
 	s.packetRate.Store(capacity / 2)
 	await(t, "the overrides go with the demand", func() bool {
 		st := s.status()
-		return st.State == Steering && len(st.Overrides) == 0 && s.onTransit() == 0
+		return st.State == Steering && len(st.Overrides) == 0 && s.detours() == 0
 	})
 
 	overload()
-	must(t, transit.Withdraw(attr.NLRI{Prefix: shared}, attr.NLRI{Prefix: anywhere}))
-	await(t, "the overrides go with their routes", func() bool { return s.onTransit() == 0 })
-	must(t, transit.Announce(&attr.Set{NextHop: transitHop, Path: attr.Sequence(64510)}, attr.NLRI{Prefix: anywhere}))
-	await(t, "they come back on the default route", func() bool { return s.onTransit() > hosts/4 })
+	must(t, provider.Withdraw(attr.NLRI{Prefix: shared}))
+	await(t, "the IPv4 overrides go with their route, and IPv6 ones take over", func() bool { return s.routesVia("transit", shared) == 0 && s.detours() > hosts/4 })
 
 	controller.Kill()
-	await(t, "the router is back to plain BGP", func() bool { return s.onTransit() == 0 })
+	await(t, "the router is back to plain BGP", func() bool { return s.detours() == 0 })
 	if share := s.pniShare(capacity); share < 0.99 {
 		t.Errorf("with no controller the peering has %.1f%% of the traffic", 100*share)
 	}

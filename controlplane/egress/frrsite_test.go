@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -62,11 +63,19 @@ type frrSite struct {
 
 var (
 	shared   = netip.MustParsePrefix("198.51.100.0/24")
-	peerOnly = netip.MustParsePrefix("203.0.113.0/24")
-	anywhere = netip.MustParsePrefix("0.0.0.0/0")
-
-	transitHop = netip.MustParseAddr("192.0.2.10")
+	peerOnly = netip.MustParsePrefix("2001:db8:100::/120")
+	anywhere = netip.MustParsePrefix("::/0")
 )
+
+// end returns the nth address of the links in the family of a prefix: 192.0.2.N or 2001:db8::N.
+func end(n int, like netip.Prefix) netip.Addr {
+	if like.Addr().Is4() {
+		return netip.AddrFrom4([4]byte{192, 0, 2, byte(n)})
+	}
+	return netip.MustParseAddr(fmt.Sprintf("2001:db8::%x", n))
+}
+
+const serverEnd, pniEnd, transitEnd = 2, 6, 10
 
 func newFRRSite(t *testing.T) *frrSite {
 	s := &frrSite{T: t, dir: t.TempDir()}
@@ -79,11 +88,13 @@ func newFRRSite(t *testing.T) *frrSite {
 	for i, far := range []*namespace.Namespace{s.server, s.pni, s.transit} {
 		name := []string{"server", "pni", "transit"}[i]
 		must(t, namespace.Cable(namespace.End{In: s.router, Name: name}, namespace.End{In: far, Name: "up"}))
-		must(t, s.router.AddAddresses(name, netip.MustParsePrefix(fmt.Sprintf("192.0.2.%d/30", 4*i+1))))
-		must(t, far.AddAddresses("up", netip.MustParsePrefix(fmt.Sprintf("192.0.2.%d/30", 4*i+2))))
+		must(t, s.router.AddAddresses(name, netip.PrefixFrom(end(4*i+1, shared), 30), netip.PrefixFrom(end(4*i+1, peerOnly), 126)))
+		must(t, far.AddAddresses("up", netip.PrefixFrom(end(4*i+2, shared), 30), netip.PrefixFrom(end(4*i+2, peerOnly), 126)))
 	}
-	must(t, s.router.Tune(map[string]int{"ipv4/ip_forward": 1}))
-	must(t, s.server.RouteAdd(&netlink.Route{Gw: net.ParseIP("192.0.2.1")}))
+	must(t, s.router.Tune(map[string]int{"ipv4/ip_forward": 1, "ipv6/conf/all/forwarding": 1}))
+	for _, family := range []netip.Prefix{shared, peerOnly} {
+		must(t, s.server.RouteAdd(&netlink.Route{Gw: end(serverEnd-1, family).AsSlice()}))
+	}
 	config, err := os.ReadFile("testdata/frr.conf")
 	must(t, err)
 	s.frr, err = daemon.StartFRR(t.Context(), s.router, filepath.Join(s.dir, "frr"), string(config), nil, "bmp")
@@ -93,12 +104,12 @@ func newFRRSite(t *testing.T) *frrSite {
 }
 
 // peer opens a session from a namespace, and announces prefixes with a path.
-func (s *frrSite) peer(in *namespace.Namespace, address string, path attr.Path, prefixes ...netip.Prefix) (client *bgp.Client) {
-	own := netip.MustParseAddr(address)
-	await(s.T, "a session from "+address, func() bool {
+func (s *frrSite) peer(in *namespace.Namespace, at int, path attr.Path, prefixes ...netip.Prefix) (client *bgp.Client) {
+	own := end(at, shared)
+	await(s.T, "a session from "+own.String(), func() bool {
 		return nil == in.Do(func() (err error) {
 			client, err = bgp.Dial(s.Context(), bgp.ClientConfig{
-				Remote: netip.AddrPortFrom(own.Prev(), 179), ASN: path.First(), RouterID: own, Families: []attr.Family{attr.IPv4},
+				Remote: netip.AddrPortFrom(own.Prev(), 179), ASN: path.First(), RouterID: own,
 				OnUpdate: func(u *attr.Update) {
 					for _, a := range u.Announced {
 						for _, n := range a.NLRI {
@@ -114,7 +125,7 @@ func (s *frrSite) peer(in *namespace.Namespace, address string, path attr.Path, 
 	})
 	s.Cleanup(func() { client.Abort(); <-client.Done() })
 	for _, prefix := range prefixes {
-		must(s, client.Announce(&attr.Set{NextHop: own, Path: path}, attr.NLRI{Prefix: prefix}))
+		must(s, client.Announce(&attr.Set{NextHop: end(at, prefix), Path: path}, attr.NLRI{Prefix: prefix}))
 	}
 	must(s, client.EndOfRIB())
 	return client
@@ -161,19 +172,24 @@ func (s *frrSite) status() (status Status) {
 	return status
 }
 
-// onTransit counts the router's kernel routes through transit, but for the default one.
-func (s *frrSite) onTransit() (n int) {
-	list, err := s.router.RouteList(nil, netlink.FAMILY_V4)
+// routesVia counts the router's kernel routes through a link that lie in one of some prefixes.
+func (s *frrSite) routesVia(link string, within ...netip.Prefix) (n int) {
+	list, err := s.router.RouteList(nil, netlink.FAMILY_ALL)
 	if err != nil { // the table changed under the dump
 		return -1
 	}
+	index := s.link(link).Index
 	for _, r := range list {
-		if r.Gw.String() == "192.0.2.10" && r.Dst.String() != anywhere.String() {
+		first, _ := netip.AddrFromSlice(r.Dst.IP)
+		if r.Gw != nil && r.LinkIndex == index && slices.ContainsFunc(within, func(p netip.Prefix) bool { return p.Contains(first.Unmap()) }) {
 			n++
 		}
 	}
 	return n
 }
+
+// detours counts the overrides that the router forwards by.
+func (s *frrSite) detours() int { return s.routesVia("transit", shared, peerOnly) }
 
 const (
 	frameBytes = 1000
@@ -183,19 +199,20 @@ const (
 // send has the server send evenly to hosts in both prefixes, at the site's packet rate.
 func (s *frrSite) send() {
 	var conn *net.UDPConn
-	must(s, s.server.Do(func() (err error) { conn, err = net.ListenUDP("udp4", nil); return err }))
+	must(s, s.server.Do(func() (err error) { conn, err = net.ListenUDP("udp", nil); return err }))
 	var done sync.WaitGroup
 	s.Cleanup(func() { done.Wait(); conn.Close() })
 	done.Go(func() {
-		payload, owed, last := make([]byte, frameBytes-42), 0.0, time.Now()
+		payload, owed, last := make([]byte, frameBytes), 0.0, time.Now()
 		for sent := 0; s.Context().Err() == nil; time.Sleep(2 * time.Millisecond) {
 			now := time.Now()
 			for owed, last = owed+now.Sub(last).Seconds()*float64(s.packetRate.Load()), now; owed >= 1; owed, sent = owed-1, sent+1 {
 				// The order is mixed, so that a sampler with a fixed stride sees every host.
 				host := (sent + sent/hosts) % hosts
-				to := []netip.Prefix{shared, peerOnly}[host%2].Addr().As4()
-				to[3] = byte(1 + host/2*16)
-				_, _ = conn.WriteToUDPAddrPort(payload, netip.AddrPortFrom(netip.AddrFrom4(to), 9)) // the router's counters tell
+				to := []netip.Prefix{shared, peerOnly}[host%2].Addr().AsSlice()
+				to[len(to)-1] = byte(1 + host/2*16)
+				address, _ := netip.AddrFromSlice(to)
+				_, _ = conn.WriteToUDPAddrPort(payload[:frameBytes-42-20*(host%2)], netip.AddrPortFrom(address, 9)) // the router's counters tell
 			}
 		}
 	})

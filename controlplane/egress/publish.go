@@ -28,9 +28,6 @@ func (c *Controller) publish() {
 	if c.shadow {
 		return
 	}
-	common := attr.Set{LocalPref: c.cfg.LocalPref, HasLocalPref: true}
-	common.Communities.Add(attr.NoExport, c.ownMark())
-	common.Communities.Add(c.cfg.Communities...)
 	labels := c.labelsInPlace()
 	for _, r := range c.routers {
 		if r.API != "" && c.cfg.UsesTables() {
@@ -42,14 +39,17 @@ func (c *Controller) publish() {
 		}
 		wanted := make(injector.Routes, len(c.steering.overrides))
 		for _, o := range c.steering.overrides {
-			wanted[o.Prefix] = c.pathsFor(r, o, common)
+			wanted[o.Prefix] = c.pathsFor(r, o)
 		}
 		r.injector.Replace(wanted)
 	}
 }
 
 // pathsFor is an override as one router gets it.
-func (c *Controller) pathsFor(r *router, o *override, set attr.Set) (paths []attr.Set) {
+func (c *Controller) pathsFor(r *router, o *override) (paths []attr.Set) {
+	set := attr.Set{LocalPref: c.cfg.LocalPref, HasLocalPref: true}
+	set.Communities.Add(attr.NoExport, c.ownMark())
+	set.Communities.Add(c.cfg.Communities...)
 	// All paths have the first one's attributes, so that they are multipath.
 	first := o.Legs[0]
 	set.Path, set.Origin, set.NextHop = first.ASPath, first.Origin, first.NextHop

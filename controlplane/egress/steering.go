@@ -75,6 +75,14 @@ func (c *Controller) overrideFor(address netip.Addr) *override {
 	return o
 }
 
+// reconsider acts between cycles.
+func (c *Controller) reconsider() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.dropBaseless()
+	c.publish()
+}
+
 // dropBaseless takes out whatever uses a route that has gone, or a link that is down.
 func (c *Controller) dropBaseless() {
 	down, since := make([]bool, len(c.ports)), time.Now().Add(-c.cfg.StaleAfter)
