@@ -26,6 +26,21 @@ type tableKey struct {
 // tables is the entries of all DSCP tables.
 type tables map[tableKey][]allocate.Leg
 
+// takeOwn adds to fixed the flows that follow a table whatever the overrides are, and returns the rest.
+func (t tables) takeOwn(g demand.Group, fixed []allocate.Load) (rest []demand.Flow, _ []allocate.Load) {
+	if !slices.ContainsFunc(g.Flows, func(f demand.Flow) bool { return f.DSCP != 0 }) {
+		return g.Flows, fixed
+	}
+	for _, f := range g.Flows {
+		if legs, ok := t[tableKey{egressspec.DSCP(f.DSCP), g.Prefix}]; ok {
+			fixed = append(fixed, allocate.Load{Exit: legs[0].Exit, Rate: f.Rate})
+		} else {
+			rest = append(rest, f)
+		}
+	}
+	return rest, fixed
+}
+
 // activity is when a prefix last had traffic, and how much.
 type activity struct {
 	at   time.Time
@@ -68,8 +83,8 @@ func (c *Controller) chooseAlternates(now time.Time, groups []demand.Group, bett
 
 // toMeasure has a route for each mark, as far as there are any. Where the prefix has
 // moved to a better exit, BGP's choice takes that one's mark, and so is still measured.
-func (c *Controller) toMeasure(choices routes.Choices, better *routes.Exit) (others []routes.Route) {
-	excluded := func(r routes.Route) bool {
+func (c *Controller) toMeasure(choices routes.Choices, better *routes.Exit) (others []*routes.Route) {
+	excluded := func(r *routes.Route) bool {
 		return slices.ContainsFunc(c.cfg.Alternates.ExcludeASNs, func(asn attr.ASN) bool { return r.ASPath.Count(asn) > 0 })
 	}
 	if best := choices.Routes[0]; !best.CanDetour() || slices.Contains(c.cfg.Alternates.ExcludeASNs, best.ASPath.Last()) {
@@ -90,7 +105,7 @@ func (c *Controller) toMeasure(choices routes.Choices, better *routes.Exit) (oth
 // keepPriority has priority traffic stay where BGP would send it while the rest is detoured.
 func (c *Controller) keepPriority(marked tables) {
 	for _, o := range c.result.Overrides {
-		if o.ForPerformance() {
+		if o.ForPerformance() || len(c.cfg.PriorityDSCP) == 0 {
 			continue
 		}
 		var legs []allocate.Leg

@@ -43,7 +43,7 @@ func BenchmarkCycle(b *testing.B) {
 			if peer == 10 {
 				from = peerAt(10 + update%peerings)
 			}
-			a := attr.Announcement{Set: attr.Set{NextHop: from.Address, Path: attr.Sequence(from.ASN, 64496, attr.ASN(100_000+update))}}
+			a := attr.Announcement{NLRI: make([]attr.NLRI, 0, perUpdate), Set: attr.Set{NextHop: from.Address, Path: attr.Sequence(from.ASN, 64496, attr.ASN(100_000+update))}}
 			for i := range perUpdate {
 				a.NLRI = append(a.NLRI, attr.NLRI{Prefix: netip.PrefixFrom(address(update*perUpdate+i, 0), 24)})
 			}

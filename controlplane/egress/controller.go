@@ -25,6 +25,7 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/compare"
 	"github.com/headgate/headgate/controlplane/egress/internal/conf"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
+	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/internal/access"
 )
 
@@ -65,7 +66,9 @@ type Controller struct {
 	log       *slog.Logger
 	shadow    bool
 	clientTLS *tls.Config
-	routers   []*router
+	// communities go on every override.
+	communities attr.Communities
+	routers     []*router
 	// ports is every router's interfaces. It is indexed by [routes.Exit.Interface].
 	ports []*port
 
@@ -101,6 +104,8 @@ func New(config Config, o Options) (_ *Controller, err error) {
 		table: routes.Table{Selection: cfg.Selection}, paths: compare.Paths{Rules: cfg.Performance.Rules},
 		active: map[netip.Prefix]activity{}, steering: steering{byPrefix: new(bart.Table[*override])}, state: Waiting,
 	}
+	c.communities.Add(attr.NoExport, c.ownMark())
+	c.communities.Add(cfg.Communities...)
 	c.counts.strangers.Interval = strangerLogPace
 	if c.clientTLS, err = cfg.TLS.Client(); err != nil {
 		return nil, fmt.Errorf("tls: %w", err)

@@ -88,15 +88,9 @@ func (c *Controller) decide(now time.Time, flows []demand.Flow, interfaces []all
 	marked := c.chooseAlternates(now, groups, better)
 
 	in := allocate.Input{Table: &c.table, Interfaces: interfaces, Budgets: c.budgets(), Margin: c.cfg.Margin, MaxOverrides: c.cfg.MaxOverrides}
+	in.Demands = make([]allocate.Demand, 0, len(groups)+len(groups)/4)
 	for _, g := range groups {
-		// Marked flows follow their own table, whatever the overrides are.
-		g.Flows = slices.DeleteFunc(g.Flows, func(f demand.Flow) bool {
-			legs, steered := marked[tableKey{egressspec.DSCP(f.DSCP), g.Prefix}]
-			if steered {
-				in.Fixed = append(in.Fixed, allocate.Load{Exit: legs[0].Exit, Rate: f.Rate})
-			}
-			return steered
-		})
+		g.Flows, in.Fixed = marked.takeOwn(g, in.Fixed)
 		g.Split(c.cfg.SplitAbove.Bits(), func(piece demand.Group) {
 			d := allocate.Demand{Prefix: piece.Prefix, Rate: piece.Rate(), Better: better[g.Prefix]}
 			for _, f := range piece.Flows {

@@ -213,12 +213,12 @@ func (c *Controller) takeRoutes(r *router, m *bmp.Message) {
 			r.feed.strays[m.Peer.Address] = true
 		}
 		// An override that another router passes on must not count as a route.
-		isOverride, shared := route.Internal && a.Set.Communities.Has(c.ownMark()), routes.Share(route)
+		isOverride := route.Internal && a.Set.Communities.Has(c.ownMark())
 		for _, n := range a.NLRI {
 			if isOverride {
 				c.table.Remove(n.Prefix, p.source, n.PathID)
 			} else {
-				c.table.Put(n.Prefix, p.source, n.PathID, shared)
+				c.table.Put(n.Prefix, p.source, n.PathID, route)
 			}
 			matters = matters || c.steering.restsOn[n.Prefix]
 		}

@@ -73,7 +73,7 @@ routers:
 		var st Status
 		await(t, "two cycles", func() bool { st = s.status(); return st.Cycles >= began+2 })
 		await(t, "the router has the overrides", func() bool { return s.detours() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
-		load := 2 * s.pniShare(capacity)
+		load := 2 * s.pnicapacity
 		t.Logf("after %d cycles, %d overrides leave the peering at %.1f%%", st.Cycles-began, len(st.Overrides), 100*load)
 		if load >= 0.95 || load < 0.7 {
 			t.Fatal("that is not just under 95%")
@@ -103,7 +103,7 @@ routers:
 
 	controller.Kill()
 	await(t, "the router is back to plain BGP", func() bool { return s.detours() == 0 })
-	if share := s.pniShare(capacity); share < 0.99 {
+	if share := s.pnicapacity; share < 0.99 {
 		t.Errorf("with no controller the peering has %.1f%% of the traffic", 100*share)
 	}
 	if prefix := s.leaked.Load(); prefix != nil {

@@ -130,7 +130,7 @@ func readRoutes(path string, names namer, into *routes.Table) error {
 			return err
 		}
 		r.LocalPref, r.Neighbor = conf.DefaultLocalPref(r.Type), r.ASPath.First()
-		into.Put(prefix, 0, uint32(i), routes.Share(r))
+		into.Put(prefix, 0, uint32(i), r)
 	}
 	return nil
 }

@@ -47,9 +47,7 @@ func (c *Controller) publish() {
 
 // pathsFor is an override as one router gets it.
 func (c *Controller) pathsFor(r *router, o *override) (paths []attr.Set) {
-	set := attr.Set{LocalPref: c.cfg.LocalPref, HasLocalPref: true}
-	set.Communities.Add(attr.NoExport, c.ownMark())
-	set.Communities.Add(c.cfg.Communities...)
+	set := attr.Set{LocalPref: c.cfg.LocalPref, HasLocalPref: true, Communities: c.communities}
 	// All paths have the first one's attributes, so that they are multipath.
 	first := o.Legs[0]
 	set.Path, set.Origin, set.NextHop = first.ASPath, first.Origin, first.NextHop

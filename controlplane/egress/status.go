@@ -110,7 +110,7 @@ func (c *Controller) Status() Status {
 		}
 	}
 	for _, o := range c.steering.overrides {
-		shown := names.override(o.Override, c.result.Links)
+		shown := names.override(*o.Override, c.result.Links)
 		shown.Audit, shown.AuditFault = o.audit, o.fault
 		s.Overrides = append(s.Overrides, shown)
 	}

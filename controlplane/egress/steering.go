@@ -22,7 +22,7 @@ type steering struct {
 }
 
 type override struct {
-	allocate.Override
+	*allocate.Override
 	// since is when it last got other exits.
 	since time.Time
 	audit Audit
@@ -43,8 +43,8 @@ func (c *Controller) adopt(now time.Time, overrides []allocate.Override, marked 
 		}
 	}
 	kept := 0
-	for _, wanted := range overrides {
-		o := &override{Override: wanted, since: now, audit: Pending}
+	for i := range overrides {
+		o := &override{Override: &overrides[i], since: now, audit: Pending}
 		if was, ok := old.byPrefix.Get(o.Prefix); ok && sameExits(was.Legs, o.Legs) {
 			o.since = was.since
 			kept++

@@ -126,7 +126,7 @@ func (o Override) ForPerformance() bool { return o.Relieves < 0 }
 
 // Leg is one exit of an override.
 type Leg struct {
-	routes.Route
+	*routes.Route
 	// Via is the prefix that has the route, which may cover more than the override.
 	Via    netip.Prefix
 	Weight int
@@ -165,6 +165,7 @@ func Run(in Input) Result {
 		}
 		a.result.Links = append(a.result.Links, l.Link)
 	}
+	a.result.Overrides = make([]Override, 0, len(a.overridden))
 	for _, it := range a.overridden {
 		a.result.Overrides = append(a.result.Overrides, it.finish())
 	}

@@ -45,7 +45,7 @@ func site(t *testing.T, text string) Input {
 			if w[5] == "far" {
 				r.Router = 1
 			}
-			in.Table.Put(netip.MustParsePrefix(w[1]), routes.Source(i), 0, routes.Share(r))
+			in.Table.Put(netip.MustParsePrefix(w[1]), routes.Source(i), 0, r)
 		case "demand":
 			d := Demand{Prefix: netip.MustParsePrefix(w[1]), Rate: unit * number(w[2])}
 			switch w[3] {

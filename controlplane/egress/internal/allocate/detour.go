@@ -158,7 +158,7 @@ func (a *allocator) improve() {
 		if it.Better == nil || it.moved > 0 {
 			continue
 		}
-		at := slices.IndexFunc(it.choices.Routes, func(r routes.Route) bool { return r.Exit == *it.Better && r.CanDetour() })
+		at := slices.IndexFunc(it.choices.Routes, func(r *routes.Route) bool { return r.Exit == *it.Better && r.CanDetour() })
 		if at >= it.choices.Used && it.movable(true) <= a.room(it, *it.Better) && a.admit(it, nil) {
 			a.move(it, Leg{Route: it.choices.Routes[at], Via: it.choices.Prefix}, it.parts)
 		}

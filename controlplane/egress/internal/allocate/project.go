@@ -131,7 +131,7 @@ const maxParts = 32
 func (a *allocator) partsOf(c routes.Choices) int {
 	router := c.Routes[0].Router
 	if router >= len(a.Budgets) || a.Budgets[router].Groups == 0 ||
-		slices.ContainsFunc(c.Preferred(), func(r routes.Route) bool { return r.Router != router || !r.CanDetour() }) {
+		slices.ContainsFunc(c.Preferred(), func(r *routes.Route) bool { return r.Router != router || !r.CanDetour() }) {
 		return 1
 	}
 	return max(1, min(maxParts, a.Budgets[router].GroupSize/c.Used))

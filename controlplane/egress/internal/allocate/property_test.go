@@ -23,7 +23,7 @@ type announced struct {
 func tableOf(all []announced) *routes.Table {
 	table := &routes.Table{Selection: routes.Selection{ByPeerType: true}}
 	for i, a := range all {
-		table.Put(a.prefix, routes.Source(i), 0, routes.Share(a.route))
+		table.Put(a.prefix, routes.Source(i), 0, a.route)
 	}
 	return table
 }

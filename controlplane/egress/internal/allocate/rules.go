@@ -2,7 +2,7 @@ package allocate
 
 import (
 	"cmp"
-	"hash/crc32"
+	"hash/fnv"
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
@@ -24,7 +24,6 @@ const (
 
 type alternate struct {
 	Leg
-	rank routes.Rank
 	// draw spreads equally good alternates over the prefixes.
 	draw uint32
 }
@@ -50,7 +49,7 @@ func (c *candidate) compare(o *candidate) (int, Rule) {
 	if order := firstIf(c.volunteered, o.volunteered); order != 0 {
 		return order, Volunteered
 	}
-	if order := cmp.Compare(c.alternates[0].rank, o.alternates[0].rank); order != 0 {
+	if order := cmp.Compare(c.alternates[0].Rank(), o.alternates[0].Rank()); order != 0 {
 		return order, BestPath
 	}
 	return c.Prefix.Compare(o.Prefix), LowerPrefix
@@ -58,29 +57,36 @@ func (c *candidate) compare(o *candidate) (int, Rule) {
 
 // candidateOf lists the routes that would take an item off a link.
 func (a *allocator) candidateOf(it *item, from *link) *candidate {
-	c := &candidate{item: it}
-	c.volunteered = slices.ContainsFunc(it.choices.Preferred(), func(r routes.Route) bool { return r.Volunteered && from.carries(r.Exit) })
-	for covering := range a.Table.Covering(it.choices.Prefix) {
+	c := &candidate{item: it, alternates: make([]alternate, 0, len(it.choices.Routes))}
+	c.volunteered = slices.ContainsFunc(it.choices.Preferred(), func(r *routes.Route) bool { return r.Volunteered && from.carries(r.Exit) })
+	offer := func(covering routes.Choices) {
 		for _, r := range covering.Routes {
 			known := slices.ContainsFunc(c.alternates, func(o alternate) bool { return o.Exit == r.Exit })
 			if r.CanDetour() && !from.carries(r.Exit) && !known {
-				c.alternates = append(c.alternates, alternate{Leg{Route: r, Via: covering.Prefix}, a.Table.Selection.Rank(r), a.draw(it, r.Exit)})
+				c.alternates = append(c.alternates, alternate{Leg{Route: r, Via: covering.Prefix}, a.draw(it, r.Exit)})
 			}
 		}
 	}
+	offer(it.choices)
+	for covering := range a.Table.Covering(it.choices.Prefix) {
+		offer(covering)
+	}
 	isBetter := func(x alternate) bool { return it.Better != nil && x.Exit == *it.Better }
 	slices.SortStableFunc(c.alternates, func(x, y alternate) int {
-		return cmp.Or(firstIf(isBetter(x), isBetter(y)), cmp.Compare(y.Via.Bits(), x.Via.Bits()), cmp.Compare(x.rank, y.rank), cmp.Compare(x.draw, y.draw))
+		return cmp.Or(firstIf(isBetter(x), isBetter(y)), cmp.Compare(y.Via.Bits(), x.Via.Bits()), cmp.Compare(x.Rank(), y.Rank()), cmp.Compare(x.draw, y.draw))
 	})
 	return c
 }
 
 // draw is a rendezvous hash, so an exit that comes or goes does not shuffle the others.
 func (a *allocator) draw(it *item, e routes.Exit) uint32 {
-	text := e.NextHop.AppendTo(append(it.Prefix.AppendTo(make([]byte, 0, 128)), a.Interfaces[e.Interface].Name...))
-	// A CRC is linear, and the multiplications are not.
-	h := (crc32.ChecksumIEEE(text) ^ uint32(e.Neighbor)) * 0x9e3779b1
-	return (h ^ h>>15) * 0x85ebca6b
+	prefix, nextHop, h := it.Prefix.Addr().As16(), e.NextHop.As16(), fnv.New32a()
+	h.Write(prefix[:])
+	h.Write(nextHop[:])
+	h.Write([]byte(a.Interfaces[e.Interface].Name))
+	// FNV alone would order names that differ in their last letter the same way for most prefixes.
+	sum := (h.Sum32() ^ uint32(e.Neighbor)) * 0x9e3779b1
+	return (sum ^ sum>>15) * 0x85ebca6b
 }
 
 // queue is a heap of candidates.

@@ -128,14 +128,14 @@ func (s *prefixState) summarize(since time.Time) (paths []Summary) {
 }
 
 func isAlternate(c routes.Choices, exit routes.Exit) bool {
-	return slices.ContainsFunc(c.Routes[c.Used:], func(r routes.Route) bool { return r.Exit == exit && r.CanDetour() })
+	return slices.ContainsFunc(c.Routes[c.Used:], func(r *routes.Route) bool { return r.Exit == exit && r.CanDetour() })
 }
 
 // pick returns the exit to use in place of the preferred ones, or nil. Paths has the fastest first.
 func (r Rules) pick(c routes.Choices, paths []Summary, held *routes.Exit) *routes.Exit {
 	enough := slices.DeleteFunc(slices.Clone(paths), func(s Summary) bool { return s.Flows < r.Flows })
 	at := slices.IndexFunc(enough, func(s Summary) bool {
-		return slices.ContainsFunc(c.Preferred(), func(p routes.Route) bool { return p.Exit == s.Exit })
+		return slices.ContainsFunc(c.Preferred(), func(p *routes.Route) bool { return p.Exit == s.Exit })
 	})
 	if at < 0 {
 		return nil

@@ -12,7 +12,7 @@ func TestHysteresis(t *testing.T) {
 	prefix := netip.MustParsePrefix("192.0.2.0/24")
 	var table routes.Table
 	for i := range 3 {
-		table.Put(prefix, routes.Source(i), 0, routes.Share(routes.Route{Exit: routes.Exit{Interface: i}, LocalPref: uint32(9 - i)}))
+		table.Put(prefix, routes.Source(i), 0, routes.Route{Exit: routes.Exit{Interface: i}, LocalPref: uint32(9 - i)})
 	}
 	p := Paths{Rules: Rules{Window: time.Second, Flows: 3, Gain: 20 * time.Millisecond, Keep: 10 * time.Millisecond, Dwell: time.Minute, Loss: 0.01}}
 	now := time.Unix(1_700_000_000, 0)

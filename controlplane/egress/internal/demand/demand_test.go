@@ -100,7 +100,7 @@ func TestAScanIsBounded(t *testing.T) {
 func TestGroupAndSplit(t *testing.T) {
 	var table routes.Table
 	for _, p := range []string{"0.0.0.0/0", "192.0.2.0/24", "192.0.2.64/26"} {
-		table.Put(netip.MustParsePrefix(p), 0, 0, routes.Share(routes.Route{}))
+		table.Put(netip.MustParsePrefix(p), 0, 0, routes.Route{})
 	}
 	rates := Rates{}
 	for address, rate := range map[string]float64{"192.0.2.1": 6, "192.0.2.70": 3, "192.0.2.130": 6, "192.0.2.200": 25, "203.0.113.1": 1, "2001:db8::1": 2} {
@@ -111,8 +111,8 @@ func TestGroupAndSplit(t *testing.T) {
 		above float64
 		want  []string
 	}{
-		{false, 99, []string{"128.0.0.0/1 1", "192.0.2.0/24 37", "192.0.2.64/26 3"}},
-		{false, 10, []string{"128.0.0.0/1 1", "192.0.2.0/25 6", "192.0.2.128/26 6", "192.0.2.200/32 25", "192.0.2.64/26 3"}},
+		{false, 99, []string{"192.0.2.0/24 37", "192.0.2.64/26 3", "128.0.0.0/1 1"}},
+		{false, 10, []string{"192.0.2.0/25 6", "192.0.2.128/26 6", "192.0.2.200/32 25", "192.0.2.64/26 3", "128.0.0.0/1 1"}},
 		{true, 99, []string{"192.0.2.0/26 6", "192.0.2.64/26 3", "192.0.2.128/25 31", "200.0.0.0/5 1"}},
 	} {
 		var got []string

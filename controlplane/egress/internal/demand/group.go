@@ -2,7 +2,6 @@ package demand
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 	"sort"
@@ -37,32 +36,47 @@ func (r Rates) Sorted() []Flow {
 		flows = append(flows, Flow{key, rate})
 	}
 	slices.SortFunc(flows, func(a, b Flow) int {
-		return cmp.Or(a.Destination.Compare(b.Destination), cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.DSCP, b.DSCP))
+		if order := a.Destination.Compare(b.Destination); order != 0 {
+			return order
+		}
+		return cmp.Or(cmp.Compare(a.Interface, b.Interface), cmp.Compare(a.DSCP, b.DSCP))
 	})
 	return flows
 }
 
 // ByMatch groups sorted flows by their longest match or, with cells set, by [routes.Table.Cell].
-// It also returns the rate that has no route.
+// The groups may share memory with the flows. It also returns the rate that has no route.
 func ByMatch(table *routes.Table, flows []Flow, cells bool) (groups []Group, unrouted float64) {
-	byPrefix := map[netip.Prefix][]Flow{}
-	var prefix netip.Prefix
-	for _, f := range flows {
+	at := map[netip.Prefix]int{}
+	matchOf := func(f Flow, last netip.Prefix) (prefix netip.Prefix) {
 		switch {
 		case !cells:
 			prefix, _ = table.Match(netip.PrefixFrom(f.Destination, f.Destination.BitLen()))
-		case !prefix.Contains(f.Destination):
+		case last.Contains(f.Destination):
+			prefix = last
+		default:
 			prefix, _ = table.Cell(f.Destination)
 		}
-		if prefix.IsValid() {
-			byPrefix[prefix] = append(byPrefix[prefix], f)
+		return prefix
+	}
+	// A group is one run of the flows, or several where longer routes lie inside it.
+	take := func(prefix netip.Prefix, run []Flow) {
+		if i, known := at[prefix]; known {
+			groups[i].Flows = append(groups[i].Flows, run...)
+		} else if prefix.IsValid() {
+			at[prefix], groups = len(groups), append(groups, Group{prefix, slices.Clip(run)})
 		} else {
-			unrouted += f.Rate
+			unrouted += Group{Flows: run}.Rate()
 		}
 	}
-	for _, prefix := range slices.SortedFunc(maps.Keys(byPrefix), netip.Prefix.Compare) {
-		groups = append(groups, Group{prefix, byPrefix[prefix]})
+	start, prefix := 0, netip.Prefix{}
+	for i, f := range flows {
+		if next := matchOf(f, prefix); next != prefix {
+			take(prefix, flows[start:i])
+			start, prefix = i, next
+		}
 	}
+	take(prefix, flows[start:])
 	return groups, unrouted
 }
 

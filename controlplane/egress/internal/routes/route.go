@@ -69,13 +69,19 @@ type Route struct {
 	Leaving bool
 	// Volunteered says that the peer would have this prefix detoured before its others.
 	Volunteered bool
+
+	// rank is set in a table's copy.
+	rank Rank
 }
 
 // CanDetour reports whether traffic may be put on the route.
-func (r Route) CanDetour() bool { return r.Interface != Unplaced && !r.Internal && !r.Leaving }
+func (r *Route) CanDetour() bool { return r.Interface != Unplaced && !r.Internal && !r.Leaving }
 
 // Rank is a route's standing in BGP's decision, up to but without the MED. Lower is better.
 type Rank uint64
+
+// Rank is that of a route from a [Table].
+func (r *Route) Rank() Rank { return r.rank }
 
 // Multipath says which equally good routes a router uses together.
 type Multipath string
@@ -94,8 +100,8 @@ type Selection struct {
 	Multipath  Multipath `yaml:"multipath"`
 }
 
-// Rank follows RFC 4271 section 9.1.2.2.
-func (s Selection) Rank(r Route) Rank {
+// rank follows RFC 4271 section 9.1.2.2.
+func (s Selection) rank(r Route) Rank {
 	rank := Rank(math.MaxUint32-r.LocalPref)<<24 | Rank(min(r.ASPath.Len(), math.MaxUint16))<<8 | Rank(r.Origin)<<4
 	if s.ByPeerType {
 		rank |= Rank(cmp.Or(r.Type, Transit))
@@ -112,41 +118,43 @@ func (s Selection) Rank(r Route) Rank {
 // Choices is a prefix's routes, the best first, with one for each exit.
 type Choices struct {
 	Prefix netip.Prefix
-	Routes []Route
+	// Routes are the table's, which never changes one. Nor may the caller.
+	Routes []*Route
 	// Used is how many of them share its traffic.
 	Used int
 }
 
 // Preferred is the routes that BGP uses.
-func (c Choices) Preferred() []Route { return c.Routes[:c.Used] }
+func (c Choices) Preferred() []*Route { return c.Routes[:c.Used] }
 
 // choose takes over the list, which is not empty.
-func (s Selection) choose(prefix netip.Prefix, list []Route) Choices {
-	slices.SortFunc(list, func(a, b Route) int {
-		return cmp.Or(cmp.Compare(s.Rank(a), s.Rank(b)), cmp.Compare(a.MED, b.MED), cmp.Compare(a.PeerID, b.PeerID),
+func (s Selection) choose(prefix netip.Prefix, list []*Route) Choices {
+	slices.SortFunc(list, func(a, b *Route) int {
+		if a.rank != b.rank {
+			return cmp.Compare(a.rank, b.rank)
+		}
+		return cmp.Or(cmp.Compare(a.MED, b.MED), cmp.Compare(a.PeerID, b.PeerID),
 			a.Compare(b.Exit), cmp.Compare(a.ASPath, b.ASPath))
 	})
 	kept := list[:0]
 	for _, r := range list {
-		if at := slices.IndexFunc(kept, func(k Route) bool { return k.Exit == r.Exit }); at < 0 {
+		if !slices.ContainsFunc(kept, func(k *Route) bool { return k.Exit == r.Exit }) {
 			kept = append(kept, r)
-		} else if r.Volunteered {
-			kept[at].Volunteered = true
 		}
 	}
 	tied := 1
-	for tied < len(kept) && s.Rank(kept[tied]) == s.Rank(kept[0]) {
+	for tied < len(kept) && kept[tied].rank == kept[0].rank {
 		tied++
 	}
-	tied = moveUp(kept[:tied], func(r Route, all []Route) bool {
-		return !slices.ContainsFunc(all, func(o Route) bool { return o.MED < r.MED && o.ASPath.First() == r.ASPath.First() })
+	tied = moveUp(kept[:tied], func(r *Route, all []*Route) bool {
+		return !slices.ContainsFunc(all, func(o *Route) bool { return o.MED < r.MED && o.ASPath.First() == r.ASPath.First() })
 	})
 	return Choices{prefix, kept, moveUp(kept[:tied], s.joinsBest)}
 }
 
 // joinsBest reports whether r is its router's best among the tied routes, or is multipath with
 // that. Each router prefers its own exits, so all that have one take traffic.
-func (s Selection) joinsBest(r Route, tied []Route) bool {
+func (s Selection) joinsBest(r *Route, tied []*Route) bool {
 	best := r
 	for _, o := range tied {
 		if o.Router == r.Router && cmp.Or(cmp.Compare(o.PeerID, best.PeerID), o.Compare(best.Exit)) < 0 {
@@ -164,11 +172,11 @@ func (s Selection) joinsBest(r Route, tied []Route) bool {
 }
 
 // moveUp puts the routes that pass first, keeps the order otherwise, and counts them.
-func moveUp(list []Route, passes func(r Route, all []Route) bool) int {
+func moveUp(list []*Route, passes func(r *Route, all []*Route) bool) int {
 	if len(list) == 1 {
 		return 1
 	}
-	var passed, failed []Route
+	var passed, failed []*Route
 	for _, r := range list {
 		if passes(r, list) {
 			passed = append(passed, r)

@@ -42,7 +42,7 @@ func TestSelection(t *testing.T) {
 		table := Table{Selection: c.selection}
 		for i, r := range c.routes {
 			r.Interface = i
-			table.Put(doc, Source(i), 0, Share(r))
+			table.Put(doc, Source(i), 0, r)
 		}
 		choices, _ := table.Choose(doc)
 		var used []int
@@ -57,8 +57,8 @@ func TestSelection(t *testing.T) {
 
 func TestTwoRouteServersGiveOneExit(t *testing.T) {
 	var table Table
-	table.Put(doc, 1, 0, Share(Route{PeerID: 1}))
-	table.Put(doc, 2, 0, Share(Route{PeerID: 2}))
+	table.Put(doc, 1, 0, Route{PeerID: 1})
+	table.Put(doc, 2, 0, Route{PeerID: 2})
 	if choices, _ := table.Choose(doc); len(choices.Routes) != 1 {
 		t.Errorf("the choices are %v", choices.Routes)
 	}
@@ -68,7 +68,7 @@ func TestTwoRouteServersGiveOneExit(t *testing.T) {
 	if table.Drop(2); table.Offers(doc, Exit{}) {
 		t.Error("the exit outlives its sources")
 	}
-	if table.Sweep(); table.Prefixes() != 0 {
+	if table.Sweep(); table.Prefixes()+len(table.routes) != 0 {
 		t.Error("the sweep left the prefix")
 	}
 }
@@ -77,9 +77,9 @@ func TestCellIsTheShortestWithOneMatch(t *testing.T) {
 	at := func(last byte) netip.Addr { return netip.AddrFrom4([4]byte{198, 51, 100, last}) }
 	rapid.Check(t, func(t *rapid.T) {
 		var table Table
-		table.Put(doc, 0, 0, Share(Route{}))
+		table.Put(doc, 0, 0, Route{})
 		for range rapid.IntRange(0, 6).Draw(t, "routes") {
-			table.Put(netip.PrefixFrom(at(rapid.Byte().Draw(t, "at")), rapid.IntRange(25, 32).Draw(t, "bits")).Masked(), 0, 0, Share(Route{}))
+			table.Put(netip.PrefixFrom(at(rapid.Byte().Draw(t, "at")), rapid.IntRange(25, 32).Draw(t, "bits")).Masked(), 0, 0, Route{})
 		}
 		address := at(rapid.Byte().Draw(t, "address"))
 		match, _ := table.Match(netip.PrefixFrom(address, 32))

@@ -4,7 +4,6 @@ import (
 	"iter"
 	"net/netip"
 	"slices"
-	"unique"
 
 	"github.com/gaissmai/bart"
 )
@@ -12,47 +11,72 @@ import (
 // Source is one BGP session of one router, for as long as it lasts.
 type Source uint32
 
-// Shared is a route that many prefixes have.
-type Shared = unique.Handle[Route]
-
-// Share returns the one copy of a route.
-func Share(r Route) Shared { return unique.Make(r) }
+// shared is the one copy of a route that many paths have.
+type shared struct {
+	Route
+	paths int
+}
 
 type path struct {
 	source Source
 	id     uint32
-	route  Shared
+	route  *shared
 }
 
 // Table is the routes of each prefix. The zero value is empty.
 type Table struct {
+	// Selection is set before the first Put.
 	Selection Selection
 
 	prefixes bart.Table[[]path]
 	counts   map[Source]int
+	routes   map[Route]*shared
+	// last saves a search for each further prefix of an UPDATE.
+	last *shared
 	// gone is the sources whose paths wait for Sweep.
 	gone map[Source]bool
 }
 
 // Put adds a path, or replaces that with the same source and path identifier.
-func (t *Table) Put(prefix netip.Prefix, source Source, id uint32, route Shared) {
+func (t *Table) Put(prefix netip.Prefix, source Source, id uint32, r Route) {
+	route := t.hold(r)
 	t.prefixes.Modify(prefix, func(paths []path, _ bool) ([]path, bool) {
 		if at := index(paths, source, id); at >= 0 {
+			t.release(paths[at].route)
 			paths[at].route = route
 			return paths, false
-		}
-		if t.counts == nil {
-			t.counts = map[Source]int{}
 		}
 		t.counts[source]++
 		return append(paths, path{source, id, route}), false
 	})
 }
 
+func (t *Table) hold(r Route) *shared {
+	if t.routes == nil {
+		t.routes, t.counts, t.gone = map[Route]*shared{}, map[Source]int{}, map[Source]bool{}
+	}
+	if r.rank = t.Selection.rank(r); t.last == nil || t.last.Route != r {
+		if t.last = t.routes[r]; t.last == nil {
+			t.last = &shared{Route: r}
+			t.routes[r] = t.last
+		}
+	}
+	t.last.paths++
+	return t.last
+}
+
+func (t *Table) release(s *shared) {
+	if s.paths--; s.paths == 0 {
+		delete(t.routes, s.Route)
+		t.last = nil
+	}
+}
+
 // Remove takes a path out, if it is there.
 func (t *Table) Remove(prefix netip.Prefix, source Source, id uint32) {
 	t.prefixes.Modify(prefix, func(paths []path, _ bool) ([]path, bool) {
 		if at := index(paths, source, id); at >= 0 {
+			t.release(paths[at].route)
 			paths = slices.Delete(paths, at, at+1)
 			t.counts[source]--
 		}
@@ -67,9 +91,6 @@ func index(paths []path, source Source, id uint32) int {
 // Drop ends a source for good. [Table.Offers] knows at once, and the other readers after [Table.Sweep].
 func (t *Table) Drop(source Source) {
 	if t.counts[source] > 0 {
-		if t.gone == nil {
-			t.gone = map[Source]bool{}
-		}
 		t.gone[source] = true
 	}
 	delete(t.counts, source)
@@ -89,11 +110,16 @@ func (t *Table) Sweep() {
 	}
 	for _, prefix := range touched {
 		t.prefixes.Modify(prefix, func(paths []path, _ bool) ([]path, bool) {
+			for _, p := range paths {
+				if isGone(p) {
+					t.release(p.route)
+				}
+			}
 			paths = slices.DeleteFunc(paths, isGone)
 			return paths, len(paths) == 0
 		})
 	}
-	t.gone = nil
+	clear(t.gone)
 }
 
 // Count is the number of a source's paths.
@@ -105,7 +131,7 @@ func (t *Table) Prefixes() int { return t.prefixes.Size() }
 // Offers reports whether just this prefix has a route through an exit.
 func (t *Table) Offers(prefix netip.Prefix, exit Exit) bool {
 	paths, _ := t.prefixes.Get(prefix)
-	return slices.ContainsFunc(paths, func(p path) bool { return !t.gone[p.source] && p.route.Value().Exit == exit })
+	return slices.ContainsFunc(paths, func(p path) bool { return !t.gone[p.source] && p.route.Exit == exit })
 }
 
 // Match returns the longest prefix with a route that covers all of p.
@@ -123,11 +149,11 @@ func (t *Table) Choose(p netip.Prefix) (Choices, bool) {
 	return t.choose(match, paths), true
 }
 
-// Covering yields the decision for each prefix that covers p, the longest first.
+// Covering yields the decision for each shorter prefix that covers p, the longest first.
 func (t *Table) Covering(p netip.Prefix) iter.Seq[Choices] {
 	return func(yield func(Choices) bool) {
 		for prefix, paths := range t.prefixes.Supernets(p) {
-			if !yield(t.choose(prefix, paths)) {
+			if prefix != p && !yield(t.choose(prefix, paths)) {
 				return
 			}
 		}
@@ -135,9 +161,9 @@ func (t *Table) Covering(p netip.Prefix) iter.Seq[Choices] {
 }
 
 func (t *Table) choose(prefix netip.Prefix, paths []path) Choices {
-	list := make([]Route, len(paths))
+	list := make([]*Route, len(paths))
 	for i, p := range paths {
-		list[i] = p.route.Value()
+		list[i] = &p.route.Route
 	}
 	return t.Selection.choose(prefix, list)
 }
