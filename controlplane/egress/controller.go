@@ -74,6 +74,7 @@ type Controller struct {
 
 	bmp, http    net.Listener
 	sflow, ipfix *net.UDPConn
+	web          access.HTTP
 	counts       counts
 	// recheck says that something may have gone which the steering rests on.
 	recheck chan struct{}
@@ -139,15 +140,16 @@ func (c *Controller) listen(insecure bool) (err error) {
 	return nil
 }
 
-func (c *Controller) listenHTTP(address string, insecure bool) (net.Listener, error) {
-	if insecure || access.Loopback(address) {
-		return net.Listen("tcp", address)
+// listenHTTP is in the clear on loopback, so that the tls keys can be for the agents alone.
+func (c *Controller) listenHTTP(address string, insecure bool) (_ net.Listener, err error) {
+	c.web = access.HTTP{Insecure: insecure, Log: c.log}
+	if !insecure && !access.Loopback(address) {
+		c.web.TLS, err = c.cfg.TLS.Server()
 	}
-	security, err := c.cfg.TLS.Server()
-	if err = cmp.Or(err, access.CheckListen(address, security, false)); err != nil {
+	if err = cmp.Or(err, access.CheckListen(address, c.web.TLS, insecure)); err != nil {
 		return nil, err
 	}
-	return tls.Listen("tcp", address, security)
+	return net.Listen("tcp", address)
 }
 
 func listenUDP(address string) (conn *net.UDPConn, err error) {
@@ -220,6 +222,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	}
 	c.steer(ctx)
 	c.closeListeners()
+	c.log.Info("stopping; the routers go back to plain BGP")
 	return group.Wait()
 }
 

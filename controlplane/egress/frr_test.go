@@ -4,7 +4,6 @@ package egress
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -35,9 +34,7 @@ func testWithFRR(t *testing.T, probe string) {
 		return err == nil && strings.Count(table, `"valid":true`) == 4
 	})
 
-	self, err := os.Executable()
-	must(t, err)
-	controller := s.start(s.server, fmt.Sprintf(`
+	controller := s.startController(fmt.Sprintf(`
 asn: 64500
 router-id: 192.0.2.2
 listen: {bmp: "192.0.2.2:11019", sflow: "192.0.2.2:6343", ipfix: "192.0.2.2:4739"}
@@ -49,7 +46,7 @@ routers:
     interfaces:
       - {name: pni, type: private, next-hops: [192.0.2.6, "2001:db8::6"], capacity: %dK}
       - {name: transit, type: transit, next-hops: [192.0.2.10, "2001:db8::a"], capacity: 100M}
-`, capacity*frameBytes*8/1000), self, beController)
+`, capacity*frameBytes*8/1000))
 	defer func() {
 		if t.Failed() {
 			var text strings.Builder
@@ -73,7 +70,7 @@ routers:
 		var st Status
 		await(t, "two cycles", func() bool { st = s.status(); return st.Cycles >= began+2 })
 		await(t, "the router has the overrides", func() bool { return s.detours() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
-		load := 2 * s.pnicapacity
+		load := 2 * s.pniShare(capacity)
 		t.Logf("after %d cycles, %d overrides leave the peering at %.1f%%", st.Cycles-began, len(st.Overrides), 100*load)
 		if load >= 0.95 || load < 0.7 {
 			t.Fatal("that is not just under 95%")
@@ -103,7 +100,7 @@ routers:
 
 	controller.Kill()
 	await(t, "the router is back to plain BGP", func() bool { return s.detours() == 0 })
-	if share := s.pnicapacity; share < 0.99 {
+	if share := s.pniShare(capacity); share < 0.99 {
 		t.Errorf("with no controller the peering has %.1f%% of the traffic", 100*share)
 	}
 	if prefix := s.leaked.Load(); prefix != nil {

@@ -77,7 +77,8 @@ func end(n int, like netip.Prefix) netip.Addr {
 
 const serverEnd, pniEnd, transitEnd = 2, 6, 10
 
-func newFRRSite(t *testing.T) *frrSite {
+// newCabledSite has nothing running yet.
+func newCabledSite(t *testing.T) *frrSite {
 	s := &frrSite{T: t, dir: t.TempDir()}
 	for _, n := range []**namespace.Namespace{&s.server, &s.router, &s.pni, &s.transit} {
 		var err error
@@ -95,6 +96,11 @@ func newFRRSite(t *testing.T) *frrSite {
 	for _, family := range []netip.Prefix{shared, peerOnly} {
 		must(t, s.server.RouteAdd(&netlink.Route{Gw: end(serverEnd-1, family).AsSlice()}))
 	}
+	return s
+}
+
+func newFRRSite(t *testing.T) *frrSite {
+	s := newCabledSite(t)
 	config, err := os.ReadFile("testdata/frr.conf")
 	must(t, err)
 	s.frr, err = daemon.StartFRR(t.Context(), s.router, filepath.Join(s.dir, "frr"), string(config), nil, "bmp")
@@ -151,6 +157,12 @@ func (s *frrSite) start(in *namespace.Namespace, content string, args ...string)
 		}
 	})
 	return p
+}
+
+func (s *frrSite) startController(config string) *namespace.Process {
+	self, err := os.Executable()
+	must(s, err)
+	return s.start(s.server, config, self, beController)
 }
 
 func (s *frrSite) link(name string) *netlink.LinkAttrs {

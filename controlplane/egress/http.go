@@ -13,12 +13,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/internal/access"
 )
 
-const (
-	statusPath  = "/v1/status"
-	httpTimeout = 30 * time.Second
-)
+const statusPath = "/v1/status"
 
 func (c *Controller) serveHTTP(ctx context.Context) error {
 	registry := prometheus.NewRegistry()
@@ -37,12 +35,8 @@ func (c *Controller) serveHTTP(ctx context.Context) error {
 		c.mu.Unlock()
 		fmt.Fprintln(w, state)
 	})
-	server := &http.Server{Handler: mux, ReadTimeout: httpTimeout, WriteTimeout: httpTimeout}
-	defer server.Close()
-	if err := server.Serve(c.http); ctx.Err() == nil {
-		return fmt.Errorf("serving HTTP: %w", err)
-	}
-	return nil
+	c.web.Handler = mux
+	return c.web.Serve(ctx, c.http)
 }
 
 // ReadStatus asks the controller whose HTTP listener is at a host and port, in the clear where security is nil.
@@ -52,7 +46,7 @@ func ReadStatus(ctx context.Context, address string, security *tls.Config) (s St
 	if err != nil {
 		return s, err
 	}
-	client := http.Client{Timeout: httpTimeout, Transport: &http.Transport{TLSClientConfig: security, DisableKeepAlives: true}}
+	client := http.Client{Timeout: access.HTTPTimeout, Transport: &http.Transport{TLSClientConfig: security, DisableKeepAlives: true}}
 	response, err := client.Do(request)
 	if err != nil {
 		return s, fmt.Errorf("no egress controller answers at %s: %w", address, err)

@@ -1,0 +1,54 @@
+package egress
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+)
+
+func TestBadInputIsCountedAndSkipped(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, "", "shadow: true")
+	r.overload()
+	background(t, r.Run)
+	at := r.Addresses()
+	send := func(network, address, data string) {
+		conn, err := net.Dial(network, address)
+		must(t, err)
+		defer conn.Close()
+		_, err = io.WriteString(conn, data)
+		must(t, err)
+	}
+	// An initiation, an unknown type, a route message that is too short, another initiation, and half a message.
+	send("tcp", at.BMP, "\x03\x00\x00\x00\x06\x04"+"\x03\x00\x00\x00\x07\x63x"+"\x03\x00\x00\x00\x07\x00x"+"\x03\x00\x00\x00\x06\x04"+"\x03\x00\x00\x00\x40\x00")
+	send("udp", at.SFlow, "\x00\x00\x00\x05\x00")
+	send("udp", at.IPFIX, "\x00\x0a\x00\x18"+strings.Repeat("\x00", 12)+"\x01\x00\x00\x04"+"\x00\x09\x00\x04")
+	await(t, "the counts", func() bool {
+		s, err := ReadStatus(t.Context(), at.HTTP, nil)
+		must(t, err)
+		bmp, sflow, ipfix := s.Records["bmp"], s.Records["sflow"], s.Records["ipfix"]
+		return fmt.Sprint(bmp["read"], bmp["unknown"], bmp["malformed"], sflow["malformed"], ipfix["no_template"], ipfix["unknown"]) == "4 1 2 1 1 1"
+	})
+
+	response, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get("http://" + at.HTTP + "/metrics")
+	must(t, err)
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	must(t, err)
+	for _, line := range []string{
+		`headgate_egress_records_total{fate="malformed",input="bmp"} 2`, `headgate_egress_overrides{audit="shadow"} 1`,
+		`headgate_egress_link_demand_bytes_per_second{link="pr/pni"} 1.5e+09`, `headgate_egress_bmp_up{router="pr"} 0`,
+	} {
+		if !strings.Contains(string(text), line+"\n") {
+			t.Errorf("the metrics lack %s", line)
+		}
+	}
+	if problems, err := promlint.New(strings.NewReader(string(text))).Lint(); err != nil || len(problems) > 0 {
+		t.Error(problems, err)
+	}
+}
