@@ -15,7 +15,7 @@ const (
 // plain is what BGP makes of a destination with no controller and no policy:
 // the fewest hops, and never through one AS twice.
 type plain struct {
-	// parent is the neighbour whose path a vertex passes on.
+	// parent is the neighbour whose path a vertex passes on: the first of those that tie.
 	parent []Vertex
 	length []int32
 }
@@ -31,16 +31,16 @@ func (s *search) newPlain(m *mesh, origins []Vertex, old *plain) (_ *plain, move
 	for i := 0; i < len(queue); i++ {
 		v := queue[i]
 		for _, u := range m.neighbors(v) {
-			if p.length[u] == noPath && p.accepts(m, u, v) {
-				p.parent[u], p.length[u], queue = v, p.length[v]+1, append(queue, u)
+			fresh := p.length[u] == noPath
+			if (fresh || v < p.parent[u] && p.length[u] == p.length[v]+1) && p.accepts(m, u, v) {
+				if p.parent[u], p.length[u] = v, p.length[v]+1; fresh {
+					queue = append(queue, u)
+				}
 			}
 		}
 	}
 	if s.queue = queue; old == nil {
 		return p, nil
-	}
-	if slices.Equal(p.parent, old.parent) {
-		return old, nil
 	}
 	s.marks.clear()
 	for _, v := range queue[len(origins):] {
@@ -54,6 +54,17 @@ func (s *search) newPlain(m *mesh, origins []Vertex, old *plain) (_ *plain, move
 		}
 	}
 	return p, slices.Clone(s.marks.list)
+}
+
+// holds reports whether a vertex would choose the same parent among the neighbours that it has now.
+func (p *plain) holds(m *mesh, v Vertex) bool {
+	best := none
+	for _, n := range m.neighbors(v) {
+		if p.length[n] != noPath && (best == none || p.length[n] < p.length[best]) && p.accepts(m, v, n) {
+			best = n
+		}
+	}
+	return p.length[v] == 0 || best == p.parent[v]
 }
 
 // accepts is the loop check of RFC 4271 section 9.1.2, for the path that a neighbour sends.

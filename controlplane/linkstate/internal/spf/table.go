@@ -55,8 +55,8 @@ func (t *table) bottleneck(arc int32) attr.Bandwidth {
 	return min(t.capacity[arc], t.reach[t.head[arc]])
 }
 
-func (t *table) hops(v Vertex) (hops []Hop) {
-	unequal, limited := false, true
+func (t *table) hops(v Vertex) []Hop {
+	hops, unequal, limited := make([]Hop, 0, 64), false, true
 	for arc := t.first[v]; arc < t.first[v+1]; arc++ {
 		if !t.leads(v, arc) {
 			continue
@@ -71,7 +71,7 @@ func (t *table) hops(v Vertex) (hops []Hop) {
 	for i := 0; i < len(hops) && (!unequal || !limited); i++ {
 		hops[i].Weight = 0
 	}
-	return hops
+	return append([]Hop(nil), hops...)
 }
 
 func (t *table) route(v Vertex, tags Tags) Route {

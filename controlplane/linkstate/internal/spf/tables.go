@@ -25,6 +25,7 @@ type Destination struct {
 
 // Tables is the routes of every vertex. The zero value has none.
 type Tables struct {
+	mesh    *mesh
 	views   map[string]*view
 	plains  map[originKey]*plain
 	classes map[class]*table
@@ -84,9 +85,10 @@ func (t Tables) Route(v Vertex, prefix netip.Prefix) Route {
 type update struct {
 	Tables
 	*search
-	old  Tables
-	in   Input
-	mesh *mesh
+	old Tables
+	in  Input
+	// relinked has the vertices whose neighbours have changed.
+	relinked []Vertex
 	// touched has the vertices at which each view differs from the old one, and rerouted those whose plain route may.
 	touched  map[string][]Vertex
 	rerouted map[originKey][]Vertex
@@ -101,9 +103,14 @@ type repair struct {
 
 func (t Tables) update(in Input) *update {
 	u := &update{
-		Tables: Tables{views: map[string]*view{}, plains: map[originKey]*plain{}, classes: map[class]*table{}, targets: map[netip.Prefix]target{}},
-		search: newSearch(len(in.Nodes)), old: t, in: in, mesh: newMesh(in.Graph),
+		Tables: Tables{
+			mesh: newMesh(in.Graph), views: map[string]*view{}, plains: map[originKey]*plain{}, classes: map[class]*table{}, targets: map[netip.Prefix]target{},
+		},
+		search: newSearch(len(in.Nodes)), old: t, in: in,
 		touched: map[string][]Vertex{}, rerouted: map[originKey][]Vertex{}, repairs: map[*table]repair{},
+	}
+	if t.mesh != nil {
+		u.relinked = slices.DeleteFunc(u.mesh.vertices(), func(v Vertex) bool { return slices.Equal(u.mesh.neighbors(v), t.mesh.neighbors(v)) })
 	}
 	for prefix, d := range in.Prefixes {
 		u.targets[prefix] = target{u.table(d), d.Tags}
@@ -141,7 +148,12 @@ func (u *update) plain(key originKey, origins []Vertex) *plain {
 	if p := u.plains[key]; p != nil {
 		return p
 	}
-	p, moved := u.newPlain(u.mesh, origins, u.old.plains[key])
+	old := u.old.plains[key]
+	if old != nil && !slices.ContainsFunc(u.relinked, func(v Vertex) bool { return !old.holds(u.mesh, v) }) {
+		u.plains[key] = old
+		return old
+	}
+	p, moved := u.newPlain(u.mesh, origins, old)
 	u.marks.clear()
 	for _, v := range moved {
 		u.marks.add(v)
