@@ -46,19 +46,25 @@ func newRig(t *testing.T, l layout) *rig {
 	for _, link := range l.links {
 		r.routers = max(r.routers, link[1])
 	}
-	text := fmt.Sprintf("%s\ntimers: {hold: 90, retry: 100ms, quiet: 50ms, %s}\n", l.settings, cmp.Or(l.timers, "wave: 0, receipt: 60")) +
-		"controllers: [{name: primary, address: 127.0.2.1}, {name: backup, address: 127.0.2.2}]\ndevices:\n"
 	for n := 1; n <= r.routers; n++ {
 		listener, err := bgp.Listen(t.Context(), fmt.Sprintf("127.0.1.%d:0", n))
 		must(t, err)
 		t.Cleanup(func() { listener.Close() })
 		r.listeners[n] = listener
-		text += fmt.Sprintf("  - {name: AS%d, address: 127.0.1.%[1]d, port: %d, asn: %d, vertex: AS%d}\n", n, r.port(n), r.asn(n), cmp.Or(l.vertex[n], n))
 	}
-	var err error
-	r.fabric, err = linkstate.LoadFabric(writeFile(t, "fabric.yaml", text))
-	must(t, err)
+	r.fabric = r.load(l.timers)
 	return r
+}
+
+func (r *rig) load(timers string) *linkstate.Fabric {
+	text := fmt.Sprintf("%s\ntimers: {hold: 90, retry: 100ms, quiet: 50ms, %s}\n", r.settings, cmp.Or(timers, "wave: 0, receipt: 60")) +
+		"controllers: [{name: primary, address: 127.0.2.1}, {name: backup, address: 127.0.2.2}]\ndevices:\n"
+	for n := 1; n <= r.routers; n++ {
+		text += fmt.Sprintf("  - {name: AS%d, address: 127.0.1.%[1]d, port: %d, asn: %d, vertex: AS%d}\n", n, r.port(n), r.asn(n), cmp.Or(r.vertex[n], n))
+	}
+	fabric, err := linkstate.LoadFabric(writeFile(r.t, "fabric.yaml", text))
+	must(r.t, err)
+	return fabric
 }
 
 func (r *rig) port(n int) uint16 {
@@ -111,7 +117,7 @@ type controller struct {
 
 // control starts a controller, by default the primary with an etcd of its own.
 func (r *rig) control(config linkstate.Config) *controller {
-	config.Fabric, config.API, config.Name = r.fabric, "127.0.0.1:0", cmp.Or(config.Name, "primary")
+	config.Fabric, config.API, config.Name = cmp.Or(config.Fabric, r.fabric), "127.0.0.1:0", cmp.Or(config.Name, "primary")
 	config.Logger = slog.New(slog.NewTextHandler(r.t.Output(), nil)).With("controller", config.Name)
 	if config.Etcd == nil && config.DataDir == "" {
 		config.DataDir = r.t.TempDir()

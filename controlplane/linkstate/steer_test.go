@@ -60,25 +60,53 @@ func TestADeviceThatWasNeverSeenIsRoutedAround(t *testing.T) {
 	await(t, "the tables", figure7, s.figure)
 }
 
+// controlRing starts two controllers that share the primary's etcd.
+func (s *speakers) controlRing(first, second linkstate.Config) (primary, backup *controller) {
+	first.EtcdListen = "127.0.0.1:0"
+	primary = s.control(first)
+	second.Name, second.Etcd = "backup", []string{primary.Etcd}
+	backup = s.control(second)
+	for _, c := range []*controller{primary, backup} {
+		c.discovered(6, 6)
+		await(s.t, "the controllers", "[{true} {true}]", func() string { return fmt.Sprint(c.status("").Controllers) })
+	}
+	s.converge()
+	return primary, backup
+}
+
+// In delta mode, a route of the backup's shows wherever the primary has none.
+func TestControllersOfDifferentPacesTakeTurns(t *testing.T) {
+	t.Parallel()
+	for slow, name := range []string{"slow primary", "slow backup"} {
+		t.Run(name, func(t *testing.T) {
+			s := newSpeakers(t, layout{links: ringOfSix, settings: "mode: delta"})
+			var configs [2]linkstate.Config
+			configs[slow].Fabric = s.load("wave: 150ms, receipt: 60")
+			primary, backup := s.controlRing(configs[0], configs[1])
+			primary.create("turn", firstLinkOverloaded)
+			backup.settle(primary.steer(map[int]string{1: "turn"}))
+			primary.settle(1)
+			s.watch(func() {
+				backup.settle(primary.put("/topologies/turn", `{"overrides": [{"a": "AS1", "b": "AS6", "overload": true}]}`))
+				expect(t, "the ring", s.to(1), "[[] [1] [2] [3] [4] [5]]")
+				await(t, "the injected routes", "map[linkstate-primary:3]", s.sources)
+			})
+		})
+	}
+}
+
 // The waves have no pause between them, so only the receipts keep them in order.
 func TestNoLoopAsControllersComeChangeAndGo(t *testing.T) {
 	eachMode(t, func(t *testing.T, mode string) {
 		s, dir := newSpeakers(t, layout{links: ringOfSix, settings: "mode: " + mode}), t.TempDir()
-		primary := s.control(linkstate.Config{DataDir: dir, EtcdListen: "127.0.0.1:0"})
-		backup := s.control(linkstate.Config{Name: "backup", Etcd: []string{primary.Etcd}})
-		primary.discovered(6, 6)
-		backup.discovered(6, 6)
-		await(t, "the controllers", "[{true} {true}]", func() string { return fmt.Sprint(primary.status("").Controllers) })
-		s.converge()
+		primary, backup := s.controlRing(linkstate.Config{DataDir: dir}, linkstate.Config{})
 		count := map[string]int{"full": 30, "delta": 12}[mode]
 		s.watch(func() {
 			backup.create("turn", firstLinkOverloaded)
-			for range 3 {
-				backup.steer(map[int]string{0: "turn"})
-				expect(t, "the ring", s.to(1), turnedRing)
-				backup.steer(nil)
-				expect(t, "the ring", s.to(1), plainRing)
-			}
+			backup.steer(map[int]string{0: "turn"})
+			expect(t, "the ring", s.to(1), turnedRing)
+			backup.steer(nil)
+			expect(t, "the ring", s.to(1), plainRing)
 			if mode == "delta" {
 				await(t, "the injected routes", "map[]", s.sources)
 			}

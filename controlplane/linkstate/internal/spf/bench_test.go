@@ -1,3 +1,5 @@
+//go:build unix
+
 package spf
 
 import (
@@ -5,6 +7,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
@@ -89,12 +92,21 @@ func eachFabric(b *testing.B, modes []string, run func(*testing.B, *rand.Rand, I
 	}
 }
 
+// cpuSeconds counts the collector's threads too.
+func cpuSeconds(b *testing.B) float64 {
+	var use syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &use); err != nil {
+		b.Fatal(err)
+	}
+	return float64(use.Utime.Nano()+use.Stime.Nano()) / 1e9
+}
+
 // BenchmarkLinkChange times the new tables, their differences and the waves, as a random link fails and then returns.
 func BenchmarkLinkChange(b *testing.B) {
 	eachFabric(b, []string{"full", "delta"}, func(b *testing.B, random *rand.Rand, whole Input) {
-		tables, changes, slowest := Compute(whole), 0, 0.0
+		tables, changes, total, slowest := Compute(whole), 0, 0.0, 0.0
 		for i := 0; b.Loop(); i++ {
-			in, began := whole, b.Elapsed()
+			in, began := whole, cpuSeconds(b)
 			if lost := random.IntN(len(in.Edges)); i%2 == 0 {
 				in.Edges = slices.Delete(slices.Clone(in.Edges), lost, lost+1)
 			}
@@ -103,10 +115,12 @@ func BenchmarkLinkChange(b *testing.B) {
 			for _, wave := range p.Waves {
 				changes += len(wave)
 			}
-			slowest = max(slowest, (b.Elapsed() - began).Seconds())
+			took := cpuSeconds(b) - began
+			total, slowest = total+took, max(slowest, took)
 		}
 		b.ReportMetric(float64(changes)/float64(b.N), "changes/op")
-		b.ReportMetric(slowest, "slowest-s")
+		b.ReportMetric(total/float64(b.N), "cpu-s/op")
+		b.ReportMetric(slowest, "slowest-cpu-s")
 	})
 }
 
