@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/fleet"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/linkstate"
 	"github.com/headgate/headgate/controlplane/plan"
@@ -95,11 +96,15 @@ func TestDocuments(t *testing.T) {
 	c.do(http.StatusOK, "GET", "/healthz", "")
 }
 
+// The writers use two controllers, which share the fleet controller's etcd.
 func TestOneOfManyWritersWithTheSameTagWins(t *testing.T) {
 	r := newRig(t, layout{links: draftLinks})
-	primary := r.control(linkstate.Config{EtcdListen: "127.0.0.1:0"})
-	both := []*controller{primary, r.control(linkstate.Config{Name: "backup", Etcd: []string{primary.Etcd}})}
-	tag := primary.do(http.StatusOK, "GET", "/mappings/ipv4", "").header.Get("ETag")
+	host, err := fleet.New(t.Context(), fleet.Config{API: "127.0.0.1:0", DataDir: t.TempDir(), EtcdListen: "127.0.0.1:0"})
+	must(t, err)
+	background(t, host.Run)
+	etcd := []string{host.Addresses().Etcd}
+	both := []*controller{r.control(linkstate.Config{Etcd: etcd}), r.control(linkstate.Config{Name: "backup", Etcd: etcd})}
+	tag := both[0].do(http.StatusOK, "GET", "/mappings/ipv4", "").header.Get("ETag")
 	var writers sync.WaitGroup
 	var codes [600]atomic.Int32
 	for i := range 8 {

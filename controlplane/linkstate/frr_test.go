@@ -48,10 +48,12 @@ func TestMain(m *testing.M) {
 	os.Exit(1)
 }
 
-// frrFabric is the draft's example, each router in a namespace, with a management network to the controllers' one.
+// frrFabric is the draft's example, each router in a namespace, and the controllers in another.
 type frrFabric struct {
-	t       *testing.T
-	file    string
+	t    *testing.T
+	file string
+	// inBand cables the controllers to AS1 alone. Otherwise they have a cable to each router.
+	inBand  bool
 	office  *namespace.Namespace
 	routers map[int]*namespace.Namespace
 	daemons map[int]*daemon.Daemon
@@ -76,20 +78,16 @@ func linkAddresses(own, other int) []netip.Prefix {
 	return []netip.Prefix{netip.MustParsePrefix(fmt.Sprintf("100.64.%d.%d/24", link, own)), netip.MustParsePrefix(fmt.Sprintf("fd64:%d::%d/64", link, own))}
 }
 
-func newFRRFabric(t *testing.T, edit *strings.Replacer) *frrFabric {
+func newFRRFabric(t *testing.T, inBand bool, edit *strings.Replacer) *frrFabric {
 	t.Parallel()
 	example, err := os.ReadFile("../../examples/linkstate/fabric.yaml")
 	must(t, err)
-	f := &frrFabric{t: t, office: newNamespace(t), routers: map[int]*namespace.Namespace{}, daemons: map[int]*daemon.Daemon{}}
+	f := &frrFabric{t: t, inBand: inBand, office: newNamespace(t), routers: map[int]*namespace.Namespace{}, daemons: map[int]*daemon.Daemon{}}
 	f.file = writeFile(t, "fabric.yaml", edit.Replace(string(example))+"timers: {hold: 60, retry: 200ms, quiet: 300ms, receipt: 60}\n")
 	must(t, f.office.AddAddresses("lo", netip.MustParsePrefix("192.0.2.101/32"), netip.MustParsePrefix("192.0.2.102/32")))
 	for n := 1; n <= 5; n++ {
-		ns, cable, address := newNamespace(t), fmt.Sprint("to", n), netip.AddrFrom4([4]byte{192, 0, 2, byte(n)})
-		must(t, namespace.Cable(namespace.End{In: f.office, Name: cable}, namespace.End{In: ns, Name: "office"}))
-		must(t, ns.AddAddresses("office", netip.PrefixFrom(address, 24)))
-		link, err := f.office.LinkByName(cable)
-		must(t, err)
-		must(t, f.office.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Dst: namespace.IPNet(netip.PrefixFrom(address, 32))}))
+		ns := newNamespace(t)
+		f.manage(n, ns)
 		for _, prefix := range prefixesOf(n) {
 			host := topology.Host(prefix)
 			must(t, ns.AddAddresses("lo", netip.PrefixFrom(host, host.BitLen())))
@@ -108,6 +106,22 @@ func newFRRFabric(t *testing.T, edit *strings.Replacer) *frrFabric {
 	return f
 }
 
+func (f *frrFabric) manage(n int, ns *namespace.Namespace) {
+	cable, address := fmt.Sprint("to", n), netip.AddrFrom4([4]byte{192, 0, 2, byte(n)})
+	route := &netlink.Route{Dst: namespace.IPNet(netip.PrefixFrom(address, 32))}
+	if f.inBand && n > 1 {
+		must(f.t, ns.AddAddresses("lo", netip.PrefixFrom(address, 32)))
+		route.Gw = net.IP{192, 0, 2, 1}
+	} else {
+		must(f.t, namespace.Cable(namespace.End{In: f.office, Name: cable}, namespace.End{In: ns, Name: "office"}))
+		must(f.t, ns.AddAddresses("office", netip.PrefixFrom(address, 24)))
+		link, err := f.office.LinkByName(cable)
+		must(f.t, err)
+		route.LinkIndex, route.Scope = link.Attrs().Index, netlink.SCOPE_LINK
+	}
+	must(f.t, f.office.RouteAdd(route))
+}
+
 // startRouter gives FRR a plain configuration, and then the printed policy as it is.
 func (f *frrFabric) startRouter(n int) {
 	config := fmt.Sprintf(`frr defaults datacenter
@@ -123,6 +137,11 @@ router bgp %d
 `, 65000+n, n)
 	for _, m := range (layout{links: draftLinks}).neighbors(n) {
 		config += fmt.Sprintf(" neighbor %s peer-group FABRIC\n", linkAddresses(m, n)[0].Addr())
+	}
+	if f.inBand && n == 1 {
+		config += " address-family ipv4 unicast\n  network 192.0.2.0/24\n exit-address-family\n"
+	} else if f.inBand {
+		config += fmt.Sprintf(" address-family ipv4 unicast\n  network 192.0.2.%d/32\n exit-address-family\n", n)
 	}
 	for family, name := range []string{"ipv4", "ipv6"} {
 		config += fmt.Sprintf(" address-family %s unicast\n  network %s\n  neighbor FABRIC activate\n exit-address-family\n", name, prefixesOf(n)[family])
@@ -202,11 +221,11 @@ func (f *frrFabric) forwarded(router int) (counts string) {
 }
 
 func TestTheDraftOnFRRInFullMode(t *testing.T) {
-	draftOnFRR(newFRRFabric(t, strings.NewReplacer("asn: 65002", "asn: 65002, password: sesame")))
+	draftOnFRR(newFRRFabric(t, false, strings.NewReplacer("asn: 65002", "asn: 65002, password: sesame")))
 }
 
-func TestTheDraftOnFRRInDeltaMode(t *testing.T) {
-	draftOnFRR(newFRRFabric(t, strings.NewReplacer("mode: full", "mode: delta")))
+func TestTheDraftOnFRRInDeltaModeAndInBand(t *testing.T) {
+	draftOnFRR(newFRRFabric(t, true, strings.NewReplacer("mode: full", "mode: delta\nignore: [192.0.2.0/24]")))
 }
 
 func draftOnFRR(f *frrFabric) {
@@ -267,7 +286,7 @@ func draftOnFRR(f *frrFabric) {
 
 // FRR 8.4 loses the weights of next hops that resolve through another route.
 func TestWeightsOnFRR(t *testing.T) {
-	f := newFRRFabric(t, strings.NewReplacer(
+	f := newFRRFabric(t, false, strings.NewReplacer(
 		"mode: full", "capacity: 300G\nlinks: [{a: AS3, b: AS5, capacity: 100G}]", "asn: 65001", "asn: 65001, direct-next-hops: true",
 	))
 	f.control("backup", "127.0.0.1:9361")

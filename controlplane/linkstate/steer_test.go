@@ -53,6 +53,25 @@ func TestFailuresAndReturns(t *testing.T) {
 	})
 }
 
+func TestARoutersOwnDrainIsObeyed(t *testing.T) {
+	eachMode(t, func(t *testing.T, mode string) {
+		s := newSpeakers(t, layout{links: draftLinks, settings: "mode: " + mode})
+		c := s.control(linkstate.Config{})
+		c.discovered(6, 5)
+		for _, step := range []struct {
+			drained bool
+			want    string
+		}{{true, figure7}, {false, unaltered}} {
+			config := s.parsed(5)
+			config.Drained = step.drained
+			must(t, s.all[5].Reconfigure(config))
+			await(t, "the tables", step.want, s.figure)
+			c.settle(1)
+			await(t, "the settled tables", step.want, s.figure)
+		}
+	})
+}
+
 func TestADeviceThatWasNeverSeenIsRoutedAround(t *testing.T) {
 	s := newSpeakers(t, layout{links: draftLinks, settings: "mode: delta", timers: "wave: 0, startup: 100ms"})
 	s.setCut(0, 5, true)

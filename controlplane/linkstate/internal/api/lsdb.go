@@ -32,6 +32,7 @@ type edge struct {
 	Family   attr.Family    `json:"family"`
 	State    lsdb.State     `json:"state"`
 	Capacity attr.Bandwidth `json:"capacity,omitempty"`
+	Drained  bool           `json:"drained,omitempty"`
 }
 
 func (s *Server) database() database {
@@ -51,7 +52,7 @@ func (s *Server) database() database {
 		}
 		for _, l := range view.Links {
 			a, b := &s.Fabric.Devices[l.Ends[0]], &s.Fabric.Devices[l.Ends[1]]
-			db.Edges = append(db.Edges, edge{a.VertexName, b.VertexName, [2]string{a.Name, b.Name}, attr.Family(f), l.State, l.Capacity})
+			db.Edges = append(db.Edges, edge{a.VertexName, b.VertexName, [2]string{a.Name, b.Name}, attr.Family(f), l.State, l.Capacity, l.Drained})
 		}
 	}
 	return db

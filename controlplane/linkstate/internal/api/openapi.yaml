@@ -271,6 +271,7 @@ components:
               family: {$ref: "#/components/schemas/Family"}
               state: {type: string, enum: [up, one-way, unknown, down]}
               capacity: {type: string, example: 400G}
+              drained: {type: boolean, description: A router has marked it for graceful shutdown}
     Status:
       type: object
       additionalProperties: false

@@ -4,6 +4,7 @@ package lsdb
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/settings"
@@ -50,6 +51,7 @@ type beacon struct {
 	of        settings.DeviceID
 	bandwidth attr.Bandwidth
 	nextHop   netip.Addr
+	drained   bool
 }
 
 // New returns a database that knows of no session.
@@ -85,6 +87,14 @@ func (db *DB) Down(id settings.DeviceID) { db.devices[id] = device{receipt: db.d
 
 // Session identifies a device's session. It is 0 where there is none.
 func (db *DB) Session(id settings.DeviceID) uint64 { return db.devices[id].session }
+
+// Whole reports whether every device has a session, and every vertex has told of a neighbour.
+func (db *DB) Whole() bool {
+	return !slices.ContainsFunc(db.devices, func(d device) bool { return d.session == 0 }) &&
+		!slices.ContainsFunc(db.fabric.Members, func(members []settings.DeviceID) bool {
+			return !slices.ContainsFunc(members, func(id settings.DeviceID) bool { return len(db.devices[id].heard) > 0 })
+		})
+}
 
 // Receive takes in a device's UPDATE. It also says whether that held an awaited receipt.
 func (db *DB) Receive(id settings.DeviceID, u *attr.Update) (news News, confirmed bool) {
@@ -126,6 +136,8 @@ func (db *DB) takePrefix(d *device, n attr.NLRI, s *attr.Set) News {
 		return d.forget(n)
 	}
 	tags := spf.Tags{Origin: s.Origin, Communities: s.Communities}
+	// A drain shows in the links. On an injected route, it would let a plain one win.
+	tags.Communities.DeleteFunc(func(c attr.Community) bool { return c == attr.GracefulShutdown })
 	if old, known := d.own[n]; known && old == tags {
 		return Nothing
 	}
@@ -135,7 +147,7 @@ func (db *DB) takePrefix(d *device, n attr.NLRI, s *attr.Set) News {
 
 func (db *DB) takeBeacon(id settings.DeviceID, n attr.NLRI, of settings.DeviceID, s *attr.Set) News {
 	d, here, there := &db.devices[id], &db.fabric.Devices[id], &db.fabric.Devices[of]
-	b := beacon{of, s.Bandwidth, s.NextHop}
+	b := beacon{of, s.Bandwidth, s.NextHop, s.Communities.Has(attr.GracefulShutdown)}
 	// A route reflector also tells of its clients' links.
 	if here.ASN == there.ASN || s.OriginatorID != 0 || s.Path.Last() != there.ASN {
 		return d.forget(n)
@@ -146,10 +158,14 @@ func (db *DB) takeBeacon(id settings.DeviceID, n attr.NLRI, of settings.DeviceID
 		return news
 	}
 	delete(d.leaked, n)
-	if old, known := d.heard[n]; known && old == b {
-		return Nothing
-	}
+	old, known := d.heard[n]
 	d.heard[n], db.links[n.Family()][[2]settings.DeviceID{min(id, of), max(id, of)}] = b, true
+	switch {
+	case known && old == b:
+		return Nothing
+	case known && b.drained && !old.drained:
+		return Loss
+	}
 	return Gain
 }
 

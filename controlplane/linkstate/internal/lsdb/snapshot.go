@@ -28,6 +28,8 @@ type Link struct {
 	Ends     [2]settings.DeviceID
 	State    State
 	Capacity attr.Bandwidth
+	// Drained says that a router has marked it for graceful shutdown (RFC 8326).
+	Drained bool
 }
 
 // Neighbor is the far end of a link.
@@ -71,23 +73,25 @@ func (db *DB) Snapshot() *Snapshot {
 }
 
 func (db *DB) linksOf(f attr.Family) (links []Link) {
-	heard := map[[2]settings.DeviceID]attr.Bandwidth{}
+	heard, live := map[[2]settings.DeviceID]attr.Bandwidth{}, map[[2]settings.DeviceID]bool{}
 	for id, d := range db.devices {
 		for n, b := range d.heard {
 			if key := [2]settings.DeviceID{settings.DeviceID(id), b.of}; n.Family() == f {
-				heard[key] += b.bandwidth // with add-path, parallel sessions are told of one by one
+				// With add-path, parallel sessions are told of one by one.
+				heard[key], live[key] = heard[key]+b.bandwidth, live[key] || !b.drained
 			}
 		}
 	}
 	for _, ends := range slices.SortedFunc(maps.Keys(db.links[f]), func(a, b [2]settings.DeviceID) int { return slices.Compare(a[:], b[:]) }) {
 		forth, heardForth := heard[ends]
-		back, heardBack := heard[[2]settings.DeviceID{ends[1], ends[0]}]
-		l := Link{ends, Down, cmp.Or(db.fabric.Capacities[ends], min(forth, back), max(forth, back), db.fabric.Capacity)}
+		reverse := [2]settings.DeviceID{ends[1], ends[0]}
+		back, heardBack := heard[reverse]
+		l := Link{Ends: ends, State: Down, Capacity: cmp.Or(db.fabric.Capacities[ends], min(forth, back), max(forth, back), db.fabric.Capacity)}
 		switch {
 		case !db.devices[ends[0]].families.Has(f) || !db.devices[ends[1]].families.Has(f):
 			l.State = Unknown
 		case heardForth && heardBack:
-			l.State = Up
+			l.State, l.Drained = Up, !live[ends] || !live[reverse]
 		case heardForth || heardBack:
 			l.State = OneWay
 		}
@@ -123,20 +127,25 @@ func (l Link) Pair(fabric *settings.Fabric) spf.Pair {
 	return spf.Between(fabric.Devices[l.Ends[0]].Vertex, fabric.Devices[l.Ends[1]].Vertex)
 }
 
-// connect makes one edge of all the links between two vertices that are up.
+// connect makes one edge of all the links between two vertices that are up. Drained ones count only where there is no other.
 func (db *DB) connect(v *View, f attr.Family) {
 	v.Neighbors = make([][]Neighbor, len(db.devices))
-	places := map[spf.Pair]int{}
+	places, live := map[spf.Pair]int{}, map[spf.Pair]bool{}
 	for _, l := range v.Links {
-		if l.State != Up {
+		if l.State == Up && !l.Drained {
+			live[l.Pair(db.fabric)] = true
+		}
+	}
+	for _, l := range v.Links {
+		pair := l.Pair(db.fabric)
+		if l.State != Up || l.Drained && live[pair] {
 			continue
 		}
 		for side, id := range l.Ends {
 			v.Neighbors[id] = append(v.Neighbors[id], Neighbor{l.Ends[1-side], db.nextHop(id, l.Ends[1-side], f)})
 		}
-		pair := l.Pair(db.fabric)
 		if _, ok := places[pair]; !ok {
-			places[pair], v.Graph.Edges = len(v.Graph.Edges), append(v.Graph.Edges, spf.Edge{Pair: pair})
+			places[pair], v.Graph.Edges = len(v.Graph.Edges), append(v.Graph.Edges, spf.Edge{Pair: pair, Drained: l.Drained})
 		}
 		v.Graph.Edges[places[pair]].Capacity += l.Capacity
 	}
@@ -162,13 +171,13 @@ func (db *DB) nextHop(from, to settings.DeviceID, f attr.Family) netip.Addr {
 }
 
 // pin has all routes injected wherever plain BGP may use a link that the graph
-// lacks. Beside a device whose links were never seen, that could be anywhere.
+// lacks, or shun one that it has. Beside a device whose links were never seen, that could be anywhere.
 func (db *DB) pin(v *View, f attr.Family) {
 	seen, pinned := make([]bool, len(db.devices)), map[spf.Vertex]bool{}
 	for _, l := range v.Links {
 		for _, id := range l.Ends {
 			vertex := db.fabric.Devices[id].Vertex
-			seen[id], pinned[vertex] = true, pinned[vertex] || l.State == Unknown || l.State == OneWay
+			seen[id], pinned[vertex] = true, pinned[vertex] || l.State == Unknown || l.State == OneWay || l.Drained
 		}
 	}
 	all := db.fabric.Mode == settings.Full

@@ -39,6 +39,8 @@ type Edge struct {
 	// Metric is 1 where it is 0, and Capacity is then no limit.
 	Metric   uint32
 	Capacity attr.Bandwidth
+	// Drained overloads it in every topology.
+	Drained bool
 }
 
 // Topology changes the costs of a graph. The zero value changes nothing.
@@ -121,7 +123,7 @@ func newView(m *mesh, t Topology) *view {
 	for i, e := range m.edge {
 		w.cost[i] = uint64(cmp.Or(t.Metrics[e.Pair], e.Metric, 1))
 		// Crossing an overloaded vertex costs twice what starting or ending there does.
-		for _, overloaded := range []bool{t.OverloadedEdges[e.Pair], t.OverloadedVertices[e.Pair[0]], t.OverloadedVertices[e.Pair[1]]} {
+		for _, overloaded := range []bool{e.Drained || t.OverloadedEdges[e.Pair], t.OverloadedVertices[e.Pair[0]], t.OverloadedVertices[e.Pair[1]]} {
 			if overloaded {
 				w.cost[i] += overload
 			}

@@ -31,7 +31,7 @@ type Options struct {
 	// Hold keeps an injected route injected, even once plain BGP would do the same.
 	Hold bool
 	// Resend is the vertices that are to be told all their routes again.
-	Resend []Vertex
+	Resend map[Vertex]bool
 }
 
 // lastWave comes after every other.
@@ -98,7 +98,7 @@ func (u *update) steps(prefix netip.Prefix, o Options) *steps {
 	s, to := new(steps), u.targets[prefix]
 	for _, v := range u.suspects(prefix, o.Resend) {
 		c := Change{Vertex: v, From: u.old.Route(v, prefix), To: to.route(v)}
-		c.From.doubted = c.From.doubted || slices.Contains(o.Resend, v)
+		c.From.doubted = c.From.doubted || o.Resend[v]
 		if o.Hold && c.From.Injected && !c.To.Injected && len(c.To.Hops) > 0 {
 			if c.To.Injected = true; s.held == nil {
 				s.held = map[Vertex]Route{}
@@ -114,13 +114,13 @@ func (u *update) steps(prefix netip.Prefix, o Options) *steps {
 }
 
 // suspects returns the vertices whose route for a prefix may differ, in order.
-func (u *update) suspects(prefix netip.Prefix, resend []Vertex) []Vertex {
+func (u *update) suspects(prefix netip.Prefix, resend map[Vertex]bool) []Vertex {
 	from, to := u.old.targets[prefix], u.targets[prefix]
 	r, repaired := u.repairs[to.table]
 	if !repaired || r.of != from.table || from.tags != to.tags {
 		return u.mesh.vertices()
 	}
-	list := slices.AppendSeq(slices.Concat(r.suspects, resend), maps.Keys(u.old.exceptions[prefix]))
+	list := slices.AppendSeq(slices.AppendSeq(slices.Clone(r.suspects), maps.Keys(resend)), maps.Keys(u.old.exceptions[prefix]))
 	slices.Sort(list)
 	return slices.Compact(list)
 }

@@ -364,7 +364,7 @@ func TestHeldRoutesStayUntilReleasedAndAResendOutlivesItsPlan(t *testing.T) {
 	if c := only(held.After(1).Plan(in, Options{})); c.To.Injected {
 		t.Fatalf("%+v", c)
 	}
-	abandoned := Compute(steered).Plan(steered, Options{Resend: []Vertex{1, 2}}).After(0)
+	abandoned := Compute(steered).Plan(steered, Options{Resend: map[Vertex]bool{1: true, 2: true}}).After(0)
 	if c := only(abandoned.Plan(steered, Options{})); c.Vertex != 1 || !c.To.Injected {
 		t.Fatalf("%+v", c)
 	}

@@ -182,12 +182,10 @@ func (e *Engine) Run(ctx context.Context) {
 	}
 	latest := time.Now().Add(time.Duration(e.fabric.Timers.Startup))
 	e.await(ctx, func() time.Time {
-		for id := range e.sessions {
-			if e.db.Session(settings.DeviceID(id)) == 0 {
-				return latest
-			}
+		if e.db.Whole() {
+			return time.Now()
 		}
-		return time.Now()
+		return latest
 	})
 	// A wave that has begun is seen through, so that the next plan can count on it.
 	lasting, cancel := context.WithCancel(connected)

@@ -74,10 +74,11 @@ func (e *Engine) program(ctx context.Context, leaving bool, overtaken func() boo
 }
 
 // resend returns the vertices whose devices may need other paths for the same routes.
-func (e *Engine) resend(s *lsdb.Snapshot, f attr.Family) (list []spf.Vertex) {
+func (e *Engine) resend(s *lsdb.Snapshot, f attr.Family) map[spf.Vertex]bool {
 	if e.basis == nil {
 		return nil
 	}
+	vertices := map[spf.Vertex]bool{}
 	grouped := func(id settings.DeviceID) bool { return len(e.fabric.Members[e.fabric.Devices[id].Vertex]) > 1 }
 	for id, d := range e.fabric.Devices {
 		was, is := e.basis.Families[f].Neighbors[id], s.Families[f].Neighbors[id]
@@ -85,10 +86,10 @@ func (e *Engine) resend(s *lsdb.Snapshot, f attr.Family) (list []spf.Vertex) {
 		relinked := !slices.Equal(was, is) && (d.DirectNextHops || grouped(settings.DeviceID(id)) ||
 			slices.ContainsFunc(slices.Concat(was, is), func(n lsdb.Neighbor) bool { return grouped(n.Device) }))
 		if relinked || s.Sessions[id] != e.basis.Sessions[id] {
-			list = append(list, d.Vertex)
+			vertices[d.Vertex] = true
 		}
 	}
-	return list
+	return vertices
 }
 
 // step is routes that may go to their devices at the same time.
