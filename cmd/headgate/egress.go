@@ -118,7 +118,7 @@ Routes that still tie share a prefix equally.`,
 			switch {
 			case files.Threshold == 0 || files.Threshold > 1:
 				return badInputf("--threshold must be above 0 and at most 100%%")
-			case files.MaxOverrides < 1:
+			case files.MaxOverrides < 1 && cmd.Flags().Changed("max-overrides"):
 				return badInputf("--max-overrides is %d; it must be at least 1", files.MaxOverrides)
 			case files.WeightedGroups < 0:
 				return badInputf("--weighted-groups cannot be negative")
@@ -143,7 +143,7 @@ Routes that still tie share a prefix equally.`,
 	f.StringVar(&files.Routes, "routes", "", "CSV `file`: prefix,interface,peer_type,as_path")
 	f.StringVar(&files.Traffic, "traffic", "", "CSV `file`: prefix,mbps")
 	f.Var((*fraction)(&files.Threshold), "threshold", "the utilisation above which an interface is overloaded")
-	f.IntVar(&files.MaxOverrides, "max-overrides", egress.DefaultMaxOverrides, "the cap on overrides")
+	f.IntVar(&files.MaxOverrides, "max-overrides", 0, "a cap on overrides (default: none)")
 	f.IntVar(&files.WeightedGroups, "weighted-groups", 0, "how many prefixes may be moved in part, by weights, as on our own switches")
 	f.BoolVar(&check, "check", false, "exit 1 where some overload cannot be relieved")
 	f.BoolVar(&asJSON, "json", false, "answer in JSON")

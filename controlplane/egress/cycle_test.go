@@ -72,6 +72,8 @@ func TestOwnOverridesAreNotRoutes(t *testing.T) {
 	r.overload()
 	set := attr.Set{NextHop: peerAt(transit).Address, LocalPref: r.cfg.LocalPref, HasLocalPref: true}
 	r.announceSet(bmp.Peer{Address: r.cfg.RouterID, ASN: 64500, ID: attr.RouterID(r.cfg.RouterID)}, set, "198.51.100.1/32")
+	r.announceSet(bmp.Peer{Address: peerAt(51).Address, ASN: 64500, ID: 51}, set, "198.51.100.1/32")
+	set.LocalPref--
 	set.Communities.Add(r.ownMark())
 	r.announceSet(bmp.Peer{Address: peerAt(50).Address, ASN: 64500, ID: 50}, set, "198.51.100.1/32")
 	r.samples[0].Output = transit

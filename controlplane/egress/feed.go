@@ -212,8 +212,8 @@ func (c *Controller) takeRoutes(r *router, m *bmp.Message) {
 		if route.Interface == routes.Unplaced && !route.Internal {
 			r.feed.strays[m.Peer.Address] = true
 		}
-		// An override that another router passes on must not count as a route.
-		isOverride := route.Internal && a.Set.Communities.Has(c.ownMark())
+		// An override that another router passes on must not count as a route, even if it has lost its communities.
+		isOverride := route.Internal && (a.Set.LocalPref == c.cfg.LocalPref || a.Set.Communities.Has(c.ownMark()))
 		for _, n := range a.NLRI {
 			if isOverride {
 				c.table.Remove(n.Prefix, p.source, n.PathID)

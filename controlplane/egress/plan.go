@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/gaissmai/bart"
+
 	"github.com/headgate/headgate/controlplane/egress/internal/allocate"
 	"github.com/headgate/headgate/controlplane/egress/internal/conf"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
@@ -16,18 +18,16 @@ import (
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
-// The defaults of a plan and of a controller's file.
-const (
-	DefaultThreshold    = conf.Threshold
-	DefaultMaxOverrides = conf.MaxOverrides
-)
+// DefaultThreshold is the utilisation above which an interface is overloaded, unless another is given.
+const DefaultThreshold = conf.Threshold
 
 // PlanFiles is a site in three CSV files.
 type PlanFiles struct {
 	// Interfaces has the columns name and gbps; Routes prefix, interface, peer_type and as_path; Traffic prefix and mbps.
 	Interfaces, Routes, Traffic string
-	// Threshold and MaxOverrides take their defaults where they are 0.
-	Threshold    float64
+	// Threshold is DefaultThreshold where it is 0.
+	Threshold float64
+	// MaxOverrides is 0 for no cap.
 	MaxOverrides int
 	// WeightedGroups is how many prefixes may be shared among exits, as one of our switches can.
 	WeightedGroups int
@@ -37,7 +37,7 @@ type PlanFiles struct {
 func (f PlanFiles) Plan() (Allocation, error) {
 	const groupSize = 32
 	in := allocate.Input{
-		Table: &routes.Table{Selection: conf.DefaultSelection}, MaxOverrides: cmp.Or(f.MaxOverrides, DefaultMaxOverrides),
+		Table: &routes.Table{Selection: conf.DefaultSelection}, MaxOverrides: cmp.Or(f.MaxOverrides, math.MaxInt),
 		Budgets: []allocate.Budget{{Groups: f.WeightedGroups, GroupSize: groupSize}},
 	}
 	var (
@@ -47,10 +47,10 @@ func (f PlanFiles) Plan() (Allocation, error) {
 	if in.Interfaces, names, err = readInterfaces(f.Interfaces, cmp.Or(f.Threshold, DefaultThreshold)); err != nil {
 		return Allocation{}, err
 	}
-	if err := readRoutes(f.Routes, names, in.Table); err != nil {
+	if in.Demands, err = readTraffic(f.Traffic); err != nil {
 		return Allocation{}, err
 	}
-	if in.Demands, err = readTraffic(f.Traffic); err != nil {
+	if err := readRoutes(f.Routes, names, in.Demands, in.Table); err != nil {
 		return Allocation{}, err
 	}
 	result := allocate.Run(in)
@@ -106,33 +106,37 @@ func readPrefix(row csvfile.Row) (netip.Prefix, error) {
 	return prefix, nil
 }
 
-func readRoutes(path string, names namer, into *routes.Table) error {
-	rows, err := csvfile.Read(path, "prefix", "interface", "peer_type", "as_path")
-	if err != nil {
+// readRoutes checks every row, and keeps the few of a full table that have to do with a demand.
+func readRoutes(path string, names namer, demands []allocate.Demand, into *routes.Table) error {
+	var (
+		active bart.Lite
+		rows   uint32
+	)
+	for _, d := range demands {
+		active.Insert(d.Prefix)
+	}
+	return csvfile.Each(path, func(row csvfile.Row) error {
+		prefix, prefixErr := readPrefix(row)
+		route, err := readRoute(row, names)
+		if err = cmp.Or(prefixErr, err); err == nil && active.OverlapsPrefix(prefix) {
+			rows++
+			into.Put(prefix, 0, rows, route)
+		}
 		return err
+	}, "prefix", "interface", "peer_type", "as_path")
+}
+
+func readRoute(row csvfile.Row, names namer) (r routes.Route, err error) {
+	name, known := row.Text("interface"), false
+	if r.Interface, known = slices.BinarySearch(names, name); !known {
+		return r, row.Errorf("the interfaces file has no %q; %s", name, yamlfile.Suggest(name, names))
 	}
-	for i, row := range rows {
-		prefix, err := readPrefix(row)
-		if err != nil {
-			return err
-		}
-		var (
-			r     routes.Route
-			known bool
-		)
-		if r.Interface, known = slices.BinarySearch(names, row.Text("interface")); !known {
-			return row.Errorf("the interfaces file has no %q%s", row.Text("interface"), yamlfile.Suggest(row.Text("interface"), names))
-		}
-		if err := r.Type.UnmarshalText([]byte(row.Text("peer_type"))); err != nil {
-			return row.Errorf("%v", err)
-		}
-		if r.ASPath, err = readASPath(row); err != nil {
-			return err
-		}
-		r.LocalPref, r.Neighbor = conf.DefaultLocalPref(r.Type), r.ASPath.First()
-		into.Put(prefix, 0, uint32(i), r)
+	if err := r.Type.UnmarshalText([]byte(row.Text("peer_type"))); err != nil {
+		return r, row.Errorf("%v", err)
 	}
-	return nil
+	r.ASPath, err = readASPath(row)
+	r.LocalPref, r.Neighbor = conf.DefaultLocalPref(r.Type), r.ASPath.First()
+	return r, err
 }
 
 func readASPath(row csvfile.Row) (attr.Path, error) {

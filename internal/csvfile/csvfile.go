@@ -36,13 +36,25 @@ type table struct {
 }
 
 // Read returns the rows that are not empty. The header must have the columns, in any case and order.
-func Read(path string, columns ...string) ([]Row, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
+func Read(path string, columns ...string) (rows []Row, err error) {
+	keep := func(row Row) error {
+		rows = append(rows, row)
+		return nil
+	}
+	if err := Each(path, keep, columns...); err != nil {
 		return nil, err
 	}
+	return rows, nil
+}
+
+// Each is [Read] for a large table: it keeps no row, and stops at the first error.
+func Each(path string, visit func(Row) error, columns ...string) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
 	if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("%s: %w", path, err)
 	}
 	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(string(data), "\x1a\x00"))
 	for _, separator := range ",;\t|" {
@@ -50,10 +62,10 @@ func Read(path string, columns ...string) ([]Row, error) {
 		r.Comma, r.FieldsPerRecord, r.LazyQuotes, r.TrimLeadingSpace, r.Comment = separator, -1, true, separator != '\t', '#'
 		t := &table{path: path, separator: separator}
 		if width := t.findHeader(r, columns); width > 0 {
-			return t.rows(r, width)
+			return t.rows(r, width, visit)
 		}
 	}
-	return nil, fmt.Errorf("%s:1: there is no header with the columns %s", path, strings.Join(columns, ","))
+	return fmt.Errorf("%s:1: there is no header with the columns %s", path, strings.Join(columns, ","))
 }
 
 func trimmed(cells []string) []string {
@@ -86,20 +98,23 @@ func (t *table) findHeader(r *csv.Reader, columns []string) int {
 	return 0
 }
 
-func (t *table) rows(r *csv.Reader, width int) (rows []Row, _ error) {
+func (t *table) rows(r *csv.Reader, width int, visit func(Row) error) error {
 	for {
 		cells, err := r.Read()
 		if errors.Is(err, io.EOF) {
-			return rows, nil
+			return nil
 		} else if err != nil {
-			return nil, fmt.Errorf("%s: %w", t.path, err)
+			return fmt.Errorf("%s: %w", t.path, err)
 		}
 		row := Row{table: t, cells: trimmed(cells)}
 		if row.line, _ = r.FieldPos(0); len(row.cells) > width {
-			return nil, row.Errorf("the row has %d cells, and the header %d; a value with a %q in it needs quotes", len(row.cells), width, t.separator)
+			return row.Errorf("the row has %d cells, and the header %d; a value with a %q in it needs quotes", len(row.cells), width, t.separator)
 		}
-		if len(row.cells) > 0 {
-			rows = append(rows, row)
+		if len(row.cells) == 0 {
+			continue
+		}
+		if err := visit(row); err != nil {
+			return err
 		}
 	}
 }

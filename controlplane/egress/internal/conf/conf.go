@@ -22,11 +22,10 @@ import (
 // Format is the version of the file.
 const Format = 1
 
-// The defaults that a plan has too.
+// The defaults that the command line has too.
 const (
-	Threshold    = 0.95
-	MaxOverrides = 10_000
-	HTTP         = "127.0.0.1:9180"
+	Threshold = 0.95
+	HTTP      = "127.0.0.1:9180"
 )
 
 // Labels is how many labels the exits of a router are spread over.
@@ -155,8 +154,10 @@ func (r *Range) UnmarshalText(text []byte) error {
 // ParsePrefix takes a lone address as the prefix of just that.
 func ParsePrefix(text string) (netip.Prefix, error) {
 	prefix, err := netip.ParsePrefix(text)
-	if address, notLone := netip.ParseAddr(text); notLone == nil {
-		prefix, err = netip.PrefixFrom(address, address.BitLen()), nil
+	if err != nil {
+		var address netip.Addr
+		address, err = netip.ParseAddr(text)
+		prefix = netip.PrefixFrom(address, address.BitLen())
 	}
 	if err != nil || prefix.Addr().Is4In6() {
 		return prefix, fmt.Errorf("%q is not a prefix such as 192.0.2.0/24 or 2001:db8::/32", text)
@@ -179,7 +180,7 @@ var DefaultSelection = routes.Selection{ByPeerType: true, Multipath: routes.AnyA
 func Parse(path string, data []byte) (*Config, error) {
 	c := &Config{
 		Format: Format, Listen: Listen{BMP: "127.0.0.1:11019", SFlow: "127.0.0.1:6343", IPFIX: "127.0.0.1:4739", HTTP: HTTP},
-		Cycle: 30 * time.Second, Threshold: Threshold, Margin: 0.02, SplitAbove: 250e6 / 8, MaxOverrides: MaxOverrides,
+		Cycle: 30 * time.Second, Threshold: Threshold, Margin: 0.02, SplitAbove: 250e6 / 8, MaxOverrides: 10_000,
 		LocalPref: 100_000, Selection: DefaultSelection, FirstLabel: 900_000,
 		Alternates: Alternates{ActiveFor: 10 * time.Minute, MaxPrefixes: 2000},
 		Performance: Performance{Rules: compare.Rules{

@@ -24,13 +24,16 @@ const (
 	Transit
 )
 
-var peerTypes = []string{"other", "private", "public", "route-server", "transit"}
+var (
+	peerTypes = []string{"other", "private", "public", "route-server", "transit"}
+	hyphens   = strings.NewReplacer("_", "-", " ", "-")
+)
 
 func (t PeerType) String() string { return peerTypes[t] }
 
 // UnmarshalText takes any case, and a space or underscore for the hyphen.
 func (t *PeerType) UnmarshalText(text []byte) error {
-	at := slices.Index(peerTypes, strings.NewReplacer("_", "-", " ", "-").Replace(strings.ToLower(string(text))))
+	at := slices.Index(peerTypes, hyphens.Replace(strings.ToLower(string(text))))
 	if at < int(Private) {
 		return fmt.Errorf("%q is not a peer type; use %s", text, strings.Join(peerTypes[Private:], ", "))
 	}
