@@ -4,6 +4,8 @@
 package csvfile
 
 import (
+	"bufio"
+	"bytes"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -19,8 +21,11 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// headerWithin is how many rows may stand above the header.
-const headerWithin = 20
+const (
+	// The header must be within so many rows, and so many bytes.
+	headerWithin = 20
+	headBytes    = 1 << 20
+)
 
 // Row is one row below the header.
 type Row struct {
@@ -32,12 +37,15 @@ type Row struct {
 type table struct {
 	path      string
 	separator rune
-	columns   map[string]int
+	// columns is those that were asked for, and places has where each stands in a row.
+	columns []string
+	places  []int
 }
 
 // Read returns the rows that are not empty. The header must have the columns, in any case and order.
 func Read(path string, columns ...string) (rows []Row, err error) {
 	keep := func(row Row) error {
+		row.cells = slices.Clone(row.cells)
 		rows = append(rows, row)
 		return nil
 	}
@@ -47,28 +55,62 @@ func Read(path string, columns ...string) (rows []Row, err error) {
 	return rows, nil
 }
 
-// Each is [Read] for a large table: it keeps no row, and stops at the first error.
+// Each is [Read] for a large table: a row is good only until visit returns. It stops at the first error.
 func Each(path string, visit func(Row) error, columns ...string) error {
-	data, err := os.ReadFile(path)
+	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
-	if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	defer file.Close()
+	text := bufio.NewReaderSize(&lineEnds{from: transform.NewReader(bufio.NewReaderSize(file, 1<<16), unicode.BOMOverride(transform.Nop))}, headBytes)
+	head, err := text.Peek(headBytes)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
 	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimRight(string(data), "\x1a\x00"))
 	for _, separator := range ",;\t|" {
-		r := csv.NewReader(strings.NewReader(text))
-		r.Comma, r.FieldsPerRecord, r.LazyQuotes, r.TrimLeadingSpace, r.Comment = separator, -1, true, separator != '\t', '#'
-		t := &table{path: path, separator: separator}
-		if width := t.findHeader(r, columns); width > 0 {
-			return t.rows(r, width, visit)
+		t := &table{path: path, separator: separator, columns: columns}
+		if t.findHeader(t.reader(bytes.NewReader(head))) > 0 {
+			r := t.reader(text)
+			return t.rows(r, t.findHeader(r), visit)
 		}
 	}
 	return fmt.Errorf("%s:1: there is no header with the columns %s", path, strings.Join(columns, ","))
 }
 
+// lineEnds turns CR LF, and a lone CR, into LF.
+type lineEnds struct {
+	from    io.Reader
+	afterCR bool
+}
+
+func (l *lineEnds) Read(p []byte) (int, error) {
+	n, err := l.from.Read(p)
+	if !l.afterCR && bytes.IndexByte(p[:n], '\r') < 0 {
+		return n, err
+	}
+	kept := p[:0]
+	for _, b := range p[:n] {
+		if b == '\r' {
+			kept = append(kept, '\n')
+		} else if b != '\n' || !l.afterCR {
+			kept = append(kept, b)
+		}
+		l.afterCR = b == '\r'
+	}
+	return len(kept), err
+}
+
+func (t *table) reader(from io.Reader) *csv.Reader {
+	r := csv.NewReader(from)
+	r.Comma, r.Comment, r.FieldsPerRecord = t.separator, '#', -1
+	r.LazyQuotes, r.TrimLeadingSpace, r.ReuseRecord = true, t.separator != '\t', true
+	return r
+}
+
 func trimmed(cells []string) []string {
+	// Some programs end a file with ^Z, or pad it with NULs.
+	last := &cells[len(cells)-1]
+	*last = strings.TrimRight(strings.TrimRight(*last, "\x00"), "\x1a")
 	for i, c := range cells {
 		cells[i] = strings.TrimSpace(c)
 	}
@@ -79,19 +121,19 @@ func trimmed(cells []string) []string {
 }
 
 // findHeader returns the number of columns, or 0.
-func (t *table) findHeader(r *csv.Reader, columns []string) int {
+func (t *table) findHeader(r *csv.Reader) int {
 	for range headerWithin {
 		cells, err := r.Read()
 		if err != nil {
 			break
 		}
-		cells, t.columns = trimmed(cells), map[string]int{}
-		for _, name := range columns {
+		cells, t.places = trimmed(cells), nil
+		for _, name := range t.columns {
 			if at := slices.IndexFunc(cells, func(c string) bool { return strings.EqualFold(c, name) }); at >= 0 {
-				t.columns[name] = at
+				t.places = append(t.places, at)
 			}
 		}
-		if len(t.columns) == len(columns) {
+		if len(t.places) == len(t.columns) {
 			return len(cells)
 		}
 	}
@@ -121,7 +163,7 @@ func (t *table) rows(r *csv.Reader, width int, visit func(Row) error) error {
 
 // Text is the cell in a column that was given to [Read].
 func (r Row) Text(column string) string {
-	if at := r.columns[column]; at < len(r.cells) {
+	if at := r.places[slices.Index(r.columns, column)]; at < len(r.cells) {
 		return r.cells[at]
 	}
 	return ""

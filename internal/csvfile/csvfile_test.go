@@ -23,21 +23,23 @@ func TestRead(t *testing.T) {
 		"name;rate\na;1\u00a0250":                                                      "a=1250",
 		"name,rate\na,\"12,50.5\"":                                                     "not a plain number",
 		"name,rate\na,NaN":                                                             "not a plain number",
-		"a,1\n":                                                                        "f:1: there is no header with the columns name,rate",
+		"name,rate\ra,1\r\rb,2\x1a\x00":                                                "a=1b=2",
+		"name,rate\r\n" + strings.Repeat("a,1\r\n", 300_000) + "b,x":                   "f:300002: rate",
+		"a,1\n": "f:1: there is no header with the columns name,rate",
 	} {
 		path := filepath.Join(t.TempDir(), "f")
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
 		rows, err := Read(path, "name", "rate")
-		got := ""
+		var got strings.Builder
 		for _, row := range rows {
 			var rate float64
 			rate, err = row.Number("rate")
-			got += fmt.Sprintf("%s=%v", row.Text("name"), rate)
+			fmt.Fprintf(&got, "%s=%v", row.Text("name"), rate)
 		}
-		if err == nil && got != want || err != nil && !strings.Contains(err.Error(), want) {
-			t.Errorf("%q gives %q and %v, not %q", text, got, err, want)
+		if err == nil && got.String() != want || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%.80q gives %.80q and %v, not %q", text, got.String(), err, want)
 		}
 	}
 }
