@@ -3,9 +3,13 @@
 package egress
 
 import (
+	"bufio"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"runtime"
 	"syscall"
 	"testing"
@@ -86,4 +90,52 @@ func BenchmarkCycle(b *testing.B) {
 	b.ReportMetric(float64(memory.HeapAlloc)/(1<<20), "live-MB")
 	b.ReportMetric(peak, "peak-rss-MB")
 	runtime.KeepAlive(r)
+}
+
+// BenchmarkPlan reads a site of that size from files, which have 200 MB. A fifth of the prefixes are IPv6.
+func BenchmarkPlan(b *testing.B) {
+	const prefixes, active, peerings, gbps = 1_000_000, 50_000, 20, 100
+	write := func(header string, count int, rows func(w io.Writer, i int)) string {
+		file, err := os.Create(filepath.Join(b.TempDir(), "table.csv"))
+		must(b, err)
+		w := bufio.NewWriter(file)
+		fmt.Fprintln(w, header)
+		for i := range count {
+			rows(w, i)
+		}
+		must(b, w.Flush())
+		must(b, file.Close())
+		return file.Name()
+	}
+	prefix := func(i int) string {
+		if i%5 == 0 {
+			return fmt.Sprintf("2001:db8:%x:%x::/64", i>>8, i&0xff)
+		}
+		return fmt.Sprintf("%d.%d.%d.0/24", 11+i>>16, byte(i>>8), byte(i))
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	order := random.Perm(prefixes)
+	files := PlanFiles{
+		Interfaces: write("name,gbps\nexchange,400\ntransit1,1600\ntransit2,800", peerings, func(w io.Writer, i int) { fmt.Fprintf(w, "pni%d,%d\n", i, gbps) }),
+		Routes: write("prefix,interface,peer_type,as_path", prefixes, func(w io.Writer, i int) {
+			p, origin := prefix(i), 100_000+i/10
+			fmt.Fprintf(w, "%s,pni%d,private,%d %d\n", p, origin%peerings, 64600+origin%peerings, origin)
+			for _, route := range []string{"exchange,public,64502", "transit1,transit,64510", "transit2,transit,64511"} {
+				fmt.Fprintf(w, "%s,%s 64496 %d\n", p, route, origin)
+			}
+		}),
+		Traffic: write("prefix,mbps", active, func(w io.Writer, i int) {
+			fmt.Fprintf(w, "%s,%.2f\n", prefix(order[i]), random.ExpFloat64()*2*gbps*1e3*peerings/active)
+		}),
+	}
+	before, _ := usage(b)
+	for b.Loop() {
+		plan, err := files.Plan()
+		if must(b, err); len(plan.Overrides) < active/3 || plan.ExcessMbps > 0 {
+			b.Fatalf("%d overrides and an excess of %v", len(plan.Overrides), plan.ExcessMbps)
+		}
+	}
+	after, peak := usage(b)
+	b.ReportMetric((after-before).Seconds()/float64(b.N), "cpu-s/op")
+	b.ReportMetric(peak, "peak-rss-MB")
 }

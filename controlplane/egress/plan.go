@@ -110,17 +110,29 @@ func readPrefix(row csvfile.Row) (netip.Prefix, error) {
 func readRoutes(path string, names namer, demands []allocate.Demand, into *routes.Table) error {
 	var (
 		active bart.Lite
-		rows   uint32
+		kept   uint32
+		asPath asPath
+		// A prefix's routes mostly stand together, so the last is not read again.
+		lastText string
+		prefix   netip.Prefix
+		matters  bool
 	)
 	for _, d := range demands {
 		active.Insert(d.Prefix)
 	}
-	return csvfile.Each(path, func(row csvfile.Row) error {
-		prefix, prefixErr := readPrefix(row)
+	return csvfile.Each(path, func(row csvfile.Row) (err error) {
+		if text := row.Text("prefix"); text != lastText || !prefix.IsValid() {
+			if prefix, err = readPrefix(row); err != nil {
+				return err
+			}
+			lastText, matters = text, active.OverlapsPrefix(prefix)
+		}
 		route, err := readRoute(row, names)
-		if err = cmp.Or(prefixErr, err); err == nil && active.OverlapsPrefix(prefix) {
-			rows++
-			into.Put(prefix, 0, rows, route)
+		if err = cmp.Or(err, asPath.read(row)); err == nil && matters {
+			kept++
+			route.ASPath = asPath.encode()
+			route.Neighbor = route.ASPath.First()
+			into.Put(prefix, 0, kept, route)
 		}
 		return err
 	}, "prefix", "interface", "peer_type", "as_path")
@@ -131,27 +143,54 @@ func readRoute(row csvfile.Row, names namer) (r routes.Route, err error) {
 	if r.Interface, known = slices.BinarySearch(names, name); !known {
 		return r, row.Errorf("the interfaces file has no %q; %s", name, yamlfile.Suggest(name, names))
 	}
-	if err := r.Type.UnmarshalText([]byte(row.Text("peer_type"))); err != nil {
+	if r.Type, err = routes.ParsePeerType(row.Text("peer_type")); err != nil {
 		return r, row.Errorf("%v", err)
 	}
-	r.ASPath, err = readASPath(row)
-	r.LocalPref, r.Neighbor = conf.DefaultLocalPref(r.Type), r.ASPath.First()
-	return r, err
+	r.LocalPref = conf.DefaultLocalPref(r.Type)
+	return r, nil
 }
 
-func readASPath(row csvfile.Row) (attr.Path, error) {
-	var asns []attr.ASN
-	for word := range strings.FieldsSeq(row.Text("as_path")) {
-		asn, err := strconv.ParseUint(strings.TrimPrefix(strings.ToUpper(word), "AS"), 10, 32)
-		if err != nil {
-			return "", row.Errorf("as_path has %q; it takes ASNs between spaces, such as 64500 64501", word)
+// asPath is a path as routers show it: a sequence, and for an aggregate a set after it, as in 64500 {64501,64502}.
+type asPath struct{ sequence, set []attr.ASN }
+
+// read reuses the memory of the last path.
+func (p *asPath) read(row csvfile.Row) (err error) {
+	sequence, set, hasSet := strings.Cut(row.Text("as_path"), "{")
+	if p.sequence, err = appendASNs(p.sequence[:0], sequence, row); err != nil {
+		return err
+	} else if len(p.sequence) == 0 {
+		return row.Errorf("as_path must start with the peer's ASN")
+	}
+	if p.set = p.set[:0]; hasSet {
+		set, closed := strings.CutSuffix(set, "}")
+		if p.set, err = appendASNs(p.set, strings.ReplaceAll(set, ",", " "), row); !closed || len(p.set) > math.MaxUint8 {
+			return row.Errorf("as_path may end in one set of up to 255 ASNs, such as {64501,64502}")
 		}
-		asns = append(asns, attr.ASN(asn))
 	}
-	if len(asns) == 0 {
-		return "", row.Errorf("as_path is empty; a route from a peer has at least that peer's ASN")
+	return err
+}
+
+func appendASNs(to []attr.ASN, text string, row csvfile.Row) ([]attr.ASN, error) {
+	for word := range strings.FieldsSeq(text) {
+		digits := word
+		if word[0] > '9' {
+			digits = strings.TrimPrefix(strings.ToUpper(word), "AS")
+		}
+		asn, err := strconv.ParseUint(digits, 10, 32)
+		if err != nil {
+			return nil, row.Errorf("as_path has %q; it takes ASNs between spaces, such as 64500 64501", word)
+		}
+		to = append(to, attr.ASN(asn))
 	}
-	return attr.Sequence(asns...), nil
+	return to, nil
+}
+
+func (p *asPath) encode() attr.Path {
+	path := attr.Sequence(p.sequence...)
+	if len(p.set) > 0 {
+		path += attr.Path([]byte{attr.SegmentSet}) + attr.Sequence(p.set...)[1:]
+	}
+	return path
 }
 
 // readTraffic adds up the rows of a prefix, as from several routers.

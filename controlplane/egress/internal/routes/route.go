@@ -31,14 +31,22 @@ var (
 
 func (t PeerType) String() string { return peerTypes[t] }
 
-// UnmarshalText takes any case, and a space or underscore for the hyphen.
-func (t *PeerType) UnmarshalText(text []byte) error {
-	at := slices.Index(peerTypes, hyphens.Replace(strings.ToLower(string(text))))
-	if at < int(Private) {
-		return fmt.Errorf("%q is not a peer type; use %s", text, strings.Join(peerTypes[Private:], ", "))
+// ParsePeerType takes any case, and a space or underscore for the hyphen.
+func ParsePeerType(text string) (PeerType, error) {
+	at := slices.Index(peerTypes, text)
+	if at < 0 {
+		at = slices.Index(peerTypes, hyphens.Replace(strings.ToLower(text)))
 	}
-	*t = PeerType(at)
-	return nil
+	if at < int(Private) {
+		return 0, fmt.Errorf("%q is not a peer type; use %s", text, strings.Join(peerTypes[Private:], ", "))
+	}
+	return PeerType(at), nil
+}
+
+// UnmarshalText is [ParsePeerType].
+func (t *PeerType) UnmarshalText(text []byte) (err error) {
+	*t, err = ParsePeerType(string(text))
+	return err
 }
 
 // Unplaced is the interface of an exit that is on none of those that we manage.
