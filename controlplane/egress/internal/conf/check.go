@@ -137,7 +137,8 @@ func (c checker) iface(r *Router, j int, at string) {
 	f, earlier := &r.Interfaces[j], r.Interfaces[:j]
 	c.want(f.Name != "", at+".name", "it is empty")
 	c.want(len(f.NextHops) > 0, at+".next-hops", "it is empty")
-	c.want(f.Capacity > 0 || r.API != "" || (r.SNMP != nil && f.IfIndex != 0), at, "give it a capacity, or an ifindex and the router snmp, or the router an api")
+	c.want(f.Capacity > 0 || r.API != "" || r.SNMP != nil, at, "give it a capacity, or the router snmp or an api")
+	c.want(r.SNMP == nil || f.IfIndex != 0, at, "give it the ifindex that snmp is to ask for")
 	c.want(f.LocalPref < c.LocalPref, at+".local-pref", "it is %d, so overrides with %d would not win", f.LocalPref, c.LocalPref)
 	if c.file.Has(at + ".threshold") {
 		c.threshold(at+".threshold", f.Threshold)

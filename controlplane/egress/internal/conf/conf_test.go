@@ -42,6 +42,7 @@ func TestFaultsNameTheirPlace(t *testing.T) {
 		{"routers:\n", "priority-dscp: [46]\nrouters:\n" + second, "5", `toward "pr1"`},
 		{"    interfaces", "    toward: {pr9: [192.0.2.9]}\n    interfaces", "6", "not another router"},
 		{"    interfaces", "    snmp: {user: u}\n    interfaces", "6", "needs an auth-password"},
+		{"    interfaces", "    snmp: {community: c}\n    interfaces", "8", "give it the ifindex"},
 		{"type: private", "type: customer", "7", "not a peer type"},
 		{"capacity: 10G, ", "", "7", "give it a capacity"},
 		{"name: b", "name: a", "8", "another interface"},
