@@ -7,28 +7,28 @@ import (
 	"time"
 )
 
-// AlarmKind is what is wrong.
+// AlarmKind is what is wrong, such as no-routes. docs/egress.md lists the kinds.
 type AlarmKind string
 
 // The kinds. The first three stop the controller from deciding.
 const (
-	NoRoutes     AlarmKind = "no-routes"
-	NoTraffic    AlarmKind = "no-traffic"
-	NoCapacity   AlarmKind = "no-capacity"
-	LetGo        AlarmKind = "let-go"
-	Overloaded   AlarmKind = "overloaded"
-	Capped       AlarmKind = "capped"
-	NoSession    AlarmKind = "no-session"
-	PollFailed   AlarmKind = "poll-failed"
-	Ineffective  AlarmKind = "ineffective"
-	Mismatch     AlarmKind = "mismatch"
-	TablesFailed AlarmKind = "tables-failed"
+	alarmNoRoutes     AlarmKind = "no-routes"
+	alarmNoTraffic    AlarmKind = "no-traffic"
+	alarmNoCapacity   AlarmKind = "no-capacity"
+	alarmLetGo        AlarmKind = "let-go"
+	alarmOverloaded   AlarmKind = "overloaded"
+	alarmCapped       AlarmKind = "capped"
+	alarmNoSession    AlarmKind = "no-session"
+	alarmPollFailed   AlarmKind = "poll-failed"
+	alarmIneffective  AlarmKind = "ineffective"
+	alarmMismatch     AlarmKind = "mismatch"
+	alarmTablesFailed AlarmKind = "tables-failed"
 )
 
 var (
-	alarmKinds = []AlarmKind{NoRoutes, NoTraffic, NoCapacity, LetGo, Overloaded, Capped, NoSession, PollFailed, Ineffective, Mismatch, TablesFailed}
+	alarmKinds = []AlarmKind{alarmNoRoutes, alarmNoTraffic, alarmNoCapacity, alarmLetGo, alarmOverloaded, alarmCapped, alarmNoSession, alarmPollFailed, alarmIneffective, alarmMismatch, alarmTablesFailed}
 	// passing is the kinds that any change of demand or routes brings about for a moment.
-	passing = []AlarmKind{Ineffective, Mismatch, TablesFailed}
+	passing = []AlarmKind{alarmIneffective, alarmMismatch, alarmTablesFailed}
 )
 
 // Alarm is something that an operator should look at.

@@ -42,14 +42,14 @@ func (c *Controller) gather(now time.Time) (_ []demand.Flow, interfaces []alloca
 	}
 	for _, r := range c.routers {
 		if len(r.ports) > 0 {
-			note(NoRoutes, r.Name, c.feedFault(r, now))
-			note(NoTraffic, r.Name, c.addRates(r, rates, now))
+			note(alarmNoRoutes, r.Name, c.feedFault(r, now))
+			note(alarmNoTraffic, r.Name, c.addRates(r, rates, now))
 		}
 	}
 	for _, p := range c.ports {
 		capacity, known := p.capacity(now.Add(-c.cfg.StaleAfter))
 		if !known {
-			note(NoCapacity, p.name, "the file gives no capacity, and the router has not given a speed lately")
+			note(alarmNoCapacity, p.name, "the file gives no capacity, and the router has not given a speed lately")
 		}
 		limits := map[netip.Addr]float64{}
 		for _, l := range p.Limits {
@@ -73,7 +73,7 @@ func (c *Controller) hold(now time.Time) {
 	}
 	c.state, c.result, c.verdicts = Released, allocate.Result{}, nil
 	c.adopt(now, nil, nil)
-	c.alarms.note(LetGo, "", fmt.Sprintf("input has been stale or missing for over %v, so the routers are left to plain BGP", c.cfg.Hold))
+	c.alarms.note(alarmLetGo, "", fmt.Sprintf("input has been stale or missing for over %v, so the routers are left to plain BGP", c.cfg.Hold))
 }
 
 func (c *Controller) decide(now time.Time, flows []demand.Flow, interfaces []allocate.Interface) {

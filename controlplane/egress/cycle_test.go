@@ -255,7 +255,7 @@ func TestAudit(t *testing.T) {
 	r.announce(pni, "198.51.100.1/32")
 	echo(100)
 	want(true, 1, "failed pr gives it local preference 100, and BGP's choice has 200")
-	if r.run(4); !slices.ContainsFunc(r.Status().Alarms, func(a Alarm) bool { return a.Kind == Ineffective }) {
+	if r.run(4); !slices.ContainsFunc(r.Status().Alarms, func(a Alarm) bool { return a.Kind == alarmIneffective }) {
 		t.Error("there is no alarm")
 	}
 }

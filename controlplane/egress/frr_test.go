@@ -82,7 +82,7 @@ routers:
 		has := func(a Audit) bool {
 			return slices.ContainsFunc(overrides, func(o Override) bool { return o.Audit == a })
 		}
-		return has(Accepted) && !has(Failed)
+		return has(auditAccepted) && !has(auditFailed)
 	})
 	if st := s.status(); len(st.Alarms) > 0 || st.Records["bmp"]["malformed"]+st.Records["sflow"]["malformed"]+st.Records["ipfix"]["malformed"] > 0 {
 		t.Fatal("there must be no alarm, and no malformed record")

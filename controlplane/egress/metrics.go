@@ -35,7 +35,7 @@ func (m metrics) Collect(out chan<- prometheus.Metric) {
 	counter("overrides_announced_total", "Overrides that were new, or got other exits.", float64(m.controller.counts.announced.Load()), nil)
 	counter("overrides_withdrawn_total", "Overrides that ended, or lost their exits.", float64(m.controller.counts.withdrawn.Load()), nil)
 
-	audits, raised := map[Audit]float64{Pending: 0, Accepted: 0, Confirmed: 0, Failed: 0, Shadowed: 0}, map[AlarmKind]float64{}
+	audits, raised := map[Audit]float64{auditPending: 0, auditAccepted: 0, auditConfirmed: 0, auditFailed: 0, auditShadowed: 0}, map[AlarmKind]float64{}
 	for _, o := range s.Overrides {
 		audits[o.Audit]++
 	}

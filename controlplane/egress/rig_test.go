@@ -143,7 +143,7 @@ func (r *rig) want(what, want string) {
 		got += fmt.Sprint(" ", o.Prefix, ">", o.Interface)
 	}
 	for _, a := range s.Alarms {
-		if a.Kind != Ineffective && (a.Kind != Mismatch || r.counters != nil) {
+		if a.Kind != alarmIneffective && (a.Kind != alarmMismatch || r.counters != nil) {
 			got += strings.TrimSuffix(fmt.Sprint(" !", a.Kind, ":", a.Subject), ":")
 		}
 	}

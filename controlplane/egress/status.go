@@ -25,16 +25,16 @@ const (
 	Released State = "released" // that has lasted too long, and there are none
 )
 
-// Audit is what is known of an override's effect.
+// Audit is what is known of an override's effect: pending, accepted, confirmed, failed or shadow.
 type Audit string
 
 // The findings.
 const (
-	Pending   Audit = "pending"   // nothing yet
-	Accepted  Audit = "accepted"  // the routers report it over BMP
-	Confirmed Audit = "confirmed" // its traffic is seen to leave by its exits
-	Failed    Audit = "failed"
-	Shadowed  Audit = "shadow" // it was not sent
+	auditPending   Audit = "pending"   // nothing yet
+	auditAccepted  Audit = "accepted"  // the routers report it over BMP
+	auditConfirmed Audit = "confirmed" // its traffic is seen to leave by its exits
+	auditFailed    Audit = "failed"
+	auditShadowed  Audit = "shadow" // it was not sent
 )
 
 const (

@@ -44,7 +44,7 @@ func (c *Controller) adopt(now time.Time, overrides []allocate.Override, marked 
 	}
 	kept := 0
 	for i := range overrides {
-		o := &override{Override: &overrides[i], since: now, audit: Pending}
+		o := &override{Override: &overrides[i], since: now, audit: auditPending}
 		if was, ok := old.byPrefix.Get(o.Prefix); ok && sameExits(was.Legs, o.Legs) {
 			o.since = was.since
 			kept++

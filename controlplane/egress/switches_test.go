@@ -189,7 +189,7 @@ func TestOnOurSwitches(t *testing.T) {
 
 	percent.Store(200)
 	s.await("about half of the one address to move, and be seen to", func(st Status) bool {
-		return len(st.Overrides) == 1 && math.Abs(st.Overrides[0].Fraction-0.55) < 0.1 && st.Overrides[0].Audit == Confirmed &&
+		return len(st.Overrides) == 1 && math.Abs(st.Overrides[0].Fraction-0.55) < 0.1 && st.Overrides[0].Audit == auditConfirmed &&
 			st.Interfaces[0].MeasuredMbps != nil && *st.Interfaces[0].MeasuredMbps < 0.95
 	})
 	s.await("priority traffic to stay, and the other switch to hand the prefix over", func(Status) bool {
