@@ -158,3 +158,13 @@ func TestAForeignStructPassesOverKeysAndTakesBothForms(t *testing.T) {
 		t.Error("the struct around it takes unknown keys too")
 	}
 }
+
+func TestKeysInBracesAreNotOneBlockMapping(t *testing.T) {
+	var file struct {
+		Ports []foreignPort `yaml:"ports"`
+	}
+	text := "{\"ports\": [\n" + strings.Repeat("  {\"name\": \"a\"},\n", maxKeys) + "  {\"name\": \"b\"}]}"
+	if _, err := Decode("f.json", []byte(text), &file); err != nil || len(file.Ports) != maxKeys+1 {
+		t.Errorf("%d ports, %v", len(file.Ports), err)
+	}
+}

@@ -130,20 +130,27 @@ func (f *File) syntaxFault(err error, text string) {
 	f.faultAt(at, "", "%s", message)
 }
 
+// flowDepth counts the brackets and braces that are open after a token.
+func flowDepth(before int, t *token.Token) int {
+	switch t.Type {
+	case token.SequenceStartType, token.MappingStartType:
+		return before + 1
+	case token.SequenceEndType, token.MappingEndType:
+		return max(before-1, 0)
+	default:
+		return before
+	}
+}
+
 // tooDeep finds nesting that would cost the parser quadratic time and memory.
 func tooDeep(tokens token.Tokens) *token.Token {
 	flow, run := 0, 0
 	for _, t := range tokens {
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			flow++
-		case token.SequenceEndType, token.MappingEndType:
-			flow = max(flow-1, 0)
-		case token.SequenceEntryType, token.MappingKeyType:
+		flow = flowDepth(flow, t)
+		if t.Type == token.SequenceEntryType || t.Type == token.MappingKeyType {
 			if run++; t.Prev == nil || t.Prev.Position.Line != t.Position.Line {
 				run = 1
 			}
-		default:
 		}
 		if flow > maxDepth || run > maxDepth {
 			return t
@@ -156,9 +163,11 @@ func tooDeep(tokens token.Tokens) *token.Token {
 func tooWide(tokens token.Tokens) *token.Token {
 	type level struct{ column, keys int }
 	var open []level
+	flow := 0
 	for _, t := range tokens {
+		flow = flowDepth(flow, t)
 		isKey := t.Next != nil && t.Next.Type == token.MappingValueType
-		if !isKey && t.Type != token.SequenceEntryType {
+		if flow > 0 || !isKey && t.Type != token.SequenceEntryType {
 			continue
 		}
 		column := t.Position.Column
