@@ -78,7 +78,10 @@ func newLinkStateRoutesCommand() *cobra.Command {
 			for _, warning := range routes.Warnings {
 				cmd.PrintErrln("warning:", texttable.Plain(warning))
 			}
-			return writeAnswer(cmd, routes, asJSON)
+			if asJSON {
+				return routes.WriteJSON(cmd.OutOrStdout())
+			}
+			return routes.WriteText(cmd.OutOrStdout())
 		},
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "answer in JSON")

@@ -61,7 +61,8 @@ func TestFiguresFromFiles(t *testing.T) {
 		r, err := linkstate.ComputeRoutes("../../examples/linkstate/" + file)
 		must(t, err)
 		expect(t, file, nextRouters(func(router int, prefix netip.Prefix) (list []int) {
-			for _, name := range r.Routes[fmt.Sprint("AS", router)][prefix] {
+			names, _ := r.Next(fmt.Sprint("AS", router), prefix)
+			for _, name := range names {
 				list = append(list, int(name[2]-'0'))
 			}
 			return list

@@ -1,173 +1,91 @@
 package linkstate
 
 import (
+	"bufio"
+	"encoding/json"
 	"fmt"
 	"io"
-	"maps"
 	"net/netip"
 	"slices"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/intent"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/spf"
-	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
-	"github.com/headgate/headgate/internal/yamlfile"
-)
-
-const (
-	graphFormat = 1
-	// maxRoutes bounds the memory of an answer.
-	maxRoutes = 20_000_000
 )
 
 // Routes is the tables that a controller would give a graph.
 type Routes struct {
-	// Routes gives the next vertices, by vertex and prefix. A vertex's own prefixes are left out, as are those that it cannot reach.
-	Routes map[string]map[netip.Prefix][]string `json:"routes"`
-	// Shares gives each next vertex's part of the traffic, for the routes where these differ.
-	Shares   map[string]map[netip.Prefix][]float64 `json:"shares,omitempty"`
-	Warnings []string                              `json:"warnings,omitempty"`
+	// Warnings names the overrides that change nothing, and tells of a graph in several parts.
+	Warnings []string
+
+	vertices *intent.Vertices
+	tables   spf.Tables
 }
 
-type graphFile struct {
-	Format     uint32                       `yaml:"format"`
-	Edges      []graphEdge                  `yaml:"edges,required"`
-	Prefixes   map[string][]string          `yaml:"prefixes,required"`
-	Topologies map[string][]intent.Override `yaml:"topologies"`
-	Mappings   map[string]string            `yaml:"mappings"`
-
-	vertices intent.Vertices
+// Next returns a vertex's next vertices for one of the graph's prefixes, in order, and each one's part
+// of the traffic unless they share equally. There are none for its own prefixes, nor where there is no way.
+func (r *Routes) Next(vertex string, prefix netip.Prefix) (next []string, shares []float64) {
+	v, ok := r.vertices.Find(vertex)
+	if !ok {
+		return nil, nil
+	}
+	return r.vertices.Describe(r.tables.Hops(v, prefix))
 }
 
-type graphEdge struct {
-	A        string         `yaml:"a,required"`
-	B        string         `yaml:"b,required"`
-	Metric   *uint32        `yaml:"metric"`
-	Capacity attr.Bandwidth `yaml:"capacity"`
-}
-
-// ComputeRoutes reads a graph with its prefixes, topologies and mappings, as JSON
-// or YAML. Its error has a line for each fault, as file:line:column and cause.
-func ComputeRoutes(path string) (*Routes, error) {
-	var g graphFile
-	f, err := yamlfile.Load(path, &g)
-	if err != nil {
-		return nil, err
-	}
-	if g.Format > graphFormat {
-		f.Faultf("format", "this program reads format %d, not %d", graphFormat, g.Format)
-	}
-	graph := g.graph(f)
-	prefixes, in := g.prefixes(f), g.intent(f)
-	if n := len(graph.Nodes); n > spf.MaxVertices || n*len(prefixes) > maxRoutes {
-		f.Faultf("prefixes", "%d vertices and %d prefixes are too many; the limits are %d vertices and %d routes", n, len(prefixes), spf.MaxVertices, maxRoutes)
-	}
-	if err := f.Err(); err != nil {
-		return nil, err
-	}
-	edges := map[spf.Pair]bool{}
-	for _, e := range graph.Edges {
-		edges[e.Pair] = true
-	}
-	r := describe(&g.vertices, spf.Compute(in.Apply(&g.vertices, graph, prefixes)))
-	r.Warnings = in.Idle(&g.vertices, edges)
-	missing := 0
-	for _, d := range prefixes {
-		missing += len(graph.Nodes) - len(d.Origins)
-	}
-	for _, routes := range r.Routes {
-		missing -= len(routes)
-	}
-	if missing > 0 {
-		r.Warnings = append(r.Warnings, fmt.Sprintf("the graph is not connected, which leaves out %s", texttable.Count(missing, "route")))
-	}
-	return r, nil
-}
-
-// graph makes one edge of parallel ones, with the sum of their capacities.
-func (g *graphFile) graph(f *yamlfile.File) (graph spf.Graph) {
-	places := map[spf.Pair]int{}
-	for i, e := range g.Edges {
-		at, edge := problem.Item("edges", i), spf.Edge{Pair: spf.Between(g.vertices.Add(e.A), g.vertices.Add(e.B)), Metric: 1, Capacity: e.Capacity}
-		if intent.CheckMetric(f, at+".metric", e.Metric); e.Metric != nil {
-			edge.Metric = *e.Metric
-		}
-		switch place, parallel := places[edge.Pair]; {
-		case e.A == e.B || e.A == "" || e.B == "":
-			f.Faultf(at, "an edge joins two different vertices, each with a name")
-		case !parallel:
-			places[edge.Pair], graph.Edges = len(graph.Edges), append(graph.Edges, edge)
-		case graph.Edges[place].Metric != edge.Metric:
-			f.Faultf(at, "an earlier edge joins the same vertices with another metric")
-		default:
-			graph.Edges[place].Capacity += edge.Capacity
-		}
-	}
-	for v := range g.vertices.Names {
-		graph.Nodes = append(graph.Nodes, spf.Node{ASN: attr.ASN(v + 1), Pinned: true})
-	}
-	return graph
-}
-
-func (g *graphFile) prefixes(f *yamlfile.File) map[netip.Prefix]spf.Destination {
-	prefixes := map[netip.Prefix]spf.Destination{}
-	intent.ByPrefix(f, "prefixes", g.Prefixes, func(at string, prefix netip.Prefix, names []string) {
-		var origins []spf.Vertex
-		for _, name := range names {
-			v, _ := g.vertices.Need(f, at, name)
-			origins = append(origins, v)
-		}
-		if slices.Sort(origins); len(origins) == 0 {
-			f.Faultf(at, "names no vertex")
-		}
-		prefixes[prefix] = spf.Destination{Origins: slices.Compact(origins)}
-	})
-	return prefixes
-}
-
-func (g *graphFile) intent(f *yamlfile.File) intent.Intent {
-	in := intent.Intent{Topologies: g.Topologies}.Clone()
-	for name, overrides := range g.Topologies {
-		intent.CheckTopologyName(f, "topologies."+name, name)
-		intent.CheckOverrides(f, "topologies."+name, overrides, &g.vertices)
-	}
-	intent.ByPrefix(f, "mappings", g.Mappings, func(at string, prefix netip.Prefix, topology string) { in.Map(f, at, prefix, topology) })
-	return in
-}
-
-func describe(vertices *intent.Vertices, tables spf.Tables) *Routes {
-	r, prefixes := &Routes{Routes: map[string]map[netip.Prefix][]string{}, Shares: map[string]map[netip.Prefix][]float64{}}, tables.Prefixes()
-	for v, name := range vertices.Names {
-		r.Routes[name] = make(map[netip.Prefix][]string, len(prefixes))
-		for _, prefix := range prefixes {
-			next, shares := vertices.Describe(tables.Route(spf.Vertex(v), prefix).Hops)
-			if len(next) > 0 {
-				r.Routes[name][prefix] = next
-			}
-			if shares != nil && r.Shares[name] == nil {
-				r.Shares[name] = map[netip.Prefix][]float64{}
-			}
-			if shares != nil {
-				r.Shares[name][prefix] = shares
-			}
-		}
-	}
-	return r
-}
+func (r *Routes) names() []string { return slices.Sorted(slices.Values(r.vertices.Names)) }
 
 // WriteText writes the table for a terminal.
 func (r *Routes) WriteText(w io.Writer) error {
-	table := texttable.New("Vertex", "Prefix", "Next")
-	for _, name := range slices.Sorted(maps.Keys(r.Routes)) {
-		for _, prefix := range slices.SortedFunc(maps.Keys(r.Routes[name]), netip.Prefix.Compare) {
-			next := slices.Clone(r.Routes[name][prefix])
-			for i, share := range r.Shares[name][prefix] {
+	table, prefixes := texttable.New("Vertex", "Prefix", "Next"), r.tables.Prefixes()
+	for _, name := range r.names() {
+		for _, prefix := range prefixes {
+			next, shares := r.Next(name, prefix)
+			for i, share := range shares {
 				next[i] += fmt.Sprintf(" (%.3g%%)", 100*share)
 			}
-			table.Add(name, prefix, strings.Join(next, ", "))
+			if len(next) > 0 {
+				table.Add(name, prefix, strings.Join(next, ", "))
+			}
 		}
 	}
 	return table.Print(w)
+}
+
+// WriteJSON writes "routes" and "shares", each by vertex and prefix, and "warnings".
+// It holds one vertex at a time, since a large graph has millions of routes.
+func (r *Routes) WriteJSON(w io.Writer) error {
+	prefixes := r.tables.Prefixes()
+	keys := make([]string, len(prefixes))
+	for i, prefix := range prefixes {
+		keys[i] = prefix.String()
+	}
+	out, weighted := bufio.NewWriter(w), map[string]json.RawMessage{}
+	fmt.Fprint(out, `{"routes": {`)
+	for i, name := range r.names() {
+		routes, allShares := make(map[string][]string, len(prefixes)), map[string][]float64{}
+		for j, prefix := range prefixes {
+			next, shares := r.Next(name, prefix)
+			if len(next) > 0 {
+				routes[keys[j]] = next
+			}
+			if shares != nil {
+				allShares[keys[j]] = shares
+			}
+		}
+		if len(allShares) > 0 {
+			weighted[name] = encode(allShares)
+		}
+		if i > 0 {
+			fmt.Fprint(out, ",")
+		}
+		fmt.Fprintf(out, "\n  %s: %s", encode(name), encode(routes))
+	}
+	fmt.Fprintf(out, "},\n \"shares\": %s,\n \"warnings\": %s}\n", encode(weighted), encode(append([]string{}, r.Warnings...)))
+	return out.Flush()
+}
+
+func encode[T any](value T) []byte {
+	text, _ := json.Marshal(value) // strings and finite numbers always encode
+	return text
 }

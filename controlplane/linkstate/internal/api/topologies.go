@@ -51,7 +51,8 @@ func (s *Server) readTopology(w http.ResponseWriter, r *http.Request) (t topolog
 	if f, err = readBody(w, r, &t); err != nil {
 		return t, err
 	}
-	if intent.CheckTopologyName(f, "name", t.Name); named != "" && t.Name != named {
+	intent.CheckName(f, "name", t.Name)
+	if intent.CheckNotDefault(f, "name", t.Name); named != "" && t.Name != named {
 		f.Faultf("name", "is not the %.70q of the URL", named)
 	}
 	intent.CheckOverrides(f, "overrides", t.Overrides, &s.Fabric.Vertices)

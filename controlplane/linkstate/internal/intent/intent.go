@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"net/netip"
+	"reflect"
 	"slices"
 	"time"
 
@@ -113,23 +114,23 @@ func (in Intent) Idle(vs *Vertices, edges map[spf.Pair]bool) (warnings []string)
 	return warnings
 }
 
-// CheckTopologyName is CheckName for a topology.
-func CheckTopologyName(f *yamlfile.File, at, name string) {
-	if CheckName(f, at, name); name == Default {
+// CheckNotDefault records a fault for a topology that would change the graph as it is.
+func CheckNotDefault(f *yamlfile.File, at, name string) {
+	if name == Default {
 		f.Faultf(at, "%q is the graph as it is, and cannot be changed; take another name", Default)
 	}
 }
 
 // CheckOverrides records the faults of the list at a YAML path.
 func CheckOverrides(f *yamlfile.File, list string, overrides []Override, vs *Vertices) {
-	seen := map[[3]string]bool{}
+	seen := map[[3]string]Override{}
 	for i, o := range overrides {
 		at, key := problem.Item(list, i), [3]string{min(o.A, o.B), max(o.A, o.B), o.Vertex}
-		switch {
+		switch earlier, repeated := seen[key]; {
 		case (o.Vertex == "") != (o.A != "") || (o.A == "") != (o.B == ""):
 			f.Faultf(at, "an override has either a and b, or vertex")
-		case seen[key]:
-			f.Faultf(at, "an earlier override names the same")
+		case repeated && (earlier.Overload != o.Overload || !reflect.DeepEqual(earlier.Metric, o.Metric)):
+			f.Faultf(at, "an earlier override says otherwise of the same; an edge costs the same both ways")
 		case o.Vertex != "":
 			if vs.Need(f, at+".vertex", o.Vertex); o.Metric != nil || !f.Has(at+".overload") {
 				f.Faultf(at, "a vertex takes overload, and no metric")
@@ -143,14 +144,14 @@ func CheckOverrides(f *yamlfile.File, list string, overrides []Override, vs *Ver
 				f.Faultf(at, "an edge takes metric, overload or both")
 			}
 		}
-		seen[key] = true
+		seen[key] = o
 	}
 }
 
-// CheckMetric records a fault for one that is set and out of range.
+// CheckMetric records a fault for one that is set to 0, with which paths could loop.
 func CheckMetric(f *yamlfile.File, at string, metric *uint32) {
-	if metric != nil && (*metric < 1 || *metric > spf.MaxMetric) {
-		f.Faultf(at, "a metric is from 1 to %d, not %d", spf.MaxMetric, *metric)
+	if metric != nil && *metric == 0 {
+		f.Faultf(at, "a metric is from 1 to %d, not 0", uint32(spf.MaxMetric))
 	}
 }
 

@@ -55,11 +55,15 @@ func (vs *Vertices) Need(f *yamlfile.File, at, name string) (spf.Vertex, bool) {
 
 // Describe names hops, in the order of those names, and gives each one's share of the traffic unless they share equally.
 func (vs *Vertices) Describe(hops []spf.Hop) (names []string, shares []float64) {
-	names, total := []string{}, 0.0
+	names, total := make([]string, 0, len(hops)), 0.0
 	for _, h := range hops {
 		total += float64(h.Weight)
 	}
-	for _, h := range slices.SortedFunc(slices.Values(hops), func(a, b spf.Hop) int { return cmp.Compare(vs.Names[a.Vertex], vs.Names[b.Vertex]) }) {
+	if len(hops) > 1 {
+		hops = slices.Clone(hops)
+		slices.SortFunc(hops, func(a, b spf.Hop) int { return cmp.Compare(vs.Names[a.Vertex], vs.Names[b.Vertex]) })
+	}
+	for _, h := range hops {
 		if names = append(names, vs.Names[h.Vertex]); total > 0 {
 			shares = append(shares, math.Round(float64(h.Weight)/total*1e6)/1e6)
 		}

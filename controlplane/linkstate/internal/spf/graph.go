@@ -52,10 +52,10 @@ type Topology struct {
 }
 
 const (
-	// MaxMetric is that of IS-IS (RFC 5305 section 3).
-	MaxMetric = 1<<24 - 1
+	// MaxMetric is that of one edge.
+	MaxMetric = math.MaxUint32
 	// MaxVertices keeps every path's metric below overload, and its cost within 64 bits.
-	MaxVertices = 1 << 16
+	MaxVertices = 1 << 14
 	overload    = (MaxMetric + 1) * MaxVertices
 )
 
@@ -96,8 +96,10 @@ func newMesh(g Graph) *mesh {
 		m.first[v+1] += m.first[v]
 		holders[n.ASN]++
 	}
-	for _, n := range g.Nodes {
+	for v, n := range g.Nodes {
 		m.sharesASN = append(m.sharesASN, holders[n.ASN] > 1)
+		// Which paths such a vertex refuses hangs on how others break their ties, which cannot be known.
+		m.nodes[v].Pinned = n.Pinned || m.sharesASN[v]
 	}
 	return m
 }

@@ -77,10 +77,10 @@ func (p *plain) accepts(m *mesh, v, neighbor Vertex) bool {
 	return true
 }
 
-// takes reports whether a vertex has just these next hops, with equal shares.
+// takes reports whether a vertex with an AS of its own has just these next hops, with equal shares.
 func (p *plain) takes(m *mesh, v Vertex, hops []Hop) bool {
 	for _, n := range m.neighbors(v) {
-		if p.length[n] != noPath && p.length[n]+1 == p.length[v] && p.accepts(m, v, n) {
+		if p.length[n] != noPath && p.length[n]+1 == p.length[v] {
 			if len(hops) == 0 || hops[0] != (Hop{Vertex: n}) {
 				return false
 			}

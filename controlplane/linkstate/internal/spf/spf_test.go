@@ -2,6 +2,8 @@ package spf
 
 import (
 	"cmp"
+	"errors"
+	"flag"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -13,6 +15,14 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 )
+
+// The seed is fixed, so that a run repeats. -rapid.seed=0 draws a new one.
+func TestMain(m *testing.M) {
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.nofailfile", "true")); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 func prefixOf(i int) netip.Prefix {
 	return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 8), byte(i), 0}), 24)
@@ -270,21 +280,29 @@ func TestNoLoopAtAnyStep(t *testing.T) {
 	for _, full := range []bool{true, false} {
 		t.Run(fmt.Sprint("full=", full), func(t *testing.T) {
 			t.Parallel()
-			rapid.Check(t, func(t *rapid.T) { steer(newWorld(t, full, false), full) })
+			rapid.Check(t, func(t *rapid.T) { steer(t, full, false) })
 		})
 	}
 }
 
-func steer(w *world, full bool) {
-	f, tables := fabric{}, Tables{}
+// Here plain BGP hangs on how ties are broken, which the model does in another way than the planner.
+// So the first and the last plan are not judged.
+func TestNoLoopAmongVerticesThatShareAnAS(t *testing.T) {
+	t.Parallel()
+	rapid.Check(t, func(t *rapid.T) { steer(t, rapid.Bool().Draw(t, "full"), true) })
+}
+
+func steer(t *rapid.T, full, sharedASNs bool) {
+	w, f, tables := newWorld(t, full, sharedASNs), fabric{}, Tables{}
 	program := func(in Input, whole bool) {
+		judged := !sharedASNs || tables.mesh != nil && in.Prefixes != nil
 		p := tables.Plan(in, Options{Hold: w.chance(4)})
 		waves := len(p.Waves)
 		if !whole {
 			waves = rapid.IntRange(0, waves).Draw(w.T, "waves")
 		}
 		for i, wave := range p.Waves[:waves] {
-			if f.loops(w.Input, wave) {
+			if judged && f.loops(w.Input, wave) {
 				w.Fatalf("a loop in wave %d: %+v", i, wave)
 			}
 			f.apply(wave...)
@@ -344,6 +362,13 @@ func TestAVertexThatPlainBGPLeavesOutGetsAnEmptyPath(t *testing.T) {
 	r := Compute(ring(1, 2, 1, 3)).Route(2, prefixOf(0))
 	if !r.Injected || r.Path != "" || len(r.Hops) != 2 {
 		t.Fatalf("%+v", r)
+	}
+}
+
+func TestAVertexThatSharesItsASIsNotLeftToPlainBGP(t *testing.T) {
+	tables := Compute(ring(1, 2, 3, 2))
+	if shared, own := tables.Route(1, prefixOf(0)), tables.Route(2, prefixOf(0)); !shared.Injected || own.Injected {
+		t.Fatalf("%+v and %+v", shared, own)
 	}
 }
 

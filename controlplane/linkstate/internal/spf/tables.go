@@ -81,6 +81,26 @@ func (t Tables) Route(v Vertex, prefix netip.Prefix) Route {
 	return t.targets[prefix].route(v)
 }
 
+// Hops is those of Route, which cost less alone.
+func (t Tables) Hops(v Vertex, prefix netip.Prefix) []Hop {
+	if table := t.targets[prefix].table; table != nil && t.exceptions[prefix] == nil {
+		return table.hops(v)
+	}
+	return t.Route(v, prefix).Hops
+}
+
+// Unreachable counts the pairs of a vertex and a prefix that no way joins.
+func (t Tables) Unreachable() (pairs int) {
+	for _, target := range t.targets {
+		for _, d := range target.table.dist {
+			if d == unreachable {
+				pairs++
+			}
+		}
+	}
+	return pairs
+}
+
 // update makes new tables from old ones, and remembers how.
 type update struct {
 	Tables
