@@ -49,6 +49,7 @@ func TestDocuments(t *testing.T) {
 		{409, "DELETE", url, "", anyTag, "in use by 1 mapping"},
 		{428, "PUT", url, drain, nil, "If-Match"},
 		{428, "PUT", "/mappings/ipv4", `{"mappings": {}}`, nil, "If-Match"},
+		{428, "PUT", url + "?dry-run=false", drain, nil, "If-Match"},
 		{412, "PUT", url, drain, []string{"If-Match", `"old"`}, "read it again"},
 		{412, "PUT", url, drain, []string{"If-None-Match", "*"}, "exists"},
 		{412, "PUT", "/topologies/new", `{"overrides": []}`, anyTag, "If-Match"},
@@ -132,7 +133,7 @@ func TestDryRunAndThePlannersFile(t *testing.T) {
 				From, To       route
 			}
 		} `json:"dry_run"`
-	}](t, c.do(http.StatusOK, "PUT", "/mappings/ipv4?dry-run=true", `{"mappings": {"10.5.0.0/16": "t1"}}`, "If-Match", "*"))
+	}](t, c.do(http.StatusOK, "PUT", "/mappings/ipv4?dry-run=true", `{"mappings": {"10.5.0.0/16": "t1"}}`))
 	expect(t, "the changes", fmt.Sprint(dry.DryRun.Changes),
 		"[{1 AS1 10.5.0.0/16 {[AS2 AS3]} {[AS2]}} {1 AS4 10.5.0.0/16 {[AS5]} {[AS2]}} {2 AS3 10.5.0.0/16 {[AS5]} {[AS1]}}]")
 	c.settle(before.Revision)

@@ -140,6 +140,7 @@ func decode[T any](t testing.TB, a answer) (document T) {
 
 type status struct {
 	Revision    int
+	Phase       string
 	InEffect    bool `json:"in_effect"`
 	Unconfirmed []string
 	Warnings    []string

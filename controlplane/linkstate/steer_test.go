@@ -79,6 +79,27 @@ func TestADeviceThatWasNeverSeenIsRoutedAround(t *testing.T) {
 	await(t, "the tables", figure7, s.figure)
 }
 
+// The first three routers to return are a line, on which AS3 would reach P2 through AS1 alone.
+func TestAControllerThatWasCutOffWaitsForTheWholeFabric(t *testing.T) {
+	s := newSpeakers(t, layout{links: draftLinks, timers: "wave: 0, receipt: 60, startup: 600"})
+	c := s.control(linkstate.Config{})
+	c.discovered(6, 5)
+	for n := 1; n <= 5; n++ {
+		s.setCut(0, n, true)
+	}
+	await(t, "the phase", "discovering", func() string { return c.status("").Phase })
+	for n := 1; n <= 3; n++ {
+		s.setCut(0, n, false)
+	}
+	await(t, "the database", "map[prefixes:6 unknown:8 up:4]", c.links)
+	expect(t, "the phase", c.status("?wait=300ms").Phase, "discovering")
+	expect(t, "the injected routes", s.sources(), "map[]")
+	s.setCut(0, 4, false)
+	s.setCut(0, 5, false)
+	c.discovered(6, 5)
+	await(t, "the injected routes", "map[linkstate-primary:20]", s.sources)
+}
+
 // controlRing starts two controllers that share the primary's etcd.
 func (s *speakers) controlRing(first, second linkstate.Config) (primary, backup *controller) {
 	first.EtcdListen = "127.0.0.1:0"
@@ -141,6 +162,11 @@ func TestNoLoopAsControllersComeChangeAndGo(t *testing.T) {
 		s.setCut(3, 4, false)
 		backup.discovered(6, 6)
 		await(t, "the ring", turnedRing, func() string { return s.to(1) })
+		if mode == "full" { // it takes a lease's time
+			await(t, "the warning about etcd", "true", func() string {
+				return fmt.Sprint(strings.Contains(fmt.Sprint(backup.status("").Warnings), "etcd does not answer"))
+			})
+		}
 		s.converge()
 		s.watch(func() {
 			backup.stop()

@@ -70,6 +70,9 @@ func (s *Server) Handler() http.Handler {
 	handle("GET /routes/{vertex}", s.getRoutes)
 	handle("GET /status", s.getStatus, "revision", "wait")
 	handle("GET /openapi.yaml", func(w http.ResponseWriter, _ *http.Request) error { return writeYAML(w, description) })
+	handle("GET /", func(http.ResponseWriter, *http.Request) error {
+		return refuse(http.StatusNotFound, "there is no such document; /openapi.yaml lists them")
+	})
 	mux.Handle("GET /metrics", s.metrics())
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		s.Engine.Progress() // a wedged engine fails the probe
@@ -177,7 +180,7 @@ func checkTag(r *http.Request, tag string) error {
 		return refuse(http.StatusPreconditionFailed, "the document exists")
 	case conditional && !matches(r, "If-Match", tag):
 		return refuse(http.StatusPreconditionFailed, "the document is not the one that If-Match names; read it again, and send its ETag with the quotes")
-	case !conditional && tag != "":
+	case !conditional && tag != "" && !isDry(r):
 		return refuse(http.StatusPreconditionRequired, "send If-Match with the ETag that a GET gives, or with * to replace whatever is there")
 	}
 	return nil

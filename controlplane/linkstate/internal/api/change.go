@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/netip"
@@ -49,15 +50,19 @@ type written struct {
 	created string
 }
 
+func isDry(r *http.Request) bool {
+	query := r.URL.Query()
+	dry, _ := strconv.ParseBool(cmp.Or(query.Get(dryRunKey), "true")) // change refuses any other word
+	return dry && query.Has(dryRunKey)
+}
+
 // change makes an edit, or with dry-run tells what it would do.
 func (s *Server) change(w http.ResponseWriter, r *http.Request, edit func(intent.Intent) (written, error)) error {
-	if query := r.URL.Query(); query.Has(dryRunKey) {
-		dry, err := strconv.ParseBool(query.Get(dryRunKey))
-		if query.Get(dryRunKey) == "" || dry {
-			return s.dryRun(w, edit)
-		} else if err != nil {
-			return refuse(http.StatusBadRequest, "%s is true or false", dryRunKey)
-		}
+	if isDry(r) {
+		return s.dryRun(w, edit)
+	}
+	if _, err := strconv.ParseBool(cmp.Or(r.URL.Query().Get(dryRunKey), "false")); err != nil {
+		return refuse(http.StatusBadRequest, "%s is true or false", dryRunKey)
 	}
 	by := access.Identity("unverified")
 	if s.Roles {

@@ -157,7 +157,7 @@ components:
     DryRun:
       {name: dry-run, in: query, description: Tell which routes would change and change nothing, allowEmptyValue: true, schema: {type: boolean}}
     IfMatch:
-      {name: If-Match, in: header, description: "The document's ETag, or *. It is needed wherever the document exists.", schema: {type: string}}
+      {name: If-Match, in: header, description: "The document's ETag, or *. It is needed wherever the document exists, but for a dry run.", schema: {type: string}}
     IfNoneMatch:
       {name: If-None-Match, in: header, schema: {type: string}}
   requestBodies:
@@ -190,7 +190,7 @@ components:
         a: *name
         b: *name
         vertex: *name
-        metric: {type: integer, minimum: 1, maximum: 16777215}
+        metric: {type: integer, format: int64, minimum: 1, maximum: 4294967295}
         overload: {type: boolean, description: Use it only where no other way is left}
     Topology:
       type: object

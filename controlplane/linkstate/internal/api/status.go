@@ -41,6 +41,9 @@ func (s *Server) status(revision int64) status {
 		Progress: s.Engine.Progress(), Warnings: s.Engine.Warnings(in), Controllers: []shared.Controller{},
 	}
 	st.InEffect = st.Progress.InEffect(revision)
+	if s.State.Detached() {
+		st.Warnings = append(st.Warnings, "etcd does not answer, so the intent is the last that was heard, and cannot be changed")
+	}
 	for _, c := range s.State.Controllers.All() {
 		st.Controllers = append(st.Controllers, c)
 	}

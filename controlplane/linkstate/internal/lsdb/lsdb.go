@@ -88,6 +88,11 @@ func (db *DB) Down(id settings.DeviceID) { db.devices[id] = device{receipt: db.d
 // Session identifies a device's session. It is 0 where there is none.
 func (db *DB) Session(id settings.DeviceID) uint64 { return db.devices[id].session }
 
+// Connected reports whether any device has a session.
+func (db *DB) Connected() bool {
+	return slices.ContainsFunc(db.devices, func(d device) bool { return d.session != 0 })
+}
+
 // Whole reports whether every device has a session, and every vertex has told of a neighbour.
 func (db *DB) Whole() bool {
 	return !slices.ContainsFunc(db.devices, func(d device) bool { return d.session == 0 }) &&

@@ -5,6 +5,7 @@ package shared
 import (
 	"context"
 	"reflect"
+	"sync/atomic"
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -26,6 +27,8 @@ type State struct {
 	intents *store.Table[intent.Intent]
 	// Controllers has those that are alive, by name.
 	Controllers *store.Table[Controller]
+	// detached lasts from the end of a session with etcd until the next has been heard.
+	detached atomic.Bool
 }
 
 // Controller is what one tells the others.
@@ -44,7 +47,7 @@ func Open(ctx context.Context, client *clientv3.Client) (*State, error) {
 	if err != nil {
 		return nil, err
 	}
-	state := &State{s, store.NewTable[intent.Intent](s, "intent"), store.NewTable[Controller](s, "controllers")}
+	state := &State{Store: s, intents: store.NewTable[intent.Intent](s, "intent"), Controllers: store.NewTable[Controller](s, "controllers")}
 	return state, s.Load(ctx)
 }
 
@@ -54,6 +57,9 @@ func (s *State) Intent() intent.Intent {
 	in.Revision = max(in.Revision, 1)
 	return in
 }
+
+// Detached reports whether etcd has stopped answering, so that Intent may be old.
+func (s *State) Detached() bool { return s.detached.Load() }
 
 // Edit has edit change a copy of the intent, perhaps more than once, and stores
 // that as a new revision unless it is the same. It returns what is then stored.

@@ -46,7 +46,9 @@ func (s *State) behind(revision int64, among func(Controller) bool) bool {
 func (s *State) Report(ctx context.Context, self Controller, engine *steer.Engine, log *slog.Logger) {
 	for ctx.Err() == nil {
 		if err := s.report(ctx, self, engine); ctx.Err() == nil {
-			log.Warn("the session with etcd has ended; steering goes on by the last intent", "error", err)
+			if !s.detached.Swap(true) {
+				log.Warn("the session with etcd has ended; steering goes on by the last intent", "error", err)
+			}
 			store.Pause(ctx, time.Second)
 		}
 	}
@@ -68,6 +70,7 @@ func (s *State) report(ctx context.Context, self Controller, engine *steer.Engin
 			if told = self; err != nil {
 				return err
 			}
+			s.detached.Store(false)
 		}
 		select {
 		case <-session.Done():

@@ -42,6 +42,8 @@ type Engine struct {
 	urgent              bool
 	firstGain, lastGain time.Time
 	progress            Progress
+	// cutOff says that there has been no session at all, so the fabric is to be discovered afresh.
+	cutOff bool
 	// goal is where the last plan leads. It is nil before the first.
 	goal *goal
 	// changed is closed and replaced at each change of the above.
@@ -59,7 +61,7 @@ type Orders struct {
 func New(fabric *settings.Fabric, controller int, log *slog.Logger) *Engine {
 	e := &Engine{
 		fabric: fabric, self: fabric.Controllers[controller], log: log, db: lsdb.New(fabric, controller),
-		progress: Progress{Phase: Discovering}, changed: make(chan struct{}),
+		progress: Progress{Phase: Discovering}, cutOff: true, changed: make(chan struct{}),
 	}
 	for i, d := range fabric.Devices {
 		id := settings.DeviceID(i)
@@ -104,6 +106,7 @@ func (e *Engine) down(id settings.DeviceID) {
 		e.db.Down(id)
 		e.sessions[id].Replace(nil)
 		e.note(lsdb.Loss)
+		e.cutOff = e.cutOff || !e.db.Connected()
 	})
 }
 
@@ -180,28 +183,51 @@ func (e *Engine) Run(ctx context.Context) {
 	for _, s := range e.sessions {
 		sessions.Go(func() { s.Run(connected) })
 	}
-	latest := time.Now().Add(time.Duration(e.fabric.Timers.Startup))
-	e.await(ctx, func() time.Time {
-		if e.db.Whole() {
-			return time.Now()
-		}
-		return latest
-	})
 	// A wave that has begun is seen through, so that the next plan can count on it.
 	lasting, cancel := context.WithCancel(connected)
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(handBackTime, cancel) })()
 	for e.await(ctx, e.planDue) {
-		e.program(lasting, false, func() bool { return e.urgent || ctx.Err() != nil })
+		if e.takeCutOff() {
+			e.discover(ctx)
+		} else {
+			e.program(lasting, false, func() bool { return e.urgent || ctx.Err() != nil })
+		}
 	}
 	if e.basis != nil {
 		e.program(lasting, true, func() bool { return lasting.Err() != nil })
 	}
 }
 
+func (e *Engine) takeCutOff() (was bool) {
+	e.change(func() {
+		if was, e.cutOff = e.cutOff, false; was {
+			e.progress.Phase, e.progress.Wave, e.progress.Waves, e.urgent, e.goal = Discovering, 0, 0, false, nil
+		}
+	})
+	return was
+}
+
+// discover waits for the whole fabric, since routes for a part of it would override a backup's
+// or plain BGP's better ones. The time for that runs from the first session.
+func (e *Engine) discover(ctx context.Context) {
+	var latest time.Time
+	e.await(ctx, func() time.Time {
+		switch {
+		case e.db.Whole():
+			return time.Now()
+		case latest.IsZero() && e.db.Connected():
+			latest = time.Now().Add(time.Duration(e.fabric.Timers.Startup))
+		}
+		return latest
+	})
+}
+
 func (e *Engine) planDue() time.Time {
 	quiet := time.Duration(e.fabric.Timers.Quiet)
 	switch soon, latest := e.lastGain.Add(quiet), e.firstGain.Add(patience*quiet); {
+	case e.cutOff:
+		return time.Now()
 	case e.orders.Intent.Revision == 0:
 		return time.Time{}
 	case e.urgent, e.progress.Phase == Discovering && e.firstGain.IsZero():

@@ -57,6 +57,8 @@ func (e *Engine) Progress() Progress {
 	defer e.mu.Unlock()
 	p := e.progress
 	switch {
+	case e.cutOff:
+		p.Phase = Discovering
 	case p.Phase == Settled && e.urgent:
 		p.Phase = Programming
 	case p.Phase == Settled && !e.firstGain.IsZero():
