@@ -193,8 +193,19 @@ func (o operator) fleetOf(names ...string) map[string]*node {
 		nodes[name] = newNode(o.tb, name).start()
 		o.add(nodes[name])
 	}
-	o.awaitState(fleetapi.InStep, names...)
+	o.awaitReady(names...)
 	return nodes
+}
+
+// awaitReady also waits for the pipeline to be set, which on a busy machine outlasts a short timeout of a rollout.
+func (o operator) awaitReady(names ...string) {
+	o.tb.Helper()
+	for _, name := range names {
+		await(o.tb, name+" to be in step and in control", func() bool {
+			now := o.device(name).Current
+			return now.State == fleetapi.InStep && now.Agent.InControl && now.Agent.Settled
+		})
+	}
 }
 
 func (o operator) add(n *node) {

@@ -22,7 +22,7 @@ func (o operator) watchedFleet(names ...string) (map[string]*node, *transcript) 
 		nodes[name].options.Logger = log.logger().With("node", name)
 		o.add(nodes[name].start())
 	}
-	o.awaitState(fleetapi.InStep, names...)
+	o.awaitReady(names...)
 	return nodes, log
 }
 
