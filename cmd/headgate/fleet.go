@@ -55,7 +55,7 @@ SWITCH is a name, which may have the wildcards * ? and [1-3], or role=ROLE.`,
 	registerClientTLS(flags, &f.tls)
 	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
 	cmd.AddCommand(
-		f.apply(), f.status(), f.diff(), f.log(), f.add(), f.maintenance(), f.te(),
+		f.apply(), f.status(), f.diff(), f.log(), f.add(), f.maintenance(), f.state(), f.te(),
 		f.steer("pause", "Hold a rollout where it is"),
 		f.steer("resume", "Let a paused rollout go on"),
 		f.steer("rollback", "Undo a rollout, last wave first"),
@@ -143,6 +143,20 @@ func (f *fleetFlags) drain(verb, short string, drained bool) *cobra.Command {
 	cmd := f.command(verb+" SWITCH...", short, cobra.MinimumNArgs(1), func(cmd *cobra.Command, c console.Console, args []string) error {
 		return c.SetDrained(cmd.Context(), args, drained, timeout)
 	})
+	cmd.Flags().DurationVar(&timeout, "timeout", 30*time.Second, "how long to wait for the agents; 0 only stores the intent")
+	return cmd
+}
+
+func (f *fleetFlags) state() *cobra.Command {
+	var timeout time.Duration
+	cmd := f.command("state live|warm|drained SWITCH...", "Put switches in a state of their staged policy", cobra.MinimumNArgs(2),
+		func(cmd *cobra.Command, c console.Console, args []string) error {
+			var state console.State
+			if err := state.UnmarshalText([]byte(args[0])); err != nil {
+				return badInput(err)
+			}
+			return c.SetState(cmd.Context(), args[1:], state, timeout)
+		})
 	cmd.Flags().DurationVar(&timeout, "timeout", 30*time.Second, "how long to wait for the agents; 0 only stores the intent")
 	return cmd
 }

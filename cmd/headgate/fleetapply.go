@@ -24,7 +24,7 @@ func (f *fleetFlags) apply() *cobra.Command {
 			if err != nil {
 				return badInput(err)
 			}
-			r.Plan, r.Source, r.Containerlab = loaded.Plan, loaded.Source, loaded.Containerlab
+			r.Plan, r.Source, r.Files = loaded.Plan, loaded.Source, loaded.Files
 			if r.Gate.InStep == 0 || r.Gate.Timeout == 0 {
 				return badInputf("--in-step and --timeout must be above 0")
 			}

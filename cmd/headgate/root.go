@@ -35,6 +35,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newSwitchCommand())
 	root.AddCommand(newLabCommand())
 	root.AddCommand(newPlanCommand())
+	root.AddCommand(newPolicyCommand())
 	root.AddCommand(newTECommand())
 	root.AddCommand(newSAICommand())
 	root.AddCommand(newSliceCommand())

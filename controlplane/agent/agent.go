@@ -174,7 +174,7 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 		}
 	}
 	a.bridge = newBridge(a.plane, a.log)
-	if a.speaker, err = bgp.New((&settings{Config: c, changes: kept}).routing(), bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
+	if a.speaker, err = bgp.New((&settings{Config: c, changes: kept.stillValid(c)}).routing(), bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
 		return nil, err
 	}
 	a.egress = egresshost.New(a.plane.Plane, c.Profile, a.speaker.Offers, a.log)

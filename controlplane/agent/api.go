@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/credentials"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/hostif"
@@ -67,6 +68,8 @@ func (a *Agent) tree() *gnmitree.Server {
 			gnmitree.Document(agentapi.SystemPath, a.system),
 			gnmitree.Document(agentapi.OverviewPath, a.overview),
 			gnmitree.Document(agentapi.DrainedPath, func() bool { return a.now.Load().drained() }),
+			gnmitree.Document(agentapi.StatePath, func() filter.State { return a.now.Load().state() }),
+			gnmitree.Document(agentapi.StagedPath, func() string { return a.now.Load().staged().Text() }),
 			gnmitree.Document(agentapi.TargetPath, func() agentapi.Target { return a.target(a.plane.Status()) }),
 			gnmitree.Document(agentapi.BudgetPath, func() fib.Budget { return a.now.Load().budget() }),
 			gnmitree.Document(agentapi.SummaryPath, func() agentapi.Summary { return a.summary(a.Summary()) }),

@@ -8,6 +8,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
@@ -28,6 +29,9 @@ type changes struct {
 	Ports map[fib.Port]bool `json:"ports_enabled,omitempty"`
 	// DrainedBy has those who have drained the switch. Only the API ends that.
 	DrainedBy []string `json:"drained_by,omitempty"`
+	// StateBy has, by owner, the states other than live. Only the API ends those too.
+	StateBy map[string]filter.State `json:"state_by,omitempty"`
+	Policy  *policyChange           `json:"staged_policy,omitempty"`
 }
 
 type budgetChange struct {
@@ -39,7 +43,10 @@ func (c changes) stillValid(config *agentconf.Config) (valid changes) {
 	if b := c.Budget; b != nil && b.From == config.Budget.Limits() && b.From != b.To {
 		valid.Budget = b
 	}
-	valid.DrainedBy = c.DrainedBy
+	if p := c.Policy; p != nil && p.Over == config.BGP.Staged.Digest() {
+		valid.Policy = p
+	}
+	valid.DrainedBy, valid.StateBy = c.DrainedBy, c.StateBy
 	valid.Ports = map[fib.Port]bool{}
 	for _, p := range config.Ports {
 		if enabled, ok := c.Ports[p.ID]; ok && enabled != p.IsEnabled() {
@@ -50,15 +57,16 @@ func (c changes) stillValid(config *agentconf.Config) (valid changes) {
 }
 
 func (c changes) equal(other changes) bool {
-	return reflect.DeepEqual(c.Budget, other.Budget) && maps.Equal(c.Ports, other.Ports) && slices.Equal(c.DrainedBy, other.DrainedBy)
+	return reflect.DeepEqual(c.Budget, other.Budget) && maps.Equal(c.Ports, other.Ports) && slices.Equal(c.DrainedBy, other.DrainedBy) &&
+		maps.Equal(c.StateBy, other.StateBy) && c.Policy == other.Policy
 }
 
 func (s *settings) drained() bool { return s.BGP.Drained || len(s.changes.DrainedBy) > 0 }
 
-// routing is the file's BGP, drained where the API says so.
+// routing is the file's BGP, with what the API says on top.
 func (s *settings) routing() bgp.Config {
 	config := s.BGP
-	config.Drained = s.drained()
+	config.Drained, config.State, config.Staged = s.drained(), s.state(), s.staged()
 	return config
 }
 
@@ -118,7 +126,8 @@ func (a *Agent) change(config *agentconf.Config, c changes) error {
 	a.moveTo(next)
 
 	if !c.equal(changes{}) {
-		a.log.Info("changes made through the API stand over the file", "budget", c.Budget != nil, "ports_enabled", c.Ports, "drained_by", c.DrainedBy)
+		a.log.Info("changes made through the API stand over the file", "budget", c.Budget != nil, "ports_enabled", c.Ports, "drained_by", c.DrainedBy,
+			"state_by", c.StateBy, "staged_policy", c.Policy != nil)
 	} else if !old.changes.equal(c) {
 		a.log.Info("no change made through the API stands over the file any more")
 	}
@@ -137,7 +146,7 @@ func (a *Agent) attempt(from, to *settings) error {
 		return err
 	}
 	if to.Config == from.Config {
-		if to.drained() == from.drained() {
+		if to.drained() == from.drained() && to.state() == from.state() && to.staged() == from.staged() {
 			return nil
 		}
 		return a.speaker.Reconfigure(to.routing())

@@ -38,7 +38,8 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	now := a.now.Load()
-	draft := changes{Budget: &budgetChange{From: now.Budget.Limits(), To: now.budget()}, Ports: maps.Clone(now.changes.Ports), DrainedBy: now.changes.DrainedBy}
+	draft := now.changes
+	draft.Budget, draft.Ports = &budgetChange{From: now.Budget.Limits(), To: now.budget()}, maps.Clone(draft.Ports)
 	for _, e := range edits {
 		port := slices.IndexFunc(now.Ports, func(p agentconf.Port) bool { return enabledPath(p.ID) == e.Path.String() })
 		var err error
@@ -47,10 +48,14 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 			err = editPort(draft.Ports, now.Ports[port].ID, e)
 		case e.Path.String() == "/"+agentapi.DrainedPath:
 			draft.DrainedBy, err = editDrain(draft.DrainedBy, e)
+		case e.Path.String() == "/"+agentapi.StatePath:
+			draft.StateBy, err = editState(draft.StateBy, e)
+		case e.Path.String() == "/"+agentapi.StagedPath:
+			draft.Policy, err = editPolicy(draft.Policy, now.BGP.Staged, e)
 		case len(e.Path) > 0 && len(e.Path) <= 2 && e.Path[0].GetName() == agentapi.BudgetPath:
 			err = draft.Budget.edit(e)
 		default:
-			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /drained, /egress/program, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
+			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /drained, /state, /staged-policy, /egress/program, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
 		}
 		if err != nil {
 			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)
@@ -64,7 +69,7 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 	}
 	a.sets.Add(1)
 	for _, e := range edits {
-		a.log.Info("set through the API", "op", e.Op.String(), "path", e.Path.String(), "value", string(e.Value))
+		a.log.Info("set through the API", "op", e.Op.String(), "path", e.Path.String(), "value", fmt.Sprintf("%.200s", e.Value))
 	}
 	return nil
 }

@@ -45,7 +45,7 @@ func (a *Agent) overview() agentapi.Overview {
 		Sets: sets, Name: s.Name, ASN: system.ASN, RouterID: system.RouterID, Version: system.Version, Features: system.Features, Phase: system.Phase,
 		InControl: plane.Connected && plane.Primary, Settled: plane.Settled,
 		Routes: plane.Routes, Waiting: plane.Waiting, Degraded: plane.Degraded,
-		Drained: system.Drained, DrainedBy: s.changes.DrainedBy,
+		Drained: system.Drained, DrainedBy: s.changes.DrainedBy, State: s.state(), StateBy: s.changes.StateBy, Policy: s.policyMark(),
 		RPAs: map[string]agentapi.RPAMark{}, Tables: map[string]agentapi.Use{},
 	}
 	for name, stored := range a.rpas.Load().ByName {

@@ -75,6 +75,9 @@ func (d *stateDir) load() (changes, error) {
 	if err == nil && stored.Budget != nil {
 		err = stored.Budget.To.Validate()
 	}
+	if err == nil && stored.Policy != nil {
+		err = stored.Policy.parse()
+	}
 	if err != nil {
 		return changes{}, fmt.Errorf("%s: %w; delete it to drop the changes that were made through the API", path, err)
 	}

@@ -108,7 +108,7 @@ func TestBadSetsChangeNothing(t *testing.T) {
 	wantError(t, err, "whose text must come with the request")
 	text, err := os.ReadFile(own)
 	must(t, err)
-	request.Containerlab = string(text)
+	request.Files = map[string]string{own: string(text)}
 	r.expect(r.start(request), "done")
 }
 

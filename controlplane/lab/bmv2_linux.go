@@ -126,7 +126,7 @@ func (b *bmv2) start(ctx context.Context) (err error) {
 
 // cuttable returns the links that are ever down.
 func (b *bmv2) cuttable() map[topology.LinkID]bool {
-	links, state := map[topology.LinkID]bool{}, scenario.NewState(b.Topology)
+	links, state := map[topology.LinkID]bool{}, b.Start()
 	note := func() {
 		for id := range topology.LinkID(len(b.Links)) {
 			links[id] = links[id] || !state.Up(id)

@@ -44,6 +44,9 @@ func (f *fabric) playVia(ctx context.Context, path string, judge *scenario.Judge
 	if err := h.client.Add(ctx, f.inventory()); err != nil {
 		return err
 	}
+	if err := h.weigh(ctx); err != nil {
+		return err
+	}
 	if len(f.Steps) > 0 && !f.WithoutRPA {
 		if err := h.start(ctx, f.Steps[0].Removal); err != nil {
 			return err
@@ -51,6 +54,22 @@ func (f *fabric) playVia(ctx context.Context, path string, judge *scenario.Judge
 	}
 	f.handover = h
 	return f.play(ctx, judge)
+}
+
+// weigh puts the weights that the policy starts with into the intent, so that the plan may replace them.
+func (h *handover) weigh(ctx context.Context) error {
+	for _, a := range h.StartingRPAs() {
+		for i := 0; i < len(a.Nodes) && !h.WithoutRPA; i++ {
+			name := h.Nodes[a.Nodes[i]].Name
+			if err := gnmitree.Update(ctx, h.client, fleetapi.IntentPath(name, "rpas", a.RPA.Name), a.RPA); err != nil {
+				return err
+			}
+			if err := h.client.AwaitRPAs(ctx, name, time.Now().Add(time.Duration(h.Timeout))); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (f *fabric) inventory() (devices []fleetapi.Placement) {
@@ -100,7 +119,7 @@ func (h *handover) take(ctx context.Context, a scenario.Action, before *scenario
 		if err := h.doByHand(ctx, a, before); err != nil {
 			return err
 		}
-	} else if a.RPA == nil {
+	} else if a.Verb == scenario.Drain || a.Verb == scenario.Undrain {
 		for _, id := range a.Nodes {
 			h.drained[id] = a.Verb == scenario.Drain
 		}
@@ -108,6 +127,8 @@ func (h *handover) take(ctx context.Context, a scenario.Action, before *scenario
 	if h.WithoutRPA {
 		if byHand {
 			return nil
+		} else if a.Verb == scenario.SetState || a.Verb == scenario.StagePolicy {
+			return h.tell(ctx, a, before)
 		}
 		return h.drain(ctx, a)
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/gnmitree"
 )
 
 // downtime is how long a killed agent stays away.
@@ -53,7 +54,7 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 		o.Progress = io.Discard
 	}
 	f := &fabric{Scenario: s, Options: o, files: nodeconf.New(s), flows: makeFlows(s), began: time.Now(), nodes: make([]node, len(s.Nodes))}
-	f.state.Store(scenario.NewState(s.Topology))
+	f.state.Store(s.Start())
 	if f.backing, err = newBacking(f); err != nil {
 		return err
 	}
@@ -149,6 +150,17 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 				_, err = api.RemoveRPA(ctx, a.RPA.Name, agentapi.RPAOptions{})
 			}
 			return err
+		})
+	case scenario.SetState, scenario.StagePolicy:
+		return f.each(a.Nodes, func(id topology.NodeID) error {
+			switch api := f.nodes[id].api.Load(); {
+			case !f.hasAgent(id):
+				return f.configure(ctx, id, state)
+			case a.Verb == scenario.SetState:
+				return gnmitree.Update(ctx, api, gnmitree.At(agentapi.StatePath), a.State)
+			default:
+				return gnmitree.Update(ctx, api, gnmitree.At(agentapi.StagedPath), a.Staged.Text(id))
+			}
 		})
 	case scenario.KillEgress, scenario.StartEgress:
 		return f.steerer.tell(ctx, a.Verb)

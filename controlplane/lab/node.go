@@ -34,6 +34,13 @@ func (f *fabric) hasAgent(id topology.NodeID) bool { return f.Nodes[id].Kind == 
 func (f *fabric) createFile(id topology.NodeID, head string) error {
 	n, state := &f.nodes[id], f.state.Load()
 	n.path, n.head = filepath.Join(f.dir, fmt.Sprintf("%d.yaml", id)), head
+	if policy := state.Nodes[id].Policy; policy != nil {
+		name := fmt.Sprintf("%d-policy.yaml", id)
+		if err := os.WriteFile(filepath.Join(f.dir, name), []byte(policy.Text(id)), 0o600); err != nil {
+			return err
+		}
+		n.head += "staged-policy: " + name + "\n"
+	}
 	return n.write(f.files.File(state, id, &state.Nodes[id]))
 }
 

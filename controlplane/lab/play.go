@@ -26,6 +26,13 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 	for _, warning := range f.Warnings {
 		fmt.Fprintln(f.Progress, "warning:", warning)
 	}
+	for _, a := range f.StartingRPAs() {
+		if !f.WithoutRPA && f.handover == nil {
+			if err := f.tell(ctx, a, nil); err != nil {
+				return err
+			}
+		}
+	}
 	if err := f.settle(ctx); err != nil {
 		return fmt.Errorf("at the start, %w", err)
 	}

@@ -49,7 +49,16 @@ func Parse(path string, data []byte) (*Scenario, error) {
 		}
 		data = compiled.Aligned
 	}
-	s, err := scenario.Parse(path, data)
+	return parse(path, data, scenario.Beside(path))
+}
+
+// ParseBundle is [Parse] for a plan that comes with the texts of the files that it names. It reads no file.
+func ParseBundle(name string, data []byte, files map[string]string) (*Scenario, error) {
+	return parse(name, data, scenario.Bundle(files))
+}
+
+func parse(path string, data []byte, read scenario.Files) (*Scenario, error) {
+	s, err := scenario.ParseWith(path, data, read)
 	if err != nil {
 		return nil, err
 	}

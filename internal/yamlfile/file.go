@@ -10,14 +10,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"reflect"
 	"slices"
 	"strings"
 	"unicode"
 
 	"github.com/goccy/go-yaml/token"
+
+	"github.com/headgate/headgate/internal/textfile"
 )
 
 const (
@@ -51,12 +51,7 @@ type fault struct {
 
 // Load decodes the file at path into the struct that into points at.
 func Load[T any](path string, into *T) (*File, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxBytes+1))
+	data, err := textfile.Read(path, maxBytes)
 	if err != nil {
 		return nil, err
 	}

@@ -1,76 +1,35 @@
 package yamlfile
 
 import (
-	"bytes"
 	"errors"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
 	"github.com/goccy/go-yaml/token"
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
-)
 
-// encodingOf tells the encoding from the first bytes, as YAML 1.2 section 5.2
-// does. It returns nil for UTF-8.
-func encodingOf(data []byte) encoding.Encoding {
-	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
-	switch {
-	case len(data) < 4:
-		return nil
-	case starts("\x00\x00"):
-		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case data[2] == 0 && data[3] == 0:
-		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case starts("\xfe\xff"), data[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case starts("\xff\xfe"), data[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	}
-	return nil
-}
+	"github.com/headgate/headgate/internal/textfile"
+)
 
 // text returns data as UTF-8 with no byte-order mark and with Unix line ends.
 func (f *File) text(data []byte) (string, bool) {
-	if e := encodingOf(data); e != nil {
-		// These decoders replace what they cannot read; they do not fail.
-		data, _ = e.NewDecoder().Bytes(data)
+	text, fault := textfile.Decode(data)
+	if fault != nil {
+		f.faultAt(place{fault.Line, fault.Column}, "", "%s", fault.Cause)
+		return "", false
 	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(data), "\ufeff"))
-	// The lexer takes a tab before a line's end for part of a value.
 	lines := strings.Split(text, "\n")
 	for i, line := range lines {
+		// The lexer takes a tab before a line's end for part of a value.
 		lines[i] = strings.TrimRight(line, " \t")
-		if !f.checkLine(i+1, lines[i]) {
+		if rest := strings.TrimLeft(line, " "); strings.HasPrefix(rest, "\u00a0") {
+			f.faultAt(place{i + 1, len(line) - len(rest) + 1}, "", "the line is indented with a no-break space (U+00A0); use plain spaces")
 			return "", false
 		}
 	}
 	return strings.Join(lines, "\n"), true
-}
-
-func (f *File) checkLine(number int, line string) bool {
-	column, indent := 0, true
-	for _, r := range line {
-		column++
-		switch at := (place{number, column}); {
-		case r == utf8.RuneError:
-			f.faultAt(at, "", "this is not UTF-8 or UTF-16 text; save the file as UTF-8")
-		case r < ' ' && r != '\t', r == 0x7f:
-			f.faultAt(at, "", "control character %U; is this a text file?", r)
-		case r == '\u00a0' && indent:
-			f.faultAt(at, "", "the line is indented with a no-break space (U+00A0); use plain spaces")
-		default:
-			indent = indent && r == ' '
-			continue
-		}
-		return false
-	}
-	return true
 }
 
 // parse returns the file's one document, or nil after recording a fault.

@@ -10,10 +10,12 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/csvfile"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/texttable"
 )
 
 const (
@@ -50,6 +52,20 @@ func ReadInventory(file string) (devices []Placement, err error) {
 	return devices, nil
 }
 
+// Inventory returns the fleet's switches, but for those that are expected to be unreachable and are.
+func (c Console) Inventory(ctx context.Context) (list []Placement, err error) {
+	err = c.run(ctx, func(ctx context.Context, s session) error {
+		devices, err := s.devices(ctx)
+		for _, d := range devices {
+			if d.Current.State != fleetapi.Maintenance {
+				list = append(list, Placement{Name: d.Name, Address: d.Intended.Address, Role: d.Intended.Role, Tier: d.Intended.Tier})
+			}
+		}
+		return err
+	})
+	return list, err
+}
+
 // Add puts switches in the fleet, or gives them a new address, role and tier.
 func (c Console) Add(ctx context.Context, devices []Placement) error {
 	return c.run(ctx, func(ctx context.Context, s session) error {
@@ -66,7 +82,7 @@ func (c Console) Add(ctx context.Context, devices []Placement) error {
 
 func (s session) did(what string, names []string) error {
 	return answer(s, map[string][]string{"devices": names}, func() error {
-		linef(s.Out, "%s: %s", what, fleetapi.Some(names))
+		linef(s.Out, "%s: %s", what, texttable.Some(names))
 		return nil
 	})
 }
@@ -142,8 +158,32 @@ func (c Console) SetMaintenance(ctx context.Context, patterns []string, on bool)
 
 // SetDrained stores the intent and, unless timeout is 0, waits until the agents have it.
 func (c Console) SetDrained(ctx context.Context, patterns []string, drained bool, timeout time.Duration) error {
+	await := func(ctx context.Context, s session, name string, deadline time.Time) error {
+		return s.AwaitDrained(ctx, name, drained, deadline)
+	}
+	return c.setService(ctx, patterns, flag("drained", drained), timeout, await, map[bool]string{true: "Drained", false: "Undrained"}[drained])
+}
+
+// State is how far a switch is in service. As text it is live, warm or drained.
+type State = filter.State
+
+// SetState is [Console.SetDrained] for the state that a staged policy reads.
+func (c Console) SetState(ctx context.Context, patterns []string, state State, timeout time.Duration) error {
+	add := func(r *gnmi.SetRequest, name string) {
+		r.Update = append(r.Update, gnmitree.Put(fleetapi.IntentPath(name, "state"), strconv.AppendQuote(nil, state.String())))
+	}
+	await := func(ctx context.Context, s session, name string, deadline time.Time) error {
+		return s.AwaitState(ctx, name, state, deadline)
+	}
+	return c.setService(ctx, patterns, add, timeout, await, "Now "+state.String())
+}
+
+func (c Console) setService(
+	ctx context.Context, patterns []string, add func(*gnmi.SetRequest, string),
+	timeout time.Duration, await func(context.Context, session, string, time.Time) error, done string,
+) error {
 	return c.run(ctx, func(ctx context.Context, s session) error {
-		names, err := s.edit(ctx, patterns, flag("drained", drained))
+		names, err := s.edit(ctx, patterns, add)
 		if err != nil {
 			return err
 		} else if timeout == 0 {
@@ -151,11 +191,11 @@ func (c Console) SetDrained(ctx context.Context, patterns []string, drained bool
 		}
 		deadline := time.Now().Add(timeout)
 		for _, name := range names {
-			if err := s.AwaitDrained(ctx, name, drained, deadline); err != nil {
+			if err := await(ctx, s, name, deadline); err != nil {
 				return fmt.Errorf("the intent is stored, but %w", err)
 			}
 		}
-		return s.did(map[bool]string{true: "Drained", false: "Undrained"}[drained], names)
+		return s.did(done, names)
 	})
 }
 

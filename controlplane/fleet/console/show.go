@@ -11,6 +11,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
@@ -47,7 +48,7 @@ func (c Console) Status(ctx context.Context, all bool) error {
 			}
 		}
 		if len(lost) > 0 {
-			return errors.New(texttable.Plain("unexpectedly unreachable: " + fleetapi.Some(lost)))
+			return errors.New(texttable.Plain("unexpectedly unreachable: " + texttable.Some(lost)))
 		}
 		return nil
 	})
@@ -104,6 +105,9 @@ func noteOn(d fleetapi.Device) string {
 	}
 	if d.Current.Agent != nil && d.Current.Agent.Drained {
 		notes = append(notes, "drained")
+	}
+	if d.Current.Agent != nil && d.Current.Agent.State != filter.Live {
+		notes = append(notes, "state "+d.Current.Agent.State.String())
 	}
 	if d.Intended.Maintenance && d.Current.State != fleetapi.Maintenance {
 		notes = append(notes, "in maintenance")
@@ -217,7 +221,7 @@ func (c Console) Log(ctx context.Context, device string, last int) error {
 		return answer(s, map[string][]fleetapi.Entry{"entries": entries}, func() error {
 			table := texttable.New("When", "Who", "Rollout", "Switches", "What")
 			for _, e := range entries {
-				table.Add(when(e.Time), e.By, e.Rollout, fleetapi.Some(e.Devices), fmt.Sprintf("%.200s", e.What))
+				table.Add(when(e.Time), e.By, e.Rollout, texttable.Some(e.Devices), fmt.Sprintf("%.200s", e.What))
 			}
 			return table.Print(s.Out)
 		})

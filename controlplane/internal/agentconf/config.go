@@ -16,6 +16,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/staged"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/access"
@@ -42,7 +43,9 @@ type Config struct {
 	Slicing   *Slicing        `yaml:"slicing"`
 	BMP       []BMPCollector  `yaml:"bmp"`
 	SFlow     *SFlow          `yaml:"sflow"`
-	BGP       bgp.Config      `yaml:",inline"`
+	// StagedPolicy is a file of "headgate policy compile".
+	StagedPolicy string     `yaml:"staged-policy"`
+	BGP          bgp.Config `yaml:",inline"`
 
 	// What the checks made of the keys above.
 	Profile           fib.Profile
@@ -193,12 +196,18 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 	if c.Name == "" {
 		c.Name = c.BGP.RouterID.String()
 	}
-	for _, path := range []*string{&c.StateDir, &c.Record.File, &c.Target.Pipeline.P4Info, &c.Target.Pipeline.DeviceConfig} {
+	for _, path := range []*string{&c.StateDir, &c.StagedPolicy, &c.Record.File, &c.Target.Pipeline.P4Info, &c.Target.Pipeline.DeviceConfig} {
 		if *path != "" && !filepath.IsAbs(*path) {
 			*path = filepath.Join(dir, *path)
 		}
 	}
 	c.Target.TLS, c.API.TLS = c.Target.TLS.RelativeTo(dir), c.API.TLS.RelativeTo(dir)
+	if c.StagedPolicy != "" {
+		var err error
+		if c.BGP.Staged, err = staged.Load(c.StagedPolicy); err != nil {
+			file.Faultf("staged-policy", "%v", err)
+		}
+	}
 	c.check()
 	c.checkSlicing(dir)
 	c.checkExports()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/filter"
+	"github.com/headgate/headgate/controlplane/internal/staged"
 )
 
 // Config is a speaker's configuration. Embed it with `yaml:",inline"`: the
@@ -29,6 +30,10 @@ type Config struct {
 	EndOfRIBTimeout Duration `yaml:"end-of-rib-timeout"`
 	// Drained advertises every route with the graceful-shutdown community (RFC 8326).
 	Drained bool `yaml:"drained"`
+	// State is for policy to match. Where no term does, any but live is as Drained.
+	State filter.State `yaml:"state"`
+	// Staged, unless nil, stands between the peers' own policies and the RIB.
+	Staged *staged.Document
 
 	Peers      []Peer          `yaml:"peers"`
 	Policies   []filter.Policy `yaml:"policies"`

@@ -36,7 +36,7 @@ func (s *Speaker) Reconfigure(cfg Config) (err error) {
 		s.rib.Configure(cfg.forRIB())
 		s.peers = make([]*peer, len(cfg.Peers))
 		for i, p := range cfg.Peers {
-			s.peers[i] = s.configurePeer(p, programs)
+			s.peers[i] = s.configurePeer(p, cfg.peerForRIB(&p, programs))
 		}
 		// Last, since ending a session commits.
 		for _, p := range s.peers {
@@ -132,13 +132,13 @@ func (s *Speaker) reset(p *peer, why wire.Code) {
 	s.rib.PeerDown(time.Now(), p.id, false) // stale paths too
 }
 
-func (s *Speaker) configurePeer(cfg Peer, programs map[string]*filter.Program) *peer {
+func (s *Speaker) configurePeer(cfg Peer, forRIB rib.PeerConfig) *peer {
 	p := s.byAddress[cfg.endpoints()]
 	if p == nil {
-		p = &peer{id: s.rib.AddPeer(cfg.forRIB(programs)), stopDialing: func() {}, redial: true}
+		p = &peer{id: s.rib.AddPeer(forRIB), stopDialing: func() {}, redial: true}
 		p.status.Since, s.byAddress[cfg.endpoints()] = time.Now(), p
 	} else {
-		s.rib.ConfigurePeer(p.id, cfg.forRIB(programs))
+		s.rib.ConfigurePeer(p.id, forRIB)
 	}
 	if cfg.PrefixLimit != p.PrefixLimit {
 		p.heldUntil = time.Time{}
@@ -154,7 +154,7 @@ func (s *Speaker) configurePeer(cfg Peer, programs map[string]*filter.Program) *
 func (c *Config) ForRIB() (rib.Config, []rib.PeerConfig) {
 	programs, peers := c.programs(), make([]rib.PeerConfig, len(c.Peers))
 	for i := range c.Peers {
-		peers[i] = c.Peers[i].forRIB(programs)
+		peers[i] = c.peerForRIB(&c.Peers[i], programs)
 	}
 	return c.forRIB(), peers
 }
@@ -162,25 +162,28 @@ func (c *Config) ForRIB() (rib.Config, []rib.PeerConfig) {
 func (c *Config) programs() map[string]*filter.Program {
 	programs := map[string]*filter.Program{}
 	for _, p := range c.Policies {
-		programs[p.Name] = filter.Compile(p)
+		programs[p.Name] = filter.Compile(p, c.State)
 	}
 	return programs
 }
 
-func (p *Peer) forRIB(programs map[string]*filter.Program) rib.PeerConfig {
+func (c *Config) peerForRIB(p *Peer, programs map[string]*filter.Program) rib.PeerConfig {
+	in, out := c.Staged.For(p.name(), c.State)
 	return rib.PeerConfig{
 		Name: p.name(), Address: p.Address, ASN: p.ASN, Disabled: p.Disabled, Client: p.RouteReflectorClient,
-		In: rib.Ingress{Policy: programs[p.Import], AllowOwnAS: int(p.AllowOwnAS), EnforceFirstAS: p.EnforceFirstAS},
+		In: rib.Ingress{Policy: programs[p.Import].Then(in), AllowOwnAS: int(p.AllowOwnAS), EnforceFirstAS: p.EnforceFirstAS},
 		Out: rib.Egress{
-			Policy: programs[p.Export], NextHopSelf: p.NextHopSelf, NextHop: [...]netip.Addr{p.NextHopIPv4, p.NextHopIPv6},
+			Policy: out.Then(programs[p.Export]), NextHopSelf: p.NextHopSelf, NextHop: [...]netip.Addr{p.NextHopIPv4, p.NextHopIPv6},
 			NoBandwidth: p.SendLinkBandwidth == BandwidthOff, TransitiveBandwidth: p.SendLinkBandwidth == BandwidthTransitive,
 		},
 	}
 }
 
 func (c *Config) forRIB() rib.Config {
+	// A state that no term acts on must still take the switch out of service.
+	unheeded := c.State != filter.Live && !c.Staged.ReadsState() && !slices.ContainsFunc(c.Policies, filter.Policy.ReadsState)
 	out := rib.Config{
-		ASN: c.ASN, RouterID: attr.RouterID(c.RouterID), MaxPaths: int(c.MaxPaths), Drained: c.Drained,
+		ASN: c.ASN, RouterID: attr.RouterID(c.RouterID), MaxPaths: int(c.MaxPaths), Drained: c.Drained || unheeded,
 		BandwidthTolerance: c.LinkBandwidthTolerance, EndOfRIBTimeout: c.EndOfRIBTimeout.or(defaultEndOfRIBTimeout),
 	}
 	for _, o := range c.Originate {

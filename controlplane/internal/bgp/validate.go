@@ -41,6 +41,7 @@ func (c *Config) Validate() []Problem {
 		p.Check(at, &ps)
 	}
 	c.checkPeers(policies, &ps)
+	c.checkStaged(&ps)
 	prefixes := map[netip.Prefix]bool{}
 	for i, o := range c.Originate {
 		at := fmt.Sprintf("$.originate[%d]", i)
@@ -53,6 +54,19 @@ func (c *Config) Validate() []Problem {
 		checkOwnPrefix(fmt.Sprintf("$.aggregates[%d]", i), a.Prefix, a.Communities, prefixes, &ps)
 	}
 	return ps
+}
+
+func (c *Config) checkStaged(ps *problem.List) {
+	if c.Staged == nil {
+		return
+	}
+	var names []string
+	for i := range c.Peers {
+		names = append(names, c.Peers[i].name())
+	}
+	if err := c.Staged.Fits(names); err != nil {
+		ps.Addf("$.staged-policy", "%v", err)
+	}
 }
 
 func checkASN(at string, asn attr.ASN, ps *problem.List) {

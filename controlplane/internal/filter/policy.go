@@ -40,6 +40,8 @@ type Match struct {
 	routematch.Conditions `yaml:",inline"`
 	// NextHops holds where the next hop lies in any one of them.
 	NextHops []netip.Prefix `yaml:"next-hops"`
+	// States holds while this switch is in any one of them.
+	States []State `yaml:"state"`
 }
 
 // Edit changes a route's attributes. Communities are removed, then added.

@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"reflect"
@@ -15,6 +16,8 @@ type Program struct {
 	policy   Policy
 	steps    []step
 	byPrefix bool
+	// then runs on what the policy accepts.
+	then *Program
 }
 
 type step struct {
@@ -23,13 +26,16 @@ type step struct {
 	ranges *routematch.Index[struct{}]
 	// next is the step that follows a match.
 	next int
+	// idle steps are for other states.
+	idle bool
 }
 
-// Compile prepares a policy in which Check found no fault.
-func Compile(policy Policy) *Program {
+// Compile prepares a policy in which Check found no fault, for a switch in a state.
+func Compile(policy Policy, state State) *Program {
 	p := &Program{policy: policy}
 	for i := range policy.Terms {
 		s := step{Term: &policy.Terms[i], next: i + 1}
+		s.idle = len(s.Match.States) > 0 && !slices.Contains(s.Match.States, state)
 		if s.Goto != "" {
 			s.next += slices.IndexFunc(policy.Terms[i+1:], func(t Term) bool { return t.Name == s.Goto })
 		}
@@ -41,9 +47,23 @@ func Compile(policy Policy) *Program {
 	return p
 }
 
-// Equal reports whether two programs came from the same policy.
+// Then returns the program that takes a route through both, which must both accept it.
+func (p *Program) Then(next *Program) *Program {
+	if p == nil || next == nil {
+		return cmp.Or(p, next)
+	}
+	both := *p
+	both.then, both.byPrefix = p.then.Then(next), p.byPrefix || next.byPrefix
+	return &both
+}
+
+// Equal reports whether two programs came from the same policies, and act alike in their states.
 func (p *Program) Equal(q *Program) bool {
-	return p == q || (p != nil && q != nil && reflect.DeepEqual(p.policy, q.policy))
+	if p == nil || q == nil || p == q {
+		return p == q
+	}
+	return reflect.DeepEqual(p.policy, q.policy) && p.then.Equal(q.then) &&
+		slices.EqualFunc(p.steps, q.steps, func(a, b step) bool { return a.idle == b.idle })
 }
 
 // ByPrefix reports whether two prefixes of one family can fare differently with the same attributes.
@@ -52,7 +72,8 @@ func (p *Program) ByPrefix() bool { return p != nil && p.byPrefix }
 // Result is how a route fared.
 type Result struct {
 	Rejected bool
-	// Term is the index of the term that decided; past the last, it is the default.
+	// Term is the index of the term that decided; past the last, it is the default,
+	// and the terms of a program that follows count on from there.
 	Term int
 	// SetNextHop says that a term chose the next hop.
 	SetNextHop bool
@@ -61,13 +82,21 @@ type Result struct {
 // Run takes a route through the terms and edits s in place. Terms that name no
 // ASN to prepend use prependASN.
 func (p *Program) Run(prefix netip.Prefix, s *attr.Set, prependASN attr.ASN) Result {
-	var r Result
 	if p == nil {
+		return Result{}
+	}
+	r := p.run(prefix, s, prependASN)
+	if r.Rejected || p.then == nil {
 		return r
 	}
+	later := p.then.Run(prefix, s, prependASN)
+	return Result{later.Rejected, len(p.steps) + 1 + later.Term, r.SetNextHop || later.SetNextHop}
+}
+
+func (p *Program) run(prefix netip.Prefix, s *attr.Set, prependASN attr.ASN) (r Result) {
 	for r.Term < len(p.steps) {
 		t := &p.steps[r.Term]
-		if !t.matchesPrefix(prefix) || !t.Match.holds(s) {
+		if t.idle || !t.matchesPrefix(prefix) || !t.Match.holds(s) {
 			r.Term++
 			continue
 		}
@@ -86,6 +115,8 @@ func (p *Program) Run(prefix netip.Prefix, s *attr.Set, prependASN attr.ASN) Res
 // Rule names the policy and term behind a result.
 func (p *Program) Rule(r Result) string {
 	switch {
+	case r.Term > len(p.steps) && p.then != nil:
+		return p.then.Rule(Result{Term: r.Term - len(p.steps) - 1})
 	case r.Term >= len(p.steps):
 		return fmt.Sprintf("policy %s, default", p.policy.Name)
 	case p.steps[r.Term].Name == "":

@@ -25,7 +25,7 @@ func compile(t *testing.T, text string) *Program {
 	if p.Check("$", &problems); problems != nil {
 		t.Fatal(problems)
 	}
-	return Compile(p)
+	return Compile(p, Live)
 }
 
 var routePrefix = netip.MustParsePrefix("10.1.0.0/16")
@@ -116,7 +116,7 @@ func TestPrefixListAgainstALinearScan(t *testing.T) {
 		want := slices.ContainsFunc(ranges, func(r routematch.PrefixRange) bool {
 			return r.Prefix.Contains(p.Addr()) && r.Min <= p.Bits() && p.Bits() <= r.Max
 		})
-		if got := Compile(Policy{Terms: []Term{{Match: Match{Prefixes: ranges}, Then: Reject}}}).Run(p, &attr.Set{}, 1).Rejected; got != want {
+		if got := Compile(Policy{Terms: []Term{{Match: Match{Prefixes: ranges}, Then: Reject}}}, Live).Run(p, &attr.Set{}, 1).Rejected; got != want {
 			t.Fatalf("matches is %v", got)
 		}
 	})

@@ -17,6 +17,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
 )
@@ -107,19 +109,41 @@ func (p Placement) Check() error {
 
 // AwaitDrained returns once a switch's agent is drained or not, as its intent says.
 func (c *Client) AwaitDrained(ctx context.Context, name string, drained bool, deadline time.Time) error {
+	d, err := c.await(ctx, name, deadline, Drain, Undrain)
+	if err == nil && d.Drained != drained {
+		return fmt.Errorf("%s is still drained, by its own file or by someone else", name)
+	}
+	return err
+}
+
+// AwaitState is [Client.AwaitDrained] for a state.
+func (c *Client) AwaitState(ctx context.Context, name string, state filter.State, deadline time.Time) error {
+	d, err := c.await(ctx, name, deadline, SetState)
+	if err == nil && d.State != state {
+		return fmt.Errorf("%s is still %s, by its own file or by someone else", name, d.State)
+	}
+	return err
+}
+
+// AwaitRPAs returns once a switch has those of its intent.
+func (c *Client) AwaitRPAs(ctx context.Context, name string, deadline time.Time) error {
+	_, err := c.await(ctx, name, deadline, AddRPA, ReplaceRPA, RemoveRPA, Blocked)
+	return err
+}
+
+// await returns the agent's overview once it lacks none of some things.
+func (c *Client) await(ctx context.Context, name string, deadline time.Time, ops ...Op) (*agentapi.Overview, error) {
 	for {
 		d, err := gnmitree.One[Device](ctx, c, gnmitree.At(DevicesPath).Keyed("name", name))
 		if err != nil {
-			return err
+			return nil, err
 		}
 		seen := d.Current.State == InStep || d.Current.State == OutOfStep
-		switch done := seen && !slices.ContainsFunc(d.Current.Differences, func(d Difference) bool { return d.RPA == "" }); {
-		case done && d.Current.Agent.Drained != drained:
-			return fmt.Errorf("%s is still drained, by its own file or by someone else", name)
-		case done:
-			return nil
+		switch {
+		case seen && !slices.ContainsFunc(d.Current.Differences, func(d Difference) bool { return slices.Contains(ops, d.Op) }):
+			return d.Current.Agent, nil
 		case time.Now().After(deadline):
-			return fmt.Errorf("%s does not have it yet, and is %s", name, d.Current.State)
+			return nil, fmt.Errorf("%s does not have it yet, and is %s", name, d.Current.State)
 		}
 		time.Sleep(followInterval)
 	}

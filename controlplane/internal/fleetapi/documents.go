@@ -4,11 +4,10 @@ package fleetapi
 
 import (
 	"encoding/json"
-	"fmt"
-	"strings"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -36,8 +35,11 @@ type Intent struct {
 	// Tier counts up from 1 at the racks.
 	Tier uint8 `json:"tier,omitempty"`
 	// Maintenance says that it may be unreachable, and that no rollout waits for it then.
-	Maintenance bool `json:"maintenance"`
-	Drained     bool `json:"drained"`
+	Maintenance bool         `json:"maintenance"`
+	Drained     bool         `json:"drained"`
+	State       filter.State `json:"state"`
+	// Policy is the digest of a staged policy that a rollout has given it. Without one, it has its file's.
+	Policy string `json:"policy,omitempty"`
 	// RPAs are documents by name, as the agent is sent them.
 	RPAs map[string]json.RawMessage `json:"rpas,omitempty"`
 }
@@ -73,11 +75,14 @@ type Op string
 
 // The operations.
 const (
-	AddRPA     Op = "add"
-	ReplaceRPA Op = "replace"
-	RemoveRPA  Op = "remove"
-	Drain      Op = "drain"
-	Undrain    Op = "undrain"
+	AddRPA        Op = "add"
+	ReplaceRPA    Op = "replace"
+	RemoveRPA     Op = "remove"
+	Drain         Op = "drain"
+	Undrain       Op = "undrain"
+	SetState      Op = "set-state"
+	StagePolicy   Op = "stage-policy"
+	UnstagePolicy Op = "unstage-policy"
 	// Blocked is an intended RPA whose name is taken by one that the controller does not own.
 	Blocked Op = "blocked"
 )
@@ -86,12 +91,20 @@ const (
 type Difference struct {
 	Op  Op     `json:"op"`
 	RPA string `json:"rpa,omitempty"`
+	// To is a state, or the digest of a policy.
+	To string `json:"to,omitempty"`
 }
 
 func (d Difference) String() string {
 	switch d.Op {
 	case Drain, Undrain:
 		return string(d.Op)
+	case SetState:
+		return "go " + d.To
+	case StagePolicy:
+		return "stage the policy " + d.To
+	case UnstagePolicy:
+		return "go back to the file's policy"
 	case Blocked:
 		return "RPA " + d.RPA + " is there already, and is not the controller's"
 	default:
@@ -152,13 +165,4 @@ type TEStatus struct {
 	ECMPMLU  float64   `json:"ecmp_mlu"`
 	Expires  time.Time `json:"expires,omitzero"`
 	Problem  string    `json:"problem,omitempty"`
-}
-
-// Some names the first few switches, and counts the rest.
-func Some(names []string) string {
-	const few = 4
-	if len(names) <= few {
-		return strings.Join(names, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(names[:few-1], ", "), len(names)-few+1)
 }

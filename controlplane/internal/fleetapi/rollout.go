@@ -19,8 +19,8 @@ type Request struct {
 	// Plan is the text of a plan file, and Source its name, for messages.
 	Plan   string `json:"plan"`
 	Source string `json:"source,omitempty"`
-	// Containerlab is the text of the file that the plan's topology names, if any.
-	Containerlab string `json:"containerlab,omitempty"`
+	// Files has the texts of those that the plan names, by the names that it uses.
+	Files map[string]string `json:"files,omitempty"`
 	// Removal runs the plan's removal in place of its steps.
 	Removal     bool `json:"removal,omitempty"`
 	NoRehearsal bool `json:"no_rehearsal,omitempty"`

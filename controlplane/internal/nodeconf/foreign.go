@@ -61,9 +61,12 @@ func numbers(c attr.Community, between string) string {
 // drained. [Writer.FRRCommands] does the rest.
 func (w *Writer) FRR(id topology.NodeID) string {
 	var t text
-	t.addf(`frr defaults datacenter
-bgp route-map delay-timer 1
-bgp community-list standard descended permit %s
+	t.addf("frr defaults datacenter\nbgp route-map delay-timer 1")
+	if w.Policy != nil {
+		t.addf("bgp community-list expanded governed permit _%s", strings.TrimSuffix(w.Policy.Lock.AnyPolicy(), "*"))
+		t.addf("route-map up permit 5\n match community governed\nroute-map down permit 5\n match community governed")
+	}
+	t.addf(`bgp community-list standard descended permit %s
 route-map up deny 10
  match community descended
 route-map up permit 20
@@ -90,19 +93,35 @@ route-map down permit 10
  bgp bestpath as-path multipath-relax
  coalesce-time 0
  timers bgp 30 90`, w.Nodes[id].ASN, w.Nodes[id].RouterID)
+	staged := w.Policy != nil && w.Policy.Start != nil && w.Policy.Start.Inside(id)
+	if staged {
+		t.addf("exit\n%srouter bgp %d", w.stagedFRR(id, w.Policy.Start), w.Nodes[id].ASN)
+	}
 	for _, s := range w.sessions(id) {
-		t.addf(" neighbor %s remote-as %d\n neighbor %[1]s timers connect 1", s.far.IPv4, s.peer.ASN)
+		if t.addf(" neighbor %s remote-as %d", s.far.IPv4, s.peer.ASN); staged {
+			t.addf(" neighbor %s peer-group %s", s.far.IPv4, s.peer.Name)
+		}
+		t.addf(" neighbor %s timers connect 1", s.far.IPv4)
 	}
 	for _, family := range w.families() {
 		t.addf(" address-family %s unicast", family)
 		for _, s := range w.sessions(id) {
-			if t.addf("  neighbor %s activate", s.far.IPv4); s.export != "" {
+			if t.addf("  neighbor %s activate", s.far.IPv4); s.export != "" && !staged {
 				t.addf("  neighbor %s route-map %s out", s.far.IPv4, s.export)
 			}
 		}
 		t.addf(" exit-address-family")
 	}
 	return t.String()
+}
+
+// stagedFRR has the tiers' route maps follow the policy's.
+func (w *Writer) stagedFRR(id topology.NodeID, policy *scenario.Staged) string {
+	exports := map[string]string{}
+	for _, s := range w.sessions(id) {
+		exports[s.peer.Name] = s.export
+	}
+	return policy.FRR(id, func(neighbor string) string { return exports[neighbor] })
 }
 
 // FRRCommands returns those that take a running bgpd from one state to another, or none.
@@ -130,10 +149,19 @@ func (w *Writer) FRRCommands(id topology.NodeID, from, to *scenario.NodeState) (
 			add(o, fmt.Sprint("no network ", o.Prefix))
 		}
 	}
+	if len(commands) > 0 {
+		commands = slices.Concat([]string{fmt.Sprint("router bgp ", w.Nodes[id].ASN)}, commands, []string{"exit"})
+	}
+	if from.Policy != nil && to.Policy != from.Policy {
+		commands = append(commands, strings.Split(strings.TrimSpace(w.stagedFRR(id, to.Policy)), "\n")[1:]...)
+	}
+	if to.State != from.State {
+		commands = append(commands, to.Policy.Fabric().FRRState(to.State)...)
+	}
 	if len(commands) == 0 {
 		return nil
 	}
-	return append([]string{"configure terminal", fmt.Sprint("router bgp ", w.Nodes[id].ASN)}, append(commands, "end")...)
+	return slices.Concat([]string{"configure terminal"}, commands, []string{"end"})
 }
 
 // tag numbers the lists of communities that the scenario's prefixes have.

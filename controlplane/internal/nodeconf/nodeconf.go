@@ -21,9 +21,16 @@ import (
 // no switch carries traffic between two above it.
 const descended = "65000:65535"
 
-const tierPolicies = `
-  - {name: down, terms: [{set: {add-communities: ["` + descended + `"]}}]}
-  - {name: up, terms: [{name: came-from-above, match: {any-community: ["` + descended + `"]}, then: reject}]}`
+// tierPolicies leave alone a route that an RPL policy governs, since that has its own paths.
+func tierPolicies(s *scenario.Scenario) string {
+	exempt := ""
+	if s.Policy != nil {
+		exempt = fmt.Sprintf("{name: governed, match: {any-community: [%q]}, then: accept}, ", s.Policy.Lock.AnyPolicy())
+	}
+	return fmt.Sprintf(`
+  - {name: down, terms: [%s{set: {add-communities: [%q]}}]}
+  - {name: up, terms: [%[1]s{name: came-from-above, match: {any-community: [%[2]q]}, then: reject}]}`, exempt, descended)
+}
 
 // Writer knows what the files of one scenario have in common.
 type Writer struct {
@@ -45,7 +52,7 @@ type Writer struct {
 
 // New returns the writer for a scenario.
 func New(s *scenario.Scenario) *Writer {
-	w, hosts := &Writer{Scenario: s, tiers: parseTierPolicies()}, map[netip.Addr]bool{}
+	w, hosts := &Writer{Scenario: s, tiers: parseTierPolicies(s)}, map[netip.Addr]bool{}
 	note := func(o topology.Origin) {
 		w.origins++
 		if hosts[topology.Host(o.Prefix)] = true; w.tag(o) < 0 {
@@ -67,6 +74,9 @@ func New(s *scenario.Scenario) *Writer {
 			note(o)
 		}
 	}
+	if s.Policy != nil {
+		w.noteTaggings()
+	}
 	for _, d := range s.Demands {
 		for _, a := range d.To {
 			hosts[a] = true
@@ -77,6 +87,23 @@ func New(s *scenario.Scenario) *Writer {
 	return w
 }
 
+// noteTaggings walks the steps, since what a tagging gives a prefix depends on what that had.
+func (w *Writer) noteTaggings() {
+	state := w.Start()
+	for _, step := range w.Steps {
+		for _, a := range step.Actions {
+			_ = state.Do(a) // the file's reader has done them all once
+			for i := 0; a.Tagging != nil && i < len(a.Nodes); i++ {
+				for _, o := range state.Nodes[a.Nodes[i]].Origins {
+					if w.tag(o) < 0 {
+						w.tags = append(w.tags, o.Communities)
+					}
+				}
+			}
+		}
+	}
+}
+
 // list is the items of a YAML list, each on its own line.
 type list struct{ strings.Builder }
 
@@ -84,7 +111,7 @@ func (l *list) addf(format string, args ...any) {
 	fmt.Fprintf(l, "\n  - {"+format+"}", args...)
 }
 
-// File returns all of a switch's file but listen, target and state-dir, which
+// File returns all of a switch's file but listen, target, state-dir and its staged policy and state, which
 // are the runner's. Its hosts are those of the prefixes in hosts, which may be
 // ahead of the state.
 func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario.NodeState) string {
@@ -147,7 +174,7 @@ neighbors:%s
 peers:%s
 policies:%s%s
 originate:%s
-`, n.Name, n.ASN, n.RouterID, now.Drained, b.Groups, b.Members, b.GroupSize, b.Tolerance, b.Quiet, &ports, &neighbors, &peers, tierPolicies, &policies, &originate)
+`, n.Name, n.ASN, n.RouterID, now.Drained, b.Groups, b.Members, b.GroupSize, b.Tolerance, b.Quiet, &ports, &neighbors, &peers, tierPolicies(w.Scenario), &policies, &originate)
 }
 
 // direction returns the export policy between two tiers, or none.

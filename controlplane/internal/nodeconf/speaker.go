@@ -11,12 +11,12 @@ import (
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
-func parseTierPolicies() []filter.Policy {
+func parseTierPolicies(s *scenario.Scenario) []filter.Policy {
 	var file struct {
 		Policies []filter.Policy `yaml:"policies"`
 	}
-	if _, err := yamlfile.Decode("tiers", []byte("policies:"+tierPolicies), &file); err != nil {
-		panic(err) // it is a constant
+	if _, err := yamlfile.Decode("tiers", []byte("policies:"+tierPolicies(s)), &file); err != nil {
+		panic(err) // we wrote it
 	}
 	return file.Policies
 }
@@ -26,8 +26,9 @@ func parseTierPolicies() []filter.Policy {
 // than rehearsing them. A test holds the two equal.
 func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 	n, now := &w.Nodes[id], &state.Nodes[id]
-	c := bgp.Config{ASN: n.ASN, RouterID: n.RouterID, Drained: now.Drained, Peers: make([]bgp.Peer, 0, len(n.Links))}
+	c := bgp.Config{ASN: n.ASN, RouterID: n.RouterID, Drained: now.Drained, State: now.State, Peers: make([]bgp.Peer, 0, len(n.Links))}
 	c.Policies = append(c.Policies, w.tiers...)
+	c.Staged, _ = now.Policy.Document(id) // [Writer.CheckPolicies] reports that
 	for _, link := range n.Links {
 		l := &w.Links[link]
 		own, far := &l.Ends[l.Side(id)], l.Far(id)
@@ -53,6 +54,23 @@ func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 		c.Aggregates = []bgp.Aggregate{{Prefix: n.Aggregate, SummaryOnly: true}}
 	}
 	return c
+}
+
+// CheckPolicies refuses a scenario that would stage a document which no agent takes.
+func (w *Writer) CheckPolicies() (err error) {
+	for id, n := range w.Start().Nodes {
+		if _, err := n.Policy.Document(topology.NodeID(id)); err != nil {
+			return err
+		}
+	}
+	for _, step := range w.Steps {
+		for _, a := range step.Actions {
+			for i := 0; a.Staged != nil && i < len(a.Nodes) && err == nil; i++ {
+				_, err = a.Staged.Document(a.Nodes[i])
+			}
+		}
+	}
+	return err
 }
 
 // Families returns those that every session carries.

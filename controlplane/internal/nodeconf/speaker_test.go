@@ -34,7 +34,7 @@ func TestSpeakerIsWhatAnAgentReadsFromItsFile(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		w, state := New(s), scenario.NewState(s.Topology)
+		w, state := New(s), s.Start()
 		for _, step := range s.Steps {
 			for i := range s.Nodes {
 				id := topology.NodeID(i)

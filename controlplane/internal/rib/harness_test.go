@@ -280,5 +280,5 @@ func policy(terms string) *filter.Program {
 	if err := yaml.UnmarshalWithOptions([]byte(terms), &p.Terms, yaml.Strict()); err != nil {
 		panic(err)
 	}
-	return filter.Compile(p)
+	return filter.Compile(p, filter.Live)
 }

@@ -6,15 +6,14 @@ package scenario
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/lower"
 	"github.com/headgate/headgate/controlplane/internal/slicespec"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -41,7 +40,9 @@ type Scenario struct {
 	// Slicing is nil without slices. Its blocks are the switches, in order.
 	Slicing *slicespec.Fabric
 	// Egress is nil without an egress controller.
-	Egress  *Egress
+	Egress *Egress
+	// Policy is nil without RPL.
+	Policy  *Policy
 	Demands []Demand
 	Steps   []Step
 	Checks  []Check
@@ -75,6 +76,7 @@ type file struct {
 	Budget      budgetSpec     `yaml:"budget"`
 	Slicing     *slicingSpec   `yaml:"slicing"`
 	Egress      *egressSpec    `yaml:"egress"`
+	Policy      *policySpec    `yaml:"policy"`
 	Settings    Settings       `yaml:",inline"`
 	RPAs        []rpa.Document `yaml:"rpas"`
 	Demands     []demandSpec   `yaml:"demands"`
@@ -102,7 +104,11 @@ type demandSpec struct {
 type reader struct {
 	*Scenario
 	file *yamlfile.File
+	read Files
 	rpas map[string]*rpa.Document
+	// running is the policy at the step in hand, or nil.
+	running  *lower.Fabric
+	lockName string
 }
 
 // Load reads a scenario, or a containerlab file as one that has only a topology.
@@ -115,18 +121,11 @@ func Load(path string) (*Scenario, error) {
 	return Parse(path, data)
 }
 
-// ReadFile stops a little past the size that a scenario may have.
-func ReadFile(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	return io.ReadAll(io.LimitReader(f, maxFileBytes))
-}
-
 // Parse is [Load] for a file that is in memory. Files that it names are found beside the path.
-func Parse(path string, data []byte) (s *Scenario, err error) {
+func Parse(path string, data []byte) (*Scenario, error) { return ParseWith(path, data, Beside(path)) }
+
+// ParseWith is [Parse] with another way to the files that it names.
+func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 	budget := fib.DefaultBudget()
 	stem, _, _ := strings.Cut(filepath.Base(path), ".")
 	spec := file{
@@ -148,16 +147,17 @@ func Parse(path string, data []byte) (s *Scenario, err error) {
 		return nil, err
 	}
 	s = &Scenario{Name: texttable.Plain(cmp.Or(spec.Name, stem)), Settings: spec.Settings}
-	s.Topology, err = spec.Topology.Build(f, "topology", Beside(path))
+	s.Topology, err = spec.Topology.Build(f, "topology", read)
 	if err != nil {
 		return nil, err
 	}
-	r := reader{s, f, map[string]*rpa.Document{}}
+	r := reader{Scenario: s, file: f, read: read, rpas: map[string]*rpa.Document{}}
 	r.settings(spec.Budget)
 	r.slicing(spec.Slicing)
 	r.egress(spec.Egress)
 	r.documents(spec.RPAs)
-	state := NewState(s.Topology)
+	r.policy(spec.Policy)
+	state := s.Start()
 	r.steps(state, "steps", spec.Steps)
 	r.steps(state, "removal", spec.Removal)
 	for i, d := range spec.Demands {
@@ -168,17 +168,6 @@ func Parse(path string, data []byte) (s *Scenario, err error) {
 		return nil, err
 	}
 	return s, nil
-}
-
-// Beside reads the files that the one at a path names.
-func Beside(path string) func(name string) (string, []byte, error) {
-	return func(name string) (string, []byte, error) {
-		if !filepath.IsAbs(name) {
-			name = filepath.Join(filepath.Dir(path), name)
-		}
-		data, err := ReadFile(name)
-		return name, data, err
-	}
 }
 
 // checkFormat comes first, so that a newer file is not answered with its unknown keys.
@@ -222,7 +211,9 @@ func (r *reader) documents(documents []rpa.Document) {
 		if r.rpas[d.Name] != nil {
 			r.file.Faultf(at+".name", "there is already an RPA named %q", d.Name)
 		}
-		r.rpas[d.Name] = d
+		if r.rpas[d.Name] = d; lower.IsWeighting(d.Name) {
+			r.file.Faultf(at+".name", "names that begin so are kept for the weights of a policy")
+		}
 		for _, p := range d.Validate() {
 			r.file.Faultf(at+p.Path[1:], "%s", p.Message)
 		}

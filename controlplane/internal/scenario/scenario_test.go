@@ -120,7 +120,7 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		state := NewState(s.Topology)
+		state := s.Start()
 		for _, step := range s.Steps {
 			for _, a := range step.Actions {
 				if err := state.Do(a); err != nil {

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/rpa"
 )
@@ -26,15 +27,40 @@ type NodeState struct {
 	Absent, Drained bool
 	Origins         []topology.Origin
 	RPAs            []rpa.Document
+	State           filter.State
+	// Policy is nil where the switch has never had one.
+	Policy *Staged
 }
 
-// NewState returns the state before the first step.
-func NewState(t *topology.Topology) *State {
+// Start returns the state before the first step.
+func (sc *Scenario) Start() *State {
+	t := sc.Topology
 	s := &State{topology: t, Slices: map[string]SliceState{}, Egress: EgressState{Scale: 1}, failed: make([]bool, len(t.Links))}
 	for _, n := range t.Nodes {
 		s.Nodes = append(s.Nodes, NodeState{Absent: n.Absent, Origins: n.Origins})
 	}
+	if sc.Policy == nil || sc.Policy.Start == nil {
+		return s
+	}
+	for id := range s.Nodes {
+		if sc.Policy.Start.Inside(topology.NodeID(id)) {
+			s.Nodes[id].Policy = sc.Policy.Start
+		}
+	}
+	for _, a := range sc.StartingRPAs() {
+		_ = s.Do(a) // the weights of two policies cannot clash
+	}
 	return s
+}
+
+// StartingRPAs returns the actions that give the switches the weights of the policy that they start with.
+func (sc *Scenario) StartingRPAs() (actions []Action) {
+	if sc.Policy != nil && sc.Policy.Start != nil {
+		for _, w := range sc.Policy.Start.Fabric().Weights() {
+			actions = append(actions, Action{Verb: ApplyRPA, Nodes: w.Nodes, RPA: w.Document})
+		}
+	}
+	return actions
 }
 
 // Clone returns a state that later actions leave alone.
@@ -68,14 +94,14 @@ func (s *State) Do(a Action) error {
 	// Switches that share a list of RPAs go on sharing one, so a wave is compiled once.
 	became := map[*rpa.Document][]rpa.Document{}
 	for _, id := range a.Nodes {
-		if err := checkKind(&s.topology.Nodes[id], a); err != nil {
+		if err := checkKind(&s.topology.Nodes[id], &s.Nodes[id], a); err != nil {
 			return err
 		}
 		n := &s.Nodes[id]
 		had := n.RPAKey()
 		if list, known := became[had]; known {
 			n.RPAs = list
-		} else if err := n.do(a); err != nil {
+		} else if err := n.do(id, a); err != nil {
 			return fmt.Errorf("at this step %s %w", s.topology.Nodes[id].Name, err)
 		} else if a.RPA != nil {
 			became[had] = n.RPAs
@@ -93,12 +119,16 @@ func (n *NodeState) RPAKey() *rpa.Document {
 }
 
 // checkKind refuses what only a Headgate can do.
-func checkKind(n *topology.Node, a Action) error {
+func checkKind(n *topology.Node, now *NodeState, a Action) error {
 	switch {
 	case n.Kind == topology.Headgate:
 		return nil
 	case a.RPA != nil:
 		return fmt.Errorf("%s runs %s, and only Headgate takes RPAs", n.Name, n.Kind)
+	case a.Verb == SetState && now.Policy == nil:
+		return fmt.Errorf("%s runs %s with no staged policy, so it has no states; use drain", n.Name, n.Kind)
+	case a.Verb == StagePolicy && now.Policy == nil:
+		return fmt.Errorf("%s runs %s, whose peers can join a policy's groups only at the start; give policy.file", n.Name, n.Kind)
 	case a.Verb == Restart:
 		return fmt.Errorf("%s runs %s, so it has no agent to restart", n.Name, n.Kind)
 	}
@@ -116,7 +146,7 @@ func flip(flag *bool, to bool, isSet, isClear string) error {
 	return nil
 }
 
-func (n *NodeState) do(a Action) error {
+func (n *NodeState) do(id topology.NodeID, a Action) (err error) {
 	switch a.Verb {
 	case Drain, Undrain:
 		return flip(&n.Drained, a.Verb == Drain, "is drained already", "is not drained")
@@ -125,6 +155,18 @@ func (n *NodeState) do(a Action) error {
 	case ApplyRPA, RemoveRPA:
 		return n.changeRPA(a)
 	case Restart:
+		return nil
+	case SetState:
+		if n.State == a.State {
+			return fmt.Errorf("is %s already", a.State)
+		}
+		n.State = a.State
+		return nil
+	case Tag:
+		n.Origins, err = a.Tagging.apply(id, n.Origins)
+		return err
+	case StagePolicy:
+		n.Policy = a.Staged
 		return nil
 	default:
 		return n.changeOrigins(a)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
@@ -34,7 +35,9 @@ const (
 
 // Step is a change to the fabric, which settles after each of its actions.
 type Step struct {
-	Name    string
+	Name string
+	// Verb is its key in the file.
+	Verb    Verb
 	Actions []Action
 	// Excused names the checks that do not hold while the fabric converges.
 	Excused []string
@@ -53,6 +56,9 @@ type Action struct {
 	Origins []topology.Origin
 	Slice   string
 	Scale   float64
+	State   filter.State
+	Tagging *Tagging
+	Staged  *Staged
 }
 
 type stepSpec struct {
@@ -74,6 +80,7 @@ type stepSpec struct {
 	Evict     string                 `yaml:"evict"`
 	Readmit   string                 `yaml:"readmit"`
 	Egress    egressStepSpec         `yaml:",inline"`
+	Policy    policyStepSpec         `yaml:",inline"`
 	OneByOne  bool                   `yaml:"one-by-one"`
 	Excuse    []string               `yaml:"excuse"`
 }
@@ -93,17 +100,30 @@ func (r *reader) steps(state *State, key string, specs []stepSpec) {
 	for i, spec := range specs {
 		at := problem.Item(key, i)
 		action, words := r.action(at, spec)
-		step := Step{Name: texttable.Plain(cmp.Or(spec.Name, words)), Excused: spec.Excuse, Removal: key == "removal"}
+		step := Step{Name: texttable.Plain(cmp.Or(spec.Name, words)), Verb: action.Verb, Excused: spec.Excuse, Removal: key == "removal"}
 		action.Title = step.Name
-		if step.Actions = []Action{action}; spec.OneByOne && len(action.Nodes)+len(action.Links) > 0 {
-			step.Actions = r.split(action)
+		at += "." + string(action.Verb)
+		switch step.Actions = []Action{action}; action.Verb {
+		case StagePolicy:
+			step.Actions = r.stage(at, step.Name, spec.Policy.Stage, state)
+		case Tag:
+			step.Actions = retag(action)
+		default:
 		}
-		if r.Steps = append(r.Steps, step); r.file.Err() != nil {
-			continue // the state is no longer what the file means
+		// After a fault the state is no longer what the file means.
+		for i := 0; i < len(step.Actions) && r.file.Err() == nil; i++ {
+			err := state.Do(step.Actions[i])
+			if err == nil && action.Verb == ApplyRPA && r.running != nil {
+				err = r.running.CheckRPA(*action.RPA, r.communities(state))
+			}
+			if err != nil {
+				r.file.Faultf(at, "%v", err)
+			}
 		}
-		if err := state.Do(action); err != nil {
-			r.file.Faultf(at+"."+string(action.Verb), "%v", err)
+		if spec.OneByOne && len(step.Actions) > 0 && len(step.Actions[0].Nodes)+len(action.Links) > 0 {
+			step.Actions = r.split(step.Actions)
 		}
+		r.Steps = append(r.Steps, step)
 	}
 }
 
@@ -144,25 +164,28 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 		}
 	}
 	r.egressAction(spec.Egress, &a, begin)
+	r.policyAction(spec.Policy, &a, begin)
 	if slices.Sort(verbs); len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
-		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate and withdraw, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
+		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
 	}
 	return a, words
 }
 
 // split makes an action for each switch or link.
-func (r *reader) split(all Action) (actions []Action) {
-	for i, id := range all.Nodes {
-		one := all
-		one.Nodes, one.Title = all.Nodes[i:i+1], fmt.Sprintf("%s (%s)", all.Title, r.Nodes[id].Name)
-		actions = append(actions, one)
-	}
-	for i, id := range all.Links {
-		one := all
-		one.Links, one.Title = all.Links[i:i+1], fmt.Sprintf("%s (%s)", all.Title, r.LinkName(id, 0))
-		actions = append(actions, one)
+func (r *reader) split(whole []Action) (actions []Action) {
+	for _, all := range whole {
+		for i, id := range all.Nodes {
+			one := all
+			one.Nodes, one.Title = all.Nodes[i:i+1], fmt.Sprintf("%s (%s)", all.Title, r.Nodes[id].Name)
+			actions = append(actions, one)
+		}
+		for i, id := range all.Links {
+			one := all
+			one.Links, one.Title = all.Links[i:i+1], fmt.Sprintf("%s (%s)", all.Title, r.LinkName(id, 0))
+			actions = append(actions, one)
+		}
 	}
 	return actions
 }

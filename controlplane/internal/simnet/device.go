@@ -45,6 +45,9 @@ func (d *device) boot(n *Network, id topology.NodeID) {
 	d.turn = n.pace.upTo(round)
 	d.sessions = make([]session, len(n.Nodes[id].Links))
 	d.newRIB(n.configs[id].router, n.configs[id].peers)
+	if len(d.known.RPAs) > 0 {
+		d.setRPAs()
+	}
 	for i, link := range n.Nodes[id].Links {
 		s, far := &d.sessions[i], n.Links[link].Far(id)
 		s.port, s.link, s.far, s.farPort = fib.Port(i+1), link, &n.devices[far.Node], far.Port
@@ -80,6 +83,13 @@ func (d *device) obey() {
 		d.setRPAs()
 	case scenario.Restart:
 		d.restart()
+	case scenario.SetState, scenario.StagePolicy:
+		speaker := n.Speaker(n.State, d.id)
+		router, peers := speaker.ForRIB()
+		d.rib.Configure(router)
+		for i, p := range peers {
+			d.rib.ConfigurePeer(d.sessions[i].peer, p)
+		}
 	default:
 		speaker := n.Speaker(n.State, d.id)
 		router, _ := speaker.ForRIB()

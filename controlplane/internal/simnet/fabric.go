@@ -45,7 +45,10 @@ func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 	if err := s.Budget.Validate(); err != nil {
 		return nil, err
 	}
-	f, start := &Fabric{Writer: nodeconf.New(s), epoch: now, configs: make([]config, len(s.Nodes))}, scenario.NewState(s.Topology)
+	f, start := &Fabric{Writer: nodeconf.New(s), epoch: now, configs: make([]config, len(s.Nodes))}, s.Start()
+	if err := f.CheckPolicies(); err != nil {
+		return nil, err
+	}
 	for i := range f.configs {
 		id, c := topology.NodeID(i), &f.configs[i]
 		speaker := f.Speaker(start, id)

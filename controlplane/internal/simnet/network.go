@@ -77,7 +77,7 @@ type Network struct {
 // Start brings every switch up and lets the fabric settle. It calls only Asked
 // of the hooks. The context bounds later calls too.
 func (f *Fabric) Start(ctx context.Context, o Order, out Outage, hooks Hooks) (*Network, error) {
-	size, state := len(f.Nodes), scenario.NewState(f.Topology)
+	size, state := len(f.Nodes), f.Scenario.Start()
 	n := &Network{
 		Fabric: f, Hooks: Hooks{Asked: hooks.Asked}, State: state, Before: state, ctx: ctx, order: o, pace: newPace(o), starting: true,
 		Groups: make([]int, size), Members: make([]int, size), Wanted: make([]int, size),

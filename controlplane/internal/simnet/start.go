@@ -5,7 +5,7 @@ import "time"
 // At the start, which nothing judges, each switch has a turn in every round, at
 // a time that the order decides. It then fetches the news of all its peers and
 // decides once. So no update has to be kept, and a switch's memory is visited
-// seldom. With no RPA yet, there is one stable state and nothing oscillates.
+// seldom. With no RPA that selects paths, there is one stable state and nothing oscillates.
 const round = 8 * tick
 
 func (d *device) await(s *session) {

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
@@ -98,6 +99,24 @@ func (t *Topology) PeerName(id LinkID, side int) string {
 		return fmt.Sprintf("%s#%d", t.Nodes[l.Ends[side].Node].Name, l.Parallel)
 	}
 	return t.Nodes[l.Ends[side].Node].Name
+}
+
+// SwitchOf reads a peer's name: that of its switch, and for further links #2 and so on.
+func SwitchOf(peer string) (name string, parallel int) {
+	if at := strings.LastIndexByte(peer, '#'); at > 0 {
+		if n, err := strconv.Atoi(peer[at+1:]); err == nil && n > 1 {
+			return peer[:at], n
+		}
+	}
+	return peer, 1
+}
+
+// Names returns those of some switches.
+func (t *Topology) Names(ids []NodeID) (names []string) {
+	for _, id := range ids {
+		names = append(names, t.Nodes[id].Name)
+	}
+	return names
 }
 
 // Selector names switches. Each item is a name, which may have the wildcards of

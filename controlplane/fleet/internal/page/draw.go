@@ -8,6 +8,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/texttable"
 )
@@ -83,7 +84,7 @@ func describe(d fleetapi.Device, byTables, named bool) box {
 	if table != "" {
 		b.Tip += fmt.Sprintf("; its fullest table, %s, is at %s", table, texttable.Percent(used))
 	}
-	b.Drained = d.Current.Agent != nil && d.Current.Agent.Drained
+	b.Drained = d.Current.Agent != nil && (d.Current.Agent.Drained || d.Current.Agent.State != filter.Live)
 	switch {
 	case !byTables:
 	case table == "" || d.Current.State != fleetapi.InStep && d.Current.State != fleetapi.OutOfStep:

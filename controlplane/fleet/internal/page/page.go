@@ -36,7 +36,7 @@ var templates = template.Must(template.New("").Funcs(template.FuncMap{
 	"when":    func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
 	"share":   share,
 	"next":    func(i int) int { return i + 1 },
-	"some":    fleetapi.Some,
+	"some":    texttable.Some,
 	"indent": func(r agentapi.RPA) (string, error) {
 		text, err := json.MarshalIndent(r.Document, "", "  ")
 		return string(text), err

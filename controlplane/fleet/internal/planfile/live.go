@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/internal/filter"
+	"github.com/headgate/headgate/controlplane/internal/lower"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/rpa"
@@ -23,6 +25,9 @@ type Live struct {
 // Switch is one that an agent has reported on.
 type Switch struct {
 	Drained bool
+	State   filter.State
+	// Policy is the digest of its staged one.
+	Policy string
 	// RPAs leaves out the weights of traffic engineering, which change by themselves. Steered says that it has those.
 	RPAs    []rpa.Document
 	Steered bool
@@ -83,6 +88,9 @@ func (s *script) catchUp(live Live) error {
 			moves[verb] = append(moves[verb], id)
 		}
 	}
+	if err := s.catchUpStates(live); err != nil {
+		return err
+	}
 	s.catchUpRPAs(live)
 	for _, verb := range []scenario.Verb{scenario.Add, scenario.Undrain, scenario.Drain, scenario.Remove} {
 		s.add(scenario.Action{Verb: verb, Title: liveTitle + string(verb), Nodes: moves[verb]}, nil)
@@ -98,7 +106,26 @@ func (s *script) catchUp(live Live) error {
 
 const liveTitle = "as the fabric is now: "
 
+// catchUpStates also refuses a fabric that runs another policy, which no step could lead to.
+func (s *script) catchUpStates(live Live) error {
+	nodes := map[filter.State][]topology.NodeID{}
+	for i, n := range s.Nodes {
+		if sw, ours := live.Switches[n.Name]; ours {
+			id := topology.NodeID(i)
+			if wanted := s.state.Nodes[id].Policy.Digest(id); sw.Policy != wanted {
+				return OtherPolicy(n.Name, sw.Policy, wanted)
+			}
+			nodes[sw.State] = append(nodes[sw.State], id)
+		}
+	}
+	for _, to := range filter.States {
+		s.add(scenario.Action{Verb: scenario.SetState, Title: liveTitle + to.String(), Nodes: nodes[to], State: to}, nil)
+	}
+	return nil
+}
+
 // catchUpRPAs takes RPAs off from the top down and puts them on from the racks up, which is safe for routes from above.
+// The weights of the policy are taken to be as that has them.
 func (s *script) catchUpRPAs(live Live) {
 	type batch struct {
 		verb scenario.Verb
@@ -120,13 +147,16 @@ func (s *script) catchUpRPAs(live Live) {
 		}
 		var wanted []string
 		for _, d := range sw.RPAs {
+			if lower.IsWeighting(d.Name) {
+				continue
+			}
 			known := s.document(d)
 			if wanted = append(wanted, known.Name); !s.has(topology.NodeID(id), known.Name) {
 				note(batch{scenario.ApplyRPA, n.Tier, known}, id)
 			}
 		}
 		for _, d := range s.state.Nodes[id].RPAs {
-			if !slices.Contains(wanted, d.Name) {
+			if !slices.Contains(wanted, d.Name) && !lower.IsWeighting(d.Name) {
 				note(batch{scenario.RemoveRPA, -1 - n.Tier, s.documents[d.Name]}, id)
 			}
 		}

@@ -4,9 +4,7 @@ package planfile
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 
@@ -15,7 +13,6 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -29,32 +26,17 @@ type file struct {
 	keys   object
 	// The steps from first up to last are those that are asked for.
 	first, last int
-	// dir holds the containerlab file, if any, until close.
-	dir string
 }
 
 func open(r fleetapi.Request) (f *file, err error) {
 	f = &file{source: texttable.Plain(filepath.Base(cmp.Or(r.Source, "plan")))}
-	defer func() {
-		if err != nil {
-			f.close()
-		}
-	}()
 	text := []byte(r.Plan)
-	named, err := fleetapi.ContainerlabOf(f.source, text) // this also bounds the size and the aliases
-	if err != nil {
+	// This also bounds the size and the aliases.
+	if f.Scenario, err = scenario.ParseWith(f.source, text, scenario.Bundle(r.Files)); err != nil {
 		return f, err
 	}
 	if err := yaml.Unmarshal(text, &f.keys); err != nil {
 		return f, fmt.Errorf("%s: %s", f.source, yaml.FormatError(err, false, false))
-	}
-	if named != "" {
-		if text, err = f.bring(r.Containerlab); err != nil {
-			return f, err
-		}
-	}
-	if f.Scenario, err = scenario.Parse(f.source, text); err != nil {
-		return f, err
 	}
 	if f.last = slices.IndexFunc(f.Steps, func(s scenario.Step) bool { return s.Removal }); f.last < 0 {
 		f.last = len(f.Steps)
@@ -68,50 +50,6 @@ func open(r fleetapi.Request) (f *file, err error) {
 	return f, nil
 }
 
-// bring points the plan at the containerlab text that came with it, so that it can name no file of the controller's.
-func (f *file) bring(containerlab string) (text []byte, err error) {
-	top, _ := f.keys["topology"].(object)
-	named, _ := top["containerlab"].(object)
-	if named == nil || containerlab == "" {
-		return nil, errors.New("the plan names a containerlab file, whose text must come with the request")
-	}
-	if f.dir, err = os.MkdirTemp("", "headgate-plan-"); err != nil {
-		return nil, err
-	}
-	path := filepath.Join(f.dir, "topology.clab.yml")
-	if err := os.WriteFile(path, []byte(containerlab), 0o600); err != nil {
-		return nil, err
-	}
-	named["file"] = path
-	return f.text()
-}
-
-// text makes sure again of what the plan names, since two parsers may read one text in two ways.
-func (f *file) text() ([]byte, error) {
-	text, err := json.MarshalIndent(f.keys, "", " ")
-	if err != nil {
-		return nil, err
-	}
-	named, err := fleetapi.ContainerlabOf(f.source, text)
-	if err == nil && named != "" && (f.dir == "" || filepath.Dir(named) != f.dir) {
-		err = errors.New("the plan's containerlab file is not the one that came with it")
-	}
-	return text, err
-}
-
-func (f *file) close() {
-	if f.dir != "" {
-		os.RemoveAll(f.dir)
-	}
-}
-
-func (f *file) names(ids []topology.NodeID) (names []string) {
-	for _, id := range ids {
-		names = append(names, f.Nodes[id].Name)
-	}
-	return names
-}
-
 // Read returns a plan's name and its work: a wave for each action of its steps.
 func Read(r fleetapi.Request) (string, state.Plan, error) {
 	plan := state.Plan{Request: r}
@@ -119,7 +57,9 @@ func Read(r fleetapi.Request) (string, state.Plan, error) {
 	if err != nil {
 		return "", plan, err
 	}
-	defer f.close()
+	if err := f.notePolicies(&plan); err != nil {
+		return "", plan, err
+	}
 	var gone []string
 	for _, step := range f.Steps[f.first:f.last] {
 		for _, a := range step.Actions {
@@ -127,7 +67,7 @@ func Read(r fleetapi.Request) (string, state.Plan, error) {
 			if err != nil {
 				return "", plan, err
 			}
-			if names := f.names(a.Nodes); a.Verb == scenario.Remove {
+			if names := f.Names(a.Nodes); a.Verb == scenario.Remove {
 				gone = slices.Concat(gone, names)
 			} else if a.Verb == scenario.Add {
 				gone = slices.DeleteFunc(slices.Clone(gone), func(name string) bool { return slices.Contains(names, name) })
@@ -146,10 +86,10 @@ func Read(r fleetapi.Request) (string, state.Plan, error) {
 }
 
 func (f *file) wave(a scenario.Action) (state.Wave, error) {
-	w, change := state.Wave{Name: a.Title}, state.Change{Devices: f.names(a.Nodes)}
+	w, change := state.Wave{Name: a.Title}, state.Change{Devices: f.Names(a.Nodes)}
 	switch {
 	case fleetapi.ByHand(f.Topology, a):
-		w.Manual = fmt.Sprintf("%s %s", a.Verb, cmp.Or(fleetapi.Some(change.Devices), a.Slice, texttable.Count(len(a.Links), "link")))
+		w.Manual = fmt.Sprintf("%s %s", a.Verb, cmp.Or(texttable.Some(change.Devices), a.Slice, texttable.Count(len(a.Links), "link")))
 		return w, nil
 	case a.Verb == scenario.ApplyRPA:
 		text, err := json.Marshal(a.RPA)
@@ -159,6 +99,11 @@ func (f *file) wave(a scenario.Action) (state.Wave, error) {
 		change.Part.RPAs = map[string]*json.RawMessage{a.RPA.Name: new(json.RawMessage(text))}
 	case a.Verb == scenario.RemoveRPA:
 		change.Part.RPAs = map[string]*json.RawMessage{a.RPA.Name: nil}
+	case a.Verb == scenario.SetState:
+		change.Part.State = &a.State
+	case a.Verb == scenario.StagePolicy:
+		w.Changes = f.stagings(a)
+		return w, nil
 	default:
 		change.Part.Drained = new(a.Verb == scenario.Drain)
 	}
@@ -174,7 +119,7 @@ func (f *file) expectations(checks []fleetapi.RouteCheck) (list []state.Expectat
 		} else if !c.Prefix.IsValid() || c.Prefix != c.Prefix.Masked() {
 			return nil, fmt.Errorf("the check on %s needs a prefix, with no host bits", c.Devices)
 		}
-		list = append(list, state.Expectation{Devices: f.names(ids), Prefix: c.Prefix, MinNextHops: int(c.NextHops), Absent: c.NextHops == 0, Demanded: true})
+		list = append(list, state.Expectation{Devices: f.Names(ids), Prefix: c.Prefix, MinNextHops: int(c.NextHops), Absent: c.NextHops == 0, Demanded: true})
 	}
 	return list, nil
 }

@@ -2,6 +2,7 @@ package planfile
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -40,17 +41,16 @@ func Rehearse(ctx context.Context, r fleetapi.Request, live Live) (Outcome, erro
 	if err != nil {
 		return Outcome{}, err
 	}
-	defer f.close()
 	s, err := newScript(f, live)
 	if err != nil {
 		return Outcome{}, err
 	}
-	text, err := f.text()
+	text, err := json.MarshalIndent(f.keys, "", " ")
 	if err != nil {
 		return Outcome{}, err
 	}
 	name := f.source + " on the live fabric"
-	planned, err := plan.Parse(name, text)
+	planned, err := plan.ParseBundle(name, text, r.Files)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -67,7 +67,7 @@ func Rehearse(ctx context.Context, r fleetapi.Request, live Live) (Outcome, erro
 			return Outcome{}, fmt.Errorf("the rehearsal fails %s: %s", c.Name, c.Detail)
 		}
 	}
-	model, err := scenario.Parse(name, text)
+	model, err := scenario.ParseWith(name, text, scenario.Bundle(r.Files))
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -150,13 +150,17 @@ func (s *script) agreedViews(ctx context.Context, model *scenario.Scenario, pref
 	if err != nil {
 		return nil, err
 	}
+	var actions []scenario.Action
+	for _, step := range model.Steps {
+		actions = append(actions, step.Actions...)
+	}
 	views := make([]view, 1+len(s.ends))
 	for seed := range uint64(modelOrders) {
 		network, err := fabric.Start(ctx, simnet.Order{Seed: seed}, simnet.Outage{}, simnet.Hooks{})
 		done := 0
-		for i, end := range append([]int{s.start}, s.ends...) {
+		for i, end := range append([]int{s.startActions}, s.ends...) {
 			for ; done < end && err == nil; done++ {
-				err = network.Do(model.Steps[done].Actions[0])
+				err = network.Do(actions[done])
 			}
 			if err != nil {
 				return nil, err

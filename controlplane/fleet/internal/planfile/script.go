@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/lower"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/rpa"
@@ -22,15 +23,17 @@ type script struct {
 	aliases map[string][]string
 	err     error
 
-	// start is how many steps lead to the live fabric, and ends how many are done after each wave.
-	start int
-	ends  []int
+	// start is how many steps lead to the live fabric, and startActions how many actions those have.
+	start, startActions int
+	// actions counts them all, and ends those that are done after each wave.
+	actions int
+	ends    []int
 }
 
 func newScript(f *file, live Live) (*script, error) {
-	s := &script{file: f, state: scenario.NewState(f.Topology), documents: map[string]*rpa.Document{}, aliases: map[string][]string{}}
+	s := &script{file: f, state: f.Start(), documents: map[string]*rpa.Document{}, aliases: map[string][]string{}}
 	for _, step := range f.Steps {
-		if d := step.Actions[0].RPA; d != nil {
+		if d := step.Actions[0].RPA; d != nil && !lower.IsWeighting(d.Name) {
 			s.documents[d.Name] = d
 		}
 	}
@@ -46,23 +49,44 @@ func newScript(f *file, live Live) (*script, error) {
 			if err := s.catchUp(live); err != nil {
 				return nil, err
 			}
-			s.start = len(s.steps)
+			s.start, s.startActions = len(s.steps), s.actions
 		}
 		specs[i]["excuse"] = step.Excused // the file may have a lone name for a list
-		for _, a := range step.Actions {
-			if s.dropAliases(a); len(step.Actions) > 1 && a.Links != nil {
-				s.add(a, object{"excuse": specs[i]["excuse"]})
-			} else {
-				s.add(a, specs[i])
-			}
-			if i >= f.first {
-				s.ends = append(s.ends, len(s.steps))
-			}
-		}
+		s.addStep(step, specs[i], i >= f.first)
 		doneAfter[i+1] = len(s.steps)
 	}
 	s.finish(checks, doneAfter)
 	return s, s.err
+}
+
+// addStep writes a step for each action. Those that come of a policy stay one step, since only that can say them.
+func (s *script) addStep(step scenario.Step, spec object, waves bool) {
+	whole := step.Verb == scenario.StagePolicy || step.Verb == scenario.Tag
+	if whole {
+		spec["name"] = fmt.Sprintf("%d. %s", len(s.steps)+1, step.Name)
+		s.steps = append(s.steps, spec)
+	}
+	for _, a := range step.Actions {
+		switch {
+		case whole:
+			s.do(a)
+		case len(step.Actions) > 1 && a.Links != nil:
+			s.add(a, object{"excuse": spec["excuse"]})
+		default:
+			s.dropAliases(a)
+			s.add(a, spec)
+		}
+		if waves {
+			s.ends = append(s.ends, s.actions)
+		}
+	}
+}
+
+func (s *script) do(a scenario.Action) {
+	s.actions++
+	if err := s.state.Do(a); err != nil {
+		s.err = cmp.Or(s.err, fmt.Errorf("%q cannot be done on the fabric as it is: %w", a.Title, err))
+	}
 }
 
 func objects(list any) (items []object) {
@@ -126,6 +150,8 @@ func (s *script) idle(a scenario.Action, id topology.NodeID) bool {
 		return n.Drained == (a.Verb == scenario.Drain)
 	case scenario.Add, scenario.Remove:
 		return n.Absent == (a.Verb == scenario.Remove)
+	case scenario.SetState:
+		return n.State == a.State
 	case scenario.RemoveRPA:
 		return !s.has(id, a.RPA.Name)
 	default:
@@ -142,10 +168,8 @@ func (s *script) add(a scenario.Action, spec object) {
 	if len(a.Nodes)+len(a.Links) == 0 {
 		return
 	}
-	if err := s.state.Do(a); err != nil {
-		s.err = cmp.Or(s.err, fmt.Errorf("%q cannot be done on the fabric as it is: %w", a.Title, err))
-	}
-	names := s.names(a.Nodes)
+	s.do(a)
+	names := s.Names(a.Nodes)
 	for i := range names {
 		names[i] = literal.Replace(names[i])
 	}
@@ -154,6 +178,8 @@ func (s *script) add(a scenario.Action, spec object) {
 	switch details, _ := spec[verb].(object); {
 	case a.RPA != nil:
 		step[verb] = object{"name": a.RPA.Name, "nodes": names}
+	case a.Verb == scenario.SetState:
+		step[verb] = object{"nodes": names, "to": a.State}
 	case a.Origins != nil:
 		origin := object{}
 		maps.Copy(origin, details)

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -40,7 +41,11 @@ func (l *link) reconcile(ctx context.Context) error {
 		}
 		l.claimed = true
 	}
-	for _, request := range requests(intent, state.Differences(intent, l.report.Agent, l.master.Role)) {
+	list, err := l.requests(intent)
+	if err != nil {
+		return err
+	}
+	for _, request := range list {
 		if err := l.write(ctx, request); err != nil {
 			return err
 		}
@@ -48,16 +53,31 @@ func (l *link) reconcile(ctx context.Context) error {
 	return nil
 }
 
-// requests changes the RPAs as one, after a drain and before an undrain.
-func requests(intent fleetapi.Intent, differences []fleetapi.Difference) []*gnmi.SetRequest {
-	drain, rpas, undrain := new(gnmi.SetRequest), new(gnmi.SetRequest), new(gnmi.SetRequest)
-	for _, d := range differences {
+// requests changes the policy, and then the RPAs as one, after a switch leaves service and before it comes back.
+func (l *link) requests(intent fleetapi.Intent) ([]*gnmi.SetRequest, error) {
+	drain, policy, rpas, undrain := new(gnmi.SetRequest), new(gnmi.SetRequest), new(gnmi.SetRequest), new(gnmi.SetRequest)
+	for _, d := range state.Differences(intent, l.report.Agent, l.master.Role) {
 		at := gnmitree.At(agentapi.RPAsPath).Keyed("name", d.RPA)
 		switch d.Op {
 		case fleetapi.Drain:
-			drain.Replace = []*gnmi.Update{gnmitree.Put(gnmitree.At(agentapi.DrainedPath), []byte("true"))}
+			drain.Replace = append(drain.Replace, gnmitree.Put(gnmitree.At(agentapi.DrainedPath), []byte("true")))
 		case fleetapi.Undrain:
 			undrain.Delete = []*gnmi.Path{{Elem: gnmitree.At(agentapi.DrainedPath)}}
+		case fleetapi.SetState:
+			request := undrain
+			if intent.State > l.report.Agent.State {
+				request = drain
+			}
+			request.Replace = append(request.Replace, gnmitree.Put(gnmitree.At(agentapi.StatePath), strconv.AppendQuote(nil, d.To)))
+		case fleetapi.StagePolicy:
+			text, err := l.fleet.PolicyText(d.To)
+			if err != nil {
+				return nil, err
+			}
+			value, _ := json.Marshal(text) // any string can be
+			policy.Replace = []*gnmi.Update{gnmitree.Put(gnmitree.At(agentapi.StagedPath), value)}
+		case fleetapi.UnstagePolicy:
+			policy.Delete = []*gnmi.Path{{Elem: gnmitree.At(agentapi.StagedPath)}}
 		case fleetapi.AddRPA, fleetapi.ReplaceRPA:
 			rpas.Replace = append(rpas.Replace, gnmitree.Put(at.Child(agentapi.DocumentMember), intent.RPAs[d.RPA]))
 		case fleetapi.RemoveRPA:
@@ -65,7 +85,7 @@ func requests(intent fleetapi.Intent, differences []fleetapi.Difference) []*gnmi
 		case fleetapi.Blocked:
 		}
 	}
-	return slices.DeleteFunc([]*gnmi.SetRequest{drain, rpas, undrain}, isEmpty)
+	return slices.DeleteFunc([]*gnmi.SetRequest{drain, policy, rpas, undrain}, isEmpty), nil
 }
 
 func isEmpty(r *gnmi.SetRequest) bool { return len(r.GetReplace())+len(r.GetDelete()) == 0 }

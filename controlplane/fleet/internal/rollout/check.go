@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -28,7 +29,7 @@ func (s *stage) check(ctx context.Context) error {
 		now, err = s.survey(ctx)
 	}
 	if err == nil {
-		err = s.checkBeside(now.local)
+		err = cmp.Or(s.checkPolicies(now), s.checkBeside(now.local))
 	}
 	summary := "none was asked for"
 	if err == nil && !s.plan.Request.NoRehearsal {
@@ -136,6 +137,7 @@ func featuresOf(part state.Part) []agentapi.Feature {
 		}
 	}
 	need(agentapi.Draining, part.Drained != nil)
+	need(agentapi.Staging, part.State != nil || part.Policy != nil)
 	documents, _ := state.Documents(state.With(fleetapi.Intent{}, part)) // they were checked when the plan came
 	for _, d := range documents {
 		need(agentapi.PathSelection, len(d.PathSelection) > 0)

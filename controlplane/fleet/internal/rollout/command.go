@@ -51,6 +51,7 @@ func Submit(f *state.Fleet, tx *store.Txn, id, by string, request fleetapi.Reque
 		f.Plans.Delete(tx, oldest)
 		f.Undos.DeleteUnder(tx, oldest+"/")
 	}
+	f.SweepPolicies(tx)
 	return nil
 }
 

@@ -56,6 +56,16 @@ func (s *stage) survey(ctx context.Context) (survey, error) {
 	return now, nil
 }
 
+// checkPolicies wants each switch to run what the plan's phases were compiled to follow.
+func (s *stage) checkPolicies(now survey) error {
+	for _, name := range slices.Sorted(maps.Keys(s.plan.Runs)) {
+		if seen := now.reports[name].Agent; seen != nil && seen.Policy.Digest != s.plan.Runs[name] {
+			return failure{planfile.OtherPolicy(name, seen.Policy.Digest, s.plan.Runs[name])}
+		}
+	}
+	return nil
+}
+
 // checkBeside walks the waves beside the RPAs that are not ours.
 func (s *stage) checkBeside(local map[string][]rpa.Document) error {
 	err := s.plan.Walk(s.Fleet.Intents.Get, func(wave int, name string, intent fleetapi.Intent, part state.Part) error {
@@ -91,7 +101,10 @@ func (s *stage) rehearse(ctx context.Context, names []string, now survey) (strin
 			return "", failure{err}
 		}
 		if seen := now.reports[name].Agent; seen != nil {
-			live.Switches[name] = planfile.Switch{Drained: seen.Drained, RPAs: append(documents, now.local[name]...), Steered: intent.RPAs[state.TEName] != nil}
+			live.Switches[name] = planfile.Switch{
+				Drained: seen.Drained, State: seen.State, Policy: seen.Policy.Digest,
+				RPAs: append(documents, now.local[name]...), Steered: intent.RPAs[state.TEName] != nil,
+			}
 		}
 	}
 	outcome, err := planfile.Rehearse(ctx, s.plan.Request, live)

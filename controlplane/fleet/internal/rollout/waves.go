@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/store"
@@ -95,6 +96,14 @@ func (s *stage) hold(ctx context.Context, at fleetapi.WaveState, why string) err
 // write puts a wave into the intent. Each switch's change and its undo are stored together, so none is made twice.
 func (s *stage) write(ctx context.Context, wave state.Wave) error {
 	parts, now := wave.Parts(), time.Now()
+	var texts map[string]string
+	if slices.ContainsFunc(wave.Changes, func(c state.Change) bool { return c.Part.Policy != nil }) {
+		_, plan, err := planfile.Read(s.plan.Request)
+		if texts = plan.Texts; err != nil {
+			return failure{err}
+		}
+	}
+	stored := map[string]*store.Txn{}
 	return s.inBatches(ctx, fleetapi.Begun, s.title(), slices.Sorted(maps.Keys(parts)), func(tx *store.Txn, name string, intent fleetapi.Intent) (state.Part, error) {
 		key := state.UndoKey(s.ID, s.Wave, name)
 		if _, done := s.Fleet.Undos.Get(key); done {
@@ -104,7 +113,17 @@ func (s *stage) write(ctx context.Context, wave state.Wave) error {
 		if part = state.Changed(intent, state.With(intent, part)); !part.Empty() {
 			s.Fleet.Undos.Put(tx, key, state.Undo{Before: state.PartOf(intent, part), After: part})
 		}
-		return part, err
+		if part.Policy == nil || err != nil {
+			return part, err
+		}
+		if _, there := s.Fleet.Policies.Get(*part.Policy); !there && stored[*part.Policy] != tx {
+			if texts[*part.Policy] == "" {
+				return part, errors.New("this controller compiles the policy otherwise than the one that began the rollout")
+			}
+			s.Fleet.Policies.Put(tx, *part.Policy, state.PackPolicy(texts[*part.Policy]))
+			stored[*part.Policy] = tx
+		}
+		return part, nil
 	})
 }
 

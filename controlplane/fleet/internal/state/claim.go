@@ -13,16 +13,17 @@ import (
 type Claim struct {
 	RPAs     []string          `json:"rpas,omitempty"`
 	Prefixes []rpa.PrefixRange `json:"prefixes,omitempty"`
-	// Any is for what can touch any prefix: a filter, a drain, or a statement that names only communities.
+	// Any is for what can touch any prefix: a filter, a drain, a state, a policy, or a statement that names only communities.
 	Any   bool `json:"any,omitempty"`
 	Drain bool `json:"drain,omitempty"`
 }
 
 // Add widens the claim by a part that is laid over an intent: by what goes, and by what comes.
 func (c *Claim) Add(intent fleetapi.Intent, part Part) {
-	if part.Drained != nil {
+	if part.Drained != nil || part.State != nil {
 		c.Any, c.Drain = true, true
 	}
+	c.Any = c.Any || part.Policy != nil
 	for name, document := range part.RPAs {
 		if !slices.Contains(c.RPAs, name) {
 			c.RPAs = append(c.RPAs, name)

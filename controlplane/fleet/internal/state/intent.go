@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/rpa"
 )
@@ -28,6 +29,7 @@ func With(intent fleetapi.Intent, part Part) fleetapi.Intent {
 	if intent.RPAs = rpas; part.Drained != nil {
 		intent.Drained = *part.Drained
 	}
+	intent.State, intent.Policy = *cmp.Or(part.State, &intent.State), *cmp.Or(part.Policy, &intent.Policy)
 	return intent
 }
 
@@ -41,6 +43,12 @@ func PartOf(intent fleetapi.Intent, like Part) Part {
 	}
 	if like.Drained != nil {
 		part.Drained = &intent.Drained
+	}
+	if like.State != nil {
+		part.State = &intent.State
+	}
+	if like.Policy != nil {
+		part.Policy = &intent.Policy
 	}
 	return part
 }
@@ -58,11 +66,19 @@ func Changed(old, next fleetapi.Intent) Part {
 	if old.Drained != next.Drained {
 		differing.Drained = new(bool)
 	}
+	if old.State != next.State {
+		differing.State = new(filter.State)
+	}
+	if old.Policy != next.Policy {
+		differing.Policy = new(string)
+	}
 	return PartOf(next, differing)
 }
 
 // Empty reports whether the part names nothing.
-func (p Part) Empty() bool { return len(p.RPAs) == 0 && p.Drained == nil }
+func (p Part) Empty() bool {
+	return len(p.RPAs) == 0 && p.Drained == nil && p.State == nil && p.Policy == nil
+}
 
 // Steps says what laying the part over an intent would do.
 func (p Part) Steps(old fleetapi.Intent) (steps []fleetapi.Difference) {
@@ -79,7 +95,20 @@ func (p Part) Steps(old fleetapi.Intent) (steps []fleetapi.Difference) {
 	if p.Drained != nil {
 		steps = append(steps, fleetapi.Difference{Op: map[bool]fleetapi.Op{true: fleetapi.Drain, false: fleetapi.Undrain}[*p.Drained]})
 	}
+	if p.State != nil {
+		steps = append(steps, fleetapi.Difference{Op: fleetapi.SetState, To: p.State.String()})
+	}
+	if p.Policy != nil {
+		steps = append(steps, staging(*p.Policy))
+	}
 	return steps
+}
+
+func staging(digest string) fleetapi.Difference {
+	if digest == "" {
+		return fleetapi.Difference{Op: fleetapi.UnstagePolicy}
+	}
+	return fleetapi.Difference{Op: fleetapi.StagePolicy, To: digest}
 }
 
 // Documents decodes an intent's RPAs.
@@ -111,7 +140,7 @@ func CheckRPAs(intent fleetapi.Intent) error {
 }
 
 func (p Part) and(later Part) Part {
-	both := Part{RPAs: map[string]*json.RawMessage{}, Drained: cmp.Or(later.Drained, p.Drained)}
+	both := Part{RPAs: map[string]*json.RawMessage{}, Drained: cmp.Or(later.Drained, p.Drained), State: cmp.Or(later.State, p.State), Policy: cmp.Or(later.Policy, p.Policy)}
 	maps.Copy(both.RPAs, p.RPAs)
 	maps.Copy(both.RPAs, later.RPAs)
 	return both

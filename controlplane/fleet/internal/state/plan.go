@@ -18,6 +18,10 @@ type Plan struct {
 	// Before must hold for it to start.
 	Before []Expectation `json:"before,omitempty"`
 	Waves  []Wave        `json:"waves"`
+	// Runs has, by switch, the digest of the staged policy that the first change of it must find.
+	Runs map[string]string `json:"runs,omitempty"`
+	// Texts has the waves' policies by digest. It is not stored, being large, and the request gives it again.
+	Texts map[string]string `json:"-"`
 	// Claims is by switch.
 	Claims map[string]Claim `json:"claims"`
 }

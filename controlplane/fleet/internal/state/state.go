@@ -12,6 +12,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/store"
 )
@@ -36,8 +37,10 @@ type Fleet struct {
 	Controllers *store.Table[fleetapi.Controller]
 	Rollouts    *store.Table[fleetapi.Rollout]
 	// Plans is by rollout, and Undos by rollout, wave and switch.
-	Plans    *store.Table[Plan]
-	Undos    *store.Table[Undo]
+	Plans *store.Table[Plan]
+	Undos *store.Table[Undo]
+	// Policies is by digest, since many switches and undos share one.
+	Policies *store.Table[Policy]
 	Record   *store.Table[fleetapi.Entry]
 	TE       *store.Table[fleetapi.TEIntent]
 	TEStatus *store.Table[fleetapi.TEStatus]
@@ -70,6 +73,7 @@ func Open(ctx context.Context, client *clientv3.Client, shards int) (*Fleet, err
 		Rollouts:    store.NewTable[fleetapi.Rollout](s, "rollouts"),
 		Plans:       store.NewTable[Plan](s, "plans"),
 		Undos:       store.NewTable[Undo](s, "undos"),
+		Policies:    store.NewTable[Policy](s, "policies"),
 		Record:      store.NewTable[fleetapi.Entry](s, "record"),
 		TE:          store.NewTable[fleetapi.TEIntent](s, "te"),
 		TEStatus:    store.NewTable[fleetapi.TEStatus](s, "te-status"),
@@ -108,4 +112,6 @@ type Undo struct {
 type Part struct {
 	RPAs    map[string]*json.RawMessage `json:"rpas,omitempty"`
 	Drained *bool                       `json:"drained,omitempty"`
+	State   *filter.State               `json:"state,omitempty"`
+	Policy  *string                     `json:"policy,omitempty"`
 }

@@ -4,19 +4,25 @@ import (
 	"iter"
 	"maps"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/topology"
 )
 
-// Differences lists what an agent lacks of an intent. RPAs and drains of other owners are none of ours.
+// Differences lists what an agent lacks of an intent. RPAs, drains and states of other owners are none of ours.
 func Differences(intent fleetapi.Intent, agent *agentapi.Overview, owner string) (list []fleetapi.Difference) {
 	add := func(op fleetapi.Op, name string) { list = append(list, fleetapi.Difference{Op: op, RPA: name}) }
 	drained := slices.Contains(agent.DrainedBy, owner)
 	if intent.Drained && !drained {
 		add(fleetapi.Drain, "")
+	}
+	if agent.StateBy[owner] != intent.State {
+		list = append(list, fleetapi.Difference{Op: fleetapi.SetState, To: intent.State.String()})
+	}
+	if ours := agent.Policy.Owner == owner; ours != (intent.Policy != "") || ours && agent.Policy.Digest != intent.Policy {
+		list = append(list, staging(intent.Policy))
 	}
 	for _, name := range slices.Sorted(maps.Keys(intent.RPAs)) {
 		switch mark, there := agent.RPAs[name]; {
@@ -52,7 +58,7 @@ func (f *Fleet) Device(name string) (fleetapi.Device, bool) {
 		c.State, c.Problem = fleetapi.Unknown, "its shard has no leader"
 	case !reported || report.Epoch != leader.Epoch:
 		c.State, c.Problem = fleetapi.Unknown, "it has yet to be asked"
-	case !report.Reachable && (intent.Maintenance || intent.Drained):
+	case !report.Reachable && (intent.Maintenance || intent.Drained || intent.State == filter.Drained):
 		c.State = fleetapi.Maintenance
 	case !report.Reachable:
 		c.State = fleetapi.Unreachable
@@ -100,16 +106,6 @@ type Link struct {
 	Up, Foreign bool
 }
 
-// SwitchOf reads a peer's name: that of its switch, and for further links #2 and so on.
-func SwitchOf(peer string) (name string, parallel int) {
-	if at := strings.LastIndexByte(peer, '#'); at > 0 {
-		if n, err := strconv.Atoi(peer[at+1:]); err == nil && n > 1 {
-			return peer[:at], n
-		}
-	}
-	return peer, 1
-}
-
 // Links returns the live topology. A link is up unless an agent that can be reached says otherwise.
 func (f *Fleet) Links() []Link { return f.LinksOf(f.Reports.All()) }
 
@@ -122,7 +118,7 @@ func (f *Fleet) LinksOf(reports iter.Seq2[string, Report]) (links []Link) {
 		}
 		for _, session := range report.Agent.Sessions {
 			l := Link{A: name}
-			l.B, l.Parallel = SwitchOf(session.Peer)
+			l.B, l.Parallel = topology.SwitchOf(session.Peer)
 			if _, ours := f.Intents.Get(l.B); !ours {
 				l.Foreign = true
 			} else if l.B < l.A {

@@ -19,7 +19,7 @@ import (
 )
 
 // blanks is what a delete leaves of each member of an intent.
-var blanks = map[string]string{"address": `""`, "role": `""`, "tier": "0", "maintenance": "false", "drained": "false"}
+var blanks = map[string]string{"address": `""`, "role": `""`, "tier": "0", "maintenance": "false", "drained": "false", "state": `"live"`}
 
 // editDevices makes all the edits or none.
 func editDevices(f *state.Fleet, tx *store.Txn, edits []gnmitree.Edit, by string) error {
@@ -70,7 +70,7 @@ func editIntent(intent *fleetapi.Intent, e gnmitree.Edit) error {
 		return errors.New("only what is under intended can be set")
 	case len(names) == 1 && !deleting:
 		if e.Op == gnmi.UpdateResult_REPLACE {
-			*intent = fleetapi.Intent{}
+			*intent = fleetapi.Intent{Policy: intent.Policy}
 		}
 		return merge(intent, e.Value)
 	case len(names) == 3 && names[1] == "rpas" && deleting:
@@ -84,7 +84,7 @@ func editIntent(intent *fleetapi.Intent, e gnmitree.Edit) error {
 		}
 		return merge(intent, fmt.Appendf(nil, "{%q:%s}", names[1], e.Value))
 	}
-	return errors.New("intended can be set whole, and its address, role, tier, maintenance, drained and rpas/NAME one by one")
+	return errors.New("intended can be set whole, and its address, role, tier, maintenance, drained, state and rpas/NAME one by one")
 }
 
 func merge(intent *fleetapi.Intent, object []byte) error {
@@ -161,8 +161,11 @@ func save(f *state.Fleet, tx *store.Txn, name string, next *fleetapi.Intent) (de
 
 // checkPart lets an urgent drain through a rollout, unless that drains or undrains the switch itself.
 func checkPart(f *state.Fleet, name string, old fleetapi.Intent, part state.Part) error {
-	if r, held := f.Holder(name, "", func(c state.Claim) bool { return c.Drain && part.Drained != nil }); held {
+	if r, held := f.Holder(name, "", func(c state.Claim) bool { return c.Drain && (part.Drained != nil || part.State != nil) }); held {
 		return fmt.Errorf("rollout %s is %s, and drains or undrains %s; %w", r.ID, r.Status(), name, rollout.ErrConflict)
+	}
+	if part.Policy != nil {
+		return errors.New("a policy is changed only by a rollout, which has the safe order")
 	}
 	if part.RPAs[state.TEName] != nil {
 		return fmt.Errorf("the name %s is kept for traffic engineering", state.TEName)

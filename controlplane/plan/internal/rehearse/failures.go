@@ -49,111 +49,57 @@ func (r *Rehearsal) parseFailure(token string) (failure, error) {
 	return r.linkFailure(r.Nodes[id].Links[port-1]), nil
 }
 
-// distinctFailures returns one of each kind. Switches and links start out alike
-// unless the scenario treats them differently, and are then told apart by their
-// neighbours until that changes nothing (colour refinement).
+// distinctFailures returns one of each kind. Switches and links are alike unless the scenario treats them differently.
 func (r *Rehearsal) distinctFailures() (list []failure) {
-	c := colouring{nodes: make([]uint64, len(r.Nodes)), links: make([]uint64, len(r.Links))}
-	c.byTopology(r)
-	c.byScenario(r)
-	for kinds, last := c.kinds(), 0; kinds > last; kinds, last = c.kinds(), kinds {
-		c.refine(r.Topology)
+	c := topology.NewColouring(r.Topology)
+	r.markScenario(c)
+	nodes, links := c.Alike()
+	for _, alike := range nodes {
+		list = append(list, r.nodeFailure(alike[0]))
+		list[len(list)-1].standsFor = len(alike)
 	}
-	places := map[uint64]int{}
-	add := func(colour uint64, f func() failure) {
-		if at, ok := places[colour]; ok {
-			list[at].standsFor++
-		} else {
-			places[colour], list = len(list), append(list, f())
-		}
-	}
-	for id, colour := range c.nodes {
-		add(colour, func() failure { return r.nodeFailure(topology.NodeID(id)) })
-	}
-	for id, l := range r.Links {
-		colour := mix(c.links[id] + mix(c.nodes[l.Ends[0].Node]) + mix(c.nodes[l.Ends[1].Node]))
-		add(colour, func() failure { return r.linkFailure(topology.LinkID(id)) })
+	for _, alike := range links {
+		list = append(list, r.linkFailure(alike[0]))
+		list[len(list)-1].standsFor = len(alike)
 	}
 	return list
 }
 
-type colouring struct {
-	nodes, links []uint64
-	// marks counts the marks made, so that each is another.
-	marks uint64
-}
-
-func (c *colouring) mark(nodes []topology.NodeID, links []topology.LinkID) {
-	c.marks++
-	for _, id := range nodes {
-		c.nodes[id] += mix(c.marks)
-	}
-	for _, id := range links {
-		c.links[id] += mix(c.marks)
-	}
-}
-
-// markBy tells apart the switches for which a description differs.
-func (c *colouring) markBy(t *topology.Topology, describe func(*topology.Node) string) {
-	marks := map[string]uint64{}
-	for id := range t.Nodes {
-		text := describe(&t.Nodes[id])
-		if marks[text] == 0 {
-			c.marks++
-			marks[text] = c.marks
-		}
-		c.nodes[id] += mix(marks[text])
-	}
-}
-
-func (c *colouring) byTopology(r *Rehearsal) {
-	inAS, origins := map[rpa.ASN]int{}, map[netip.Prefix]int{}
-	for _, n := range r.Nodes {
-		inAS[n.ASN]++
-		for _, o := range n.Origins {
-			origins[o.Prefix]++
-		}
-	}
-	c.markBy(r.Topology, func(n *topology.Node) string {
-		text := fmt.Appendln(nil, n.Role, n.Tier, n.Absent, n.Aggregate.IsValid(), inAS[n.ASN])
-		for _, o := range n.Origins {
-			text = fmt.Appendln(text, o.Prefix.Bits(), o.Prefix.Addr().Is4(), o.Packets, o.Communities, origins[o.Prefix])
-		}
-		return string(text)
-	})
-	for id, l := range r.Links {
-		c.links[id] = mix(uint64(l.Bandwidth) + 1)
-	}
-}
-
-func (c *colouring) byScenario(r *Rehearsal) {
+func (r *Rehearsal) markScenario(c *topology.Colouring) {
 	for _, check := range r.Checks {
-		c.mark(check.Nodes, check.Links)
+		c.Mark(check.Nodes, check.Links)
 	}
 	for _, d := range r.Demands {
-		c.mark(d.From, nil)
-		c.marks++
+		c.Mark(d.From, nil)
+		var homes []topology.NodeID
 		for _, to := range r.demands.Destinations {
-			for i := 0; i < len(to.Homes) && slices.Contains(d.To, to.Address); i++ {
-				c.nodes[to.Homes[i]] += mix(c.marks)
+			if slices.Contains(d.To, to.Address) {
+				homes = append(homes, to.Homes...)
 			}
 		}
+		c.Mark(homes, nil)
 	}
 	for _, m := range r.moves {
-		if c.mark(m.Nodes, m.Links); m.RPA != nil {
-			c.byRPA(r.Topology, m.RPA)
+		if c.Mark(m.Nodes, m.Links); m.RPA != nil {
+			markRPA(c, r.Topology, m.RPA)
+		} else if m.Staged != nil {
+			c.MarkBy(m.Staged.Fabric().Class)
 		}
+	}
+	if r.Policy != nil && r.Policy.Start != nil {
+		c.MarkBy(r.Policy.Start.Fabric().Class)
 	}
 }
 
 var digits = regexp.MustCompile(`[0-9]+`)
 
-// byRPA tells apart what a document can: by name, by ASN, by address and by prefix.
-func (c *colouring) byRPA(t *topology.Topology, d *rpa.Document) {
+// markRPA tells apart what a document can: by name, by ASN, by address and by prefix.
+func markRPA(c *topology.Colouring, t *topology.Topology, d *rpa.Document) {
 	peers, ranges := mentions(d)
 	text, _ := json.Marshal(d) // it was read from a file, and has only finite numbers
 	numbers := digits.FindAllString(string(text), -1)
-	c.markBy(t, func(n *topology.Node) string {
+	c.MarkBy(func(id topology.NodeID) string {
+		n := &t.Nodes[id]
 		marks := []int{slices.Index(numbers, fmt.Sprint(n.ASN))}
 		for i, list := range ranges {
 			if slices.ContainsFunc(n.Origins, func(o topology.Origin) bool { return list.Contains(o.Prefix) }) || n.Aggregate.IsValid() && list.Contains(n.Aggregate) {
@@ -163,7 +109,7 @@ func (c *colouring) byRPA(t *topology.Topology, d *rpa.Document) {
 		return fmt.Sprint(marks)
 	})
 	for _, p := range peers {
-		c.marks++
+		var links []topology.LinkID
 		for id := range t.Links {
 			for side, end := range t.Links[id].Ends {
 				fits := func(pattern string) bool {
@@ -171,10 +117,11 @@ func (c *colouring) byRPA(t *topology.Topology, d *rpa.Document) {
 					return ok
 				}
 				if slices.ContainsFunc(p.Names, fits) || slices.ContainsFunc(p.Subnets, func(s netip.Prefix) bool { return s.Contains(end.IPv4) }) {
-					c.links[id] += mix(c.marks)
+					links = append(links, topology.LinkID(id))
 				}
 			}
 		}
+		c.Mark(nil, links)
 	}
 }
 
@@ -207,19 +154,4 @@ func mentions(d *rpa.Document) (peers []rpa.Peers, ranges []*routematch.Index[st
 		}
 	}
 	return peers, ranges
-}
-
-func (c *colouring) kinds() int {
-	return len(slices.Compact(slices.Sorted(slices.Values(c.nodes))))
-}
-
-func (c *colouring) refine(t *topology.Topology) {
-	next := make([]uint64, len(c.nodes))
-	for id, n := range t.Nodes {
-		for _, link := range n.Links {
-			next[id] += mix(c.links[link] + mix(c.nodes[t.Links[link].Far(topology.NodeID(id)).Node]))
-		}
-		next[id] = mix(next[id] + 3*c.nodes[id])
-	}
-	c.nodes = next
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/controlplane/plan/internal/traffic"
@@ -94,7 +95,7 @@ func (r *run) frame(loads *traffic.Loads, o *scenario.Observation, readings []re
 	total := max(loads.Total, 1)
 	for id := range topology.NodeID(len(r.Nodes)) {
 		known, absent := r.net.Known(id), r.net.State.Nodes[id].Absent || slices.Contains(r.failure.Nodes, id)
-		f.Nodes = append(f.Nodes, NodeFrame{loads.Nodes[id] / total, o.Groups[id], o.WantedGroups[id], absent, known.Drained, len(known.RPAs) > 0})
+		f.Nodes = append(f.Nodes, NodeFrame{loads.Nodes[id] / total, o.Groups[id], o.WantedGroups[id], absent, known.Drained || known.State != filter.Live, len(known.RPAs) > 0})
 	}
 	for id := range topology.LinkID(len(r.Links)) {
 		from := 0

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/simnet"
 	"github.com/headgate/headgate/controlplane/internal/topology"
@@ -86,7 +87,7 @@ func (r *Rehearsal) reach(state *scenario.State, out simnet.Outage, from []topol
 	all = make([]bool, len(r.Nodes))
 	var found []topology.NodeID
 	visit := func(id topology.NodeID) {
-		if !all[id] && !state.Nodes[id].Absent && !state.Nodes[id].Drained && !slices.Contains(out.Nodes, id) {
+		if !all[id] && !state.Nodes[id].Absent && !state.Nodes[id].Drained && state.Nodes[id].State == filter.Live && !slices.Contains(out.Nodes, id) {
 			all[id], found = true, append(found, id)
 		}
 	}

@@ -77,7 +77,7 @@ func New(s *scenario.Scenario, now time.Time) (*Rehearsal, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Rehearsal{Fabric: f, states: []*scenario.State{scenario.NewState(s.Topology)}, stride: 1}
+	r := &Rehearsal{Fabric: f, states: []*scenario.State{s.Start()}, stride: 1}
 	for i := range s.Steps {
 		for _, a := range s.Steps[i].Actions {
 			state := r.states[len(r.moves)].Clone()

@@ -140,15 +140,8 @@ type walk struct {
 	run *run
 }
 
-// mix is the finaliser of SplitMix64.
-func mix(x uint64) uint64 {
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
-}
-
 func (f *fork) after(c simnet.Choice) (history, state uint64) {
-	history = mix(f.histories[c.Node] + mix(uint64(c.Node+1)<<32|c.Code()))
+	history = topology.Mix(f.histories[c.Node] + topology.Mix(uint64(c.Node+1)<<32|c.Code()))
 	return history, f.state - f.histories[c.Node] + history
 }
 
@@ -199,7 +192,7 @@ func (w *walk) goOn(move int) bool {
 		_ = out.Encode(id)
 	}
 	clear(w.histories)
-	w.state = mix(h.Sum64() + uint64(move))
+	w.state = topology.Mix(h.Sum64() + uint64(move))
 	known := w.seen[w.state]
 	w.seen[w.state] = true
 	return !known
