@@ -4,6 +4,7 @@ package egress
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -64,35 +65,44 @@ routers:
 		t.Fatal("with 4 routes and half the capacity there must be no override")
 	}
 
+	calm := func() {
+		s.packetRate.Store(capacity / 2)
+		await(t, "the overrides go with the demand", func() bool {
+			st := s.status()
+			return st.State == Steering && len(st.Overrides) == 0 && s.detours() == 0
+		})
+	}
+	// A machine that stalls the sender or pmacct spoils the samples. Only such a step is made again.
 	overload := func() {
-		began := s.status().Cycles
-		s.packetRate.Store(2 * capacity)
-		var st Status
-		await(t, "two cycles", func() bool { st = s.status(); return st.Cycles >= began+2 })
-		await(t, "the router has the overrides", func() bool { return s.detours() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
-		load := 2 * s.pniShare(capacity)
-		t.Logf("after %d cycles, %d overrides leave the peering at %.1f%%", st.Cycles-began, len(st.Overrides), 100*load)
-		if load >= 0.95 || load < 0.7 {
-			t.Fatal("that is not just under 95%")
+		for range 5 {
+			began := s.status().Cycles
+			s.packetRate.Store(2 * capacity)
+			var st Status
+			await(t, "two cycles", func() bool { st = s.status(); return st.Cycles >= began+2 })
+			await(t, "the router has the overrides", func() bool { return s.detours() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
+			load, sampled := 2*s.pniShare(capacity), st.Interfaces[0].DemandMbps/st.Interfaces[0].CapacityMbps
+			t.Logf("after %d cycles the demand is sampled at %.1f%%, and %d overrides leave the peering at %.1f%%", st.Cycles-began, 100*sampled, len(st.Overrides), 100*load)
+			if load < 0.95 && load >= 0.7 {
+				return
+			} else if math.Abs(sampled-2) < 0.04 {
+				break
+			}
+			calm()
 		}
+		t.Fatal("that is not just under 95%")
 	}
 	overload()
-	await(t, "the audit finds overrides accepted, and faults none", func() bool {
-		overrides := s.status().Overrides
-		has := func(a Audit) bool {
-			return slices.ContainsFunc(overrides, func(o Override) bool { return o.Audit == a })
-		}
-		return has(auditAccepted) && !has(auditFailed)
-	})
-	if st := s.status(); len(st.Alarms) > 0 || st.Records["bmp"]["malformed"]+st.Records["sflow"]["malformed"]+st.Records["ipfix"]["malformed"] > 0 {
-		t.Fatal("there must be no alarm, and no malformed record")
-	}
-
-	s.packetRate.Store(capacity / 2)
-	await(t, "the overrides go with the demand", func() bool {
+	await(t, "the audit finds overrides accepted and faults none, and there is no alarm", func() bool {
 		st := s.status()
-		return st.State == Steering && len(st.Overrides) == 0 && s.detours() == 0
+		has := func(a Audit) bool {
+			return slices.ContainsFunc(st.Overrides, func(o Override) bool { return o.Audit == a })
+		}
+		return has(auditAccepted) && !has(auditFailed) && len(st.Alarms) == 0
 	})
+	if st := s.status(); st.Records["bmp"]["malformed"]+st.Records["sflow"]["malformed"]+st.Records["ipfix"]["malformed"] > 0 {
+		t.Fatal("there must be no malformed record")
+	}
+	calm()
 
 	overload()
 	must(t, provider.Withdraw(attr.NLRI{Prefix: shared}))

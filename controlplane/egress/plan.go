@@ -139,8 +139,9 @@ func readRoutes(path string, names namer, demands []allocate.Demand, into *route
 }
 
 func readRoute(row csvfile.Row, names namer) (r routes.Route, err error) {
-	name, known := row.Text("interface"), false
-	if r.Interface, known = slices.BinarySearch(names, name); !known {
+	name := row.Text("interface")
+	at, known := slices.BinarySearch(names, name)
+	if r.Interface = at; !known {
 		return r, row.Errorf("the interfaces file has no %q; %s", name, yamlfile.Suggest(name, names))
 	}
 	if r.Type, err = routes.ParsePeerType(row.Text("peer_type")); err != nil {

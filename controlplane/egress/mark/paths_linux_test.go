@@ -71,10 +71,14 @@ func (r *rig) connect(count int) []flow {
 }
 
 // talk has the server send so many segments on each flow, and wait for an answer to each.
+// Only a few talk at once, since a queue in the wires would add to the round trips.
 func (r *rig) talk(flows []flow, rounds int) {
 	var talking sync.WaitGroup
+	turns := make(chan struct{}, 12)
 	for _, f := range flows {
 		talking.Go(func() {
+			turns <- struct{}{}
+			defer func() { <-turns }()
 			b := make([]byte, 500)
 			for range rounds {
 				for _, turn := range [][2]net.Conn{{f.server, f.client}, {f.client, f.server}} {
@@ -109,52 +113,55 @@ func TestADelayOnOnePathIsMeasured(t *testing.T) {
 		return err == nil && status.Installed == 4
 	})
 	stop := r.mark(map[uint8]float64{slowDSCP: 1.0 / 3, lossyDSCP: 1.0 / 3})
-	r.talk(r.connect(80), 12)
-	type path struct {
-		dscp egressspec.DSCP
-		ipv6 bool
-	}
-	least, smoothed, retransmits := map[path][]time.Duration{}, map[path][]time.Duration{}, map[egressspec.DSCP]uint32{}
-	for _, f := range stop() {
-		p := path{f.DSCP, f.Destination.Is6()}
-		least[p], smoothed[p], retransmits[f.DSCP] = append(least[p], f.MinRTT), append(smoothed[p], f.RTT), retransmits[f.DSCP]+f.Retransmits
-		if !slices.Contains(clientAddresses, f.Destination) || f.DSCP == slowDSCP && f.MinRTT < delay {
-			t.Errorf("a flow is reported as %+v", f)
-		}
-	}
-	if len(least) != 6 {
-		t.Fatalf("there are reports only of %v", slices.Collect(maps.Keys(least)))
-	}
-	median := func(list []time.Duration) time.Duration { return slices.Sorted(slices.Values(list))[len(list)/2] }
-	for _, ipv6 := range []bool{false, true} {
-		slow, best := path{slowDSCP, ipv6}, path{0, ipv6}
-		// A busy machine only ever adds to a round trip.
-		got := slices.Min(least[slow]) - slices.Min(least[best])
-		t.Logf("IPv6 %v: the slow path takes %v more at the least, %v by the median least, and %v by the median smoothed",
-			ipv6, got, median(least[slow])-median(least[best]), median(smoothed[slow])-median(smoothed[best]))
-		if (got - delay).Abs() > 3*time.Millisecond {
-			t.Errorf("measured %v, want %v", got, delay)
-		}
-	}
-	t.Logf("%d segments were dropped, and the retransmissions by DSCP are %v", r.dropped.Load(), retransmits)
-	if retransmits[lossyDSCP] < r.dropped.Load() || retransmits[lossyDSCP] <= retransmits[0] {
-		t.Error("the lossy path does not show")
-	}
-
-	testbed.WaitFor(t, "the controller to find the delay and the loss in both prefixes", func() bool {
-		found := 0
+	flows := r.connect(80)
+	r.talk(flows, 12)
+	// A busy machine only ever adds to a round trip, so more of them bring each flow's least down to the true one.
+	var found []time.Duration
+	testbed.WaitFor(t, "the controller to find the delay within 3 ms, and the loss, in both prefixes", func() bool {
+		found = nil
 		for _, c := range r.controller.Status().Comparisons {
 			paths := map[string]egress.Path{}
 			for _, p := range c.Paths {
 				paths[p.Interface] = p
 			}
-			if paths["edge/slow"].RTT >= delay && paths["edge/lossy"].Loss > paths["edge/best"].Loss {
-				t.Logf("the controller finds %s %v slower", c.Prefix, paths["edge/slow"].RTT-paths["edge/best"].RTT)
-				found++
+			slow, best := paths["edge/slow"], paths["edge/best"]
+			if best.Flows > 0 && (slow.RTT-best.RTT-delay).Abs() <= 3*time.Millisecond && paths["edge/lossy"].Loss > best.Loss {
+				found = append(found, slow.RTT-best.RTT)
 			}
 		}
-		return found == 2
+		if len(found) < 2 {
+			for some := range slices.Chunk(flows, 4) {
+				r.talk(some, 1)
+			}
+		}
+		return len(found) == 2
 	})
+	t.Log("the controller finds the slow path slower by", found)
+
+	type path struct {
+		dscp egressspec.DSCP
+		ipv6 bool
+	}
+	smoothed, retransmits := map[path][]time.Duration{}, map[egressspec.DSCP]uint32{}
+	for _, f := range stop() {
+		p := path{f.DSCP, f.Destination.Is6()}
+		smoothed[p], retransmits[f.DSCP] = append(smoothed[p], f.RTT), retransmits[f.DSCP]+f.Retransmits
+		if !slices.Contains(clientAddresses, f.Destination) || f.DSCP == slowDSCP && f.MinRTT < delay {
+			t.Errorf("a flow is reported as %+v", f)
+		}
+	}
+	if len(smoothed) != 6 {
+		t.Fatalf("there are reports only of %v", slices.Collect(maps.Keys(smoothed)))
+	}
+	median := func(list []time.Duration) time.Duration { return slices.Sorted(slices.Values(list))[len(list)/2] }
+	for _, ipv6 := range []bool{false, true} {
+		slow, best := path{slowDSCP, ipv6}, path{0, ipv6}
+		t.Logf("IPv6 %v: it is slower by %v by the median smoothed round trip", ipv6, median(smoothed[slow])-median(smoothed[best]))
+	}
+	t.Logf("%d segments were dropped, and the retransmissions by DSCP are %v", r.dropped.Load(), retransmits)
+	if retransmits[lossyDSCP] < r.dropped.Load() || retransmits[lossyDSCP] <= retransmits[0] {
+		t.Error("the lossy path does not show")
+	}
 }
 
 func TestTheSetShareOfNewFlowsIsMarkedFromFirstPacketToLast(t *testing.T) {

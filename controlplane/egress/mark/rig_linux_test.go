@@ -69,8 +69,8 @@ func (r *rig) check(err error) {
 	}
 }
 
+// newRig is not for parallel tests: one's packets would hold up the other's wires.
 func newRig(t *testing.T) *rig {
-	t.Parallel()
 	r := &rig{T: t, marks: map[netip.AddrPort]map[uint8]bool{}}
 	r.startSwitch()
 	var tasks sync.WaitGroup

@@ -180,12 +180,12 @@ func TestIPFIX(t *testing.T) {
 
 func TestEveryTruncationIsCounted(t *testing.T) {
 	var d Datagram
-	for n := range len(mixed) {
+	for n := range mixed {
 		if d.ReadSFlow(mixed[:n]); d.Malformed == 0 {
 			t.Errorf("%d of %d bytes of sFlow pass", n, len(mixed))
 		}
 	}
-	for n := range len(everything) {
+	for n := range everything {
 		if new(IPFIX).Read(&d, exporter, everything[:n]); d.Malformed == 0 {
 			t.Errorf("%d of %d bytes of IPFIX pass", n, len(everything))
 		}
