@@ -45,7 +45,7 @@ func (t Tables) Plan(in Input, o Options) Plan {
 	slices.SortFunc(prefixes, netip.Prefix.Compare)
 
 	waves := map[int][]Change{}
-	known := map[[2]target]*steps{}
+	known := make(map[[2]target]*steps, len(u.classes))
 	for _, prefix := range slices.Compact(prefixes) {
 		var s *steps
 		if move := [2]target{t.targets[prefix], u.targets[prefix]}; t.exceptions[prefix] != nil {

@@ -114,7 +114,7 @@ func (w *world) change() {
 	case w.chance(6):
 		w.Prefixes = maps.Clone(w.Prefixes)
 		w.Prefixes[prefixOf(0)] = Destination{Origins: w.origins(), Tags: Tags{Origin: attr.Incomplete}}
-	case w.chance(6):
+	case w.chance(5):
 		v := w.vertex()
 		w.Nodes[v].Pinned = !w.Nodes[v].Pinned
 	default:

@@ -124,10 +124,11 @@ type repair struct {
 func (t Tables) update(in Input) *update {
 	u := &update{
 		Tables: Tables{
-			mesh: newMesh(in.Graph), views: map[string]*view{}, plains: map[originKey]*plain{}, classes: map[class]*table{}, targets: map[netip.Prefix]target{},
+			mesh: newMesh(in.Graph), views: map[string]*view{}, plains: make(map[originKey]*plain, len(t.plains)),
+			classes: make(map[class]*table, len(t.classes)), targets: make(map[netip.Prefix]target, len(in.Prefixes)),
 		},
 		search: newSearch(len(in.Nodes)), old: t, in: in,
-		touched: map[string][]Vertex{}, rerouted: map[originKey][]Vertex{}, repairs: map[*table]repair{},
+		touched: map[string][]Vertex{}, rerouted: map[originKey][]Vertex{}, repairs: make(map[*table]repair, len(t.classes)),
 	}
 	if t.mesh != nil {
 		u.relinked = slices.DeleteFunc(u.mesh.vertices(), func(v Vertex) bool { return slices.Equal(u.mesh.neighbors(v), t.mesh.neighbors(v)) })
