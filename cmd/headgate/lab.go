@@ -99,7 +99,7 @@ func writeReport[T fmt.Stringer](cmd *cobra.Command, report T, asJSON bool) erro
 	if asJSON {
 		return writeJSON(cmd.OutOrStdout(), report)
 	}
-	_, err := fmt.Fprint(cmd.OutOrStdout(), report)
+	_, err := fmt.Fprint(cmd.OutOrStdout(), report.String())
 	return err
 }
 

@@ -138,7 +138,7 @@ func (o *order) weigh(e *entry, at *token) {
 	case o.subjects[e.subject].path == nil:
 		o.errorf(at, "give weights to paths", "a state cannot have a weight")
 	case err != nil || weight < 1 || weight > maxWeight:
-		o.errorf(at, `to keep traffic off a path, rank it lower with ">"`, "a weight is a whole number from 1 to %d", maxWeight)
+		o.faultf(at, `to keep traffic off a path, rank it lower with ">"`, "a weight is a whole number from 1 to %d", maxWeight)
 	case e.weight != 0 && e.weight != uint32(weight):
 		o.errorf(at, "keep one", "%s has the weight %d already", o.subjects[e.subject].name, e.weight)
 	default:

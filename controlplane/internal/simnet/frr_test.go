@@ -101,27 +101,82 @@ func TestNextHopsAreThoseOfFRR(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			var want []string
-			for id, routes := range n.routing() {
-				for _, route := range routes {
-					for _, h := range route.NextHops {
-						want = append(want, fmt.Sprintln(f.Nodes[id].Name, route.Prefix, h.Address))
-					}
-				}
-			}
-			slices.Sort(want)
-			// FRR does not tell when it is done, so it has to agree and then stay silent.
-			routers, deadline := startFRR(t, f), time.Now().Add(time.Minute)
-			for calm, last := 0, uint64(0); calm < 3; time.Sleep(250 * time.Millisecond) {
-				got, updates := frrNextHops(t, f, routers)
-				if calm++; updates != last || !slices.Equal(got, want) {
-					calm, last = 0, updates
-				}
-				if time.Now().After(deadline) {
-					t.Fatalf("FRR has\n%s\nand the planner\n%s\n%s", got, want, text)
-				}
-			}
-			t.Logf("%d switches, %d next hops", len(f.Nodes), len(want))
+			t.Logf("%d switches, %d next hops", len(f.Nodes), awaitAgreement(t, n, startFRR(t, f), text))
 		})
+	}
+}
+
+// awaitAgreement returns how many next hops there are.
+func awaitAgreement(t *testing.T, n *Network, routers []*daemon.Daemon, what string) int {
+	t.Helper()
+	var want []string
+	for id, routes := range n.routing() {
+		for _, route := range routes {
+			for _, h := range route.NextHops {
+				want = append(want, fmt.Sprintln(n.Nodes[id].Name, route.Prefix, h.Address))
+			}
+		}
+	}
+	slices.Sort(want)
+	// FRR does not tell when it is done, so it has to agree and then stay silent.
+	deadline := time.Now().Add(time.Minute)
+	for calm, last := 0, uint64(0); calm < 3; time.Sleep(250 * time.Millisecond) {
+		got, updates := frrNextHops(t, n.Fabric, routers)
+		if calm++; updates != last || !slices.Equal(got, want) {
+			calm, last = 0, updates
+		}
+		if time.Now().After(deadline) {
+			t.Fatalf("FRR has\n%s\nand the planner\n%s\n%s", got, want, what)
+		}
+	}
+	return len(want)
+}
+
+// Every switch of the example runs what is compiled for FRR, through states, a new tag and a new policy.
+func TestFRRFollowsTheStagedPolicy(t *testing.T) {
+	if _, err := daemon.Find("bgpd"); err != nil {
+		t.Skipf("SKIPPED, since FRR is not installed: %v", err)
+	}
+	t.Parallel()
+	const path = "../../../examples/policy/fabric.yaml"
+	data, err := scenario.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	text, _, _ := strings.Cut(string(data), "steps:")
+	s, err := scenario.Parse(path, []byte(text+`steps:
+  - set-state: {nodes: fsw-1-1, to: warm}
+  - tag: {nodes: rsw-2-1, policy: BY_PLANE, tags: BULK}
+  - set-state: {nodes: [fsw-1-1, ssw-2], to: drained}
+  - stage-policy: next.rpl
+  - set-state: {nodes: [fsw-1-1, ssw-2], to: live}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	f, err := NewFabric(s, time.Now())
+	if err != nil {
+		t.Fatal(err)
+	}
+	n, err := f.Start(t.Context(), Order{}, Outage{}, Hooks{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	routers := startFRR(t, f)
+	t.Logf("at the start: %d next hops", awaitAgreement(t, n, routers, "at the start"))
+	for _, step := range s.Steps {
+		for _, a := range step.Actions {
+			before := n.State
+			err := n.Do(a)
+			for i := 0; i < len(a.Nodes) && err == nil; i++ {
+				id := a.Nodes[i]
+				if commands := f.FRRCommands(id, &before.Nodes[id], &n.State.Nodes[id]); commands != nil {
+					_, err = routers[id].Ask(t.Context(), commands...)
+				}
+			}
+			if err != nil {
+				t.Fatal(a.Title, err)
+			}
+		}
+		t.Logf("%s: %d next hops", step.Name, awaitAgreement(t, n, routers, step.Name))
 	}
 }
