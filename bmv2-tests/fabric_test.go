@@ -29,7 +29,7 @@ func TestFabrics(t *testing.T) {
 	}
 	program := buildHeadgate(t)
 	for name, test := range map[string]func(labUser){
-		"LeafSpine": leafSpine, "OtherRouters": otherRouters, "Loop": loop, "Jitter": jitter, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
+		"LeafSpine": leafSpine, "OtherRouters": otherRouters, "StagedPolicy": stagedPolicy, "Loop": loop, "Jitter": jitter, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -48,6 +48,35 @@ func leafSpine(u labUser) {
 	if u.leftovers() > 0 {
 		u.Error("the lab left its folder")
 	}
+}
+
+// stagedPolicy has FRR beside agents, through the states and a change of policy.
+func stagedPolicy(u labUser) {
+	u.needs(frrProgram)
+	dir := u.TempDir()
+	for name, via := range map[string]string{"now.rpl": "SPINE", "next.rpl": "SECOND"} {
+		text := `topology { t { locations { LEAF { regex-def: leaf* } SPINE { regex-def: spine* } SECOND { regex-def: spine.2 } }
+base-paths { B { hops LEAF -> SPINE -> LEAF } } } }
+policies { RACKS { propagation { paths { path P LEAF -> ` + via + ` -> LEAF } } } }`
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			u.Fatal(err)
+		}
+	}
+	u.run(u.write(`
+topology:
+  nodes: [{name: leaf, count: 2, tier: 1}, {name: spine, count: 2, tier: 2, originate: []}]
+  links: [{a: leaf-*, b: spine-*}]
+  frr: spine-2
+policy: {file: ` + dir + `/now.rpl, tag: [{nodes: leaf-*, policy: RACKS}]}
+flows: 200
+demands: [{from: leaf-1, to: leaf-2}]
+steps:
+  - set-state: {nodes: spine-2, to: warm}
+  - set-state: {nodes: spine-2, to: live}
+  - {name: change, stage-policy: ` + dir + `/next.rpl}
+checks:
+  - check: no-black-hole
+  - {check: max-share, nodes: spine-1, share: 1%, after: change}`))
 }
 
 // otherRouters has FRR and BIRD drain, originate and withdraw, and keep to their tier.

@@ -95,7 +95,7 @@ route-map down permit 10
  timers bgp 30 90`, w.Nodes[id].ASN, w.Nodes[id].RouterID)
 	staged := w.Policy != nil && w.Policy.Start != nil && w.Policy.Start.Inside(id)
 	if staged {
-		t.addf("exit\n%srouter bgp %d", w.stagedFRR(id, w.Policy.Start), w.Nodes[id].ASN)
+		t.addf("exit\n%s\nrouter bgp %d", w.stagedFRR(id, w.Policy.Start), w.Nodes[id].ASN)
 	}
 	for _, s := range w.sessions(id) {
 		if t.addf(" neighbor %s remote-as %d", s.far.IPv4, s.peer.ASN); staged {
@@ -121,7 +121,9 @@ func (w *Writer) stagedFRR(id topology.NodeID, policy *scenario.Staged) string {
 	for _, s := range w.sessions(id) {
 		exports[s.peer.Name] = s.export
 	}
-	return policy.FRR(id, func(neighbor string) string { return exports[neighbor] })
+	_, text, _ := strings.Cut(policy.FRR(id, func(neighbor string) string { return exports[neighbor] }), "\n") // less its comment
+	// As "vtysh -f" does it. Otherwise each line is a transaction over all the route maps, which takes seconds.
+	return "XFRR_start_configuration\n" + text + "XFRR_end_configuration"
 }
 
 // FRRCommands returns those that take a running bgpd from one state to another, or none.
@@ -153,7 +155,7 @@ func (w *Writer) FRRCommands(id topology.NodeID, from, to *scenario.NodeState) (
 		commands = slices.Concat([]string{fmt.Sprint("router bgp ", w.Nodes[id].ASN)}, commands, []string{"exit"})
 	}
 	if from.Policy != nil && to.Policy != from.Policy {
-		commands = append(commands, strings.Split(strings.TrimSpace(w.stagedFRR(id, to.Policy)), "\n")[1:]...)
+		commands = append(commands, strings.Split(w.stagedFRR(id, to.Policy), "\n")...)
 	}
 	if to.State != from.State {
 		commands = append(commands, to.Policy.Fabric().FRRState(to.State)...)

@@ -169,7 +169,9 @@ func TestFRRFollowsTheStagedPolicy(t *testing.T) {
 			err := n.Do(a)
 			for i := 0; i < len(a.Nodes) && err == nil; i++ {
 				id := a.Nodes[i]
-				if commands := f.FRRCommands(id, &before.Nodes[id], &n.State.Nodes[id]); commands != nil {
+				if a.Staged != nil { // just as "policy compile" writes it, through vtysh
+					err = routers[id].Configure(a.Staged.FRR(id, nil))
+				} else if commands := f.FRRCommands(id, &before.Nodes[id], &n.State.Nodes[id]); commands != nil {
 					_, err = routers[id].Ask(t.Context(), commands...)
 				}
 			}
