@@ -27,7 +27,10 @@ func nearest(word string, choices []string) (best string) {
 	word = strings.ToLower(word)
 	least := max(2, len(word)/3) + 1
 	for _, choice := range choices {
-		if d := levenshtein.ComputeDistance(word, strings.ToLower(choice)); d < least && d < len(choice) {
+		d := levenshtein.ComputeDistance(word, strings.ToLower(choice))
+		// Two swapped letters count as two edits, so of equals the one as long as the word is likelier.
+		likelier := best != "" && d == least && len(choice) == len(word) && len(best) != len(word)
+		if (d < least || likelier) && d < len(choice) {
 			best, least = choice, d
 		}
 	}

@@ -124,7 +124,7 @@ func (o *order) find(name *token, sound *bool) int {
 		for _, p := range o.Paths {
 			choices = append(choices, p.Name)
 		}
-		o.errorf(name, yamlfile.Suggest(name.text, choices), "undefined path or state %s in the preference of %s", name.text, o.Name)
+		o.errorf(name, yamlfile.Suggest(name.text, choices), "undefined path or state %s", name.text)
 	}
 	return i
 }
