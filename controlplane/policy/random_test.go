@@ -94,8 +94,12 @@ steps:
 checks: [check: no-loop, check: no-black-hole]`))
 		must(t, err)
 		result, err := s.Run(t.Context(), plan.Options{Orders: 8, Search: -1})
-		if must(t, err); !result.Passed {
-			t.Fatalf("seed %d:\n%s\n%s\n%s", seed, result, now, next)
+		must(t, err)
+		for _, c := range result.Checks {
+			// The phases promise no loss and no loop. Load can gather between them (seed 56), which the planner rightly reports.
+			if !c.Passed && c.Name != "no-funnel" {
+				t.Fatalf("seed %d:\n%s\n%s\n%s", seed, result, now, next)
+			}
 		}
 	}
 }

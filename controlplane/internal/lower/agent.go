@@ -46,61 +46,80 @@ func comma(b []byte, before int) []byte {
 	return b
 }
 
-// mapping is the keys and values of a YAML mapping on one line.
-type mapping []byte
+// flow writes YAML mappings on one line, straight into one buffer.
+type flow []byte
 
-func (m *mapping) add(key string, value []byte) {
-	*m = append(append(append(comma(*m, len(*m)), key...), ": "...), value...)
-}
-
-func (m *mapping) nest(key string, inner mapping) {
-	if len(inner) > 0 {
-		m.add(key, fmt.Appendf(nil, "{%s}", inner))
+// key begins an entry of the mapping that is open.
+func (f *flow) key(name string) {
+	if (*f)[len(*f)-1] != '{' {
+		*f = append(*f, ", "...)
 	}
+	*f = append(append(*f, name...), ": "...)
 }
 
-func (m *mapping) list(key string, list []community) {
+func (f *flow) word(key, value string) {
+	f.key(key)
+	*f = append(*f, value...)
+}
+
+// nest leaves out a mapping that stays empty.
+func (f *flow) nest(key string, entries func()) {
+	before := len(*f)
+	f.word(key, "{")
+	inside := len(*f)
+	if entries(); len(*f) == inside {
+		*f = (*f)[:before]
+		return
+	}
+	*f = append(*f, '}')
+}
+
+func (f *flow) list(key string, list []community) {
 	if len(list) == 0 {
 		return
 	}
-	b := []byte("[")
+	f.word(key, "[")
 	for i, c := range list {
-		b = append(c.appendTo(append(comma(b, i), '"')), '"')
+		*f = append(c.appendTo(append(comma(*f, i), '"')), '"')
 	}
-	m.add(key, append(b, ']'))
+	*f = append(*f, ']')
 }
 
-func yamlTerms(terms []term) string {
-	var b []byte
+func (f *flow) match(m match) {
+	if len(m.states) > 0 {
+		f.word("state", "[")
+		for i, state := range m.states {
+			*f = append(comma(*f, i), state.String()...)
+		}
+		*f = append(*f, ']')
+	}
+	if m.learned {
+		f.word("min-as-path-length", "1")
+	}
+	f.list("all-communities", m.all)
+	f.list("any-community", m.any)
+	f.list("no-community", m.none)
+}
+
+func appendYAML(b []byte, terms []term) []byte {
+	f := flow(b)
 	for _, t := range terms {
-		var whole, match, set mapping
-		if len(t.states) > 0 {
-			var words []byte
-			for i, state := range t.states {
-				words = append(comma(words, i), state.String()...)
+		f = append(f, "      - {"...)
+		f.word("name", t.name)
+		f.nest("match", func() { f.match(t.match) })
+		f.nest("set", func() {
+			f.list("remove-communities", t.remove)
+			if f.list("add-communities", t.add); t.localPref != 0 {
+				f.word("local-pref", strconv.Itoa(t.localPref))
 			}
-			match.add("state", fmt.Appendf(nil, "[%s]", words))
-		}
-		if t.learned {
-			match.add("min-as-path-length", []byte("1"))
-		}
-		match.list("all-communities", t.all)
-		match.list("any-community", t.any)
-		match.list("no-community", t.none)
-		set.list("remove-communities", t.remove)
-		if set.list("add-communities", t.add); t.localPref != 0 {
-			set.add("local-pref", strconv.AppendInt(nil, int64(t.localPref), 10))
-		}
-		whole.add("name", []byte(t.name))
-		whole.nest("match", match)
-		whole.nest("set", set)
+		})
 		if t.jump != "" {
-			whole.add("goto", []byte(t.jump))
+			f.word("goto", t.jump)
 		} else if t.then != filter.Next {
 			verdict, _ := t.then.MarshalText() // it cannot fail
-			whole.add("then", verdict)
+			f.word("then", string(verdict))
 		}
-		b = fmt.Appendf(b, "      - {%s}\n", whole)
+		f = append(f, "}\n"...)
 	}
-	return string(b)
+	return f
 }

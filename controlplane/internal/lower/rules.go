@@ -1,8 +1,8 @@
 package lower
 
 import (
-	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/rpl"
@@ -72,7 +72,7 @@ func (c *crossing) lead(p staging, path *rpl.Path, hop int) {
 		p.cubes(p.Policy, state, rank, func(m match, rank int) {
 			m = c.inState(m, state)
 			m.all, m.any = append(m.all, next), tags(policy)
-			c.ranked.put(term{name: fmt.Sprint("rank-", rank), match: m, add: tags(c.tag(preferenceTags, rank)), then: filter.Accept})
+			c.ranked.put(term{name: "rank-" + strconv.Itoa(rank), match: m, add: tags(c.tag(preferenceTags, rank)), then: filter.Accept})
 		})
 	}
 }
@@ -170,7 +170,7 @@ func arrival(s space, policies []staging, id topology.NodeID) []term {
 	terms := append([]term{{name: "untagged", match: match{none: tags(s.all(preferenceTags))}, then: filter.Accept}}, holds.sorted()...)
 	// All are staged, so that a new rank needs no change at the switches that hear of it.
 	for rank := 1; rank <= rpl.MaxRanks; rank++ {
-		terms = append(terms, term{name: fmt.Sprint("prefer-", rank), match: match{any: tags(s.tag(preferenceTags, rank))}, localPref: localPref(rank), then: filter.Accept})
+		terms = append(terms, term{name: "prefer-" + strconv.Itoa(rank), match: match{any: tags(s.tag(preferenceTags, rank))}, localPref: localPref(rank), then: filter.Accept})
 	}
 	return append(named(terms), term{name: "unranked", then: filter.Accept})
 }

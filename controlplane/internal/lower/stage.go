@@ -35,6 +35,8 @@ type Stage struct {
 	classes []int
 	byJob   map[job]*policy
 	byText  map[string]*policy
+	// text is a buffer.
+	text []byte
 }
 
 // job is what a policy is for, by class.
@@ -117,10 +119,11 @@ func (s *Stage) groups(id topology.NodeID) (list []group) {
 func (s *Stage) policy(j job, terms func() []term) *policy {
 	if s.byJob[j] == nil {
 		p := &policy{terms: terms()}
-		if p.yaml = yamlTerms(p.terms); s.byText[p.yaml] == nil {
+		if s.text = appendYAML(s.text[:0], p.terms); s.byText[string(s.text)] == nil {
+			p.yaml = string(s.text)
 			s.byText[p.yaml] = p
 		}
-		s.byJob[j] = s.byText[p.yaml]
+		s.byJob[j] = s.byText[string(s.text)]
 	}
 	return s.byJob[j]
 }

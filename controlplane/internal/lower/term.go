@@ -1,8 +1,9 @@
 package lower
 
 import (
-	"fmt"
+	"encoding/binary"
 	"slices"
+	"strconv"
 
 	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/rpl"
@@ -33,30 +34,57 @@ func tags(list ...community) []community { return list }
 type merged struct {
 	terms []term
 	index map[string]int
+	key   []byte
+}
+
+// appendKey leaves out any. It runs for every hop of every policy, where fmt would take a quarter of a compile.
+func (t *term) appendKey(b []byte) []byte {
+	for _, list := range [][]community{t.all, t.none, t.add} {
+		b = binary.AppendUvarint(b, uint64(len(list)))
+		for _, c := range list {
+			b = binary.AppendUvarint(b, uint64(c))
+		}
+	}
+	b = binary.AppendUvarint(b, uint64(len(t.states)))
+	for _, state := range t.states {
+		b = append(b, byte(state))
+	}
+	return append(binary.AppendVarint(b, int64(t.localPref)), t.name...)
 }
 
 func (m *merged) put(t term) {
-	key := fmt.Sprint(t.all, t.none, t.states, t.add, t.localPref, t.name)
-	i, known := m.index[key]
+	m.key = t.appendKey(m.key[:0])
+	i, known := m.index[string(m.key)]
 	if !known {
 		if m.index == nil {
 			m.index = map[string]int{}
 		}
-		m.index[key], m.terms = len(m.terms), append(m.terms, t)
+		t.any = slices.Clip(t.any)
+		m.index[string(m.key)], m.terms = len(m.terms), append(m.terms, t)
 		return
 	}
-	m.terms[i].any = append(slices.Clip(m.terms[i].any), t.any...)
+	m.terms[i].any = append(m.terms[i].any, t.any...)
 }
 
 // sorted does not depend on the order of the file's policies, so that moving one changes no switch.
 func (m *merged) sorted() []term {
-	for i := range m.terms {
-		slices.Sort(m.terms[i].any)
-		m.terms[i].any = slices.Compact(m.terms[i].any)
+	type keyed struct {
+		*term
+		key []community
 	}
-	return slices.SortedFunc(slices.Values(m.terms), func(a, b term) int {
-		return slices.Compare(slices.Concat(a.add, a.all, tags(0), a.none, a.any), slices.Concat(b.add, b.all, tags(0), b.none, b.any))
-	})
+	order := make([]keyed, len(m.terms))
+	for i := range m.terms {
+		t := &m.terms[i]
+		slices.Sort(t.any)
+		t.any = slices.Compact(t.any)
+		order[i] = keyed{t, slices.Concat(t.add, t.all, tags(0), t.none, t.any)}
+	}
+	slices.SortFunc(order, func(a, b keyed) int { return slices.Compare(a.key, b.key) })
+	terms := make([]term, len(order))
+	for i, k := range order {
+		terms[i] = *k.term
+	}
+	return terms
 }
 
 // named makes the names of terms unique.
@@ -65,7 +93,7 @@ func named(terms []term) []term {
 	for i := range terms {
 		name := terms[i].name
 		if seen[name]++; seen[name] > 1 {
-			terms[i].name = fmt.Sprintf("%s-%d", name, seen[name])
+			terms[i].name = name + "-" + strconv.Itoa(seen[name])
 		}
 	}
 	return terms
