@@ -50,7 +50,7 @@ func TestFaultsInAPolicysSteps(t *testing.T) {
 		"tag: {nodes: rsw-1-1, within: 11.0.0.0/8, policy: SERVICE}":                           "originates no prefix within 11.0.0.0/8",
 		"tag: {nodes: rsw-1-1, policy: DEFAULT_ROUTE}":                                         "is where no path of DEFAULT_ROUTE starts",
 		"stage-policy: " + small:                                                               "it has no policy SERVICE, whose tag rsw-1-1 still puts on 10.1.1.0/24",
-		"tag: {nodes: rsw-*}, apply-rpa: {name: r, nodes: ssw-1}, stage-policy: " + small:                           "which the policy never sets; if it comes from elsewhere, list it under tags; or remove the RPA first",
+		"tag: {nodes: rsw-*}, apply-rpa: {name: r, nodes: ssw-1}, stage-policy: " + small:      "which the policy never sets; if it comes from elsewhere, list it under tags; or remove the RPA first",
 		"tag: {nodes: rsw-*}, stage-policy: " + small + ", apply-rpa: {name: r, nodes: ssw-1}": "steps[2].apply-rpa: the statement s of the RPA r depends on",
 	} {
 		path := filepath.Join(dir, "test.yaml")

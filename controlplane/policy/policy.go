@@ -17,7 +17,7 @@ import (
 
 // Report has a file's Errors and Warnings, each with its Line, Column, Message, Suggestion and Source.
 // Its JSON is the answer of "headgate policy check --json", and its String is for a terminal.
-type Report = rpl.Report
+type Report = rpl.Report //nolint:errname // with warnings alone it is no error
 
 // ErrInput is in the errors that are the fault of what was given.
 var ErrInput = errors.New("bad input")

@@ -45,7 +45,7 @@ policies {
 		for i, hops := range paths {
 			block = append(block, fmt.Sprintf("path P%d %s", i, hops))
 		}
-		for _, when := range strings.Split(pick("", "(T),(~T)"), ",") {
+		for when := range strings.SplitSeq(pick("", "(T),(~T)"), ",") {
 			chain := ""
 			for i, p := range r.Perm(len(paths)) {
 				if i > 0 {

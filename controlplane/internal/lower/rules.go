@@ -29,7 +29,7 @@ func cross(s space, policies []staging, from, to topology.NodeID, fromOutside bo
 	c := &crossing{space: s}
 	for _, p := range policies {
 		if p.chosen && p.Chosen && p.Originates(from, p.Policy) {
-			t := term{name: "choose-" + p.Policy.Name, add: tags(p.policyTag(p.Policy, policyTags)), jump: "start"}
+			t := term{name: "choose-" + p.Name, add: tags(p.policyTag(p.Policy, policyTags)), jump: "start"}
 			for _, tag := range p.ChosenBy {
 				t.all = append(t.all, p.routeTag(tag))
 			}

@@ -29,7 +29,7 @@ type Fault struct {
 }
 
 // Report is all that is wrong with a file, in its order. With any Errors it is an error itself.
-type Report struct {
+type Report struct { //nolint:errname // with warnings alone it is no error
 	File     string  `json:"file"`
 	Errors   []Fault `json:"errors"`
 	Warnings []Fault `json:"warnings"`

@@ -70,7 +70,7 @@ func ParsePattern(text string) (*Pattern, error) {
 			b.WriteString(inField + "*")
 		case c == '?':
 			b.WriteString(inField)
-		case c == '[' && len(word) > 1, strings.HasPrefix(word, `\d`), isLetter(c), strings.Contains("0123456789(|)+", word):
+		case c == '[' && len(word) > 1, strings.HasPrefix(word, `\d`), isLetter(c), strings.Trim(word, "0123456789(|)+") == "":
 			b.WriteString(word)
 		default:
 			return nil, fmt.Errorf("%q cannot stand in a pattern", word)

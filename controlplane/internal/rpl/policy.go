@@ -67,7 +67,7 @@ func (n *policyNode) inherit(model *policyNode) {
 	own := n.chains
 	for _, chain := range model.chains {
 		ofPaths := ranksPaths(model)(chain)
-		if !(ofPaths && ownPaths) && !slices.ContainsFunc(own, func(c []itemNode) bool { return ranksPaths(n)(c) == ofPaths }) {
+		if (!ofPaths || !ownPaths) && !slices.ContainsFunc(own, func(c []itemNode) bool { return ranksPaths(n)(c) == ofPaths }) {
 			n.chains = append(slices.Clip(n.chains), chain)
 		}
 	}

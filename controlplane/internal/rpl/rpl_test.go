@@ -73,7 +73,7 @@ func TestEachFaultHasItsPlaceAndASuggestion(t *testing.T) {
 func TestAllFaultsComeAtOnce(t *testing.T) {
 	_, r := Parse("f", []byte(head+`policies {
 ONE { propagation { paths { path P A → Z } } }
-TWO { orgin { location A }
+TWO { origen { location A }
   propagation { paths { path P C -> A } } }
 THREE { `+fourPaths+`
   preference { P1 > P2 > P3 } }
@@ -108,8 +108,9 @@ func outline(p *Program) string {
 
 func TestBothSpellingsMeanTheSame(t *testing.T) {
 	const topology = "topology{ t{ locations{ A { %s a* } B { %[1]s b* } } tags{ LIVE L\nWARM W\nDRAIN D } base-paths{ ABA {hops A %[2]s B %[2]s A} } } }\n"
-	grammar := fmt.Sprintf(topology, "regex-def", "->") + `policies { X { routing { topology t } origins { location A }
-	propogation { propagate-condition { L W } paths { P { hops A -> B -> A } Q { hops A -> B } } } preference { Q < P } } }`
+	grammar := fmt.Sprintf(topology, "regex-def", "->") + `policies { X { routing { topology t } origins { location A } ` +
+		"propogation " + //nolint:misspell // as in the paper's table 1
+		`{ propagate-condition { L W } paths { P { hops A -> B -> A } Q { hops A -> B } } } preference { Q < P } } }`
 	figure := fmt.Sprintf(topology, "regex-def::", "→") + `policies{ X{ routing{topology t} origin{location A} # a note
 	propagation{ prop-condition (L or W) ← another
 	paths{ path P A → B → A

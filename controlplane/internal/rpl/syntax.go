@@ -59,7 +59,7 @@ const maxNesting = 32
 
 // keywords has the other spellings of each.
 var keywords = map[string][]string{
-	"origin": {"origins"}, "tag": {"tags"}, "propagation": {"propogation"}, "preference": {"preferences"},
+	"origin": {"origins"}, "tag": {"tags"}, "propagation": {"propogation"}, "preference": {"preferences"}, //nolint:misspell // as in the paper's table 1
 	"prop-condition": {"propagate-condition", "propagation-condition"},
 }
 

@@ -32,32 +32,36 @@ func randomTopology(t *testing.T, r *rand.Rand) *topology.Topology {
 // everyShortest tries every pair under every two failures. A failure is a switch's id or, after those, a link's.
 func everyShortest(t *topology.Topology, ends []topology.NodeID) map[string]bool {
 	found := map[string]bool{}
-	type walk struct {
-		at    topology.NodeID
-		roles string
-	}
 	for x := -1; x < len(t.Nodes)+len(t.Links); x++ {
 		for y := -1; y <= x; y++ {
 			for _, from := range ends {
-				reached := map[topology.NodeID]bool{topology.NodeID(x): true, topology.NodeID(y): true}
-				for level := []walk{{from, t.Nodes[from].Name[:1]}}; len(level) > 0; {
-					level = slices.DeleteFunc(level, func(w walk) bool { return reached[w.at] })
-					var next []walk
-					for _, w := range level {
-						found[w.roles] = found[w.roles] || w.at != from && slices.Contains(ends, w.at)
-						reached[w.at] = true
-						for _, link := range t.Nodes[w.at].Links {
-							if id, to := int(link)+len(t.Nodes), t.Links[link].Far(w.at).Node; id != x && id != y {
-								next = append(next, walk{to, w.roles + t.Nodes[to].Name[:1]})
-							}
-						}
-					}
-					level = next
-				}
+				addShortest(found, t, ends, from, x, y)
 			}
 		}
 	}
 	return found
+}
+
+func addShortest(found map[string]bool, t *topology.Topology, ends []topology.NodeID, from topology.NodeID, x, y int) {
+	type walk struct {
+		at    topology.NodeID
+		roles string
+	}
+	reached := map[topology.NodeID]bool{topology.NodeID(x): true, topology.NodeID(y): true}
+	for level := []walk{{from, t.Nodes[from].Name[:1]}}; len(level) > 0; {
+		level = slices.DeleteFunc(level, func(w walk) bool { return reached[w.at] })
+		var next []walk
+		for _, w := range level {
+			found[w.roles] = found[w.roles] || w.at != from && slices.Contains(ends, w.at)
+			reached[w.at] = true
+			for _, link := range t.Nodes[w.at].Links {
+				if id, to := int(link)+len(t.Nodes), t.Links[link].Far(w.at).Node; id != x && id != y {
+					next = append(next, walk{to, w.roles + t.Nodes[to].Name[:1]})
+				}
+			}
+		}
+		level = next
+	}
 }
 
 func TestThePathsAreThoseOfEveryTwoFailures(t *testing.T) {

@@ -21,7 +21,7 @@ type held struct {
 // checkReceived looks for leaks among a switch's paths, and at which of them it uses.
 func (c *checker) checkReceived(id topology.NodeID) {
 	var paths []held
-	comparable := c.Inside(id) && !slices.ContainsFunc(c.routes[id].RPAs, func(r rib.Ruling) bool { return r.Kind == rpa.KindPathSelection })
+	rankable := c.Inside(id) && !slices.ContainsFunc(c.routes[id].RPAs, func(r rib.Ruling) bool { return r.Kind == rpa.KindPathSelection })
 	for i := range c.routes[id].Paths {
 		p := &c.routes[id].Paths[i]
 		// What a switch outside makes of a route is not the fabric's doing.
@@ -33,12 +33,12 @@ func (c *checker) checkReceived(id topology.NodeID) {
 			continue
 		}
 		sound := c.checkPath(id, p, t)
-		if comparable = comparable && sound && !own(p); !slices.Contains(effective(p).Communities, attr.GracefulShutdown) && !p.LongLivedStale {
+		if rankable = rankable && sound && !own(p); !slices.Contains(effective(p).Communities, attr.GracefulShutdown) && !p.LongLivedStale {
 			rank, _ := c.rank(t)
 			paths = append(paths, held{p, t, rank})
 		}
 	}
-	if comparable {
+	if rankable {
 		c.checkPreference(id, paths)
 	}
 }
