@@ -12,13 +12,11 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
@@ -27,7 +25,6 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/reconcile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/fleet/internal/tree"
-	"github.com/headgate/headgate/controlplane/internal/store"
 	"github.com/headgate/headgate/controlplane/internal/store/embedded"
 	"github.com/headgate/headgate/internal/access"
 )
@@ -35,13 +32,11 @@ import (
 const (
 	defaultLease     = 5 * time.Second
 	defaultHeartbeat = 5 * time.Second
-	openTimeout      = 30 * time.Second
 	httpTimeout      = 30 * time.Second
 
 	maxRequestBytes     = 4 << 20
 	maxHeaderBytes      = 16 << 10
 	maxStreamsPerClient = 64
-	maxConnections      = 1024
 	maxShards           = 1024
 )
 
@@ -72,27 +67,19 @@ func (c Config) Check() error {
 	switch shards := cmp.Or(c.Shards, 1); {
 	case shards < 1 || shards > maxShards || c.Shard < 0 || c.Shard >= shards:
 		return fmt.Errorf("there are from 1 to %d shards, which count from 0; this is shard %d of %d", maxShards, c.Shard, shards)
-	case c.API == "" || len(c.Etcd) == 0 && c.DataDir == "":
-		return errors.New("a controller needs an address for its API, and a data folder or the endpoints of etcd")
-	case len(c.Etcd) > 0 && c.EtcdListen != "":
-		return errors.New("with the endpoints of a cluster there is no embedded etcd to share")
+	case c.API == "":
+		return errors.New("a controller needs an address for its API")
 	case c.Lease < 0 || c.Heartbeat < 0 || c.Heartbeat > 0 && c.Heartbeat < time.Second:
 		return errors.New("the lease cannot be negative, and the heartbeat is at least 1s")
-	case strings.Contains(strings.Join(c.Etcd, ""), "@"):
-		return errors.New("an endpoint of etcd cannot hold a user or a password; use a certificate")
 	}
-	for _, address := range []string{c.API, c.HTTP, c.EtcdListen} {
-		if address == "" {
-			continue
-		}
-		if _, _, err := net.SplitHostPort(address); err != nil {
-			return fmt.Errorf("%q is not a host and port such as 127.0.0.1:9350", address)
-		}
-		if err := access.CheckListen(address, c.ServerTLS, c.Insecure); err != nil {
-			return err
-		}
+	return c.site().Check(c.API, c.HTTP)
+}
+
+func (c Config) site() *embedded.Site {
+	return &embedded.Site{
+		DataDir: c.DataDir, Share: c.EtcdListen, Endpoints: c.Etcd, ServerTLS: c.ServerTLS, EtcdTLS: c.EtcdTLS,
+		Insecure: c.Insecure, Log: cmp.Or(c.Logger, slog.New(slog.DiscardHandler)),
 	}
-	return nil
 }
 
 // Addresses is where a controller listens, as host:port. One that is off is empty.
@@ -106,9 +93,7 @@ type Controller struct {
 	log       *slog.Logger
 	addresses Addresses
 	api, http net.Listener
-	embedded  *embedded.Server
-	// closers undo New, last first.
-	closers []func()
+	site      *embedded.Site
 
 	fleet   *state.Fleet
 	shard   *reconcile.Shard
@@ -124,77 +109,38 @@ func New(ctx context.Context, config Config) (_ *Controller, err error) {
 	host, _ := os.Hostname()
 	config.Name, config.Shards = cmp.Or(config.Name, host, "controller"), cmp.Or(config.Shards, 1)
 	config.Lease, config.Heartbeat = cmp.Or(config.Lease, defaultLease), cmp.Or(config.Heartbeat, defaultHeartbeat)
-	c := &Controller{config: config, log: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	site := config.site()
+	c := &Controller{config: config, site: site, log: site.Log}
 	defer func() {
 		if err != nil {
-			c.release()
+			site.Close()
 		}
 	}()
-	if c.api, err = c.listen(config.API, &c.addresses.API); err != nil {
+	if c.api, err = site.Listen(config.API); err != nil {
 		return nil, err
 	}
 	if config.HTTP != "" {
-		if c.http, err = c.listen(config.HTTP, &c.addresses.HTTP); err != nil {
+		if c.http, err = site.Listen(config.HTTP); err != nil {
 			return nil, err
 		}
+		c.addresses.HTTP = c.http.Addr().String()
 	}
-	ctx, cancel := context.WithTimeout(ctx, openTimeout)
-	defer cancel()
-	client, err := c.openEtcd(ctx)
-	if err != nil {
+	if err = site.Open(ctx, c.load); err != nil {
 		return nil, err
 	}
-	if c.fleet, err = state.Open(ctx, client, config.Shards); err == nil {
-		c.metrics = newMetrics(c)
-		c.shard = reconcile.New(c.fleet, reconcile.Options{
-			Index: config.Shard, TLS: config.AgentTLS, Heartbeat: config.Heartbeat, Log: c.log, OnWrite: c.metrics.observeWrite,
-		})
-		err = c.fleet.Load(ctx)
-	}
-	if errors.Is(err, context.DeadlineExceeded) {
-		return nil, fmt.Errorf("etcd at %s did not answer in %v; is a majority of it up, and do the TLS flags match?", strings.Join(config.Etcd, ","), openTimeout)
-	} else if err != nil {
-		return nil, fmt.Errorf("etcd: %w", err)
-	}
+	c.addresses.API, c.addresses.Etcd = c.api.Addr().String(), site.Shared
 	return c, nil
 }
 
-func (c *Controller) listen(address string, taken *string) (net.Listener, error) {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, err
+func (c *Controller) load(ctx context.Context, client *clientv3.Client) (err error) {
+	if c.fleet, err = state.Open(ctx, client, c.config.Shards); err != nil {
+		return err
 	}
-	if access.CheckListen(address, c.config.ServerTLS, false) != nil {
-		c.log.Warn("anyone who can reach this address is trusted", "address", address)
-	}
-	*taken, c.closers = listener.Addr().String(), append(c.closers, func() { listener.Close() })
-	return netutil.LimitListener(listener, maxConnections), nil
-}
-
-func (c *Controller) openEtcd(ctx context.Context) (client *clientv3.Client, err error) {
-	if len(c.config.Etcd) > 0 {
-		if client, err = store.Dial(c.config.Etcd, c.config.EtcdTLS); err == nil {
-			c.closers = append(c.closers, func() { client.Close() })
-		}
-		return client, err
-	}
-	if c.embedded, err = embedded.Start(ctx, c.config.DataDir); err != nil {
-		return nil, err
-	}
-	if c.closers = append(c.closers, c.embedded.Close); c.config.EtcdListen != "" {
-		listener, err := c.listen(c.config.EtcdListen, &c.addresses.Etcd)
-		if err != nil {
-			return nil, err
-		}
-		c.embedded.Share(listener, c.config.ServerTLS)
-	}
-	return c.embedded.Client, nil
-}
-
-func (c *Controller) release() {
-	for i := range c.closers {
-		c.closers[len(c.closers)-1-i]()
-	}
+	c.metrics = newMetrics(c)
+	c.shard = reconcile.New(c.fleet, reconcile.Options{
+		Index: c.config.Shard, TLS: c.config.AgentTLS, Heartbeat: c.config.Heartbeat, Log: c.log, OnWrite: c.metrics.observeWrite,
+	})
+	return c.fleet.Load(ctx)
 }
 
 // Addresses tells which ports were taken where the configuration says 0.
@@ -202,7 +148,7 @@ func (c *Controller) Addresses() Addresses { return c.addresses }
 
 // Run serves, and leads when it is elected, until ctx ends; then it returns nil. The switches keep what they have. It is called once.
 func (c *Controller) Run(ctx context.Context) error {
-	defer c.release()
+	defer c.site.Close()
 	c.log.Info("controller started", "name", c.config.Name, "api", c.addresses.API, "http", c.addresses.HTTP, "shard", c.config.Shard, "shards", c.config.Shards)
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return c.fleet.Follow(ctx) })
@@ -211,16 +157,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	if c.http != nil {
 		tasks.Go(func() error { return c.serveHTTP(ctx) })
 	}
-	if c.embedded != nil {
-		tasks.Go(func() error {
-			select {
-			case <-ctx.Done():
-				return nil
-			case <-c.embedded.Stopped():
-				return errors.New("the embedded etcd has stopped")
-			}
-		})
-	}
+	tasks.Go(func() error { return c.site.Watch(ctx) })
 	err := tasks.Wait()
 	c.log.Info("controller stopped; the switches keep what they have")
 	return err
