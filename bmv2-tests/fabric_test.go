@@ -164,6 +164,7 @@ func hostsAndSIGKILL(u labUser) {
 	for _, address := range []string{"10.2.0.1:7000", "[2001:db8:2::1]:7000"} {
 		transfer(l, "a", "b", address)
 	}
+	burstWhileStopped(l, "a", "b", "10.2.0.1:7000")
 	out, err := u.command("show", "neighbors", "--node", "b", "--lab", l.address).Output()
 	if text := strings.Join(strings.Fields(string(out)), " "); err != nil || !strings.Contains(text, "10.2.0.1 0 02:00:00:00:00:01 learned") {
 		u.Errorf("%v:\n%s", err, out)
@@ -209,6 +210,36 @@ func transfer(l *runningLab, from, to, address string) {
 	l.check(receiver.SetDeadline(time.Now().Add(time.Minute)))
 	if got, err := io.ReadAll(receiver); !bytes.Equal(got, data) {
 		l.Errorf("%s got %d of %d bytes: %v", address, len(got), len(data), err)
+	}
+}
+
+// burstWhileStopped has packets wait for a bmv2 that gets no CPU. With offloads on, its port would hold 32.
+func burstWhileStopped(l *runningLab, from, to, address string) {
+	const burst = 48
+	var receiver net.PacketConn
+	var sender net.Conn
+	l.onHosts(to, func() (err error) { receiver, err = net.ListenPacket("udp", address); return err })
+	defer receiver.Close()
+	l.onHosts(from, func() (err error) { sender, err = net.Dial("udp", address); return err })
+	defer sender.Close()
+	signal := func(s syscall.Signal) {
+		for folder, name := range l.processes() {
+			if pid, err := strconv.Atoi(filepath.Base(folder)); err == nil && name == "simple_switch_g" {
+				l.check(syscall.Kill(pid, s))
+			}
+		}
+	}
+	signal(syscall.SIGSTOP)
+	for range burst {
+		_, err := sender.Write([]byte("burst"))
+		l.check(err)
+	}
+	signal(syscall.SIGCONT)
+	l.check(receiver.SetDeadline(time.Now().Add(time.Minute)))
+	for got := range burst {
+		if _, _, err := receiver.ReadFrom(make([]byte, 16)); err != nil {
+			l.Fatalf("%d of %d packets arrived: %v", got, burst, err)
+		}
 	}
 }
 

@@ -140,7 +140,8 @@ func Cable(a, b End) error {
 	return nil
 }
 
-// stopOffload is "ethtool -K NAME tx off", which ends segmentation offload too.
+// stopOffload is "ethtool -K NAME tx off gso off gro off". With either of the last two on, libpcap
+// makes room for frames of 64 KiB, and a port of bmv2 holds only 32 while the switch is not running.
 func stopOffload(name string) error {
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -151,10 +152,13 @@ func stopOffload(name string) error {
 		name  [unix.IFNAMSIZ]byte
 		value *[2]uint32
 		_     [16]byte
-	}{value: &[2]uint32{unix.ETHTOOL_STXCSUM, 0}}
+	}{value: new([2]uint32)}
 	copy(request.name[:], name)
-	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
-		return os.NewSyscallError("turning off offloads", errno)
+	for _, command := range []uint32{unix.ETHTOOL_STXCSUM, unix.ETHTOOL_SGSO, unix.ETHTOOL_SGRO} {
+		request.value[0] = command
+		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+			return os.NewSyscallError("turning off offloads", errno)
+		}
 	}
 	return nil
 }
