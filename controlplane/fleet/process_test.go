@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"net"
 	"net/url"
 	"os"
 	"os/exec"
@@ -114,23 +113,14 @@ func spawn(tb testing.TB, c child) process {
 
 // startCluster returns three members, and their endpoints.
 func startCluster(tb testing.TB) (members []process, endpoints []string) {
-	var listeners []net.Listener
-	free := func() string {
-		listener, err := net.Listen("tcp", anyPort)
-		must(tb, err)
-		listeners = append(listeners, listener)
-		return listener.Addr().String()
-	}
 	var all []member
 	var cluster []string
 	for _, name := range []string{"m1", "m2", "m3"} {
-		m := member{Name: name, Dir: tb.TempDir(), Client: free(), Peer: free()}
+		m := member{Name: name, Dir: tb.TempDir(), Client: lastingAddress(tb), Peer: lastingAddress(tb)}
 		all, cluster, endpoints = append(all, m), append(cluster, name+"=http://"+m.Peer), append(endpoints, m.Client)
 	}
-	for i, m := range all {
+	for _, m := range all {
 		m.Cluster = strings.Join(cluster, ",")
-		listeners[2*i].Close()
-		listeners[2*i+1].Close()
 		members = append(members, spawn(tb, child{Member: &m}))
 	}
 	return members, endpoints
