@@ -32,10 +32,8 @@ import (
 const (
 	defaultLease     = 5 * time.Second
 	defaultHeartbeat = 5 * time.Second
-	httpTimeout      = 30 * time.Second
 
 	maxRequestBytes     = 4 << 20
-	maxHeaderBytes      = 16 << 10
 	maxStreamsPerClient = 64
 	maxShards           = 1024
 )
@@ -183,19 +181,5 @@ func (c *Controller) serveHTTP(ctx context.Context) error {
 	mux.Handle("GET /metrics", c.metrics.handler())
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.Handle("GET /", page.Handler(c.fleet, c.config.AgentTLS))
-	server := &http.Server{
-		Handler: mux, ReadTimeout: httpTimeout, WriteTimeout: httpTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: slog.NewLogLogger(c.log.Handler(), slog.LevelDebug),
-	}
-	listener := c.http
-	if c.config.ServerTLS != nil {
-		listener = tls.NewListener(listener, c.config.ServerTLS)
-	} else if !c.config.Insecure {
-		server.Handler = page.LoopbackOnly(mux)
-	}
-	defer context.AfterFunc(ctx, func() { server.Close() })()
-	if err := server.Serve(listener); ctx.Err() == nil {
-		return err
-	}
-	return nil
+	return access.HTTP{Handler: mux, TLS: c.config.ServerTLS, Insecure: c.config.Insecure, Log: c.log}.Serve(ctx, c.http)
 }

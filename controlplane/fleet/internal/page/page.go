@@ -19,7 +19,6 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -59,17 +58,6 @@ func Handler(fleet *state.Fleet, agents *tls.Config) http.Handler {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		mux.ServeHTTP(w, r)
-	})
-}
-
-// LoopbackOnly keeps out another site that has pointed its own name at loopback, to read ours through a browser.
-func LoopbackOnly(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if !access.Loopback(r.Host) {
-			http.Error(w, "without TLS, ask for this page as localhost or 127.0.0.1", http.StatusMisdirectedRequest)
-			return
-		}
-		next.ServeHTTP(w, r)
 	})
 }
 
