@@ -110,7 +110,7 @@ func TestADelayOnOnePathIsMeasured(t *testing.T) {
 	testbed.WaitFor(t, "the controller to give the active prefixes alternates", func() bool {
 		r.talk(active, 1)
 		status, err := egressspec.ReadStatus(t.Context(), r.api)
-		return err == nil && status.Installed == 4
+		return err == nil && status.Installed == 4 && r.steers(slowDSCP, slowPort) && r.steers(lossyDSCP, lossyPort)
 	})
 	stop := r.mark(map[uint8]float64{slowDSCP: 1.0 / 3, lossyDSCP: 1.0 / 3})
 	flows := r.connect(80)

@@ -122,6 +122,17 @@ func (r *rig) pump(from io.Reader, port fib.Port, deliver func(softswitch.Frame)
 	}
 }
 
+// steers reports whether the switch sends a DSCP out of a port. The entry that picks its table is written apart from the routes.
+func (r *rig) steers(dscp uint8, port fib.Port) bool {
+	mac, _ := net.ParseMAC(switchMAC)
+	b := gopacket.NewSerializeBuffer()
+	r.check(gopacket.SerializeLayers(b, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
+		&layers.Ethernet{SrcMAC: mac, DstMAC: mac, EthernetType: layers.EthernetTypeIPv4},
+		&layers.IPv4{Version: 4, TOS: dscp << 2, TTL: 64, Protocol: layers.IPProtocolNoNextHeader, SrcIP: serverAddresses[0].AsSlice(), DstIP: clientAddresses[0].AsSlice()},
+	))
+	return slices.ContainsFunc(r.chip.Inject(serverPort, b.Bytes()), func(f softswitch.Frame) bool { return f.Port == port })
+}
+
 // note keeps a packet's DSCP, and reports whether it has data.
 func (r *rig) note(frame []byte) bool {
 	packet := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.Default)
