@@ -54,9 +54,10 @@ type outcome struct {
 	hops    []Hop
 	in, out []PeerID
 	gist
-	// set and soleSum tell of changes that are not shown: in the advertised
-	// attributes, and in the link bandwidth that an add-path peer gets.
+	// set, offered and soleSum tell of changes that are not shown: in the advertised
+	// attributes, and in the paths and the link bandwidth that an add-path peer gets.
 	set                 uint32
+	offered             []uint32
 	soleSum             bool
 	usable, contributes bool
 }
@@ -175,7 +176,7 @@ func (t *dryRun) compare(d *dest, withAggregate bool) {
 func (r *RIB) foresee(d *dest, o *outcome) {
 	var v decision
 	r.judge(d, r.candidates, &v)
-	*o = outcome{hops: o.hops[:0], in: o.in[:0], out: o.out[:0], usable: len(v.usable) > 0, contributes: v.contributes()}
+	*o = outcome{hops: o.hops[:0], in: o.in[:0], out: o.out[:0], offered: o.offered[:0], usable: len(v.usable) > 0, contributes: v.contributes()}
 	o.action, o.bandwidth = v.action(), v.bandwidth
 	if o.action == Forward {
 		o.hops, o.minNextHops = flatten(o.hops, v.selected), v.minNextHops
@@ -198,8 +199,12 @@ func (r *RIB) foresee(d *dest, o *outcome) {
 		addPath := to.session.AddPath.Has(d.family)
 		if addPath && v.flags&sole != 0 {
 			o.addPaths, o.soleSum = 1, v.bandwidth != v.advertise.set.bandwidth()
-		} else if addPath {
+		} else if addPath && o.addPaths == 0 {
 			o.addPaths = len(v.usable)
+			for _, c := range v.usable {
+				o.offered = append(o.offered, c.id)
+			}
+			slices.Sort(o.offered)
 		}
 		if (addPath || to.id != o.source) && r.rpas.blocker(to.id, rpa.Out, d.prefix()) != nil {
 			o.out = append(o.out, to.id)
@@ -209,7 +214,7 @@ func (r *RIB) foresee(d *dest, o *outcome) {
 
 func (t *dryRun) record(prefix netip.Prefix) {
 	t.countContributor(prefix)
-	if t.before.looksLike(&t.after) && t.before.set == t.after.set && t.before.soleSum == t.after.soleSum {
+	if t.before.looksLike(&t.after) && t.before.set == t.after.set && t.before.soleSum == t.after.soleSum && slices.Equal(t.before.offered, t.after.offered) {
 		return
 	}
 	p := &t.preview

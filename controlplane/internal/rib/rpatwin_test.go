@@ -164,3 +164,24 @@ func TestADryRunForetellsTheApply(t *testing.T) {
 		}
 	})
 }
+
+// One path takes the place of another, so the add-path peer is offered as many as before.
+func TestADryRunSeesASwapAmongAddPaths(t *testing.T) {
+	const swapped = "198.51.100.0/24"
+	l := newLab(t, 4)
+	l.reset(2, func(_ *PeerConfig, s *Session) { *s = worldSession(2) })
+	for _, p := range []string{swapped, "172.16.0.0/16", "172.17.0.0/16"} {
+		l.announce(4, p)
+	}
+	l.announce(1, swapped, via("172.16.0.1"), asPath(65001, 1, 2))
+	l.announce(3, swapped, via("172.17.0.1"), asPath(65003, 1, 2))
+	allowing := func(p string) string {
+		return "route-filter: [{name: f, peers: {names: [p4]}, in: {allow: [" + swapped + ", " + p + "]}}]"
+	}
+	l.SetRPAs(l.now, program(t, allowing("172.16.0.0/16")))
+	l.settle()
+	moves := l.DryRun(l.now, program(t, allowing("172.17.0.0/16"))).Moves
+	if !slices.ContainsFunc(moves, func(m Move) bool { return slices.Contains(m.Prefixes, prefix(swapped)) }) {
+		t.Errorf("%s is not among %+v", swapped, moves)
+	}
+}
