@@ -108,6 +108,8 @@ func (r *RIB) setRPAs(now time.Time, program *rpa.Program) {
 		next.inherit(old)
 	}
 	r.refilter(old)
+	// A statement can steer a next hop through a prefix whose own route, an aggregate's, it does not govern.
+	r.reresolve = r.reresolve || r.indirect.Size() > 0
 	for id, d := range r.dests.all() {
 		if d.paths != 0 && (old.governs(id) || (next != nil && next.MayGovern(d.prefix()))) {
 			r.touch(id)

@@ -185,3 +185,21 @@ func TestADryRunSeesASwapAmongAddPaths(t *testing.T) {
 		t.Errorf("%s is not among %+v", swapped, moves)
 	}
 }
+
+// The aggregate's own route is a drop, which no weight governs. A next hop inside it still goes by the peers' paths.
+func TestRemovedWeightsLeaveANextHopInsideAnAggregate(t *testing.T) {
+	const cover, behind = "172.16.0.0/12", "198.51.100.0/24"
+	l := newLab(t, 3)
+	l.configure(func(c *Config) { c.Aggregates = []Aggregate{{Prefix: prefix(cover)}} })
+	l.announce(1, "172.16.0.0/16")
+	l.announce(1, cover)
+	l.announce(2, cover)
+	l.announce(3, behind, via("172.17.0.1"))
+	l.SetRPAs(l.now, program(t, "route-attribute: [{name: w, destination: {prefixes: ["+cover+"]}, weights: "+
+		"[{signatures: [{peers: {names: [p1]}}], weight: 5}, {signatures: [{peers: {names: [p2]}}], weight: 1}]}]"))
+	l.settle()
+	l.want(l.forwards(behind), "1:5 2:1")
+	l.SetRPAs(l.now, nil)
+	l.settle()
+	l.want(l.forwards(behind), "1:1 2:1")
+}
