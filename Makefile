@@ -18,7 +18,7 @@ tagged = $$({ $(call test_files,); $(call test_files,); $(call test_files,$(1));
 # The tests that only the tag interop brings, as a pattern. "make test" has the others of their packages.
 interop_tests = $$(grep -rlE '^//go:build .*interop' --include='*_test.go' . | xargs sed -nE 's/^func (Test[A-Za-z0-9_]+)\(.*/\1/p' | paste -sd'|' -)
 
-.PHONY: build libsai demo test test-interop test-bmv2 bench lint p4 p4-tofino dist clean
+.PHONY: build libsai demo test test-interop test-bmv2 bench bench-peers lint p4 p4-tofino dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/headgate ./cmd/headgate
@@ -45,6 +45,10 @@ test-bmv2:
 
 bench:
 	$(GO) test -run '^$$' -bench . -p 1 -timeout 1h $(TESTFLAGS) $(or $(PACKAGES),./...)
+
+# Needs Linux, root, bird2 and frr, and simple_switch_grpc for one row. BENCHFLAGS=-help lists its flags.
+bench-peers: build
+	$(GO) run ./controlplane/internal/benchpeers $(BENCHFLAGS)
 
 # Needs golangci-lint, in the version that .ci/run names.
 lint:
