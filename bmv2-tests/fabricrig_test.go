@@ -106,7 +106,7 @@ type runningLab struct {
 }
 
 func (u labUser) up(file string) *runningLab {
-	l := &runningLab{labUser: u, Cmd: u.command("lab", "up", file, "--target", "bmv2", "--lab", "127.0.0.1:0"), hosts: map[string]string{}}
+	l := &runningLab{labUser: u, Cmd: u.command("lab", "up", file, "--target", "bmv2", "--listen", "127.0.0.1:0"), hosts: map[string]string{}}
 	out, err := l.StdoutPipe()
 	u.check(err)
 	u.check(l.Start())

@@ -31,9 +31,6 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 		Example: "  headgate agent --config examples/agent.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if path == "" {
-				return badInputf("the agent needs --config FILE; examples/agent.yaml is a start")
-			}
 			// Before anything slow, since an uncaught SIGHUP ends the process.
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
@@ -47,8 +44,7 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 				return badInput(err)
 			}
 			if check {
-				_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is valid\n", path)
-				return err
+				return sayValid(cmd, path)
 			}
 			options.Logger, options.Version = newLogger(cmd), thisBuild().Version
 			a, err := agent.New(config, options)
@@ -58,10 +54,11 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 			return runAgent(cmd.Context(), a, hangups)
 		},
 	}
-	cmd.Flags().StringVar(&path, "config", "", "the configuration `file`")
-	cmd.Flags().BoolVar(&check, "check", false, "check the file and exit")
+	cmd.Flags().StringVar(&path, "config", "", "the agent's configuration `file`")
+	cmd.Flags().BoolVar(&check, "check", false, checkUsage)
 	cmd.Flags().BoolVar(&options.ReplacePipeline, "replace-pipeline", false, "replace a foreign pipeline, which wipes the switch's tables")
-	cmd.Flags().BoolVar(&options.Insecure, "insecure", false, "let the API and the metrics listen beyond loopback without mutual TLS")
+	cmd.Flags().BoolVar(&options.Insecure, "insecure", false, insecureUsage)
+	require(cmd, "config")
 	return cmd
 }
 

@@ -32,8 +32,7 @@ type fitGroup struct {
 
 func newBudgetFitCommand() *cobra.Command {
 	var limits dataplane.FitLimits
-	var chipName, from string
-	var asJSON bool
+	var chipName, start string
 	cmd := &cobra.Command{
 		Use:   "fit FILE",
 		Short: "Reduce weights to fit a number of slots, with the least worst error",
@@ -50,24 +49,21 @@ where traffic is optional. In the answer, a weight of 0 drops that next hop.`,
 			if err := completeFitLimits(cmd, &limits, chipName); err != nil {
 				return badInput(err)
 			}
-			answer, err := fitFile(cmd.InOrStdin(), args[0], from, limits)
+			fit, err := fitFile(cmd.InOrStdin(), args[0], start, limits)
 			if err != nil {
 				return badInput(err)
 			}
-			if asJSON {
-				return writeJSON(cmd.OutOrStdout(), answer)
-			}
-			return answer.print(cmd.OutOrStdout(), limits.Members)
+			return answer(cmd, fit, func(w io.Writer) error { return fit.print(w, limits.Members) })
 		},
 	}
 	f := cmd.Flags()
-	f.IntVar(&limits.Members, "members", 0, "slots that all groups may take together")
-	f.IntVar(&limits.GroupSize, "group-size", fib.DefaultBudget().GroupSize, "greatest sum of one group's weights")
-	f.IntVar(&limits.MemberCost, "member-cost", 0, "slots that each next hop of a weighted group costs (default: its weight)")
-	f.StringVar(&chipName, "chip", "", "take the sizes and the way of counting from this chip, such as tomahawk4")
-	f.BoolVar(&limits.KeepNextHops, "keep-next-hops", false, "never drop a next hop")
-	f.StringVar(&from, "from", "", "an earlier --json answer, whose groups are left as they are where that is nearly as good")
-	f.BoolVar(&asJSON, "json", false, "answer in JSON")
+	f.IntVar(&limits.Members, "members", 0, "the slots that all groups may take together")
+	f.IntVar(&limits.GroupSize, "group-size", fib.DefaultBudget().GroupSize, groupSizeUsage)
+	f.IntVar(&limits.MemberCost, "member-cost", 0, "the slots that each next hop of a weighted group costs (default: its weight)")
+	f.StringVar(&chipName, "chip", "", "take the sizes and the way of counting from this `chip`, such as tomahawk4")
+	f.BoolVar(&limits.KeepNextHops, "keep-next-hops", false, keepUsage)
+	f.StringVar(&start, "start", "", "start from the earlier --json answer in this `file`, and leave its groups as they are where that is nearly as good")
+	registerJSON(f)
 	return cmd
 }
 
@@ -117,7 +113,7 @@ func currentWeights(stdin io.Reader, path string) (map[string][]uint32, error) {
 	current := map[string][]uint32{}
 	for _, g := range groups {
 		if current[g.Name] != nil {
-			return nil, fmt.Errorf("%s:%d: two groups are named %q, and --from goes by name", path, g.Line, g.Name)
+			return nil, fmt.Errorf("%s:%d: two groups are named %q, and --start goes by name", path, g.Line, g.Name)
 		}
 		for _, w := range g.Weights {
 			if w < 0 || w > math.MaxInt32 || w != math.Trunc(w) {
@@ -129,11 +125,11 @@ func currentWeights(stdin io.Reader, path string) (map[string][]uint32, error) {
 	return current, err
 }
 
-func fitFile(stdin io.Reader, path, from string, limits dataplane.FitLimits) (fitAnswer, error) {
+func fitFile(stdin io.Reader, path, start string, limits dataplane.FitLimits) (fitAnswer, error) {
 	groups, err := readGroups(stdin, path)
 	var current map[string][]uint32
-	if err == nil && from != "" {
-		current, err = currentWeights(stdin, from)
+	if err == nil && start != "" {
+		current, err = currentWeights(stdin, start)
 	}
 	if err != nil {
 		return fitAnswer{}, err
@@ -171,7 +167,7 @@ func (a fitAnswer) print(w io.Writer, members int) error {
 	if err := table.Print(w); err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(w, "\n%d of %d slots; worst error %s, weighed by traffic %s\n",
-		a.Slots, members, texttable.Percent(a.WorstError), texttable.Percent(a.MeanError))
+	_, err := fmt.Fprintf(w, "\n%d of %s; worst error %s, weighed by traffic %s\n",
+		a.Slots, texttable.Count(members, "slot"), texttable.Percent(a.WorstError), texttable.Percent(a.MeanError))
 	return err
 }

@@ -1,13 +1,35 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/labca"
 )
+
+type certificates struct {
+	Certificates []certificate `json:"certificates"`
+}
+
+type certificate struct {
+	Identity access.Identity `json:"identity"`
+	CA       string          `json:"ca"`
+	Cert     string          `json:"cert"`
+	Key      string          `json:"key"`
+}
+
+func (all certificates) String() string {
+	var b strings.Builder
+	for _, c := range all.Certificates {
+		fmt.Fprintf(&b, "%s: --tls-ca %s --tls-cert %s --tls-key %s\n", c.Identity, c.CA, c.Cert, c.Key)
+	}
+	return b.String()
+}
 
 func newCertsCommand() *cobra.Command {
 	var (
@@ -38,17 +60,19 @@ is made on first use and kept in the folder. Nothing is overwritten.`,
 			if err != nil {
 				return badInput(err)
 			}
+			var issued certificates
 			for _, r := range requests {
 				files, err := authority.Issue(r, time.Duration(days)*24*time.Hour)
 				if err != nil {
-					return err
+					return cmp.Or(answerText(cmd, issued), err)
 				}
-				fmt.Fprintf(cmd.OutOrStdout(), "%s: --tls-ca %s --tls-cert %s --tls-key %s\n", r.Identity, files.CA, files.Cert, files.Key)
+				issued.Certificates = append(issued.Certificates, certificate{r.Identity, files.CA, files.Cert, files.Key})
 			}
-			return nil
+			return answerText(cmd, issued)
 		},
 	}
 	cmd.Flags().StringVar(&dir, "dir", "certs", "the `folder` of the authority and its certificates")
 	cmd.Flags().Uint16Var(&days, "days", 365, "how long the certificates are valid")
+	registerJSON(cmd.Flags())
 	return cmd
 }

@@ -45,9 +45,10 @@ When it stops, the switches keep what they have and go on routing.`,
 		},
 	}
 	flags, c := cmd.Flags(), &f.config
-	flags.StringVar(&c.Name, "name", "", "how it is listed (default: the host's `name`)")
-	flags.StringVar(&c.API, "listen", defaultController, "`address` of its gNMI API")
-	flags.StringVar(&c.HTTP, "http", "127.0.0.1:9351", "`address` of its page and metrics, or off")
+	flags.StringVar(&c.Name, "name", "", "the `name` that it is listed by (default: the host's)")
+	addressVar(flags, &c.API, "listen", defaultController, "the address of its gNMI API")
+	c.HTTP = "127.0.0.1:9351"
+	flags.Var((*hostPortOrOff)(&c.HTTP), "http", "the address of its page and metrics, or off")
 	flags.StringVar(&f.shard, "shard", "0/1", "lead only part `I/N` of the switches, counting from 0")
 	flags.DurationVar(&c.Lease, "lease", 5*time.Second, "how long a dead leader keeps its place")
 	flags.DurationVar(&c.Heartbeat, "heartbeat", 5*time.Second, "an agent that is silent for three of these is unreachable")
@@ -58,10 +59,7 @@ When it stops, the switches keep what they have and go on routing.`,
 func (f *controllerFlags) finish() (err error) {
 	c := &f.config
 	if _, err := fmt.Sscanf(f.shard, "%d/%d", &c.Shard, &c.Shards); err != nil || c.Shards < 1 || f.shard != fmt.Sprintf("%d/%d", c.Shard, c.Shards) {
-		return fmt.Errorf("--shard %q: want I/N, such as 0/2", f.shard)
-	}
-	if c.HTTP == "off" {
-		c.HTTP = ""
+		return fmt.Errorf("--shard %q: not I/N, such as 0/2", f.shard)
 	}
 	if err = f.site.load(); err != nil {
 		return err

@@ -12,18 +12,16 @@ import (
 	"golang.org/x/term"
 
 	"github.com/headgate/headgate/controlplane/demo"
+	"github.com/headgate/headgate/internal/texttable"
 )
 
-const demoStory = `8 backbone routers (EB) announce %d prefixes to 4 uplink units (UU), which
+const demoStory = `8 backbone routers (EB) announce %s to 4 uplink units (UU), which
 pass their summed link bandwidth to one switch over 8 BGP sessions. EB1 and EB2
 are drained, and every session converges in its own order, while packets flow.
 `
 
 func newDemoCommand() *cobra.Command {
-	var (
-		options demo.Options
-		asJSON  bool
-	)
+	var options demo.Options
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch a maintenance storm with a group budget, and without one",
@@ -35,7 +33,7 @@ or the budget is passed.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if options.Prefixes < 1 || options.Groups < 1 || options.Storm <= 0 {
-				return badInputf("--prefixes, --groups and --storm must be above 0")
+				return badInputf("--prefixes, --groups and --duration must be above 0")
 			}
 			if err := options.Validate(); err != nil {
 				return badInput(err)
@@ -43,32 +41,25 @@ or the budget is passed.`,
 			if cmd.Flags().Changed(logLevelFlag) {
 				options.Logger = newLogger(cmd)
 			}
-			fmt.Fprintf(cmd.ErrOrStderr(), demoStory, options.Prefixes)
+			fmt.Fprintf(cmd.ErrOrStderr(), demoStory, texttable.Count(options.Prefixes, "prefix"))
 			view := progressView{out: cmd.ErrOrStderr(), groups: options.Groups}
 			view.live = term.IsTerminal(int(os.Stderr.Fd())) && os.Getenv("TERM") != "dumb" && options.Logger == nil
 			options.Progress = view.show
 
 			result, err := demo.Run(cmd.Context(), options)
 			fmt.Fprintln(cmd.ErrOrStderr())
-			switch {
-			case cmd.Context().Err() != nil:
-				return errors.New("interrupted")
-			case err != nil:
-				return err
-			case asJSON:
-				err = writeJSON(cmd.OutOrStdout(), result)
-			default:
-				_, err = fmt.Fprint(cmd.OutOrStdout(), result)
+			if err != nil {
+				return orInterrupted(cmd, err)
 			}
-			return errors.Join(err, result.Check())
+			return errors.Join(answerText(cmd, result), result.Check())
 		},
 	}
 	flags := cmd.Flags()
-	flags.BoolVar(&asJSON, "json", false, "answer with one JSON document")
-	flags.IntVar(&options.Prefixes, "prefixes", 4000, "prefixes in the storm")
+	registerJSON(flags)
+	flags.IntVar(&options.Prefixes, "prefixes", 4000, "how many prefixes are in the storm")
 	flags.IntVar(&options.Groups, "groups", 64, "the budget, in groups; it comes with 16 member slots for each")
-	flags.DurationVar(&options.Storm, "storm", 5*time.Second, "how long the routers take to converge")
-	flags.Uint64Var(&options.Seed, "seed", 0, "fix the order of convergence (default random)")
+	flags.DurationVar(&options.Storm, "duration", 5*time.Second, "how long the routers take to converge")
+	flags.Uint64Var(&options.Seed, "seed", 0, "fix the order of convergence (default: at random)")
 	return cmd
 }
 
@@ -84,7 +75,7 @@ type progressView struct {
 
 func (v *progressView) show(p demo.Progress) {
 	if p.Budgeted != v.last.Budgeted && p.Budgeted {
-		fmt.Fprintf(v.out, "\nWith a budget of %d groups:\n", v.groups)
+		fmt.Fprintf(v.out, "\nWith a budget of %s:\n", texttable.Count(v.groups, "group"))
 	} else if p.Budgeted != v.last.Budgeted {
 		fmt.Fprintln(v.out, "\nThe same storm with no budget:")
 	}

@@ -1,9 +1,6 @@
 package main
 
 import (
-	"errors"
-	"net"
-
 	"github.com/spf13/cobra"
 
 	"github.com/headgate/headgate/controlplane/doctor"
@@ -14,15 +11,12 @@ type doctorFlags struct {
 	config, target string
 	deviceID       uint64
 	tls            tlsfile.Files
-	probe, json    bool
+	probe          bool
 }
 
 func (f *doctorFlags) patient() (*doctor.Patient, error) {
 	if f.config != "" {
 		return doctor.FromConfig(f.config)
-	}
-	if _, _, err := net.SplitHostPort(f.target); err != nil {
-		return nil, errors.New("--target is a host and port such as 127.0.0.1:9559")
 	}
 	security, err := f.tls.Client()
 	return doctor.AtAddress(f.target, f.deviceID, security), err
@@ -49,24 +43,19 @@ group of each form, which no route points at.`,
 			if err != nil {
 				return err
 			}
-			if f.json {
-				err = writeJSON(cmd.OutOrStdout(), report)
-			} else {
-				err = report.WriteText(cmd.OutOrStdout())
+			if err := answer(cmd, report, report.WriteText); err != nil || report.Passed {
+				return err
 			}
-			if err == nil && !report.Passed {
-				err = errors.New("a check failed")
-			}
-			return err
+			return errCheckFailed
 		},
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.config, "config", "", "an agent's configuration `file`, which names the target")
-	flags.StringVar(&f.target, "target", "127.0.0.1:9559", "the P4Runtime server, as `host:port`")
-	flags.Uint64Var(&f.deviceID, "device-id", 1, "the P4Runtime device `id`")
+	addressVar(flags, &f.target, "target", defaultSwitch, "the address of the P4Runtime switch")
+	flags.Uint64Var(&f.deviceID, "device-id", 1, deviceIDUsage)
 	registerClientTLS(flags, &f.tls)
 	flags.BoolVar(&f.probe, "probe", false, "find the group forms by writing a trial group of each")
-	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
+	registerJSON(flags)
 	for _, name := range []string{"target", "device-id", "tls-ca", "tls-cert", "tls-key", "tls-server-name"} {
 		cmd.MarkFlagsMutuallyExclusive("config", name)
 	}

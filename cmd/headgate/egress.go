@@ -1,10 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"net"
 
 	"github.com/spf13/cobra"
 
@@ -44,8 +42,7 @@ iBGP, until stopped. However it stops, the routers go back to plain BGP.`,
 				return badInput(err)
 			}
 			if check {
-				_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is sound.\n", path)
-				return err
+				return sayValid(cmd, path)
 			}
 			options.Logger = newLogger(cmd)
 			controller, err := egress.New(config, options)
@@ -58,11 +55,11 @@ iBGP, until stopped. However it stops, the routers go back to plain BGP.`,
 		},
 	}
 	f := cmd.Flags()
-	f.StringVar(&path, "config", "", "the site's YAML `file`")
-	f.BoolVar(&check, "check", false, "check the file, and stop")
+	f.StringVar(&path, "config", "", "the site's configuration `file`")
+	f.BoolVar(&check, "check", false, checkUsage)
 	f.BoolVar(&options.Shadow, "shadow", false, "decide as usual, and tell no router")
-	f.BoolVar(&options.Insecure, "insecure", false, "serve HTTP beyond loopback without mutual TLS")
-	cobra.CheckErr(cmd.MarkFlagRequired("config"))
+	f.BoolVar(&options.Insecure, "insecure", false, insecureUsage)
+	require(cmd, "config")
 	return cmd
 }
 
@@ -70,23 +67,19 @@ func newEgressStatusCommand() *cobra.Command {
 	var (
 		address string
 		files   tlsfile.Files
-		asJSON  bool
 	)
 	cmd := &cobra.Command{
 		Use:   "status",
-		Short: "Show a running controller's links, overrides and alarms; exit 1 where it has an alarm",
+		Short: "Show a running controller's links, overrides and alarms; exit 1 if it has an alarm",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if _, _, err := net.SplitHostPort(address); err != nil {
-				return badInputf("--http %q is not a host and port such as %s", address, egress.DefaultHTTP)
-			}
 			security, err := files.Client()
 			if err != nil {
 				return badInput(err)
 			}
 			status, err := egress.ReadStatus(cmd.Context(), address, security)
 			if err == nil {
-				err = writeAnswer(cmd, status, asJSON)
+				err = answer(cmd, status, status.WriteText)
 			}
 			if err == nil && len(status.Alarms) > 0 {
 				err = fmt.Errorf("the controller has %s", texttable.Count(len(status.Alarms), "alarm"))
@@ -94,16 +87,16 @@ func newEgressStatusCommand() *cobra.Command {
 			return err
 		},
 	}
-	cmd.Flags().StringVar(&address, "http", egress.DefaultHTTP, "the `address` of the controller's HTTP listener")
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer in JSON")
+	addressVar(cmd.Flags(), &address, "controller", egress.DefaultHTTP, "the address of the controller's HTTP listener")
+	registerJSON(cmd.Flags())
 	registerClientTLS(cmd.Flags(), &files)
 	return cmd
 }
 
 func newEgressPlanCommand() *cobra.Command {
 	var (
-		files         = egress.PlanFiles{Threshold: egress.DefaultThreshold}
-		check, asJSON bool
+		files  = egress.PlanFiles{Threshold: egress.DefaultThreshold}
+		strict bool
 	)
 	cmd := &cobra.Command{
 		Use:   "plan --interfaces FILE --routes FILE --traffic FILE",
@@ -127,26 +120,26 @@ Routes that still tie share a prefix equally.`,
 			if err != nil {
 				return badInput(err)
 			}
-			if err := writeAnswer(cmd, plan, asJSON); err != nil || plan.ExcessMbps == 0 {
+			if err := answer(cmd, plan, plan.WriteText); err != nil || plan.ExcessMbps == 0 {
 				return err
 			}
 			overload := fmt.Errorf("%.10g Mbit/s of overload cannot be relieved", plan.ExcessMbps)
-			if check {
+			if strict {
 				return overload
 			}
-			cmd.PrintErrln("warning:", overload)
+			warnf(cmd, "%v", overload)
 			return nil
 		},
 	}
 	f := cmd.Flags()
-	f.StringVar(&files.Interfaces, "interfaces", "", "CSV `file`: name,gbps")
-	f.StringVar(&files.Routes, "routes", "", "CSV `file`: prefix,interface,peer_type,as_path")
-	f.StringVar(&files.Traffic, "traffic", "", "CSV `file`: prefix,mbps")
+	f.StringVar(&files.Interfaces, "interfaces", "", "a CSV `file` of name,gbps")
+	f.StringVar(&files.Routes, "routes", "", "a CSV `file` of prefix,interface,peer_type,as_path")
+	f.StringVar(&files.Traffic, "traffic", "", "a CSV `file` of prefix,mbps")
 	f.Var((*fraction)(&files.Threshold), "threshold", "the utilisation above which an interface is overloaded")
 	f.IntVar(&files.MaxOverrides, "max-overrides", 0, "a cap on overrides (default: none)")
 	f.IntVar(&files.WeightedGroups, "weighted-groups", 0, "how many prefixes may be moved in part, by weights, as on our own switches")
-	f.BoolVar(&check, "check", false, "exit 1 where some overload cannot be relieved")
-	f.BoolVar(&asJSON, "json", false, "answer in JSON")
-	cobra.CheckErr(cmp.Or(cmd.MarkFlagRequired("interfaces"), cmd.MarkFlagRequired("routes"), cmd.MarkFlagRequired("traffic")))
+	f.BoolVar(&strict, "strict", false, "exit 1 where some overload cannot be relieved")
+	registerJSON(f)
+	require(cmd, "interfaces", "routes", "traffic")
 	return cmd
 }

@@ -3,13 +3,17 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"net/url"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/headgate/headgate/controlplane/egress"
 	"github.com/headgate/headgate/controlplane/egress/mark"
 	"github.com/headgate/headgate/internal/tlsfile"
 )
@@ -17,8 +21,15 @@ import (
 // dscpShares is a flag that may be repeated, or hold a list.
 type dscpShares map[uint8]float64
 
-func (dscpShares) Type() string   { return "DSCP=share" }
-func (dscpShares) String() string { return "" }
+func (dscpShares) Type() string { return "DSCP=share" }
+
+func (s dscpShares) String() string {
+	var items []string
+	for _, dscp := range slices.Sorted(maps.Keys(s)) {
+		items = append(items, fmt.Sprintf("%d=%g", dscp, s[dscp]))
+	}
+	return strings.Join(items, ",")
+}
 
 func (s dscpShares) Set(text string) error {
 	for item := range strings.SplitSeq(text, ",") {
@@ -43,6 +54,7 @@ func newEgressMarkCommand() *cobra.Command {
 	config := mark.Config{Shares: map[uint8]float64{}}
 	var security tlsfile.Files
 	var printed bool
+	controller := hostPortOrOff(egress.DefaultHTTP)
 	cmd := &cobra.Command{
 		Use:   "mark --interface NAME --dscp DSCP=SHARE",
 		Short: "On a server, send a few flows down alternate paths and measure them",
@@ -56,25 +68,29 @@ marking ends with it. docs/egress-paths.md is the manual.`,
 		Args:    cobra.NoArgs,
 	}
 	flags := cmd.Flags()
-	flags.StringSliceVar(&config.Interfaces, "interface", nil, "`name` of an interface that the flows leave by; may be repeated")
-	flags.Var(dscpShares(config.Shares), "dscp", "a DSCP and the share of flows that get it, such as 12=1%; may be repeated")
-	flags.StringVar(&config.Controller, "controller", "http://127.0.0.1:9180", "`URL` of the egress controller, or off")
-	flags.DurationVar(&config.Interval, "interval", 10*time.Second, "time between reports")
-	flags.StringVar(&config.Server, "name", "", "this server's name in the reports (default: its host name)")
+	flags.StringSliceVar(&config.Interfaces, "interface", nil, "the `names` of the interfaces that the flows leave by")
+	flags.Var(dscpShares(config.Shares), "dscp", "a DSCP and the share of flows that get it, such as 12=1% (repeatable)")
+	flags.Var(&controller, "controller", "the address of the egress controller's HTTP listener, or off")
+	flags.DurationVar(&config.Interval, "interval", 10*time.Second, "the time between reports")
+	flags.StringVar(&config.Server, "name", "", "this server's `name` in the reports (default: the host's)")
 	flags.BoolVar(&printed, "print", false, "also print each measured flow, as a line of JSON")
 	registerClientTLS(flags, &security)
-	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("interface"), cmd.MarkFlagRequired("dscp")))
+	require(cmd, "interface", "dscp")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if config.Logger = newLogger(cmd); printed {
 			config.Output = cmd.OutOrStdout()
-		}
-		if config.Controller == "off" {
-			config.Controller = ""
 		}
 		if config.Server == "" {
 			config.Server, _ = os.Hostname() // a report needs none
 		}
 		config.TLS, err = security.Client()
+		if controller != "" {
+			u := url.URL{Scheme: "http", Host: string(controller)}
+			if config.TLS != nil {
+				u.Scheme = "https"
+			}
+			config.Controller = u.String()
+		}
 		if err := errors.Join(err, config.Check()); err != nil {
 			return badInput(err)
 		}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"net"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,24 +15,18 @@ import (
 
 // fleetFlags say how to reach a controller.
 type fleetFlags struct {
-	controllers []string
+	controllers hostPorts
 	tls         tlsfile.Files
-	json        bool
 }
 
 // command returns one that runs with a console.
 func (f *fleetFlags) command(use, short string, args cobra.PositionalArgs, run func(*cobra.Command, console.Console, []string) error) *cobra.Command {
 	return &cobra.Command{Use: use, Short: short, Args: args, RunE: func(cmd *cobra.Command, args []string) error {
-		for _, address := range f.controllers {
-			if _, _, err := net.SplitHostPort(address); err != nil {
-				return badInputf("--controller %q is not a host and port such as %s", address, defaultController)
-			}
-		}
 		security, err := f.tls.Client()
 		if err != nil {
 			return badInput(err)
 		}
-		err = run(cmd, console.Console{Controllers: f.controllers, TLS: security, Out: cmd.OutOrStdout(), Progress: cmd.ErrOrStderr(), JSON: f.json}, args)
+		err = run(cmd, console.Console{Controllers: f.controllers.list, TLS: security, Out: cmd.OutOrStdout(), Progress: cmd.ErrOrStderr(), JSON: wantsJSON(cmd)}, args)
 		if errors.Is(err, console.ErrInput) {
 			return badInput(err)
 		}
@@ -42,7 +35,7 @@ func (f *fleetFlags) command(use, short string, args cobra.PositionalArgs, run f
 }
 
 func newFleetCommand() *cobra.Command {
-	f := new(fleetFlags)
+	f := &fleetFlags{controllers: hostPorts{list: []string{defaultController}}}
 	cmd := &cobra.Command{
 		Use:   "fleet",
 		Short: "Roll plans out through a controller, and see how the switches stand",
@@ -51,9 +44,9 @@ func newFleetCommand() *cobra.Command {
 SWITCH is a name, which may have the wildcards * ? and [1-3], or role=ROLE.`,
 	}
 	flags := cmd.PersistentFlags()
-	flags.StringSliceVar(&f.controllers, "controller", []string{defaultController}, "the controllers' `addresses`, which are tried in order")
+	flags.Var(&f.controllers, "controller", "the controllers' addresses, which are tried in order")
 	registerClientTLS(flags, &f.tls)
-	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
+	registerJSON(flags)
 	cmd.AddCommand(
 		f.apply(), f.status(), f.diff(), f.log(), f.add(), f.maintenance(), f.state(), f.te(),
 		f.steer("pause", "Hold a rollout where it is"),
@@ -99,7 +92,7 @@ func (f *fleetFlags) add() *cobra.Command {
 		one              console.Placement
 		file, labAddress string
 	)
-	cmd := f.command("add NAME ADDRESS | --file FILE | --lab ADDRESS", "Put switches in the fleet, by their agents' names and API addresses", cobra.MaximumNArgs(2),
+	cmd := f.command("add NAME ADDRESS | --inventory FILE | --lab HOST:PORT", "Put switches in the fleet, by their agents' names and API addresses", cobra.MaximumNArgs(2),
 		func(cmd *cobra.Command, c console.Console, args []string) (err error) {
 			var devices []console.Placement
 			switch {
@@ -112,19 +105,19 @@ func (f *fleetFlags) add() *cobra.Command {
 			case len(args) == 0 && labAddress != "":
 				devices, err = lab.Remote(labAddress).Inventory(cmd.Context())
 			default:
-				err = badInputf("give a NAME and an ADDRESS, or --file, or --lab")
+				err = badInputf("give a NAME and an ADDRESS, or --inventory, or --lab")
 			}
 			if err != nil {
 				return err
 			}
 			return c.Add(cmd.Context(), devices)
 		})
-	cmd.Flags().StringVar(&file, "file", "", "a CSV `file` of name,address,role,tier")
-	cmd.Flags().StringVar(&one.Role, "role", "", "what role=ROLE selects it by")
+	cmd.Flags().StringVar(&file, "inventory", "", "add those in "+inventoryUsage)
+	cmd.Flags().StringVar(&one.Role, "role", "", "the `role` that role=ROLE selects it by")
 	cmd.Flags().Uint8Var(&one.Tier, "tier", 0, "its row on the page, from 1 at the racks")
-	cmd.Flags().StringVar(&labAddress, "lab", "", "add all of the \"headgate lab up\" at this `address`, such as "+defaultLab)
-	cmd.MarkFlagsMutuallyExclusive("file", "lab", "role")
-	cmd.MarkFlagsMutuallyExclusive("file", "lab", "tier")
+	addressVar(cmd.Flags(), &labAddress, "lab", "", "add all of the \"headgate lab up\" at this address, such as "+defaultLab)
+	cmd.MarkFlagsMutuallyExclusive("inventory", "lab", "role")
+	cmd.MarkFlagsMutuallyExclusive("inventory", "lab", "tier")
 	return cmd
 }
 
@@ -192,7 +185,7 @@ func (f *fleetFlags) te() *cobra.Command {
 	flags.StringVar(&links, "links", "", "take the links' speeds from this CSV `file` of a,b,links,gbps (default: all alike)")
 	flags.StringVar(&traffic, "traffic", "", "a CSV `file` of switch,gbps (default: all alike)")
 	flags.StringSliceVar(&prefixes, "prefix", nil, "the `prefixes` that the weights govern (default: the default routes)")
-	flags.IntVar(&intent.GroupSize, "group-size", 64, "the greatest sum of a switch's weights")
+	flags.IntVar(&intent.GroupSize, "group-size", 64, groupSizeUsage)
 	flags.DurationVar((*time.Duration)(&intent.ExpiresAfter), "expires-after", 10*time.Minute, "how long the weights outlast the controller")
 	flags.BoolVar(&off, "off", false, "stop, and take the weights off")
 	cmd.MarkFlagsMutuallyExclusive("off", "from")

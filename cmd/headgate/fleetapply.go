@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -51,8 +50,8 @@ and the exit code is 1. Ctrl-C ends only this command.`
 	flags.BoolVar(&r.NoRehearsal, "no-rehearsal", false, "skip the rehearsal, and the checks of routes that come from it")
 	flags.IntVar(&r.Orders, "orders", 0, "how many orders the rehearsal tries (default: the planner's)")
 	flags.BoolVar(&r.Stepwise, "stepwise", false, "pause before every wave")
-	flags.StringArrayVar(&require, "require", nil, "`SWITCH,PREFIX,N`: at least N next hops before the first wave, or with 0 no route (repeatable)")
-	flags.StringArrayVar(&expect, "expect", nil, "`SWITCH,PREFIX,N`: the same after the last wave")
+	flags.StringArrayVar(&require, "require", nil, "before the first wave, have `SWITCH,PREFIX,N`: at least N next hops, or with 0 no route (repeatable)")
+	flags.StringArrayVar(&expect, "expect", nil, "after the last wave, have `SWITCH,PREFIX,N` (repeatable)")
 	flags.Var((*fraction)(&gate.InStep), "in-step", "the share of a wave's switches that must have it")
 	flags.DurationVar((*time.Duration)(&gate.Timeout), "timeout", 2*time.Minute, "how long a wave may take")
 	flags.DurationVar((*time.Duration)(&gate.Soak), "soak", 2*time.Second, "how long a wave's checks must go on holding")
@@ -68,7 +67,7 @@ func routeChecks(flag string, texts []string) (checks []console.RouteCheck, err 
 		prefix, prefixErr := netip.ParsePrefix(parts[1])
 		hops, hopsErr := strconv.ParseUint(parts[2], 10, 16)
 		if prefixErr != nil || hopsErr != nil || strings.Count(text, ",") != 2 {
-			return nil, badInput(fmt.Errorf("--%s %q: want SWITCH,PREFIX,N, such as 'ssw-*,0.0.0.0/0,4'", flag, text))
+			return nil, badInputf("--%s %q: not SWITCH,PREFIX,N, such as 'ssw-*,0.0.0.0/0,4'", flag, text)
 		}
 		checks = append(checks, console.RouteCheck{Devices: parts[0], Prefix: prefix, NextHops: uint16(hops)})
 	}

@@ -46,20 +46,16 @@ becomes one of its neighbours. Those come from the running agent's API, or from 
 			}
 			return recording.Replay(cmd.Context(), to, func(report inject.Report) error {
 				defer fmt.Fprintln(cmd.ErrOrStderr(), "Sent. Holding the sessions; Ctrl-C ends them, which withdraws the routes.")
-				if api.json {
-					return writeJSON(cmd.OutOrStdout(), report)
-				}
-				_, err := fmt.Fprint(cmd.OutOrStdout(), report)
-				return err
+				return answerText(cmd, report)
 			})
 		},
 	}
 	flags := cmd.Flags()
 	api.register(flags)
 	flags.StringVar(&config, "config", "", "the agent's configuration `file`, in place of asking its API")
-	flags.IntVar(&options.Peers, "peers", 0, "send only the first `N` recorded peers (default all)")
+	flags.IntVar(&options.Peers, "peers", 0, "send only the first so many recorded peers (default: all)")
 	flags.BoolVar(&options.SkipBad, "skip-bad", false, "pass over bad records, and send a cut-off file as far as it goes")
-	flags.BoolVar(&printConfig, "print-config", false, "print an agent configuration that fits the file, and exit")
+	flags.BoolVar(&printConfig, "print-config", false, "print an agent configuration that fits the file, and stop")
 	cmd.MarkFlagsMutuallyExclusive("print-config", "config", "api")
 	cmd.MarkFlagsMutuallyExclusive("print-config", "json")
 	return cmd

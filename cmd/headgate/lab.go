@@ -1,11 +1,9 @@
 package main
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
@@ -39,8 +37,8 @@ type labFlags struct {
 }
 
 func (f *labFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.target, "target", string(lab.Embedded), "what the switches are: `embedded`, or bmv2")
-	flags.BoolVar(&f.withoutRPA, "without-rpa", false, "skip the steps that apply or remove an RPA, to see what they prevent")
+	flags.StringVar(&f.target, "target", string(lab.Embedded), "the `kind` of switch: embedded or bmv2")
+	flags.BoolVar(&f.withoutRPA, "without-rpa", false, withoutRPAUsage)
 }
 
 func (f *labFlags) options(cmd *cobra.Command) lab.Options {
@@ -53,20 +51,10 @@ func (f *labFlags) options(cmd *cobra.Command) lab.Options {
 
 // labError gives an error of the lab's its words and exit code.
 func labError(cmd *cobra.Command, err error) error {
-	switch {
-	case err != nil && cmd.Context().Err() != nil:
-		return errors.New("interrupted")
-	case errors.Is(err, lab.ErrRefused):
+	if errors.Is(err, lab.ErrRefused) {
 		return badInput(err)
 	}
-	return err
-}
-
-func remoteLab(address string) (lab.Remote, error) {
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		return "", badInputf("--lab %q is not a host and port such as %s", address, defaultLab)
-	}
-	return lab.Remote(address), nil
+	return orInterrupted(cmd, err)
 }
 
 // labNode is the way to an agent by its name in a lab that is up.
@@ -74,39 +62,27 @@ type labNode struct{ name, lab string }
 
 func (n *labNode) register(flags *pflag.FlagSet) {
 	flags.StringVar(&n.name, "node", "", "in place of --api, the `name` of a switch of \"headgate lab up\"")
-	flags.StringVar(&n.lab, "lab", defaultLab, "where that lab listens, as `host:port`")
+	addressVar(flags, &n.lab, "lab", defaultLab, "the address of that lab")
 }
 
 // resolve returns the agent's address, which is api where no node is named.
 func (n *labNode) resolve(cmd *cobra.Command, api string) (string, error) {
 	switch flags := cmd.Flags(); {
 	case flags.Changed("node") && flags.Changed("api"):
-		return "", badInputf("give --node or --api, not both")
+		return "", badInputf("--api and --node cannot be given together")
 	case !flags.Changed("node") && flags.Changed("lab"):
 		return "", badInputf("--lab needs --node")
 	case !flags.Changed("node"):
 		return api, nil
 	}
-	remote, err := remoteLab(n.lab)
-	if err != nil {
-		return "", err
-	}
-	api, err = remote.API(cmd.Context(), n.name)
+	api, err := lab.Remote(n.lab).API(cmd.Context(), n.name)
 	return api, labError(cmd, err)
-}
-
-func writeReport[T fmt.Stringer](cmd *cobra.Command, report T, asJSON bool) error {
-	if asJSON {
-		return writeJSON(cmd.OutOrStdout(), report)
-	}
-	_, err := fmt.Fprint(cmd.OutOrStdout(), report.String())
-	return err
 }
 
 func newLabRunCommand() *cobra.Command {
 	var (
-		flags                 labFlags
-		asJSON, viaController bool
+		flags         labFlags
+		viaController bool
 	)
 	cmd := &cobra.Command{
 		Use:   "run FILE",
@@ -130,15 +106,15 @@ func newLabRunCommand() *cobra.Command {
 				return labError(cmd, err)
 			}
 			fmt.Fprintln(cmd.ErrOrStderr())
-			if err := writeReport(cmd, result, asJSON); err != nil || result.Passed {
+			if err := answerText(cmd, result); err != nil || result.Passed {
 				return err
 			}
-			return errors.New("a check failed")
+			return errCheckFailed
 		},
 	}
 	flags.register(cmd.Flags())
 	cmd.Flags().BoolVar(&viaController, "via-controller", false, "have a fleet controller check the file, rehearse it and roll it out")
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	registerJSON(cmd.Flags())
 	return cmd
 }
 
@@ -146,8 +122,8 @@ func newLabUpCommand() *cobra.Command {
 	var (
 		flags            labFlags
 		address, through string
+		insecure         bool
 	)
-	var insecure bool
 	cmd := &cobra.Command{
 		Use:   "up FILE",
 		Short: "Start a fabric and leave it running, for show, explain, rpa and lab trace",
@@ -160,9 +136,6 @@ func newLabUpCommand() *cobra.Command {
 			if err == nil {
 				s, err = s.Through(through)
 			}
-			if err == nil {
-				_, err = remoteLab(address)
-			}
 			if err != nil {
 				return badInput(err)
 			}
@@ -170,11 +143,11 @@ func newLabUpCommand() *cobra.Command {
 				address = "127.0.0.1" + address
 			}
 			if !insecure && !access.Loopback(address) {
-				return badInputf("--lab %s is beyond loopback, and the lab has no TLS; pass --insecure to allow that", address)
+				return badInputf("--listen %s is beyond loopback, and the lab has no TLS; pass --insecure to allow that", address)
 			}
 			listener, err := net.Listen("tcp", address)
 			if err != nil {
-				return fmt.Errorf("%w; for a second lab, give --lab another address", err)
+				return fmt.Errorf("%w; for a second lab, give --listen another address", err)
 			}
 			flag := ""
 			if address = listener.Addr().String(); address != defaultLab {
@@ -186,38 +159,31 @@ func newLabUpCommand() *cobra.Command {
 		},
 	}
 	flags.register(cmd.Flags())
-	cmd.Flags().StringVar(&address, "lab", defaultLab, "where to answer --node and lab trace, as `host:port`")
+	addressVar(cmd.Flags(), &address, "listen", defaultLab, "the address at which it answers --node and lab trace")
 	cmd.Flags().StringVar(&through, "through", "", "first take the steps up to and with this one, by `name` or number")
-	cmd.Flags().BoolVar(&insecure, "insecure", false, "let --lab be beyond loopback")
+	cmd.Flags().BoolVar(&insecure, "insecure", false, "listen beyond loopback, although the lab has no TLS")
 	return cmd
 }
 
 func newLabTraceCommand() *cobra.Command {
-	var (
-		address string
-		asJSON  bool
-	)
+	var address string
 	cmd := &cobra.Command{
 		Use:   "trace SRC DST",
 		Short: "Send packets from a switch to a switch or an address, and list their ways; exit 1 if any does not arrive",
 		Args:  cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			remote, err := remoteLab(address)
-			if err != nil {
-				return err
-			}
-			trace, err := remote.Trace(cmd.Context(), args[0], args[1])
+			trace, err := lab.Remote(address).Trace(cmd.Context(), args[0], args[1])
 			if err != nil {
 				return labError(cmd, err)
 			}
-			if err := writeReport(cmd, trace, asJSON); err != nil || trace.Arrived == trace.Flows {
+			if err := answerText(cmd, trace); err != nil || trace.Arrived == trace.Flows {
 				return err
 			}
 			return errors.New("not every flow arrived")
 		},
 	}
-	cmd.Flags().StringVar(&address, "lab", defaultLab, "where the lab listens, as `host:port`")
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	addressVar(cmd.Flags(), &address, "lab", defaultLab, "the address of the lab")
+	registerJSON(cmd.Flags())
 	return cmd
 }
 
@@ -246,11 +212,7 @@ func newLabGraphCommand() *cobra.Command {
 			if kind != ".dot" && (kind != ".svg" || dot) {
 				return badInputf("--output %q must end in .svg, or in .dot for Graphviz", output)
 			}
-			var picture bytes.Buffer
-			if err := draw(&picture); err != nil {
-				return err
-			}
-			return os.WriteFile(output, picture.Bytes(), 0o666)
+			return writeFile(output, draw)
 		},
 	}
 	cmd.Flags().StringVarP(&output, "output", "o", "", "write to this .svg or .dot `file`, not to standard output")

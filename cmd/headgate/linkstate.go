@@ -7,7 +7,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/headgate/headgate/controlplane/linkstate"
-	"github.com/headgate/headgate/internal/texttable"
 )
 
 const fabricUsage = "the `file` of the fabric's devices and controllers"
@@ -24,6 +23,7 @@ func newLinkStateCommand() *cobra.Command {
 func newLinkStateRunCommand() *cobra.Command {
 	var (
 		path   string
+		check  bool
 		config linkstate.Config
 		site   siteFlags
 	)
@@ -48,6 +48,9 @@ When it stops, it withdraws its routes, and the devices follow a backup or plain
 			if err := config.Check(); err != nil {
 				return badInput(err)
 			}
+			if check {
+				return sayValid(cmd, path)
+			}
 			c, err := linkstate.New(cmd.Context(), config)
 			if err != nil {
 				return err
@@ -57,14 +60,14 @@ When it stops, it withdraws its routes, and the devices follow a backup or plain
 	}
 	cmd.Flags().StringVar(&path, "config", "", fabricUsage)
 	cmd.Flags().StringVar(&config.Name, "name", "", "the `name` of this controller, where the file has several")
-	cmd.Flags().StringVar(&config.API, "listen", "127.0.0.1:9360", "`address` of its REST API and metrics")
+	cmd.Flags().BoolVar(&check, "check", false, checkUsage)
+	addressVar(cmd.Flags(), &config.API, "listen", "127.0.0.1:9360", "the address of its REST API and metrics")
 	site.register(cmd, "linkstate")
-	_ = cmd.MarkFlagRequired("config") // it exists
+	require(cmd, "config")
 	return cmd
 }
 
 func newLinkStateRoutesCommand() *cobra.Command {
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "routes FILE",
 		Short:   "Compute every vertex's routes for a graph, its topologies and its mappings",
@@ -76,15 +79,15 @@ func newLinkStateRoutesCommand() *cobra.Command {
 				return badInput(err)
 			}
 			for _, warning := range routes.Warnings {
-				cmd.PrintErrln("warning:", texttable.Plain(warning))
+				warnf(cmd, "%s", warning)
 			}
-			if asJSON {
+			if wantsJSON(cmd) {
 				return routes.WriteJSON(cmd.OutOrStdout())
 			}
 			return routes.WriteText(cmd.OutOrStdout())
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer in JSON")
+	registerJSON(cmd.Flags())
 	return cmd
 }
 
@@ -96,7 +99,7 @@ func newLinkStatePolicyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "policy DEVICE --config FILE",
 		Short:   "Print what a router needs in its configuration",
-		Example: "  headgate linkstate policy AS1 --config examples/linkstate/fabric.yaml --peers swp1,swp2",
+		Example: "  headgate linkstate policy AS1 --config examples/linkstate/fabric.yaml --neighbors swp1,swp2",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			fabric, err := linkstate.LoadFabric(path)
@@ -113,7 +116,7 @@ func newLinkStatePolicyCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&path, "config", "", fabricUsage)
 	cmd.Flags().StringVar(&software, "for", "frr", "the router's `software`: frr or headgate")
-	cmd.Flags().StringSliceVar(&peers, "peers", []string{"FABRIC"}, "FRR's `names` for the external peers, or for their groups")
-	_ = cmd.MarkFlagRequired("config") // it exists
+	cmd.Flags().StringSliceVar(&peers, "neighbors", []string{"FABRIC"}, "the `names` that FRR has for the external peers, or for their groups")
+	require(cmd, "config")
 	return cmd
 }

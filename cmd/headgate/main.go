@@ -8,7 +8,12 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/headgate/headgate/internal/texttable"
 )
 
 const (
@@ -26,22 +31,35 @@ func run(args []string) int {
 	context.AfterFunc(ctx, stop)
 
 	root := newRootCommand()
-	started := noteStart(root)
+	started := checkUsageFirst(root)
 	root.SetArgs(args)
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return exitOK
 	}
-	fmt.Fprintln(os.Stderr, "headgate:", err)
+	_, isInput := errors.AsType[inputError](err)
+	if ctx.Err() != nil && (isInput || errors.Is(err, context.Canceled)) {
+		err, isInput = errInterrupted, false
+	}
+	// A message may quote a file or a peer, neither of which is to drive the terminal.
+	fmt.Fprint(os.Stderr, "headgate: ")
+	for line := range strings.SplitSeq(err.Error(), "\n") {
+		fmt.Fprintln(os.Stderr, texttable.Plain(line))
+	}
 	if !*started {
 		fmt.Fprintf(os.Stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())
 		return exitUsage
 	}
-	if _, ok := errors.AsType[inputError](err); ok {
+	if isInput {
 		return exitUsage
 	}
 	return exitFailed
 }
+
+var (
+	errInterrupted = errors.New("interrupted")
+	errCheckFailed = errors.New("a check failed")
+)
 
 type inputError struct{ error }
 
@@ -58,3 +76,11 @@ func badInput(err error) error {
 
 // badInputf is [badInput] of a formatted error.
 func badInputf(format string, args ...any) error { return badInput(fmt.Errorf(format, args...)) }
+
+// orInterrupted words the error of work that a signal has cut short, whatever it broke on its way down.
+func orInterrupted(cmd *cobra.Command, err error) error {
+	if err != nil && cmd.Context().Err() != nil {
+		return errInterrupted
+	}
+	return err
+}

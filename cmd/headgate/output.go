@@ -1,68 +1,64 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
-	"errors"
+	"fmt"
 	"io"
-	"log/slog"
-	"strings"
+	"os"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/headgate/headgate/internal/texttable"
 )
 
-const (
-	logLevelFlag  = "log-level"
-	logFormatFlag = "log-format"
-)
+const jsonFlag = "json"
 
-// writeJSON writes the one document that --json puts on standard output.
-func writeJSON[T any](w io.Writer, document T) error {
-	enc := json.NewEncoder(w)
+func registerJSON(flags *pflag.FlagSet) { flags.Bool(jsonFlag, false, "answer with one JSON document") }
+
+func wantsJSON(cmd *cobra.Command) bool {
+	wanted, _ := cmd.Flags().GetBool(jsonFlag) // false where the command has no such flag
+	return wanted
+}
+
+// answer puts a command's result on standard output: the document under --json, and otherwise the text.
+func answer[T any](cmd *cobra.Command, document T, text func(io.Writer) error) error {
+	if !wantsJSON(cmd) {
+		return text(cmd.OutOrStdout())
+	}
+	enc := json.NewEncoder(cmd.OutOrStdout())
 	enc.SetIndent("", "  ")
 	enc.SetEscapeHTML(false)
 	return enc.Encode(document)
 }
 
-// newLogger logs to standard error as --log-level and --log-format say.
-func newLogger(cmd *cobra.Command) *slog.Logger {
-	flags := cmd.Root().PersistentFlags()
-	var options slog.HandlerOptions
-	if level, ok := flags.Lookup(logLevelFlag).Value.(*logLevel); ok {
-		options.Level = level.Level
-	}
-	if flags.Lookup(logFormatFlag).Value.String() == "json" {
-		return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), &options))
-	}
-	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &options))
+// answerText is [answer] for a document that spells its own text.
+func answerText[T fmt.Stringer](cmd *cobra.Command, document T) error {
+	return answer(cmd, document, func(w io.Writer) error {
+		_, err := io.WriteString(w, document.String())
+		return err
+	})
 }
 
-type logLevel struct{ slog.Level }
-
-func (*logLevel) Type() string     { return "level" }
-func (l *logLevel) String() string { return strings.ToLower(l.Level.String()) }
-
-func (l *logLevel) Set(text string) error {
-	if l.UnmarshalText([]byte(text)) != nil {
-		return errors.New("use debug, info, warn or error")
-	}
-	return nil
+// sayValid is the answer of a check that found nothing.
+func sayValid(cmd *cobra.Command, path string) error {
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), texttable.Plain(path), "is valid.")
+	return err
 }
 
-type logFormat struct{ json bool }
-
-func (*logFormat) Type() string { return "format" }
-
-func (f *logFormat) String() string {
-	if f.json {
-		return "json"
-	}
-	return "text"
+func warnf(cmd *cobra.Command, format string, args ...any) {
+	cmd.PrintErrln("warning:", texttable.Plain(fmt.Sprintf(format, args...)))
 }
 
-func (f *logFormat) Set(text string) error {
-	if text != "text" && text != "json" {
-		return errors.New("use text or json")
+// writeFile leaves the file as it was where its content cannot be made. With no path it does nothing.
+func writeFile(path string, content func(io.Writer) error) error {
+	if path == "" {
+		return nil
 	}
-	f.json = text == "json"
-	return nil
+	var b bytes.Buffer
+	if err := content(&b); err != nil {
+		return err
+	}
+	return os.WriteFile(path, b.Bytes(), 0o666)
 }

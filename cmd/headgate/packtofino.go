@@ -17,7 +17,7 @@ func newPackTofinoCommand() *cobra.Command {
 DIR has bfrt.json, and a folder with context.json and tofino.bin. "make p4-tofino"
 does this itself; the command is for the output of another compiler.`,
 		Args: cobra.ExactArgs(2),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			if _, err := os.ReadDir(args[0]); err != nil {
 				return badInput(err)
 			}
@@ -25,7 +25,11 @@ does this itself; the command is for the output of another compiler.`,
 			if err != nil {
 				return badInputf("%s: %w", args[0], err)
 			}
-			return os.WriteFile(args[1], packed, 0o644)
+			if err := os.WriteFile(args[1], packed, 0o666); err != nil {
+				return err
+			}
+			cmd.PrintErrln("wrote", args[1])
+			return nil
 		},
 	}
 	cmd.Flags().IntVar(&pipes, "pipes", 4, "the chip's `number` of pipes: 2 or 4")

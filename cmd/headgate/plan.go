@@ -1,8 +1,9 @@
 package main
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
+	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -14,7 +15,6 @@ func newPlanCommand() *cobra.Command {
 	var (
 		o        plan.Options
 		htmlPath string
-		asJSON   bool
 	)
 	cmd := &cobra.Command{
 		Use:   "plan FILE",
@@ -29,9 +29,6 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
   headgate plan examples/plans/decommission.yaml --failures 1 --html report.html`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if sameFile(htmlPath, args[0]) {
-				return badInputf("--html would overwrite the input %s", htmlPath)
-			}
 			if cmd.Flags().Changed("orders") && o.Orders < 1 {
 				return badInputf("--orders must be at least 1")
 			}
@@ -43,45 +40,40 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
 				return badInput(err)
 			}
 			o.Progress = cmd.ErrOrStderr()
-			return planError(cmd, rehearse(cmd, s, o, asJSON, htmlPath))
+			return planError(cmd, rehearse(cmd, s, o, htmlPath))
 		},
 	}
 	f := cmd.Flags()
-	f.BoolVar(&o.WithoutRPA, "without-rpa", false, "skip the steps that apply or remove an RPA, to see what they prevent")
-	f.IntVar(&o.Orders, "orders", 0, "seeded orders to try (default: 64, or 8 with over 1,000 links)")
+	f.BoolVar(&o.WithoutRPA, "without-rpa", false, withoutRPAUsage)
+	f.IntVar(&o.Orders, "orders", 0, "how many seeded orders to try (default: 64, or 8 with over 1,000 links)")
 	f.Uint64Var(&o.Seed, "seed", 0, "move the orders' seeds on by this, to try others")
-	f.IntVar(&o.Search, "search", 0, "most `runs` for the search through all orders; 0 is none (default: 1,000 in a small case)")
+	f.IntVar(&o.Search, "search", 0, "the most `runs` for the search through all orders; 0 is none (default: 1,000 in a small case)")
 	f.IntVar(&o.Failures, "failures", 0, "with 1, repeat it all under each distinct failure of one switch or link")
 	f.StringVar(&o.Replay, "replay", "", "run only this `order`, as a failure's trace names it")
 	f.StringVar(&htmlPath, "html", "", "also write a page that steps through the migration to this `file`")
-	f.BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	registerJSON(f)
 	cmd.AddCommand(newPlanCompileCommand())
 	return cmd
 }
 
-func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, asJSON bool, htmlPath string) error {
+func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, htmlPath string) error {
 	result, err := s.Run(cmd.Context(), o)
 	if err != nil {
 		return err
 	}
 	cmd.PrintErrln()
-	if err = writeReport(cmd, result, asJSON); err == nil && htmlPath != "" {
-		var page bytes.Buffer
-		if err = plan.WriteHTML(cmd.Context(), &page, result); err == nil {
-			err = os.WriteFile(htmlPath, page.Bytes(), 0o666)
-		}
+	page := func(w io.Writer) error { return plan.WriteHTML(cmd.Context(), w, result) }
+	if err := cmp.Or(answerText(cmd, result), writeFile(htmlPath, page)); err != nil || result.Passed {
+		return err
 	}
-	if err == nil && !result.Passed {
-		return errors.New("a check failed")
-	}
-	return err
+	return errCheckFailed
 }
 
 func planError(cmd *cobra.Command, err error) error {
 	if errors.Is(err, plan.ErrRefused) {
 		return badInput(err)
 	}
-	return labError(cmd, err)
+	return orInterrupted(cmd, err)
 }
 
 func newPlanCompileCommand() *cobra.Command {
@@ -94,9 +86,6 @@ func newPlanCompileCommand() *cobra.Command {
   headgate lab run plan.yaml`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if sameFile(output, args[0]) {
-				return badInputf("--output would overwrite the intent %s", output)
-			}
 			text, err := plan.Compile(args[0])
 			if err != nil {
 				return badInput(err)

@@ -37,14 +37,13 @@ func policyError(err error) error {
 	return err
 }
 
-func registerSource(flags *pflag.FlagSet, src *policy.Source, asJSON *bool) {
+func registerSource(flags *pflag.FlagSet, src *policy.Source) {
 	flags.StringVar(&src.Topology, "topology", "", "a scenario or containerlab `file` with the switches")
 	flags.StringVar(&src.Lock, "lock", "", "the `file` with the communities' numbers (default: policy.lock beside the policy)")
-	flags.BoolVar(asJSON, "json", false, "answer with one JSON document")
+	registerJSON(flags)
 }
 
 func newPolicyCheckCommand() *cobra.Command {
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "check FILE",
 		Short: "List all that is wrong with a file; exit 1 if it has errors",
@@ -52,20 +51,20 @@ func newPolicyCheckCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			report, err := policy.Check(args[0])
 			if err == nil {
-				err = writeReport(cmd, report, asJSON)
+				err = answerText(cmd, report)
 			}
 			switch {
 			case err != nil:
 				return policyError(err)
 			case len(report.Errors) > 0:
 				return fmt.Errorf("%s has %s", args[0], texttable.Count(len(report.Errors), "error"))
-			case !asJSON:
-				_, err = fmt.Fprintln(cmd.OutOrStdout(), texttable.Plain(args[0]), "has no errors.")
+			case wantsJSON(cmd):
+				return nil
 			}
-			return err
+			return sayValid(cmd, args[0])
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	registerJSON(cmd.Flags())
 	return cmd
 }
 
@@ -100,9 +99,8 @@ func newPolicyFormatCommand() *cobra.Command {
 
 func newPolicyCompileCommand() *cobra.Command {
 	var (
-		src    policy.Source
-		o      policy.CompileOptions
-		asJSON bool
+		src policy.Source
+		o   policy.CompileOptions
 	)
 	cmd := &cobra.Command{
 		Use:   "compile FILE --topology FILE [-o DIR]",
@@ -115,29 +113,26 @@ func newPolicyCompileCommand() *cobra.Command {
 				return policyError(err)
 			}
 			for _, warning := range compiled.Warnings {
-				cmd.PrintErrln("warning:", texttable.Plain(warning))
+				warnf(cmd, "%s", warning)
 			}
 			if o.Dir == "" {
 				cmd.PrintErrln("note: without --output, no switch's file is written")
 			}
-			return writeReport(cmd, compiled, asJSON)
+			return answerText(cmd, compiled)
 		},
 	}
 	f := cmd.Flags()
-	registerSource(f, &src, &asJSON)
+	registerSource(f, &src)
 	f.StringVarP(&o.Dir, "output", "o", "", "write the switches' files into this `folder`")
-	f.StringVar(&o.From, "from", "", "the RPL `file` that the fabric runs now; writes a folder for each phase of the change")
+	f.StringVar(&o.From, "running", "", "the RPL `file` that the fabric runs now; writes a folder for each phase of the change")
 	f.BoolVar(&o.FRR, "frr", false, "write FRR's configuration for every switch")
-	f.StringArrayVar(&o.RPAs, "rpa", nil, "refuse if the RPA in this `file` depends on a community that the policy never sets; can be repeated")
-	_ = cmd.MarkFlagRequired("topology") // it exists
+	f.StringArrayVar(&o.RPAs, "rpa", nil, "refuse if the RPA in this `file` depends on a community that the policy never sets (repeatable)")
+	require(cmd, "topology")
 	return cmd
 }
 
 func newPolicyDiffCommand() *cobra.Command {
-	var (
-		src    policy.Source
-		asJSON bool
-	)
+	var src policy.Source
 	cmd := &cobra.Command{
 		Use:   "diff OLD NEW --topology FILE",
 		Short: "Show which switches a change of policy touches",
@@ -148,11 +143,11 @@ func newPolicyDiffCommand() *cobra.Command {
 			if err != nil {
 				return policyError(err)
 			}
-			return writeReport(cmd, d, asJSON)
+			return answerText(cmd, d)
 		},
 	}
-	registerSource(cmd.Flags(), &src, &asJSON)
-	_ = cmd.MarkFlagRequired("topology") // it exists
+	registerSource(cmd.Flags(), &src)
+	require(cmd, "topology")
 	return cmd
 }
 
@@ -160,7 +155,6 @@ func newPolicyPathsCommand() *cobra.Command {
 	var (
 		between  []string
 		failures int
-		asJSON   bool
 	)
 	cmd := &cobra.Command{
 		Use:   "paths TOPOLOGY",
@@ -171,13 +165,13 @@ func newPolicyPathsCommand() *cobra.Command {
 			if err != nil {
 				return policyError(err)
 			}
-			return writeReport(cmd, paths, asJSON)
+			return answerText(cmd, paths)
 		},
 	}
 	f := cmd.Flags()
 	f.IntVar(&failures, "failures", 2, "how many switches and links may fail at once: 0, 1 or 2")
 	f.StringSliceVar(&between, "between", nil, "the `switches` that must reach each other (default: those that originate a prefix)")
-	f.BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	registerJSON(f)
 	return cmd
 }
 

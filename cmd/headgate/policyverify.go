@@ -16,9 +16,10 @@ import (
 
 // liveFlags say which running agents to verify.
 type liveFlags struct {
-	lab, inventory        string
-	controllers, prefixes []string
-	tls                   tlsfile.Files
+	lab, inventory string
+	controllers    hostPorts
+	prefixes       []string
+	tls            tlsfile.Files
 }
 
 func newPolicyVerifyCommand() *cobra.Command {
@@ -27,10 +28,9 @@ func newPolicyVerifyCommand() *cobra.Command {
 		o        policy.VerifyOptions
 		live     liveFlags
 		failures int
-		asJSON   bool
 	)
 	cmd := &cobra.Command{
-		Use:   "verify FILE (--topology FILE | --controller ADDRESS | --inventory FILE | --lab ADDRESS)",
+		Use:   "verify FILE (--topology FILE | --controller HOST:PORT | --inventory FILE | --lab HOST:PORT)",
 		Short: "Check that every intended path is there and nothing leaks; exit 1 if not",
 		Long: `Check that every intended path is there, that the best is used, and that nothing leaks.
 
@@ -47,7 +47,7 @@ With --topology it reads the RIBs that the planner comes to. Otherwise it reads 
 				result, err = live.verify(cmd.Context(), src)
 			}
 			if err == nil {
-				err = writeReport(cmd, result, asJSON)
+				err = answerText(cmd, result)
 			}
 			if err == nil && !result.Passed {
 				return errors.New("the fabric does not follow the policy")
@@ -56,13 +56,13 @@ With --topology it reads the RIBs that the planner comes to. Otherwise it reads 
 		},
 	}
 	f := cmd.Flags()
-	registerSource(f, &src, &asJSON)
+	registerSource(f, &src)
 	f.IntVar(&failures, "failures", 0, "with 1, repeat it under each distinct failure, and with each distinct switch warm and drained")
 	f.StringVar(&o.Configs, "configs", "", "run the SWITCH.yaml files in this `folder`, in place of what is compiled")
 	f.BoolVar(&o.NoProbes, "no-probes", false, "add no prefix for the policies that the topology's own leave out")
-	f.StringSliceVar(&live.controllers, "controller", nil, "ask the agents of the fleet controller at this `address`")
-	f.StringVar(&live.inventory, "inventory", "", "ask the agents in this CSV `file` of name,address,role,tier")
-	f.StringVar(&live.lab, "lab", "", "ask the agents of the \"headgate lab up\" at this `address`, such as "+defaultLab)
+	f.Var(&live.controllers, "controller", "ask the agents of the fleet controller at one of these addresses")
+	f.StringVar(&live.inventory, "inventory", "", "ask the agents in "+inventoryUsage)
+	addressVar(f, &live.lab, "lab", "", "ask the agents of the \"headgate lab up\" at this address, such as "+defaultLab)
 	f.StringSliceVar(&live.prefixes, "prefix", nil, "ask the agents only for these `prefixes`")
 	registerClientTLS(f, &live.tls)
 	cmd.MarkFlagsOneRequired("topology", "controller", "inventory", "lab")
@@ -100,8 +100,8 @@ func (l *liveFlags) switches(ctx context.Context, security *tls.Config) ([]polic
 		return switches, badInput(err)
 	case l.lab != "":
 		return lab.Remote(l.lab).Inventory(ctx)
-	case l.controllers == nil:
+	case l.controllers.list == nil:
 		return nil, badInputf("give --topology, --controller, --inventory or --lab a value")
 	}
-	return console.Console{Controllers: l.controllers, TLS: security}.Inventory(ctx)
+	return console.Console{Controllers: l.controllers.list, TLS: security}.Inventory(ctx)
 }

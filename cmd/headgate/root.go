@@ -1,8 +1,7 @@
 package main
 
 import (
-	"fmt"
-	"strings"
+	"iter"
 
 	"github.com/spf13/cobra"
 )
@@ -21,8 +20,8 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.PersistentFlags().Var(new(logLevel), logLevelFlag, "least level that is logged: debug, info, warn or error")
-	root.PersistentFlags().Var(new(logFormat), logFormatFlag, "form of the log on standard error: text or json")
+	root.PersistentFlags().Var(new(logLevel), logLevelFlag, "the least level that is logged: debug, info, warn or error")
+	root.PersistentFlags().Var(new(logFormat), logFormatFlag, "the form of the log on standard error: text or json")
 
 	// One line for each command.
 	root.AddCommand(newDemoCommand())
@@ -47,42 +46,16 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newDoctorCommand())
 	root.AddCommand(newPackTofinoCommand())
 	root.AddCommand(newVersionCommand())
-	// Cobra would add this too late for noteStart.
+	// Cobra would add this too late for checkUsageFirst.
 	root.InitDefaultCompletionCmd()
 	return root
 }
 
-// noteStart returns a flag that is set once a command's own code runs. Any
-// error before that is cobra's, about the command line.
-func noteStart(root *cobra.Command) *bool {
-	started := new(bool)
-	var visit func(*cobra.Command)
-	visit = func(cmd *cobra.Command) {
-		switch runE := cmd.RunE; {
-		case runE != nil:
-			cmd.RunE = func(cmd *cobra.Command, args []string) error {
-				*started = true
-				return runE(cmd, args)
-			}
-		case cmd.HasParent() && cmd.HasSubCommands():
-			// Left alone, cobra answers a mistyped subcommand with help and exit 0.
-			cmd.RunE = needSubcommand
-		}
-		for _, sub := range cmd.Commands() {
-			visit(sub)
+// commands yields a command and all below it.
+func commands(cmd *cobra.Command) iter.Seq[*cobra.Command] {
+	return func(yield func(*cobra.Command) bool) {
+		for queue := []*cobra.Command{cmd}; len(queue) > 0 && yield(queue[0]); {
+			queue = append(queue[1:], queue[0].Commands()...)
 		}
 	}
-	visit(root)
-	return started
-}
-
-func needSubcommand(cmd *cobra.Command, args []string) error {
-	var names []string
-	for _, sub := range cmd.Commands() {
-		names = append(names, sub.Name())
-	}
-	if len(args) == 0 {
-		return fmt.Errorf("%s needs one of: %s", cmd.Name(), strings.Join(names, ", "))
-	}
-	return fmt.Errorf("%s has no command %q; it has: %s", cmd.Name(), args[0], strings.Join(names, ", "))
 }

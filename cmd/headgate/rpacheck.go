@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -21,7 +21,7 @@ type rpaReport struct {
 }
 
 func newRPACheckCommand() *cobra.Command {
-	var asJSON, strict bool
+	var strict bool
 	cmd := &cobra.Command{
 		Use:   "check FILE...",
 		Short: "Check RPA files for faults, overlaps and known traps, with no agent",
@@ -33,19 +33,15 @@ files are checked as the RPAs of one switch. The exit code is 1 for a fault.`,
 			if err != nil {
 				return err
 			}
-			if asJSON {
-				err = writeJSON(cmd.OutOrStdout(), report)
-			} else {
-				report.print(cmd.OutOrStdout())
-			}
+			err = answerText(cmd, report)
 			if len(report.Errors) > 0 || (strict && len(report.Warnings) > 0) {
-				return errors.New("the check failed")
+				return errCheckFailed
 			}
 			return err
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
-	cmd.Flags().BoolVar(&strict, "strict", false, "fail on a warning too")
+	registerJSON(cmd.Flags())
+	cmd.Flags().BoolVar(&strict, "strict", false, "exit 1 on a warning too")
 	return cmd
 }
 
@@ -82,7 +78,8 @@ func checkRPAFiles(files []string) (rpaReport, error) {
 	return report, nil
 }
 
-func (r rpaReport) print(w io.Writer) {
+func (r rpaReport) String() string {
+	w := new(strings.Builder)
 	for _, line := range r.Errors {
 		fmt.Fprintln(w, "error:", line)
 	}
@@ -90,6 +87,7 @@ func (r rpaReport) print(w io.Writer) {
 		fmt.Fprintln(w, "warning:", line)
 	}
 	if len(r.Errors) == 0 {
-		fmt.Fprintf(w, "No fault. Statements: %d. Warnings: %d.\n", len(r.Statements), len(r.Warnings))
+		fmt.Fprintf(w, "Valid, with %s and %s.\n", texttable.Count(len(r.Statements), "statement"), texttable.Count(len(r.Warnings), "warning"))
 	}
+	return w.String()
 }

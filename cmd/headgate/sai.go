@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"net"
 	"slices"
 	"strings"
 	"time"
@@ -32,7 +31,6 @@ type saiReplayFlags struct {
 	saishim.Options
 	profile string
 	tls     tlsfile.Files
-	asJSON  bool
 }
 
 func newSAIReplayCommand() *cobra.Command {
@@ -55,28 +53,23 @@ It exits with 1 if a table was too small for something that the recording asks.`
 	}
 	flags, budget := cmd.Flags(), &f.Plane.Budget
 	flags.SortFlags = false
-	flags.IntVar(&budget.Groups, "groups", 0, "budget of groups (default: all that the target has)")
-	flags.IntVar(&budget.Members, "members", 0, "budget of slots in all groups together (default: all that the target has)")
-	flags.IntVar(&budget.GroupSize, "group-size", budget.GroupSize, "greatest sum of one group's weights")
+	flags.IntVar(&budget.Groups, "groups", 0, "the budget of groups (default: all that the target has)")
+	flags.IntVar(&budget.Members, "members", 0, "the budget of slots in all groups together (default: all that the target has)")
+	flags.IntVar(&budget.GroupSize, "group-size", budget.GroupSize, groupSizeUsage)
 	flags.BoolVar(&f.Strict, "strict", false, "refuse groups and members beyond the budget as a chip would, and degrade none")
-	flags.BoolVar(&f.asJSON, "json", false, "answer in JSON")
-	flags.StringVar(&f.Plane.Address, "target", "", "`address` of a P4Runtime switch (default: an embedded one)")
-	flags.Uint64Var(&f.Plane.DeviceID, "device-id", 1, "the target's P4Runtime device `id`")
-	flags.Uint64Var(&f.Plane.ElectionID, "election-id", 1, "P4Runtime election `id` of the replay")
-	flags.StringVar(&f.profile, "profile", fib.Profiles()[0].Name, "the target's form of group: bmv2, replicated or one-shot")
+	registerJSON(flags)
+	addressVar(flags, &f.Plane.Address, "target", "", "the address of a P4Runtime switch (default: an embedded one)")
+	flags.Uint64Var(&f.Plane.DeviceID, "device-id", 1, deviceIDUsage)
+	flags.Uint64Var(&f.Plane.ElectionID, "election-id", 1, "the P4Runtime election `id` of the replay")
+	flags.StringVar(&f.profile, "profile", fib.Profiles()[0].Name, "the target's `form` of group: bmv2, replicated or one-shot")
 	flags.BoolVar(&f.Overwrite, "overwrite", false, "delete the routes and interfaces that the target has")
 	flags.BoolVar(&f.Plane.ReplacePipeline, "replace-pipeline", false, "as --overwrite, and wipe a target that runs another pipeline")
 	flags.DurationVar(&f.Timeout, "timeout", 10*time.Second, "how long to wait for the target to answer")
-	flags.StringVar(&f.tls.CA, "tls-ca", "", "PEM `file` with the authority of the target's certificate")
-	flags.StringVar(&f.tls.Cert, "tls-cert", "", "PEM `file` with the replay's own certificate")
-	flags.StringVar(&f.tls.Key, "tls-key", "", "PEM `file` with its private key")
+	registerClientTLS(flags, &f.tls)
 	return cmd
 }
 
 func (f *saiReplayFlags) complete() (err error) {
-	if _, port, err := net.SplitHostPort(f.Plane.Address); f.Plane.Address != "" && (err != nil || !isPortNumber(port)) {
-		return fmt.Errorf("--target %q: want HOST:PORT, such as 127.0.0.1:9559", f.Plane.Address)
-	}
 	if f.Timeout <= 0 {
 		return errors.New("--timeout must be above 0")
 	}
@@ -103,7 +96,7 @@ func runSAIReplay(cmd *cobra.Command, path string, f saiReplayFlags) error {
 	}
 	switch {
 	case cmd.Context().Err() != nil:
-		return errors.New("interrupted")
+		return errInterrupted
 	case errors.Is(err, saishim.ErrTargetInUse):
 		return fmt.Errorf("%w; nothing was written, and --overwrite allows it", err)
 	case errors.Is(err, dataplane.ErrForeignPipeline):
@@ -112,13 +105,9 @@ func runSAIReplay(cmd *cobra.Command, path string, f saiReplayFlags) error {
 		return err
 	}
 	for _, w := range report.Warnings {
-		cmd.PrintErrf("%s:%d: warning: %s\n", texttable.Plain(path), w.Line, w)
+		warnf(cmd, "%s:%d: %s", path, w.Line, w)
 	}
-	if f.asJSON {
-		err = writeJSON(cmd.OutOrStdout(), report)
-	} else {
-		err = printSAIReport(cmd.OutOrStdout(), report)
-	}
+	err = answer(cmd, report, func(w io.Writer) error { return printSAIReport(w, report) })
 	switch {
 	case err != nil:
 		return err

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"net"
 	"net/netip"
 
 	"github.com/spf13/cobra"
@@ -17,33 +16,22 @@ type apiFlags struct {
 	address string
 	node    labNode
 	tls     tlsfile.Files
-	json    bool
 }
 
 func (f *apiFlags) register(flags *pflag.FlagSet) {
-	flags.StringVar(&f.address, "api", "127.0.0.1:9339", "the agent's listen.api, as `host:port`")
+	addressVar(flags, &f.address, "api", "127.0.0.1:9339", "the address of the agent's API")
 	f.node.register(flags)
 	registerClientTLS(flags, &f.tls)
-	flags.BoolVar(&f.json, "json", false, "answer with one JSON document")
-}
-
-func registerClientTLS(flags *pflag.FlagSet, files *tlsfile.Files) {
-	flags.StringVar(&files.CA, "tls-ca", "", "use TLS, and trust the authorities in this PEM `file`")
-	flags.StringVar(&files.Cert, "tls-cert", "", "client certificate `file`, for mutual TLS")
-	flags.StringVar(&files.Key, "tls-key", "", "that certificate's key `file`")
-	flags.StringVar(&files.ServerName, "tls-server-name", "", "the `name` in the server's certificate, where it is not the host of its address")
+	registerJSON(flags)
 }
 
 func (f *apiFlags) console(cmd *cobra.Command) (console.Console, error) {
-	if _, _, err := net.SplitHostPort(f.address); err != nil {
-		return console.Console{}, badInputf("--api %q is not a host and port such as 127.0.0.1:9339", f.address)
-	}
 	address, err := f.node.resolve(cmd, f.address)
 	if err != nil {
 		return console.Console{}, err
 	}
 	security, err := f.tls.Client()
-	return console.Console{API: address, TLS: security, Out: cmd.OutOrStdout(), JSON: f.json}, badInput(err)
+	return console.Console{API: address, TLS: security, Out: cmd.OutOrStdout(), JSON: wantsJSON(cmd)}, badInput(err)
 }
 
 func newShowCommand() *cobra.Command {

@@ -27,16 +27,14 @@ type siteFlags struct {
 func (f *siteFlags) register(cmd *cobra.Command, folder string) {
 	flags := cmd.Flags()
 	f.folder = folder
-	flags.StringVar(&f.dataDir, "data-dir", "", "`folder` of the embedded etcd (default: ~/.local/state/headgate/"+folder+")")
-	flags.StringVar(&f.etcdListen, "etcd-listen", "", "share the embedded etcd with other controllers at this `address`")
+	flags.StringVar(&f.dataDir, "data-dir", "", "the `folder` of the embedded etcd (default: ~/.local/state/headgate/"+folder+")")
+	addressVar(flags, &f.etcdListen, "etcd-listen", "", "share the embedded etcd with other controllers at this address")
 	flags.StringSliceVar(&f.etcd, "etcd", nil, "use the etcd cluster at these `endpoints`")
-	flags.StringVar(&f.tls.CA, "tls-ca", "", "use mutual TLS, and trust the authorities in this PEM `file`")
-	flags.StringVar(&f.tls.Cert, "tls-cert", "", "its certificate `file`, with the role controller")
-	flags.StringVar(&f.tls.Key, "tls-key", "", "that certificate's key `file`")
+	registerServerTLS(flags, &f.tls)
 	flags.StringVar(&f.etcdFiles.CA, "etcd-ca", "", "in place of --tls-ca, the `file` for etcd")
 	flags.StringVar(&f.etcdFiles.Cert, "etcd-cert", "", "in place of --tls-cert, the `file` for etcd")
 	flags.StringVar(&f.etcdFiles.Key, "etcd-key", "", "in place of --tls-key, the `file` for etcd")
-	flags.BoolVar(&f.insecure, "insecure", false, "listen beyond loopback without mutual TLS")
+	flags.BoolVar(&f.insecure, "insecure", false, insecureUsage)
 	cmd.MarkFlagsRequiredTogether("tls-ca", "tls-cert", "tls-key")
 	cmd.MarkFlagsMutuallyExclusive("etcd", "data-dir")
 }

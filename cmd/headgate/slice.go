@@ -54,8 +54,8 @@ switch's tables. docs/slices.md is the manual.`,
 	cmd.PersistentFlags().StringVar(&fabric.path, "fabric", "fabric.yaml", "the fabric `file`, which the agents have too")
 	registerClientTLS(cmd.PersistentFlags(), &fabric.tls)
 	cmd.AddCommand(newSliceRunCommand(&fabric), newSliceStatusCommand(&fabric),
-		newSliceEvictCommand(&fabric, true, "evict NAME", "Have every switch stop hashing flows to a slice", "evicted"),
-		newSliceEvictCommand(&fabric, false, "restore NAME", "Take an eviction back; the slice returns once it is healthy", "no longer evicted"))
+		newSliceEvictCommand(&fabric, true, "evict NAME", "Have every switch stop hashing flows to a slice"),
+		newSliceEvictCommand(&fabric, false, "restore NAME", "Take an eviction back; the slice returns once it is healthy"))
 	return cmd
 }
 
@@ -69,28 +69,39 @@ plans again when they or the demands file change. Stopping it leaves its labels 
 place; the switches drop the slice when its heartbeats have been missed.`,
 		Example: "  headgate slice run red --fabric fabric.yaml --demands demands.csv",
 	}
-	cmd.Flags().StringVar(&options.Demands, "demands", "", "CSV `file` of the whole fabric's traffic: from,to,gbps")
+	cmd.Flags().StringVar(&options.Demands, "demands", "", demandsUsage+", for the whole fabric")
 	cmd.Flags().Var((*fraction)(&options.Hedge), "hedge", "keep room on each link for a pair to grow by this much, such as 50%")
-	cobra.CheckErr(cmd.MarkFlagRequired("demands"))
+	require(cmd, "demands")
 	return fabric.onSlice(cmd, func(slice slicing.Slice, _ string) error {
 		options.Logger = newLogger(cmd)
 		return badInput(slice.Run(cmd.Context(), options))
 	})
 }
 
-func newSliceEvictCommand(fabric *fabricFlags, evicted bool, use, short, done string) *cobra.Command {
+type eviction struct {
+	Slice   string `json:"slice"`
+	Evicted bool   `json:"evicted"`
+}
+
+func (e eviction) String() string {
+	if e.Evicted {
+		return e.Slice + " is evicted on every switch.\n"
+	}
+	return e.Slice + " is no longer evicted on every switch.\n"
+}
+
+func newSliceEvictCommand(fabric *fabricFlags, evicted bool, use, short string) *cobra.Command {
 	cmd := &cobra.Command{Use: use, Short: short}
+	registerJSON(cmd.Flags())
 	return fabric.onSlice(cmd, func(slice slicing.Slice, name string) error {
 		if err := slice.SetEvicted(cmd.Context(), evicted); err != nil {
 			return fmt.Errorf("these switches did not change, and any others did:\n%w", err)
 		}
-		_, err := fmt.Fprintf(cmd.OutOrStdout(), "%s is %s on every switch.\n", name, done)
-		return err
+		return answerText(cmd, eviction{name, evicted})
 	})
 }
 
 func newSliceStatusCommand(flags *fabricFlags) *cobra.Command {
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show each slice's health and use of its quota; exit 1 unless all are healthy everywhere",
@@ -101,17 +112,13 @@ func newSliceStatusCommand(flags *fabricFlags) *cobra.Command {
 				return err
 			}
 			report := fabric.Status(cmd.Context())
-			if asJSON {
-				err = writeJSON(cmd.OutOrStdout(), report)
-			} else {
-				err = report.WriteText(cmd.OutOrStdout())
-			}
+			err = answer(cmd, report, report.WriteText)
 			if err == nil && !report.Healthy {
 				err = errors.New("not every slice is healthy on every switch")
 			}
 			return err
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	registerJSON(cmd.Flags())
 	return cmd
 }

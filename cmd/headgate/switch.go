@@ -20,6 +20,8 @@ import (
 	"github.com/headgate/headgate/p4src"
 )
 
+const defaultSwitch = "127.0.0.1:9559"
+
 type switchFlags struct {
 	listen     string
 	like       string
@@ -46,27 +48,25 @@ of 0 is all that the pipeline declares.`,
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&f.listen, "listen", "127.0.0.1:9559", "`address` of the P4Runtime service")
-	flags.Uint64Var(&f.config.DeviceID, "device-id", 1, "P4Runtime device `id`")
+	addressVar(flags, &f.listen, "listen", defaultSwitch, "the address of its P4Runtime service")
+	flags.Uint64Var(&f.config.DeviceID, "device-id", 1, deviceIDUsage)
 	flags.StringArrayVar(&f.interfaces, "interface", nil, "attach a port to a Linux interface, as `PORT@NAME` (repeatable)")
-	flags.BoolVar(&f.insecure, "insecure", false, "listen beyond loopback without mutual TLS")
+	flags.BoolVar(&f.insecure, "insecure", false, insecureUsage)
 	flags.StringVar(&f.like, "like", "", "answer P4Runtime as this `target` does, with its restrictions: tofino or pins")
-	flags.Uint32Var((*uint32)(&f.config.CPUPort), "cpu-port", 510, "`port` of packet-in and packet-out")
-	flags.IntVar(&f.config.Groups, "groups", 0, "capacity of each selector, in groups")
-	flags.IntVar(&f.config.Members, "members", 0, "capacity of each selector, in slots: the sum of all weights")
-	flags.IntVar(&f.config.GroupSize, "group-size", 0, "capacity of one group, in slots")
-	flags.StringToIntVar(&f.config.Tables, "table", nil, "capacity of a table, as `NAME=ENTRIES` (repeatable)")
+	flags.Uint32Var((*uint32)(&f.config.CPUPort), "cpu-port", 510, "the `port` of packet-in and packet-out")
+	flags.IntVar(&f.config.Groups, "groups", 0, "the capacity of each selector, in groups")
+	flags.IntVar(&f.config.Members, "members", 0, "the capacity of each selector, in slots: the sum of all weights")
+	flags.IntVar(&f.config.GroupSize, "group-size", 0, "the capacity of one group, in slots")
+	flags.StringToIntVar(&f.config.Tables, "table", nil, "the capacity of a table, as `NAME=ENTRIES` (repeatable)")
 	flags.Lookup("table").DefValue = ""
-	flags.StringVar(&f.tls.Cert, "tls-cert", "", "PEM `file` with the switch's certificate")
-	flags.StringVar(&f.tls.Key, "tls-key", "", "PEM `file` with its private key")
-	flags.StringVar(&f.tls.CA, "tls-ca", "", "PEM `file` with the authority that clients need a certificate from")
+	registerServerTLS(flags, &f.tls)
 	return cmd
 }
 
 func runSwitch(cmd *cobra.Command, f switchFlags) error {
 	var known bool
 	if f.config.Like, known = map[string]fib.Platform{"": fib.V1Model, "tofino": fib.Tofino, "pins": fib.PINS}[f.like]; !known {
-		return badInput(fmt.Errorf("--like %q: want tofino or pins", f.like))
+		return badInputf("--like %q: not tofino or pins", f.like)
 	}
 	if err := f.check(); err != nil {
 		return badInput(err)
@@ -110,9 +110,6 @@ func runSwitch(cmd *cobra.Command, f switchFlags) error {
 }
 
 func (f switchFlags) check() error {
-	if _, port, err := net.SplitHostPort(f.listen); err != nil || !isPortNumber(port) {
-		return fmt.Errorf("--listen %q: want HOST:PORT, such as 127.0.0.1:9559", f.listen)
-	}
 	if f.config.DeviceID == 0 || f.config.CPUPort == 0 {
 		return errors.New("--device-id and --cpu-port start at 1")
 	}
@@ -135,11 +132,6 @@ func (f switchFlags) check() error {
 	return nil
 }
 
-func isPortNumber(text string) bool {
-	_, err := strconv.ParseUint(text, 10, 16)
-	return err == nil
-}
-
 func parseSwitchInterfaces(values []string) (map[fib.Port]string, error) {
 	interfaces := map[fib.Port]string{}
 	for _, value := range values {
@@ -147,7 +139,7 @@ func parseSwitchInterfaces(values []string) (map[fib.Port]string, error) {
 		port, err := strconv.ParseUint(number, 10, 32)
 		switch {
 		case err != nil || name == "":
-			return nil, fmt.Errorf("--interface %q: want PORT@NAME, such as 1@veth1", value)
+			return nil, fmt.Errorf("--interface %q: not PORT@NAME, such as 1@veth1", value)
 		case interfaces[fib.Port(port)] != "" || slices.Contains(slices.Collect(maps.Values(interfaces)), name):
 			return nil, fmt.Errorf("--interface %q: that port or that interface is given twice", value)
 		}

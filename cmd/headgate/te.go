@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -22,11 +21,6 @@ func newTECommand() *cobra.Command {
 	cmd.AddCommand(newTEClosCommand())
 	return cmd
 }
-
-const (
-	linksUsage   = "CSV of a,b,links,gbps: parallel full-duplex links, and the speed of each"
-	demandsUsage = "CSV of from,to,gbps"
-)
 
 // solverFlags are those that every plan for a mesh has.
 type solverFlags struct {
@@ -49,21 +43,6 @@ func (s *solverFlags) check() error {
 		return badInputf("--time-limit must be above 0, such as 10s")
 	}
 	return nil
-}
-
-// teError sorts an error of package te, which is the input's unless the user interrupted.
-func teError(cmd *cobra.Command, err error) error {
-	if cmd.Context().Err() != nil {
-		return errors.New("interrupted")
-	}
-	return badInput(err)
-}
-
-func writeAnswer[T interface{ WriteText(io.Writer) error }](cmd *cobra.Command, answer T, asJSON bool) error {
-	if asJSON {
-		return writeJSON(cmd.OutOrStdout(), answer)
-	}
-	return answer.WriteText(cmd.OutOrStdout())
 }
 
 // noPathError names the pairs with no path, or is nil.

@@ -21,14 +21,13 @@ import (
 type closFlags struct {
 	links, topology, traffic, out     string
 	drainLinks, prefixes, communities []string
-	expires, expiresAfter             string
+	expires                           string
 }
 
 func newTEClosCommand() *cobra.Command {
 	var (
-		o      te.ClosOptions
-		flags  closFlags
-		asJSON bool
+		o     te.ClosOptions
+		flags closFlags
 	)
 	cmd := &cobra.Command{
 		Use:   "clos (--links FILE | --topology FILE) --from SWITCHES --to SWITCHES",
@@ -38,20 +37,23 @@ Clos fabric and the backbone, and write a route-attribute RPA for each switch.
 
 Switches are selected by name, with * ? and [1-3], or as role=ROLE in a topology.
 The exit code is 1 where the drains cut a source off; no RPA is then written.`,
-		Example: `  headgate te clos --links examples/te/clos.csv --from 'fadu-*' --to 'eb-*' --out rpas
+		Example: `  headgate te clos --links examples/te/clos.csv --from 'fadu-*' --to 'eb-*' -o rpas
   headgate te clos --topology fabric.yaml --from role=ssw --to role=backbone \
-      --drain fauu-1-1 --drain-link 'fauu-2-1,eb-1' --expires-after 4h --out rpas`,
+      --drain fauu-1-1 --drain-link 'fauu-2-1,eb-1' --expires-after 4h -o rpas`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if cmd.Flags().Changed("expires-after") && o.ExpiresAfter <= 0 {
+				return badInputf("--expires-after must be above 0, such as 4h")
+			}
 			fabric, err := flags.read(&o)
 			if err := cmp.Or(err, flags.parse(&o)); err != nil {
 				return badInput(err)
 			}
 			plan, err := te.PlanClos(cmd.Context(), fabric, o)
 			if err != nil {
-				return teError(cmd, err)
+				return badInput(err)
 			}
-			if err := writeAnswer(cmd, plan, asJSON); err != nil {
+			if err := answer(cmd, plan, plan.WriteText); err != nil {
 				return err
 			}
 			if len(plan.NoPath) > 0 {
@@ -62,24 +64,24 @@ The exit code is 1 where the drains cut a source off; no RPA is then written.`,
 	}
 	f := cmd.Flags()
 	f.StringVar(&flags.links, "links", "", linksUsage)
-	f.StringVar(&flags.topology, "topology", "", "a lab scenario or containerlab file, in place of --links")
-	f.StringSliceVar(&o.From, "from", nil, "switches where the traffic enters")
-	f.StringSliceVar(&o.To, "to", nil, "backbone routers, any of which will take it")
-	f.StringVar(&flags.traffic, "traffic", "", "CSV of switch,gbps (default: the same at each, and half their capacity in all)")
-	f.StringSliceVar(&o.Drain, "drain", nil, "switches that are to carry nothing")
-	f.StringArrayVar(&flags.drainLinks, "drain-link", nil, "links that are to carry nothing, as A,B or, for the Nth of them, A,B,N; may be repeated")
-	f.IntVar(&o.GroupSize, "group-size", 64, "greatest sum of one switch's weights")
-	f.StringVar(&o.Name, "name", "te", "name of the RPAs")
-	f.StringSliceVar(&flags.prefixes, "prefix", nil, "prefix ranges that the weights govern (default: 0.0.0.0/0 and ::/0)")
-	f.StringSliceVar(&flags.communities, "community", nil, "communities of the routes that the weights govern")
-	f.StringVar(&flags.expires, "expires", "", "when the RPAs lapse, such as 2030-01-31T18:00:00Z")
-	f.StringVar(&flags.expiresAfter, "expires-after", "", "how long they last once applied, such as 4h")
-	f.StringVar(&flags.out, "out", "", "folder in which to write SWITCH.yaml for each switch")
-	f.BoolVar(&asJSON, "json", false, "answer in JSON, with the RPAs")
+	f.StringVar(&flags.topology, "topology", "", "a lab scenario or containerlab `file`, in place of --links")
+	f.StringSliceVar(&o.From, "from", nil, "the `switches` where the traffic enters")
+	f.StringSliceVar(&o.To, "to", nil, "the `switches` of the backbone, any of which will take it")
+	f.StringVar(&flags.traffic, "traffic", "", "a CSV `file` of switch,gbps (default: the same at each, and half their capacity in all)")
+	f.StringSliceVar(&o.Drain, "drain", nil, "the `switches` that are to carry nothing")
+	f.StringArrayVar(&flags.drainLinks, "drain-link", nil, "the links that are to carry nothing, as `A,B` or, for the Nth of them, A,B,N (repeatable)")
+	f.IntVar(&o.GroupSize, "group-size", 64, groupSizeUsage)
+	f.StringVar(&o.Name, "name", "te", "the `name` of the RPAs")
+	f.StringSliceVar(&flags.prefixes, "prefix", nil, "the `prefixes` that the weights govern (default: the default routes)")
+	f.StringSliceVar(&flags.communities, "community", nil, "the `communities` of the routes that the weights govern")
+	f.StringVar(&flags.expires, "expires", "", "the `time` when the RPAs lapse, such as 2030-01-31T18:00:00Z")
+	f.DurationVar((*time.Duration)(&o.ExpiresAfter), "expires-after", 0, "how long they last once applied, such as 4h")
+	f.StringVarP(&flags.out, "output", "o", "", "write SWITCH.yaml for each switch into this `folder`")
+	registerJSON(f)
 	cmd.MarkFlagsOneRequired("links", "topology")
 	cmd.MarkFlagsMutuallyExclusive("links", "topology")
 	cmd.MarkFlagsMutuallyExclusive("expires", "expires-after")
-	cobra.CheckErr(cmp.Or(cmd.MarkFlagRequired("from"), cmd.MarkFlagRequired("to")))
+	require(cmd, "from", "to")
 	return cmd
 }
 
@@ -99,7 +101,7 @@ func (f closFlags) parse(o *te.ClosOptions) error {
 	for _, text := range f.drainLinks {
 		drain, ok := parseLinkDrain(text)
 		if !ok {
-			return fmt.Errorf("--drain-link %q is not A,B or A,B,N", text)
+			return fmt.Errorf("--drain-link %q: not A,B or A,B,N", text)
 		}
 		o.DrainLinks = append(o.DrainLinks, drain)
 	}
@@ -124,11 +126,6 @@ func (f closFlags) parse(o *te.ClosOptions) error {
 			return fmt.Errorf("--expires: %s has passed, so the RPAs would do nothing", f.expires)
 		}
 	}
-	if f.expiresAfter != "" {
-		if err := o.ExpiresAfter.UnmarshalText([]byte(f.expiresAfter)); err != nil {
-			return fmt.Errorf("--expires-after: %w", err)
-		}
-	}
 	return nil
 }
 
@@ -148,7 +145,7 @@ func (f closFlags) write(cmd *cobra.Command, plan *te.ClosPlan) error {
 	if slices.ContainsFunc(plan.Switches, func(s te.ClosSwitch) bool {
 		return sameFile(f.topology, filepath.Join(f.out, url.PathEscape(s.Name)+".yaml"))
 	}) {
-		return badInputf("--out would overwrite the input %s", f.topology)
+		return badInputf("--output would overwrite the input %s", f.topology)
 	}
 	if err := plan.WriteRPAs(f.out); err != nil {
 		return err

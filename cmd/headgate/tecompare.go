@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -18,11 +17,11 @@ import (
 // recipeFlags default to the experiment of the paper on virtual slicing.
 func recipeFlags(f *pflag.FlagSet) *te.Recipe {
 	r := &te.Recipe{Load: 0.4}
-	f.IntVar(&r.Blocks, "blocks", 64, "blocks of the generated mesh")
-	f.IntSliceVar(&r.Radixes, "radix", []int{256, 512}, "ports of a block, taken in turn")
-	f.StringVar((*string)(&r.Pattern), "traffic", string(te.Spikes), "generated demand: uniform, gravity or spikes")
-	f.Var((*fraction)(&r.Load), "load", "part of its capacity that a block sends")
-	f.Uint64Var(&r.Seed, "seed", 1, "seed of all that is random")
+	f.IntVar(&r.Blocks, "blocks", 64, "how many blocks the generated mesh has")
+	f.IntSliceVar(&r.Radixes, "radix", []int{256, 512}, "the `numbers` of ports of a block, taken in turn")
+	f.StringVar((*string)(&r.Pattern), "pattern", string(te.Spikes), "the `kind` of generated demand: uniform, gravity or spikes")
+	f.Var((*fraction)(&r.Load), "load", "the part of its capacity that a block sends")
+	f.Uint64Var(&r.Seed, "seed", 1, "the seed of all that is random")
 	return r
 }
 
@@ -33,7 +32,6 @@ func newTECompareCommand() *cobra.Command {
 		files          workloadFiles
 		solver         solverFlags
 		chip, htmlPath string
-		asJSON         bool
 	)
 	cmd := &cobra.Command{
 		Use:   "compare",
@@ -46,9 +44,7 @@ The mesh and its demands are generated, unless --links and --demands give them.`
   headgate te compare --blocks 96 --slices 4 --fail 25% --stale 20% --hedge 25%`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if slices.ContainsFunc([]string{files.links, files.demands, files.measured}, func(in string) bool { return sameFile(htmlPath, in) }) {
-				return badInputf("--html would overwrite the input %s", htmlPath)
-			} else if o.FailBlock != "" && o.Fail == 0 {
+			if o.FailBlock != "" && o.Fail == 0 {
 				return badInputf("--fail-block needs --fail, such as --fail 25%%")
 			}
 			w, err := files.read(*recipe)
@@ -62,15 +58,9 @@ The mesh and its demands are generated, unless --links and --demands give them.`
 			o.Progress = func(out te.Outcome) { cmd.PrintErrf("%s: at most %s\n", out, texttable.Percent(out.MLU)) }
 			c, err := te.Compare(cmd.Context(), w, o)
 			if err != nil {
-				return teError(cmd, err)
+				return badInput(err)
 			}
-			if err = writeAnswer(cmd, c, asJSON); err == nil && htmlPath != "" {
-				var page bytes.Buffer
-				if err = c.WriteHTML(&page); err == nil {
-					err = os.WriteFile(htmlPath, page.Bytes(), 0o644)
-				}
-			}
-			return cmp.Or(err, noPathError(c.NoPath))
+			return cmp.Or(answer(cmd, c, c.WriteText), writeFile(htmlPath, c.WriteHTML), noPathError(c.NoPath))
 		},
 	}
 	f := cmd.Flags()
@@ -78,15 +68,15 @@ The mesh and its demands are generated, unless --links and --demands give them.`
 	solver.register(f)
 	f.StringVar(&files.links, "links", "", linksUsage)
 	f.StringVar(&files.demands, "demands", "", demandsUsage)
-	f.StringVar(&files.measured, "stale-demands", "", "make the plans for these earlier demands")
+	f.StringVar(&files.measured, "stale-demands", "", "make the plans for the earlier demands in this `file`")
 	f.Var((*fraction)(&recipe.Stale), "stale", "make the plans for demands that are off by up to this much, with other spikes")
-	f.IntSliceVar(&o.Partitions, "slices", []int{4, 8}, "numbers of shards and slices to try")
-	f.Var((*fraction)(&o.Fail), "fail", "part of one block's links that are down, such as 25%")
-	f.StringVar(&o.FailBlock, "fail-block", "", "that block (default: one at random)")
-	f.StringVar(&chip, "chip", "", "hold the slices to this chip's tables, such as tomahawk3")
-	f.StringVar(&htmlPath, "html", "", "also write a report with plots to this file")
-	f.BoolVar(&asJSON, "json", false, "answer in JSON")
-	for _, pair := range [][]string{{"links", "blocks"}, {"links", "radix"}, {"demands", "traffic"}, {"demands", "load"}, {"stale", "stale-demands"}} {
+	f.IntSliceVar(&o.Partitions, "slices", []int{4, 8}, "the `numbers` of shards and slices to try")
+	f.Var((*fraction)(&o.Fail), "fail", "the part of one block's links that are down, such as 25%")
+	f.StringVar(&o.FailBlock, "fail-block", "", "the `name` of that block (default: one at random)")
+	f.StringVar(&chip, "chip", "", "hold the slices to the tables of this `chip`, such as tomahawk3")
+	f.StringVar(&htmlPath, "html", "", "also write a report with plots to this `file`")
+	registerJSON(f)
+	for _, pair := range [][]string{{"links", "blocks"}, {"links", "radix"}, {"demands", "pattern"}, {"demands", "load"}, {"stale", "stale-demands"}} {
 		cmd.MarkFlagsMutuallyExclusive(pair...)
 	}
 	return cmd
@@ -120,9 +110,9 @@ func newTEGenerateCommand() *cobra.Command {
 		Short: "Write a generated mesh and its demands as links.csv and demands.csv",
 		Long: `Write the mesh and the demands that "te compare" generates, as DIR/links.csv
 and DIR/demands.csv. It overwrites neither.`,
-		Example: `  headgate te generate mesh96 --blocks 96 --traffic gravity`,
+		Example: `  headgate te generate mesh96 --blocks 96 --pattern gravity`,
 		Args:    cobra.ExactArgs(1),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			w, err := recipe.Complete(te.Workload{})
 			if err != nil {
 				return badInput(err)
@@ -137,7 +127,11 @@ and DIR/demands.csv. It overwrites neither.`,
 			if err := cmp.Or(w.WriteCSV(&links, &demands), os.MkdirAll(args[0], 0o755)); err != nil {
 				return err
 			}
-			return cmp.Or(os.WriteFile(linksPath, links.Bytes(), 0o644), os.WriteFile(demandsPath, demands.Bytes(), 0o644))
+			if err := cmp.Or(os.WriteFile(linksPath, links.Bytes(), 0o666), os.WriteFile(demandsPath, demands.Bytes(), 0o666)); err != nil {
+				return err
+			}
+			cmd.PrintErrln("wrote", linksPath, "and", demandsPath)
+			return nil
 		},
 	}
 	recipe = recipeFlags(cmd.Flags())

@@ -15,7 +15,6 @@ func newTESolveCommand() *cobra.Command {
 		linksPath, demandsPath, startPath string
 		solver                            solverFlags
 		tables                            tableFlags
-		asJSON                            bool
 	)
 	cmd := &cobra.Command{
 		Use:   "solve --links FILE --demands FILE",
@@ -43,26 +42,26 @@ A pair with no path is named and left out, and the exit code is then 1.`,
 			}
 			s, err := te.Solve(cmd.Context(), links, demands, o)
 			if err != nil {
-				return teError(cmd, err)
+				return badInput(err)
 			}
 			if s.TimedOut {
-				cmd.PrintErrf("warning: the time limit of %s cut the search short; the answer is valid, and a longer one may find a better\n", solver.timeLimit)
+				warnf(cmd, "the time limit of %s cut the search short; the answer is valid, and a longer one may find a better", solver.timeLimit)
 			}
-			return cmp.Or(writeAnswer(cmd, s, asJSON), noPathError(s.NoPath))
+			return cmp.Or(answer(cmd, s, s.WriteText), noPathError(s.NoPath))
 		},
 	}
 	f := cmd.Flags()
 	f.StringVar(&linksPath, "links", "", linksUsage)
 	f.StringVar(&demandsPath, "demands", "", demandsUsage)
-	f.StringVar(&startPath, "start", "", "start from an earlier answer of --json")
+	f.StringVar(&startPath, "start", "", "start from the earlier --json answer in this `file`")
 	solver.register(f)
-	f.StringVar(&tables.chip, "chip", "", "find whole weights that fit this chip's tables, such as tomahawk3")
-	f.IntVar(&tables.Groups, "groups", 0, "groups of a switch (default: the chip's, or no limit)")
-	f.IntVar(&tables.Members, "members", 0, "slots of a switch (default: the chip's, or no limit)")
-	f.IntVar(&tables.GroupSize, "group-size", 0, "greatest sum of one group's weights (default: the chip's, or no limit)")
-	f.IntVar(&tables.slices, "slices", 1, "slices that share a switch's groups and slots equally")
-	f.BoolVar(&asJSON, "json", false, "answer in JSON")
-	cobra.CheckErr(cmp.Or(cmd.MarkFlagRequired("links"), cmd.MarkFlagRequired("demands")))
+	f.StringVar(&tables.chip, "chip", "", "find whole weights that fit the tables of this `chip`, such as tomahawk3")
+	f.IntVar(&tables.Groups, "groups", 0, "the groups of a switch (default: the chip's, or no limit)")
+	f.IntVar(&tables.Members, "members", 0, "the slots of a switch (default: the chip's, or no limit)")
+	f.IntVar(&tables.GroupSize, "group-size", 0, groupSizeUsage+" (default: the chip's, or no limit)")
+	f.IntVar(&tables.slices, "slices", 1, "how many slices share a switch's groups and slots equally")
+	registerJSON(f)
+	require(cmd, "links", "demands")
 	return cmd
 }
 

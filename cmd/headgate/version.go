@@ -37,21 +37,21 @@ func thisBuild() build {
 	return b
 }
 
+func (b build) String() string {
+	return fmt.Sprintf("headgate %s\ncommit    %s\nbuilt     %s, %s\npipeline  %s\n", b.Version, cmp.Or(b.Commit, "unknown"), b.Go, b.Platform, b.Pipeline)
+}
+
 func newVersionCommand() *cobra.Command {
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "version",
 		Short: "Print the version, and what it was built from",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			b := thisBuild()
-			if b.Pipeline = fmt.Sprintf("%016x", p4src.Cookie()); asJSON {
-				return writeJSON(cmd.OutOrStdout(), b)
-			}
-			_, err := fmt.Fprintf(cmd.OutOrStdout(), "headgate %s\ncommit    %s\nbuilt     %s, %s\npipeline  %s\n", b.Version, cmp.Or(b.Commit, "unknown"), b.Go, b.Platform, b.Pipeline)
-			return err
+			b.Pipeline = fmt.Sprintf("%016x", p4src.Cookie())
+			return answerText(cmd, b)
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "answer with one JSON document")
+	registerJSON(cmd.Flags())
 	return cmd
 }

@@ -69,7 +69,7 @@ type Share struct {
 func (r Result) Check() error {
 	var errs []error
 	if lost := r.PacketsLost + r.UnbudgetedPacketsLost; lost > 0 {
-		errs = append(errs, fmt.Errorf("%d packets were lost", lost))
+		errs = append(errs, fmt.Errorf("the run lost %s", texttable.Count(int(lost), "packet")))
 	}
 	if r.PeakGroups > r.BudgetGroups {
 		errs = append(errs, fmt.Errorf("the switch held %d groups, over the budget of %d", r.PeakGroups, r.BudgetGroups))

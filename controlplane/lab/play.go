@@ -44,7 +44,7 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 		return ctx.Err()
 	}
 	judge.Observe(start)
-	f.report(fmt.Sprintf("%s is up: %d switches, %s", f.Name, len(f.Nodes), texttable.Count(len(f.Links), "link")), f.began, start)
+	f.report(fmt.Sprintf("%s is up: %s, %s", f.Name, texttable.Count(len(f.Nodes), "switch"), texttable.Count(len(f.Links), "link")), f.began, start)
 
 	f.jitter.Store(int64(f.Jitter))
 	defer f.jitter.Store(0)

@@ -166,7 +166,7 @@ func (c Compiled) String() string {
 	for _, w := range c.RPAs {
 		fmt.Fprintf(&b, "The weights need the RPA %s on %s.\n", w.Name, texttable.Some(w.Switches))
 	}
-	if fmt.Fprintf(&b, "Compiled for %d switches.\n", c.Switches); c.LockChanged {
+	if fmt.Fprintf(&b, "Compiled for %s.\n", texttable.Count(c.Switches, "switch")); c.LockChanged {
 		fmt.Fprintf(&b, "%s has new numbers; keep it with the policy.\n", texttable.Plain(c.Lock))
 	}
 	return b.String()

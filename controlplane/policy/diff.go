@@ -120,5 +120,5 @@ func (d Difference) String() string {
 		_ = table.Print(&b) // a builder takes everything
 		b.WriteString("\n")
 	}
-	return fmt.Sprintf("%sThe change touches %d of %d switches.\n", &b, len(d.Touched), d.Switches)
+	return fmt.Sprintf("%sThe change touches %d of %s.\n", &b, len(d.Touched), texttable.Count(d.Switches, "switch"))
 }

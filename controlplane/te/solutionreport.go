@@ -90,7 +90,7 @@ func spellPaths(paths []Path) string {
 // WriteText writes, for a terminal, the utilisation beside that of ECMP and the ideal, and the busiest links.
 func (p *ClosPlan) WriteText(w io.Writer) error {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%.6g Gbit/s through %s.\n\n", p.Gbps, switches(len(p.Switches)))
+	fmt.Fprintf(&b, "%.6g Gbit/s through %s.\n\n", p.Gbps, texttable.Count(len(p.Switches), "switch"))
 	schemes := texttable.New("Split", ">Maximum utilisation", ">Gbit/s until a link is full")
 	add := func(name string, mlu float64) {
 		if mlu > 0 {
@@ -128,11 +128,4 @@ func (p *ClosPlan) WriteText(w io.Writer) error {
 	}
 	_, err := io.WriteString(w, strings.TrimSuffix(b.String(), "\n"))
 	return err
-}
-
-func switches(n int) string {
-	if n == 1 {
-		return "1 switch"
-	}
-	return fmt.Sprintf("%d switches", n)
 }

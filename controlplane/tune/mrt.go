@@ -15,6 +15,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/wire"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/mrtfile"
+	"github.com/headgate/headgate/internal/texttable"
 )
 
 // listenerASN is reserved (RFC 7300), so that no recorded path should hold it.
@@ -56,7 +57,7 @@ func readMRT(ctx context.Context, path string) (*trace, error) {
 	t := &trace{Input: Input{Name: path}, events: l.events}
 	t.Notes = append(t.Notes, fmt.Sprintf("Paths were selected from %d recorded peers with the agent's default policy.", len(l.peers)))
 	if l.malformed > 0 {
-		t.Notes = append(t.Notes, fmt.Sprintf("%d updates with malformed attributes were taken as withdrawals.", l.malformed))
+		t.Notes = append(t.Notes, fmt.Sprintf("Malformed attributes made a withdrawal of %s.", texttable.Count(l.malformed, "update")))
 	}
 	return t, ctx.Err()
 }

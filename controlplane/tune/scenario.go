@@ -182,7 +182,7 @@ func (r *ScenarioReport) overview() (text string, table htmlreport.Table) {
 		}
 		table.Rows = append(table.Rows, []string{role.Role, fmt.Sprint(role.Switches), role.Switch, fmt.Sprint(role.Unlimited.PeakWantedGroups), answer})
 	}
-	return fmt.Sprintf("Rehearsed %s in %d orders. Each role's budget is for the switch and the order that wanted most groups.", r.Scenario, r.Orders), table
+	return fmt.Sprintf("Rehearsed %s in %s. Each role's budget is for the switch and the order that wanted most groups.", r.Scenario, texttable.Count(r.Orders, "order")), table
 }
 
 // WriteText writes each role's report for a terminal, and then a line for each.

@@ -71,12 +71,12 @@ func Plain(s string) string {
 // Percent spells a fraction as a percentage with one decimal.
 func Percent(fraction float64) string { return fmt.Sprintf("%.1f%%", 100*fraction) }
 
-// Count spells a number with a noun that takes "s", or "es" after an x.
+// Count spells a number with a noun that takes "s", or "es" after an x or a ch.
 func Count(n int, noun string) string {
 	switch {
 	case n == 1:
 		return "1 " + noun
-	case strings.HasSuffix(noun, "x"):
+	case strings.HasSuffix(noun, "x"), strings.HasSuffix(noun, "ch"):
 		return fmt.Sprintf("%d %ses", n, noun)
 	}
 	return fmt.Sprintf("%d %ss", n, noun)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/texttable"
 )
 
 type (
@@ -108,7 +109,7 @@ func (s session) narrator() func(fleetapi.Rollout) {
 		}
 	}
 	return func(r fleetapi.Rollout) {
-		say("start", "rollout %s: %s, %d waves", r.ID, r.Name, len(r.Waves))
+		say("start", "rollout %s: %s, %s", r.ID, r.Name, texttable.Count(len(r.Waves), "wave"))
 		if r.Rehearsal != "" {
 			say("rehearsal", "rehearsal: %s", r.Rehearsal)
 		}

@@ -79,8 +79,8 @@ func (s session) printOverview(o overview, all bool) error {
 	}
 	linef(s.Out, "Switches: %s", strings.Join(tally, ", "))
 	if te := o.TE.Current; o.TE.Intended != nil && te.Switches > 0 {
-		linef(s.Out, "Traffic engineering: weights on %d switches until %s; the fullest link is at %s, against %s with equal weights",
-			te.Switches, when(te.Expires), texttable.Percent(te.MLU), texttable.Percent(te.ECMPMLU))
+		linef(s.Out, "Traffic engineering: weights on %s until %s; the fullest link is at %s, against %s with equal weights",
+			texttable.Count(te.Switches, "switch"), when(te.Expires), texttable.Percent(te.MLU), texttable.Percent(te.ECMPMLU))
 	}
 	if o.TE.Current.Problem != "" {
 		linef(s.Out, "Traffic engineering has a problem: %s", o.TE.Current.Problem)

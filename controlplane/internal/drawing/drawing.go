@@ -23,7 +23,7 @@ var fills = []string{"#cfe5f5", "#c9ecdf", "#fbe6b8", "#f2dbe8", "#f7d5bd", "#de
 // SVG draws the switches in rows, or those of a mesh in a ring. Each switch and link has a tooltip.
 func SVG(w io.Writer, name string, t *topology.Topology) error {
 	out, l := bufio.NewWriter(w), lay(t)
-	note := fmt.Sprintf("%d switches, %s", len(t.Nodes), texttable.Count(len(t.Links), "link"))
+	note := fmt.Sprintf("%s, %s", texttable.Count(len(t.Nodes), "switch"), texttable.Count(len(t.Links), "link"))
 	class := func(absent bool) string {
 		if !absent {
 			return ""

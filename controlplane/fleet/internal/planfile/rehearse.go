@@ -72,7 +72,7 @@ func Rehearse(ctx context.Context, r fleetapi.Request, live Live) (Outcome, erro
 		return Outcome{}, err
 	}
 	outcome, err := s.expect(ctx, model, live)
-	outcome.Summary = fmt.Sprintf("passed in %s, on %d switches and %s", texttable.Count(result.Orders, "order"), result.Switches, texttable.Count(result.Links, "link"))
+	outcome.Summary = fmt.Sprintf("passed in %s, on %s and %s", texttable.Count(result.Orders, "order"), texttable.Count(result.Switches, "switch"), texttable.Count(result.Links, "link"))
 	return outcome, err
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/texttable"
 )
 
 const (
@@ -106,7 +107,7 @@ func (s *stage) settled(ctx context.Context, a agent, sound bool) error {
 	case o.Phase == agentapi.Starting || o.Phase == agentapi.Restarting:
 		return fmt.Errorf("its agent is %s", o.Phase)
 	case o.Waiting > 0:
-		return fmt.Errorf("%d routes wait for room in the switch", o.Waiting)
+		return fmt.Errorf("the switch has no room for %s", texttable.Count(o.Waiting, "route"))
 	}
 	return nil
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/store"
 	"github.com/headgate/headgate/controlplane/te"
+	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -141,7 +142,7 @@ func solve(ctx context.Context, p problem, documents map[string]*json.RawMessage
 	}
 	status := fleetapi.TEStatus{Switches: len(plan.Switches), MLU: plan.MLU, ECMPMLU: plan.ECMPMLU, Expires: p.options.Expires.Time}
 	if len(plan.NoPath) > 0 {
-		status.Problem = fmt.Sprintf("%d sources have no way out, such as %s", len(plan.NoPath), plan.NoPath[0])
+		status.Problem = fmt.Sprintf("there is no way out for %s, such as %s", texttable.Count(len(plan.NoPath), "source"), plan.NoPath[0])
 	}
 	for _, s := range plan.Switches {
 		text, err := json.Marshal(s.RPA)

@@ -128,7 +128,7 @@ func (r *Rehearsal) Run(ctx context.Context, o Options) (*Result, error) {
 		sides = append(sides, true)
 	}
 	p.total = len(orders) * len(failures) * len(sides)
-	fmt.Fprintf(p.out, "%s: %d switches, %s, %s; %s to make\n", r.Name, len(r.Nodes), texttable.Count(len(r.Links), "link"),
+	fmt.Fprintf(p.out, "%s: %s, %s, %s; %s to make\n", r.Name, texttable.Count(len(r.Nodes), "switch"), texttable.Count(len(r.Links), "link"),
 		texttable.Count(len(r.Steps), "step"), texttable.Count(p.total, "run"))
 
 	var outcomes []outcome

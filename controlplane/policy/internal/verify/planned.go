@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/simnet"
 	"github.com/headgate/headgate/controlplane/internal/staged"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/texttable"
 )
 
 // ErrRefused is in the error for a fabric that cannot be verified as it is given.
@@ -50,7 +51,7 @@ func Planned(ctx context.Context, f *lower.Fabric, lock *lower.Lock, s *scenario
 		}
 	}
 	if dropped := sample(f); dropped > 0 {
-		t.Notes = append(t.Notes, fmt.Sprintf("%d prefixes were left out, as others from like origins stand for them", dropped))
+		t.Notes = append(t.Notes, fmt.Sprintf("left out: %s, for which others from like origins stand", texttable.Count(dropped, "prefix")))
 	}
 	if plan.Probes {
 		addProbes(f)

@@ -77,7 +77,7 @@ func (r Result) String() string {
 	if !r.Passed {
 		verdict = "FAILED, with " + texttable.Count(faults, "finding")
 	}
-	fmt.Fprintf(&b, "%s: %d governed prefixes, %d switches, %s, %s.\n", verdict, r.Prefixes, r.Switches, texttable.Count(r.Cases, "case"), texttable.Count(r.Hops, "hop"))
+	fmt.Fprintf(&b, "%s: %s, %s, %s, %s.\n", verdict, texttable.Count(r.Prefixes, "governed prefix"), texttable.Count(r.Switches, "switch"), texttable.Count(r.Cases, "case"), texttable.Count(r.Hops, "hop"))
 	return b.String()
 }
 

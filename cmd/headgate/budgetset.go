@@ -2,7 +2,6 @@ package main
 
 import (
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/headgate/headgate/controlplane/agent/console"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -52,20 +51,13 @@ It lasts until the budget in the configuration file is edited, or until --reset.
 	}
 	flags := cmd.Flags()
 	api.register(flags)
-	flags.IntVar(&budget.Groups, "groups", 0, "next-hop groups")
-	flags.IntVar(&budget.Members, "members", 0, "slots of all groups together")
-	flags.IntVar(&budget.GroupSize, "group-size", 0, "slots of one group")
-	flags.IntVar(&budget.Classes, "classes", 0, "forwarding classes")
-	flags.Float64Var(&budget.Tolerance, "tolerance", 0, "error up to which a route counts as served, as a `fraction` such as 0.05")
+	flags.IntVar(&budget.Groups, "groups", 0, "the budget of groups")
+	flags.IntVar(&budget.Members, "members", 0, "the budget of slots in all groups together")
+	flags.IntVar(&budget.GroupSize, "group-size", 0, groupSizeUsage)
+	flags.IntVar(&budget.Classes, "classes", 0, "the budget of forwarding classes")
+	flags.Var((*fraction)(&budget.Tolerance), "tolerance", "the error up to which a route counts as served, as 5% or 0.05")
 	flags.DurationVar(&budget.Quiet, "quiet", 0, "how long new weights must stand before they are written")
-	flags.BoolVar(&budget.KeepNextHops, "keep-next-hops", false, "never drop a next hop in order to lower the error")
+	flags.BoolVar(&budget.KeepNextHops, "keep-next-hops", false, keepUsage)
 	flags.BoolVar(&reset, "reset", false, "go back to the configuration file's budget")
 	return cmd
-}
-
-func ifGiven[T any](flags *pflag.FlagSet, name string, value *T) *T {
-	if !flags.Changed(name) {
-		return nil
-	}
-	return value
 }
