@@ -2,6 +2,7 @@
 #   make test TESTFLAGS='-race -run Restart' PACKAGES=./controlplane/agent
 GO ?= go
 TESTFLAGS ?=
+PREFIX ?= /usr/local
 
 # The folder with sai.h, from your own copy of github.com/opencomputeproject/SAI.
 SAI_INCLUDE ?= /usr/local/include/sai
@@ -18,14 +19,21 @@ tagged = $$({ $(call test_files,); $(call test_files,); $(call test_files,$(1));
 # The tests that only the tag interop brings, as a pattern. "make test" has the others of their packages.
 interop_tests = $$(grep -rlE '^//go:build .*interop' --include='*_test.go' . | xargs sed -nE 's/^func (Test[A-Za-z0-9_]+)\(.*/\1/p' | paste -sd'|' -)
 
-.PHONY: build libsai demo test test-interop test-bmv2 bench bench-peers lint p4 p4-tofino dist clean
+.PHONY: build install libsai demo test test-interop test-bmv2 bench bench-peers lint p4 p4-tofino dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/headgate ./cmd/headgate
 
+# Under sudo it takes what "make build" left, since root may have no Go.
+install: $(if $(SUDO_USER),,build)
+	@test -f bin/headgate || { echo 'Run "make build" first, without sudo.' >&2; exit 2; }
+	umask 022 && mkdir -p '$(DESTDIR)$(PREFIX)/bin'
+	install bin/headgate '$(DESTDIR)$(PREFIX)/bin'
+	packaging/manual.sh '$(DESTDIR)$(PREFIX)/share/doc/headgate'
+
 # Needs Linux, a C compiler and the SAI headers.
 libsai:
-	@test -f '$(SAI_INCLUDE)/sai.h' || { echo "There is no sai.h in $(SAI_INCLUDE). Give SAI_INCLUDE=DIR; see docs/sai.md." >&2; exit 2; }
+	@test -f '$(SAI_INCLUDE)/sai.h' || { echo "There is no sai.h in $(SAI_INCLUDE). Give SAI_INCLUDE=DIR; see docs/guides/sai.md." >&2; exit 2; }
 	$(sai_env) $(GO) build -tags libsai -buildmode=c-shared -ldflags=-extldflags=-Wl,-soname,libsai.so -o '$(LIBSAI)' ./sai-shim/libsai
 	@rm -f '$(LIBSAI:.so=.h)'
 

@@ -25,16 +25,11 @@ compile() {
 	CGO_ENABLED=0 GOOS=${1%/*} GOARCH=${1#*/} "$go" build -trimpath -buildvcs=auto -ldflags "-s -w -X main.release=$version" -o "$2" ./cmd/headgate
 }
 
-copy_manual() {
-	cp -R LICENSE README.md docs examples "$1"
-	find "$1" -name '*.go' -delete
-}
-
 archive() {
 	local name=headgate-$version-${1/\//-}
 	mkdir "$work/$name"
 	cp -R "$work/headgate" "$work/completions" "$work/$name"
-	copy_manual "$work/$name"
+	packaging/manual.sh "$work/$name"
 	if [[ $1 == linux/* ]]; then
 		install -D -m 644 -t "$work/$name/systemd" packaging/*.service
 	fi
@@ -49,8 +44,8 @@ deb() {
 	install -D -m 644 "$work/completions/headgate.zsh" "$root/usr/share/zsh/vendor-completions/_headgate"
 	install -D -m 644 -t "$root/usr/share/fish/vendor_completions.d" "$work/completions/headgate.fish"
 	install -D -t "$root/DEBIAN" packaging/deb/*
-	install -d "$root/etc/headgate" "$root/usr/share/doc/headgate"
-	copy_manual "$root/usr/share/doc/headgate"
+	install -d "$root/etc/headgate"
+	packaging/manual.sh "$root/usr/share/doc/headgate"
 	cat >"$root/DEBIAN/control" <<-END
 		Package: headgate
 		Version: $version
