@@ -122,7 +122,7 @@ func agree[T testbed.Frame | packetIn](t *testing.T, embedded, bmv2 []T, same fu
 	}
 }
 
-// docs/switch.md lists the rows that differ.
+// docs/guides/switch.md lists the rows that differ.
 func TestErrorCodesOfBothTargets(t *testing.T) {
 	embedded, bmv2 := bothTargets(t)
 	const selector = "group_selector"

@@ -4,7 +4,7 @@
 #   headgate agent --config examples/agent.yaml &
 #   headgate show peers
 #
-# docs/agent.md lists every key.
+# docs/reference/config.md lists every key.
 name: du1
 asn: 65100
 router-id: 10.255.0.1

@@ -1,6 +1,6 @@
 // Package rpa is Route Planning Abstractions: named statements that override
 // one step each of BGP's decision, for some prefixes or peers, while BGP goes
-// on reacting to the network by itself. docs/rpa.md is the manual.
+// on reacting to the network by itself. docs/reference/rpa.md is the manual.
 //
 // [Parse] reads a [Document], [Compile] joins a switch's documents into a
 // [Program], and [Program.On] gives the [Evaluator] that a RIB consults. The

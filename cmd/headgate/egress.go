@@ -17,7 +17,7 @@ func newEgressCommand() *cobra.Command {
 		Use:   "egress",
 		Short: "Keep peering links out of congestion",
 		Long: `Project what BGP would put on each peering link, and override BGP for just enough
-prefixes. It works with stock routers and with our agents. docs/egress.md is the manual.`,
+prefixes. It works with stock routers and with our agents. docs/guides/egress.md is the manual.`,
 	}
 	cmd.AddCommand(newEgressRunCommand(), newEgressStatusCommand(), newEgressPlanCommand(), newEgressMarkCommand())
 	return cmd

@@ -63,7 +63,7 @@ times and retransmissions to the egress controller, until stopped. As many flows
 again are measured unmarked, to compare with, unless DSCP 0 is given a share.
 
 It needs Linux 6.6, and root or CAP_BPF with CAP_NET_ADMIN. However it ends, the
-marking ends with it. docs/egress-paths.md is the manual.`,
+marking ends with it. docs/guides/egress-paths.md is the manual.`,
 		Example: "  headgate egress mark --interface eth0 --dscp 12=0.75% --dscp 24=0.25%",
 		Args:    cobra.NoArgs,
 	}

@@ -13,7 +13,7 @@ func newRPACommand() *cobra.Command {
 		Short: "Check, apply, remove and list Route Planning Abstractions",
 		Long: `A Route Planning Abstraction (RPA) overrides one step of BGP's decision on a
 switch: which paths forward, with which weights, or which prefixes pass to and
-from a peer. docs/rpa.md is the manual, and examples/rpa has one of each kind.`,
+from a peer. docs/reference/rpa.md is the manual, and examples/rpa has one of each kind.`,
 	}
 	cmd.AddCommand(newRPACheckCommand(), newRPAApplyCommand(), newRPARemoveCommand(), newRPAListCommand())
 	return cmd

@@ -49,7 +49,7 @@ func newSliceCommand() *cobra.Command {
 		Short: "Run, watch, evict and restore the virtual slices of a fabric",
 		Long: `A virtual slice is one of several independent controllers of a spine-free fabric.
 It routes its share of the flows, on its own labels, within its own quota of each
-switch's tables. docs/slices.md is the manual.`,
+switch's tables. docs/guides/slices.md is the manual.`,
 	}
 	cmd.PersistentFlags().StringVar(&fabric.path, "fabric", "fabric.yaml", "the fabric `file`, which the agents have too")
 	registerClientTLS(cmd.PersistentFlags(), &fabric.tls)

@@ -28,7 +28,7 @@ import (
 	"github.com/headgate/headgate/dataplane/hostif"
 )
 
-// Config is a checked configuration file; docs/agent.md lists its keys.
+// Config is a checked configuration file; docs/reference/config.md lists its keys.
 type Config struct {
 	path     string
 	settings *agentconf.Config

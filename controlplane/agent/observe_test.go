@@ -49,11 +49,11 @@ func TestMetricsTellTheTruthAndAreDocumented(t *testing.T) {
 	if err != nil || len(problems) > 0 {
 		t.Errorf("Prometheus's linter says %v, %v", problems, err)
 	}
-	manual, err := os.ReadFile("../../docs/agent.md")
+	manual, err := os.ReadFile("../../docs/reference/metrics.md")
 	r.check(err)
-	for _, name := range regexp.MustCompile(`# TYPE headgate_(\w+)`).FindAllStringSubmatch(text, -1) {
+	for _, name := range regexp.MustCompile(`# TYPE (headgate_\w+)`).FindAllStringSubmatch(text, -1) {
 		if !strings.Contains(string(manual), "`"+name[1]+"`") {
-			t.Errorf("docs/agent.md does not list the metric %s", name[1])
+			t.Errorf("docs/reference/metrics.md does not list the metric %s", name[1])
 		}
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// AlarmKind is what is wrong, such as no-routes. docs/egress.md lists the kinds.
+// AlarmKind is what is wrong, such as no-routes. docs/guides/egress.md lists the kinds.
 type AlarmKind string
 
 // The kinds. The first three stop the controller from deciding.

@@ -1,6 +1,6 @@
 // Package egress keeps a site's peering links out of congestion, as Edge Fabric
 // (SIGCOMM 2017) does: it projects what BGP would put on each link, and overrides
-// BGP for just enough prefixes. docs/egress.md is the manual.
+// BGP for just enough prefixes. docs/guides/egress.md is the manual.
 //
 // [Controller] does that for live routers, and [PlanFiles] for tables in files.
 package egress

@@ -1,5 +1,5 @@
 // Package fleet is the controller. It keeps every switch in step with an intent
-// that lives in etcd, and rolls plans out in waves. docs/fleet.md is the manual.
+// that lives in etcd, and rolls plans out in waves. docs/guides/fleet.md is the manual.
 package fleet
 
 import (

@@ -1,6 +1,6 @@
 // Package lab runs a scenario on a whole fabric of real agents: on embedded
 // switches in one process, with no root, or on bmv2 in network namespaces.
-// docs/lab.md describes the files.
+// docs/reference/scenarios.md describes the files.
 package lab
 
 import (

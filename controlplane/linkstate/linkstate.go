@@ -1,5 +1,5 @@
 // Package linkstate steers a fabric of unmodified BGP routers from a link-state
-// view of it, with alternate topologies. docs/linkstate.md is the manual.
+// view of it, with alternate topologies. docs/guides/linkstate.md is the manual.
 package linkstate
 
 import (

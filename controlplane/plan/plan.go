@@ -1,6 +1,6 @@
 // Package plan rehearses a migration before it touches a switch, and compiles
 // one from an intent. It runs the agent's own decision and budget code for every
-// switch of a scenario, on a virtual clock and in many orders. docs/plan.md is the manual.
+// switch of a scenario, on a virtual clock and in many orders. docs/guides/plan.md is the manual.
 package plan
 
 import (

@@ -1,5 +1,5 @@
 // Package policy checks routing intent that is written in RPL, compiles it into each
-// switch's BGP policy, and verifies a fabric against it. docs/policy.md is the manual.
+// switch's BGP policy, and verifies a fabric against it. docs/guides/policy.md is the manual.
 package policy
 
 import (

@@ -2,7 +2,7 @@
 // is as idle as can be. [Solve] does so for blocks that are cabled straight to
 // each other, over direct and one-transit paths, and [Compare] sets that beside
 // ECMP and physical sharding. [PlanClos] does so between the layers of a Clos
-// fabric, with RPAs. docs/te.md is the manual.
+// fabric, with RPAs. docs/guides/te.md is the manual.
 package te
 
 import (

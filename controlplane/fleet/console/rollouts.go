@@ -13,7 +13,7 @@ import (
 )
 
 type (
-	// Request is a plan and how it is to be rolled out; docs/fleet.md lists its fields.
+	// Request is a plan and how it is to be rolled out; docs/reference/api.md lists its fields.
 	Request = fleetapi.Request
 	// RouteCheck wants a Prefix on some Devices with at least so many NextHops, or with 0 not at all.
 	RouteCheck = fleetapi.RouteCheck

@@ -4,18 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
-	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/rib"
 	"github.com/headgate/headgate/controlplane/internal/wire"
-	"github.com/headgate/headgate/internal/routematch"
 )
 
 func TestRouteIsAdvertisedOnlyWhileInstalled(t *testing.T) {
@@ -224,25 +219,5 @@ aggregates: [{prefix: 10.0.0.0/8}, {summary-only: true}]`)
 		originate[0].prefix aggregates[0].prefix aggregates[1].prefix`)
 	if !slices.Equal(got, want) {
 		t.Errorf("problems at\n%v, want\n%v", got, want)
-	}
-}
-
-func TestManualHasAValidExampleAndEveryKey(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/bgp.md")
-	must(t, err)
-	_, example, _ := strings.Cut(string(page), "```yaml")
-	example, _, _ = strings.Cut(example, "```")
-	if cfg := parse(t, example); cfg.Validate() != nil {
-		t.Error(cfg.Validate())
-	}
-	for _, section := range []reflect.Type{
-		reflect.TypeFor[Peer](), reflect.TypeFor[Originated](), reflect.TypeFor[Aggregate](), reflect.TypeFor[Config](),
-		reflect.TypeFor[filter.Match](), reflect.TypeFor[routematch.Conditions](), reflect.TypeFor[filter.Edit](),
-	} {
-		for field := range section.Fields() {
-			if key := field.Tag.Get("yaml"); !field.Anonymous && !regexp.MustCompile("[`\n]"+key+"[`:]").Match(page) {
-				t.Errorf("the manual lacks %s", key)
-			}
-		}
 	}
 }

@@ -1,5 +1,5 @@
 // Package rpl reads the Routing Policy Language: it parses a file, finds all
-// its faults at once, and gives the [Program] that it means. docs/policy.md is
+// its faults at once, and gives the [Program] that it means. docs/reference/rpl.md is
 // the manual. It is pure.
 package rpl
 

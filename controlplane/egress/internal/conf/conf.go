@@ -31,7 +31,7 @@ const (
 // Labels is how many labels the exits of a router are spread over.
 const Labels = 1 << 16
 
-// Config is one site. docs/egress.md explains each key.
+// Config is one site. docs/guides/egress.md explains each key.
 type Config struct {
 	Format   int           `yaml:"format"`
 	ASN      attr.ASN      `yaml:"asn,required"`

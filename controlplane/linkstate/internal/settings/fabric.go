@@ -41,7 +41,7 @@ const (
 // DeviceID indexes a fabric's Devices.
 type DeviceID int
 
-// Fabric is a checked file. docs/linkstate.md has its keys.
+// Fabric is a checked file. docs/guides/linkstate.md has its keys.
 type Fabric struct {
 	Format      uint32        `yaml:"format"`
 	Mode        Mode          `yaml:"mode"`
