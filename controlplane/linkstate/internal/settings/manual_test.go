@@ -1,0 +1,11 @@
+package settings
+
+import (
+	"testing"
+
+	"github.com/headgate/headgate/internal/manual"
+)
+
+func TestTheManualHasEveryKey(t *testing.T) {
+	manual.CheckKeys[Fabric](t, manual.Read(t, "docs/guides/linkstate.md").Section(t, "The fabric's file"))
+}
