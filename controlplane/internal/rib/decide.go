@@ -47,10 +47,25 @@ type decision struct {
 	ruling
 }
 
+// A conclusion is what publish needs of a decision.
+type conclusion struct {
+	route, advertised uint32
+	source            PeerID
+	bandwidth         attr.Bandwidth
+	flags             destFlags
+}
+
 // decide works out what a prefix forwards to and advertises, and acts on it.
 func (r *RIB) decide(id uint32) {
 	d := r.dests.at(id)
 	d.flags &^= touched
+	if r.followsPrecedent(d) {
+		o := r.precedent.conclusion
+		r.routes.retain(o.route)
+		r.contribute(d, o.advertised != 0)
+		r.publish(id, d, o)
+		return
+	}
 	r.candidates = r.gather(r.candidates[:0], d)
 	var v decision
 	r.judge(d, r.candidates, &v)
@@ -58,16 +73,20 @@ func (r *RIB) decide(id uint32) {
 	if r.rpas != nil {
 		r.rpas.tally(id, &v.ruling)
 	}
-	route := uint32(noRoute)
+	o := conclusion{route: noRoute, bandwidth: v.bandwidth, flags: v.flags}
+	if chosen := v.advertise; chosen != nil {
+		o.advertised, o.source = chosen.path.effective, chosen.from.id
+	}
 	switch v.action() {
 	case Drop:
-		route = dropRoute
+		o.route = dropRoute
 	case Forward:
 		r.hops = flatten(r.hops[:0], v.selected)
-		route = r.routes.intern(r.hops, v.minNextHops, d.route)
+		o.route = r.routes.intern(r.hops, v.minNextHops, d.route)
 	case Remove:
 	}
-	r.publish(id, d, route, &v)
+	r.setPrecedent(d, o)
+	r.publish(id, d, o)
 }
 
 // judge takes a prefix's paths through the decision. It changes only them and v, which starts as zero.
@@ -269,16 +288,13 @@ func (c *candidate) routerID() uint32 {
 
 // publish records a decision, and notes what it changes for the FIB and for each peer.
 // It takes over the caller's reference to the route.
-func (r *RIB) publish(id uint32, d *dest, route uint32, v *decision) {
+func (r *RIB) publish(id uint32, d *dest, o conclusion) {
 	was, wasWaiting := *d, r.isWaiting(d)
 	r.countWaiting(d, -1)
-	d.route, d.bandwidth, d.advertised, d.source = route, v.bandwidth, 0, 0
-	d.flags = d.flags&^(sole|drained|proven) | v.flags
+	d.route, d.bandwidth, d.advertised, d.source = o.route, o.bandwidth, r.retain(o.advertised), o.source
+	d.flags = d.flags&^(sole|drained|proven) | o.flags
 	r.countWaiting(d, +1)
-	if chosen := v.advertise; chosen != nil {
-		d.advertised, d.source = r.retain(chosen.path.effective), chosen.from.id
-	}
-	if route != was.route && r.fib != nil && d.flags&rerouted == 0 {
+	if o.route != was.route && r.fib != nil && d.flags&rerouted == 0 {
 		d.flags |= rerouted
 		r.rerouted = append(r.rerouted, id)
 	}

@@ -179,10 +179,7 @@ func (r *RIB) isOnLink(a netip.Addr) bool {
 // resolveNextHops brings resolutions up to date, and touches the prefixes behind those that changed.
 func (r *RIB) resolveNextHops() {
 	if !r.reresolve && r.indirect.Size() > 0 {
-		r.reresolve = slices.ContainsFunc(r.touched, func(id uint32) bool {
-			d := r.dests.at(id)
-			return d.bits > 0 && r.indirect.OverlapsPrefix(d.prefix())
-		})
+		r.reresolve = slices.ContainsFunc(r.touched, func(id uint32) bool { return r.mayResolve(r.dests.at(id)) })
 	}
 	if r.reresolve {
 		r.reresolve, r.indirect = false, bart.Lite{}

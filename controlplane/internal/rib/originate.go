@@ -43,7 +43,7 @@ func (o *Originated) nlri() attr.NLRI {
 
 func (r *RIB) putLocal(from PeerID, n attr.NLRI, s *attr.Set) {
 	id := r.intern(s)
-	r.put(r.peers[from], r.findOrAdd(r.hash(keyOf(n.Prefix))), n.PathID, id, id)
+	r.put(r.peers[from], r.add(n.Prefix), n.PathID, id, id)
 	r.release(id)
 }
 

@@ -149,6 +149,7 @@ func (r *RIB) PeerUp(now time.Time, id PeerID, s Session) {
 	p.session, p.isUp, p.endOfRIB, p.lastNews = s, true, 0, now
 	p.out = adjacencyOut{endOfRIB: s.Families}
 	r.up = append(r.up, p)
+	r.noteAddPath()
 	r.resume(now, p)
 	r.markAll(p, attr.AllFamilies)
 }
@@ -161,6 +162,7 @@ func (r *RIB) PeerDown(now time.Time, id PeerID, graceful bool) {
 	out := p.out
 	graceful, p.isUp, p.out = graceful && p.isUp, false, adjacencyOut{}
 	r.up = slices.DeleteFunc(r.up, func(q *peer) bool { return q == p })
+	r.noteAddPath()
 	r.watchPeerDown(id)
 	r.suspend(now, p, graceful)
 	for id := out.told.next(0); id != 0; id = out.told.next(id) {
@@ -176,15 +178,15 @@ func (r *RIB) Receive(now time.Time, id PeerID, u *attr.Update) {
 	for _, n := range u.Withdrawn {
 		r.withdraw(p, n)
 	}
-	var keys [lookAhead]hashed
+	var ids [lookAhead]uint32
 	for i := range u.Announced {
 		a := &u.Announced[i]
 		imp := importer{rib: r, from: p}
 		imp.load(r.intern(&a.Set), &a.Set)
 		for list := range slices.Chunk(a.NLRI, lookAhead) {
-			r.prefetch(list, &keys)
+			r.addAll(list, &ids)
 			for j, n := range list {
-				r.put(p, r.findOrAdd(keys[j]), n.PathID, imp.received, imp.effective(n.Prefix, false))
+				r.put(p, ids[j], n.PathID, imp.received, imp.effective(n.Prefix, false))
 			}
 		}
 		imp.done()

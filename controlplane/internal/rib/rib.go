@@ -19,6 +19,7 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/hashindex"
 )
 
 // Config is what a RIB knows of its own router.
@@ -46,10 +47,11 @@ type RIB struct {
 	seed maphash.Seed
 
 	dests     slab[dest]
-	destIndex index
+	destIndex hashindex.Index
+	destSeed  hashindex.Seed
 	paths     slab[path]
 	sets      slab[set]
-	setIndex  index
+	setIndex  hashindex.Index
 	routes    routeTable
 	// prefixes counts dests with a path, and waiting those not yet in the switch.
 	prefixes, waiting int
@@ -58,6 +60,8 @@ type RIB struct {
 	peers []*peer
 	// up is the peers with a session.
 	up []*peer
+	// addPath is the families in which one of them is sent every path.
+	addPath attr.Families
 
 	resolver
 	aggregates bart.Table[*aggregate]
@@ -78,14 +82,13 @@ type RIB struct {
 	hops       []Hop
 	changes    []Change
 	groups     map[uint64]int
-	// prefetched keeps the compiler from dropping reads that only warm the cache.
-	prefetched uint32
+	precedent  precedent
 }
 
 // New returns an empty RIB. With a nil FIB every prefix counts as installed,
 // and every next hop as resolved until SetNeighbors.
 func New(cfg Config, fib FIB) *RIB {
-	r := &RIB{fib: fib, seed: maphash.MakeSeed(), groups: map[uint64]int{}}
+	r := &RIB{fib: fib, seed: maphash.MakeSeed(), destSeed: hashindex.NewSeed(), groups: map[uint64]int{}}
 	r.peers = []*peer{
 		originator: {id: originator, PeerConfig: PeerConfig{Name: "(originated)"}},
 		aggregator: {id: aggregator, PeerConfig: PeerConfig{Name: "(aggregate)"}},
@@ -131,6 +134,7 @@ func (r *RIB) Commit(now time.Time) {
 			r.decide(id)
 		}
 	}
+	r.precedent.paths = r.precedent.paths[:0]
 	if len(r.rerouted) > 0 {
 		changes := slices.Grow(r.changes[:0], len(r.rerouted))
 		for _, id := range r.rerouted {
@@ -164,7 +168,7 @@ func (r *RIB) SetInstalled(p netip.Prefix, in bool) {
 	if r.fib == nil || !p.IsValid() {
 		return
 	}
-	id := r.findOrAdd(r.hash(keyOf(p.Masked())))
+	id := r.add(p.Masked())
 	if d := r.dests.at(id); in != (d.flags&installed != 0) {
 		r.countWaiting(d, -1)
 		d.flags ^= installed

@@ -117,7 +117,7 @@ func (r *RIB) intern(s *attr.Set) uint32 {
 	nextHop := r.nextHopID(s.NextHop)
 	r.packing = pack(r.packing[:0], s, nextHop)
 	hash := uint32(maphash.Bytes(r.seed, r.packing))
-	if id := r.setIndex.find(hash, func(id uint32) bool { return r.sets.at(id).packed == string(r.packing) }); id != 0 {
+	if id := r.setIndex.Find(hash, func(id uint32) bool { return r.sets.at(id).packed == string(r.packing) }); id != 0 {
 		return r.retain(id)
 	}
 	id, e := r.sets.alloc()
@@ -132,7 +132,7 @@ func (r *RIB) intern(s *attr.Set) uint32 {
 		e.weight = weight(s.Bandwidth)
 	}
 	r.nextHops.at(nextHop).sets++
-	r.setIndex.insert(hash, id)
+	r.setIndex.Insert(hash, id)
 	return id
 }
 
@@ -149,7 +149,7 @@ func (r *RIB) release(id uint32) {
 	}
 	e := r.sets.at(id)
 	if e.refs--; e.refs == 0 {
-		r.setIndex.remove(uint32(maphash.String(r.seed, e.packed)), id)
+		r.setIndex.Remove(uint32(maphash.String(r.seed, e.packed)), id)
 		r.releaseNextHop(e.nextHop)
 		r.sets.release(id)
 		if r.rpas != nil {

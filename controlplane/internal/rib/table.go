@@ -1,7 +1,6 @@
 package rib
 
 import (
-	"hash/maphash"
 	"iter"
 	"net/netip"
 
@@ -71,52 +70,51 @@ type path struct {
 	stale, longLived    bool
 }
 
-// hashed is a key with its hash.
-type hashed struct {
-	key
-	hash uint32
-}
+func (r *RIB) hash(k *key) uint32 { return r.destSeed.Hash(&k.address, uint32(k.bits)) }
 
-func (r *RIB) hash(k key) hashed {
-	return hashed{k, uint32(maphash.Bytes(r.seed, k.address[:])) + uint32(k.bits)*0x9e3779b9}
-}
-
-func (r *RIB) lookup(k *hashed) uint32 {
-	return r.destIndex.find(k.hash, func(id uint32) bool { return r.dests.at(id).key == k.key })
+func (r *RIB) lookup(k *key, hash uint32) uint32 {
+	return r.destIndex.Find(hash, func(id uint32) bool { return r.dests.at(id).key == *k })
 }
 
 // find returns the id of a prefix, or 0.
 func (r *RIB) find(p netip.Prefix) uint32 {
-	k := r.hash(keyOf(p))
-	return r.lookup(&k)
+	k := keyOf(p)
+	return r.lookup(&k, r.hash(&k))
 }
 
-func (r *RIB) findOrAdd(k hashed) uint32 {
-	id := r.lookup(&k)
+// add returns the id of a prefix, which it makes if need be.
+func (r *RIB) add(p netip.Prefix) uint32 {
+	k := keyOf(p)
+	return r.findOrAdd(&k, r.hash(&k))
+}
+
+func (r *RIB) findOrAdd(k *key, hash uint32) uint32 {
+	id := r.lookup(k, hash)
 	if id == 0 {
 		var d *dest
 		id, d = r.dests.alloc()
-		d.key, d.flags, d.bandwidth = k.key, live, noBandwidth
-		r.destIndex.insert(k.hash, id)
+		d.key, d.flags, d.bandwidth = *k, live, noBandwidth
+		r.destIndex.Insert(hash, id)
 	}
 	return id
 }
 
-// lookAhead is how many prefixes prefetch takes at once.
+// lookAhead is how many prefixes addAll takes at once.
 const lookAhead = 16
 
-// prefetch hashes prefixes and reads their slots in one tight loop. In a large
-// table each is a cache miss, and this way the processor waits for them together.
-func (r *RIB) prefetch(list []attr.NLRI, keys *[lookAhead]hashed) {
-	for i, n := range list {
-		keys[i] = r.hash(keyOf(n.Prefix))
+// addAll is add for a few prefixes, in passes, so that their cache misses overlap.
+func (r *RIB) addAll(list []attr.NLRI, ids *[lookAhead]uint32) {
+	var keys [lookAhead]key
+	for i := range list {
+		keys[i] = keyOf(list[i].Prefix)
 	}
-	if x := &r.destIndex; x.used > 0 {
-		var sum uint32
-		for i := range list {
-			sum += x.slots[x.home(keys[i].hash)].id
-		}
-		r.prefetched = sum
+	hashes := ids[:len(list)]
+	for i := range hashes {
+		hashes[i] = r.hash(&keys[i])
+	}
+	r.destIndex.Warm(hashes)
+	for i, hash := range hashes {
+		ids[i] = r.findOrAdd(&keys[i], hash)
 	}
 }
 
@@ -135,7 +133,7 @@ func (r *RIB) covering(a netip.Addr) iter.Seq[uint32] {
 // collect frees a dest that nothing needs.
 func (r *RIB) collect(id uint32) {
 	if d := r.dests.at(id); d.flags == live && d.paths == 0 && d.told == 0 {
-		r.destIndex.remove(r.hash(d.key).hash, id)
+		r.destIndex.Remove(r.hash(&d.key), id)
 		r.dests.release(id)
 	}
 }
@@ -218,10 +216,12 @@ func (r *RIB) setEffective(id uint32, p *path, effective uint32) {
 		from.counts.Accepted--
 		r.leaveNextHop(r.sets.at(p.effective).nextHop, from)
 	}
+	if d := r.dests.at(id); !r.outranked(d, from, p.effective) || !r.outranked(d, from, effective) {
+		r.touch(id)
+	}
 	r.release(p.effective)
 	p.effective = r.retain(effective)
 	r.watchChange(id, p)
-	r.touch(id)
 }
 
 func (r *RIB) setStale(p *path, stale bool) {

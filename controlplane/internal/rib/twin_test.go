@@ -217,28 +217,8 @@ func TestHistoryLeavesNoTrace(t *testing.T) {
 			l.RemovePeer(l.now, id(n))
 		}
 		l.configure(func(c *Config) { c.Originate = nil })
-		l.want(fmt.Sprint(l.dests.len(), l.destIndex.used, l.paths.len(), l.sets.len(), l.setIndex.used, l.nextHops.len(),
+		l.want(fmt.Sprint(l.dests.len(), l.destIndex.Len(), l.paths.len(), l.sets.len(), l.setIndex.Len(), l.nextHops.len(),
 			len(l.nextHopIDs), l.indirect.Size(), l.routes.lists.len(), len(l.table)), "0 0 0 0 0 0 0 0 0 0")
-	})
-}
-
-func TestIndexAgainstAMap(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		var x index
-		present := map[uint32]bool{}
-		hash := func(id uint32) uint32 { return -(id % 7) * 0x1234_5678 } // collides, and wraps round the end
-		for _, id := range rapid.SliceOfN(rapid.Uint32Range(1, 60), 50, 200).Draw(t, "toggles") {
-			if present[id] = !present[id]; present[id] {
-				x.insert(hash(id), id)
-			} else {
-				x.remove(hash(id), id)
-			}
-			for id, want := range present {
-				if got := x.find(hash(id), func(other uint32) bool { return other == id }); (got == id) != want {
-					t.Fatalf("finding %d gives %d", id, got)
-				}
-			}
-		}
 	})
 }
 

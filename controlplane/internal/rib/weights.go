@@ -178,7 +178,7 @@ func (t *routeTable) minimum(route uint32) int {
 func (t *routeTable) intern(hops []Hop, minNextHops int, likely uint32) uint32 {
 	for _, route := range [...]uint32{t.last, likely} {
 		if _, known := t.get(route); slices.Equal(known, hops) && t.minimum(route) == minNextHops {
-			t.lists.at(route-dropRoute).refs++
+			t.retain(route)
 			return route
 		}
 	}
@@ -201,6 +201,12 @@ func (t *routeTable) intern(hops []Hop, minNextHops int, likely uint32) uint32 {
 	t.lists.at(id).refs++
 	t.last = dropRoute + id
 	return t.last
+}
+
+func (t *routeTable) retain(route uint32) {
+	if route > dropRoute {
+		t.lists.at(route-dropRoute).refs++
+	}
 }
 
 func (t *routeTable) release(route uint32) {
