@@ -214,7 +214,7 @@ func (p *Plane) TakePresence(owner fib.Owner) (news []fib.Presence) {
 	return news
 }
 
-// Status takes time in proportion to the number of routes.
+// Status takes time in proportion to the classes, and to the routes only while they are changing.
 func (p *Plane) Status() (s Status) {
 	p.locked(func(budget.Time) {
 		s = Status{Summary: p.core.Summary(), Link: p.link, Budget: p.core.Budget}

@@ -62,9 +62,9 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 	a.adoptObjects(s)
 	for _, found := range s.Routes {
 		k := keyOf(found.Key)
-		r := c.routes[k]
+		r := c.route(k)
 		if r == nil {
-			r = c.newRoute(k)
+			r = c.newRoute(&k, c.hashOf(&k))
 		}
 		c.attach(r, a.classOf(found))
 		c.gauges[tableGauge(k)].add(1)

@@ -24,6 +24,12 @@ type calm struct {
 	told      bool
 }
 
+// A delay is the difference between a route's want and its goal.
+type delay struct {
+	since, due Time
+	stayed     bool // it was stretched to that of the route's class
+}
+
 func (c *Core) touch() { c.changedAt = c.now }
 
 // damp commits a route's new want, now or once it has been quiet.
@@ -37,14 +43,18 @@ func (c *Core) damp(r *route, wasCalm bool) {
 		c.commit(r)
 		return
 	}
+	timed := r.delay != nil
+	if !timed {
+		r.delay = new(delay)
+	}
 	if wasCalm {
-		r.since, r.stayed = c.now, false
+		r.delay.since, r.delay.stayed = c.now, false
 	}
 	if len(want.Hops) > len(goal.Hops) {
 		quiet /= growthsPerQuiet
 	}
-	r.due = min(c.now+quiet, c.latest(r))
-	if !r.timed {
+	r.delay.due = min(c.now+quiet, c.latest(r))
+	if !timed {
 		c.schedule(r)
 	}
 }
@@ -52,11 +62,11 @@ func (c *Core) damp(r *route, wasCalm bool) {
 func (c *Core) tick() Time { return max(1, c.Budget.Quiet/ticksPerQuiet) }
 
 // latest leaves a tick for rounding up.
-func (c *Core) latest(r *route) Time { return r.since + longestWait*c.Budget.Quiet - c.tick() }
+func (c *Core) latest(r *route) Time { return r.delay.since + longestWait*c.Budget.Quiet - c.tick() }
 
 func (c *Core) schedule(r *route) {
-	at := (r.due + c.tick() - 1) / c.tick() * c.tick()
-	r.timed, c.ticks[at] = true, append(c.ticks[at], r)
+	at := (r.delay.due + c.tick() - 1) / c.tick() * c.tick()
+	c.ticks[at] = append(c.ticks[at], r)
 	c.wake = min(c.wake, at)
 }
 
@@ -69,15 +79,14 @@ func (c *Core) commitQuiet() {
 		due := c.ticks[at]
 		delete(c.ticks, at)
 		for _, r := range due {
-			if r.timed = false; r.want == r.goal {
-				continue
+			d, calm := r.delay, r.want == r.goal
+			if !calm && d.due <= c.now && !d.stayed && r.class != nil {
+				d.stayed, d.due = true, min(classDue(r.class, together), c.latest(r))
 			}
-			if r.due <= c.now && !r.stayed && r.class != nil {
-				r.stayed, r.due = true, min(classDue(r.class, together), c.latest(r))
-			}
-			if r.due > c.now {
+			if !calm && d.due > c.now {
 				c.schedule(r)
 			} else {
+				r.delay = nil
 				c.commit(r)
 			}
 		}
@@ -96,7 +105,9 @@ func classDue(cl *class, known map[*class]Time) Time {
 			due = 0
 			break
 		}
-		due = max(due, r.due)
+		if r.delay != nil {
+			due = max(due, r.delay.due)
+		}
 	}
 	known[cl] = due
 	return due

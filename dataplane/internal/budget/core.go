@@ -17,6 +17,7 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/share"
 	"github.com/headgate/headgate/dataplane/internal/weights"
+	"github.com/headgate/headgate/internal/hashindex"
 )
 
 // Time is the time since any fixed instant before the core was made.
@@ -45,8 +46,6 @@ type Core struct {
 
 	hops    hopTable
 	owners  map[fib.Owner]*owner
-	routes  map[key]*route
-	all     roster[*route]
 	demands map[string]*demand
 	active  roster[*demand] // the demands that are some route's goal
 	shapes  map[string]*shape
@@ -57,6 +56,7 @@ type Core struct {
 	astir []*class
 
 	groupIDs, classIDs idPool
+	routeTable
 	limits
 	calm
 	planning
@@ -64,7 +64,7 @@ type Core struct {
 	holding
 	slicing
 
-	wantedGroups, peakWantedGroups int
+	wantedRoutes, wantedGroups, peakWantedGroups int
 
 	// round counts calls of Next. An object that bears the current round has
 	// an op in the batch, or waits for one.
@@ -84,12 +84,12 @@ func New(cfg Config) *Core {
 	c := &Core{
 		Config:  cfg,
 		owners:  map[fib.Owner]*owner{},
-		routes:  map[key]*route{},
 		demands: map[string]*demand{},
 		shapes:  map[string]*shape{},
 		round:   1,
 		wake:    Never,
 	}
+	c.seed = hashindex.NewSeed()
 	c.hops.init()
 	c.ticks = map[Time][]*route{}
 	c.parked = map[*route]*demand{}

@@ -42,7 +42,7 @@ type terms struct {
 	set              ID // of a sliced route
 }
 
-func termsOf(r fib.Route) terms {
+func termsOf(r *fib.Route) terms {
 	return terms{action: r.Action, protected: r.Protected, exact: r.Exact, minHops: r.MinNextHops, out: outLabelOf(r.Key, r.OutLabel)}
 }
 

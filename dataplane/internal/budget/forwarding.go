@@ -15,7 +15,7 @@ func (c *Core) acknowledged(cl *class) share.Shape {
 
 // Forwarding is what the switch has acknowledged for a route.
 func (c *Core) Forwarding(k fib.Key) (fib.Action, []fib.Path) {
-	r := c.routes[keyOf(k)]
+	r := c.route(keyOf(k))
 	if r == nil || r.class == nil {
 		return fib.Remove, nil
 	}

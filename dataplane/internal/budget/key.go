@@ -13,7 +13,6 @@ type key struct {
 	bits  uint8
 	table fib.Table
 	use   fib.LabelUse
-	v6    bool
 }
 
 func keyOf(k fib.Key) key {
@@ -22,8 +21,11 @@ func keyOf(k fib.Key) key {
 		binary.BigEndian.PutUint32(out.addr[:], uint32(k.Label))
 		return out
 	}
-	return key{addr: k.Prefix.Addr().As16(), bits: uint8(k.Prefix.Bits()), table: k.Table, v6: k.Prefix.Addr().Is6()}
+	return key{addr: k.Prefix.Addr().As16(), bits: uint8(k.Prefix.Bits()), table: k.Table}
 }
+
+// v6 needs no field: an IPv6 prefix of 32 bits or fewer has none of the bits that mark an IPv4 address.
+func (k key) v6() bool { return k.bits > 32 || k.addr[10] == 0 }
 
 func (k key) label() fib.Label { return fib.Label(binary.BigEndian.Uint32(k.addr[:])) }
 
@@ -32,7 +34,7 @@ func (k key) public() fib.Key {
 		return fib.Key{Use: k.use, Label: k.label()}
 	}
 	addr := netip.AddrFrom16(k.addr)
-	if !k.v6 {
+	if !k.v6() {
 		addr = addr.Unmap()
 	}
 	return fib.Key{Table: k.table, Prefix: netip.PrefixFrom(addr, int(k.bits))}

@@ -36,7 +36,7 @@ func tableGauge(k key) int {
 		return labelGauge
 	}
 	g := routeGauge
-	if k.v6 {
+	if k.v6() {
 		g++
 	}
 	if k.table != 0 {

@@ -32,7 +32,7 @@ type queues struct {
 func (r *route) enter(queue int, q *[]*route) {
 	if r.queued&(1<<queue) == 0 {
 		r.queued |= 1 << queue
-		*q = append(*q, r)
+		*q = push(*q, r)
 	}
 }
 
@@ -107,9 +107,8 @@ func (c *Core) moving() bool {
 }
 
 func (c *Core) inPlace(r *route) bool {
-	if r.goal == nil && r.class == nil && c.routes[r.key] == r {
-		delete(c.routes, r.key)
-		c.all.remove(r, inCore)
+	if r.goal == nil && r.class == nil {
+		c.forgetRoute(r)
 	}
 	if r.goal == nil {
 		return r.class == nil || r.held

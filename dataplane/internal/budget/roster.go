@@ -1,5 +1,7 @@
 package budget
 
+import "slices"
+
 // A roster is a set that is walked in a repeatable order, unlike a map, so
 // that the same events always give the same writes. Each element knows its
 // own place.
@@ -21,7 +23,15 @@ func (l *listed) place(which list) *int32 { return &l[which] }
 
 func (r *roster[T]) add(x T, which list) {
 	*x.place(which) = int32(len(*r))
-	*r = append(*r, x)
+	*r = push(*r, x)
+}
+
+// push is append for a list that may grow to a full table, which append would copy five times over.
+func push[S ~[]T, T any](list S, x T) S {
+	if len(list) == cap(list) {
+		list = slices.Grow(list, len(list)/2)
+	}
+	return append(list, x)
 }
 
 // remove moves the last element into x's place, so walk backward to remove safely.

@@ -1,21 +1,19 @@
 package budget
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
+// A route fills 80 bytes exactly. A field more would make it 96, for each prefix of the Internet.
 type route struct {
-	listed
-	key key
+	places [2]int32
+	key    key
 
 	queued  queueSet
 	waits   uint8 // rounds that it has waited for a class
-	timed   bool  // it is in the calm's ticks
-	stayed  bool  // its calm was stretched to that of its class
 	held    bool
 	untidy  bool // it is to leave its class, though the class serves its goal
 	writing bool
@@ -24,14 +22,17 @@ type route struct {
 	// asked is the owner's word; want is its slice set, or that less the next
 	// hops that are down; goal is want once it has been quiet. All are nil after a removal.
 	asked, want, goal *demand
-	since, due        Time   // of the difference between want and goal
+	delay             *delay // nil: not in the calm's ticks
 	class             *class // nil: not in the switch
 }
 
+func (r *route) place(which list) *int32 { return &r.places[which] }
+
 type owner struct {
-	name   fib.Owner
-	routes int
-	news   map[key]bool
+	name          fib.Owner
+	routes, quota int
+	limited       bool
+	news          map[key]bool
 }
 
 // Apply changes the wanted routes, and returns those that were not admitted.
@@ -40,13 +41,18 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 	o := c.owners[name]
 	if o == nil {
 		o = &owner{name: name}
+		o.quota, o.limited = c.Quotas[name]
 		c.owners[name] = o
 	}
 	var last *demand
 	var hops []weightedHop
-	for i, want := range routes {
-		k := keyOf(want.Key)
-		r := c.routes[k]
+	var page lookups
+	for i := range routes {
+		if i%lookAhead == 0 {
+			c.prepare(routes[i:min(i+lookAhead, len(routes))], &page)
+		}
+		want, k, hash := &routes[i], &page.keys[i%lookAhead], page.hashes[i%lookAhead]
+		r := c.find(k, hash)
 		if err := c.admit(o, r, want); err != nil {
 			refused, last = append(refused, fib.Refusal{Key: want.Key, Err: err}), nil
 			continue
@@ -57,7 +63,7 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 			}
 			continue
 		}
-		if last == nil || !sameWish(want, routes[i-1]) {
+		if last == nil || !sameWish(want, &routes[i-1]) {
 			hops = hops[:0]
 			for _, p := range want.Paths {
 				hops = append(hops, weightedHop{c.hops.get(p.NextHop), p.Weight})
@@ -65,36 +71,46 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 			last = c.demandFor(termsOf(want), hops)
 		}
 		if r == nil {
-			r = c.newRoute(k)
+			r = c.newRoute(k, hash)
 		}
 		c.ask(r, o, last)
 	}
 	return refused
 }
 
-func sameWish(a, b fib.Route) bool {
+const lookAhead = 16
+
+// lookups are those of a few routes, prepared in passes so that their cache misses overlap.
+type lookups struct {
+	keys   [lookAhead]key
+	hashes [lookAhead]uint32
+}
+
+func (c *Core) prepare(routes []fib.Route, page *lookups) {
+	for i := range routes {
+		page.keys[i] = keyOf(routes[i].Key)
+	}
+	for i := range routes {
+		page.hashes[i] = c.hashOf(&page.keys[i])
+	}
+	c.byKey.Warm(page.hashes[:len(routes)])
+}
+
+func sameWish(a, b *fib.Route) bool {
 	return termsOf(a) == termsOf(b) && slices.Equal(a.Paths, b.Paths)
 }
 
-func (c *Core) admit(o *owner, r *route, want fib.Route) error {
-	owned := r != nil && c.word(r) != nil
-	quota, limited := c.Quotas[o.name]
-	switch err := cmp.Or(want.Validate(), c.Profile.Check(want)); {
-	case err != nil:
+func (c *Core) admit(o *owner, r *route, want *fib.Route) error {
+	if err := want.Validate(); err != nil {
 		return err
+	}
+	switch owned := r != nil && c.word(r) != nil; {
 	case owned && r.owner != o:
 		return fmt.Errorf("the route belongs to %s", r.owner.name)
-	case limited && !owned && want.Action != fib.Remove && o.routes >= quota:
-		return fmt.Errorf("%s has used its quota of %d routes", o.name, quota)
+	case o.limited && !owned && want.Action != fib.Remove && o.routes >= o.quota:
+		return fmt.Errorf("%s has used its quota of %d routes", o.name, o.quota)
 	}
-	return nil
-}
-
-func (c *Core) newRoute(k key) *route {
-	r := &route{key: k}
-	c.routes[k] = r
-	c.all.add(r, inCore)
-	return r
+	return c.Profile.Check(*want)
 }
 
 // word is what the route's owner last asked for.
@@ -151,6 +167,7 @@ func (c *Core) countWanted(d *demand, by int) {
 	if d == nil {
 		return
 	}
+	c.wantedRoutes += by
 	was := d.wanted > 0
 	if d.wanted += by; len(d.Hops) > 1 && was != (d.wanted > 0) {
 		c.wantedGroups += by
@@ -219,6 +236,8 @@ func (c *Core) TakePresence(name fib.Owner) []fib.Presence {
 	for k, in := range o.news {
 		out = append(out, fib.Presence{Key: k.public(), Installed: in})
 	}
-	o.news = nil
+	if clear(o.news); len(out) > 2*c.Batch {
+		o.news = nil
+	}
 	return out
 }

@@ -106,7 +106,7 @@ func (c *Core) noteLabel(r *route) {
 
 // usable says that a label's Start entry forwards, and is to go on doing so.
 func (c *Core) usable(label ID) bool {
-	r := c.routes[keyOf(fib.Key{Use: fib.Start, Label: fib.Label(label)})]
+	r := c.route(keyOf(fib.Key{Use: fib.Start, Label: fib.Label(label)}))
 	return r != nil && r.class != nil && len(r.class.target.contents().Hops) > 0 &&
 		r.asked != nil && r.asked.action == fib.Forward &&
 		slices.ContainsFunc(r.asked.Hops, c.hopUp)
@@ -198,7 +198,7 @@ func (c *Core) fillSet(s *sliceSet, members []Member) {
 		label := fib.Label(m.NextHop)
 		if c.pinned[label]--; c.pinned[label] == 0 {
 			delete(c.pinned, label)
-			if r := c.routes[keyOf(fib.Key{Use: fib.Start, Label: label})]; r != nil && r.goal == nil {
+			if r := c.route(keyOf(fib.Key{Use: fib.Start, Label: label})); r != nil && r.goal == nil {
 				c.enqueue(r)
 			}
 		}

@@ -37,16 +37,19 @@ func (c *Core) verdict(cl *class, want *demand) (v verdict) {
 	return v
 }
 
-// eachVerdict visits every installed route, judging each distinct case once.
-func (c *Core) eachVerdict(visit func(*route, verdict)) {
+// eachVerdict visits every installed route, in runs that have one class and one want.
+func (c *Core) eachVerdict(visit func(alike []*route, v verdict)) {
 	for _, cl := range c.classes {
-		var last *demand
-		var v verdict
-		for _, r := range cl.routes {
-			if r.want != last {
-				last, v = r.want, c.verdict(cl, r.want)
+		for rest := cl.routes; len(rest) > 0; {
+			n := len(rest)
+			if cl.leaving > 0 || len(c.ticks) > 0 {
+				n = 1
+				for n < len(rest) && rest[n].want == rest[0].want {
+					n++
+				}
 			}
-			visit(r, v)
+			visit(rest[:n], c.verdict(cl, rest[0].want))
+			rest = rest[n:]
 		}
 	}
 }
@@ -118,7 +121,7 @@ func (c *Core) routeStatus(r *route, v verdict) fib.RouteStatus {
 
 // Route describes one route.
 func (c *Core) Route(k fib.Key) (fib.RouteStatus, bool) {
-	r := c.routes[keyOf(k)]
+	r := c.route(keyOf(k))
 	if r == nil || r.want == nil && r.class == nil {
 		return fib.RouteStatus{}, false
 	}
@@ -143,9 +146,9 @@ func (c *Core) Degraded() (out []fib.RouteStatus) {
 			add(r, verdict{})
 		}
 	}
-	c.eachVerdict(func(r *route, v verdict) {
-		if v.degraded {
-			add(r, v)
+	c.eachVerdict(func(alike []*route, v verdict) {
+		for i := 0; v.degraded && i < len(alike); i++ {
+			add(alike[i], v)
 		}
 	})
 	return out
@@ -182,28 +185,29 @@ func (c *Core) Resources() []fib.Resource {
 	return out
 }
 
-// Summary takes time in proportion to the routes.
+// Summary takes time in proportion to the classes, and to the routes only while they are changing.
 func (c *Core) Summary() fib.Summary {
-	s := fib.Summary{Resources: c.Resources(), WantedGroups: c.wantedGroups, PeakWantedGroups: c.peakWantedGroups, Settled: c.Settled()}
-	for _, r := range c.all {
-		if r.held {
+	s := fib.Summary{
+		Resources: c.Resources(), Routes: c.wantedRoutes, Waiting: c.wantedRoutes,
+		WantedGroups: c.wantedGroups, PeakWantedGroups: c.peakWantedGroups, Settled: c.Settled(),
+	}
+	for i := 0; c.holds && i < len(c.all); i++ {
+		if c.all[i].held {
 			s.Held++
-		}
-		if r.want != nil {
-			if s.Routes++; r.class == nil {
-				s.Waiting++
-			}
 		}
 	}
 	measured := c.measured() > 0
 	var total float64
-	c.eachVerdict(func(r *route, v verdict) {
-		if v.degraded {
-			s.Degraded++
+	c.eachVerdict(func(alike []*route, v verdict) {
+		first, weight := alike[0], float64(len(alike))
+		if first.want != nil {
+			s.Waiting -= len(alike)
 		}
-		weight := 1.0
+		if v.degraded {
+			s.Degraded += len(alike)
+		}
 		if measured {
-			weight = max(0, r.class.rate) / float64(len(r.class.routes))
+			weight *= max(0, first.class.rate) / float64(len(first.class.routes))
 		}
 		s.WorstError, s.MeanError, total = max(s.WorstError, v.err), s.MeanError+weight*v.err, total+weight
 	})

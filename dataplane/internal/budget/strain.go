@@ -41,7 +41,7 @@ func (c *Core) Strain(flows []Flow) (s Strain) {
 		s.Mean, weight = 0, 0
 	}
 	for _, f := range flows {
-		if r := c.routes[keyOf(f.Key)]; r != nil && r.goal != nil {
+		if r := c.route(keyOf(f.Key)); r != nil && r.goal != nil {
 			s.Mean, weight = s.Mean+errs[r.goal]*f.Rate, weight+f.Rate
 		}
 	}
@@ -58,7 +58,7 @@ func (c *Core) ClassBytes(flows []Flow) map[ID]uint64 {
 		bytes[cl.id] = 0
 	}
 	for _, f := range flows {
-		if r := c.routes[keyOf(f.Key)]; r != nil && r.class != nil {
+		if r := c.route(keyOf(f.Key)); r != nil && r.class != nil {
 			bytes[r.class.id] += uint64(f.Rate)
 		}
 	}
