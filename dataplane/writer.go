@@ -150,6 +150,7 @@ func (w *writer) write(ctx context.Context, batch []budget.Op, maxMembers int) e
 	}
 	w.locked(func(now budget.Time) {
 		w.core.Done(now, batch)
+		w.core.Reuse(batch)
 		for _, r := range w.core.Resources() {
 			if old, known := w.learned[r.Name]; r.Learned && (!known || old != r.Capacity) {
 				w.learned[r.Name] = r.Capacity

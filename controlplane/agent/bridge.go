@@ -30,10 +30,14 @@ type bridge struct {
 	masked []fib.NextHop
 	// fresh holds the prefixes that BGP has changed during a rewire, and is nil otherwise.
 	fresh map[netip.Prefix]bool
+
+	// Scratch space. Prefixes with equal hops share one slice, so each is converted once.
+	routes    []fib.Route
+	converted map[*rib.Hop][]fib.Path
 }
 
 func newBridge(plane recordedPlane, log *slog.Logger) *bridge {
-	b := &bridge{plane: plane, log: log, used: map[netip.Addr]bool{}}
+	b := &bridge{plane: plane, log: log, used: map[netip.Addr]bool{}, converted: map[*rib.Hop][]fib.Path{}}
 	b.wiring.Store(newWiring(&settings{Config: new(agentconf.Config)}))
 	return b
 }
@@ -52,9 +56,7 @@ func (b *bridge) Apply(changes []rib.Change) {
 
 func (b *bridge) apply(changes []rib.Change) {
 	w := b.wiring.Load()
-	routes := make([]fib.Route, 0, len(changes))
-	// Prefixes with equal hops share one slice, so each is converted once.
-	converted := map[*rib.Hop][]fib.Path{}
+	routes, converted := slices.Grow(b.routes, len(changes)), b.converted
 	for _, c := range changes {
 		if _, taken := w.connected[c.Prefix]; taken {
 			continue
@@ -72,7 +74,16 @@ func (b *bridge) apply(changes []rib.Change) {
 		routes = append(routes, w.route(c, paths))
 	}
 	b.submit(agentapi.BGPOwner, routes)
+	if clear(routes); len(changes) <= usualBatch {
+		b.routes = routes[:0]
+		clear(converted)
+	} else {
+		b.converted = map[*rib.Hop][]fib.Path{}
+	}
 }
+
+// usualBatch is the most changes whose scratch space is kept.
+const usualBatch = 1 << 13
 
 func (b *bridge) submit(owner fib.Owner, routes []fib.Route) {
 	if len(routes) == 0 {

@@ -15,17 +15,17 @@ type recordedPlane struct {
 	recorder *recording.Recorder // nil records nothing
 }
 
-// Apply keeps routes and their paths, which must not change afterwards.
+// Apply keeps the paths of the routes, which must not change afterwards.
 func (p recordedPlane) Apply(owner fib.Owner, routes []fib.Route) []fib.Refusal {
 	refusals := p.Plane.Apply(owner, routes)
-	if len(refusals) > 0 {
-		refused := map[fib.Key]bool{}
-		for _, r := range refusals {
-			refused[r.Key] = true
-		}
-		routes = slices.DeleteFunc(slices.Clone(routes), func(r fib.Route) bool { return refused[r.Key] })
+	if p.recorder == nil {
+		return refusals
 	}
-	p.recorder.Record(recording.Event{Routes: routes})
+	refused := map[fib.Key]bool{}
+	for _, r := range refusals {
+		refused[r.Key] = true
+	}
+	p.recorder.Record(recording.Event{Routes: slices.DeleteFunc(slices.Clone(routes), func(r fib.Route) bool { return refused[r.Key] })})
 	return refusals
 }
 

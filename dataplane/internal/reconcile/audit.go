@@ -2,11 +2,13 @@ package reconcile
 
 import (
 	"fmt"
+	"hash/maphash"
 	"maps"
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
+	"github.com/headgate/headgate/internal/hashindex"
 )
 
 // An Audit compares the switch with the books while writes go on, leaving out
@@ -58,7 +60,7 @@ func (a *Audit) Drift(got *Contents) string {
 	if id, ok := differing(a.want.SliceSets, got.SliceSets, a.objects[budget.SliceSet], sameGroup); ok {
 		return fmt.Sprintf("slice set %d", id)
 	}
-	if k, ok := differing(byKey(a.want.Routes), byKey(got.Routes), a.routes, equal); ok {
+	if k, ok := a.differingRoute(got.Routes); ok {
 		return "route " + k.String()
 	}
 	if len(a.objects[budget.Group])+len(a.objects[budget.SliceSet]) == 0 && a.members >= 0 && a.members != len(got.groups.members)+len(got.sets.members) {
@@ -72,12 +74,27 @@ func (a *Audit) Drift(got *Contents) string {
 
 func equal[V comparable](a, b V) bool { return a == b }
 
-func byKey(routes []budget.RouteState) map[fib.Key]budget.Via {
-	out := make(map[fib.Key]budget.Via, len(routes))
-	for _, r := range routes {
-		out[r.Key] = r.Via
+// differingRoute indexes what was read, since a map of a full table would take more memory than the table.
+func (a *Audit) differingRoute(got []budget.RouteState) (fib.Key, bool) {
+	var index hashindex.Index
+	seed, matched := maphash.MakeSeed(), make([]bool, len(got))
+	hash := func(k fib.Key) uint32 { return uint32(maphash.Comparable(seed, k)) }
+	for i := range got {
+		index.Insert(hash(got[i].Key), uint32(i+1))
 	}
-	return out
+	for _, want := range a.want.Routes {
+		if id := index.Find(hash(want.Key), func(id uint32) bool { return got[id-1] == want }); id != 0 {
+			matched[id-1] = true
+		} else if !a.routes[want.Key] {
+			return want.Key, true
+		}
+	}
+	for i := range got {
+		if !matched[i] && !a.routes[got[i].Key] {
+			return got[i].Key, true
+		}
+	}
+	return fib.Key{}, false
 }
 
 func differing[K comparable, V any](want, got map[K]V, exempt map[K]bool, same func(want, got V) bool) (none K, _ bool) {

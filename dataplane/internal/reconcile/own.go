@@ -100,7 +100,11 @@ func (own) untidy() bool    { return false }
 func (own) watch(budget.ID) []byte { return nil }
 
 func (o own) write(op *budget.Op) {
-	o.add(verbs[op.Verb], entity(o.tableEntry(op)), func(err error) { op.Outcome = o.outcome(op.Verb, err) })
+	if plainRoute(op) {
+		o.pending = append(o.pending, step{update: o.routeUpdate(op), op: op})
+	} else {
+		o.pending = append(o.pending, step{update: &p4rt.Update{Type: verbs[op.Verb], Entity: entity(o.tableEntry(op))}, op: op})
+	}
 }
 
 func (t *ownTables) routeEntry(k fib.Key) *p4rt.TableEntry {

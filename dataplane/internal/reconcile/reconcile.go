@@ -18,7 +18,7 @@ import (
 // Target is a switch.
 type Target interface {
 	// Write applies the updates in any order and returns the outcome of each.
-	// After an error, it is not known which of them took effect.
+	// After an error, it is not known which of them took effect. It keeps none of them.
 	Write(ctx context.Context, updates []*p4rt.Update) ([]error, error)
 	// Read visits the entities that match any of the patterns.
 	Read(ctx context.Context, patterns []*p4rt.Entity, visit func(*p4rt.Entity)) error
@@ -34,6 +34,7 @@ type Reconciler struct {
 
 	groups, sets selector
 	pending      []step
+	routeUpdates routeUpdates
 	// drifted says that the switch answered as if it held something else than we think.
 	drifted bool
 }
@@ -41,25 +42,29 @@ type Reconciler struct {
 // A step is an update, and what follows from its outcome.
 type step struct {
 	update *p4rt.Update
-	then   func(error)
+	// then gets the outcome, unless that is simply the op's.
+	then func(error)
+	op   *budget.Op
 }
 
 // New returns a reconciler that takes the switch to be empty until Adopt.
 func New(schema *Schema, target Target, profile fib.Profile) *Reconciler {
 	r := &Reconciler{Schema: schema, target: target, form: profile.Form, platform: profile.Platform}
-	r.layout = schema.layout(r)
+	r.layout, r.routeUpdates.actions = schema.layout(r), map[budget.Via]*p4rt.TableAction{}
 	r.groups, r.sets = selector{r, schema.groupSelector, newSelectorState()}, selector{r, schema.sliceSelector, newSelectorState()}
 	return r
 }
 
 func (r *Reconciler) add(verb p4rt.Update_Type, e *p4rt.Entity, then func(error)) {
-	r.pending = append(r.pending, step{&p4rt.Update{Type: verb, Entity: e}, then})
+	r.pending = append(r.pending, step{update: &p4rt.Update{Type: verb, Entity: e}, then: then})
 }
 
 // Execute carries out a batch and sets each op's outcome. It keeps the members
 // of the selector within maxMembers. After an error, the switch must be read anew.
 func (r *Reconciler) Execute(ctx context.Context, batch []budget.Op, maxMembers int) error {
 	var needMembers []func()
+	r.routeUpdates.reclaim()
+	r.pending = slices.Grow(r.pending, len(batch))
 	for i := range batch {
 		op, s, most := &batch[i], &r.groups, maxMembers
 		if op.Object == budget.SliceSet {
@@ -121,7 +126,7 @@ func (r *Reconciler) write(ctx context.Context) error {
 	steps := r.pending
 	r.pending = nil
 	for most := maxUpdates; len(steps) > 0; {
-		var updates []*p4rt.Update
+		updates := make([]*p4rt.Update, 0, min(len(steps), most))
 		for slots := 0; len(updates) < min(len(steps), most) && slots < maxSlots; {
 			u := steps[len(updates)].update
 			updates = append(updates, u)
@@ -149,10 +154,13 @@ func (r *Reconciler) write(ctx context.Context) error {
 func (r *Reconciler) conclude(steps []step, outcomes []error) (again []step) {
 	progress := slices.ContainsFunc(outcomes, func(err error) bool { return !NotTried(err) })
 	for i, outcome := range outcomes {
-		if progress && NotTried(outcome) {
-			again = append(again, steps[i])
-		} else {
-			steps[i].then(outcome)
+		switch s := steps[i]; {
+		case progress && NotTried(outcome):
+			again = append(again, s)
+		case s.op != nil:
+			s.op.Outcome = r.outcome(s.op.Verb, outcome)
+		default:
+			s.then(outcome)
 		}
 	}
 	return again

@@ -8,6 +8,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
@@ -36,7 +37,7 @@ func (w *world) Read(_ context.Context, patterns []*p4rt.Entity, visit func(*p4r
 func (w *world) Write(_ context.Context, updates []*p4rt.Update) ([]error, error) {
 	outcomes := slices.Repeat([]error{status.Error(codes.Aborted, "not attempted")}, len(updates))
 	for _, i := range w.rng.Perm(len(updates)) {
-		u := updates[i]
+		u := proto.CloneOf(updates[i])
 		w.checkEdit(u)
 		w.last = append(w.last[max(0, len(w.last)-20):], u)
 		if w.updates++; w.fails(u) {

@@ -169,11 +169,7 @@ func (s *Session) Read(ctx context.Context, patterns []*p4rt.Entity, visit func(
 	defer cancel()
 	stream, err := s.client.Read(ctx, &p4rt.ReadRequest{DeviceId: s.cfg.DeviceID, Role: s.cfg.Role, Entities: patterns})
 	for err == nil {
-		var part *p4rt.ReadResponse
-		part, err = stream.Recv()
-		for _, e := range part.GetEntities() {
-			visit(e)
-		}
+		err = p4rt.ReceiveEach(stream, visit)
 	}
 	if errors.Is(err, io.EOF) {
 		return nil
