@@ -12,6 +12,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/dataplane"
+	"github.com/headgate/headgate/internal/gcpace"
 )
 
 func newAgentCommand() *cobra.Command {
@@ -47,6 +48,7 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 				return sayValid(cmd, path)
 			}
 			options.Logger, options.Version = newLogger(cmd), thisBuild().Version
+			gcpace.Start()
 			a, err := agent.New(config, options)
 			if err != nil {
 				return err
