@@ -98,7 +98,7 @@ type NativeMinimum struct {
 	Of      Peers   `yaml:"of" json:"of,omitzero"`
 	// Bandwidth is the sum of the paths' link bandwidths.
 	Bandwidth   Bandwidth `yaml:"bandwidth" json:"bandwidth,omitempty"`
-	OnViolation Violation `yaml:"on-violation" json:"on-violation,omitempty"`
+	OnViolation Violation `yaml:"on-violation,anycase" json:"on-violation,omitempty"`
 }
 
 // Unsafe switches off the rules that protect, to show what they prevent.
@@ -115,7 +115,7 @@ type RouteAttribute struct {
 	Destination Destination `yaml:"destination" json:"destination"`
 	// Weights are tried in order for each path.
 	Weights   []Weight  `yaml:"weights" json:"weights,omitempty"`
-	Unmatched Unmatched `yaml:"unmatched" json:"unmatched,omitempty"`
+	Unmatched Unmatched `yaml:"unmatched,anycase" json:"unmatched,omitempty"`
 	// AdvertiseBandwidth is sent in place of the sum of the paths' link bandwidths.
 	AdvertiseBandwidth *Bandwidth `yaml:"advertise-bandwidth" json:"advertise-bandwidth,omitempty"`
 	// Expires is when the statement stops applying.

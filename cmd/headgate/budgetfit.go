@@ -5,15 +5,16 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/fitfile"
+	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/texttable"
+	"github.com/headgate/headgate/internal/yamlfile"
 )
 
 type fitAnswer struct {
@@ -95,38 +96,56 @@ func completeFitLimits(cmd *cobra.Command, limits *dataplane.FitLimits, chipName
 	return nil
 }
 
-func readGroups(stdin io.Reader, path string) ([]fitfile.Group, error) {
-	read := func() ([]byte, error) { return os.ReadFile(path) }
-	if path == "-" {
-		read = func() ([]byte, error) { return io.ReadAll(stdin) }
+// fitInput also has the keys that an answer adds, so that one can be read back.
+type fitInput struct {
+	Groups []struct {
+		Name    string    `yaml:"name"`
+		Weights []float64 `yaml:"weights,required"`
+		Traffic float64   `yaml:"traffic"`
+		Slots   float64   `yaml:"slots"`
+		Error   float64   `yaml:"error"`
+	} `yaml:"groups,required"`
+	Slots      float64 `yaml:"slots"`
+	WorstError float64 `yaml:"worst_error"`
+	MeanError  float64 `yaml:"mean_error"`
+}
+
+func (in *fitInput) read(stdin io.Reader, path string) (*yamlfile.File, error) {
+	if path != "-" {
+		return yamlfile.LoadData(path, in)
 	}
-	data, err := read()
+	data, err := textfile.ReadAll(path, stdin, yamlfile.MaxDataBytes)
 	if err != nil {
 		return nil, err
 	}
-	return fitfile.Parse(path, data)
+	return yamlfile.DecodeData(path, data, in)
 }
 
 // currentWeights reads an earlier answer, by the groups' names.
 func currentWeights(stdin io.Reader, path string) (map[string][]uint32, error) {
-	groups, err := readGroups(stdin, path)
+	var in fitInput
+	file, err := in.read(stdin, path)
+	if err != nil {
+		return nil, err
+	}
 	current := map[string][]uint32{}
-	for _, g := range groups {
+	for i, g := range in.Groups {
 		if current[g.Name] != nil {
-			return nil, fmt.Errorf("%s:%d: two groups are named %q, and --start goes by name", path, g.Line, g.Name)
+			file.Faultf(problem.Item("groups", i), "two groups are named %q, and --start goes by name", g.Name)
 		}
 		for _, w := range g.Weights {
 			if w < 0 || w > math.MaxInt32 || w != math.Trunc(w) {
-				return nil, fmt.Errorf("%s:%d: %v is not a whole weight, so this is not an earlier answer", path, g.Line, w)
+				file.Faultf(problem.Item("groups", i), "%v is not a whole weight, so this is not an earlier answer", w)
 			}
 			current[g.Name] = append(current[g.Name], uint32(w))
 		}
 	}
-	return current, err
+	return current, file.Err()
 }
 
 func fitFile(stdin io.Reader, path, start string, limits dataplane.FitLimits) (fitAnswer, error) {
-	groups, err := readGroups(stdin, path)
+	var in fitInput
+	file, err := in.read(stdin, path)
 	var current map[string][]uint32
 	if err == nil && start != "" {
 		current, err = currentWeights(stdin, start)
@@ -134,6 +153,7 @@ func fitFile(stdin io.Reader, path, start string, limits dataplane.FitLimits) (f
 	if err != nil {
 		return fitAnswer{}, err
 	}
+	groups := in.Groups
 	wanted := make([]dataplane.WantedGroup, len(groups))
 	var traffic float64
 	for i, g := range groups {
@@ -142,8 +162,11 @@ func fitFile(stdin io.Reader, path, start string, limits dataplane.FitLimits) (f
 			wanted[i].Current = current[g.Name]
 		}
 		if err := wanted[i].Validate(); err != nil {
-			return fitAnswer{}, fmt.Errorf("%s:%d: group %q: %w", path, g.Line, g.Name, err)
+			file.Faultf(problem.Item("groups", i), "group %q: %v", g.Name, err)
 		}
+	}
+	if err := file.Err(); err != nil {
+		return fitAnswer{}, err
 	}
 	fitted, err := dataplane.Fit(wanted, limits)
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/headgate/headgate/controlplane/agent/console"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -51,9 +52,9 @@ and no BGP session is reset.`,
 		Example: "  headgate rpa apply examples/rpa/equalize.yaml --dry-run\n  headgate rpa apply examples/rpa/equalize.yaml",
 	}
 	return changeRPA(cmd, func(c console.Console, file string, options console.RPAOptions) error {
-		text, err := readRPAFile(file)
+		text, err := textfile.Read(file)
 		if err != nil {
-			return err
+			return badInput(err)
 		}
 		d, _, err := rpa.Parse(file, text)
 		if err != nil {

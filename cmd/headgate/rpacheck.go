@@ -2,13 +2,12 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/rpa"
 )
@@ -45,24 +44,13 @@ files are checked as the RPAs of one switch. The exit code is 1 for a fault.`,
 	return cmd
 }
 
-// readRPAFile stops well past the size that the parser takes, which then says so.
-func readRPAFile(path string) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, badInput(err)
-	}
-	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(f, 16<<20))
-	return text, badInput(err)
-}
-
 func checkRPAFiles(files []string) (rpaReport, error) {
 	report := rpaReport{Statements: []rpa.Statement{}, Errors: []string{}, Warnings: []string{}}
 	var documents []rpa.Document
 	for _, file := range files {
-		text, err := readRPAFile(file)
+		text, err := textfile.Read(file)
 		if err != nil {
-			return report, err
+			return report, badInput(err)
 		}
 		if d, warnings, err := rpa.Parse(file, text); err != nil {
 			report.Errors = append(report.Errors, strings.Split(err.Error(), "\n")...)

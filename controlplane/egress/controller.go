@@ -14,7 +14,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"os"
 	"sync"
 	"time"
 
@@ -27,6 +26,7 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/internal/access"
+	"github.com/headgate/headgate/internal/textfile"
 )
 
 // DefaultHTTP is where a controller serves its status, unless its file says otherwise.
@@ -37,7 +37,7 @@ type Config struct{ file *conf.Config }
 
 // Load reads the file at path.
 func Load(path string) (Config, error) {
-	data, err := os.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return Config{}, err
 	}

@@ -96,16 +96,6 @@ func readInterfaces(path string, threshold float64) (list []allocate.Interface, 
 	return list, names, nil
 }
 
-func readPrefix(row csvfile.Row) (netip.Prefix, error) {
-	prefix, err := conf.ParsePrefix(row.Text("prefix"))
-	if err != nil {
-		return prefix, row.Errorf("%v", err)
-	} else if prefix != prefix.Masked() {
-		return prefix, row.Errorf("%s has host bits set; is it %s?", prefix, prefix.Masked())
-	}
-	return prefix, nil
-}
-
 // readRoutes checks every row, and keeps the few of a full table that have to do with a demand.
 func readRoutes(path string, names namer, demands []allocate.Demand, into *routes.Table) error {
 	var (
@@ -122,7 +112,7 @@ func readRoutes(path string, names namer, demands []allocate.Demand, into *route
 	}
 	return csvfile.Each(path, func(row csvfile.Row) (err error) {
 		if text := row.Text("prefix"); text != lastText || !prefix.IsValid() {
-			if prefix, err = readPrefix(row); err != nil {
+			if prefix, err = row.Prefix("prefix"); err != nil {
 				return err
 			}
 			lastText, matters = text, active.OverlapsPrefix(prefix)
@@ -202,7 +192,7 @@ func readTraffic(path string) (demands []allocate.Demand, _ error) {
 	}
 	rates := map[netip.Prefix]float64{}
 	for _, row := range rows {
-		prefix, prefixErr := readPrefix(row)
+		prefix, prefixErr := row.Prefix("prefix")
 		rate, err := readRate(row, "mbps", 1e6)
 		if err = cmp.Or(prefixErr, err); err != nil {
 			return nil, err

@@ -40,7 +40,7 @@ type graphEdge struct {
 // or YAML. Its error has a line for each fault, as file:line:column and cause.
 func ComputeRoutes(path string) (*Routes, error) {
 	var g graphFile
-	f, err := yamlfile.Load(path, &g)
+	f, err := yamlfile.LoadData(path, &g)
 	if err != nil {
 		return nil, err
 	}

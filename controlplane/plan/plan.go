@@ -13,6 +13,7 @@ import (
 	"github.com/headgate/headgate/controlplane/plan/internal/intent"
 	"github.com/headgate/headgate/controlplane/plan/internal/page"
 	"github.com/headgate/headgate/controlplane/plan/internal/rehearse"
+	"github.com/headgate/headgate/internal/textfile"
 )
 
 type (
@@ -33,7 +34,7 @@ type Scenario struct{ rehearsal *rehearse.Rehearsal }
 // Load reads a scenario, a plan, or an intent, which it compiles. Its error has
 // a line for each fault, as file:line:column and cause.
 func Load(path string) (*Scenario, error) {
-	data, err := scenario.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
@@ -81,7 +82,7 @@ func WriteHTML(ctx context.Context, w io.Writer, r *Result) error { return page.
 // Compile returns the plan for the intent in a file: a scenario, with the RPAs
 // and the steps in the intent's place. It has been checked, and not rehearsed.
 func Compile(path string) ([]byte, error) {
-	data, err := scenario.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}

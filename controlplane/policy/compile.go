@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/staged"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/internal/statefile"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/rpa"
 )
@@ -114,7 +115,7 @@ func checkRPAs(f *lower.Fabric, paths []string) (faults error) {
 		}
 	}
 	for _, path := range paths {
-		data, err := scenario.ReadFile(path)
+		data, err := textfile.Read(path)
 		if err != nil {
 			return err
 		}

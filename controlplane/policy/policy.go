@@ -11,8 +11,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/lower"
 	"github.com/headgate/headgate/controlplane/internal/rpl"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/textfile"
 )
 
 // Report has a file's Errors and Warnings, each with its Line, Column, Message, Suggestion and Source.
@@ -35,7 +35,7 @@ func input(err error) error {
 
 // Check finds all that is wrong with a file. Its error is for one that cannot be read.
 func Check(path string) (*Report, error) {
-	data, err := scenario.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, input(err)
 	}
@@ -45,7 +45,7 @@ func Check(path string) (*Report, error) {
 
 // Format returns a file in the usual layout and spelling, with its comments, and whether that differs from the file.
 func Format(path string) (text string, changed bool, err error) {
-	data, err := scenario.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err == nil {
 		text, err = rpl.Format(path, data)
 	}
@@ -68,7 +68,7 @@ func (s Source) lockPath() string {
 
 // lock returns nil where there is none.
 func (s Source) lock() (*lower.Lock, error) {
-	data, err := scenario.ReadFile(s.lockPath())
+	data, err := textfile.Read(s.lockPath())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil //nolint:nilnil // as its comment says
 	} else if err != nil {
@@ -87,7 +87,7 @@ func (s Source) existingLock() (*lower.Lock, error) {
 }
 
 func parse(path string) (*rpl.Program, *Report, error) {
-	data, err := scenario.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, nil, err
 	}

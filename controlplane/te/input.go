@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"strings"
-	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
@@ -68,17 +67,7 @@ func validateNames(names ...string) error {
 		if name == "" {
 			return errors.New("a name is empty")
 		} else if !utf8.ValidString(name) {
-			return fmt.Errorf("the name %q is not UTF-8; save the file as CSV UTF-8", name)
-		}
-	}
-	return nil
-}
-
-// checkCells refuses what cannot be seen in a spreadsheet, and would make a second block of one.
-func checkCells(names ...string) error {
-	for _, name := range names {
-		if strings.ContainsFunc(name, unicode.IsControl) {
-			return fmt.Errorf("the name %q has a control character", name)
+			return fmt.Errorf("the name %q is not UTF-8", name)
 		}
 	}
 	return nil
@@ -116,7 +105,7 @@ func ReadLinks(path string) ([]Link, error) {
 		if links[i].Gbps, err = row.Number("gbps"); err != nil {
 			return nil, err
 		}
-		if err := cmp.Or(links[i].validate(), checkCells(links[i].A, links[i].B), spelt.add(links[i].A), spelt.add(links[i].B)); err != nil {
+		if err := cmp.Or(links[i].validate(), spelt.add(links[i].A), spelt.add(links[i].B)); err != nil {
 			return nil, row.Errorf("%v", err)
 		}
 	}
@@ -135,7 +124,7 @@ func ReadDemands(path string) ([]Demand, error) {
 		if demands[i].Gbps, err = row.Number("gbps"); err != nil {
 			return nil, err
 		}
-		if err := cmp.Or(demands[i].validate(), checkCells(demands[i].From, demands[i].To)); err != nil {
+		if err := demands[i].validate(); err != nil {
 			return nil, row.Errorf("%v", err)
 		}
 	}

@@ -1,14 +1,9 @@
 package te
 
 import (
-	"bytes"
-	"encoding/json"
-	"errors"
 	"fmt"
-	"os"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/headgate/headgate/internal/yamlfile"
 )
 
 // solutionFormat is the version of a [Solution] in JSON.
@@ -74,35 +69,51 @@ type LinkLoad struct {
 	Price float64 `json:"price,omitempty"`
 }
 
-// ReadSolution reads a [Solution] in JSON, to start from.
-func ReadSolution(path string) (*Solution, error) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	// PowerShell redirects output as UTF-16.
-	if data, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), data); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	var s Solution
-	err = json.Unmarshal(data, &s)
-	switch {
-	case s.Format > solutionFormat:
-		return nil, fmt.Errorf("%s:1: its format is %d, and this version reads %d", path, s.Format, solutionFormat)
-	case err != nil:
-		return nil, fmt.Errorf("%s:%d: it is not an answer of \"te solve --json\": %w", path, lineOf(data, err), err)
-	case s.Format < 1:
-		return nil, fmt.Errorf("%s:1: it has no format, so it is not an answer of \"te solve --json\"", path)
-	}
-	return &s, nil
+// startFile is what a new search uses of a [Solution].
+type startFile struct {
+	yamlfile.Foreign
+	Format int `yaml:"format"`
+	Splits []struct {
+		yamlfile.Foreign
+		From  string `yaml:"from,required"`
+		To    string `yaml:"to,required"`
+		Paths []struct {
+			yamlfile.Foreign
+			Via   []string `yaml:"via"`
+			Share float64  `yaml:"share,required"`
+		} `yaml:"paths"`
+	} `yaml:"splits"`
+	Links []struct {
+		yamlfile.Foreign
+		From  string  `yaml:"from,required"`
+		To    string  `yaml:"to,required"`
+		Price float64 `yaml:"price"`
+	} `yaml:"links"`
 }
 
-func lineOf(data []byte, err error) int {
-	var offset int64
-	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		offset = syntax.Offset
-	} else if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		offset = mistyped.Offset
+// ReadSolution reads the shares and prices of a [Solution] in JSON, to start from.
+func ReadSolution(path string) (*Solution, error) {
+	var in startFile
+	file, err := yamlfile.LoadData(path, &in)
+	switch {
+	case in.Format > solutionFormat:
+		return nil, fmt.Errorf("%s:1: its format is %d, and this version reads %d", path, in.Format, solutionFormat)
+	case err != nil:
+		return nil, err
+	case in.Format < 1:
+		file.Faultf("", `it has no format, so it is not an answer of "te solve --json"`)
+		return nil, file.Err()
 	}
-	return 1 + bytes.Count(data[:min(offset, int64(len(data)))], []byte("\n"))
+	s := &Solution{Format: in.Format}
+	for _, split := range in.Splits {
+		paths := make([]Path, len(split.Paths))
+		for i, p := range split.Paths {
+			paths[i] = Path{Via: p.Via, Share: p.Share}
+		}
+		s.Splits = append(s.Splits, Split{From: split.From, To: split.To, Paths: paths})
+	}
+	for _, l := range in.Links {
+		s.Links = append(s.Links, LinkLoad{From: l.From, To: l.To, Price: l.Price})
+	}
+	return s, nil
 }

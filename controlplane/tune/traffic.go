@@ -2,7 +2,6 @@ package tune
 
 import (
 	"fmt"
-	"net/netip"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/csvfile"
@@ -19,9 +18,9 @@ func (t *trace) addTraffic(path string, routed map[fib.Key]bool) error {
 		return err
 	}
 	for _, row := range rows {
-		prefix, err := netip.ParsePrefix(row.Text("prefix"))
-		if err != nil || prefix != prefix.Masked() {
-			return row.Errorf("%q is not a prefix such as 10.1.0.0/16", row.Text("prefix"))
+		prefix, err := row.Prefix("prefix")
+		if err != nil {
+			return err
 		}
 		mbps, err := row.Number("mbps")
 		if err != nil {

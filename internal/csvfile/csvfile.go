@@ -1,38 +1,34 @@
-// Package csvfile reads a table with named columns as spreadsheets save it:
-// with a byte-order mark or in UTF-16, with commas, semicolons or tabs, with a
-// title above the header, and with empty rows or further columns.
+// Package csvfile reads a table with named columns as spreadsheets save it: in any
+// encoding of [textfile], with commas, semicolons or tabs, with a title above the
+// header and totals below the rows, and with empty rows or further columns.
 package csvfile
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/headgate/headgate/internal/textfile"
 )
 
-const (
-	// The header must be within so many rows, and so many bytes.
-	headerWithin = 20
-	headBytes    = 1 << 20
-)
+// maxRowBytes also bounds all that stands above the header.
+const maxRowBytes = 1 << 20
 
-// Row is one row below the header.
-type Row struct {
-	*table
-	line  int
-	cells []string
+// limits are those of a table that is kept in memory.
+type limits struct {
+	rows  int
+	bytes int64
 }
+
+// The largest real tables are the demands of 1,024 blocks, and a rate for each prefix of the Internet.
+var inMemory = limits{rows: 4_000_000, bytes: 512 << 20}
 
 type table struct {
 	path      string
@@ -40,71 +36,115 @@ type table struct {
 	// columns is those that were asked for, and places has where each stands in a row.
 	columns []string
 	places  []int
+	width   int
+
+	// rows is kept only by [Read], and decimalMarks is found from it for a column that needs it.
+	rows         []Row
+	decimalMarks map[string]byte
 }
 
-// Read returns the rows that are not empty. The header must have the columns, in any case and order.
-func Read(path string, columns ...string) (rows []Row, err error) {
-	keep := func(row Row) error {
-		row.cells = slices.Clone(row.cells)
-		rows = append(rows, row)
-		return nil
-	}
-	if err := Each(path, keep, columns...); err != nil {
+// Read returns the rows that are not empty, less a last one of totals. The header
+// must have the columns, in any case and order.
+func Read(path string, columns ...string) ([]Row, error) {
+	file, err := os.Open(path)
+	if err != nil {
 		return nil, err
 	}
-	return rows, nil
+	defer file.Close()
+	return read(path, file, inMemory, columns)
 }
 
-// Each is [Read] for a large table: a row is good only until visit returns. It stops at the first error.
+func read(path string, from io.Reader, most limits, columns []string) ([]Row, error) {
+	t, text := &table{path: path, columns: columns}, &counter{from: from}
+	err := t.each(text, func(row Row) error {
+		if len(t.rows) == most.rows {
+			return row.Errorf("the table has more than %d rows", most.rows)
+		} else if text.bytes > most.bytes {
+			return textfile.TooLarge(path, int(most.bytes))
+		}
+		row.cells = slices.Clone(row.cells)
+		t.rows = append(t.rows, row)
+		return nil
+	})
+	if err == nil {
+		err = t.dropTotals()
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t.rows, nil
+}
+
+// Each is [Read] for a table of any length that has no totals: a row is good only
+// until visit returns. It stops at the first error.
 func Each(path string, visit func(Row) error, columns ...string) error {
 	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	text := bufio.NewReaderSize(&lineEnds{from: transform.NewReader(bufio.NewReaderSize(file, 1<<16), unicode.BOMOverride(transform.Nop))}, headBytes)
-	head, err := text.Peek(headBytes)
+	return (&table{path: path, columns: columns}).each(file, visit)
+}
+
+func (t *table) each(from io.Reader, visit func(Row) error) error {
+	text := bufio.NewReaderSize(textfile.NewReader(from), maxRowBytes)
+	head, err := text.Peek(maxRowBytes)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	for _, separator := range ",;\t|" {
-		t := &table{path: path, separator: separator, columns: columns}
-		if t.findHeader(t.reader(bytes.NewReader(head))) > 0 {
-			r := t.reader(text)
-			return t.rows(r, t.findHeader(r), visit)
+	line, err := t.findHeader(head)
+	if err != nil {
+		return err
+	}
+	counted := &counter{from: text}
+	for r := t.reader(counted); ; {
+		counted.limit = r.InputOffset() + maxRowBytes
+		cells, err := r.Read()
+		switch {
+		case errors.Is(err, io.EOF):
+			return nil
+		case errors.Is(err, errPastLimit):
+			return fmt.Errorf("%s:%d: the row is longer than %d MiB; is a quote left open?", t.path, line+1, maxRowBytes>>20)
+		case err != nil:
+			return fmt.Errorf("%s: %w", t.path, err)
+		}
+		row := Row{table: t, cells: trimmed(cells)}
+		if row.line, _ = r.FieldPos(0); row.line <= line {
+			continue // the header, or above it
+		}
+		line = row.line
+		skip, err := row.check()
+		if err == nil && !skip {
+			err = visit(row)
+		}
+		if err != nil {
+			return err
 		}
 	}
-	return fmt.Errorf("%s:1: there is no header with the columns %s", path, strings.Join(columns, ","))
-}
-
-// lineEnds turns CR LF, and a lone CR, into LF.
-type lineEnds struct {
-	from    io.Reader
-	afterCR bool
-}
-
-func (l *lineEnds) Read(p []byte) (int, error) {
-	n, err := l.from.Read(p)
-	if !l.afterCR && bytes.IndexByte(p[:n], '\r') < 0 {
-		return n, err
-	}
-	kept := p[:0]
-	for _, b := range p[:n] {
-		if b == '\r' {
-			kept = append(kept, '\n')
-		} else if b != '\n' || !l.afterCR {
-			kept = append(kept, b)
-		}
-		l.afterCR = b == '\r'
-	}
-	return len(kept), err
 }
 
 func (t *table) reader(from io.Reader) *csv.Reader {
 	r := csv.NewReader(from)
-	r.Comma, r.Comment, r.FieldsPerRecord = t.separator, '#', -1
+	r.Comma, r.FieldsPerRecord = t.separator, -1
 	r.LazyQuotes, r.TrimLeadingSpace, r.ReuseRecord = true, t.separator != '\t', true
 	return r
+}
+
+var errPastLimit = errors.New("past the limit")
+
+// counter counts what is read, and fails from a limit on, unless that is 0.
+type counter struct {
+	from         io.Reader
+	bytes, limit int64
+}
+
+func (c *counter) Read(p []byte) (int, error) {
+	if c.limit > 0 && c.bytes >= c.limit {
+		return 0, errPastLimit
+	}
+	n, err := c.from.Read(p)
+	c.bytes += int64(n)
+	return n, err
 }
 
 func trimmed(cells []string) []string {
@@ -120,95 +160,45 @@ func trimmed(cells []string) []string {
 	return cells
 }
 
-// findHeader returns the number of columns, or 0.
-func (t *table) findHeader(r *csv.Reader) int {
-	for range headerWithin {
-		cells, err := r.Read()
-		if err != nil {
-			break
+// A spreadsheet's errors start as a comment does, and their rows must not be lost.
+var formulaErrors = []string{"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#ERROR!"}
+
+// check passes over an empty row, a comment and a Markdown fence. It refuses what
+// cannot be seen in a spreadsheet, and would make two names of one.
+func (r Row) check() (skip bool, _ error) {
+	switch {
+	case len(r.cells) == 0, len(r.cells) == 1 && r.cells[0] == "```":
+		return true, nil
+	case slices.Contains(formulaErrors, r.cells[0]):
+		if slices.Contains(r.places, 0) {
+			return false, r.Errorf("%s is a formula's error, not a value", r.cells[0])
 		}
-		cells, t.places = trimmed(cells), nil
-		for _, name := range t.columns {
-			if at := slices.IndexFunc(cells, func(c string) bool { return strings.EqualFold(c, name) }); at >= 0 {
-				t.places = append(t.places, at)
-			}
+	case strings.HasPrefix(r.cells[0], "#"):
+		if slices.ContainsFunc(r.cells, func(c string) bool { return strings.Contains(c, "\n") }) {
+			return false, r.Errorf("a quote in this comment is left open")
 		}
-		if len(t.places) == len(t.columns) {
-			return len(cells)
+		return true, nil
+	}
+	if len(r.cells) > r.width {
+		return false, r.Errorf("the row has %d cells, and the header %d; a value with a %q in it needs quotes", len(r.cells), r.width, r.separator)
+	}
+	for i, at := range r.places {
+		switch {
+		case at >= len(r.cells) || isPlainASCII(r.cells[at]):
+		case !utf8.ValidString(r.cells[at]):
+			return false, r.Errorf("%s is %.80q, which is not UTF-8; save the file as CSV UTF-8", r.columns[i], r.cells[at])
+		case strings.ContainsFunc(r.cells[at], unicode.IsControl):
+			return false, r.Errorf("%s is %.80q, which has a control character", r.columns[i], r.cells[at])
 		}
 	}
-	return 0
+	return false, nil
 }
 
-func (t *table) rows(r *csv.Reader, width int, visit func(Row) error) error {
-	for {
-		cells, err := r.Read()
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return fmt.Errorf("%s: %w", t.path, err)
-		}
-		row := Row{table: t, cells: trimmed(cells)}
-		if row.line, _ = r.FieldPos(0); len(row.cells) > width {
-			return row.Errorf("the row has %d cells, and the header %d; a value with a %q in it needs quotes", len(row.cells), width, t.separator)
-		}
-		if len(row.cells) == 0 {
-			continue
-		}
-		if err := visit(row); err != nil {
-			return err
+func isPlainASCII(text string) bool {
+	for i := range len(text) {
+		if text[i] < ' ' || text[i] > '~' {
+			return false
 		}
 	}
-}
-
-// Text is the cell in a column that was given to [Read].
-func (r Row) Text(column string) string {
-	if at := r.places[slices.Index(r.columns, column)]; at < len(r.cells) {
-		return r.cells[at]
-	}
-	return ""
-}
-
-// grouped could be a whole number with a mark between its thousands.
-var grouped = regexp.MustCompile(`^-?[1-9]\d{0,2}[.,]\d{3}$`)
-
-// thousands are the spellings in which a mark can only stand between thousands.
-var thousands = []struct {
-	number *regexp.Regexp
-	marks  string
-}{
-	{regexp.MustCompile(`^-?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})$`), ","},
-	{regexp.MustCompile(`^-?[1-9]\d{0,2}((\.\d{3})+,\d+|(\.\d{3}){2,})$`), "."},
-	{regexp.MustCompile(`^-?[1-9]\d{0,2}([ '’\x{a0}\x{202f}]\d{3})+([.,]\d+)?$`), " '’\u00a0\u202f"},
-}
-
-func ungrouped(text string) string {
-	for _, t := range thousands {
-		if t.number.MatchString(text) {
-			return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune(t.marks, r) }), "")
-		}
-	}
-	return text
-}
-
-// Number reads a cell with a decimal point or comma, and marks between thousands. It
-// refuses to guess at 1,234, and at 1.234 in a file with semicolons, where the point may mark thousands.
-func (r Row) Number(column string) (float64, error) {
-	text := r.Text(column)
-	n, err := strconv.ParseFloat(text, 64)
-	if grouped.MatchString(text) && (strings.Contains(text, ",") || r.separator == ';') {
-		return 0, r.Errorf("%s is %q, which could be a fraction or thousands; write thousands with no mark, and a fraction with a fourth decimal", column, text)
-	}
-	if err != nil {
-		n, err = strconv.ParseFloat(strings.Replace(ungrouped(text), ",", ".", 1), 64)
-	}
-	if err != nil || math.IsNaN(n) || math.IsInf(n, 0) {
-		return 0, r.Errorf("%s is %q, which is not a plain number such as 1250.5", column, text)
-	}
-	return n, nil
-}
-
-// Errorf is an error that names the row's file and line.
-func (r Row) Errorf(format string, args ...any) error {
-	return fmt.Errorf("%s:%d: %s", r.path, r.line, fmt.Sprintf(format, args...))
+	return true
 }

@@ -1,4 +1,5 @@
-// Package textfile turns a file, as any editor may have saved it, into plain UTF-8.
+// Package textfile turns a file, as any editor may have saved it, into plain
+// UTF-8. Every reader of a user's text starts here.
 package textfile
 
 import (
@@ -8,20 +9,39 @@ import (
 	"os"
 	"strings"
 	"unicode/utf8"
-
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// Read stops one byte past a limit, so that the caller can tell that the file is larger.
-func Read(path string, limit int64) ([]byte, error) {
+// MaxBytes is the most that a file which people write may have.
+const MaxBytes = 4 << 20
+
+// Read returns a file's bytes as they are, and refuses more than [MaxBytes].
+func Read(path string) ([]byte, error) { return ReadAtMost(path, MaxBytes) }
+
+// ReadAtMost is [Read] with another limit.
+func ReadAtMost(path string, limit int) ([]byte, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	return io.ReadAll(io.LimitReader(f, limit+1))
+	if info, err := f.Stat(); err == nil && info.Size() > int64(limit) {
+		return nil, TooLarge(path, limit)
+	}
+	return ReadAll(path, f, limit)
+}
+
+// ReadAll is [ReadAtMost] for a stream, such as standard input.
+func ReadAll(name string, from io.Reader, limit int) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(from, int64(limit)+1))
+	if err == nil && len(data) > limit {
+		return nil, TooLarge(name, limit)
+	}
+	return data, err
+}
+
+// TooLarge is the error for a file past a limit, which is in whole MiB.
+func TooLarge(name string, limit int) error {
+	return fmt.Errorf("%s: the file is larger than %d MiB", name, limit>>20)
 }
 
 // Fault is the first place at which a file is not text.
@@ -32,11 +52,13 @@ type Fault struct {
 
 // Decode returns UTF-8 with no byte-order mark and with Unix line ends, even where there is a fault.
 func Decode(data []byte) (string, *Fault) {
-	if e := encodingOf(data); e != nil {
-		// These decoders replace what they cannot read; they do not fail.
-		data, _ = e.NewDecoder().Bytes(data)
+	var b strings.Builder
+	b.Grow(len(data))
+	_, _ = io.Copy(&b, NewReader(bytes.NewReader(data))) // the decoders replace what they cannot read
+	text := strings.TrimLeft(b.String(), "\ufeff")
+	if kind := Packed(data); kind != "" {
+		return text, &Fault{1, 1, "this is " + kind + ", not text"}
 	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(data), "\ufeff"))
 	line, column := 1, 0
 	for _, r := range text {
 		switch column++; {
@@ -51,21 +73,15 @@ func Decode(data []byte) (string, *Fault) {
 	return text, nil
 }
 
-// encodingOf tells the encoding from the first bytes, as YAML 1.2 section 5.2
-// does. It returns nil for UTF-8.
-func encodingOf(data []byte) encoding.Encoding {
-	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
+// Packed names the format of a file that is given for text by mistake, from its first bytes, or returns "".
+func Packed(head []byte) string {
 	switch {
-	case len(data) < 4:
-		return nil
-	case starts("\x00\x00"):
-		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case data[2] == 0 && data[3] == 0:
-		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case starts("\xfe\xff"), data[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case starts("\xff\xfe"), data[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
+		return "a spreadsheet's workbook or another zip archive"
+	case bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")):
+		return "an Excel 97 workbook or another Office file"
+	case bytes.HasPrefix(head, []byte(gzipMagic)):
+		return "a gzip archive"
 	}
-	return nil
+	return ""
 }

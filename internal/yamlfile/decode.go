@@ -2,67 +2,40 @@ package yamlfile
 
 import (
 	"encoding"
-	"fmt"
 	"maps"
 	"reflect"
 	"slices"
 	"strings"
 
-	"github.com/goccy/go-yaml/ast"
+	"github.com/headgate/headgate/internal/problem"
 )
 
-// decoder fills Go values from the syntax tree. The library's own decoder stops
-// at the first fault and loses the place of those that a field's type reports.
+// decoder fills Go values from nodes. The libraries' own decoders stop at the
+// first fault, and lose the place of those that a field's type reports.
 type decoder struct {
 	*File
-	targets       map[*ast.AliasNode]ast.Node
-	anchors       map[string]ast.Node
+	maxValues     int
 	values, depth int
 }
 
-func newDecoder(f *File, root ast.Node) *decoder {
-	d := &decoder{File: f, targets: map[*ast.AliasNode]ast.Node{}, anchors: map[string]ast.Node{}}
-	ast.Walk(d, root)
-	return d
-}
-
-// Visit ties each alias to the latest anchor of its name before it.
-func (d *decoder) Visit(node ast.Node) ast.Visitor {
-	switch n := node.(type) {
-	case *ast.AnchorNode:
-		d.anchors[n.Name.GetToken().Value] = n.Value
-	case *ast.AliasNode:
-		d.targets[n] = d.anchors[n.Value.GetToken().Value]
-	}
-	return d
-}
-
-// enter accounts for one value and strips its anchors and aliases. It returns
-// nil for null and after a fault. The caller defers leave.
-func (d *decoder) enter(node ast.Node, path string, at place) ast.Node {
-	d.depth++
-	for node != nil && d.values <= maxValues {
-		if d.values++; d.values > maxValues || d.depth > maxDepth {
-			d.faultAt(at, "", "with its aliases expanded, the file has more than %d values or %d levels", maxValues, maxDepth)
-			d.values = maxValues + 1
+// enter accounts for one value and follows its aliases. It returns nil for null
+// and after a fault. The caller defers leave.
+func (d *decoder) enter(n *node, path string, at place) *node {
+	for d.depth++; d.values <= d.maxValues; n = n.items[0] {
+		if d.values++; d.values > d.maxValues || d.depth > maxDepth {
+			d.faultAt(at, "", "with its aliases expanded, the file has more than %d values or %d levels", d.maxValues, maxDepth)
+			d.values = d.maxValues + 1
 			break
 		}
-		switch n := node.(type) {
-		case *ast.AnchorNode:
-			node = n.Value
-		case *ast.AliasNode:
-			if node = d.targets[n]; node == nil {
-				d.faultAt(placeOf(n.GetToken()), path, "no anchor &%s stands before this alias", n.Value.GetToken().Value)
-			}
-		case *ast.TagNode:
-			if node = n.Value; !strings.HasPrefix(n.Start.Value, "!!") {
-				d.faultAt(placeOf(n.GetToken()), path, "%q is a YAML tag, which has no meaning here; put the value in quotes", n.Start.Value)
-				return nil
-			}
-		case *ast.NullNode:
+		switch n.kind {
+		case alias:
+		case faulty:
+			d.faultAt(n.at, path, "%s", n.text)
+			return nil
+		case null:
 			return nil
 		default:
-			return node
+			return n
 		}
 	}
 	return nil
@@ -70,9 +43,9 @@ func (d *decoder) enter(node ast.Node, path string, at place) ast.Node {
 
 func (d *decoder) leave() { d.depth-- }
 
-func (d *decoder) value(node ast.Node, into reflect.Value, path string, at place) {
+func (d *decoder) value(n *node, into reflect.Value, path string, at place) {
 	defer d.leave()
-	if node = d.enter(node, path, at); node == nil {
+	if n = d.enter(n, path, at); n == nil {
 		return
 	}
 	for into.Kind() == reflect.Pointer {
@@ -81,50 +54,69 @@ func (d *decoder) value(node ast.Node, into reflect.Value, path string, at place
 		}
 		into = into.Elem()
 	}
-	text, isScalar := scalarText(node)
-	if isScalar {
-		at = placeOf(node.GetToken())
+	if n.kind == scalar {
+		at = n.at
 	}
 	d.places[path] = at
 
+	if into.Kind() == reflect.Interface {
+		open := into
+		into = reflect.New(untyped[n.kind]).Elem()
+		defer func() { open.Set(into) }()
+	}
 	_, isText := reflect.TypeAssert[encoding.TextUnmarshaler](into.Addr())
 	switch kind := into.Kind(); {
-	case kind == reflect.Struct && (!isText || (!isScalar && isForeign(into))):
-		d.structure(node, into, path, at)
+	case kind == reflect.Struct && (!isText || (n.kind != scalar && isForeign(into))):
+		d.structure(n, into, path, at)
 	case !isText && kind == reflect.Map:
-		d.dictionary(node, into, path, at)
+		d.dictionary(n, into, path, at)
 	case !isText && kind == reflect.Slice:
-		d.list(node, into, path, at)
-	case !isScalar:
-		d.faultAt(at, path, "expected a single value, found %s", describe(node))
+		d.list(n, into, path, at)
+	case n.kind != scalar:
+		d.faultAt(at, path, "expected a single value, found %s", n)
 	default:
-		if err := setScalar(text, into); err != nil {
+		if err := setScalar(n.text, into); err != nil {
 			d.faultAt(at, path, "%v", err)
 		}
 	}
 }
 
+// untyped is what a field of type any gets, for a part that is passed on unread.
+var untyped = [faulty]reflect.Type{
+	scalar: reflect.TypeFor[string](), mergeKey: reflect.TypeFor[string](),
+	sequence: reflect.TypeFor[[]any](), mapping: reflect.TypeFor[map[string]any](),
+}
+
 // list also takes a lone value for a list of one.
-func (d *decoder) list(node ast.Node, into reflect.Value, path string, at place) {
-	items := []ast.Node{node}
-	if sequence, ok := node.(*ast.SequenceNode); ok {
-		items = sequence.Values
-	} else if _, isScalar := scalarText(node); !isScalar {
-		d.faultAt(at, path, "expected a list, found %s; start each item with \"- \"", describe(node))
+func (d *decoder) list(n *node, into reflect.Value, path string, at place) {
+	items := n.items
+	if n.kind == scalar {
+		items = []*node{n}
+	} else if n.kind != sequence {
+		d.faultAt(at, path, "expected a list, found %s; start each item with \"- \"", n)
 		return
 	}
 	into.Set(reflect.MakeSlice(into.Type(), len(items), len(items)))
+	numbers := into.Type().Elem() == reflect.TypeFor[float64]()
 	for i, item := range items {
-		itemPath, itemAt := fmt.Sprintf("%s[%d]", path, i), startOf(item)
-		if item.Type() == ast.NullType {
-			d.faultAt(itemAt, itemPath, "the item is empty")
+		// A large chip's weights are too many to keep a place for each.
+		if numbers && item.kind == scalar && d.values < d.maxValues && setScalar(item.text, into.Index(i)) == nil {
+			d.values++
+			continue
 		}
-		d.value(item, into.Index(i), itemPath, itemAt)
+		itemPath := problem.Item(path, i)
+		if item.kind == null {
+			d.faultAt(item.at, itemPath, "the item is empty")
+		}
+		d.value(item, into.Index(i), itemPath, item.at)
+		if d.values > d.maxValues {
+			return
+		}
 	}
 }
 
-func (d *decoder) dictionary(node ast.Node, into reflect.Value, path string, at place) {
-	entries, _ := d.entries(node, path, at)
+func (d *decoder) dictionary(n *node, into reflect.Value, path string, at place) {
+	entries, _ := d.entries(n, path, at)
 	into.Set(reflect.MakeMap(into.Type()))
 	for _, e := range entries {
 		key, item := reflect.New(into.Type().Key()).Elem(), reflect.New(into.Type().Elem()).Elem()
@@ -136,18 +128,21 @@ func (d *decoder) dictionary(node ast.Node, into reflect.Value, path string, at 
 	}
 }
 
-func (d *decoder) structure(node ast.Node, into reflect.Value, path string, at place) {
-	entries, ok := d.entries(node, path, at)
+func (d *decoder) structure(n *node, into reflect.Value, path string, at place) {
+	entries, ok := d.entries(n, path, at)
 	if !ok {
 		return
 	}
-	fields := map[string]reflect.Value{}
+	fields := map[string]field{}
 	required := collectFields(into, fields)
 	for _, e := range entries {
 		if field, ok := fields[e.key]; ok {
-			before := len(d.faults)
-			if d.value(e.value, field, join(path, e.key), e.at); len(d.faults) == before && !d.Has(join(path, e.key)) {
+			before := d.count
+			if d.value(e.value, field.Value, join(path, e.key), e.at); d.count == before && !d.Has(join(path, e.key)) {
 				continue // null
+			}
+			if field.anyCase {
+				field.SetString(strings.ToLower(field.String()))
 			}
 			required = slices.DeleteFunc(required, func(key string) bool { return key == e.key })
 			continue
@@ -177,9 +172,14 @@ func isForeign(structure reflect.Value) bool {
 	return structure.Type().Implements(reflect.TypeFor[interface{ foreign() }]())
 }
 
-func collectFields(structure reflect.Value, fields map[string]reflect.Value) (required []string) {
-	for field, value := range structure.Fields() {
-		tag, ok := field.Tag.Lookup("yaml")
+type field struct {
+	reflect.Value
+	anyCase bool
+}
+
+func collectFields(structure reflect.Value, fields map[string]field) (required []string) {
+	for f, value := range structure.Fields() {
+		tag, ok := f.Tag.Lookup("yaml")
 		if !ok || tag == "-" {
 			continue
 		}
@@ -188,7 +188,7 @@ func collectFields(structure reflect.Value, fields map[string]reflect.Value) (re
 			required = append(required, collectFields(value, fields)...)
 			continue
 		}
-		fields[key] = value
+		fields[key] = field{value, strings.Contains(options, "anycase")}
 		if strings.Contains(options, "required") {
 			required = append(required, key)
 		}
@@ -199,31 +199,30 @@ func collectFields(structure reflect.Value, fields map[string]reflect.Value) (re
 type entry struct {
 	key   string
 	at    place
-	value ast.Node
+	value *node
 }
 
 // entries lists a mapping's own entries, then those that "<<" merges in.
-func (d *decoder) entries(node ast.Node, path string, at place) ([]entry, bool) {
-	mapping, ok := node.(ast.MapNode)
-	if !ok {
-		d.faultAt(at, path, "expected keys and values, found %s", describe(node))
+func (d *decoder) entries(n *node, path string, at place) ([]entry, bool) {
+	if n.kind != mapping {
+		d.faultAt(at, path, "expected keys and values, found %s", n)
 		return nil, false
 	}
 	var own, merged []entry
 	seen := map[string]place{}
-	for it := mapping.MapRange(); it.Next(); d.values++ {
-		keyAt := placeOf(it.Key().GetToken())
-		key, isScalar := scalarText(it.Key())
-		switch first, duplicate := seen[key]; {
-		case it.Key().IsMergeKey():
-			merged = append(merged, d.merge(it.Value(), path, keyAt)...)
-		case !isScalar:
-			d.faultAt(keyAt, path, "a key must be plain text")
+	for pair := range slices.Chunk(n.items, 2) {
+		key, value := pair[0], pair[1]
+		d.values = min(d.values+1, max(d.values, d.maxValues)) // so that enter is the one to pass the limit
+		switch first, duplicate := seen[key.text]; {
+		case key.kind == mergeKey:
+			merged = append(merged, d.merge(value, path, key.at)...)
+		case key.kind != scalar && key.kind != null:
+			d.faultAt(key.at, path, "a key must be plain text")
 		case duplicate:
-			d.faultAt(keyAt, path, "%q is already set on line %d", key, first.line)
+			d.faultAt(key.at, path, "%q is already set on line %d", key.text, first.line)
 		default:
-			seen[key] = keyAt
-			own = append(own, entry{key, keyAt, it.Value()})
+			seen[key.text] = key.at
+			own = append(own, entry{key.text, key.at, value})
 		}
 	}
 	for _, e := range merged {
@@ -235,12 +234,12 @@ func (d *decoder) entries(node ast.Node, path string, at place) ([]entry, bool) 
 	return own, true
 }
 
-func (d *decoder) merge(node ast.Node, path string, at place) (merged []entry) {
+func (d *decoder) merge(n *node, path string, at place) (merged []entry) {
 	defer d.leave()
-	switch n := d.enter(node, path, at).(type) {
-	case nil:
-	case *ast.SequenceNode:
-		for _, item := range n.Values {
+	switch n = d.enter(n, path, at); {
+	case n == nil:
+	case n.kind == sequence:
+		for _, item := range n.items {
 			merged = append(merged, d.merge(item, path, at)...)
 		}
 	default:
@@ -249,27 +248,9 @@ func (d *decoder) merge(node ast.Node, path string, at place) (merged []entry) {
 	return merged
 }
 
-// startOf is where a node begins. A block mapping's own token is its first colon.
-func startOf(node ast.Node) place {
-	if m, ok := node.(*ast.MappingNode); ok && !m.IsFlowStyle && len(m.Values) > 0 {
-		return placeOf(m.Values[0].Key.GetToken())
-	}
-	return placeOf(node.GetToken())
-}
-
 func join(path, key string) string {
 	if path == "" {
 		return key
 	}
 	return path + "." + key
-}
-
-func describe(node ast.Node) string {
-	if text, ok := scalarText(node); ok {
-		return fmt.Sprintf("%.40q", text)
-	}
-	if node.Type() == ast.SequenceType {
-		return "a list"
-	}
-	return "keys and values"
 }

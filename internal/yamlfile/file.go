@@ -1,9 +1,9 @@
-// Package yamlfile reads a YAML file into a struct, strictly, and reports every
-// fault as file:line:column and cause.
+// Package yamlfile reads a YAML or JSON file into a struct, strictly, and reports
+// every fault as file:line:column and cause.
 //
 // A field's key comes from its tag: `yaml:"router-id"`, `yaml:"asn,required"` or
-// `yaml:",inline"`. A field that the file leaves out, or sets to null, keeps the
-// value it had, so defaults are set beforehand.
+// `yaml:",inline"`; `yaml:"mode,anycase"` puts a word in lower case. A field that the
+// file leaves out, or sets to null, keeps the value it had, so defaults are set beforehand.
 package yamlfile
 
 import (
@@ -15,17 +15,24 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/goccy/go-yaml/token"
-
 	"github.com/headgate/headgate/internal/textfile"
 )
 
 const (
-	maxBytes  = 4 << 20
-	maxDepth  = 64
-	maxValues = 500_000 // with aliases expanded
-	maxKeys   = 10_000
-	maxShown  = 20
+	maxDepth = 64
+	maxKeys  = 10_000 // in one block mapping of YAML
+	maxShown = 20
+	maxKept  = 10_000
+	// MaxDataBytes is the limit of [LoadData].
+	MaxDataBytes = 128 << 20
+)
+
+// limits count keys and values alike, with aliases expanded.
+type limits struct{ bytes, values int }
+
+var (
+	written   = limits{bytes: textfile.MaxBytes, values: 500_000}
+	generated = limits{bytes: MaxDataBytes, values: 8_000_000}
 )
 
 // File knows where each value of a decoded file stands, and collects faults.
@@ -33,16 +40,11 @@ type File struct {
 	name   string
 	places map[string]place
 	faults []fault
+	// count includes the faults past maxKept.
+	count int
 }
 
 type place struct{ line, column int }
-
-func placeOf(t *token.Token) place {
-	if t == nil || t.Position == nil {
-		return place{1, 1}
-	}
-	return place{t.Position.Line, max(t.Position.Column, 1)}
-}
 
 type fault struct {
 	place
@@ -50,24 +52,37 @@ type fault struct {
 }
 
 // Load decodes the file at path into the struct that into points at.
-func Load[T any](path string, into *T) (*File, error) {
-	data, err := textfile.Read(path, maxBytes)
-	if err != nil {
-		return nil, err
-	}
-	return Decode(path, data, into)
-}
+func Load[T any](path string, into *T) (*File, error) { return load(path, into, written) }
 
 // Decode is [Load] for data that is already in memory.
 func Decode[T any](name string, data []byte, into *T) (*File, error) {
-	if len(data) > maxBytes {
-		return nil, fmt.Errorf("%s: the file is larger than %d MiB", name, maxBytes>>20)
+	return decode(name, data, into, written)
+}
+
+// LoadData is [Load] for what programs write, which as JSON may be far larger.
+func LoadData[T any](path string, into *T) (*File, error) { return load(path, into, generated) }
+
+// DecodeData is [LoadData] for data that is already in memory.
+func DecodeData[T any](name string, data []byte, into *T) (*File, error) {
+	return decode(name, data, into, generated)
+}
+
+func load[T any](path string, into *T, most limits) (*File, error) {
+	data, err := textfile.ReadAtMost(path, most.bytes)
+	if err != nil {
+		return nil, err
+	}
+	return decode(path, data, into, most)
+}
+
+func decode[T any](name string, data []byte, into *T, most limits) (*File, error) {
+	if len(data) > most.bytes {
+		return nil, textfile.TooLarge(name, most.bytes)
 	}
 	f := &File{name: name, places: map[string]place{}}
-	if text, ok := f.text(data); ok {
-		if root := f.parse(text); root != nil {
-			newDecoder(f, root).value(root, reflect.ValueOf(into).Elem(), "", startOf(root))
-		}
+	if root, most := f.parse(data, most); root != nil {
+		d := &decoder{File: f, maxValues: most.values}
+		d.value(root, reflect.ValueOf(into).Elem(), "", root.at)
 	}
 	if err := f.Err(); err != nil {
 		return nil, err
@@ -104,7 +119,7 @@ func (f *File) Err() error {
 	for _, fault := range faults[:min(len(faults), maxShown)] {
 		errs = append(errs, fmt.Errorf("%s:%d:%d: %s", f.name, fault.line, fault.column, fault.message))
 	}
-	if more := len(faults) - maxShown; more > 0 {
+	if more := len(faults) - maxShown + f.count - len(f.faults); more > 0 {
 		errs = append(errs, fmt.Errorf("%s: and %d more", f.name, more))
 	}
 	return errors.Join(errs...)
@@ -123,6 +138,9 @@ func (f *File) find(path string) place {
 }
 
 func (f *File) faultAt(p place, path, format string, args ...any) {
+	if f.count++; f.count > maxKept {
+		return
+	}
 	message := fmt.Sprintf(format, args...)
 	if path != "" {
 		message = path + ": " + message

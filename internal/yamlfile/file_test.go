@@ -21,12 +21,14 @@ type testPeer struct {
 }
 
 type testConfig struct {
-	ASN    uint16            `yaml:"asn"`
-	Share  float64           `yaml:"share"`
-	Tags   []string          `yaml:"tags"`
-	Peers  []testPeer        `yaml:"peers"`
-	Groups map[string][]int8 `yaml:"groups"`
-	Nested []testConfig      `yaml:"nested"`
+	ASN     uint16            `yaml:"asn"`
+	Share   float64           `yaml:"share"`
+	Tags    []string          `yaml:"tags"`
+	Peers   []testPeer        `yaml:"peers"`
+	Groups  map[string][]int8 `yaml:"groups"`
+	Mode    string            `yaml:"mode,anycase"`
+	Weights []float64         `yaml:"weights"`
+	Nested  []testConfig      `yaml:"nested"`
 }
 
 const sample = `# Zürich
@@ -74,34 +76,38 @@ func TestFaultsNameThePlaceAndTheCause(t *testing.T) {
 		bomb += fmt.Sprintf("  - &a%d {nested: [%s]}\n", i+1, strings.Repeat(fmt.Sprintf("*a%d, ", i), 9))
 	}
 	for text, want := range map[string]string{
-		"asm: 1":                            `f:1:1: unknown key "asm"; did you mean "asn"?`,
-		"colour: 1":                         `f:1:1: unknown key "colour"; the choices are asn, groups, nested, peers, share, tags`,
-		"asn: 1\nasn: 2":                    `f:2:1: "asn" is already set on line 1`,
-		"asn: 70000":                        `f:1:6: asn: "70000" is not a whole number from 0 to 65535`,
-		"asn: [1]":                          `f:1:1: asn: expected a single value, found a list`,
-		"share: .nan":                       `f:1:8: share: ".nan" is not a number`,
-		"peers:\n  - address: ::1":          `f:2:5: peers[0]: "name" is missing`,
-		"peers:\n  name: a":                 `f:1:1: peers: expected a list`,
-		"peers: [{name: a, hold-time: 9}]":  `f:1:30: peers[0].hold-time: "9" is not a duration with a unit`,
-		"peers: [{name: a, address: ''}]":   `peers[0].address: "" is not an IP address`,
-		"peers:\n  -\n":                     `peers[0]: the item is empty`,
-		"asn: x\nshare: y":                  "65535\nf:2:8: share:",
-		"asn: *nowhere":                     `f:1:6: asn: no anchor &nowhere`,
-		"tags: !secret x":                   `is a YAML tag`,
-		"asn: 1\n---\nasn: 2":               `f:3:4: a second YAML document`,
-		"# nothing\n":                       `f:1:1: the file is empty`,
-		"peers:\n\t- name: a":               `f:2:1: the line is indented with a tab`,
-		"asn: 1\ntags: [a, b":               `f:2:7: sequence end token ']' not found`,
-		"asn: 1\n# caf\xe9\n":               `f:2:6: this is not UTF-8`,
-		"asn: \x1b[2J":                      `f:1:6: control character U+001B`,
-		"nested: &loop [{nested: *loop}]":   `with its aliases expanded`,
-		"&m {<<: *m}":                       `with its aliases expanded`,
-		bomb:                                `with its aliases expanded`,
-		strings.Repeat("a: 1\n", maxKeys+1): `f:10001:1: one mapping has more than 10000 keys`,
-		"asn:\u00a01\nshare: 1":             `no-break space`,
-		strings.Repeat("[", 1000):           `nested more than 64 deep`,
-		strings.Repeat("- ", 1000):          `nested more than 64 deep`,
-		strings.Repeat("#", maxBytes+1):     `larger than 4 MiB`,
+		"asm: 1":                             `f:1:1: unknown key "asm"; did you mean "asn"?`,
+		"colour: 1":                          `f:1:1: unknown key "colour"; the choices are asn, groups, mode, nested, peers, share, tags, weights`,
+		"asn: 1\nasn: 2":                     `f:2:1: "asn" is already set on line 1`,
+		"asn: 70000":                         `f:1:6: asn: "70000" is not a whole number from 0 to 65535`,
+		"asn: 2.000":                         `"2.000" is not a whole number`,
+		"asn: 2.5":                           `"2.5" is not a whole number`,
+		"// note\nasn: 1":                    `f:1:1: a comment in YAML starts with #`,
+		"weights: [1, x]":                    `f:1:14: weights[1]: "x" is not a number`,
+		"asn: [1]":                           `f:1:1: asn: expected a single value, found a list`,
+		"share: .nan":                        `f:1:8: share: ".nan" is not a number`,
+		"peers:\n  - address: ::1":           `f:2:5: peers[0]: "name" is missing`,
+		"peers:\n  name: a":                  `f:1:1: peers: expected a list`,
+		"peers: [{name: a, hold-time: 9}]":   `f:1:30: peers[0].hold-time: "9" is not a duration with a unit`,
+		"peers: [{name: a, address: ''}]":    `peers[0].address: "" is not an IP address`,
+		"peers:\n  -\n":                      `peers[0]: the item is empty`,
+		"asn: x\nshare: y":                   "65535\nf:2:8: share:",
+		"asn: *nowhere":                      `f:1:6: asn: no anchor &nowhere`,
+		"tags: !secret x":                    `is a YAML tag`,
+		"asn: 1\n---\nasn: 2":                `f:3:4: a second YAML document`,
+		"# nothing\n":                        `f:1:1: the file is empty`,
+		"peers:\n\t- name: a":                `f:2:1: the line is indented with a tab`,
+		"asn: 1\ntags: [a, b":                `f:2:7: sequence end token ']' not found`,
+		"asn: 1\n# caf\xe9\n":                `f:2:6: this is not UTF-8`,
+		"asn: \x1b[2J":                       `f:1:6: control character U+001B`,
+		"nested: &loop [{nested: *loop}]":    `with its aliases expanded`,
+		"&m {<<: *m}":                        `with its aliases expanded`,
+		bomb:                                 `with its aliases expanded`,
+		strings.Repeat("a: 1\n", maxKeys+1):  `f:10001:1: one mapping has more than 10000 keys`,
+		"asn:\u00a01\nshare: 1":              `no-break space`,
+		strings.Repeat("[", 1000):            `nested more than 64 deep`,
+		strings.Repeat("- ", 1000):           `nested more than 64 deep`,
+		strings.Repeat("#", written.bytes+1): `larger than 4 MiB`,
 	} {
 		if _, err := Decode("f", []byte(text), new(testConfig)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60q gave %v\nwant %s", text, err, want)
@@ -130,6 +136,7 @@ func TestValidationFaultsFallBackToTheNearestValue(t *testing.T) {
 
 func FuzzDecode(f *testing.F) {
 	f.Add([]byte(sample))
+	f.Add([]byte(jsonSample))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if _, err := Decode("f", data, new(testConfig)); err != nil && !strings.HasPrefix(err.Error(), "f:") {
 			t.Errorf("the error does not name the file: %v", err)
@@ -166,5 +173,36 @@ func TestKeysInBracesAreNotOneBlockMapping(t *testing.T) {
 	text := "{\"ports\": [\n" + strings.Repeat("  {\"name\": \"a\"},\n", maxKeys) + "  {\"name\": \"b\"}]}"
 	if _, err := Decode("f.json", []byte(text), &file); err != nil || len(file.Ports) != maxKeys+1 {
 		t.Errorf("%d ports, %v", len(file.Ports), err)
+	}
+}
+
+type verdict bool
+
+func (v *verdict) UnmarshalText(text []byte) error {
+	if *v = string(text) == "accept"; !*v {
+		return fmt.Errorf("%q is not accept", text)
+	}
+	return nil
+}
+
+func TestWordsAreTakenInAnyCase(t *testing.T) {
+	var file struct {
+		Name string  `yaml:"name"`
+		Mode string  `yaml:"mode,anycase"`
+		Then verdict `yaml:"then"`
+	}
+	if _, err := Decode("f", []byte("name: Up\nmode: FULL\nthen: Accept"), &file); err != nil || file.Name != "Up" || file.Mode != "full" || !bool(file.Then) {
+		t.Errorf("%+v, %v", file, err)
+	}
+	if _, err := Decode("f", []byte("then: Drop"), &file); err == nil || !strings.Contains(err.Error(), `"Drop" is not accept`) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAnUntypedPartKeepsItsText(t *testing.T) {
+	var got map[string]any
+	want := map[string]any{"asn": "0100", "a": []any{map[string]any{"b": "1e3"}}, "c": nil}
+	if _, err := Decode("f", []byte("asn: 0100\na: [{b: 1e3}]\nc:"), &got); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("%v, %v", got, err)
 	}
 }

@@ -2,6 +2,7 @@ package yamlfile
 
 import (
 	"errors"
+	"path/filepath"
 	"strings"
 
 	"github.com/goccy/go-yaml"
@@ -13,13 +14,36 @@ import (
 	"github.com/headgate/headgate/internal/textfile"
 )
 
-// text returns data as UTF-8 with no byte-order mark and with Unix line ends.
-func (f *File) text(data []byte) (string, bool) {
+// parse returns the file's one document and the limits for its format, or nil after recording a fault.
+func (f *File) parse(data []byte, most limits) (*node, limits) {
 	text, fault := textfile.Decode(data)
 	if fault != nil {
 		f.faultAt(place{fault.Line, fault.Column}, "", "%s", fault.Cause)
-		return "", false
+		return nil, most
 	}
+	if startsAsJSON(text) {
+		root, at, err := parseJSON(text, most)
+		if err == nil {
+			return root, most
+		}
+		// Under another name it may be YAML in braces.
+		if _, pastLimit := errors.AsType[limitError](err); pastLimit || strings.EqualFold(filepath.Ext(f.name), ".json") || len(data) > written.bytes {
+			f.faultAt(at, "", "%v", err)
+			return nil, most
+		}
+	}
+	if len(data) > written.bytes {
+		f.faultAt(place{1, 1}, "", "only JSON may be larger than %d MiB", written.bytes>>20)
+	} else if text, ok := f.trim(text); ok {
+		if root := f.parseYAML(text); root != nil {
+			return anchors{}.convert(root), written
+		}
+	}
+	return nil, most
+}
+
+// trim takes the blanks off the lines' ends.
+func (f *File) trim(text string) (string, bool) {
 	lines := strings.Split(text, "\n")
 	for i, line := range lines {
 		// The lexer takes a tab before a line's end for part of a value.
@@ -32,8 +56,7 @@ func (f *File) text(data []byte) (string, bool) {
 	return strings.Join(lines, "\n"), true
 }
 
-// parse returns the file's one document, or nil after recording a fault.
-func (f *File) parse(text string) (root ast.Node) {
+func (f *File) parseYAML(text string) (root ast.Node) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			f.faultAt(place{1, 1}, "", "this is not valid YAML (%v)", cause)
@@ -83,6 +106,8 @@ func (f *File) syntaxFault(err error, text string) {
 		message = "the line is indented with a tab; YAML needs spaces"
 	case strings.HasPrefix(line, "```"):
 		message = "this is a Markdown fence, not YAML; delete the line"
+	case strings.HasPrefix(line, "//"):
+		message = "a comment in YAML starts with #, not with //"
 	case strings.Contains(line, "\u00a0"):
 		message += "; the line has a no-break space (U+00A0), which is not a space to YAML"
 	}
@@ -149,6 +174,7 @@ func tooWide(tokens token.Tokens) *token.Token {
 
 // Text returns a file that [Decode] takes as UTF-8, with its lines where they were.
 func Text(data []byte) string {
-	text, _ := new(File).text(data)
+	text, _ := textfile.Decode(data)
+	text, _ = new(File).trim(text)
 	return text
 }

@@ -6,26 +6,17 @@ import (
 	"math"
 	"net/netip"
 	"reflect"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/goccy/go-yaml/ast"
 )
 
-// scalarText returns a scalar as it was written. The field's type, not YAML's
-// guess, says what it means: 65000:100 and 0755 stay text.
-func scalarText(node ast.Node) (string, bool) {
-	switch n := node.(type) {
-	case *ast.StringNode:
-		return n.Value, true
-	case *ast.LiteralNode:
-		return n.Value.Value, true
-	case *ast.IntegerNode, *ast.FloatNode, *ast.BoolNode, *ast.InfinityNode, *ast.NanNode, *ast.NullNode:
-		return n.GetToken().Value, true
-	}
-	return "", false
-}
+var (
+	word = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]*$`)
+	// wholeWithPoint leaves out 2.000, which could be thousands.
+	wholeWithPoint = regexp.MustCompile(`^(-?\d+)\.(0{1,2}|0{4,})$`)
+)
 
 func setScalar(text string, into reflect.Value) (err error) {
 	explain := func(err error, example string) error {
@@ -45,7 +36,11 @@ func setScalar(text string, into reflect.Value) (err error) {
 	case *netip.AddrPort:
 		return explain(v.UnmarshalText([]byte(text)), "an address with a port, such as 127.0.0.1:179 or [::1]:179")
 	case encoding.TextUnmarshaler:
-		return v.UnmarshalText([]byte(text))
+		// A word from a list, such as ACCEPT, is taken in any case.
+		if err = v.UnmarshalText([]byte(text)); err != nil && word.MatchString(text) && v.UnmarshalText([]byte(strings.ToLower(text))) == nil {
+			return nil
+		}
+		return err
 	}
 	switch {
 	case into.Kind() == reflect.String:
@@ -63,7 +58,7 @@ func setScalar(text string, into reflect.Value) (err error) {
 	case into.CanInt(), into.CanUint():
 		return setInteger(text, into)
 	}
-	return fmt.Errorf("a %s cannot be read from YAML", into.Type())
+	return fmt.Errorf("a %s cannot be read from a file", into.Type())
 }
 
 func setBool(text string, into reflect.Value) error {
@@ -83,6 +78,8 @@ func setInteger(text string, into reflect.Value) error {
 	digits, base := strings.ReplaceAll(strings.TrimPrefix(text, "+"), "_", ""), 10
 	if hex, ok := strings.CutPrefix(digits, "0x"); ok {
 		digits, base = hex, 16
+	} else if strings.Contains(digits, ".") {
+		digits = wholeWithPoint.ReplaceAllString(digits, "$1")
 	}
 	bits := into.Type().Bits()
 	if into.CanInt() {

@@ -8,13 +8,17 @@ import (
 )
 
 // Suggest ends a message about an unknown word: it names the choice that was
-// probably meant, or else lists them all.
+// probably meant, or else lists them.
 func Suggest(word string, choices []string) string {
 	if len(choices) == 0 {
 		return "there are none"
 	}
 	if meant := nearest(word, choices); meant != "" {
 		return fmt.Sprintf("did you mean %q?", meant)
+	}
+	const listed = 40
+	if len(choices) > listed {
+		return fmt.Sprintf("the choices are %s and %d more", strings.Join(choices[:listed], ", "), len(choices)-listed)
 	}
 	return "the choices are " + strings.Join(choices, ", ")
 }

@@ -71,13 +71,13 @@ type API struct {
 type Target struct {
 	Address       string        `yaml:"address"`
 	DeviceID      uint64        `yaml:"device-id"`
-	Profile       string        `yaml:"profile"`
+	Profile       string        `yaml:"profile,anycase"`
 	ElectionID    uint64        `yaml:"election-id"`
 	AuditInterval bgp.Duration  `yaml:"audit-interval"`
 	TLS           tlsfile.Files `yaml:"tls"`
 	Pipeline      PipelineFiles `yaml:"pipeline"`
 	// LinkState says what the ports' links are names of.
-	LinkState   LinkState `yaml:"link-state"`
+	LinkState   LinkState `yaml:"link-state,anycase"`
 	GNMIAddress string    `yaml:"gnmi-address"`
 }
 

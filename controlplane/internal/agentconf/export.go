@@ -20,7 +20,7 @@ const (
 // BMPCollector is a station that the agent calls.
 type BMPCollector struct {
 	Address string    `yaml:"address,required"`
-	Policy  BMPPolicy `yaml:"policy"`
+	Policy  BMPPolicy `yaml:"policy,anycase"`
 }
 
 // BMPPolicy says whether routes are sent as received, as import policy left them, or both ways.

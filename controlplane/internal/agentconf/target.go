@@ -1,12 +1,12 @@
 package agentconf
 
 import (
-	"os"
 	"time"
 
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/textfile"
 )
 
 // PipelineFiles is a compiled pipeline, for a target that has none.
@@ -44,16 +44,21 @@ func (c *Config) checkPINSPeers() {
 	}
 }
 
+// maxPipelineBytes is several times a Tofino's device config.
+const maxPipelineBytes = 512 << 20
+
 func (c *Config) readPipeline() {
 	files, p := c.Target.Pipeline, &dataplane.Pipeline{}
 	var err error
 	if files.P4Info == "" {
 		c.file.Faultf("target.pipeline", "\"p4info\" is missing")
-	} else if p.P4Info, err = os.ReadFile(files.P4Info); err != nil {
+	} else if p.P4Info, err = textfile.ReadAtMost(files.P4Info, maxPipelineBytes); err != nil {
 		c.file.Faultf("target.pipeline.p4info", "%v", err)
+	} else if text, fault := textfile.Decode(p.P4Info); fault == nil {
+		p.P4Info = []byte(text) // it is not in the binary form
 	}
 	if files.DeviceConfig != "" {
-		if p.DeviceConfig, err = os.ReadFile(files.DeviceConfig); err != nil {
+		if p.DeviceConfig, err = textfile.ReadAtMost(files.DeviceConfig, maxPipelineBytes); err != nil {
 			c.file.Faultf("target.pipeline.device-config", "%v", err)
 		}
 	}

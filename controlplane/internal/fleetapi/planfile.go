@@ -5,12 +5,13 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
 // LoadRequest checks a plan file, and returns a request with its text and those of the files that it names.
 func LoadRequest(path string) (Request, error) {
-	data, err := scenario.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return Request{}, err
 	}

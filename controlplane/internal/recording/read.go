@@ -3,7 +3,6 @@ package recording
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,10 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/textfile"
 )
 
 // ErrNotRecording means that a file is of another kind.
@@ -86,15 +83,12 @@ func open(path string) (*part, error) {
 	return p, nil
 }
 
-func (p *part) readHeader() (err error) {
-	buffered := bufio.NewReader(p.file)
-	var in io.Reader = buffered
-	if magic, _ := buffered.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
-		if in, err = gzip.NewReader(in); err != nil {
-			return ErrNotRecording
-		}
+func (p *part) readHeader() error {
+	in, err := textfile.NewLogReader(p.file)
+	if err != nil {
+		return ErrNotRecording
 	}
-	text := bufio.NewReader(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))
+	text := bufio.NewReader(in)
 	first, _ := text.ReadSlice('\n')
 	if !bytes.Contains(first, []byte(formatName)) {
 		return ErrNotRecording

@@ -9,8 +9,6 @@ import (
 	"github.com/headgate/headgate/internal/textfile"
 )
 
-const maxFileBytes = 4 << 20
-
 type kind uint8
 
 const (
@@ -64,8 +62,8 @@ var spellings = map[string]string{
 // scan returns tokens that finish with an end.
 func scan(data []byte, r *Report) []*token {
 	stop := &token{line: 1, column: 1}
-	if r.lines = []string{""}; len(data) > maxFileBytes {
-		r.errorf(stop, "is it the right file?", "the file is larger than %d MiB", maxFileBytes>>20)
+	if r.lines = []string{""}; len(data) > textfile.MaxBytes {
+		r.errorf(stop, "is it the right file?", "the file is larger than %d MiB", textfile.MaxBytes>>20)
 		return []*token{stop}
 	}
 	text, err := textfile.Decode(data)

@@ -45,7 +45,7 @@ type Check struct {
 }
 
 type checkSpec struct {
-	Kind   Kind                   `yaml:"check,required"`
+	Kind   Kind                   `yaml:"check,required,anycase"`
 	Name   string                 `yaml:"name"`
 	Nodes  topology.Selector      `yaml:"nodes"`
 	Links  *topology.LinkSelector `yaml:"links"`
@@ -55,7 +55,7 @@ type checkSpec struct {
 	Cycles *uint32                `yaml:"cycles"`
 	At     []string               `yaml:"at"`
 	After  string                 `yaml:"after"`
-	When   string                 `yaml:"when"`
+	When   string                 `yaml:"when,anycase"`
 }
 
 // keysOf lists the keys that only some kinds have.

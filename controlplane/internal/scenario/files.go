@@ -12,16 +12,13 @@ import (
 // Files returns one that a scenario names, with its path for messages.
 type Files func(name string) (path string, data []byte, err error)
 
-// ReadFile stops a little past the size that a scenario may have.
-func ReadFile(path string) ([]byte, error) { return textfile.Read(path, maxFileBytes) }
-
 // Beside reads the files that the one at a path names.
 func Beside(path string) Files {
 	return func(name string) (string, []byte, error) {
 		if !filepath.IsAbs(name) {
 			name = filepath.Join(filepath.Dir(path), name)
 		}
-		data, err := ReadFile(name)
+		data, err := textfile.Read(name)
 		return name, data, err
 	}
 }

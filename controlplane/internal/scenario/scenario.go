@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/internal/yamlfile"
 	"github.com/headgate/headgate/rpa"
@@ -26,8 +27,6 @@ import (
 const (
 	format   = 1
 	maxFlows = 1_000_000
-	// maxFileBytes is more than the decoder takes, so that it can say so.
-	maxFileBytes = 8 << 20
 )
 
 // Scenario is a checked file, with its selectors resolved.
@@ -114,7 +113,7 @@ type reader struct {
 // Load reads a scenario, or a containerlab file as one that has only a topology.
 // Its error has a line for each fault, as file:line:column and cause.
 func Load(path string) (*Scenario, error) {
-	data, err := ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/namespace"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/textfile"
 )
 
 func startFRR(t *testing.T, f *Fabric) (routers []*daemon.Daemon) {
@@ -139,7 +140,7 @@ func TestFRRFollowsTheStagedPolicy(t *testing.T) {
 	}
 	t.Parallel()
 	const path = "../../../examples/policy/fabric.yaml"
-	data, err := scenario.ReadFile(path)
+	data, err := textfile.Read(path)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -176,7 +176,7 @@ func (d *Document) Fits(peers []string) error {
 
 // Load is [Parse] for a file.
 func Load(path string) (*Document, error) {
-	data, err := textfile.Read(path, MaxBytes)
+	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}

@@ -54,16 +54,13 @@ func (p *parser) warn(message string) {
 
 // parse changes nothing but the clock if the line is bad.
 func (p *parser) parse(text string) error {
-	if text == "" || text[0] == '#' && !strings.Contains(text, "\r") {
+	if text == "" || text[0] == '#' {
 		return nil
 	}
 	stamp, rest, _ := strings.Cut(text, "|")
 	now, err := time.Parse(timeLayout, stamp)
 	if err != nil {
 		return fmt.Errorf("the line begins with %s, not with a time such as 2017-06-14.01:55:46.541806", quote(stamp))
-	}
-	if strings.Contains(rest, "\r") {
-		return errors.New("it has a carriage return with no newline; lines must end in LF or CRLF")
 	}
 	if p.stamped++; p.stamped > 1 {
 		// The clock is local, and may be set. Idle days cost a replay nothing.

@@ -7,7 +7,6 @@ package sairedis
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -16,10 +15,8 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/sai-shim/internal/sai"
 )
 
@@ -105,7 +102,7 @@ func read(ctx context.Context, name string, in io.Reader) (*Recording, error) {
 	for len(faults) < maxFaults && ctx.Err() == nil && lines.Scan() {
 		p.line++
 		// Truncating a log in place leaves zeros where its start was.
-		text := strings.Trim(lines.Text(), "\x00\ufeff \t\r")
+		text := strings.Trim(lines.Text(), "\x00\ufeff \t")
 		if lines.unended && text != "" && (p.stamped > 0 || isOneLine(text)) {
 			p.parseLast(text)
 		} else if err := p.parse(text); err != nil {
@@ -137,7 +134,7 @@ func read(ctx context.Context, name string, in io.Reader) (*Recording, error) {
 func isOneLine(text string) bool {
 	stamp, _, _ := strings.Cut(text, "|")
 	_, err := time.Parse(timeLayout, stamp)
-	return err == nil && !strings.Contains(text, "\r")
+	return err == nil
 }
 
 type lines struct {
@@ -147,17 +144,11 @@ type lines struct {
 }
 
 func newLines(in io.Reader) (*lines, error) {
-	buffered := bufio.NewReaderSize(in, 1<<16)
-	if magic, _ := buffered.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
-		unpacked, err := gzip.NewReader(buffered)
-		if err != nil {
-			return nil, fmt.Errorf("its gzip header is damaged or cut short: %w", err)
-		}
-		in = unpacked
-	} else {
-		in = buffered
+	text, err := textfile.NewLogReader(in)
+	if err != nil {
+		return nil, err
 	}
-	l := &lines{Scanner: bufio.NewScanner(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))}
+	l := &lines{Scanner: bufio.NewScanner(text)}
 	l.Buffer(make([]byte, 1<<16), maxLine)
 	searched := 0
 	l.Split(func(data []byte, atEOF bool) (int, []byte, error) {

@@ -64,7 +64,6 @@ func TestBadLinesAreNamed(t *testing.T) {
 		stamp + "c|SAI_OBJECT_TYPE_NEXT_HOP:oid:0x4|SAI_NEXT_HOP_ATTR_IP=10.0.0":      "is not an IP address",
 		stamp + "c|SAI_OBJECT_TYPE_NEXT_HOP:oid:0x4|SAI_NEXT_HOP_ATTR_LABELSTACK=2:9": "not as long as its count says",
 		stamp + "E|SAI_STATUS_FAILURE||SAI_STATUS_SUCCESS|SAI_STATUS_FAILURE":         "2 statuses for the 1 entries of line 1",
-		stamp + "#|one\r" + stamp + "#|two":                                           "a carriage return with no newline",
 		stamp + "G|fine":                                                              `"fine" is not a status`,
 	} {
 		_, err := read(t.Context(), "f", strings.NewReader(stamp+"c|"+route+"\n"+line+"\n\n"+line+"\n"))
@@ -88,6 +87,7 @@ func TestFormsOfOneFile(t *testing.T) {
 	for name, form := range map[string]string{
 		"gzipped":            gzipped(t, text),
 		"two gzip members":   gzipped(t, text[:1000]) + gzipped(t, text[1000:]),
+		"with lone CRs":      strings.ReplaceAll(text, "\n", "\r"),
 		"from Windows":       "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n"),
 		"truncated in place": "\x00\x00\x00" + text,
 		"with other lines":   text + "# mine\n" + stamp + "q|attribute_capability|x\n" + stamp + "n|port_state_change|[]|\n",

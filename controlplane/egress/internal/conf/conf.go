@@ -105,7 +105,7 @@ type Router struct {
 
 	// Sources is the addresses that its BMP and flows come from. Once read, it has Address too.
 	Sources      []netip.Addr `yaml:"sources"`
-	BMPPolicy    string       `yaml:"bmp-policy"`
+	BMPPolicy    string       `yaml:"bmp-policy,anycase"`
 	SamplingRate uint32       `yaml:"sampling-rate"`
 	SNMP         *snmp.Config `yaml:"snmp"`
 	// API makes it one of our switches.
@@ -146,13 +146,13 @@ type Range netip.Prefix
 
 // UnmarshalText reads either.
 func (r *Range) UnmarshalText(text []byte) error {
-	prefix, err := ParsePrefix(string(text))
+	prefix, err := parsePrefix(string(text))
 	*r = Range(prefix)
 	return err
 }
 
-// ParsePrefix takes a lone address as the prefix of just that.
-func ParsePrefix(text string) (netip.Prefix, error) {
+// parsePrefix takes a lone address as the prefix of just that.
+func parsePrefix(text string) (netip.Prefix, error) {
 	prefix, err := netip.ParsePrefix(text)
 	if err != nil {
 		var address netip.Addr

@@ -108,7 +108,7 @@ const (
 type Selection struct {
 	// ByPeerType breaks ties in the order of [PeerType].
 	ByPeerType bool      `yaml:"by-peer-type"`
-	Multipath  Multipath `yaml:"multipath"`
+	Multipath  Multipath `yaml:"multipath,anycase"`
 }
 
 // rank follows RFC 4271 section 9.1.2.2.

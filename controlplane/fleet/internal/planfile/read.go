@@ -8,12 +8,11 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/goccy/go-yaml"
-
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/internal/texttable"
+	"github.com/headgate/headgate/internal/yamlfile"
 )
 
 // object is a YAML mapping that is passed on unread.
@@ -31,12 +30,11 @@ type file struct {
 func open(r fleetapi.Request) (f *file, err error) {
 	f = &file{source: texttable.Plain(filepath.Base(cmp.Or(r.Source, "plan")))}
 	text := []byte(r.Plan)
-	// This also bounds the size and the aliases.
 	if f.Scenario, err = scenario.ParseWith(f.source, text, scenario.Bundle(r.Files)); err != nil {
 		return f, err
 	}
-	if err := yaml.Unmarshal(text, &f.keys); err != nil {
-		return f, fmt.Errorf("%s: %s", f.source, yaml.FormatError(err, false, false))
+	if _, err := yamlfile.Decode(f.source, text, &f.keys); err != nil {
+		return f, err
 	}
 	if f.last = slices.IndexFunc(f.Steps, func(s scenario.Step) bool { return s.Removal }); f.last < 0 {
 		f.last = len(f.Steps)

@@ -44,7 +44,7 @@ type DeviceID int
 // Fabric is a checked file. docs/guides/linkstate.md has its keys.
 type Fabric struct {
 	Format      uint32        `yaml:"format"`
-	Mode        Mode          `yaml:"mode"`
+	Mode        Mode          `yaml:"mode,anycase"`
 	Families    []attr.Family `yaml:"families"`
 	Beacons     Beacons       `yaml:"beacons"`
 	Controllers []Controller  `yaml:"controllers,required"`
