@@ -13,6 +13,9 @@ import (
 const (
 	perUpdate = 10
 	routerASN = 65000
+	// communitySets is how many a peer tags its routes with. FRR 8.4 spends 8 kB
+	// on each, so a new one in every UPDATE would triple its memory and flatter us.
+	communitySets = 4000
 )
 
 // A feed is what the peers send. Every peer has every prefix.
@@ -80,11 +83,12 @@ func vary(s *attr.Set, peer, origin int, random *rand.Rand) {
 		asns = append(asns, attr.ASN(1+random.IntN(20_000)))
 	}
 	s.Path = attr.Sequence(append(asns, attr.ASN(131_072+origin))...)
-	for range random.IntN(7) {
-		s.Communities.Add(attr.Community(word(int(asns[1])<<16 | random.IntN(3000))))
+	tags := random.IntN(communitySets)
+	for i := range tags % 7 {
+		s.Communities.Add(attr.Community(word((1+peer)<<16 | (tags + 1000*i))))
 	}
-	if random.IntN(10) == 0 {
-		s.Communities.Add(attr.Community(word(int(asns[1])) + word(random.IntN(100)) + word(random.IntN(1000))))
+	if tags%10 == 0 {
+		s.Communities.Add(attr.Community(word(1+peer) + word(tags) + word(1)))
 	}
 	if random.IntN(4) == 0 {
 		s.MED, s.HasMED = random.Uint32N(1000), true
