@@ -127,7 +127,7 @@ func (l *lab) settled() map[netip.Prefix]string {
 
 func TestADryRunForetellsTheApply(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		w := newWorld()
+		w := newWorld(t)
 		l := w.build(t)
 		for range 5 {
 			for range rapid.IntRange(1, 12).Draw(t, "events") {
@@ -169,7 +169,7 @@ func TestADryRunForetellsTheApply(t *testing.T) {
 func TestADryRunSeesASwapAmongAddPaths(t *testing.T) {
 	const swapped = "198.51.100.0/24"
 	l := newLab(t, 4)
-	l.reset(2, func(_ *PeerConfig, s *Session) { *s = worldSession(2) })
+	l.reset(2, func(_ *PeerConfig, s *Session) { *s = (&world{addPath: attr.AllFamilies}).session(2) })
 	for _, p := range []string{swapped, "172.16.0.0/16", "172.17.0.0/16"} {
 		l.announce(4, p)
 	}

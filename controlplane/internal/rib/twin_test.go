@@ -84,6 +84,8 @@ type world struct {
 	peers     [worldPeers + 1]PeerConfig
 	paths     [worldPeers + 1]map[attr.NLRI]attr.Set
 	rpas      *rpa.Program
+	// addPath is the families in which peer 2 is sent every path.
+	addPath attr.Families
 }
 
 const worldPeers = 4
@@ -98,11 +100,11 @@ var (
 	}
 )
 
-func worldSession(n int) Session {
+func (w *world) session(n int) Session {
 	s := session(n)
 	longLived(nil, &s)
 	if n == 2 {
-		s.AddPath = attr.AllFamilies
+		s.AddPath = w.addPath
 	}
 	if n == 3 {
 		s.Families, s.LocalAddress = attr.FamiliesOf(attr.IPv6), addr("2001:db8::3")
@@ -110,8 +112,8 @@ func worldSession(n int) Session {
 	return s
 }
 
-func newWorld() *world {
-	w := &world{cfg: baseConfig(), neighbors: neighbors(1, 2, 3, 4)}
+func newWorld(t *rapid.T) *world {
+	w := &world{addPath: pick(t, "add-path", 0, attr.AllFamilies), cfg: baseConfig(), neighbors: neighbors(1, 2, 3, 4)}
 	for n := 1; n <= worldPeers; n++ {
 		w.peers[n], w.paths[n] = peerConfig(n), map[attr.NLRI]attr.Set{}
 	}
@@ -126,7 +128,7 @@ func (w *world) build(t *rapid.T) *lab {
 	l.SetRPAs(l.now, w.rpas)
 	for n := 1; n <= worldPeers; n++ {
 		l.AddPeer(w.peers[n])
-		l.bringUp(n, worldSession(n))
+		l.bringUp(n, w.session(n))
 	}
 	for n := 1; n <= worldPeers; n++ {
 		var u attr.Update
@@ -134,6 +136,14 @@ func (w *world) build(t *rapid.T) *lab {
 			u.Announce(&s).NLRI = []attr.NLRI{route}
 		}
 		l.Receive(l.now, id(n), &u)
+	}
+	l.settle()
+	// A prefix that is decided alone has no precedent.
+	for id, d := range l.dests.all() {
+		if d.paths != 0 {
+			l.touch(id)
+			l.Commit(l.now)
+		}
 	}
 	l.settle()
 	return l
@@ -160,12 +170,12 @@ func (w *world) change(t *rapid.T, l *lab) {
 	case "flap":
 		clear(w.paths[n])
 		l.PeerDown(l.now, id(n), false)
-		l.bringUp(n, worldSession(n))
+		l.bringUp(n, w.session(n))
 	case "restart":
 		clear(w.paths[n])
 		l.PeerDown(l.now, id(n), true)
 		l.pass(pick(t, "absence", time.Second, 2*time.Minute, 2*time.Hour))
-		l.bringUp(n, worldSession(n))
+		l.bringUp(n, w.session(n))
 		l.finish(n)
 	case "policy":
 		p := &w.peers[n]
@@ -191,7 +201,7 @@ func (w *world) change(t *rapid.T, l *lab) {
 // with a slow switch and slow peers, all is as a RIB built afresh has it.
 func TestHistoryLeavesNoTrace(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		w := newWorld()
+		w := newWorld(t)
 		l := w.build(t)
 		for range 8 {
 			for range rapid.IntRange(1, 10).Draw(t, "events") {
