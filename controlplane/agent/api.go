@@ -8,8 +8,6 @@ import (
 	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/filter"
@@ -20,44 +18,17 @@ import (
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
-const (
-	maxRequestBytes     = 1 << 20
-	maxStreamsPerClient = 64
-)
+const maxRequestBytes = 1 << 20
 
 func (a *Agent) serveAPI(ctx context.Context) error {
 	if a.apiListener == nil {
 		return nil
 	}
-	options := []grpc.ServerOption{grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxConcurrentStreams(maxStreamsPerClient), grpc.WaitForHandlers(true)}
-	// A window that is fixed needs no ping after each request to size it.
-	options = append(options, grpc.StaticStreamWindowSize(maxRequestBytes), grpc.StaticConnWindowSize(maxRequestBytes))
 	security := a.now.Load().APITLS
-	if security != nil {
-		options = append(options, grpc.Creds(credentials.NewTLS(security)))
-	}
 	if address := a.apiListener.Addr(); access.CheckListen(address.String(), security, false) != nil {
 		a.log.Warn("anyone who can reach the API can change routing and the budget; set api.tls with a ca", "api", address.String())
 	}
-	server := grpc.NewServer(options...)
-	gnmi.RegisterGNMIServer(server, a.tree())
-	return serveUntil(ctx, func() error { return server.Serve(a.apiListener) }, server.Stop)
-}
-
-// serveUntil returns once the server has stopped, with an error only where it
-// did so by itself.
-func serveUntil(ctx context.Context, serve func() error, stop func()) error {
-	done := make(chan error, 1)
-	go func() { done <- serve() }()
-	select {
-	case err := <-done:
-		stop()
-		return err
-	case <-ctx.Done():
-		stop()
-		<-done //nolint:errcheck // it only says that the server was stopped
-		return nil
-	}
+	return a.tree().Serve(ctx, gnmitree.Door{Listener: a.apiListener, TLS: security, MaxRequestBytes: maxRequestBytes, Log: a.log})
 }
 
 func (a *Agent) tree() *gnmitree.Server {

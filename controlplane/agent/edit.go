@@ -14,7 +14,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/egresshost"
 	"github.com/headgate/headgate/controlplane/internal/slicehost"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -40,12 +39,16 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 	now := a.now.Load()
 	draft := now.changes
 	draft.Budget, draft.Ports = &budgetChange{From: now.Budget.Limits(), To: now.budget()}, maps.Clone(draft.Ports)
+	ports := map[string]fib.Port{}
+	for _, p := range now.Ports {
+		ports[enabledPath(p.ID)] = p.ID
+	}
 	for _, e := range edits {
-		port := slices.IndexFunc(now.Ports, func(p agentconf.Port) bool { return enabledPath(p.ID) == e.Path.String() })
+		port, isPort := ports[e.Path.String()]
 		var err error
 		switch {
-		case port >= 0:
-			err = editPort(draft.Ports, now.Ports[port].ID, e)
+		case isPort:
+			err = editPort(draft.Ports, port, e)
 		case e.Path.String() == "/"+agentapi.DrainedPath:
 			draft.DrainedBy, err = editDrain(draft.DrainedBy, e)
 		case e.Path.String() == "/"+agentapi.StatePath:

@@ -2,18 +2,14 @@ package agent
 
 import (
 	"context"
-	"crypto/tls"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/internal/access"
 )
-
-const httpTimeout = 30 * time.Second
 
 func (a *Agent) serveHTTP(ctx context.Context) error {
 	if a.httpListener == nil {
@@ -24,12 +20,12 @@ func (a *Agent) serveHTTP(ctx context.Context) error {
 	// Restarting the agent does not bring a switch back, so that is not ill health.
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { a.answerProbe(w, http.StatusOK) })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) { a.answerProbe(w, http.StatusServiceUnavailable) })
-	server := &http.Server{Handler: mux, ReadTimeout: httpTimeout, WriteTimeout: httpTimeout}
-	listener := a.httpListener
+	// Nothing here can be changed, so a scraper may call it by any name.
+	web := access.HTTP{Handler: mux, Insecure: true, Log: a.log}
 	if !a.insecure && !access.Loopback(string(a.now.Load().Listen.HTTP)) {
-		listener = tls.NewListener(listener, a.now.Load().APITLS)
+		web.TLS = a.now.Load().APITLS
 	}
-	return serveUntil(ctx, func() error { return server.Serve(listener) }, func() { server.Close() })
+	return web.Serve(ctx, a.httpListener)
 }
 
 func (a *Agent) answerProbe(w http.ResponseWriter, unreadyCode int) {

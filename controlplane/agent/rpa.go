@@ -84,7 +84,23 @@ func (s *rpaSet) with(edits []rpaEdit, now time.Time) (*rpaSet, error) {
 	if maps.EqualFunc(s.ByName, next.ByName, func(a, b agentapi.StoredRPA) bool { return a.Revision == b.Revision }) {
 		return s, nil
 	}
+	if slices.ContainsFunc(edits, func(e rpaEdit) bool { return e.apply != nil }) {
+		if err := next.checkSize(); err != nil {
+			return nil, err
+		}
+	}
 	return next, next.compile()
+}
+
+// Every change writes and compiles all the RPAs, and a controller follows a mark of each.
+const maxRPAs, maxRPABytes = 4096, 16 << 20
+
+func (s *rpaSet) checkSize() error {
+	text, err := json.Marshal(s)
+	if len(s.ByName) > maxRPAs || len(text) > maxRPABytes {
+		return fmt.Errorf("that would make %d RPAs of %d KiB, and a switch may have %d of %d KiB in all; remove some first", len(s.ByName), len(text)>>10, maxRPAs, maxRPABytes>>10)
+	}
+	return err
 }
 
 type revisionError struct{ error }

@@ -248,8 +248,8 @@ func TestABadRPAFileStopsTheAgentAndIsKept(t *testing.T) {
 	config, err := agent.LoadConfig(r.path)
 	r.check(err)
 	for bad, says := range map[string]string{
-		"":                         "unexpected end",
-		string(good[:len(good)/2]): "unexpected end",
+		"":                         "it is cut off",
+		string(good[:len(good)/2]): "it is cut off",
 		strings.Replace(string(good), `"version": 1`, `"version": 2`, 1): "format version 2",
 		strings.Replace(string(good), "min-next-hops", "future-key", 1):  "future-key",
 		strings.Replace(string(good), `"name": "up"`, `"name": ""`, 1):   "needs a name",
@@ -260,5 +260,19 @@ func TestABadRPAFileStopsTheAgentAndIsKept(t *testing.T) {
 		if after, _ := os.ReadFile(path); string(after) != bad {
 			t.Errorf("the file became %s", after)
 		}
+	}
+}
+
+func TestASwitchTakesOnlySoManyRPAs(t *testing.T) {
+	r := newRig(t, 1, softswitch.Config{}).start()
+	request := new(gnmi.SetRequest)
+	for i := range 4097 {
+		at := gnmitree.At(agentapi.RPAsPath).Keyed("name", fmt.Sprint("r", i)).Child(agentapi.DocumentMember)
+		request.Update = append(request.Update, gnmitree.Put(at, fmt.Appendf(nil, `{"name":"r%d","route-filter":[{"name":"s","peers":{"asns":[%d]},"in":{"allow":["::/0"]}}]}`, i, i+1)))
+	}
+	_, err := r.api.Set(t.Context(), request)
+	r.contains(fmt.Sprint(err), "4097 RPAs", "may have 4096")
+	if left := r.revisions(); left != "" {
+		t.Errorf("it has %.80s", left)
 	}
 }

@@ -131,6 +131,7 @@ func (c *Controller) listen(insecure bool) (err error) {
 	if c.bmp, err = net.Listen("tcp", at.BMP); err != nil {
 		return fmt.Errorf("listen.bmp: %w", err)
 	}
+	c.bmp = access.Limit(c.bmp, c.log)
 	if c.sflow, err = listenUDP(at.SFlow); err != nil {
 		return fmt.Errorf("listen.sflow: %w", err)
 	}

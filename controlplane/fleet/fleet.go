@@ -15,11 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/page"
 	"github.com/headgate/headgate/controlplane/fleet/internal/reconcile"
@@ -27,15 +24,15 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/tree"
 	"github.com/headgate/headgate/controlplane/internal/store/embedded"
 	"github.com/headgate/headgate/internal/access"
+	"github.com/headgate/headgate/internal/gnmitree"
 )
 
 const (
 	defaultLease     = 5 * time.Second
 	defaultHeartbeat = 5 * time.Second
 
-	maxRequestBytes     = 4 << 20
-	maxStreamsPerClient = 64
-	maxShards           = 1024
+	maxRequestBytes = 4 << 20
+	maxShards       = 1024
 )
 
 // Config says how a controller runs. It needs API, and either DataDir or Etcd.
@@ -162,18 +159,8 @@ func (c *Controller) Run(ctx context.Context) error {
 }
 
 func (c *Controller) serveAPI(ctx context.Context) error {
-	options := []grpc.ServerOption{grpc.MaxRecvMsgSize(maxRequestBytes), grpc.MaxConcurrentStreams(maxStreamsPerClient), grpc.WaitForHandlers(true)}
-	if c.config.ServerTLS != nil {
-		options = append(options, grpc.Creds(credentials.NewTLS(c.config.ServerTLS)))
-	}
-	server := grpc.NewServer(options...)
-	gnmi.RegisterGNMIServer(server, tree.New(ctx, c.fleet, access.Mutual(c.config.ServerTLS)))
-	defer server.Stop()
-	defer context.AfterFunc(ctx, server.Stop)()
-	if err := server.Serve(c.api); ctx.Err() == nil {
-		return err
-	}
-	return nil
+	door := gnmitree.Door{Listener: c.api, TLS: c.config.ServerTLS, MaxRequestBytes: maxRequestBytes, Log: c.log}
+	return tree.New(ctx, c.fleet, access.Mutual(c.config.ServerTLS)).Serve(ctx, door)
 }
 
 func (c *Controller) serveHTTP(ctx context.Context) error {

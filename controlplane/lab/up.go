@@ -4,15 +4,16 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net"
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
-	"google.golang.org/grpc"
 
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
@@ -27,8 +28,9 @@ const (
 )
 
 const (
-	traceFlows   = 256
-	mendInterval = time.Second
+	maxQueryBytes = 1 << 20
+	traceFlows    = 256
+	mendInterval  = time.Second
 )
 
 type nodeEntry struct {
@@ -53,13 +55,12 @@ func (s *Scenario) Up(ctx context.Context, o Options, listener net.Listener, rea
 		if err := f.play(ctx, scenario.NewJudge(s.file)); err != nil {
 			return err
 		}
-		server := grpc.NewServer(grpc.WaitForHandlers(true))
-		gnmi.RegisterGNMIServer(server, f.tree())
+		serving, stop := context.WithCancel(ctx)
+		var served sync.WaitGroup
+		served.Add(1)
 		f.tasks.Go(func() error {
-			if err := server.Serve(listener); ctx.Err() == nil {
-				return err
-			}
-			return nil
+			defer served.Done()
+			return f.tree().Serve(serving, gnmitree.Door{Listener: listener, MaxRequestBytes: maxQueryBytes, Log: cmp.Or(f.Logger, slog.Default())})
 		})
 		ready(f.table())
 		var err error
@@ -70,7 +71,8 @@ func (s *Scenario) Up(ctx context.Context, o Options, listener net.Listener, rea
 				err = f.backing.recable(ctx)
 			}
 		}
-		if server.Stop(); ctx.Err() != nil {
+		stop()
+		if served.Wait(); ctx.Err() != nil {
 			return nil //nolint:nilerr // being stopped is not a failure
 		}
 		return err

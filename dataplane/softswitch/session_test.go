@@ -171,3 +171,24 @@ func TestTLS(t *testing.T) {
 	_, err = testbed.Dial(t, address).RPC.Capabilities(t.Context(), &p4rt.CapabilitiesRequest{})
 	wantCode(t, "without", err, codes.Unavailable)
 }
+
+func TestAClientCannotMakeTheSwitchHoardRolesOrPackets(t *testing.T) {
+	address := testbed.StartEmbedded(t, softswitch.Config{}).Address()
+	as := func(role string) *testbed.Client {
+		c := testbed.Dial(t, address)
+		c.Role = role
+		c.Arbitrate(1)
+		return c
+	}
+	wantCode(t, "a long name", as(strings.Repeat("r", 257)).StreamError(), codes.ResourceExhausted)
+	for i := range 64 {
+		wantTold(t, as(strings.Repeat("r", 1+i)), codes.OK, 1)
+	}
+	wantCode(t, "one role too many", as("s").StreamError(), codes.ResourceExhausted)
+
+	c := testbed.Control(t, address)
+	c.PacketOut(testbed.Frame{Port: 1, Data: make([]byte, 64<<10)})
+	if refusal := c.Next().GetError(); !strings.Contains(refusal.GetMessage(), "may have 65536") || refusal.GetPacketOut().GetPacketOut() != nil {
+		t.Errorf("the client was told %.200v", refusal)
+	}
+}

@@ -11,6 +11,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"net"
 	"sync"
@@ -18,7 +19,6 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -26,13 +26,15 @@ import (
 	"github.com/headgate/headgate/dataplane/softswitch/internal/mimic"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/server"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/store"
+	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
 const (
 	defaultCPUPort = 510
 	nextHopGroups  = "group_selector"
-	// A chip's binary with its context can be far above gRPC's 4 MB.
+	largestRequest = 4 << 20
+	// A chip's binary with its context can be far above that.
 	largestTofinoConfig = 256 << 20
 )
 
@@ -99,19 +101,15 @@ func New(config Config) (*Switch, error) {
 		AfterUpdate: config.AfterStep, PacketOut: s.packetOut,
 	})
 
-	rpcOptions := []grpc.ServerOption{
-		grpc.WaitForHandlers(true),
+	largest := largestRequest
+	if config.Like == fib.Tofino {
+		largest = largestTofinoConfig
+	}
+	s.rpc = grpc.NewServer(append(access.RPCOptions(config.TLS, largest),
 		// A client that vanished must not keep its election id for long.
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),
-	}
-	if config.Like == fib.Tofino {
-		rpcOptions = append(rpcOptions, grpc.MaxRecvMsgSize(largestTofinoConfig))
-	}
-	if config.TLS != nil {
-		rpcOptions = append(rpcOptions, grpc.Creds(credentials.NewTLS(config.TLS)))
-	}
-	s.rpc = grpc.NewServer(rpcOptions...)
+	)...)
 	p4rt.RegisterP4RuntimeServer(s.rpc, s.service)
 	return s, nil
 }
@@ -155,7 +153,7 @@ func (c Config) validate() error {
 
 // Serve answers P4Runtime on listener, and returns nil once the switch is closed.
 func (s *Switch) Serve(listener net.Listener) error {
-	if err := s.rpc.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
+	if err := s.rpc.Serve(access.Limit(listener, slog.Default())); !errors.Is(err, grpc.ErrServerStopped) {
 		return err
 	}
 	return nil

@@ -1,5 +1,6 @@
 // Package access says who a client is and what it may do, by the common name of
-// its certificate, and keeps APIs that cannot tell on loopback.
+// its certificate, keeps APIs that cannot tell on loopback, and bounds what
+// any client can take of a server.
 package access
 
 import (

@@ -9,13 +9,10 @@ import (
 	"time"
 )
 
-const (
-	// HTTPTimeout bounds the reading of a request, and the writing of its answer.
-	HTTPTimeout    = 30 * time.Second
-	maxHeaderBytes = 16 << 10
-)
+// HTTPTimeout bounds the reading of a request, and the writing of its answer.
+const HTTPTimeout = 30 * time.Second
 
-// HTTP is a controller's web server.
+// HTTP is a web server.
 type HTTP struct {
 	Handler http.Handler
 	// TLS is nil in the clear, where only requests for a loopback name are answered, unless Insecure is set.
@@ -27,19 +24,31 @@ type HTTP struct {
 // Serve answers until ctx ends, and then returns nil.
 func (h HTTP) Serve(ctx context.Context, listener net.Listener) error {
 	server := &http.Server{
-		Handler: h.Handler, ReadTimeout: HTTPTimeout, WriteTimeout: HTTPTimeout, MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog: slog.NewLogLogger(h.Log.Handler(), slog.LevelDebug),
+		Handler: paced(h.Handler), ReadTimeout: HTTPTimeout, WriteTimeout: HTTPTimeout, MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog:    slog.NewLogLogger(h.Log.Handler(), slog.LevelDebug),
+		ConnContext: func(ctx context.Context, _ net.Conn) context.Context { return withPace(ctx) },
 	}
-	if h.TLS != nil {
+	if listener = Limit(listener, h.Log); h.TLS != nil {
 		listener = tls.NewListener(listener, h.TLS)
 	} else if !h.Insecure {
-		server.Handler = loopbackOnly(h.Handler)
+		server.Handler = loopbackOnly(server.Handler)
 	}
 	defer context.AfterFunc(ctx, func() { server.Close() })()
 	if err := server.Serve(listener); ctx.Err() == nil {
 		return err
 	}
 	return nil
+}
+
+func paced(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if tooFast(r.Context()) {
+			w.Header().Set("Retry-After", "1")
+			http.Error(w, errTooFast.Error(), http.StatusTooManyRequests)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
 }
 
 // loopbackOnly keeps out another site that has pointed its own name at loopback, to reach ours through a browser.

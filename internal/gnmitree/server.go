@@ -10,6 +10,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 )
 
 const (
@@ -18,6 +19,9 @@ const (
 	maxGetBytes = 3 << 20
 	maxQueries  = 256
 	maxElements = 32
+	maxEdits    = 10_000
+	// maxEditPath counts the prefix, which a request has once and each of its edits again.
+	maxEditPath = 4 << 10
 )
 
 // Server is a gNMI service. Set its fields before it serves.
@@ -90,8 +94,8 @@ func (s *Server) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 
 // Set implements section 3.4: deletes, then replaces, then updates, as one transaction.
 func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
-	if len(req.GetUnionReplace()) > 0 {
-		return nil, status.Error(codes.Unimplemented, "union_replace is not supported")
+	if err := checkSet(req); err != nil {
+		return nil, err
 	}
 	master, err := masterOf(req)
 	if err != nil {
@@ -136,6 +140,24 @@ func (s *Server) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 	}
 	response.Timestamp = time.Now().UnixNano()
 	return response, nil
+}
+
+func checkSet(req *gnmi.SetRequest) error {
+	if len(req.GetUnionReplace()) > 0 {
+		return status.Error(codes.Unimplemented, "union_replace is not supported")
+	}
+	paths := slices.Clone(req.GetDelete())
+	for _, u := range slices.Concat(req.GetReplace(), req.GetUpdate()) {
+		paths = append(paths, u.GetPath())
+	}
+	if len(paths) > maxEdits {
+		return status.Errorf(codes.ResourceExhausted, "a Set may have %d changes; this has %d", maxEdits, len(paths))
+	}
+	room := maxEditPath - proto.Size(req.GetPrefix())
+	if slices.ContainsFunc(paths, func(p *gnmi.Path) bool { return proto.Size(p) > room }) {
+		return status.Errorf(codes.InvalidArgument, "a path in a Set may have %d bytes", maxEditPath)
+	}
+	return nil
 }
 
 // asJSON returns nil for a value that has no JSON form, such as NaN.

@@ -12,16 +12,12 @@ import (
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
-	"golang.org/x/net/netutil"
 
 	"github.com/headgate/headgate/controlplane/internal/store"
 	"github.com/headgate/headgate/internal/access"
 )
 
-const (
-	openTimeout    = 30 * time.Second
-	maxConnections = 1024
-)
+const openTimeout = 30 * time.Second
 
 // Site is a controller's listeners and its etcd, which is embedded unless there are Endpoints.
 type Site struct {
@@ -74,7 +70,7 @@ func (s *Site) Listen(address string) (net.Listener, error) {
 		s.Log.Warn("anyone who can reach this address is trusted", "address", address)
 	}
 	s.closers = append(s.closers, func() { listener.Close() })
-	return netutil.LimitListener(listener, maxConnections), nil
+	return listener, nil
 }
 
 // Open starts or dials etcd, and has load read it.
@@ -109,7 +105,7 @@ func (s *Site) connect(ctx context.Context) (client *clientv3.Client, err error)
 			return nil, err
 		}
 		s.Shared = listener.Addr().String()
-		s.server.Share(listener, s.ServerTLS)
+		s.server.Share(access.Limit(listener, s.Log), s.ServerTLS)
 	}
 	return s.server.Client, nil
 }

@@ -9,6 +9,9 @@ import (
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
+// A role outlives its clients, since its highest election id must.
+const maxRoles, maxRoleBytes = 64, 256
+
 // roles elects a primary client for each role (section 5.3).
 type roles struct {
 	mu     sync.Mutex
@@ -45,6 +48,9 @@ func (rs *roles) arbitrate(c *client, update *p4rt.MasterArbitrationUpdate) erro
 	}
 	r := rs.byName[name]
 	if r == nil {
+		if name != "" && len(rs.byName) >= maxRoles || len(name) > maxRoleBytes {
+			return status.Errorf(codes.ResourceExhausted, "the switch keeps %d roles, with names of up to %d bytes", maxRoles, maxRoleBytes)
+		}
 		r = &role{name: name, clients: map[*client]*p4rt.Uint128{}}
 		if rs.byName == nil {
 			rs.byName = map[string]*role{}

@@ -6,6 +6,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/headgate/headgate/internal/p4rt"
 )
@@ -13,6 +14,8 @@ import (
 const (
 	queuedPackets = 4096
 	queuedNotices = 16
+	// largestPacket is far above any jumbo frame. It bounds the refusals in a queue, since each holds its packet.
+	largestPacket = 64 << 10
 )
 
 // client is the far end of a stream. A slow one loses packets and old notices,
@@ -85,7 +88,10 @@ func (s *Server) receive(c *client, stream p4rt.P4Runtime_StreamChannelServer) e
 			}
 			arbitrated = true
 		case *p4rt.StreamMessageRequest_Packet:
-			if err := s.packetOut(c, update.Packet); err != nil {
+			if size := proto.Size(update.Packet); size > largestPacket {
+				err := status.Errorf(codes.InvalidArgument, "a packet-out has %d bytes, and may have %d", size, largestPacket)
+				report(c, err, &p4rt.StreamError{Details: &p4rt.StreamError_PacketOut{PacketOut: &p4rt.PacketOutError{}}})
+			} else if err := s.packetOut(c, update.Packet); err != nil {
 				report(c, err, &p4rt.StreamError{Details: &p4rt.StreamError_PacketOut{PacketOut: &p4rt.PacketOutError{PacketOut: update.Packet}}})
 			}
 		default:
