@@ -21,7 +21,6 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/controlplane/internal/bmpexport"
 	"github.com/headgate/headgate/controlplane/internal/egresshost"
-	"github.com/headgate/headgate/controlplane/internal/recording"
 	"github.com/headgate/headgate/controlplane/internal/slicehost"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -168,10 +167,8 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 	if err := a.listen(c.Listen); err != nil {
 		return nil, err
 	}
-	if c.Record.File != "" {
-		if a.plane.recorder, err = recording.NewRecorder(c.Record.File, int64(c.Record.MaxMegabytes)*1e6); err != nil {
-			return nil, fmt.Errorf("record.file: %w", err)
-		}
+	if err := a.openRecording(c); err != nil {
+		return nil, fmt.Errorf("record.file: %w", err)
 	}
 	a.bridge = newBridge(a.plane, a.log)
 	if a.speaker, err = bgp.New((&settings{Config: c, changes: kept.stillValid(c)}).routing(), bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {

@@ -136,10 +136,11 @@ func (a *Agent) change(config *agentconf.Config, c changes) error {
 
 // attempt takes the steps that can be refused. Swapping its arguments undoes them.
 func (a *Agent) attempt(from, to *settings) error {
-	if err := a.plane.SetBudget(to.budget()); err != nil {
+	// The disk comes first, so that a budget which it refuses is never in force.
+	if err := a.state.save(to.changes); err != nil {
 		return err
 	}
-	if err := a.state.save(to.changes); err != nil {
+	if err := a.plane.SetBudget(to.budget()); err != nil {
 		return err
 	}
 	if err := a.plane.SetSampleRate(to.SampleRate()); err != nil {

@@ -190,7 +190,7 @@ func TestTheStateDirectoryIsGuarded(t *testing.T) {
 	}
 	refused("is in use by another agent")
 	r.stop()
-	for text, want := range map[string]string{`{"version": 2}`: "format version 2", `{"vers`: "changes.json: unexpected end"} {
+	for text, want := range map[string]string{`{"version": 2}`: "format version 2", `{"vers`: "changes.json: it is cut off"} {
 		r.check(os.WriteFile(filepath.Join(filepath.Dir(r.path), "state", "changes.json"), []byte(text), 0o600))
 		refused(want)
 	}

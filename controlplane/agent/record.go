@@ -2,8 +2,11 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"slices"
+	"syscall"
 
+	"github.com/headgate/headgate/controlplane/internal/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/recording"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -37,6 +40,19 @@ func (p recordedPlane) SetNextHopUp(h fib.NextHop, up bool) {
 func (p recordedPlane) SetPortUp(port fib.Port, up bool) {
 	p.Plane.SetPortUp(port, up)
 	p.recorder.Record(recording.Event{Port: &port, Up: up})
+}
+
+// openRecording refuses a file that is wrongly chosen, but lets no full disk keep the switch from routing.
+func (a *Agent) openRecording(c *agentconf.Config) (err error) {
+	if c.Record.File == "" {
+		return nil
+	}
+	a.plane.recorder, err = recording.NewRecorder(c.Record.File, int64(c.Record.MaxMegabytes)*1e6)
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG) {
+		a.log.Error("nothing is recorded until the next start; routing goes on", "error", err)
+		return nil
+	}
+	return err
 }
 
 // record outlives any failure of the recording, which routing does not need.

@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -21,8 +22,13 @@ func Read[T any](path string, version int, document *T) error {
 		return err
 	}
 	var header struct{ Version int }
-	if err := json.Unmarshal(text, &header); err != nil {
+	switch err := json.NewDecoder(bytes.NewReader(text)).Decode(&header); {
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		return fmt.Errorf("it is cut off after %d bytes", len(text))
+	case err != nil:
 		return err
+	case !json.Valid(text):
+		return errors.New("something follows the end of its document")
 	}
 	if header.Version != version {
 		return fmt.Errorf("it has format version %d, and this program reads %d", header.Version, version)
@@ -55,6 +61,7 @@ func Replace(path string, text []byte, mode fs.FileMode) error {
 	}
 	_, err = file.Write(text)
 	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		_ = os.Remove(file.Name()) // the disk may want the room; failing that, the next write takes it
 		return err
 	}
 	if err := os.Rename(file.Name(), path); err != nil {

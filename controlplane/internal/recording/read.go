@@ -20,6 +20,8 @@ import (
 // ErrNotRecording means that a file is of another kind.
 var ErrNotRecording = errors.New("it is not a Headgate recording")
 
+var errNoHeader = errors.New("it is cut off within its first line")
+
 // A recording is read into memory whole, within these limits.
 const (
 	maxLine    = 512 << 20
@@ -85,11 +87,16 @@ func open(path string) (*part, error) {
 
 func (p *part) readHeader() error {
 	in, err := textfile.NewLogReader(p.file)
-	if err != nil {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return errNoHeader
+	} else if err != nil {
 		return ErrNotRecording
 	}
 	text := bufio.NewReader(in)
-	first, _ := text.ReadSlice('\n')
+	first, err := text.ReadSlice('\n')
+	if errors.Is(err, io.ErrUnexpectedEOF) || string(first) == "\x1f" { // half of gzip's mark
+		return errNoHeader
+	}
 	if !bytes.Contains(first, []byte(formatName)) {
 		return ErrNotRecording
 	}
@@ -110,7 +117,9 @@ func checkOurs(path string) error {
 		return nil
 	}
 	p, err := open(path)
-	if err != nil {
+	if errors.Is(err, errNoHeader) { // as a power cut leaves it, with nothing to lose
+		return nil
+	} else if err != nil {
 		return fmt.Errorf("%w, so it will not be replaced", err)
 	}
 	return p.file.Close()

@@ -58,7 +58,10 @@ func NewRecorder(path string, maxSize int64) (*Recorder, error) {
 	if err := checkOurs(path + olderPart); err != nil {
 		return nil, err
 	}
-	return r, r.startPart()
+	if err := r.startPart(); err != nil {
+		return nil, err
+	}
+	return r, nil
 }
 
 // Record notes an event as of now. The event's slices must not change afterwards.
@@ -188,18 +191,32 @@ func (r *Recorder) startPart() error {
 	if int64(len(data)) > r.maxSize/4 {
 		return r.tooSmall()
 	}
-	if err := os.Rename(r.path, r.path+olderPart); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	file, err := os.OpenFile(r.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o640)
+	file, err := r.rotate(data)
 	if err != nil {
 		return err
 	}
 	if r.file != nil {
 		err = r.file.Close()
 	}
-	r.file, r.size = file, 0
-	return errors.Join(err, r.append(data))
+	r.file, r.size = file, int64(len(data))
+	return err
+}
+
+// rotate writes the new part first, so that a full disk costs neither of the old ones.
+func (r *Recorder) rotate(data []byte) (*os.File, error) {
+	file, err := os.OpenFile(r.path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o640)
+	if err != nil {
+		return nil, err
+	}
+	if _, err = file.Write(data); err == nil {
+		if err = os.Rename(r.path, r.path+olderPart); err == nil || errors.Is(err, fs.ErrNotExist) {
+			err = os.Rename(file.Name(), r.path)
+		}
+	}
+	if err != nil {
+		return nil, errors.Join(err, file.Close(), os.Remove(file.Name()))
+	}
+	return file, nil
 }
 
 // pack makes one gzip member, so that a file cut off by a crash loses only its last.

@@ -139,3 +139,17 @@ func TestBadFilesAreNamedAndKept(t *testing.T) {
 		}
 	}
 }
+
+func TestARecordingThatIsCutOffAnywhereIsRecordedOver(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "fib.gz")
+	record(t, path, 1<<20, 1)
+	whole, _ := os.ReadFile(path)
+	for size := range whole {
+		if err := os.WriteFile(path, whole[:size], 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if want, got := record(t, path, 1<<20, 1), read(t, path); !reflect.DeepEqual(got.Events, want) {
+			t.Fatalf("after a cut at %d bytes it reads %v", size, got.Events)
+		}
+	}
+}

@@ -18,7 +18,6 @@ import (
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3rpc"
 	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 	"google.golang.org/grpc"
 
 	"github.com/headgate/headgate/internal/access"
@@ -32,7 +31,7 @@ type Server struct {
 	shared *grpc.Server
 }
 
-// Start opens or makes the data in a folder.
+// Start opens or makes the data in a folder. If that can later not be written, the process says so and exits.
 func Start(ctx context.Context, dir string) (_ *Server, err error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
@@ -44,30 +43,43 @@ func Start(ctx context.Context, dir string) (_ *Server, err error) {
 	} else if err != nil {
 		return nil, err
 	}
+	words, opened := lastWords{dir, make(chan error), make(chan struct{})}, make(chan error, 1)
+	go func() { opened <- s.open(ctx, filepath.Join(dir, "etcd"), words) }()
+	select {
+	case err = <-words.starting: // etcd is stuck with its files, so the lock stays too
+	case err = <-opened:
+		if close(words.running); err == nil {
+			return s, nil
+		}
+		s.Close()
+	}
+	return nil, fmt.Errorf("the store in %s: %w", dir, err)
+}
+
+func (s *Server) open(ctx context.Context, dir string, words lastWords) (err error) {
 	defer func() {
-		if damage := recover(); damage != nil { // which is how etcd reports a bad file
+		if damage := recover(); damage != nil { // which is how etcd meets some bad files
 			err = fmt.Errorf("%v", damage)
 		}
-		if err != nil {
-			s.Close()
-			err = fmt.Errorf("the store in %s: %w", dir, err)
-		}
 	}()
-	if s.etcd, err = embed.StartEtcd(config(filepath.Join(dir, "etcd"))); err != nil {
-		return nil, err
+	if err := checkWhole(dir); err != nil {
+		return err
+	}
+	if s.etcd, err = embed.StartEtcd(config(dir, words)); err != nil {
+		return err
 	}
 	select {
 	case <-s.etcd.Server.ReadyNotify():
 	case <-s.etcd.Server.StopNotify():
-		return nil, errors.New("it stopped while starting")
+		return errors.New("it stopped while starting")
 	case <-ctx.Done():
-		return nil, ctx.Err()
+		return ctx.Err()
 	}
 	s.Client = v3client.New(s.etcd.Server)
-	return s, s.endSessions(ctx)
+	return s.endSessions(ctx)
 }
 
-func config(dir string) *embed.Config {
+func config(dir string, words lastWords) *embed.Config {
 	c := embed.NewConfig()
 	c.Name, c.Dir = "headgate", dir
 	c.ListenClientUrls, c.ListenPeerUrls, c.AdvertiseClientUrls = nil, nil, nil
@@ -77,7 +89,7 @@ func config(dir string) *embed.Config {
 	c.TickMs, c.ElectionMs = 50, 250 // it only ever elects itself
 	c.AutoCompactionMode, c.AutoCompactionRetention = embed.CompactorModePeriodic, "5m"
 	c.SnapshotCount, c.SnapshotCatchUpEntries = 500, 10 // the log is in memory, and nobody has to catch up
-	c.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop().WithOptions(zap.WithFatalHook(zapcore.WriteThenPanic)))
+	c.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop().WithOptions(zap.WithFatalHook(words), zap.WithPanicHook(words)))
 	return c
 }
 
