@@ -84,3 +84,18 @@ dist:
 
 clean:
 	rm -rf bin build dist
+
+.PHONY: soak fuzz
+
+# Needs Linux. "make test" plays a few rounds of it. SEED=N plays the same faults again.
+soak:
+	$(GO) test ./controlplane/soak -count=1 -v -timeout 0 -soak.duration=$(or $(DURATION),10m) -soak.seed=$(or $(SEED),0) $(TESTFLAGS)
+
+# Runs each fuzz target, or each that matches FUZZ, for FUZZTIME. What fails is left in its package's testdata/fuzz.
+fuzz:
+	@failed=; for file in $$(grep -rlE '^func Fuzz' --include='*_test.go' $(or $(PACKAGES:/...=),.) | sort); do \
+		for target in $$(sed -nE 's/^func (Fuzz[A-Za-z0-9_]*)\(.*/\1/p' $$file | grep -E '$(or $(FUZZ),.)'); do \
+			echo "=== $$target in $${file%/*}"; \
+			$(GO) test $${file%/*} -run '^$$' -fuzz "^$$target\$$" -fuzztime $(or $(FUZZTIME),20s) -fuzzminimizetime 50x $(TESTFLAGS) || failed="$$failed $${file%/*}:$$target"; \
+		done; \
+	done; test -z "$$failed" || { echo "!!! FAILED:$$failed"; exit 1; }

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/headgate/headgate/controlplane/fleet"
+	"github.com/headgate/headgate/internal/testbed"
 	"github.com/headgate/headgate/internal/tlsfile"
 )
 
@@ -116,7 +117,7 @@ func startCluster(tb testing.TB) (members []process, endpoints []string) {
 	var all []member
 	var cluster []string
 	for _, name := range []string{"m1", "m2", "m3"} {
-		m := member{Name: name, Dir: tb.TempDir(), Client: lastingAddress(tb), Peer: lastingAddress(tb)}
+		m := member{Name: name, Dir: tb.TempDir(), Client: testbed.LastingAddress(tb), Peer: testbed.LastingAddress(tb)}
 		all, cluster, endpoints = append(all, m), append(cluster, name+"=http://"+m.Peer), append(endpoints, m.Client)
 	}
 	for _, m := range all {

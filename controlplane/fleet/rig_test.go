@@ -7,12 +7,9 @@ import (
 	"crypto/tls"
 	"fmt"
 	"log/slog"
-	"net"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -99,22 +96,6 @@ func background(tb testing.TB, run func(context.Context) error) (stop func()) {
 	return stop
 }
 
-var portsTaken atomic.Int32
-
-// lastingAddress is free, and below the ports that the kernel hands out, so no other socket takes it while its owner is down.
-func lastingAddress(tb testing.TB) string {
-	const first, count = 20000, 12000
-	for range count {
-		address := fmt.Sprint("127.0.0.1:", first+(os.Getpid()*997+int(portsTaken.Add(1)))%count)
-		if listener, err := net.Listen("tcp", address); err == nil {
-			must(tb, listener.Close())
-			return address
-		}
-	}
-	tb.Fatal("no port is free")
-	return ""
-}
-
 // node is a real agent on an embedded switch, with no sessions. It keeps its address across restarts.
 type node struct {
 	tb                       testing.TB
@@ -126,7 +107,7 @@ type node struct {
 }
 
 func newNode(tb testing.TB, name string) *node {
-	return &node{tb: tb, name: name, address: lastingAddress(tb), dir: tb.TempDir(), keys: "state-dir: state\n", target: testbed.StartEmbedded(tb, softswitch.Config{}).Address()}
+	return &node{tb: tb, name: name, address: testbed.LastingAddress(tb), dir: tb.TempDir(), keys: "state-dir: state\n", target: testbed.StartEmbedded(tb, softswitch.Config{}).Address()}
 }
 
 func (n *node) start() *node {
