@@ -241,8 +241,8 @@ func (c *Client) Read(filters ...*p4rt.Entity) []*p4rt.Entity {
 	return slices.Concat(chunks...)
 }
 
-// Dump spells every entry, member and group that the switch holds, in order.
-func (c *Client) Dump() (lines []string) {
+// All returns every entry, member and group that the switch holds.
+func (c *Client) All() []*p4rt.Entity {
 	c.tb.Helper()
 	all := c.Read(&p4rt.Entity{Entity: &p4rt.Entity_TableEntry{TableEntry: &p4rt.TableEntry{}}})
 	if c.platform != fib.PINS {
@@ -252,7 +252,13 @@ func (c *Client) Dump() (lines []string) {
 			all = append(all, slices.Concat(chunks...)...)
 		}
 	}
-	for _, e := range all {
+	return all
+}
+
+// Dump spells [Client.All], in order.
+func (c *Client) Dump() (lines []string) {
+	c.tb.Helper()
+	for _, e := range c.All() {
 		lines = append(lines, e.String())
 	}
 	slices.Sort(lines)
