@@ -59,6 +59,8 @@ func (s *shell) do(c Command) error {
 	case words[0] == "cd":
 		s.dir = filepath.Join(s.dir, words[1])
 		return nil
+	case words[0] == "sleep":
+		return nil // the next command is tried until the servers are up
 	case words[0] == "kill":
 		return s.kill(words[1:])
 	case words[len(words)-1] == "&":
@@ -67,7 +69,6 @@ func (s *shell) do(c Command) error {
 	}
 	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
 	defer cancel()
-	// A reader waits until the servers are up; this tries until they are.
 	for pause := 50 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		const badUsage = 2
 		j := s.start(ctx, c.Text)
