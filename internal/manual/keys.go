@@ -101,3 +101,23 @@ func list(listed map[field]bool, keys []key, name string, r row) (found bool) {
 	}
 	return found
 }
+
+var literal = regexp.MustCompile("^(`[^`]+`|[0-9.]+|true|false)$")
+
+// Defaults has, by key, each value that a table of keys gives in its second column.
+func (p Page) Defaults() map[string]string {
+	all := map[string]string{}
+	for _, r := range p.rows() {
+		keys := r.keys()
+		if len(keys) == 0 || strings.Contains(r.heading+r.cells[0], "[]") {
+			continue // the items of a list have no place until there is one
+		}
+		values := strings.Split(strings.TrimSpace(r.cells[1]), ", ")
+		for i, value := range values {
+			if len(values) == len(keys) && literal.MatchString(value) {
+				all[keys[i]] = strings.Trim(value, "`")
+			}
+		}
+	}
+	return all
+}
