@@ -2,23 +2,16 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
-	"io"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/headgate/headgate/controlplane/tune"
-	"github.com/headgate/headgate/internal/texttable"
 )
 
 func newBudgetTuneCommand() *cobra.Command {
 	o := tune.Options{MaxError: 0.05}
 	var htmlPath string
-	var withoutRPA bool
 	cmd := &cobra.Command{
 		Use:   "tune [FILE]",
 		Short: "Find the budget that you need, and see what happens with less",
@@ -37,14 +30,12 @@ It exits with 1 if no budget will do.`,
 			if len(args) > 0 {
 				o.File = args[0]
 			}
-			o.Progress = func(r tune.Result) {
-				cmd.PrintErrf("replayed %s: worst error %s\n", r.Budget, texttable.Percent(r.WorstError))
-			}
-			report, met, err := runTuning(cmd.Context(), o, withoutRPA)
+			o.Progress = cmd.ErrOrStderr()
+			report, err := tune.Run(cmd.Context(), o)
 			if err != nil {
 				return badInput(err)
 			}
-			if err := cmp.Or(answer(cmd, report, report.WriteText), writeFile(htmlPath, report.WriteHTML)); err != nil || met {
+			if err := cmp.Or(answer(cmd, report, report.WriteText), writeFile(htmlPath, report.WriteHTML)); err != nil || report.Met() {
 				return err
 			}
 			return errors.New("no budget meets --max-error")
@@ -62,26 +53,8 @@ It exits with 1 if no budget will do.`,
 	f.BoolVar(&o.KeepNextHops, "keep-next-hops", false, keepUsage)
 	f.Var((*fraction)(&o.MaxError), "max-error", "the worst error allowed, as 5% or 0.05")
 	f.BoolVar(&o.SettledOnly, "settled", false, "hold only the settled states to --max-error, not the passing ones")
-	f.BoolVar(&withoutRPA, "without-rpa", false, withoutRPAUsage)
+	f.BoolVar(&o.WithoutRPA, "without-rpa", false, withoutRPAUsage)
 	f.StringVar(&htmlPath, "html", "", "also write a report with plots to this `file`")
 	registerJSON(f)
 	return cmd
-}
-
-type tuning interface {
-	WriteText(io.Writer) error
-	WriteHTML(io.Writer) error
-}
-
-// runTuning also reports whether there is a budget to recommend.
-func runTuning(ctx context.Context, o tune.Options, withoutRPA bool) (_ tuning, met bool, err error) {
-	if kind := strings.ToLower(filepath.Ext(o.File)); kind == ".yaml" || kind == ".yml" {
-		report, err := tune.RunScenario(ctx, o, withoutRPA)
-		return report, err == nil && !slices.ContainsFunc(report.Roles, func(r tune.Role) bool { return r.Recommended == nil }), err
-	}
-	if withoutRPA {
-		return nil, false, errors.New("--without-rpa is for a scenario, whose name ends in .yaml")
-	}
-	report, err := tune.Run(ctx, o)
-	return report, err == nil && report.Recommended != nil, err
 }

@@ -95,9 +95,7 @@ marking ends with it. docs/guides/egress-paths.md is the manual.`,
 			return badInput(err)
 		}
 		marker, err := mark.Attach(config)
-		if errors.Is(err, mark.ErrInterface) {
-			return badInput(err)
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
 		return marker.Run(cmd.Context())

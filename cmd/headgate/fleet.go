@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,11 +25,7 @@ func (f *fleetFlags) command(use, short string, args cobra.PositionalArgs, run f
 		if err != nil {
 			return badInput(err)
 		}
-		err = run(cmd, console.Console{Controllers: f.controllers.list, TLS: security, Out: cmd.OutOrStdout(), Progress: cmd.ErrOrStderr(), JSON: wantsJSON(cmd)}, args)
-		if errors.Is(err, console.ErrInput) {
-			return badInput(err)
-		}
-		return err
+		return run(cmd, console.Console{Controllers: f.controllers.list, TLS: security, Out: cmd.OutOrStdout(), Progress: cmd.ErrOrStderr(), JSON: wantsJSON(cmd)}, args)
 	}}
 }
 

@@ -49,14 +49,6 @@ func (f *labFlags) options(cmd *cobra.Command) lab.Options {
 	return o
 }
 
-// labError gives an error of the lab's its words and exit code.
-func labError(cmd *cobra.Command, err error) error {
-	if errors.Is(err, lab.ErrRefused) {
-		return badInput(err)
-	}
-	return orInterrupted(cmd, err)
-}
-
 // labNode is the way to an agent by its name in a lab that is up.
 type labNode struct{ name, lab string }
 
@@ -76,7 +68,7 @@ func (n *labNode) resolve(cmd *cobra.Command, api string) (string, error) {
 		return api, nil
 	}
 	api, err := lab.Remote(n.lab).API(cmd.Context(), n.name)
-	return api, labError(cmd, err)
+	return api, orInterrupted(cmd, err)
 }
 
 func newLabRunCommand() *cobra.Command {
@@ -103,7 +95,7 @@ func newLabRunCommand() *cobra.Command {
 				result, err = s.Run(cmd.Context(), flags.options(cmd))
 			}
 			if err != nil {
-				return labError(cmd, err)
+				return orInterrupted(cmd, err)
 			}
 			fmt.Fprintln(cmd.ErrOrStderr())
 			if err := answerText(cmd, result); err != nil || result.Passed {
@@ -153,7 +145,7 @@ func newLabUpCommand() *cobra.Command {
 			if address = listener.Addr().String(); address != defaultLab {
 				flag = " --lab " + address
 			}
-			return labError(cmd, s.Up(cmd.Context(), flags.options(cmd), listener, func(switches string) {
+			return orInterrupted(cmd, s.Up(cmd.Context(), flags.options(cmd), listener, func(switches string) {
 				fmt.Fprintf(cmd.OutOrStdout(), "\n%s\nThe lab is up, until Ctrl-C. In another terminal:\n  headgate show routes --node SWITCH%s\n  headgate lab trace SWITCH DESTINATION%[2]s\n", switches, flag)
 			}))
 		},
@@ -174,7 +166,7 @@ func newLabTraceCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			trace, err := lab.Remote(address).Trace(cmd.Context(), args[0], args[1])
 			if err != nil {
-				return labError(cmd, err)
+				return orInterrupted(cmd, err)
 			}
 			if err := answerText(cmd, trace); err != nil || trace.Arrived == trace.Flows {
 				return err

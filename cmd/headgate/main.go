@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -37,7 +38,7 @@ func run(args []string) int {
 	if err == nil {
 		return exitOK
 	}
-	_, isInput := errors.AsType[inputError](err)
+	isInput := problem.IsBadInput(err)
 	if ctx.Err() != nil && (isInput || errors.Is(err, context.Canceled)) {
 		err, isInput = errInterrupted, false
 	}
@@ -61,18 +62,8 @@ var (
 	errCheckFailed = errors.New("a check failed")
 )
 
-type inputError struct{ error }
-
-func (e inputError) Unwrap() error { return e.error }
-
-// badInput marks err as the fault of the command line or of a file that it
-// names, so that the exit code is 2. It passes nil through.
-func badInput(err error) error {
-	if err == nil {
-		return nil
-	}
-	return inputError{err}
-}
+// badInput gives err the exit code 2.
+func badInput(err error) error { return problem.BadInput(err) }
 
 // badInputf is [badInput] of a formatted error.
 func badInputf(format string, args ...any) error { return badInput(fmt.Errorf(format, args...)) }

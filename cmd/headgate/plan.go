@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"io"
 	"os"
 
@@ -40,7 +39,7 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
 				return badInput(err)
 			}
 			o.Progress = cmd.ErrOrStderr()
-			return planError(cmd, rehearse(cmd, s, o, htmlPath))
+			return orInterrupted(cmd, rehearse(cmd, s, o, htmlPath))
 		},
 	}
 	f := cmd.Flags()
@@ -67,13 +66,6 @@ func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, htmlPath str
 		return err
 	}
 	return errCheckFailed
-}
-
-func planError(cmd *cobra.Command, err error) error {
-	if errors.Is(err, plan.ErrRefused) {
-		return badInput(err)
-	}
-	return orInterrupted(cmd, err)
 }
 
 func newPlanCompileCommand() *cobra.Command {

@@ -30,13 +30,6 @@ func newPolicyCommand() *cobra.Command {
 	return cmd
 }
 
-func policyError(err error) error {
-	if errors.Is(err, policy.ErrInput) {
-		return badInput(err)
-	}
-	return err
-}
-
 func registerSource(flags *pflag.FlagSet, src *policy.Source) {
 	flags.StringVar(&src.Topology, "topology", "", "a scenario or containerlab `file` with the switches")
 	flags.StringVar(&src.Lock, "lock", "", "the `file` with the communities' numbers (default: policy.lock beside the policy)")
@@ -55,7 +48,7 @@ func newPolicyCheckCommand() *cobra.Command {
 			}
 			switch {
 			case err != nil:
-				return policyError(err)
+				return err
 			case len(report.Errors) > 0:
 				return fmt.Errorf("%s has %s", args[0], texttable.Count(len(report.Errors), "error"))
 			case wantsJSON(cmd):
@@ -88,7 +81,7 @@ func newPolicyFormatCommand() *cobra.Command {
 				}
 				faults = errors.Join(faults, err)
 			}
-			return policyError(faults)
+			return faults
 		},
 	}
 	cmd.Flags().BoolVarP(&write, "write", "w", false, "rewrite the files")
@@ -108,12 +101,10 @@ func newPolicyCompileCommand() *cobra.Command {
 		Args:  cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			src.File = args[0]
+			o.Warn = func(warning string) { warnf(cmd, "%s", warning) }
 			compiled, err := policy.Compile(src, o)
 			if err != nil {
-				return policyError(err)
-			}
-			for _, warning := range compiled.Warnings {
-				warnf(cmd, "%s", warning)
+				return err
 			}
 			if o.Dir == "" {
 				cmd.PrintErrln("note: without --output, no switch's file is written")
@@ -124,7 +115,7 @@ func newPolicyCompileCommand() *cobra.Command {
 	f := cmd.Flags()
 	registerSource(f, &src)
 	f.StringVarP(&o.Dir, "output", "o", "", "write the switches' files into this `folder`")
-	f.StringVar(&o.From, "running", "", "the RPL `file` that the fabric runs now; writes a folder for each phase of the change")
+	f.StringVar(&o.Running, "running", "", "the RPL `file` that the fabric runs now; writes a folder for each phase of the change")
 	f.BoolVar(&o.FRR, "frr", false, "write FRR's configuration for every switch")
 	f.StringArrayVar(&o.RPAs, "rpa", nil, "refuse if the RPA in this `file` depends on a community that the policy never sets (repeatable)")
 	require(cmd, "topology")
@@ -141,7 +132,7 @@ func newPolicyDiffCommand() *cobra.Command {
 			src.File = args[1]
 			d, err := policy.Diff(args[0], src)
 			if err != nil {
-				return policyError(err)
+				return err
 			}
 			return answerText(cmd, d)
 		},
@@ -163,7 +154,7 @@ func newPolicyPathsCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			paths, err := policy.Paths(cmd.Context(), args[0], between, failures)
 			if err != nil {
-				return policyError(err)
+				return err
 			}
 			return answerText(cmd, paths)
 		},

@@ -52,7 +52,7 @@ With --topology it reads the RIBs that the planner comes to. Otherwise it reads 
 			if err == nil && !result.Passed {
 				return errors.New("the fabric does not follow the policy")
 			}
-			return policyError(err)
+			return err
 		},
 	}
 	f := cmd.Flags()

@@ -11,7 +11,6 @@ import (
 
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/texttable"
 )
 
 // recipeFlags default to the experiment of the paper on virtual slicing.
@@ -55,12 +54,12 @@ The mesh and its demands are generated, unless --links and --demands give them.`
 				return badInput(err)
 			}
 			o.Gap, o.TimeLimit, o.Hedge, o.Seed = float64(solver.gap), solver.timeLimit, float64(solver.hedge), recipe.Seed
-			o.Progress = func(out te.Outcome) { cmd.PrintErrf("%s: at most %s\n", out, texttable.Percent(out.MLU)) }
+			o.Progress = cmd.ErrOrStderr()
 			c, err := te.Compare(cmd.Context(), w, o)
 			if err != nil {
 				return badInput(err)
 			}
-			return cmp.Or(answer(cmd, c, c.WriteText), writeFile(htmlPath, c.WriteHTML), noPathError(c.NoPath))
+			return cmp.Or(answer(cmd, c, c.WriteText), writeFile(htmlPath, c.WriteHTML), noPathError(c.LeftOut()))
 		},
 	}
 	f := cmd.Flags()

@@ -1,6 +1,7 @@
 package agent_test
 
 import (
+	"encoding/json"
 	"path/filepath"
 	"testing"
 
@@ -17,7 +18,13 @@ func TestTheTunerReplaysWhatTheAgentRecorded(t *testing.T) {
 
 	report, err := tune.Run(t.Context(), tune.Options{File: filepath.Join(filepath.Dir(r.path), "state/recording.gz")})
 	r.check(err)
-	if got := report.Recommended; got == nil || got.Groups != held.Groups || got.Members != held.Members || held.Groups != 5 {
+	text, err := json.Marshal(report)
+	r.check(err)
+	var answer struct {
+		Recommended *struct{ Groups, Members int }
+	}
+	r.check(json.Unmarshal(text, &answer))
+	if got := answer.Recommended; got == nil || got.Groups != held.Groups || got.Members != held.Members || held.Groups != 5 {
 		t.Errorf("it recommends %v for a switch that held %+v", got, held)
 	}
 }

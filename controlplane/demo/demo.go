@@ -14,9 +14,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"math/rand/v2"
 	"time"
+
+	"github.com/headgate/headgate/internal/problem"
 )
 
 // Options shapes the storm. A zero field has its default.
@@ -29,10 +32,20 @@ type Options struct {
 	Storm time.Duration
 	// Seed fixes the random order of convergence, though not the timing.
 	Seed uint64
-	// Progress is called several times a second, by one goroutine at a time.
-	Progress func(Progress)
+	// Progress, if set, is told how it goes. On a terminal it gets one line that is redrawn.
+	Progress io.Writer
 	// Logger gets the agents' logs.
 	Logger *slog.Logger
+
+	// watch is called several times a second, by one goroutine at a time.
+	watch func(progress)
+}
+
+// Result is both runs. It marshals as the answer of "headgate demo --json", and its String is for a terminal.
+type Result interface {
+	fmt.Stringer
+	// Check returns an error where a packet was lost or the budget was passed.
+	Check() error
 }
 
 const (
@@ -44,8 +57,7 @@ const (
 	splitPackets = 40_000
 )
 
-// Validate reports the first field that is out of range.
-func (o Options) Validate() error {
+func (o Options) validate() error {
 	switch {
 	case o.Prefixes < 0 || o.Prefixes > maxPrefixes:
 		return fmt.Errorf("the demo takes up to %d prefixes, not %d", maxPrefixes, o.Prefixes)
@@ -59,24 +71,26 @@ func (o Options) Validate() error {
 
 // Run runs both storms. A result that comes back may still fail [Result.Check].
 func Run(ctx context.Context, o Options) (Result, error) {
-	if err := o.Validate(); err != nil {
-		return Result{}, err
+	if err := o.validate(); err != nil {
+		return nil, problem.BadInput(err)
 	}
 	o.Prefixes, o.Groups, o.Storm = cmp.Or(o.Prefixes, 4000), cmp.Or(o.Groups, 64), cmp.Or(o.Storm, 5*time.Second)
-	o.Seed, o.Logger = cmp.Or(o.Seed, uint64(rand.Uint32())+1), cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	if o.Progress == nil {
-		o.Progress = func(Progress) {}
+	if o.Progress != nil {
+		o.watch = newProgressView(o).show
+	} else if o.watch == nil {
+		o.watch = func(progress) {}
 	}
+	o.Seed, o.Logger = cmp.Or(o.Seed, uint64(rand.Uint32())+1), cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	start := time.Now()
 	with, err := runStorm(ctx, o, true)
 	if err != nil {
-		return Result{}, fmt.Errorf("the run with a budget: %w", err)
+		return nil, fmt.Errorf("the run with a budget: %w", err)
 	}
 	without, err := runStorm(ctx, o, false)
 	if err != nil {
-		return Result{}, fmt.Errorf("the run without a budget: %w", err)
+		return nil, fmt.Errorf("the run without a budget: %w", err)
 	}
-	return Result{
+	return result{
 		Prefixes: o.Prefixes, Seed: o.Seed, Seconds: time.Since(start).Seconds(),
 		BudgetGroups: o.Groups, BudgetMembers: o.Groups * slotsPerGroup, Split: with.split,
 

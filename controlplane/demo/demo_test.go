@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -13,9 +14,11 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 func TestTheBudgetHoldsWhereTheSameStormOverflowsWithoutIt(t *testing.T) {
-	r, err := Run(t.Context(), Options{Prefixes: 400, Groups: 8, Storm: 2 * time.Second})
-	if err != nil {
-		t.Fatal(err)
+	var shown strings.Builder
+	answer, err := Run(t.Context(), Options{Prefixes: 400, Groups: 8, Storm: 2 * time.Second, Progress: &shown})
+	r, _ := answer.(result)
+	if err != nil || !strings.Contains(shown.String(), "With a budget of 8 groups:") {
+		t.Fatal(err, shown.String())
 	}
 	if r.Check() != nil || r.PacketsSent <= splitPackets || r.UnbudgetedPacketsSent == 0 ||
 		r.PeakGroups < 1 || r.UnbudgetedPeakGroups <= r.BudgetGroups || r.FinalGroups != 1 || r.UnbudgetedFinalGroups != 1 {
@@ -30,9 +33,9 @@ func TestTheBudgetHoldsWhereTheSameStormOverflowsWithoutIt(t *testing.T) {
 }
 
 func TestAnInterruptEndsEveryStage(t *testing.T) {
-	for _, stage := range []Stage{Converging, Installing, Draining} {
+	for _, stage := range []stage{converging, installing, draining} {
 		ctx, cancel := context.WithCancel(t.Context())
-		_, err := Run(ctx, Options{Prefixes: 20, Storm: time.Minute, Progress: func(p Progress) {
+		_, err := Run(ctx, Options{Prefixes: 20, Storm: time.Minute, watch: func(p progress) {
 			if p.Stage == stage {
 				cancel()
 			}
@@ -44,7 +47,7 @@ func TestAnInterruptEndsEveryStage(t *testing.T) {
 }
 
 func TestCheckFailsOnLossAndOnOverflow(t *testing.T) {
-	for _, r := range []Result{{PacketsLost: 1}, {UnbudgetedPacketsLost: 1}, {PeakGroups: 1}, {PeakMembers: 1}} {
+	for _, r := range []result{{PacketsLost: 1}, {UnbudgetedPacketsLost: 1}, {PeakGroups: 1}, {PeakMembers: 1}} {
 		if r.Check() == nil {
 			t.Errorf("%+v passes", r)
 		}

@@ -8,32 +8,9 @@ import (
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-// Stage is a part of a run.
-type Stage string
-
-// The stages, in order. Only the run with a budget has Measuring.
-const (
-	Converging Stage = "starting BGP"
-	Installing Stage = "installing routes"
-	Draining   Stage = "draining EB1, EB2"
-	Settling   Stage = "settling"
-	Measuring  Stage = "measuring the split"
-	Done       Stage = "done"
-)
-
-// Progress is the state of a run.
-type Progress struct {
-	Budgeted bool
-	Stage    Stage
-	// Done is the part of the stage that is over, from 0 to 1.
-	Done                     float64
-	Groups, PeakGroups       int
-	PacketsSent, PacketsLost uint64
-}
-
-// Result is both runs. Peaks, groups and updates are as the switch counted
+// result is both runs. Peaks, groups and updates are as the switch counted
 // them; updates are those from the start of the maintenance.
-type Result struct {
+type result struct {
 	PacketsSent          uint64 `json:"packets_sent"`
 	PacketsLost          uint64 `json:"packets_lost"`
 	BudgetGroups         int    `json:"budget_groups"`
@@ -51,14 +28,14 @@ type Result struct {
 	UnbudgetedPacketsLost uint64 `json:"unbudgeted_packets_lost"`
 
 	// Split is that of the run with a budget, after the maintenance.
-	Split    []Share `json:"split"`
+	Split    []share `json:"split"`
 	Prefixes int     `json:"prefixes"`
 	Seed     uint64  `json:"seed"`
 	Seconds  float64 `json:"seconds"`
 }
 
-// Share is one session's part of the traffic, as a fraction of 1.
-type Share struct {
+// share is one session's part of the traffic, as a fraction of 1.
+type share struct {
 	Session  string  `json:"session"`
 	Gbps     int     `json:"gbps"`
 	Wanted   float64 `json:"wanted"`
@@ -66,7 +43,7 @@ type Share struct {
 }
 
 // Check returns an error where a packet was lost or the budget was passed.
-func (r Result) Check() error {
+func (r result) Check() error {
 	var errs []error
 	if lost := r.PacketsLost + r.UnbudgetedPacketsLost; lost > 0 {
 		errs = append(errs, fmt.Errorf("the run lost %s", texttable.Count(int(lost), "packet")))
@@ -81,7 +58,7 @@ func (r Result) Check() error {
 }
 
 // String is the result for people.
-func (r Result) String() string {
+func (r result) String() string {
 	runs := texttable.New("Counted by the switch", ">Budget", ">With it", ">Without")
 	runs.Add("Peak groups", r.BudgetGroups, r.PeakGroups, r.UnbudgetedPeakGroups)
 	runs.Add("Peak member slots", r.BudgetMembers, r.PeakMembers, r.UnbudgetedPeakMembers)

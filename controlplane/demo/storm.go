@@ -16,7 +16,7 @@ import (
 type outcome struct {
 	softswitch.Usage
 	sent, lost uint64
-	split      []Share
+	split      []share
 }
 
 // storm is one run.
@@ -69,18 +69,18 @@ func (s *storm) run(ctx context.Context) (result outcome, err error) {
 	result.Usage = s.du.target.Usage()
 	result.Updates -= before.Updates
 	result.sent, result.lost = s.traffic.sent.Load(), s.traffic.lost.Load()
-	s.report(Done, 1)
+	s.report(finished, 1)
 	return result, nil
 }
 
 // converge brings the fabric up. The DU hears of it only once the UUs have
 // settled, so that its peak belongs to the maintenance and not to the start.
 func (s *storm) converge(ctx context.Context) (err error) {
-	s.report(Converging, 0)
+	s.report(converging, 0)
 	if s.fabric, err = startFabric(ctx, s.tasks, s.Options, s.du.panel); err != nil {
 		return err
 	}
-	if err := s.await(ctx, Converging, s.fabric.heard); err != nil {
+	if err := s.await(ctx, converging, s.fabric.heard); err != nil {
 		return err
 	}
 	for _, q := range s.fabric.queues {
@@ -89,7 +89,7 @@ func (s *storm) converge(ctx context.Context) (err error) {
 		}
 		s.tasks.Go(func() error { return q.run(ctx) })
 	}
-	return s.await(ctx, Installing, func() float64 { return s.du.settled(ctx) })
+	return s.await(ctx, installing, func() float64 { return s.du.settled(ctx) })
 }
 
 func (s *storm) drain(ctx context.Context) error {
@@ -98,9 +98,9 @@ func (s *storm) drain(ctx context.Context) error {
 	go func() { flowEnded <- s.traffic.flow(flowing) }()
 
 	s.fabric.drain(ctx, s.tasks)
-	err := s.await(ctx, Draining, s.fabric.delivered)
+	err := s.await(ctx, draining, s.fabric.delivered)
 	if err == nil {
-		err = s.await(ctx, Settling, func() float64 { return s.du.settled(ctx) })
+		err = s.await(ctx, settling, func() float64 { return s.du.settled(ctx) })
 	}
 	stopFlow()
 	if flowErr := <-flowEnded; err == nil {
@@ -111,11 +111,11 @@ func (s *storm) drain(ctx context.Context) error {
 
 // measureSplit compares where new flows go with the capacity that is left
 // behind each session. That comes from the topology, not from the agent.
-func (s *storm) measureSplit(ctx context.Context) ([]Share, error) {
+func (s *storm) measureSplit(ctx context.Context) ([]share, error) {
 	const steps = 10
 	s.traffic.byLink = [links]int{}
 	for step := range steps {
-		s.report(Measuring, float64(step)/steps)
+		s.report(measuring, float64(step)/steps)
 		if err := s.traffic.send(splitPackets / steps); err != nil {
 			return nil, err
 		}
@@ -124,10 +124,10 @@ func (s *storm) measureSplit(ctx context.Context) ([]Share, error) {
 	for link := range links {
 		total += gbpsBehind(link, true)
 	}
-	var split []Share
+	var split []share
 	for link, packets := range s.traffic.byLink {
 		gbps := gbpsBehind(link, true)
-		split = append(split, Share{
+		split = append(split, share{
 			Session: linkName(link), Gbps: gbps,
 			Wanted: float64(gbps) / float64(total), Measured: float64(packets) / splitPackets,
 		})
@@ -136,7 +136,7 @@ func (s *storm) measureSplit(ctx context.Context) ([]Share, error) {
 }
 
 // await reports progress until it reaches 1.
-func (s *storm) await(ctx context.Context, stage Stage, progress func() float64) error {
+func (s *storm) await(ctx context.Context, stage stage, progress func() float64) error {
 	timeout := time.After(s.Storm + stageTimeout)
 	for {
 		done := progress()
@@ -153,9 +153,9 @@ func (s *storm) await(ctx context.Context, stage Stage, progress func() float64)
 	}
 }
 
-func (s *storm) report(stage Stage, done float64) {
+func (s *storm) report(stage stage, done float64) {
 	usage := s.du.target.Usage()
-	s.Progress(Progress{
+	s.watch(progress{
 		Budgeted: s.budgeted, Stage: stage, Done: done,
 		Groups: usage.Groups, PeakGroups: usage.PeakGroups,
 		PacketsSent: s.traffic.sent.Load(), PacketsLost: s.traffic.lost.Load(),

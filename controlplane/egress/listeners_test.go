@@ -9,13 +9,15 @@ import (
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+
+	"github.com/headgate/headgate/internal/testbed"
 )
 
 func TestBadInputIsCountedAndSkipped(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "", "shadow: true")
 	r.overload()
-	background(t, r.Run)
+	testbed.Background(t, r.Run)
 	at := r.Addresses()
 	send := func(network, address, data string) {
 		conn, err := net.Dial(network, address)

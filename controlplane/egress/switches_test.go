@@ -1,7 +1,6 @@
 package egress
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -37,19 +36,6 @@ type switches struct {
 }
 
 var served = netip.MustParsePrefix("198.51.100.0/24")
-
-func background(t *testing.T, run func(context.Context) error) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error, 1)
-	go func() { done <- run(ctx) }()
-	stop = sync.OnceFunc(func() {
-		if cancel(); <-done != nil {
-			t.Error("it did not stop cleanly")
-		}
-	})
-	t.Cleanup(stop)
-	return stop
-}
 
 func newSwitches(t *testing.T) *switches {
 	s := &switches{T: t}
@@ -94,7 +80,7 @@ routers:
 		t.Cleanup(func() { peer.Abort(); <-peer.Done() })
 		must(t, peer.Announce(&attr.Set{NextHop: netip.AddrFrom4(at), Path: path}, attr.NLRI{Prefix: served}))
 	}
-	s.stop = background(t, s.controller.Run)
+	s.stop = testbed.Background(t, s.controller.Run)
 	return s
 }
 
@@ -127,7 +113,7 @@ peers:
 	must(s, err)
 	a, err := agent.New(config, agent.Options{BGPListener: listener})
 	must(s, err)
-	background(s.T, a.Run)
+	testbed.Background(s.T, a.Run)
 	return a.Addresses().API
 }
 

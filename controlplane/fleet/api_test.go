@@ -25,6 +25,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/store"
 	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/testbed"
 )
 
 // This is the client inside gnmi_cli, with requests as they would be typed there.
@@ -47,7 +48,7 @@ func TestAStockGNMIClient(t *testing.T) {
 			return nil
 		},
 	}
-	background(t, func(ctx context.Context) error {
+	testbed.Background(t, func(ctx context.Context) error {
 		defer streaming.Close()
 		if err := streaming.Subscribe(ctx, query, stock.Type); ctx.Err() == nil {
 			return err
@@ -229,7 +230,7 @@ func TestAnAgentsMetricsBeyondLoopbackNeedACertificate(t *testing.T) {
 	must(t, err)
 	a, err := agent.New(config, agent.Options{})
 	must(t, err)
-	background(t, a.Run)
+	testbed.Background(t, a.Run)
 	scraper := &http.Client{Transport: &http.Transport{TLSClientConfig: ca.client("reader:prometheus")}}
 	wantWords(t, fetch(t, scraper, "https://"+a.Addresses().HTTP+"/metrics"), "headgate_settled")
 }

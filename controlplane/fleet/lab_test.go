@@ -15,6 +15,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/controlplane/lab"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/testbed"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -92,7 +93,7 @@ func (r *rig) up(text string) lab.Remote {
 	listener, err := net.Listen("tcp", anyPort)
 	must(r.tb, err)
 	s, remote := scenarioOf(r.tb, text), lab.Remote(listener.Addr().String())
-	background(r.tb, func(ctx context.Context) error { return s.Up(ctx, lab.Options{}, listener, func(string) {}) })
+	testbed.Background(r.tb, func(ctx context.Context) error { return s.Up(ctx, lab.Options{}, listener, func(string) {}) })
 	devices, err := remote.Inventory(r.tb.Context())
 	must(r.tb, err)
 	must(r.tb, r.Add(r.tb.Context(), devices))

@@ -50,7 +50,7 @@ func TestAPolicyIsRolledOutWithItsWeightsAndBack(t *testing.T) {
 	awaitSpines(t, remote, "spine-1 spine-2")
 	_, err = r.Start(t.Context(), load())
 	wantError(t, err, "needs numbers that its lock does not have")
-	_, err = policy.Compile(policy.Source{File: next, Topology: planFile}, policy.CompileOptions{From: now})
+	_, err = policy.Compile(policy.Source{File: next, Topology: planFile}, policy.CompileOptions{Running: now})
 	must(t, err)
 
 	// The rehearsal knows of a state: with the new spines out of service, the change would cut the leaves off.

@@ -24,6 +24,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/store"
 	"github.com/headgate/headgate/controlplane/internal/store/embedded"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/testbed"
 )
 
 func fetch(tb testing.TB, client *http.Client, url string) string {
@@ -178,12 +179,12 @@ func TestADeposedLeaderIsFencedOffInEtcdAndAtTheAgents(t *testing.T) {
 	log := new(transcript)
 	shard := reconcile.New(zombie, reconcile.Options{Heartbeat: time.Minute, Log: log.logger(), OnWrite: func(time.Duration) {}})
 	must(t, zombie.Load(t.Context()))
-	goDeaf := background(t, zombie.Follow)
+	goDeaf := testbed.Background(t, zombie.Follow)
 	session, err := zombie.Join(t.Context(), time.Minute)
 	must(t, err)
 	term, err := session.Campaign(t.Context(), state.Post(0), "zombie")
 	must(t, err)
-	background(t, func(ctx context.Context) error { shard.Lead(ctx, term); return nil })
+	testbed.Background(t, func(ctx context.Context) error { shard.Lead(ctx, term); return nil })
 
 	r := startController(t, fleet.Config{Etcd: []string{listener.Addr().String()}})
 	n := r.fleetOf("a")["a"]

@@ -3,7 +3,6 @@ package fleet_test
 import (
 	"bytes"
 	"cmp"
-	"context"
 	"crypto/tls"
 	"fmt"
 	"log/slog"
@@ -81,21 +80,6 @@ func (l *transcript) logger() *slog.Logger {
 	return slog.New(slog.NewTextHandler(l, &slog.HandlerOptions{Level: slog.LevelDebug}))
 }
 
-// background runs a service until the returned function is called, or the test ends.
-func background(tb testing.TB, run func(context.Context) error) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error, 1)
-	go func() { done <- run(ctx) }()
-	stop = sync.OnceFunc(func() {
-		cancel()
-		if err := <-done; err != nil {
-			tb.Error(err)
-		}
-	})
-	tb.Cleanup(stop)
-	return stop
-}
-
 // node is a real agent on an embedded switch, with no sessions. It keeps its address across restarts.
 type node struct {
 	tb                       testing.TB
@@ -117,7 +101,7 @@ func (n *node) start() *node {
 	must(n.tb, err)
 	n.agent, err = agent.New(config, n.options)
 	must(n.tb, err)
-	n.address, n.stop = n.agent.Addresses().API, background(n.tb, n.agent.Run)
+	n.address, n.stop = n.agent.Addresses().API, testbed.Background(n.tb, n.agent.Run)
 	return n
 }
 
@@ -180,7 +164,7 @@ func startController(tb testing.TB, config fleet.Config) *rig {
 	}
 	c, err := fleet.New(tb.Context(), config)
 	must(tb, err)
-	r.Addresses, r.stop = c.Addresses(), background(tb, c.Run)
+	r.Addresses, r.stop = c.Addresses(), testbed.Background(tb, c.Run)
 	r.operator = connect(tb, config.AgentTLS, r.API)
 	return r
 }

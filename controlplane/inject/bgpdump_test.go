@@ -1,6 +1,6 @@
 //go:build interop
 
-package inject_test
+package inject
 
 import (
 	"bytes"
@@ -10,7 +10,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/headgate/headgate/controlplane/inject"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/internal/publicdata"
@@ -19,7 +18,7 @@ import (
 
 func TestTheSwitchHoldsWhatBgpdumpReadsInTheRISFile(t *testing.T) {
 	path := publicdata.Path(t, "mrt/ris.rrc06.updates.1427846400.gz")
-	r := startReplay(t, path, inject.Options{})
+	r := startReplay(t, path, Options{})
 
 	// The configuration's comments say which neighbour stands for which next hop.
 	macs, want := map[string]string{}, map[netip.Prefix]string{}

@@ -1,4 +1,4 @@
-package inject_test
+package inject
 
 import (
 	"context"
@@ -10,13 +10,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 
 	"go.uber.org/goleak"
 
 	"github.com/headgate/headgate/controlplane/agent"
-	"github.com/headgate/headgate/controlplane/inject"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -45,32 +43,36 @@ type replay struct {
 	config string
 	target *testbed.Embedded
 	api    *agentapi.Client
-	report inject.Report
+	report report
 	stop   func()
 }
 
 // startReplay uses the file's own configuration, with pairs of replacements made in it.
-func startReplay(t *testing.T, path string, options inject.Options, edits ...string) *replay {
+func startReplay(t *testing.T, path string, options Options, edits ...string) *replay {
 	t.Helper()
 	if probe, err := net.Listen("tcp", "127.0.0.2:0"); err != nil {
 		t.Skipf("SKIPPED: the peers need more loopback addresses than 127.0.0.1: %v", err)
 	} else {
 		probe.Close()
 	}
-	recording := must(inject.Scan(t.Context(), path, options))(t)
+	recording := must(Scan(t.Context(), path, options))(t)
 	r := &replay{T: t, target: testbed.StartEmbedded(t, softswitch.Config{})}
 	edits = append(edits, "127.0.0.1:9559", r.target.Address(), ":1179", ":0", ":9339", ":0", "127.0.0.1:9100", "off", "group-size: 64", "quiet: 10ms")
 	r.config = strings.NewReplacer(edits...).Replace(recording.AgentConfig())
 	a := must(agent.New(must(agent.ParseConfig("replay.yaml", []byte(r.config)))(t), agent.Options{}))(t)
-	background(t, a.Run)
+	testbed.Background(t, a.Run)
 	r.api = must(agentapi.Dial(t.Context(), a.Addresses().API, nil))(t)
 	t.Cleanup(func() { r.api.Close() })
 
-	to := must(inject.AgentFromAPI(t.Context(), a.Addresses().API, nil))(t)
-	sent := make(chan inject.Report, 1)
-	r.stop = background(t, func(ctx context.Context) error {
+	to := must(AgentFromAPI(t.Context(), a.Addresses().API, nil))(t)
+	sent := make(chan report, 1)
+	r.stop = testbed.Background(t, func(ctx context.Context) error {
 		defer close(sent)
-		return recording.Replay(ctx, to, func(report inject.Report) error { sent <- report; return nil })
+		return recording.Replay(ctx, to, func(r Report) error {
+			whole, _ := r.(report)
+			sent <- whole
+			return nil
+		})
 	})
 	r.report = <-sent
 	// Every peer has sent End-of-RIB by then, so nothing is still on its way.
@@ -81,19 +83,6 @@ func startReplay(t *testing.T, path string, options inject.Options, edits ...str
 		t.FailNow()
 	}
 	return r
-}
-
-func background(t *testing.T, run func(context.Context) error) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() {
-		if err := run(ctx); err != nil {
-			t.Error(err)
-		}
-	})
-	stop = func() { cancel(); running.Wait() }
-	t.Cleanup(stop)
-	return stop
 }
 
 // routes spells each path of each prefix that BGP has put in the switch.
@@ -126,7 +115,7 @@ func (r *replay) expect(want ...string) {
 }
 
 func TestRoutesStayAsRecordedUntilTheInterrupt(t *testing.T) {
-	r := startReplay(t, everyKind, inject.Options{})
+	r := startReplay(t, everyKind, Options{})
 	r.expect(
 		"10.1.0.0/16 mrt1#0 65001 23456 via 198.18.1.2",
 		"11.0.0.0/8 mrt1#0 4200000000 via 198.18.1.2",
@@ -138,7 +127,7 @@ func TestRoutesStayAsRecordedUntilTheInterrupt(t *testing.T) {
 }
 
 func TestAnAgentWithOneInternalPeerAndOnlyIPv4Neighbours(t *testing.T) {
-	r := startReplay(t, publicdata.Path(t, "mrt/bird6-mrtdump_rib"), inject.Options{},
+	r := startReplay(t, publicdata.Path(t, "mrt/bird6-mrtdump_rib"), Options{},
 		"asn: 65000", "asn: 65100", ", add-path: receive", "", "2001:2:0:1::1/64", "10.0.1.1/24", "2001:2:0:1::2", "10.0.1.2")
 	const path = " mrt1#0 4294967194 4294967194 4294967194 65534 65534 65534 via 10.0.1.2"
 	r.expect("fd01:1::/64"+path, "fd01:1:1::/64"+path, "fd01:1:2::/64"+path)
@@ -148,7 +137,7 @@ func TestAnAgentWithOneInternalPeerAndOnlyIPv4Neighbours(t *testing.T) {
 }
 
 func TestPeersThatAreLeftOutAreReported(t *testing.T) {
-	r := startReplay(t, everyKind, inject.Options{Peers: 2}, "  - {name: mrt2", "  #")
+	r := startReplay(t, everyKind, Options{Peers: 2}, "  - {name: mrt2", "  #")
 	if o := r.report.Omitted; o.Peers != 1 || o.PeersWithoutPlace != 1 || len(r.routes()) != 3 {
 		t.Errorf("%d routes went in; the report is\n%v", len(r.routes()), r.report)
 	}
@@ -161,7 +150,7 @@ func TestRecordingsOfRealRouters(t *testing.T) {
 		"quagga_bgp": {2, 6}, "quagga_rib": {2, 6}, "ris.rrc06.updates.1427846400.gz": {2, 448},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := startReplay(t, publicdata.Path(t, "mrt/"+name), inject.Options{})
+			r := startReplay(t, publicdata.Path(t, "mrt/"+name), Options{})
 			if got := len(r.routes()); got != want.prefixes || len(r.report.Sessions) != want.sessions || r.report.Omitted.MalformedRoutes > 0 {
 				t.Errorf("%d prefixes went in, want %+v; the report is\n%v", got, want, r.report)
 			}
@@ -180,10 +169,10 @@ func TestACutOffFileIsRefusedUnlessToldOtherwise(t *testing.T) {
 	if err := os.WriteFile(path, whole[:len(whole)-10], 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := inject.Scan(t.Context(), path, inject.Options{}); err == nil || !strings.Contains(err.Error(), "cut: record 7 at byte ") {
+	if _, err := Scan(t.Context(), path, Options{}); err == nil || !strings.Contains(err.Error(), "cut: record 7 at byte ") {
 		t.Errorf("got %v", err)
 	}
-	r := startReplay(t, path, inject.Options{SkipBad: true})
+	r := startReplay(t, path, Options{SkipBad: true})
 	if len(r.routes()) != 5 || r.report.Omitted.BadRecords != 1 {
 		t.Errorf("%d routes went in; the report is\n%v", len(r.routes()), r.report)
 	}

@@ -31,7 +31,7 @@ type Recording struct {
 	peers   []*recordedPeer // in the order of their first route
 	// privateASNs holds those that the agent cannot have, or it would see loops.
 	privateASNs map[uint32]bool
-	left        Omitted
+	left        omitted
 }
 
 type recordedPeer struct {
@@ -115,7 +115,7 @@ func (r *Recording) noteASN(asn uint32) {
 }
 
 // each visits every event, and returns what it passed over.
-func (r *Recording) each(ctx context.Context, visit func(mrtfile.Event) error) (left Omitted, err error) {
+func (r *Recording) each(ctx context.Context, visit func(mrtfile.Event) error) (left omitted, err error) {
 	reader, err := mrtfile.Open(r.path)
 	if err != nil {
 		return left, err

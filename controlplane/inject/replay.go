@@ -21,12 +21,12 @@ import (
 // the recording, the first recorded ones are sent.
 func (r *Recording) Replay(ctx context.Context, to *Agent, sent func(Report) error) error {
 	peers := r.peers[:min(len(r.peers), len(to.peers))]
-	report := Report{Omitted: r.left}
+	report := report{Omitted: r.left}
 	report.Omitted.PeersWithoutPlace = len(r.peers) - len(peers)
 	hops := nextHops(peers)
 	mapped := to.mapNextHops(hops)
 	for _, hop := range hops {
-		report.NextHops = append(report.NextHops, NextHop{Family: hop.family.String(), Recorded: hop.address, Neighbor: mapped[hop]})
+		report.NextHops = append(report.NextHops, mappedHop{Family: hop.family.String(), Recorded: hop.address, Neighbor: mapped[hop]})
 	}
 
 	// Until all is sent an interrupt aborts the sessions, which frees a blocked
@@ -50,7 +50,7 @@ func (r *Recording) Replay(ctx context.Context, to *Agent, sent func(Report) err
 		if err == nil {
 			err = s.explain(cmp.Or(s.client.EndOfRIB(), s.client.Flush()))
 		}
-		report.Sessions = append(report.Sessions, s.Session)
+		report.Sessions = append(report.Sessions, s.sessionReport)
 	}
 	if !keep() || err != nil {
 		return cmp.Or(interrupted(ctx), err)
@@ -90,7 +90,7 @@ func hold(ctx context.Context, sessions []*session) error {
 
 // session is one recorded peer, speaking as one of the agent's.
 type session struct {
-	Session
+	sessionReport
 	client   *bgp.Client
 	internal bool
 	families attr.Families
@@ -101,11 +101,11 @@ type session struct {
 	// nothing will ask, since a full table's would be large.
 	held     map[attr.NLRI]uint32
 	nextHops map[recordedHop]netip.Addr
-	left     *Omitted
+	left     *omitted
 }
 
 func dial(ctx context.Context, listen netip.AddrPort, as bgp.Peer, recorded *recordedPeer, index int) (*session, error) {
-	s := &session{Session: Session{
+	s := &session{sessionReport: sessionReport{
 		RecordedAddress: recorded.Address, RecordedASN: recorded.ASN,
 		Peer: cmp.Or(as.Name, as.Address.String()), Address: as.Address, ASN: uint32(as.ASN),
 	}}

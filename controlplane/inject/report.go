@@ -8,15 +8,17 @@ import (
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-// Report says what a replay sent.
-type Report struct {
-	Sessions []Session `json:"sessions"`
-	NextHops []NextHop `json:"next_hops"`
-	Omitted  Omitted   `json:"omitted"`
+// Report says what a replay sent. It marshals as the answer of "headgate inject --json", and its String is for a terminal.
+type Report interface{ fmt.Stringer }
+
+type report struct {
+	Sessions []sessionReport `json:"sessions"`
+	NextHops []mappedHop     `json:"next_hops"`
+	Omitted  omitted         `json:"omitted"`
 }
 
-// Session is a recorded peer, the agent's peer that it spoke as, and what it sent.
-type Session struct {
+// sessionReport is a recorded peer, the agent's peer that it spoke as, and what it sent.
+type sessionReport struct {
 	RecordedAddress netip.Addr `json:"recorded_address"`
 	RecordedASN     uint32     `json:"recorded_asn"`
 	Peer            string     `json:"peer"`
@@ -29,15 +31,15 @@ type Session struct {
 	PathsCollapsed bool `json:"paths_collapsed,omitempty"`
 }
 
-// NextHop says which neighbour stands for a recorded next hop, in the routes of one family.
-type NextHop struct {
+// mappedHop says which neighbour stands for a recorded next hop, in the routes of one family.
+type mappedHop struct {
 	Family   string     `json:"family"`
 	Recorded netip.Addr `json:"recorded"`
 	Neighbor netip.Addr `json:"neighbor"`
 }
 
-// Omitted counts what was in the file and was not sent.
-type Omitted struct {
+// omitted counts what was in the file and was not sent.
+type omitted struct {
 	// Peers were past [Options.Peers], and PeersWithoutPlace past the agent's.
 	Peers             int `json:"peers"`
 	PeersWithoutPlace int `json:"peers_without_place"`
@@ -56,7 +58,7 @@ type Omitted struct {
 }
 
 // String is the report for people.
-func (r Report) String() string {
+func (r report) String() string {
 	const shownHops = 20
 	var b strings.Builder
 	sessions := texttable.New("Recorded peer", ">AS", "Sent as", "From", ">AS", ">Announced", ">Withdrawn", "")

@@ -61,14 +61,14 @@ func newBacking(f *fabric) (backing, error) {
 	switch f.Target {
 	case BMv2:
 		if f.Egress != nil {
-			return nil, fmt.Errorf("%w: a scenario with \"egress\" runs only on the %s target", ErrRefused, Embedded)
+			return nil, fmt.Errorf("%w: a scenario with \"egress\" runs only on the %s target", errRefused, Embedded)
 		}
 		return newBMv2(f)
 	case Embedded, "":
 		if i := slices.IndexFunc(f.Nodes, func(n topology.Node) bool { return n.Kind != topology.Headgate }); i >= 0 {
-			return nil, fmt.Errorf("%w: %s runs %s, which the embedded target cannot; use --target %s", ErrRefused, f.Nodes[i].Name, f.Nodes[i].Kind, BMv2)
+			return nil, fmt.Errorf("%w: %s runs %s, which the embedded target cannot; use --target %s", errRefused, f.Nodes[i].Name, f.Nodes[i].Kind, BMv2)
 		}
 		return newEmbedded(f), nil
 	}
-	return nil, fmt.Errorf("%w: there is no target %.80q, only %s and %s", ErrRefused, f.Target, Embedded, BMv2)
+	return nil, fmt.Errorf("%w: there is no target %.80q, only %s and %s", errRefused, f.Target, Embedded, BMv2)
 }

@@ -29,7 +29,7 @@ checks:
 func TestWhatATargetCannotRunIsRefused(t *testing.T) {
 	s := load(t, "topology: {mesh: {blocks: 2}, bird: block-2}")
 	for target, want := range map[Target]string{"": "block-2 runs BIRD, which the embedded target cannot", "tofino": `no target "tofino"`} {
-		if _, err := s.Run(t.Context(), Options{Target: target}); !errors.Is(err, ErrRefused) || !strings.Contains(err.Error(), want) {
+		if _, err := s.Run(t.Context(), Options{Target: target}); !errors.Is(err, errRefused) || !strings.Contains(err.Error(), want) {
 			t.Errorf("on %q: %v", target, err)
 		}
 	}

@@ -58,7 +58,7 @@ func TestFaultsInEgress(t *testing.T) {
 			t.Errorf("with %q: %v, want %q", c[1], err, c[2])
 		}
 	}
-	if _, err := load(t, egressExample(t)).Run(t.Context(), Options{Target: BMv2}); !errors.Is(err, ErrRefused) {
+	if _, err := load(t, egressExample(t)).Run(t.Context(), Options{Target: BMv2}); !errors.Is(err, errRefused) {
 		t.Errorf("on bmv2: %v", err)
 	}
 }

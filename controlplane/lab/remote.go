@@ -13,14 +13,15 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
 const askTimeout = 30 * time.Second
 
-// ErrRefused is in the error for a switch, destination or target that the lab does not have.
-var ErrRefused = errors.New("the lab refuses")
+// errRefused is in the error for a switch, destination or target that the lab does not have.
+var errRefused = problem.BadInput(errors.New("the lab refuses"))
 
 // Remote is the host:port of a lab that is up.
 type Remote string
@@ -79,12 +80,12 @@ func (r Remote) API(ctx context.Context, name string) (string, error) {
 	var names []string
 	for _, n := range nodes {
 		if names = append(names, n.Name); n.Name == name && n.API == "" {
-			return "", fmt.Errorf("%w: %.80q runs FRR or BIRD, and has no agent to ask", ErrRefused, name)
+			return "", fmt.Errorf("%w: %.80q runs FRR or BIRD, and has no agent to ask", errRefused, name)
 		} else if n.Name == name {
 			return n.API, nil
 		}
 	}
-	return "", fmt.Errorf("%w: it has no switch %.80q; %s", ErrRefused, name, texttable.Plain(yamlfile.Suggest(name, names)))
+	return "", fmt.Errorf("%w: it has no switch %.80q; %s", errRefused, name, texttable.Plain(yamlfile.Suggest(name, names)))
 }
 
 // Trace sends packets from a switch to an address, or to the first prefix of a switch.
@@ -94,7 +95,7 @@ func (r Remote) Trace(ctx context.Context, from, to string) (Trace, error) {
 		return Trace{}, err
 	}
 	if why := answers[0].Refused; why != "" {
-		return Trace{}, fmt.Errorf("%w: %s", ErrRefused, texttable.Plain(why))
+		return Trace{}, fmt.Errorf("%w: %s", errRefused, texttable.Plain(why))
 	}
 	return answers[0].Trace, nil
 }

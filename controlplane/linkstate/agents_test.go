@@ -19,6 +19,7 @@ import (
 	"github.com/headgate/headgate/controlplane/linkstate"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
+	"github.com/headgate/headgate/internal/testbed"
 )
 
 // agents is a rig of whole agents on embedded switches. Port N leads to router N, and port 0 to the hosts.
@@ -36,7 +37,7 @@ func newAgents(t *testing.T, l layout) *agents {
 		must(t, err)
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		must(t, err)
-		background(t, func(ctx context.Context) error {
+		testbed.Background(t, func(ctx context.Context) error {
 			context.AfterFunc(ctx, target.Close)
 			return target.Serve(listener)
 		})
@@ -52,7 +53,7 @@ func newAgents(t *testing.T, l layout) *agents {
 		must(t, err)
 		router, err := agent.New(config, agent.Options{BGPListener: a.listeners[n]})
 		must(t, err)
-		background(t, router.Run)
+		testbed.Background(t, router.Run)
 		a.switches[n] = target
 	}
 	return a
@@ -113,7 +114,7 @@ func TestTheDraftOnAgents(t *testing.T) {
 	})
 
 	var sent atomic.Int64
-	stopTraffic := background(t, func(ctx context.Context) error {
+	stopTraffic := testbed.Background(t, func(ctx context.Context) error {
 		for flow := 0; ctx.Err() == nil; flow++ {
 			for pair := range 15 {
 				if way, arrived := a.carry(1+pair%5, 3+pair/5, flow%256); !arrived {

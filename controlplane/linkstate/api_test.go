@@ -14,6 +14,7 @@ import (
 	"github.com/headgate/headgate/controlplane/linkstate"
 	"github.com/headgate/headgate/controlplane/plan"
 	"github.com/headgate/headgate/internal/labca"
+	"github.com/headgate/headgate/internal/testbed"
 	"github.com/headgate/headgate/internal/tlsfile"
 )
 
@@ -102,7 +103,7 @@ func TestOneOfManyWritersWithTheSameTagWins(t *testing.T) {
 	r := newRig(t, layout{links: draftLinks})
 	host, err := fleet.New(t.Context(), fleet.Config{API: "127.0.0.1:0", DataDir: t.TempDir(), EtcdListen: "127.0.0.1:0"})
 	must(t, err)
-	background(t, host.Run)
+	testbed.Background(t, host.Run)
 	etcd := []string{host.Addresses().Etcd}
 	both := []*controller{r.control(linkstate.Config{Etcd: etcd}), r.control(linkstate.Config{Name: "backup", Etcd: etcd})}
 	tag := both[0].do(http.StatusOK, "GET", "/mappings/ipv4", "").header.Get("ETag")

@@ -57,19 +57,6 @@ func writeFile(t testing.TB, name, text string) string {
 	return path
 }
 
-func background(t testing.TB, run func(context.Context) error) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var done sync.WaitGroup
-	done.Go(func() {
-		if err := run(ctx); err != nil {
-			t.Error(err)
-		}
-	})
-	stop = func() { cancel(); done.Wait() }
-	t.Cleanup(stop)
-	return stop
-}
-
 var description = sync.OnceValues(func() (routers.Router, error) {
 	doc, err := openapi3.NewLoader().LoadFromFile("internal/api/openapi.yaml")
 	if err != nil {

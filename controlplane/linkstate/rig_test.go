@@ -14,6 +14,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/controlplane/linkstate"
+	"github.com/headgate/headgate/internal/testbed"
 )
 
 // layout is a fabric on loopback. Router N is named ASN, speaks from 127.0.1.N, and is its neighbours' next hop as 10.99.0.N.
@@ -124,5 +125,5 @@ func (r *rig) control(config linkstate.Config) *controller {
 	}
 	c, err := linkstate.New(r.t.Context(), config)
 	must(r.t, err)
-	return &controller{&client{r.t, "http://" + c.Addresses().API, &http.Client{Transport: new(http.Transport)}}, c.Addresses(), background(r.t, c.Run)}
+	return &controller{&client{r.t, "http://" + c.Addresses().API, &http.Client{Transport: new(http.Transport)}}, c.Addresses(), testbed.Background(r.t, c.Run)}
 }

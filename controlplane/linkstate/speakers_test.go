@@ -13,6 +13,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/internal/testbed"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
@@ -48,8 +49,8 @@ func newSpeakers(t *testing.T, l layout) *speakers {
 		}
 		speaker.SetNeighbors(neighbors)
 		s.all[n] = speaker
-		background(t, func(ctx context.Context) error { return speaker.Run(ctx, bgp.Cold) })
-		background(t, func(ctx context.Context) error { s.write(ctx, n, speaker, queue); return nil })
+		testbed.Background(t, func(ctx context.Context) error { return speaker.Run(ctx, bgp.Cold) })
+		testbed.Background(t, func(ctx context.Context) error { s.write(ctx, n, speaker, queue); return nil })
 	}
 	return s
 }

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/testbed"
 )
 
 // interval is the time between two packets of a flow.
@@ -58,7 +59,7 @@ func (f *frrFabric) startTraffic() *traffic {
 			must(f.t, raw.Control(func(fd uintptr) { // so that a busy machine loses none here
 				must(f.t, syscall.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 8<<20))
 			}))
-			background(f.t, func(ctx context.Context) error {
+			testbed.Background(f.t, func(ctx context.Context) error {
 				context.AfterFunc(ctx, func() { conn.Close() })
 				tr.receive(conn)
 				return nil
@@ -71,7 +72,7 @@ func (f *frrFabric) startTraffic() *traffic {
 		}
 	}
 	tr.flows = len(flows)
-	background(f.t, func(ctx context.Context) error {
+	testbed.Background(f.t, func(ctx context.Context) error {
 		for ticks := time.Tick(interval); ctx.Err() == nil; <-ticks {
 			tr.mu.Lock()
 			number := binary.BigEndian.AppendUint32(nil, uint32(len(tr.rounds)))

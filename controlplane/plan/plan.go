@@ -25,9 +25,6 @@ type (
 	Result = rehearse.Result
 )
 
-// ErrRefused is in the error for options that cannot be followed.
-var ErrRefused = rehearse.ErrRefused
-
 // Scenario is a checked file. It may be run by several goroutines at once.
 type Scenario struct{ rehearsal *rehearse.Rehearsal }
 

@@ -15,6 +15,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/headgate/headgate/controlplane/plan/internal/rehearse"
+	"github.com/headgate/headgate/internal/problem"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -335,7 +336,7 @@ func TestWhatCannotBeRehearsedIsSaid(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, o := range []Options{{Failures: 2}, {Orders: -1}, {Replay: "x"}, {Replay: "s1..2"}, {Replay: "1@nobody"}, {Replay: "1@eb-1:3"}} {
-		if _, err := s.Run(t.Context(), o); !errors.Is(err, ErrRefused) {
+		if _, err := s.Run(t.Context(), o); !problem.IsBadInput(err) {
 			t.Errorf("%+v: %v", o, err)
 		}
 	}

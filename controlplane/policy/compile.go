@@ -17,6 +17,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/staged"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/statefile"
 	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/texttable"
@@ -27,46 +28,62 @@ import (
 type CompileOptions struct {
 	// Dir gets a file for each switch. Without it only the lock is written.
 	Dir string
-	// From is the RPL that the fabric runs now. Dir then gets a folder for each phase of the change.
-	From string
+	// Running is the RPL that the fabric runs now. Dir then gets a folder for each phase of the change.
+	Running string
 	// FRR writes FRR's configuration for every switch, and not only for those that the topology says run it.
 	FRR bool
 	// RPAs are files that are refused if they depend on a community which the policy never sets.
 	RPAs []string
+	// Warn, if set, is told of each warning.
+	Warn func(string)
 }
 
-// Compiled says what was written, and what an origin must put on a route. Its String is for a terminal.
-type Compiled struct {
+// compilation says what was written, and what an origin must put on a route.
+type compilation struct {
 	Switches int `json:"switches"`
 	// Policies has the community that chooses each, and Tags that of each tag.
-	Policies []Named `json:"policies"`
-	Tags     []Named `json:"tags"`
+	Policies []tagged `json:"policies"`
+	Tags     []tagged `json:"tags"`
 	// RPAs carry out the weights.
-	RPAs        []Weighting `json:"rpas"`
+	RPAs        []weighting `json:"rpas"`
 	Lock        string      `json:"lock"`
 	LockChanged bool        `json:"lock_changed"`
 	Warnings    []string    `json:"warnings"`
 }
 
-// Named is a policy or a tag.
-type Named struct {
+// tagged is a policy or a tag.
+type tagged struct {
 	Name      string `json:"name"`
 	Community string `json:"community"`
 	// Leaving keeps a policy's paths as a last resort, for a prefix that is moving to another.
 	Leaving string `json:"leaving,omitempty"`
 }
 
-// Weighting is an RPA, and the switches that need it.
-type Weighting struct {
+// weighting is an RPA, and the switches that need it.
+type weighting struct {
 	Name     string   `json:"name"`
 	Switches []string `json:"switches"`
 }
 
-// Compile writes the lock first, so that no switch can have a number which that does not.
-func Compile(src Source, o CompileOptions) (Compiled, error) {
+// Compile writes each switch's policy, and says what an origin must put on a route.
+func Compile(src Source, o CompileOptions) (Answer, error) {
+	c, err := compile(src, o)
+	if err != nil {
+		return nil, err
+	}
+	if o.Warn != nil {
+		for _, warning := range c.Warnings {
+			o.Warn(warning)
+		}
+	}
+	return c, nil
+}
+
+// compile writes the lock first, so that no switch can have a number which that does not.
+func compile(src Source, o CompileOptions) (compilation, error) {
 	s, err := scenario.Load(src.Topology)
 	if err != nil {
-		return Compiled{}, input(err)
+		return compilation{}, problem.BadInput(err)
 	}
 	for id := 0; o.FRR && id < len(s.Nodes); id++ {
 		s.Nodes[id].Kind = topology.FRR
@@ -74,18 +91,18 @@ func Compile(src Source, o CompileOptions) (Compiled, error) {
 	lock, err := src.lock()
 	lock = cmp.Or(lock, lower.NewLock())
 	var old *lower.Fabric
-	if err == nil && o.From != "" {
-		old, _, err = bind(o.From, s.Topology, lock)
+	if err == nil && o.Running != "" {
+		old, _, err = bind(o.Running, s.Topology, lock)
 	}
 	if err != nil {
-		return Compiled{}, input(err)
+		return compilation{}, problem.BadInput(err)
 	}
 	f, warnings, err := bind(src.File, s.Topology, lock)
 	if err == nil {
 		err = checkRPAs(f, o.RPAs)
 	}
 	if err != nil {
-		return Compiled{}, input(err)
+		return compilation{}, problem.BadInput(err)
 	}
 	c := describe(f)
 	if c.Lock, c.LockChanged, c.Warnings = src.lockPath(), lock.Changed, append(c.Warnings, warnings...); lock.Changed {
@@ -130,26 +147,26 @@ func checkRPAs(f *lower.Fabric, paths []string) (faults error) {
 	return faults
 }
 
-func describe(f *lower.Fabric) Compiled {
-	c := Compiled{Policies: []Named{}, Tags: []Named{}, RPAs: []Weighting{}, Warnings: []string{}}
+func describe(f *lower.Fabric) compilation {
+	c := compilation{Policies: []tagged{}, Tags: []tagged{}, RPAs: []weighting{}, Warnings: []string{}}
 	for id := range topology.NodeID(len(f.Nodes)) {
 		if f.Inside(id) {
 			c.Switches++
 		}
 	}
 	for _, p := range f.Policies {
-		c.Policies = append(c.Policies, Named{p.Name, f.PolicyTag(p).String(), f.LeavingTag(p).String()})
+		c.Policies = append(c.Policies, tagged{p.Name, f.PolicyTag(p).String(), f.LeavingTag(p).String()})
 	}
 	for _, t := range f.Tags {
-		c.Tags = append(c.Tags, Named{Name: t.Name, Community: f.RouteTag(t).String()})
+		c.Tags = append(c.Tags, tagged{Name: t.Name, Community: f.RouteTag(t).String()})
 	}
 	for _, w := range f.Weights() {
-		c.RPAs = append(c.RPAs, Weighting{w.Name, f.Names(w.Nodes)})
+		c.RPAs = append(c.RPAs, weighting{w.Name, f.Names(w.Nodes)})
 	}
 	return c
 }
 
-func (c Compiled) String() string {
+func (c compilation) String() string {
 	var b strings.Builder
 	policies, tags := texttable.New("Policy", "Chosen by", "While leaving it"), texttable.New("Tag", "Community")
 	for _, p := range c.Policies {
@@ -180,7 +197,7 @@ func render(b []byte, stage *lower.Stage, id topology.NodeID) (name string, text
 		return n.Name + ".frr.conf", stage.AppendFRR(b, id, nil), nil
 	}
 	if text = stage.AppendAgent(b, id); len(text) > staged.MaxBytes {
-		err = input(fmt.Errorf("the policy of %s has %d KiB, and an agent takes %d", n.Name, len(text)>>10, staged.MaxBytes>>10))
+		err = problem.BadInput(fmt.Errorf("the policy of %s has %d KiB, and an agent takes %d", n.Name, len(text)>>10, staged.MaxBytes>>10))
 	}
 	return n.Name + ".yaml", text, err
 }

@@ -11,18 +11,19 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/lower"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-// Difference says which switches a change touches. Its String is for a terminal.
-type Difference struct {
+// difference says which switches a change touches.
+type difference struct {
 	// Switches counts those of the fabric, before or after.
-	Switches int       `json:"switches"`
-	Touched  []Touched `json:"touched"`
+	Switches int             `json:"switches"`
+	Touched  []touchedSwitch `json:"touched"`
 }
 
-// Touched is a switch whose configuration changes.
-type Touched struct {
+// touchedSwitch is a switch whose configuration changes.
+type touchedSwitch struct {
 	Name string `json:"name"`
 	Role string `json:"role"`
 	// Added and Removed count the lines of an agent's document, of which a term has one.
@@ -32,18 +33,18 @@ type Touched struct {
 	Weights bool `json:"weights"`
 }
 
-// Diff compares the RPL file old with the source's. It writes no lock.
-func Diff(old string, src Source) (Difference, error) {
+// Diff says which switches a change from the RPL file old to the source's touches. It writes no lock.
+func Diff(old string, src Source) (Answer, error) {
 	s, err := scenario.Load(src.Topology)
 	if err != nil {
-		return Difference{}, input(err)
+		return nil, problem.BadInput(err)
 	}
 	lock, err := src.existingLock()
 	if lock == nil && err == nil {
 		lock, err = Source{File: old}.lock()
 	}
 	if err != nil {
-		return Difference{}, input(err)
+		return nil, problem.BadInput(err)
 	}
 	lock = cmp.Or(lock, lower.NewLock())
 	var (
@@ -54,11 +55,11 @@ func Diff(old string, src Source) (Difference, error) {
 	for i, path := range []string{old, src.File} {
 		f, _, err := bind(path, s.Topology, lock)
 		if err != nil {
-			return Difference{}, input(err)
+			return nil, problem.BadInput(err)
 		}
 		stages[i], weights[i] = f.Stage(), weightsBySwitch(f)
 	}
-	d := Difference{Touched: []Touched{}}
+	d := difference{Touched: []touchedSwitch{}}
 	for _, role := range s.Roles() {
 		for _, id := range role.Nodes {
 			if !stages[0].Inside(id) && !stages[1].Inside(id) {
@@ -66,7 +67,7 @@ func Diff(old string, src Source) (Difference, error) {
 			}
 			d.Switches++
 			texts = [2][]byte{stages[0].AppendAgent(texts[0][:0], id), stages[1].AppendAgent(texts[1][:0], id)}
-			t := Touched{Name: s.Nodes[id].Name, Role: role.Name, Weights: !reflect.DeepEqual(weights[0][id], weights[1][id])}
+			t := touchedSwitch{Name: s.Nodes[id].Name, Role: role.Name, Weights: !reflect.DeepEqual(weights[0][id], weights[1][id])}
 			if same := bytes.Equal(texts[0], texts[1]); !same || t.Weights {
 				t.Added, t.Removed = countLines(texts[0], texts[1])
 				d.Touched = append(d.Touched, t)
@@ -101,9 +102,9 @@ func countLines(before, after []byte) (added, removed int) {
 	return added, removed
 }
 
-func (d Difference) String() string {
-	var kinds []Touched
-	names := map[Touched][]string{}
+func (d difference) String() string {
+	var kinds []touchedSwitch
+	names := map[touchedSwitch][]string{}
 	for _, t := range d.Touched {
 		name := t.Name
 		if t.Name = ""; names[t] == nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/lower"
 	"github.com/headgate/headgate/controlplane/internal/rpl"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/textfile"
 )
 
@@ -19,25 +20,14 @@ import (
 // Its JSON is the answer of "headgate policy check --json", and its String is for a terminal.
 type Report = rpl.Report //nolint:errname // with warnings alone it is no error
 
-// ErrInput is in the errors that are the fault of what was given.
-var ErrInput = errors.New("bad input")
-
-type inputError struct{ error }
-
-func (inputError) Is(target error) bool { return target == ErrInput }
-
-func input(err error) error {
-	if err == nil {
-		return nil
-	}
-	return inputError{err}
-}
+// Answer marshals as the --json answer of the command that has its function's name. Its String is for a terminal.
+type Answer interface{ fmt.Stringer }
 
 // Check finds all that is wrong with a file. Its error is for one that cannot be read.
 func Check(path string) (*Report, error) {
 	data, err := textfile.Read(path)
 	if err != nil {
-		return nil, input(err)
+		return nil, problem.BadInput(err)
 	}
 	_, report := rpl.Parse(path, data)
 	return report, nil
@@ -49,7 +39,7 @@ func Format(path string) (text string, changed bool, err error) {
 	if err == nil {
 		text, err = rpl.Format(path, data)
 	}
-	return text, text != string(data), input(err)
+	return text, text != string(data), problem.BadInput(err)
 }
 
 // Source is a policy, and what it is laid over.

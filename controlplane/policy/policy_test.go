@@ -1,13 +1,14 @@
 package policy
 
 import (
-	"errors"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/headgate/headgate/internal/problem"
 )
 
 func must(tb testing.TB, err error) {
@@ -50,7 +51,7 @@ func edit(tb testing.TB, path, pattern, with string) {
 
 func wantInput(t *testing.T, err error, words string) {
 	t.Helper()
-	if !errors.Is(err, ErrInput) || !strings.Contains(err.Error(), words) {
+	if !problem.IsBadInput(err) || !strings.Contains(err.Error(), words) {
 		t.Errorf("want bad input with %q, and got %v", words, err)
 	}
 }
@@ -58,24 +59,25 @@ func wantInput(t *testing.T, err error, words string) {
 func TestNumbersStayWhenPoliciesComeAndGo(t *testing.T) {
 	t.Parallel()
 	src, dir := example(t)
-	before, err := Compile(src, CompileOptions{})
+	before, err := compile(src, CompileOptions{})
 	if must(t, err); before.LockChanged {
 		t.Fatal("the example's lock is out of date")
 	}
 	old := write(t, filepath.Join(dir, "old.rpl"), read(t, src.File))
 	edit(t, src.File, `base-paths \{`, "$0 SHORT { hops SSW -> EB }")
 	edit(t, src.File, `policies \{`, "$0 FIRST { propagation { paths { path P SSW -> EB } } }")
-	d, err := Diff(old, src)
+	answer, err := Diff(old, src)
+	d, _ := answer.(difference)
 	if must(t, err); len(d.Touched) != 2 || d.Touched[0].Role != "ssw" || d.Touched[1].Role != "ssw" {
 		t.Errorf("a policy of the spines alone:\n%s", d)
 	}
-	after, err := Compile(src, CompileOptions{})
+	after, err := compile(src, CompileOptions{})
 	if must(t, err); !after.LockChanged || !slices.Equal(after.Policies[1:], before.Policies) || after.Policies[0].Community != "64900:6" {
 		t.Errorf("%v became %v", before.Policies, after.Policies)
 	}
 	// A route may still carry the number of one that is gone.
 	edit(t, src.File, `policies \{ FIRST`, "policies { SECOND")
-	if after, err = Compile(src, CompileOptions{}); err != nil || after.Policies[0].Community != "64900:7" {
+	if after, err = compile(src, CompileOptions{}); err != nil || after.Policies[0].Community != "64900:7" {
 		t.Errorf("%v, %v", after.Policies, err)
 	}
 	edit(t, filepath.Join(dir, "policy.lock"), `number: 7, for: "SECOND"`, `number: 6, for: "SECOND"`)

@@ -17,6 +17,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/staged"
 	"github.com/headgate/headgate/controlplane/internal/topology"
 	"github.com/headgate/headgate/controlplane/policy/internal/verify"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -38,11 +39,11 @@ type VerifyOptions struct {
 func Verify(ctx context.Context, src Source, o VerifyOptions) (Result, error) {
 	s, err := scenario.Load(src.Topology)
 	if err != nil {
-		return Result{}, input(err)
+		return Result{}, problem.BadInput(err)
 	}
 	lock, err := src.existingLock()
 	if err != nil {
-		return Result{}, input(err)
+		return Result{}, problem.BadInput(err)
 	} else if lock == nil && s.Policy != nil {
 		lock = s.Policy.Lock // by which its origins are tagged
 	}
@@ -53,11 +54,11 @@ func Verify(ctx context.Context, src Source, o VerifyOptions) (Result, error) {
 		plan.Documents, notes, err = readConfigs(f, o.Configs, notes)
 	}
 	if err != nil {
-		return Result{}, input(err)
+		return Result{}, problem.BadInput(err)
 	}
 	r, err := verify.Planned(ctx, f, lock, s, plan)
 	r.Notes = append(notes, r.Notes...)
-	return r, refused(err)
+	return r, err
 }
 
 func readConfigs(f *lower.Fabric, dir string, notes []string) (map[topology.NodeID]*staged.Document, []string, error) {
@@ -97,19 +98,12 @@ type Switch = fleetapi.Placement
 func VerifyLive(ctx context.Context, src Source, switches []Switch, security *tls.Config, prefixes []netip.Prefix) (Result, error) {
 	program, _, err := parse(src.File)
 	if err != nil {
-		return Result{}, input(err)
+		return Result{}, problem.BadInput(err)
 	}
 	lock, err := src.existingLock()
 	if err != nil {
-		return Result{}, input(err)
+		return Result{}, problem.BadInput(err)
 	}
 	r, err := verify.Live(ctx, program, cmp.Or(lock, lower.NewLock()), switches, security, prefixes)
-	return r, refused(err)
-}
-
-func refused(err error) error {
-	if errors.Is(err, verify.ErrRefused) {
-		return input(err)
-	}
-	return err
+	return r, err
 }

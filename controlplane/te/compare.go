@@ -5,12 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/te/internal/flow"
 	"github.com/headgate/headgate/controlplane/te/internal/scheme"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/texttable"
 )
 
 const (
@@ -34,25 +36,32 @@ type CompareOptions struct {
 	TimeLimit time.Duration
 	Hedge     float64
 	Seed      uint64
-	// Progress, unless nil, is told of each outcome.
-	Progress func(Outcome)
+	// Progress, unless nil, gets a line for each scheme.
+	Progress io.Writer
 }
 
-// Scheme is a way to run a mesh.
-type Scheme string
+// schemeName is a way to run a mesh.
+type schemeName string
 
 // The schemes.
 const (
-	// ECMP splits traffic equally over the shortest paths.
-	ECMP Scheme = "ecmp"
-	// Sharding gives each controller its own links, and an equal part of the traffic.
-	Sharding Scheme = "sharding"
-	// Slicing gives each controller a part of every link.
-	Slicing Scheme = "slicing"
+	// ecmp splits traffic equally over the shortest paths.
+	ecmp schemeName = "ecmp"
+	// sharding gives each controller its own links, and an equal part of the traffic.
+	sharding schemeName = "sharding"
+	// slicing gives each controller a part of every link.
+	slicing schemeName = "slicing"
 )
 
-// Comparison is the schemes side by side on one workload.
-type Comparison struct {
+// Comparison is the schemes side by side on one workload. It marshals as the answer of "headgate te compare --json".
+type Comparison interface {
+	WriteText(io.Writer) error
+	WriteHTML(io.Writer) error
+	// LeftOut lists the demands that have no path.
+	LeftOut() []Unrouted
+}
+
+type comparison struct {
 	Format int `json:"format"`
 	Blocks int `json:"blocks"`
 	Links  int `json:"links"`
@@ -66,13 +75,15 @@ type Comparison struct {
 	// NoPath is the demands that no scheme can carry.
 	NoPath []Unrouted `json:"no_path"`
 	// Outcomes has ECMP, and then sharding and slicing for each number of partitions.
-	Outcomes []Outcome `json:"outcomes"`
+	Outcomes []outcome `json:"outcomes"`
 }
 
-// Outcome is how one scheme fares.
-type Outcome struct {
-	Scheme     Scheme `json:"scheme"`
-	Partitions int    `json:"partitions,omitempty"`
+func (c *comparison) LeftOut() []Unrouted { return c.NoPath }
+
+// outcome is how one scheme fares.
+type outcome struct {
+	Scheme     schemeName `json:"scheme"`
+	Partitions int        `json:"partitions,omitempty"`
 	// MLU is the utilisation of the busiest link, which leads from Busiest[0] to Busiest[1].
 	MLU     float64   `json:"mlu"`
 	Busiest [2]string `json:"busiest"`
@@ -98,12 +109,12 @@ type trial struct {
 }
 
 // Compare runs ECMP, physical sharding and virtual slicing on a workload. An error is one of the input, or the context's.
-func Compare(ctx context.Context, w Workload, o CompareOptions) (*Comparison, error) {
+func Compare(ctx context.Context, w Workload, o CompareOptions) (Comparison, error) {
 	t, err := newTrial(w, o)
 	if err != nil {
 		return nil, err
 	}
-	c := &Comparison{
+	c := &comparison{
 		Format: comparisonFormat, Blocks: t.built.N, FailedLinks: t.failure.Links(), Stale: w.Measured != nil,
 		Hedge: o.Hedge, Chip: o.Chip.Name, NoPath: append([]Unrouted{}, t.built.noPath...),
 	}
@@ -116,14 +127,14 @@ func Compare(ctx context.Context, w Workload, o CompareOptions) (*Comparison, er
 		c.FailedBlock = t.built.names[t.failure.Block]
 	}
 	c.NoPath = append(c.NoPath, t.dropCutOff()...)
-	add := func(out Outcome) {
+	add := func(out outcome) {
 		if c.Outcomes = append(c.Outcomes, out); o.Progress != nil && ctx.Err() == nil {
-			o.Progress(out)
+			fmt.Fprintf(o.Progress, "%s: at most %s\n", out, texttable.Percent(out.MLU))
 		}
 	}
 	var usage scheme.Usage
 	usage.Add(t.whole, scheme.ECMP(t.whole, t.pairs))
-	add(t.outcome(Outcome{Scheme: ECMP}, &usage))
+	add(t.outcome(outcome{Scheme: ecmp}, &usage))
 
 	// Every slice has the same problem at a smaller scale, so one plan serves them all.
 	plan := t.plan(ctx, t.whole, t.measured)
@@ -198,8 +209,8 @@ func (t *trial) plan(ctx context.Context, g *flow.Network, pairs []flow.Pair) fl
 	return flow.Solve(g, pairs, flow.Options{Gap: cmp.Or(t.Gap, defaultGap), Hedge: t.Hedge, Stop: newDeadline(ctx, t.TimeLimit).stop})
 }
 
-func (t *trial) sharded(ctx context.Context, k int) Outcome {
-	out, shards := Outcome{Scheme: Sharding, Partitions: k, Fragmentation: make([]float64, 101)}, t.shards(k)
+func (t *trial) sharded(ctx context.Context, k int) outcome {
+	out, shards := outcome{Scheme: sharding, Partitions: k, Fragmentation: make([]float64, 101)}, t.shards(k)
 	measured, _ := scheme.Divide(shards, t.measured)
 	pairs, lost := scheme.Divide(shards, t.pairs)
 	var usage scheme.Usage
@@ -217,8 +228,8 @@ func (t *trial) sharded(ctx context.Context, k int) Outcome {
 	return t.outcome(out, &usage)
 }
 
-func (t *trial) sliced(ctx context.Context, plan flow.Result, k int) (Outcome, error) {
-	out, routed := Outcome{Scheme: Slicing, Partitions: k, TimedOut: plan.Stopped}, plan.Pairs
+func (t *trial) sliced(ctx context.Context, plan flow.Result, k int) (outcome, error) {
+	out, routed := outcome{Scheme: slicing, Partitions: k, TimedOut: plan.Stopped}, plan.Pairs
 	if t.Chip != (fib.Chip{}) {
 		quota, err := (&mesh{Network: t.whole, names: t.built.names}).quota(SliceOf(t.Chip, k))
 		if err != nil {
@@ -233,7 +244,7 @@ func (t *trial) sliced(ctx context.Context, plan flow.Result, k int) (Outcome, e
 	return t.outcome(out, &usage), nil
 }
 
-func (t *trial) outcome(out Outcome, usage *scheme.Usage) Outcome {
+func (t *trial) outcome(out outcome, usage *scheme.Usage) outcome {
 	edge := 0
 	for percent := range 101 {
 		out.MLU, edge = usage.Percentile(percent)

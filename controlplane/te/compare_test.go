@@ -10,10 +10,11 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
-func compare(tb testing.TB, w te.Workload, o te.CompareOptions) (c *te.Comparison, ecmp, sharded, sliced te.Outcome) {
+func compare(tb testing.TB, w te.Workload, o te.CompareOptions) (c *te.Figures, ecmp, sharded, sliced te.Outcome) {
 	tb.Helper()
-	c, err := te.Compare(tb.Context(), w, o)
-	if err != nil {
+	answer, err := te.Compare(tb.Context(), w, o)
+	c, ok := answer.(*te.Figures)
+	if !ok {
 		tb.Fatal(err)
 	}
 	for _, out := range c.Outcomes {

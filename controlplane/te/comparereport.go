@@ -17,11 +17,11 @@ const (
 )
 
 // String names the scheme and its number of partitions.
-func (o Outcome) String() string {
+func (o outcome) String() string {
 	switch o.Scheme {
-	case Sharding:
+	case sharding:
 		return texttable.Count(o.Partitions, "shard")
-	case Slicing:
+	case slicing:
 		return texttable.Count(o.Partitions, "slice")
 	default:
 		return "ECMP"
@@ -29,7 +29,7 @@ func (o Outcome) String() string {
 }
 
 // page is the report, for both the terminal and the browser.
-func (c *Comparison) page() htmlreport.Page {
+func (c *comparison) page() htmlreport.Page {
 	percentile := func(of string) htmlreport.Axis { return htmlreport.Axis{Label: "percentile of " + of} }
 	load := htmlreport.Section{Heading: "Link utilisation", Table: &htmlreport.Table{
 		Columns: []string{"Scheme", "P50", "P75", "P90", "P99", "Max", "Transit", "Busiest link"},
@@ -44,7 +44,7 @@ func (c *Comparison) page() htmlreport.Page {
 	for i, o := range c.Outcomes {
 		row := append(percents(o.String(), o.Utilization, 50, 75, 90, 99, 100), texttable.Percent(o.Transit), o.Busiest[0]+" to "+o.Busiest[1])
 		load.Table.Rows = append(load.Table.Rows, row)
-		if o.Scheme != Slicing {
+		if o.Scheme != slicing {
 			continue
 		}
 		ecmp, sharded := c.Outcomes[0], c.Outcomes[i-1]
@@ -60,7 +60,7 @@ func (c *Comparison) page() htmlreport.Page {
 	return htmlreport.Page{Title: "ECMP, physical sharding and virtual slicing", Sections: []htmlreport.Section{{Text: c.setting()}, load, gain, loss}}
 }
 
-func (c *Comparison) setting() []string {
+func (c *comparison) setting() []string {
 	lines := []string{fmt.Sprintf("%s, %s.", texttable.Count(c.Blocks, "block"), texttable.Count(c.Links, "link"))}
 	add := func(when bool, format string, args ...any) {
 		if when {
@@ -87,7 +87,7 @@ func percents(name string, values []float64, at ...int) []string {
 	return row
 }
 
-func gains(sharded, sliced Outcome, at ...int) []string {
+func gains(sharded, sliced outcome, at ...int) []string {
 	row := []string{fmt.Sprint(sliced.Partitions)}
 	for _, i := range at {
 		if before := sharded.Utilization[i]; before > 0 {
@@ -99,7 +99,7 @@ func gains(sharded, sliced Outcome, at ...int) []string {
 	return row
 }
 
-func series(o Outcome, percentiles []float64) htmlreport.Series {
+func series(o outcome, percentiles []float64) htmlreport.Series {
 	s := htmlreport.Series{Name: o.String()}
 	for i, v := range percentiles {
 		s.Points = append(s.Points, htmlreport.Point{X: float64(i), Y: 100 * v})
@@ -108,10 +108,10 @@ func series(o Outcome, percentiles []float64) htmlreport.Series {
 }
 
 // WriteHTML writes the tables, with plots, as one page that loads nothing.
-func (c *Comparison) WriteHTML(w io.Writer) error { return c.page().Write(w) }
+func (c *comparison) WriteHTML(w io.Writer) error { return c.page().Write(w) }
 
 // WriteText writes the tables for a terminal.
-func (c *Comparison) WriteText(w io.Writer) error {
+func (c *comparison) WriteText(w io.Writer) error {
 	var b strings.Builder
 	for _, s := range c.page().Sections {
 		if s.Table != nil {

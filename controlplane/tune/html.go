@@ -9,13 +9,13 @@ import (
 )
 
 // WriteHTML writes the report as one page that needs no other file.
-func (r *Report) WriteHTML(w io.Writer) error {
+func (r *report) WriteHTML(w io.Writer) error {
 	return htmlreport.Page{Title: pageTitle, Sections: r.sections()}.Write(w)
 }
 
 const pageTitle = "Headgate budget report"
 
-func (r *Report) sections() []htmlreport.Section {
+func (r *report) sections() []htmlreport.Section {
 	return []htmlreport.Section{
 		{Text: append(r.summary(), r.verdict()), Code: r.config()},
 		{Heading: "What each budget costs", Plots: r.sweepPlots()},
@@ -29,9 +29,9 @@ func (r *Report) sections() []htmlreport.Section {
 }
 
 // sweepPlots has a line for each number of members, or the reverse where only those vary.
-func (r *Report) sweepPlots() []htmlreport.Plot {
+func (r *report) sweepPlots() []htmlreport.Plot {
 	byMembers := len(r.Budgets) > 1 && r.Budgets[0].Groups == r.Budgets[len(r.Budgets)-1].Groups
-	plot := func(title, unit string, y func(Result) float64) htmlreport.Plot {
+	plot := func(title, unit string, y func(outcome) float64) htmlreport.Plot {
 		p := htmlreport.Plot{Title: title, X: htmlreport.Axis{Label: "groups in the budget", Log: true}, Y: htmlreport.Axis{Label: unit}, Dots: true}
 		for _, b := range r.Budgets {
 			name, x := limit(b.Members)+" members", b.Groups
@@ -46,21 +46,21 @@ func (r *Report) sweepPlots() []htmlreport.Plot {
 		}
 		return p
 	}
-	worst := plot("Worst error", "%", func(b Result) float64 { return 100 * b.WorstError })
+	worst := plot("Worst error", "%", func(b outcome) float64 { return 100 * b.WorstError })
 	if r.SettledOnly {
-		worst = plot("Worst settled error", "%", func(b Result) float64 { return 100 * b.SettledError })
+		worst = plot("Worst settled error", "%", func(b outcome) float64 { return 100 * b.SettledError })
 	}
 	worst.Limit = &htmlreport.Limit{Name: "allowed", Y: 100 * r.MaxError}
 	return []htmlreport.Plot{
 		worst,
-		plot("Weighted error", "%", func(b Result) float64 { return 100 * b.WeightedError }),
-		plot("Time degraded", "seconds", func(b Result) float64 { return b.DegradedSeconds }),
-		plot("Writes", "P4Runtime updates", func(b Result) float64 { return float64(b.Writes) }),
+		plot("Weighted error", "%", func(b outcome) float64 { return 100 * b.WeightedError }),
+		plot("Time degraded", "seconds", func(b outcome) float64 { return b.DegradedSeconds }),
+		plot("Writes", "P4Runtime updates", func(b outcome) float64 { return float64(b.Writes) }),
 	}
 }
 
-func (r *Report) timePlots() []htmlreport.Plot {
-	series := func(name string, of Result, y func(moment) float64) htmlreport.Series {
+func (r *report) timePlots() []htmlreport.Plot {
+	series := func(name string, of outcome, y func(moment) float64) htmlreport.Series {
 		s := htmlreport.Series{Name: name}
 		for _, m := range of.timeline {
 			s.Points = append(s.Points, htmlreport.Point{X: m.at.Seconds(), Y: y(m)})

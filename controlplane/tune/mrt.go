@@ -54,7 +54,7 @@ func readMRT(ctx context.Context, path string) (*trace, error) {
 		l.hear(e)
 	}
 	l.rib.Commit(l.now)
-	t := &trace{Input: Input{Name: path}, events: l.events}
+	t := &trace{input: input{Name: path}, events: l.events}
 	t.Notes = append(t.Notes, fmt.Sprintf("Paths were selected from %d recorded peers with the agent's default policy.", len(l.peers)))
 	if l.malformed > 0 {
 		t.Notes = append(t.Notes, fmt.Sprintf("Malformed attributes made a withdrawal of %s.", texttable.Count(l.malformed, "update")))

@@ -21,14 +21,14 @@ type moment struct {
 
 // A player runs the trace under one budget.
 type player struct {
-	Result
+	outcome
 	sim      *dataplane.Simulation
 	maxError float64
 	last     moment
 	idle     bool // nothing will change before the next event
 }
 
-func (t *tuner) play(ctx context.Context, size Budget) Result {
+func (t *tuner) play(ctx context.Context, size budget) outcome {
 	b := fib.DefaultBudget()
 	b.Groups, b.Members, b.GroupSize, b.KeepNextHops = size.Groups, size.Members, size.GroupSize, t.KeepNextHops
 	b.Tolerance, b.Quiet = t.tolerance(), *cmp.Or(t.quiet, &b.Quiet)
@@ -39,7 +39,7 @@ func (t *tuner) play(ctx context.Context, size Budget) Result {
 	for _, f := range t.trace.flows {
 		sim.AddTraffic(f.key, f.bytesPerSecond)
 	}
-	p := &player{Result: Result{Budget: size}, sim: sim, maxError: t.MaxError}
+	p := &player{outcome: outcome{budget: size}, sim: sim, maxError: t.MaxError}
 	for _, e := range t.trace.events {
 		if ctx.Err() != nil {
 			break
@@ -65,7 +65,7 @@ func (t *tuner) play(ctx context.Context, size Budget) Result {
 		p.sample(p.last.at + sampleEvery)
 	}
 	p.Meets = within(p.WorstError, t.MaxError) || t.SettledOnly && within(p.SettledError, t.MaxError)
-	return p.Result
+	return p.outcome
 }
 
 // tolerance is the default, unless that would let routes share beyond the error allowed.

@@ -14,7 +14,7 @@ func readSAI(ctx context.Context, path string) (*trace, error) {
 		return nil, err
 	}
 	changes, warnings, err := r.Changes(ctx)
-	t := &trace{Input: Input{Name: path}}
+	t := &trace{input: input{Name: path}}
 	for _, c := range changes {
 		t.events = append(t.events, recording.Event{At: c.At, Routes: c.Routes})
 	}

@@ -22,20 +22,24 @@ import (
 // scenarioOrders has each style of order twice.
 const scenarioOrders = 8
 
-// ScenarioReport is the answer for a scenario.
-type ScenarioReport struct {
-	Scenario string `json:"scenario"`
-	Orders   int    `json:"orders"`
-	Roles    []Role `json:"roles"`
+// scenarioReport is the answer for a scenario.
+type scenarioReport struct {
+	Scenario string       `json:"scenario"`
+	Orders   int          `json:"orders"`
+	Roles    []roleReport `json:"roles"`
 }
 
-// Role is the answer for the switch of a role that wanted most groups, in the order in which it did.
-type Role struct {
+func (r *scenarioReport) Met() bool {
+	return !slices.ContainsFunc(r.Roles, func(role roleReport) bool { return !role.Met() })
+}
+
+// roleReport is the answer for the switch of a role that wanted most groups, in the order in which it did.
+type roleReport struct {
 	Role     string `json:"role"`
 	Switches int    `json:"switches"`
 	Switch   string `json:"switch"`
 	Seed     uint64 `json:"seed"`
-	*Report
+	*report
 }
 
 // heaviest is a role's switch and order with the highest peaks: of wanted groups, of groups, and of members.
@@ -45,9 +49,9 @@ type heaviest struct {
 	peaks []int
 }
 
-// RunScenario is [Run] for a File that is a scenario. It rehearses that in several
+// runScenario is [runTrace] for a File that is a scenario. It rehearses that in several
 // orders with no limit on the tables, and then tunes for each role that has routes.
-func RunScenario(ctx context.Context, o Options, withoutRPA bool) (*ScenarioReport, error) {
+func runScenario(ctx context.Context, o Options) (*scenarioReport, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
@@ -60,7 +64,7 @@ func RunScenario(ctx context.Context, o Options, withoutRPA bool) (*ScenarioRepo
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", o.File, err)
 	}
-	r, roles := rehearser{f, withoutRPA}, s.Roles()
+	r, roles := rehearser{f, o.WithoutRPA}, s.Roles()
 	picks, err := r.pick(ctx, roles, o.Seed)
 	if err != nil {
 		return nil, err
@@ -69,18 +73,18 @@ func RunScenario(ctx context.Context, o Options, withoutRPA bool) (*ScenarioRepo
 	if err != nil {
 		return nil, err
 	}
-	report := &ScenarioReport{Scenario: s.Name, Orders: scenarioOrders, Roles: []Role{}}
+	report := &scenarioReport{Scenario: s.Name, Orders: scenarioOrders, Roles: []roleReport{}}
 	for i, p := range picks {
 		if !slices.ContainsFunc(events[p.node], func(e recording.Event) bool { return len(e.Routes) > 0 }) {
 			continue
 		}
 		name := s.Nodes[p.node].Name
-		t := &trace{Input: Input{Name: fmt.Sprintf("%s in %s (seed %d)", name, s.Name, p.seed)}, events: events[p.node]}
+		t := &trace{input: input{Name: fmt.Sprintf("%s in %s (seed %d)", name, s.Name, p.seed)}, events: events[p.node]}
 		tuned, err := tuneOn(ctx, o, func() (*trace, error) { return t, t.finish(o) })
 		if err != nil {
 			return nil, err
 		}
-		report.Roles = append(report.Roles, Role{roles[i].Name, len(roles[i].Nodes), name, p.seed, tuned})
+		report.Roles = append(report.Roles, roleReport{roles[i].Name, len(roles[i].Nodes), name, p.seed, tuned})
 	}
 	if len(report.Roles) == 0 {
 		return nil, fmt.Errorf("%s holds no route", o.File)
@@ -173,7 +177,7 @@ func lastRoutes(events []recording.Event) (routes []fib.Route) {
 	return routes
 }
 
-func (r *ScenarioReport) overview() (text string, table htmlreport.Table) {
+func (r *scenarioReport) overview() (text string, table htmlreport.Table) {
 	table.Columns = []string{"Role", "Switches", "Heaviest", "Wanted groups", "Recommended"}
 	for _, role := range r.Roles {
 		answer := role.config()
@@ -186,7 +190,7 @@ func (r *ScenarioReport) overview() (text string, table htmlreport.Table) {
 }
 
 // WriteText writes each role's report for a terminal, and then a line for each.
-func (r *ScenarioReport) WriteText(w io.Writer) error {
+func (r *scenarioReport) WriteText(w io.Writer) error {
 	var out strings.Builder
 	for _, role := range r.Roles {
 		fmt.Fprintf(&out, "Role %s\n", texttable.Plain(role.Role))
@@ -207,7 +211,7 @@ func (r *ScenarioReport) WriteText(w io.Writer) error {
 }
 
 // WriteHTML writes the same as one page that needs no other file.
-func (r *ScenarioReport) WriteHTML(w io.Writer) error {
+func (r *scenarioReport) WriteHTML(w io.Writer) error {
 	text, table := r.overview()
 	page := htmlreport.Page{Title: pageTitle, Sections: []htmlreport.Section{{Text: []string{text}, Table: &table}}}
 	for _, role := range r.Roles {

@@ -15,7 +15,7 @@ func TestAScenarioIsTunedForEachRole(t *testing.T) {
 	}
 	groups := map[bool]int{}
 	for _, withoutRPA := range []bool{false, true} {
-		r, err := RunScenario(t.Context(), Options{File: path, MaxError: 0.05}, withoutRPA)
+		r, err := runScenario(t.Context(), Options{File: path, MaxError: 0.05, WithoutRPA: withoutRPA})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -76,5 +76,5 @@ func storm(o Options) (*trace, error) {
 		stage[c.prefix*kind.peers+c.peer]++
 		events[len(events)-1].Routes = append(events[len(events)-1].Routes, route(c.prefix))
 	}
-	return &trace{Input: Input{Name: fmt.Sprintf("the storm of %s (%d peers, seed %d)", o.Storm, kind.peers, o.Seed)}, events: events}, nil
+	return &trace{input: input{Name: fmt.Sprintf("the storm of %s (%d peers, seed %d)", o.Storm, kind.peers, o.Seed)}, events: events}, nil
 }

@@ -19,7 +19,7 @@ func limit(n int) string {
 	return strconv.Itoa(n)
 }
 
-func (r Result) cells() []string {
+func (r outcome) cells() []string {
 	meets := "no"
 	if r.Meets {
 		meets = "yes"
@@ -32,7 +32,7 @@ func (r Result) cells() []string {
 }
 
 // rows is the sweep, then the replay without a limit, then the recommendation.
-func (r *Report) rows() (rows [][]string) {
+func (r *report) rows() (rows [][]string) {
 	for _, b := range r.Budgets {
 		rows = append(rows, b.cells())
 	}
@@ -44,7 +44,7 @@ func (r *Report) rows() (rows [][]string) {
 	return rows
 }
 
-func (r *Report) summary() []string {
+func (r *report) summary() []string {
 	in, u := r.Input, r.Unlimited
 	weighed := "Errors are weighted by prefix count."
 	if in.Flows > 0 {
@@ -58,7 +58,7 @@ func (r *Report) summary() []string {
 	}, in.Notes...)
 }
 
-func (r *Report) verdict() string {
+func (r *report) verdict() string {
 	aim := "keeps the worst error within " + texttable.Percent(r.MaxError)
 	if r.SettledOnly {
 		aim += " once settled"
@@ -70,7 +70,7 @@ func (r *Report) verdict() string {
 }
 
 // config is the recommendation as it stands in the agent's file.
-func (r *Report) config() string {
+func (r *report) config() string {
 	b := r.Recommended
 	if b == nil {
 		return ""
@@ -89,7 +89,7 @@ func (r *Report) config() string {
 }
 
 // WriteText writes the report for a terminal.
-func (r *Report) WriteText(w io.Writer) error {
+func (r *report) WriteText(w io.Writer) error {
 	var out strings.Builder
 	for _, line := range r.summary() {
 		out.WriteString(texttable.Plain(line) + "\n")

@@ -13,7 +13,7 @@ import (
 
 // A trace is the input, ready to be replayed.
 type trace struct {
-	Input
+	input
 	events []recording.Event
 	flows  []flow
 }
@@ -59,7 +59,7 @@ func readFile(ctx context.Context, path string) (*trace, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	t := &trace{Input: Input{Name: strings.Join(r.Files, " and ")}, events: r.Events}
+	t := &trace{input: input{Name: strings.Join(r.Files, " and ")}, events: r.Events}
 	if r.CutOff {
 		t.Notes = append(t.Notes, "The recording is cut off, and was read up to the cut.")
 	}

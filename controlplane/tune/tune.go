@@ -7,7 +7,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -37,8 +40,10 @@ type Options struct {
 	// SettledOnly holds only the settled states to MaxError, not the passing ones.
 	SettledOnly bool
 
-	// Progress, if set, is called after each replay, by one goroutine at a time.
-	Progress func(Result)
+	// WithoutRPA skips a scenario's steps that apply or remove an RPA.
+	WithoutRPA bool
+	// Progress, if set, gets a line after each replay.
+	Progress io.Writer
 
 	// quiet is a scenario's, or nil for the default.
 	quiet *time.Duration
@@ -58,17 +63,40 @@ func (o Options) validate() error {
 	return nil
 }
 
-// Run replays the input many times. Unless ctx ends, an error is the fault of
-// the options or of the files that they name.
-func Run(ctx context.Context, o Options) (*Report, error) {
+// Report is the answer. It marshals as that of "headgate budget tune --json".
+type Report interface {
+	WriteText(io.Writer) error
+	WriteHTML(io.Writer) error
+	// Met reports whether there is a budget to recommend: in a scenario, for every role.
+	Met() bool
+}
+
+// Run replays the input many times. A File that ends in .yaml is a scenario. Unless
+// ctx ends, an error is the fault of the options or of a file that they name.
+func Run(ctx context.Context, o Options) (r Report, err error) {
+	switch kind := strings.ToLower(filepath.Ext(o.File)); {
+	case kind == ".yaml" || kind == ".yml":
+		r, err = runScenario(ctx, o)
+	case o.WithoutRPA:
+		err = errors.New("--without-rpa is for a scenario, whose name ends in .yaml")
+	default:
+		r, err = runTrace(ctx, o)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+func runTrace(ctx context.Context, o Options) (*report, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
 	return tuneOn(ctx, o, func() (*trace, error) { return load(ctx, o) })
 }
 
-func tuneOn(ctx context.Context, o Options, input func() (*trace, error)) (*Report, error) {
-	t := &tuner{Options: o, profile: fib.Profiles()[0], results: map[Budget]Result{}}
+func tuneOn(ctx context.Context, o Options, read func() (*trace, error)) (*report, error) {
+	t := &tuner{Options: o, profile: fib.Profiles()[0], results: map[budget]outcome{}}
 	var err error
 	if o.Chip != "" {
 		if t.chip, err = fib.ChipNamed(o.Chip); err != nil {
@@ -76,36 +104,38 @@ func tuneOn(ctx context.Context, o Options, input func() (*trace, error)) (*Repo
 		}
 		t.profile.MemberCost = t.chip.MemberCost
 	}
-	if t.trace, err = input(); err != nil {
+	if t.trace, err = read(); err != nil {
 		return nil, err
 	}
-	r := &Report{Input: t.trace.Input, Chip: o.Chip, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops, quiet: o.quiet}
+	r := &report{Input: t.trace.input, Chip: o.Chip, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops, quiet: o.quiet}
 	size := cmp.Or(o.GroupSize, t.chip.GroupSize, fib.DefaultBudget().GroupSize)
-	r.Unlimited = t.replay(ctx, Budget{GroupSize: size})
+	r.Unlimited = t.replay(ctx, budget{GroupSize: size})
 	r.Budgets = t.sweep(ctx, r.Unlimited)
 	r.Recommended, r.WhyNone = t.recommend(ctx, r.Unlimited)
 	return r, ctx.Err()
 }
 
-// Report is the answer. Errors are fractions: 0.05 is 5%.
-type Report struct {
-	Input        Input   `json:"input"`
+// report is the answer. Errors are fractions: 0.05 is 5%.
+type report struct {
+	Input        input   `json:"input"`
 	Chip         string  `json:"chip,omitempty"`
 	MaxError     float64 `json:"max_error"`
 	SettledOnly  bool    `json:"settled_only"`
 	KeepNextHops bool    `json:"keep_next_hops"`
 	// Unlimited is the replay with no limit but the group size, and so shows the peak demand.
-	Unlimited Result   `json:"unlimited"`
-	Budgets   []Result `json:"budgets"`
+	Unlimited outcome   `json:"unlimited"`
+	Budgets   []outcome `json:"budgets"`
 	// Recommended is the smallest budget found that meets MaxError. If nil, WhyNone says why.
-	Recommended *Result `json:"recommended"`
-	WhyNone     string  `json:"why_none,omitempty"`
+	Recommended *outcome `json:"recommended"`
+	WhyNone     string   `json:"why_none,omitempty"`
 
 	quiet *time.Duration
 }
 
-// Input describes what was replayed.
-type Input struct {
+func (r *report) Met() bool { return r.Recommended != nil }
+
+// input describes what was replayed.
+type input struct {
 	Name     string  `json:"name"`
 	Prefixes int     `json:"prefixes"`
 	Changes  int     `json:"changes"`
@@ -115,20 +145,20 @@ type Input struct {
 	Notes []string `json:"notes,omitempty"`
 }
 
-// Budget is the sizes of a budget. 0 is no limit.
-type Budget struct {
+// budget is the sizes of a budget. 0 is no limit.
+type budget struct {
 	Groups    int `json:"groups"`
 	Members   int `json:"members"`
 	GroupSize int `json:"group_size"`
 }
 
-func (b Budget) String() string {
+func (b budget) String() string {
 	return fmt.Sprintf("groups %s, members %s, group-size %d", limit(b.Groups), limit(b.Members), b.GroupSize)
 }
 
-// Result is what became of the input under one budget.
-type Result struct {
-	Budget
+// outcome is what became of the input under one budget.
+type outcome struct {
+	budget
 	// PeakWantedGroups counts distinct wishes, those that pass before they are written too.
 	PeakWantedGroups int `json:"peak_wanted_groups"`
 	PeakGroups       int `json:"peak_groups"`

@@ -11,9 +11,9 @@ import (
 	"github.com/headgate/headgate/internal/publicdata"
 )
 
-func run(t *testing.T, o Options) *Report {
+func run(t *testing.T, o Options) *report {
 	t.Helper()
-	r, err := Run(t.Context(), o)
+	r, err := runTrace(t.Context(), o)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -44,7 +44,7 @@ func TestTheAnswerToACaseWorkedByHand(t *testing.T) {
 	if u := r.Unlimited; u.PeakWantedGroups != 3 || u.PeakMembers != 9 || u.WorstError != 0 {
 		t.Errorf("the demand is %+v", u)
 	}
-	if got := r.Recommended; got == nil || got.Budget != (Budget{3, 9, 64}) {
+	if got := r.Recommended; got == nil || got.budget != (budget{3, 9, 64}) {
 		t.Fatalf("it recommends %+v", got)
 	}
 	// With two groups, the newcomer has one next hop for a second (50% over),
@@ -52,7 +52,7 @@ func TestTheAnswerToACaseWorkedByHand(t *testing.T) {
 	if two := r.Budgets[1]; !near(two.WorstError, 0.5, 1e-6) || !near(two.SettledError, 1.0/3, 1e-6) || !near(two.DegradedSeconds, 31, 0.3) || two.Meets {
 		t.Errorf("with two groups: %+v", two)
 	}
-	if settled := run(t, Options{File: write(t, "r", threeGroups), MaxError: 0.34, SettledOnly: true}); settled.Recommended.Budget != (Budget{2, 5, 64}) {
+	if settled := run(t, Options{File: write(t, "r", threeGroups), MaxError: 0.34, SettledOnly: true}); settled.Recommended.budget != (budget{2, 5, 64}) {
 		t.Errorf("for a settled error of a third, it recommends %+v", settled.Recommended)
 	}
 }
@@ -93,7 +93,7 @@ func TestAStormIsRepeatableAndLessRoomCostsMore(t *testing.T) {
 func TestAChipBoundsTheRecommendation(t *testing.T) {
 	r := run(t, Options{File: write(t, "r", threeGroups), MaxError: 0.05, Chip: "tomahawk4"})
 	// Equal weights cost 1 each there, and unequal ones 4.
-	if last := r.Budgets[len(r.Budgets)-1]; last.Budget != (Budget{2048, 56_000, 64}) || r.Recommended.Members != 2+8+8 {
+	if last := r.Budgets[len(r.Budgets)-1]; last.budget != (budget{2048, 56_000, 64}) || r.Recommended.Members != 2+8+8 {
 		t.Errorf("tried %+v and recommends %+v", last, r.Recommended)
 	}
 }

@@ -1,5 +1,5 @@
-// Package problem collects the faults of a configuration by their YAML paths,
-// for checks that do not know which file it came from.
+// Package problem collects the faults of a configuration by their YAML paths, for
+// checks that do not know which file it came from, and tells bad input from a failed run.
 package problem
 
 import "fmt"

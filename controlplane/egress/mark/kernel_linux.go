@@ -31,12 +31,12 @@ func attach(interfaces []string, bands []band) (_ *kernel, err error) {
 	for _, name := range interfaces {
 		found, err := netlink.LinkByName(name)
 		if err != nil {
-			return nil, fmt.Errorf("%w %q: %w", ErrInterface, name, err)
+			return nil, fmt.Errorf("%w %q: %w", errInterface, name, err)
 		}
 		l := found.Attrs()
 		offset, ok := networkOffsets[l.EncapType]
 		if !ok {
-			return nil, fmt.Errorf("%w %q: it is of the kind %s, and not Ethernet or TUN", ErrInterface, name, l.EncapType)
+			return nil, fmt.Errorf("%w %q: it is of the kind %s, and not Ethernet or TUN", errInterface, name, l.EncapType)
 		}
 		offsets[l.Index], names[l.Index] = offset, name
 	}

@@ -16,12 +16,13 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/internal/problem"
 )
 
 const postTimeout = 5 * time.Second
 
-// ErrInterface is in the error of [Attach] where the fault is in a name that it was given.
-var ErrInterface = errors.New("cannot use the interface")
+// errInterface is in the error of [Attach] where the fault is in a name that it was given.
+var errInterface = problem.BadInput(errors.New("cannot use the interface"))
 
 // cookie is the kernel's number for a socket, which it never uses again.
 type cookie uint64

@@ -17,6 +17,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -31,13 +32,6 @@ type Console struct {
 	// JSON chooses one JSON document over text.
 	JSON bool
 }
-
-// ErrInput matches the errors that are the fault of what was asked for.
-var ErrInput = errors.New("bad input")
-
-type inputError struct{ error }
-
-func (inputError) Is(target error) bool { return target == ErrInput }
 
 type session struct {
 	Console
@@ -59,7 +53,7 @@ func (c Console) run(ctx context.Context, command func(context.Context, session)
 		return err
 	}
 	if err = errors.New(plainLines(answer.Message())); answer.Code() == codes.InvalidArgument {
-		return inputError{err}
+		return problem.BadInput(err)
 	}
 	return err
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/csvfile"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -101,7 +102,7 @@ func (s session) selected(ctx context.Context, patterns []string) (names []strin
 			}
 		}
 		if len(names) == before {
-			return nil, inputError{fmt.Errorf("no switch of the fleet matches %q", pattern)}
+			return nil, problem.BadInput(fmt.Errorf("no switch of the fleet matches %q", pattern))
 		}
 	}
 	slices.Sort(names)
@@ -208,7 +209,7 @@ func (c Console) SetTE(ctx context.Context, intent *TE, links string) error {
 	if links != "" {
 		read, err := te.ReadLinks(links)
 		if err != nil {
-			return inputError{err}
+			return problem.BadInput(err)
 		}
 		for _, l := range read {
 			intent.Gbps = append(intent.Gbps, fleetapi.LinkSpeed{A: l.A, B: l.B, Gbps: l.Gbps})

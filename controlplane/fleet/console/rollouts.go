@@ -9,6 +9,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -45,7 +46,7 @@ func (c Console) Steer(ctx context.Context, id string, command Command, wait boo
 		if active := slices.DeleteFunc(rollouts, func(r fleetapi.Rollout) bool { return !r.Phase.Active() }); id == "" && len(active) == 1 {
 			id = active[0].ID
 		} else if id == "" {
-			return inputError{fmt.Errorf("%d rollouts are under way, so give the id of one; \"headgate fleet status\" lists them", len(active))}
+			return problem.BadInput(fmt.Errorf("%d rollouts are under way, so give the id of one; \"headgate fleet status\" lists them", len(active)))
 		}
 		if err := s.Command(ctx, id, command); err != nil {
 			return err

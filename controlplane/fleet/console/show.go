@@ -14,6 +14,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/filter"
 	"github.com/headgate/headgate/controlplane/internal/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -120,7 +121,7 @@ func (c Console) ShowRollout(ctx context.Context, id string) error {
 	return c.run(ctx, func(ctx context.Context, s session) error {
 		r, err := gnmitree.One[fleetapi.Rollout](ctx, s, fleetapi.RolloutPath(id))
 		if errors.Is(err, gnmitree.ErrNotFound) {
-			return inputError{fmt.Errorf("there is no rollout %q", id)}
+			return problem.BadInput(fmt.Errorf("there is no rollout %q", id))
 		} else if err != nil {
 			return err
 		}
@@ -156,7 +157,7 @@ func (c Console) Diff(ctx context.Context, r *Request) error {
 		}
 		list, err := differences(devices, r)
 		if err != nil {
-			return inputError{err}
+			return problem.BadInput(err)
 		}
 		return answer(s, map[string][]difference{"differences": list}, func() error {
 			table := texttable.New("Switch", "Lacks")

@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/controlplane/internal/simnet"
 	"github.com/headgate/headgate/controlplane/plan/internal/traffic"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -31,8 +32,8 @@ const (
 	everyWriteUpTo, workAWrite = 10_000, 500
 )
 
-// ErrRefused is in the error for options or a scenario that cannot be rehearsed.
-var ErrRefused = errors.New("cannot be rehearsed")
+// errRefused is in the error for options or a scenario that cannot be rehearsed.
+var errRefused = problem.BadInput(errors.New("cannot be rehearsed"))
 
 // Options says how to rehearse. The zero value is the default throughout.
 type Options struct {
@@ -117,7 +118,7 @@ func (r *Rehearsal) trial(f failure, withoutRPA bool) *trial {
 func (r *Rehearsal) Run(ctx context.Context, o Options) (*Result, error) {
 	orders, failures, err := r.choose(o)
 	if err != nil {
-		return nil, fmt.Errorf("%s %w: %w", r.Name, ErrRefused, err)
+		return nil, fmt.Errorf("%s %w: %w", r.Name, errRefused, err)
 	}
 	p := &progress{out: cmp.Or(o.Progress, io.Discard), began: time.Now()}
 	for _, warning := range r.Warnings {

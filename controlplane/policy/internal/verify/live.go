@@ -53,7 +53,7 @@ func (l live) route(id topology.NodeID, p netip.Prefix, _ bool) rib.RouteStatus 
 // Live verifies what some agents hold: of the prefixes that are given, or else of all. The topology is that of their peers' names.
 func Live(ctx context.Context, p *rpl.Program, lock *lower.Lock, devices []fleetapi.Placement, security *tls.Config, only []netip.Prefix) (Result, error) {
 	if len(devices) == 0 {
-		return Result{}, fmt.Errorf("%w: there are no switches to ask", ErrRefused)
+		return Result{}, fmt.Errorf("%w: there are no switches to ask", errRefused)
 	}
 	l := live{agents: make([]agent, len(devices)), down: map[topology.LinkID]bool{}}
 	group, asking := errgroup.WithContext(ctx)
@@ -74,7 +74,7 @@ func Live(ctx context.Context, p *rpl.Program, lock *lower.Lock, devices []fleet
 		err = f.Check()
 	}
 	if err != nil {
-		return Result{}, fmt.Errorf("%w: %w", ErrRefused, err)
+		return Result{}, fmt.Errorf("%w: %w", errRefused, err)
 	}
 	c, all := newChecker(f, l, newTally()), map[netip.Prefix]bool{}
 	for _, a := range l.agents {

@@ -18,11 +18,12 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/simnet"
 	"github.com/headgate/headgate/controlplane/internal/staged"
 	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-// ErrRefused is in the error for a fabric that cannot be verified as it is given.
-var ErrRefused = errors.New("cannot verify")
+// errRefused is in the error for a fabric that cannot be verified as it is given.
+var errRefused = problem.BadInput(errors.New("cannot verify"))
 
 // mostOrigins is how many prefixes are all followed. Of more, those that are alike have one stand for them.
 const mostOrigins = 256
@@ -64,7 +65,7 @@ func Planned(ctx context.Context, f *lower.Fabric, lock *lower.Lock, s *scenario
 	}
 	fabric, err := simnet.NewFabric(&scenario.Scenario{Topology: f.Topology, Budget: s.Budget, Policy: &scenario.Policy{Start: start, Lock: lock}}, time.Now())
 	if err != nil {
-		return Result{}, fmt.Errorf("%w: %w", ErrRefused, err)
+		return Result{}, fmt.Errorf("%w: %w", errRefused, err)
 	}
 	network, err := fabric.Start(ctx, simnet.Order{}, simnet.Outage{}, simnet.Hooks{})
 	if err != nil {

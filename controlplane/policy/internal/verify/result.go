@@ -131,7 +131,7 @@ func (c *checker) finish() (Result, error) {
 		}
 	}
 	if len(c.governed) == 0 && len(c.Findings) == 0 {
-		return Result{}, fmt.Errorf("%w: no prefix has the tags that choose a policy, so there is nothing to verify", ErrRefused)
+		return Result{}, fmt.Errorf("%w: no prefix has the tags that choose a policy, so there is nothing to verify", errRefused)
 	} else if len(idle) > 0 {
 		c.Notes = append(c.Notes, "not checked, as they govern no prefix: "+texttable.Some(idle))
 	}

@@ -1,0 +1,7 @@
+package te
+
+// The figures behind a [Comparison].
+type (
+	Figures = comparison
+	Outcome = outcome
+)
