@@ -168,7 +168,7 @@ func (f *fleetFlags) te() *cobra.Command {
 				}
 			}
 			if traffic != "" {
-				if intent.Traffic, err = te.ReadTraffic(traffic); err != nil {
+				if intent.Traffic, err = te.ReadTraffic(traffic, nil); err != nil {
 					return badInput(err)
 				}
 			}

@@ -92,7 +92,7 @@ func (f closFlags) read(o *te.ClosOptions) (fabric te.Fabric, err error) {
 		fabric.Links, err = te.ReadLinks(f.links)
 	}
 	if f.traffic != "" && err == nil {
-		o.Traffic, err = te.ReadTraffic(f.traffic)
+		o.Traffic, err = te.ReadTraffic(f.traffic, fabric.Links)
 	}
 	return fabric, err
 }

@@ -20,7 +20,7 @@ const (
 )
 
 type graphFile struct {
-	Format     uint32                       `yaml:"format"`
+	Format     uint32                       `yaml:"format,version"`
 	Edges      []graphEdge                  `yaml:"edges,required"`
 	Prefixes   map[string][]string          `yaml:"prefixes,required"`
 	Topologies map[string][]intent.Override `yaml:"topologies"`
@@ -39,13 +39,10 @@ type graphEdge struct {
 // ComputeRoutes reads a graph with its prefixes, topologies and mappings, as JSON
 // or YAML. Its error has a line for each fault, as file:line:column and cause.
 func ComputeRoutes(path string) (*Routes, error) {
-	var g graphFile
+	g := graphFile{Format: graphFormat}
 	f, err := yamlfile.LoadData(path, &g)
 	if err != nil {
 		return nil, err
-	}
-	if g.Format > graphFormat {
-		f.Faultf("format", "this program reads format %d, not %d", graphFormat, g.Format)
 	}
 	graph := g.graph(f)
 	prefixes, in := g.prefixes(f), g.intent(f)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/internal/csvfile"
+	"github.com/headgate/headgate/internal/yamlfile"
 )
 
 const (
@@ -66,7 +67,8 @@ func sevenDigits(x float64) float64 {
 }
 
 // ReadTraffic reads a CSV file with the columns switch and gbps. Rows of one switch add up.
-func ReadTraffic(path string) (map[string]float64, error) {
+// Where there are links, each switch must be on one.
+func ReadTraffic(path string, links []Link) (map[string]float64, error) {
 	rows, err := csvfile.Read(path, "switch", "gbps")
 	if err != nil {
 		return nil, err
@@ -74,7 +76,10 @@ func ReadTraffic(path string) (map[string]float64, error) {
 	if len(rows) == 0 {
 		return nil, fmt.Errorf("%s:1: there are no switches below the header", path)
 	}
-	traffic := map[string]float64{}
+	traffic, known := map[string]float64{}, map[string]bool{}
+	for _, l := range links {
+		known[l.A], known[l.B] = true, true
+	}
 	for _, row := range rows {
 		name := row.Text("switch")
 		gbps, err := row.Number("gbps")
@@ -82,6 +87,8 @@ func ReadTraffic(path string) (map[string]float64, error) {
 			return nil, err
 		} else if err := (Demand{From: name, To: name, Gbps: gbps}).validate(); err != nil {
 			return nil, row.Errorf("%v", err)
+		} else if len(links) > 0 && !known[name] {
+			return nil, row.Errorf("no link names %q; %s", name, yamlfile.Suggest(name, slices.Sorted(maps.Keys(known))))
 		}
 		traffic[name] += gbps
 	}

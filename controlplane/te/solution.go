@@ -1,8 +1,6 @@
 package te
 
 import (
-	"fmt"
-
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
@@ -72,7 +70,7 @@ type LinkLoad struct {
 // startFile is what a new search uses of a [Solution].
 type startFile struct {
 	yamlfile.Foreign
-	Format int `yaml:"format"`
+	Format int `yaml:"format,required,version"`
 	Splits []struct {
 		yamlfile.Foreign
 		From  string `yaml:"from,required"`
@@ -93,16 +91,9 @@ type startFile struct {
 
 // ReadSolution reads the shares and prices of a [Solution] in JSON, to start from.
 func ReadSolution(path string) (*Solution, error) {
-	var in startFile
-	file, err := yamlfile.LoadData(path, &in)
-	switch {
-	case in.Format > solutionFormat:
-		return nil, fmt.Errorf("%s:1: its format is %d, and this version reads %d", path, in.Format, solutionFormat)
-	case err != nil:
+	in := startFile{Format: solutionFormat}
+	if _, err := yamlfile.LoadData(path, &in); err != nil {
 		return nil, err
-	case in.Format < 1:
-		file.Faultf("", `it has no format, so it is not an answer of "te solve --json"`)
-		return nil, file.Err()
 	}
 	s := &Solution{Format: in.Format}
 	for _, split := range in.Splits {

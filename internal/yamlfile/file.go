@@ -2,8 +2,9 @@
 // every fault as file:line:column and cause.
 //
 // A field's key comes from its tag: `yaml:"router-id"`, `yaml:"asn,required"` or
-// `yaml:",inline"`; `yaml:"mode,anycase"` puts a word in lower case. A field that the
-// file leaves out, or sets to null, keeps the value it had, so defaults are set beforehand.
+// `yaml:",inline"`. A field that the file leaves out, or sets to null, keeps the
+// value it had, so defaults are set beforehand. `yaml:"mode,anycase"` puts a word in
+// lower case, and `yaml:"format,version"` refuses a number above the field's default.
 package yamlfile
 
 import (

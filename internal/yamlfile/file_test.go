@@ -206,3 +206,18 @@ func TestAnUntypedPartKeepsItsText(t *testing.T) {
 		t.Errorf("%v, %v", got, err)
 	}
 }
+
+func TestANewerFormatIsTheOnlyFault(t *testing.T) {
+	for text, want := range map[string]string{
+		"future: 1\nformat: 3": "f:2:9: format: this program reads format 2, not 3",
+		"future: 1\nformat: 2": `f:1:1: unknown key "future"; the choices are format`,
+		"format: 1":            "<nil>",
+	} {
+		file := struct {
+			Format int `yaml:"format,version"`
+		}{2}
+		if _, err := Decode("f", []byte(text), &file); fmt.Sprint(err) != want {
+			t.Errorf("%q gave %v, want %s", text, err, want)
+		}
+	}
+}

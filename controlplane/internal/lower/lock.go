@@ -33,7 +33,7 @@ type numbers struct {
 }
 
 type lockFile struct {
-	Format   uint32      `yaml:"format,required"`
+	Format   uint32      `yaml:"format,required,version"`
 	First    uint16      `yaml:"first-community"`
 	Policies []lockEntry `yaml:"policies"`
 	Paths    []lockEntry `yaml:"paths"`
@@ -52,13 +52,10 @@ func NewLock() *Lock {
 
 // ParseLock has a line in its error for each fault.
 func ParseLock(name string, data []byte) (*Lock, error) {
-	file := lockFile{First: defaultFirst}
+	file := lockFile{Format: lockFormat, First: defaultFirst}
 	f, err := yamlfile.Decode(name, data, &file)
 	if err != nil {
 		return nil, err
-	}
-	if file.Format != lockFormat {
-		f.Faultf("format", "this program reads format %d, not %d", lockFormat, file.Format)
 	}
 	// Those of 0 and 65535 are reserved (RFC 1997).
 	if most := 1<<16 - 1 - int(families); file.First == 0 || int(file.First) > most {

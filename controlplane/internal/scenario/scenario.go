@@ -169,20 +169,19 @@ func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 	return s, nil
 }
 
-// checkFormat comes first, so that a newer file is not answered with its unknown keys.
+// checkFormat comes first, so that a newer file, or an intent, is not answered with its unknown keys.
 func checkFormat(path string, data []byte) error {
 	var head struct {
 		yamlfile.Foreign
-		Format uint32                      `yaml:"format"`
+		Format uint32                      `yaml:"format,version"`
 		Intent *struct{ yamlfile.Foreign } `yaml:"intent"`
 	}
+	head.Format = format
 	f, err := yamlfile.Decode(path, data, &head)
 	if err != nil {
 		return err
 	}
-	if head.Format > format {
-		f.Faultf("format", "this program reads format %d, not %d", format, head.Format)
-	} else if head.Intent != nil {
+	if head.Intent != nil {
 		f.Faultf("intent", "make a plan of it first, with \"headgate plan compile\"")
 	}
 	return f.Err()

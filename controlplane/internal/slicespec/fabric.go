@@ -32,7 +32,7 @@ const (
 
 // Fabric is the blocks and slices of one network. Every agent and controller has the same.
 type Fabric struct {
-	Format     int       `yaml:"format"`
+	Format     int       `yaml:"format,version"`
 	FirstLabel fib.Label `yaml:"first-label"`
 	// HeartbeatTimeout is how long a controller may be silent.
 	HeartbeatTimeout time.Duration `yaml:"heartbeat-timeout"`
@@ -100,10 +100,6 @@ func Load(path string, checks ...func(*Fabric) problem.List) (*Fabric, error) {
 
 // Complete fills in what the blocks and slices leave out, and lists the faults.
 func (f *Fabric) Complete() (ps problem.List) {
-	if f.Format != Format {
-		ps.Addf("format", "the file has format %d, and this program reads %d", f.Format, Format)
-		return ps
-	}
 	if last := fib.MaxLabel + 1 - MaxSlices*MaxBlocks; f.FirstLabel < firstFreeLabel || f.FirstLabel > last {
 		ps.Addf("first-label", "it must be from %d to %d", firstFreeLabel, last)
 	}

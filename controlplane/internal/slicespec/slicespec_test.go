@@ -39,7 +39,7 @@ func TestFaultsInAFabricFile(t *testing.T) {
 		{"weight: 2", "weight: 128", "the weights come to 129"},
 		{"groups: 2, ", "", "red needs a quota"},
 		{"first-label: 1000", "first-label: 3", ":1:14: first-label: it must be from 16"},
-		{"first-label: 1000", "format: 2", "has format 2"},
+		{"first-label: 1000", "format: 2", "reads format 1, not 2"},
 		{"name: c", "name: c, api: nowhere", "is not a host and port"},
 	} {
 		if _, err := load(t, strings.Replace(fabricText, c[0], c[1], 1)); err == nil || !strings.Contains(err.Error(), c[2]) {

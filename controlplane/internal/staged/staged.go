@@ -23,7 +23,7 @@ const MaxBytes = 512 << 10
 
 // Document is a checked file. It never changes.
 type Document struct {
-	Format    uint32          `yaml:"format"`
+	Format    uint32          `yaml:"format,version"`
 	Neighbors []Neighbors     `yaml:"neighbors"`
 	Others    Binding         `yaml:"others"`
 	Policies  []filter.Policy `yaml:"policies"`
@@ -55,21 +55,10 @@ func Parse(name string, data []byte) (*Document, error) {
 	if len(data) > MaxBytes {
 		return nil, fmt.Errorf("%s: a staged policy has at most %d KiB", name, MaxBytes>>10)
 	}
-	var head struct {
-		yamlfile.Foreign
-		Format uint32 `yaml:"format"`
-	}
-	d := &Document{bindings: map[string]Binding{}}
+	d := &Document{Format: Format, bindings: map[string]Binding{}}
 	f, err := yamlfile.Decode(name, data, d)
 	if err != nil {
-		// A newer file is not answered with its unknown keys.
-		if f, _ = yamlfile.Decode(name, data, &head); head.Format <= Format || f == nil {
-			return nil, err
-		}
-		d = &Document{Format: head.Format}
-	}
-	if d.Format > Format {
-		f.Faultf("format", "this program reads format %d, not %d", Format, d.Format)
+		return nil, err
 	}
 	if d.check(f); f.Err() != nil {
 		return nil, f.Err()

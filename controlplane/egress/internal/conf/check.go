@@ -41,7 +41,6 @@ func (c checker) threshold(path string, t float64) {
 
 func (c *Config) check(file *yamlfile.File) {
 	k := checker{c, file}
-	k.want(c.Format == Format, "format", "it is %d, and this program reads %d", c.Format, Format)
 	k.want(c.ASN != 0, "asn", "0 is not an ASN")
 	k.want(c.RouterID.Is4() && !c.RouterID.IsUnspecified(), "router-id", "it must be an IPv4 address other than 0.0.0.0")
 	k.want(c.Listen.BMP != "", "listen.bmp", "it cannot be off: the routes come from there")

@@ -33,7 +33,7 @@ const Labels = 1 << 16
 
 // Config is one site. docs/guides/egress.md explains each key.
 type Config struct {
-	Format   int           `yaml:"format"`
+	Format   int           `yaml:"format,version"`
 	ASN      attr.ASN      `yaml:"asn,required"`
 	RouterID netip.Addr    `yaml:"router-id,required"`
 	Listen   Listen        `yaml:"listen"`

@@ -29,7 +29,7 @@ func TestTimesFollowTheCycle(t *testing.T) {
 func TestFaultsNameTheirPlace(t *testing.T) {
 	const second = "  - {name: pr2, address: 192.0.2.2, api: 'pr2:9339', interfaces: [{name: c, type: public, next-hops: [203.0.113.0/24]}]}\n"
 	for _, c := range []struct{ old, new, line, cause string }{
-		{"", "format: 2\n", "1", "this program reads 1"},
+		{"", "format: 2\n", "1", "this program reads format 1, not 2"},
 		{"", "threshold: 95\n", "1", "such as 0.95"},
 		{"", "cycle: 0s\n", "1", "must be from 50ms"},
 		{"", "listen: {bmp: 11019}\n", "1", "not a host and port"},

@@ -16,6 +16,7 @@ import (
 	"github.com/headgate/headgate/controlplane/linkstate/internal/spf"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/routematch"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
@@ -43,7 +44,7 @@ type DeviceID int
 
 // Fabric is a checked file. docs/guides/linkstate.md has its keys.
 type Fabric struct {
-	Format      uint32        `yaml:"format"`
+	Format      uint32        `yaml:"format,version"`
 	Mode        Mode          `yaml:"mode,anycase"`
 	Families    []attr.Family `yaml:"families"`
 	Beacons     Beacons       `yaml:"beacons"`
@@ -101,28 +102,25 @@ type Timers struct {
 	Wave    bgp.Duration `yaml:"wave"`
 }
 
-// Parse reads and checks a file. Its error has a line for each fault.
-func Parse(path string, text []byte) (*Fabric, error) {
-	return read(func(c *Fabric) (*yamlfile.File, error) { return yamlfile.Decode(path, text, c) })
-}
-
-// Load is Parse for a file on disk.
+// Load reads and checks a file. Its error has a line for each fault.
 func Load(path string) (*Fabric, error) {
-	return read(func(c *Fabric) (*yamlfile.File, error) { return yamlfile.Load(path, c) })
-}
-
-func read(decode func(*Fabric) (*yamlfile.File, error)) (*Fabric, error) {
-	const second = bgp.Duration(time.Second)
-	c := &Fabric{
-		Mode: Full, Families: attr.AllFamilies.List(), Beacons: defaultBeacons,
-		Timers: Timers{Hold: 9 * second, Retry: 5 * second, Startup: 30 * second, Quiet: second, Receipt: 5 * second, Wave: second / 4},
-	}
-	f, err := decode(c)
+	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	if c.Format > format {
-		f.Faultf("format", "this program reads format %d, not %d", format, c.Format)
+	return Parse(path, text)
+}
+
+// Parse is [Load] for a file that is in memory.
+func Parse(path string, text []byte) (*Fabric, error) {
+	const second = bgp.Duration(time.Second)
+	c := &Fabric{
+		Format: format, Mode: Full, Families: attr.AllFamilies.List(), Beacons: defaultBeacons,
+		Timers: Timers{Hold: 9 * second, Retry: 5 * second, Startup: 30 * second, Quiet: second, Receipt: 5 * second, Wave: second / 4},
+	}
+	f, err := yamlfile.Decode(path, text, c)
+	if err != nil {
+		return nil, err
 	}
 	if c.Mode != Full && c.Mode != Delta {
 		f.Faultf("mode", "%.40q is neither full nor delta", c.Mode)

@@ -54,19 +54,17 @@ func Parse(path string, data []byte) (*Intent, error) {
 	type other []struct{ yamlfile.Foreign }
 	var doc struct {
 		yamlfile.Foreign
-		Format   uint32        `yaml:"format"`
+		Format   uint32        `yaml:"format,version"`
 		Topology topology.Spec `yaml:"topology,required"`
 		Intent   spec          `yaml:"intent,required"`
 		RPAs     other         `yaml:"rpas"`
 		Steps    other         `yaml:"steps"`
 		Removal  other         `yaml:"removal"`
 	}
+	doc.Format = format
 	f, err := yamlfile.Decode(path, data, &doc)
 	if err != nil {
 		return nil, err
-	}
-	if doc.Format > format {
-		f.Faultf("format", "this program reads format %d, not %d", format, doc.Format)
 	}
 	for _, key := range []string{"rpas", "steps", "removal"} {
 		if f.Has(key) {

@@ -1,0 +1,93 @@
+package yamlfile
+
+import (
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+)
+
+func (d *decoder) structure(n *node, into reflect.Value, path string, at place) {
+	entries, ok := d.entries(n, path, at)
+	if !ok {
+		return
+	}
+	fields := map[string]field{}
+	required := collectFields(into, fields)
+	if d.isNewer(entries, fields, path) {
+		return
+	}
+	for _, e := range entries {
+		if field, ok := fields[e.key]; ok {
+			before := d.count
+			if d.value(e.value, field.Value, join(path, e.key), e.at); d.count == before && !d.Has(join(path, e.key)) {
+				continue // null
+			}
+			if field.anyCase {
+				field.SetString(strings.ToLower(field.String()))
+			}
+			required = slices.DeleteFunc(required, func(key string) bool { return key == e.key })
+			continue
+		}
+		if isForeign(into) {
+			continue
+		}
+		keys := slices.Sorted(maps.Keys(fields))
+		d.faultAt(e.at, path, "unknown key %q; %s", e.key, Suggest(e.key, keys))
+		// A misspelt key is one fault, not two.
+		meant := nearest(e.key, keys)
+		required = slices.DeleteFunc(required, func(key string) bool { return key == meant })
+	}
+	for _, key := range required {
+		d.faultAt(at, path, "%q is missing", key)
+	}
+}
+
+// isNewer comes first, so that a file of a later format is not answered with its unknown keys.
+func (d *decoder) isNewer(entries []entry, fields map[string]field, path string) bool {
+	for _, e := range entries {
+		var given uint32
+		if field := fields[e.key]; field.version && setScalar(e.value.text, reflect.ValueOf(&given).Elem()) == nil {
+			if known := field.Convert(reflect.TypeFor[uint64]()).Uint(); uint64(given) > known {
+				d.faultAt(e.value.at, join(path, e.key), "this program reads format %d, not %d", known, given)
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Foreign is embedded in a struct that reads part of another program's format.
+// Unknown keys are then passed over, and the struct takes keys and values even
+// where it also has an UnmarshalText.
+type Foreign struct{}
+
+func (Foreign) foreign() {}
+
+func isForeign(structure reflect.Value) bool {
+	return structure.Type().Implements(reflect.TypeFor[interface{ foreign() }]())
+}
+
+type field struct {
+	reflect.Value
+	anyCase, version bool
+}
+
+func collectFields(structure reflect.Value, fields map[string]field) (required []string) {
+	for f, value := range structure.Fields() {
+		tag, ok := f.Tag.Lookup("yaml")
+		if !ok || tag == "-" {
+			continue
+		}
+		key, options, _ := strings.Cut(tag, ",")
+		if options == "inline" {
+			required = append(required, collectFields(value, fields)...)
+			continue
+		}
+		fields[key] = field{value, strings.Contains(options, "anycase"), strings.Contains(options, "version")}
+		if strings.Contains(options, "required") {
+			required = append(required, key)
+		}
+	}
+	return required
+}
