@@ -35,7 +35,7 @@ type clabFile struct {
 
 type clabNode struct {
 	yamlfile.Foreign
-	Kind  string `yaml:"kind"`
+	Kind  string `yaml:"kind,anycase"`
 	Group string `yaml:"group"`
 }
 

@@ -3,7 +3,7 @@ topology:
   defaults: {kind: linux}
   nodes:
     r1: {image: frr}
-    r2: {kind: nokia_srlinux}
+    r2: {kind: Nokia_SRLinux}
     pc:
   links:
     - endpoints: ["r1:eth1", "r2:eth1"]
