@@ -87,3 +87,25 @@ func testsIn(tests map[string]string, packages string) []string {
 	}
 	return names
 }
+
+func TestTheArchitectureHasEverySharedPackageAndNoOther(t *testing.T) {
+	page, named := Read(t, "docs/architecture.md"), map[string]bool{}
+	for _, span := range page.Spans() {
+		named[path.Base(span.Text)] = true
+	}
+	exists := map[string]bool{}
+	for name := range sources(t, `^(internal|(controlplane|dataplane)(/internal)?)/[^/]+/[^/]+\.go$`) {
+		dir := path.Dir(name)
+		if !exists[dir] && !named[path.Base(dir)] {
+			t.Errorf("%s lacks %s", page.Path, dir)
+		}
+		exists[dir] = true
+	}
+	for _, r := range page.rows() {
+		for _, name := range spans(r.cells[0]) {
+			if parent := spans(r.heading); len(parent) == 1 && !exists[parent[0]+"/"+name] {
+				t.Errorf("%s:%d: there is no %s/%s", page.Path, r.Number, parent[0], name)
+			}
+		}
+	}
+}
