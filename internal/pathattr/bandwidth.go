@@ -30,7 +30,7 @@ func (b Bandwidth) Bits() float64 { return float64(b) * 8 }
 
 func (b Bandwidth) String() string {
 	for _, u := range bandwidthUnits {
-		if b.Bits() >= u.bits*(1-1e-6) {
+		if b.Bits() >= u.bits*(1-5e-7) { // from where six digits round to 1
 			return strconv.FormatFloat(b.Bits()/u.bits, 'g', 6, 64) + u.suffix
 		}
 	}
