@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"time"
 )
 
@@ -23,6 +24,7 @@ var faults = []fault{
 	{"slow switch", func(s *soak) { s.anyNode().tap.setMood(slow) }},
 	{"refused updates", func(s *soak) { s.anyNode().tap.setMood(refusing) }},
 	{"lost answers", func(s *soak) { s.anyNode().tap.setMood(mumbling) }},
+	{"frozen process", (*soak).freeze},
 	{"killed agent", func(s *soak) { s.mortalAgent().killAgent() }},
 	{"killed switch", (*soak).killSwitch},
 	{"killed controller", (*soak).killController},
@@ -101,6 +103,15 @@ func (s *soak) killDuring(p *process, i *intent) {
 	s.dawdle(3 * time.Millisecond)
 	p.kill()
 	_ = i.note(value, <-answer)
+}
+
+// freeze stops a switch, or the controller that may be leading, which then wakes to a world that has moved on.
+func (s *soak) freeze() {
+	p := []*process{s.anyNode().target, s.guest.process}[s.IntN(2)]
+	s.must(p.cmd.Process.Signal(syscall.SIGSTOP))
+	s.churn()
+	s.dawdle(3 * time.Second) // at times past its lease
+	s.must(p.cmd.Process.Signal(syscall.SIGCONT))
 }
 
 func (n *node) killAgent() {

@@ -47,14 +47,14 @@ type node struct {
 	pins            [blocks]*intent
 }
 
-func (s *soak) newNode(name string) *node {
+func (s *soak) newNode(name, profile string) *node {
 	n := &node{soak: s, name: name, dir: filepath.Join(s.dir, name), http: testbed.LastingAddress(s), links: &links{changed: make(chan struct{})}}
 	target, api, bgp := testbed.LastingAddress(s), testbed.LastingAddress(s), testbed.LastingAddress(s)
 	n.target = s.newProcess(name+"-switch", "switch", "--listen", target)
 	n.tap = s.newTap(name, target, n.links)
 	path := filepath.Join(n.dir, "agent.yaml")
 	s.must(os.Mkdir(n.dir, 0o700))
-	s.must(os.WriteFile(path, []byte(n.config(api, bgp)), 0o600))
+	s.must(os.WriteFile(path, []byte(n.config(profile, api, bgp)), 0o600))
 	n.agent, n.api = s.newProcess(name+"-agent", "agent", "--config", path), gnmi.NewGNMIClient(s.connect(api))
 
 	var running sync.WaitGroup
@@ -73,7 +73,7 @@ func (s *soak) newNode(name string) *node {
 	return n
 }
 
-func (n *node) config(api, bgp string) string {
+func (n *node) config(profile, api, bgp string) string {
 	var portLines, neighbors, peers string
 	for p := 1; p <= ports; p++ {
 		portLines += fmt.Sprintf("  - {id: %d, mac: \"02:00:00:00:01:0%[1]d\", link: eth%[1]d, addresses: [10.0.%[1]d.1/24, \"fd00:%[1]d::1/64\"]}\n", p)
@@ -88,12 +88,12 @@ router-id: 10.255.0.1
 state-dir: state
 record: {file: recording, max-megabytes: 1}
 listen: {bgp: %q, api: %q, http: %q}
-target: {address: %q, link-state: gnmi}
+target: {address: %q, profile: %s, link-state: gnmi}
 budget: {groups: %d, members: %d, quiet: 50ms}
 ports:
 %sneighbors:
 %speers:
-%s`, n.name, bgp, api, n.http, n.tap.address, budgets[0].Groups, budgets[0].Members, portLines, neighbors, peers)
+%s`, n.name, bgp, api, n.http, n.tap.address, profile, budgets[0].Groups, budgets[0].Members, portLines, neighbors, peers)
 }
 
 func nextHop(port int) fib.NextHop {

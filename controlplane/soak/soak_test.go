@@ -32,6 +32,7 @@ type soak struct {
 	dir, binary string
 	began       time.Time
 
+	// The agent of the first node lasts, and the switch of the second.
 	nodes []*node
 	// host has the embedded etcd, and guest uses that.
 	host, guest *controller
@@ -52,7 +53,7 @@ func TestSoak(t *testing.T) {
 	s.began = time.Now()
 	t.Cleanup(s.explain)
 	s.startControllers()
-	s.nodes = []*node{s.newNode("lasting-agent"), s.newNode("lasting-switch"), s.newNode("mortal")}
+	s.nodes = []*node{s.newNode("a", "bmv2"), s.newNode("b", "replicated"), s.newNode("c", "one-shot")}
 	s.settle()
 
 	gauges := s.newGauges()

@@ -31,7 +31,10 @@ type tap struct {
 	target  p4rt.P4RuntimeClient
 	catalog *p4rt.Catalog
 
-	// mu is held through a Write, so that none lands after the next client has been let in.
+	// writing is held through a Write, so that none lands after the next client has been let in.
+	writing sync.Mutex
+
+	// mu is never held while the switch is asked, since that may be frozen.
 	mu     sync.Mutex
 	random *rand.Rand
 	mood   mood
@@ -48,6 +51,9 @@ const (
 	refusing      // a quarter of the updates fail
 	mumbling      // a Write is applied in part, and its answer is lost
 )
+
+// The last two of the refusals are what a full table answers.
+var refusals = []codes.Code{codes.Internal, codes.Unavailable, codes.Unknown, codes.ResourceExhausted}
 
 type tally struct {
 	Updates, Refused, Unanswered int
@@ -100,45 +106,66 @@ func (t *tap) counted() tally {
 }
 
 func (t *tap) Write(ctx context.Context, req *p4rt.WriteRequest) (*p4rt.WriteResponse, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.writing.Lock()
+	defer t.writing.Unlock()
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
 	}
-	if t.mood == slow {
-		time.Sleep(time.Duration(t.random.IntN(100)) * time.Millisecond)
-	}
-	asked, outcomes := req.GetUpdates(), make([]error, len(req.GetUpdates()))
-	lost := t.mood == mumbling && t.random.IntN(3) == 0
-	var order []int
+	asked := req.GetUpdates()
+	fate := t.decide(len(asked))
+	time.Sleep(fate.delay)
 	req.Updates = nil
-	for _, i := range t.random.Perm(len(asked)) {
-		if (lost || t.mood == refusing) && t.random.IntN(4) == 0 {
-			outcomes[i] = status.Error(codes.Internal, "the chip is unwell")
-			t.tally.Refused++
-		} else {
-			order, req.Updates = append(order, i), append(req.Updates, asked[i])
-		}
+	for _, i := range fate.order {
+		req.Updates = append(req.Updates, asked[i])
 	}
 	// An agent's death does not stop a switch halfway.
 	_, err := t.target.Write(context.WithoutCancel(ctx), req)
-	answers, answered := p4rt.UnpackErrors(err, len(order))
+	answers, answered := p4rt.UnpackErrors(err, len(fate.order))
 	if !answered {
 		return nil, err
 	}
-	for k, i := range order {
-		if outcomes[i] = answers[k]; answers[k] == nil {
+	for k, i := range fate.order {
+		if fate.outcomes[i] = answers[k]; answers[k] == nil {
 			t.judge(asked[i])
 		}
 	}
-	if lost {
-		t.tally.Unanswered++
+	if fate.lost {
 		return nil, status.Error(codes.Unavailable, "the answer was lost")
 	}
-	return new(p4rt.WriteResponse), p4rt.PackErrors(outcomes)
+	return new(p4rt.WriteResponse), p4rt.PackErrors(fate.outcomes)
+}
+
+// fate is what becomes of a Write. The updates that are not in order have a refusal as their outcome.
+type fate struct {
+	delay    time.Duration
+	order    []int
+	outcomes []error
+	lost     bool
+}
+
+func (t *tap) decide(updates int) fate {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	f := fate{outcomes: make([]error, updates), lost: t.mood == mumbling && t.random.IntN(3) == 0}
+	if t.mood == slow {
+		f.delay = time.Duration(t.random.IntN(100)) * time.Millisecond
+	} else if f.lost {
+		t.tally.Unanswered++
+	}
+	for _, i := range t.random.Perm(updates) {
+		if (f.lost || t.mood == refusing) && t.random.IntN(4) == 0 {
+			f.outcomes[i] = status.Error(refusals[t.random.IntN(len(refusals))], "the chip is unwell")
+			t.tally.Refused++
+		} else {
+			f.order = append(f.order, i)
+		}
+	}
+	return f
 }
 
 func (t *tap) judge(u *p4rt.Update) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	if t.soak.Failed() {
 		return
 	}
@@ -215,9 +242,9 @@ func (t *tap) Read(req *p4rt.ReadRequest, stream p4rt.P4Runtime_ReadServer) erro
 }
 
 func (t *tap) StreamChannel(agent p4rt.P4Runtime_StreamChannelServer) error {
-	t.mu.Lock()
+	t.writing.Lock()
 	target, err := t.target.StreamChannel(agent.Context())
-	t.mu.Unlock()
+	t.writing.Unlock()
 	if err != nil {
 		return err
 	}
@@ -226,14 +253,16 @@ func (t *tap) StreamChannel(agent p4rt.P4Runtime_StreamChannelServer) error {
 }
 
 func (t *tap) SetForwardingPipelineConfig(ctx context.Context, req *p4rt.SetForwardingPipelineConfigRequest) (*p4rt.SetForwardingPipelineConfigResponse, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	t.writing.Lock()
+	defer t.writing.Unlock()
 	if had, err := t.target.GetForwardingPipelineConfig(ctx, &p4rt.GetForwardingPipelineConfigRequest{DeviceId: req.GetDeviceId()}); err != nil {
 		return nil, err
 	} else if had.GetConfig() != nil {
 		t.soak.Errorf("%s: the agent wipes a switch that has its pipeline", t.name)
 	}
+	t.mu.Lock()
 	t.tables = mirror.New(t.catalog)
+	t.mu.Unlock()
 	return t.target.SetForwardingPipelineConfig(context.WithoutCancel(ctx), req)
 }
 
