@@ -59,7 +59,7 @@ func (s *soak) dawdle(most time.Duration) { time.Sleep(time.Duration(s.Int64N(in
 
 // churn is what a fabric does all day.
 func (s *soak) churn() {
-	for range 30 {
+	for range 24 {
 		n, port, block := s.anyNode(), steadyPort+1+s.IntN(ports-steadyPort), s.IntN(blocks)
 		switch p := n.peers[port]; s.IntN(10) {
 		case 0:

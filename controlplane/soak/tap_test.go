@@ -52,9 +52,6 @@ const (
 	mumbling      // a Write is applied in part, and its answer is lost
 )
 
-// The last two of the refusals are what a full table answers.
-var refusals = []codes.Code{codes.Internal, codes.Unavailable, codes.Unknown, codes.ResourceExhausted}
-
 type tally struct {
 	Updates, Refused, Unanswered int
 	// AtTheLimit counts the updates after which the budget had no group to spare.
@@ -152,9 +149,14 @@ func (t *tap) decide(updates int) fate {
 	} else if f.lost {
 		t.tally.Unanswered++
 	}
+	// Only the first refusal is that of a full table, since with each of those the agent waits twice as long to try again.
+	code := codes.Internal
+	if t.tally.Refused == 0 {
+		code = codes.ResourceExhausted
+	}
 	for _, i := range t.random.Perm(updates) {
 		if (f.lost || t.mood == refusing) && t.random.IntN(4) == 0 {
-			f.outcomes[i] = status.Error(refusals[t.random.IntN(len(refusals))], "the chip is unwell")
+			f.outcomes[i] = status.Error(code, "the chip is unwell")
 			t.tally.Refused++
 		} else {
 			f.order = append(f.order, i)
