@@ -144,7 +144,7 @@ func (s *soak) explain() {
 	if !s.Failed() {
 		return
 	}
-	dir, err := os.MkdirTemp("", "headgate-soak-") //nolint:usetesting // it is to outlast the test
+	dir, err := os.MkdirTemp("", "headgate-soak-")
 	s.must(err)
 	for _, p := range s.processes {
 		s.must(os.WriteFile(filepath.Join(dir, p.name+".log"), []byte(p.log.String()), 0o600))
