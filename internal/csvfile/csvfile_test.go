@@ -65,7 +65,7 @@ func TestFaultsNameTheLineAndTheCause(t *testing.T) {
 		"a,1\n":                              "f:1: there is no header with the columns name,line_rate",
 		"Title\nname,rate\n":                 "f:2: there is no header with the columns name,line_rate; this row lacks line_rate",
 		"name,line_rate,Name\n":              "f:1: the header has the column name twice",
-		" \n":                                "f:1: the file is empty",
+		"\n\n":                               "f:1: the file is empty",
 		"PK\x03\x04":                         "f:1: this is a spreadsheet's workbook",
 
 		commas + strings.Repeat("a,1\r\n", 300_000) + "b,x":   "f:300002: line_rate",
