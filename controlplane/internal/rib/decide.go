@@ -59,6 +59,9 @@ type conclusion struct {
 func (r *RIB) decide(id uint32) {
 	d := r.dests.at(id)
 	d.flags &^= touched
+	if r.rpas != nil {
+		r.unshelve(d)
+	}
 	if r.followsPrecedent(d) {
 		o := r.precedent.conclusion
 		r.routes.retain(o.route)
@@ -66,16 +69,21 @@ func (r *RIB) decide(id uint32) {
 		r.publish(id, d, o)
 		return
 	}
-	r.candidates = r.gather(r.candidates[:0], d)
+	r.candidates = r.gatherListed(r.candidates[:0], d)
 	var v decision
 	r.judge(d, r.candidates, &v)
-	r.contribute(d, v.contributes())
-	if r.rpas != nil {
-		r.rpas.tally(id, &v.ruling)
-	}
 	o := conclusion{route: noRoute, bandwidth: v.bandwidth, flags: v.flags}
 	if chosen := v.advertise; chosen != nil {
 		o.advertised, o.source = chosen.path.effective, chosen.from.id
+	}
+	if !r.outranksShelf(d, &o) {
+		r.unshelve(d)
+		r.decide(id)
+		return
+	}
+	r.contribute(d, v.contributes())
+	if r.rpas != nil {
+		r.rpas.tally(id, &v.ruling)
 	}
 	switch v.action() {
 	case Drop:
@@ -124,6 +132,12 @@ func (v *decision) contributes() bool {
 
 // gather appends the paths of d that passed import policy.
 func (r *RIB) gather(list []candidate, d *dest) []candidate {
+	r.unshelve(d)
+	return r.gatherListed(list, d)
+}
+
+// gatherListed leaves out those on the shelf.
+func (r *RIB) gatherListed(list []candidate, d *dest) []candidate {
 	for id := d.paths; id != 0; {
 		p := r.paths.at(id)
 		if p.effective != 0 {

@@ -205,7 +205,7 @@ func (r *RIB) resolveAll() {
 	if !changed {
 		return
 	}
-	for id, d := range r.dests.all() {
+	for id, d := range r.dests.all() { // a path on the shelf is outranked however it resolves
 		for i := d.paths; i != 0; i = r.paths.at(i).next {
 			if e := r.paths.at(i).effective; e != 0 && r.nextHops.at(r.sets.at(e).nextHop).changed {
 				r.touch(id)

@@ -72,6 +72,8 @@ type peer struct {
 	isUp    bool
 	counts  PeerCounts
 	out     adjacencyOut
+	// offered has every dest with a path of the peer's, and some that had one.
+	offered bitset
 
 	retained [attr.NumFamilies]retention
 	// endOfRIB is the families that this session has sent in full.

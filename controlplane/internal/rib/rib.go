@@ -79,6 +79,7 @@ type RIB struct {
 	// Scratch space.
 	packing    []byte
 	candidates []candidate
+	shelved    []uint32
 	hops       []Hop
 	changes    []Change
 	groups     map[uint64]int

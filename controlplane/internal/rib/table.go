@@ -48,8 +48,9 @@ type dest struct {
 	source PeerID
 	// told counts the peers that hold an advertisement of it.
 	told uint16
-	// paths starts a list that is ordered by peer and path identifier.
-	paths uint32
+	// paths starts a list that is ordered by peer and path identifier. The rest
+	// are on the shelf, which is empty if the list is.
+	paths, shelf uint32
 	// route is what the FIB was last told.
 	route uint32
 	// advertised is the set of the path to advertise, or 0.
@@ -146,9 +147,14 @@ func (r *RIB) touch(id uint32) {
 	}
 }
 
-// seek returns the link at which a path is, or would go.
+// seek returns the link at which a path is, or would go, among all of d's.
 func (r *RIB) seek(d *dest, from PeerID, pathID uint32) (link *uint32, found bool) {
-	for link = &d.paths; *link != 0; {
+	r.unshelve(d)
+	return r.seekFrom(&d.paths, from, pathID)
+}
+
+func (r *RIB) seekFrom(link *uint32, from PeerID, pathID uint32) (_ *uint32, found bool) {
+	for *link != 0 {
 		p := r.paths.at(*link)
 		if p.peer > from || (p.peer == from && p.pathID >= pathID) {
 			return link, p.peer == from && p.pathID == pathID
@@ -161,7 +167,12 @@ func (r *RIB) seek(d *dest, from PeerID, pathID uint32) (link *uint32, found boo
 // put adds or replaces a path.
 func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 	d := r.dests.at(id)
-	link, found := r.seek(d, from.id, pathID)
+	link, found := &d.shelf, false
+	if from.offered.has(id) {
+		link, found = r.seek(d, from.id, pathID)
+	} else if from.offered.add(id); d.paths == 0 || !r.outranked(d, from, effective) {
+		link, _ = r.seekFrom(&d.paths, from.id, pathID)
+	}
 	if !found {
 		if d.paths == 0 {
 			r.prefixes++
@@ -180,7 +191,7 @@ func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 }
 
 func (r *RIB) withdraw(from *peer, n attr.NLRI) {
-	if id := r.find(n.Prefix); id != 0 {
+	if id := r.find(n.Prefix); from.offered.has(id) {
 		if link, found := r.seek(r.dests.at(id), from.id, n.PathID); found {
 			r.unlink(id, link)
 		}
@@ -235,19 +246,19 @@ func (r *RIB) setStale(p *path, stale bool) {
 }
 
 // sweep visits every path of a peer, and removes those for which keep is false.
-// Paths are not linked by peer: that would cost 8 bytes each to speed a rare event.
 func (r *RIB) sweep(from *peer, keep func(id uint32, d *dest, p *path) bool) {
-	left := from.counts.Received
-	for id := uint32(1); left > 0; id++ {
-		d := r.dests.at(id)
+	for id := from.offered.next(0); id != 0; id = from.offered.next(id) {
+		d, kept := r.dests.at(id), false
 		link, _ := r.seek(d, from.id, 0)
 		for *link != 0 && r.paths.at(*link).peer == from.id {
-			left--
 			if p := r.paths.at(*link); keep(id, d, p) {
-				link = &p.next
+				link, kept = &p.next, true
 			} else {
 				r.unlink(id, link)
 			}
+		}
+		if !kept {
+			from.offered.remove(id)
 		}
 	}
 }

@@ -138,9 +138,10 @@ func (w *world) build(t *rapid.T) *lab {
 		l.Receive(l.now, id(n), &u)
 	}
 	l.settle()
-	// A prefix that is decided alone has no precedent.
+	// A prefix that is decided alone, on all of its paths, takes no shortcut.
 	for id, d := range l.dests.all() {
 		if d.paths != 0 {
+			l.unshelve(d)
 			l.touch(id)
 			l.Commit(l.now)
 		}

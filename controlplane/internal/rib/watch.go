@@ -37,12 +37,8 @@ func (w *Watch) feed(id PeerID) *feed {
 // Watch starts with every path of every session yet to be told.
 func (r *RIB) Watch(afterPolicy bool) *Watch {
 	w := &Watch{afterPolicy: afterPolicy}
-	for id, d := range r.dests.all() {
-		for i := d.paths; i != 0; i = r.paths.at(i).next {
-			if from := r.peers[r.paths.at(i).peer]; from.isUp {
-				w.feed(from.id).dirty.add(id)
-			}
-		}
+	for _, from := range r.up {
+		w.feed(from.id).dirty = bitset{slices.Clone(from.offered.words), from.offered.count}
 	}
 	r.watches = append(r.watches, w)
 	return w
