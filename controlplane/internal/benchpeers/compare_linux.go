@@ -17,6 +17,7 @@ type comparison struct {
 	out            io.Writer
 	ours           headgate
 	prefixes, runs int
+	linger         time.Duration
 }
 
 type entrant struct {
@@ -61,7 +62,7 @@ func (c *comparison) race(ctx context.Context, title string, d depth, entrants .
 	cpu, memory := make([][]time.Duration, len(entrants)), make([][]uint64, len(entrants))
 	for range c.runs {
 		for i, e := range entrants {
-			used, err := measure(ctx, e.start, e.feed, d)
+			used, err := measure(ctx, e.start, e.feed, d, c.linger)
 			if err != nil {
 				return fmt.Errorf("%s: %w", e.name, err)
 			}

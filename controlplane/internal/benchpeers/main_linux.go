@@ -18,6 +18,7 @@ func main() {
 	c := comparison{out: os.Stdout}
 	flag.IntVar(&c.prefixes, "prefixes", 1_000_000, "the `size` of a full table; bmv2 and the smaller scales get a tenth")
 	flag.IntVar(&c.runs, "runs", 3, "how many `times` to run each case; the median counts")
+	flag.DurationVar(&c.linger, "linger", 0, "how long each router runs on after the feed; 5m takes in the agent's first audit")
 	flag.Parse()
 	if err := run(&c, *binary, strings.Split(*only, ",")); err != nil {
 		log.Fatal(err)

@@ -27,9 +27,9 @@ type router struct {
 
 type starter func(context.Context, *rig, feed, depth) (router, error)
 
-// measure returns what a router has used from its start until it has taken in a feed and fallen still.
-func measure(ctx context.Context, start starter, f feed, d depth) (used namespace.Usage, _ error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// measure returns what a router has used from its start until it has taken in a feed, lingered and fallen still.
+func measure(ctx context.Context, start starter, f feed, d depth, linger time.Duration) (used namespace.Usage, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, patience+linger)
 	defer cancel()
 	r, err := newRig(f.peers)
 	if err != nil {
@@ -45,6 +45,9 @@ func measure(ctx context.Context, start starter, f feed, d depth) (used namespac
 		return used, err
 	}
 	if err := send(); err != nil {
+		return used, err
+	}
+	if err := pause(ctx, linger); err != nil {
 		return used, err
 	}
 	for lastPaths, lastRoutes := -1, -1; ; {
