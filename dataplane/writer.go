@@ -27,23 +27,18 @@ type writer struct {
 	lastJob atomic.Pointer[budget.Job]
 
 	audit     *reconcile.Audit
-	auditRead chan readResult
+	auditRead chan error
 	auditedAt time.Time
 	auditAt   time.Time
 	sweepAt   time.Time
 	learned   map[fib.ResourceName]int
 }
 
-type readResult struct {
-	contents *reconcile.Contents
-	err      error
-}
-
 func (w *writer) run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer w.tasks.Wait()
 	defer cancel()
-	w.auditRead, w.learned = make(chan readResult, 1), map[fib.ResourceName]int{}
+	w.auditRead, w.learned = make(chan error, 1), map[fib.ResourceName]int{}
 	if err := w.adopt(ctx); err != nil {
 		return err
 	}
@@ -59,8 +54,11 @@ func (w *writer) run(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
-		case read := <-w.auditRead:
-			if err := w.endAudit(ctx, read); err != nil {
+		case err := <-w.auditRead:
+			if err == nil {
+				err = w.endAudit(ctx)
+			}
+			if err != nil {
 				return err
 			}
 		case <-w.work:
@@ -179,17 +177,11 @@ func (w *writer) plan(ctx context.Context, job *budget.Job) {
 
 func (w *writer) beginAudit(ctx context.Context) {
 	w.locked(func(budget.Time) { w.audit = w.rec.NewAudit(w.core.Installed()) })
-	w.tasks.Go(func() {
-		contents, err := w.rec.Read(ctx)
-		w.auditRead <- readResult{contents, err}
-	})
+	w.tasks.Go(func() { w.auditRead <- w.audit.Read(ctx) })
 }
 
-func (w *writer) endAudit(ctx context.Context, read readResult) error {
-	if read.err != nil {
-		return read.err
-	}
-	drift := w.audit.Drift(read.contents)
+func (w *writer) endAudit(ctx context.Context) error {
+	drift := w.audit.Drift()
 	w.audit, w.auditedAt = nil, time.Now()
 	w.auditAt = w.auditedAt.Add(w.cfg.AuditInterval)
 	if drift == "" {

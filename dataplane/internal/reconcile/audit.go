@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"context"
 	"fmt"
 	"hash/maphash"
 	"maps"
@@ -14,15 +15,20 @@ import (
 // An Audit compares the switch with the books while writes go on, leaving out
 // whatever is written between its start and the end of the read.
 type Audit struct {
-	want    budget.Snapshot
-	members int
-	objects [budget.Route]map[budget.ID]bool
-	routes  map[fib.Key]bool
+	reconciler *Reconciler
+	want       budget.Snapshot
+	members    int
+	objects    [budget.Route]map[budget.ID]bool
+	routes     map[fib.Key]bool
+
+	// got has only the routes that are not as wanted; matched marks those of want that are.
+	got     Contents
+	matched []bool
 }
 
 // NewAudit starts an audit between batches, before the switch is read.
 func (r *Reconciler) NewAudit(want budget.Snapshot) *Audit {
-	a := &Audit{want: want, members: len(r.groups.members) + len(r.sets.members), routes: map[fib.Key]bool{}}
+	a := &Audit{reconciler: r, want: want, members: len(r.groups.members) + len(r.sets.members), routes: map[fib.Key]bool{}}
 	if r.Leftovers() {
 		a.members = -1
 	}
@@ -43,8 +49,29 @@ func (a *Audit) Exempt(batch []budget.Op) {
 	}
 }
 
-// Drift describes one difference, or is empty if there is none.
-func (a *Audit) Drift(got *Contents) string {
+// Read reads the switch, and may run beside Exempt. It checks routes off as they
+// come, so that a full table is not held twice.
+func (a *Audit) Read(ctx context.Context) error {
+	var index hashindex.Index
+	seed, want := maphash.MakeSeed(), a.want.Routes
+	hash := func(k fib.Key) uint32 { return uint32(maphash.Comparable(seed, k)) }
+	for i := range want {
+		index.Insert(hash(want[i].Key), uint32(i+1))
+	}
+	a.got, a.matched = Contents{Snapshot: budget.NewSnapshot()}, make([]bool, len(want))
+	a.got.found = func(got budget.RouteState) {
+		if id := index.Find(hash(got.Key), func(id uint32) bool { return want[id-1] == got }); id != 0 {
+			a.matched[id-1] = true
+		} else {
+			a.got.Routes = append(a.got.Routes, got)
+		}
+	}
+	return a.reconciler.readInto(ctx, &a.got)
+}
+
+// Drift describes one difference that Read found, or is empty if there is none.
+func (a *Audit) Drift() string {
+	got := &a.got
 	if id, ok := differing(a.want.NextHops, got.NextHops, a.objects[budget.NextHop], equal); ok {
 		return fmt.Sprintf("next hop %d", id)
 	}
@@ -60,7 +87,7 @@ func (a *Audit) Drift(got *Contents) string {
 	if id, ok := differing(a.want.SliceSets, got.SliceSets, a.objects[budget.SliceSet], sameGroup); ok {
 		return fmt.Sprintf("slice set %d", id)
 	}
-	if k, ok := a.differingRoute(got.Routes); ok {
+	if k, ok := a.differingRoute(); ok {
 		return "route " + k.String()
 	}
 	if len(a.objects[budget.Group])+len(a.objects[budget.SliceSet]) == 0 && a.members >= 0 && a.members != len(got.groups.members)+len(got.sets.members) {
@@ -74,24 +101,15 @@ func (a *Audit) Drift(got *Contents) string {
 
 func equal[V comparable](a, b V) bool { return a == b }
 
-// differingRoute indexes what was read, since a map of a full table would take more memory than the table.
-func (a *Audit) differingRoute(got []budget.RouteState) (fib.Key, bool) {
-	var index hashindex.Index
-	seed, matched := maphash.MakeSeed(), make([]bool, len(got))
-	hash := func(k fib.Key) uint32 { return uint32(maphash.Comparable(seed, k)) }
-	for i := range got {
-		index.Insert(hash(got[i].Key), uint32(i+1))
-	}
-	for _, want := range a.want.Routes {
-		if id := index.Find(hash(want.Key), func(id uint32) bool { return got[id-1] == want }); id != 0 {
-			matched[id-1] = true
-		} else if !a.routes[want.Key] {
+func (a *Audit) differingRoute() (fib.Key, bool) {
+	for i, want := range a.want.Routes {
+		if !a.matched[i] && !a.routes[want.Key] {
 			return want.Key, true
 		}
 	}
-	for i := range got {
-		if !matched[i] && !a.routes[got[i].Key] {
-			return got[i].Key, true
+	for _, got := range a.got.Routes {
+		if !a.routes[got.Key] {
+			return got.Key, true
 		}
 	}
 	return fib.Key{}, false

@@ -178,13 +178,26 @@ func TestAnAuditFindsEachDeletedEntry(t *testing.T) {
 				t.Fatal(err)
 			}
 			// An audit that finds no drift goes on to the setup.
-			drift, before := audit.Drift(w.read()), w.updates
+			drift, before := w.drift(audit), w.updates
 			if w.setUp(); drift == "" && w.updates == before {
 				t.Fatalf("the audit misses %v", e)
 			}
 			w.reconnect()
 			w.settle()
 			w.checkSettled()
+		}
+	})
+}
+
+func TestAnAuditFindsARouteThatIsNotInTheBooks(t *testing.T) {
+	eachProfile(t, limits(4, 64, 16), func(t *testing.T, w *world) {
+		w.set(0, 3, 1, 2)
+		w.settle()
+		books := w.core.Installed()
+		stray := books.Routes[0].Key
+		books.Routes = books.Routes[1:]
+		if drift := w.drift(w.rec.NewAudit(books)); drift != "route "+stray.String() {
+			t.Errorf("the audit finds %q, and not %s", drift, stray)
 		}
 	})
 }

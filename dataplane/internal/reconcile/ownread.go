@@ -24,7 +24,7 @@ func (o own) read(from tableReader, c *Contents) error {
 		err := from(t.object, func(e *p4rt.TableEntry) {
 			// No packet looks for table 0 among the DSCP tables.
 			if k := (fib.Key{Table: fib.Table(p4rt.Uint(t.field(e, 1))), Prefix: t.prefixOf(e)}); t.dscp == (k.Table != 0) {
-				c.Routes = append(c.Routes, budget.RouteState{Key: k, Via: o.via.of(e.GetAction().GetAction())})
+				c.found(budget.RouteState{Key: k, Via: o.via.of(e.GetAction().GetAction())})
 			}
 		})
 		if err != nil {
@@ -36,7 +36,7 @@ func (o own) read(from tableReader, c *Contents) error {
 
 func (o own) readLabels(from tableReader, c *Contents) error {
 	err := from(o.localLabels, func(e *p4rt.TableEntry) {
-		c.Routes = append(c.Routes, budget.RouteState{Key: fib.Key{Use: fib.End, Label: fib.Label(o.localLabels.idOf(e))}, Via: budget.Via{Kind: budget.ViaLocal}})
+		c.found(budget.RouteState{Key: fib.Key{Use: fib.End, Label: fib.Label(o.localLabels.idOf(e))}, Via: budget.Via{Kind: budget.ViaLocal}})
 	})
 	if err != nil {
 		return err
@@ -46,6 +46,6 @@ func (o own) readLabels(from tableReader, c *Contents) error {
 		if p4rt.Uint(o.labels.field(e, 1)) == 1 {
 			k.Use = fib.Transit
 		}
-		c.Routes = append(c.Routes, budget.RouteState{Key: k, Via: o.labelVia.of(e.GetAction().GetAction())})
+		c.found(budget.RouteState{Key: k, Via: o.labelVia.of(e.GetAction().GetAction())})
 	})
 }

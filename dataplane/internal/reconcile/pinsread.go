@@ -57,7 +57,7 @@ func (p *pins) readRoutes(from tableReader, c *Contents, t routeTable) error {
 			r.Via.Kind = budget.ViaLocal
 			c.pins.noteRoute(r.Key.Prefix, true)
 		}
-		c.Routes = append(c.Routes, r)
+		c.found(r)
 	})
 }
 

@@ -13,6 +13,8 @@ type Contents struct {
 	budget.Snapshot
 	groups, sets selectorState
 	pins         pinsState
+	// found takes each route as it is read.
+	found func(budget.RouteState)
 }
 
 // Adopt makes the reconciler's books those of the switch, and returns the budget's part.
@@ -24,18 +26,23 @@ func (r *Reconciler) Adopt(c *Contents) budget.Snapshot {
 
 // Read reads every table that the reconciler writes, but for the interfaces.
 func (r *Reconciler) Read(ctx context.Context) (*Contents, error) {
+	c := &Contents{Snapshot: budget.NewSnapshot()}
+	c.found = func(route budget.RouteState) { c.Routes = append(c.Routes, route) }
+	return c, r.readInto(ctx, c)
+}
+
+func (r *Reconciler) readInto(ctx context.Context, c *Contents) error {
 	from, err := r.reader(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	c := &Contents{Snapshot: budget.NewSnapshot()}
 	if c.groups, err = r.groups.read(ctx, from, c.Groups); err != nil {
-		return nil, err
+		return err
 	}
 	if c.sets, err = r.sets.read(ctx, from, c.SliceSets); err != nil {
-		return nil, err
+		return err
 	}
-	return c, r.layout.read(from, c)
+	return r.layout.read(from, c)
 }
 
 // A tableReader visits the entries of a table.

@@ -24,7 +24,7 @@ type Target interface {
 	Read(ctx context.Context, patterns []*p4rt.Entity, visit func(*p4rt.Entity)) error
 }
 
-// Reconciler writes to one target. Only Read and ClassBytes may be called concurrently with the rest.
+// Reconciler writes to one target. Only reads and ClassBytes may be called concurrently with the rest.
 type Reconciler struct {
 	*Schema
 	target   Target

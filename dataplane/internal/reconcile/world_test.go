@@ -122,6 +122,13 @@ func (w *world) read() *reconcile.Contents {
 	return found
 }
 
+func (w *world) drift(audit *reconcile.Audit) string {
+	if err := audit.Read(context.Background()); err != nil {
+		w.t.Fatalf("%v", err)
+	}
+	return audit.Drift()
+}
+
 func (w *world) pins() bool { return w.cfg.Profile.Platform == fib.PINS }
 
 // setUp matters only to PINS, whose next hops refer to router interfaces. It meets no faults.
