@@ -73,7 +73,9 @@ static void attribute_statuses(void) {
 		sai_attribute_t attrs[] = {cases[i].first, cases[i].second};
 		WANT(AT(cases[i].range, 1), route_api->create_route_entry(&route, 2, attrs));
 	}
-	WANT(true, SAI_STATUS_IS_INVALID_ATTRIBUTE(route_api->create_route_entry(&route, 2, (sai_attribute_t[]){drop, drop})));
+	// Not SAI_STATUS_IS_INVALID_ATTRIBUTE, which up to SAI 1.18.1 holds only for index 0 of its range.
+	sai_status_t twice = route_api->create_route_entry(&route, 2, (sai_attribute_t[]){drop, drop});
+	WANT(true, twice < SAI_STATUS_INVALID_ATTRIBUTE_0 && twice >= SAI_STATUS_INVALID_ATTRIBUTE_MAX);
 	WANT(SAI_STATUS_ITEM_NOT_FOUND, route_api->remove_route_entry(&route));
 
 	sai_attr_capability_t can;
