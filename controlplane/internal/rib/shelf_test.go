@@ -23,6 +23,19 @@ func TestOutrankedPathsWaitOnTheShelf(t *testing.T) {
 	l.want(fmt.Sprint(len(l.gatherListed(nil, d)), " ", l.forwards(dst)), "3 1:1 3:1")
 }
 
+// shortest takes the length of each peer's path, or 0 for none, and spells the route as forwards does.
+func shortest(lengths, resolved []int) string {
+	var hops []string
+	for length := 1; length <= slices.Max(lengths) && hops == nil; length++ {
+		for n, has := range lengths {
+			if has == length && slices.Contains(resolved, n) {
+				hops = append(hops, fmt.Sprint(n, ":1"))
+			}
+		}
+	}
+	return strings.Join(hops, " ")
+}
+
 func TestTheShortestPathsForwardWhateverIsShelved(t *testing.T) {
 	const peers = 6
 	prefixes := []string{dst, "203.0.113.0/24", "198.18.0.0/24"}
@@ -50,15 +63,7 @@ func TestTheShortestPathsForwardWhateverIsShelved(t *testing.T) {
 			}
 			l.settle()
 			for _, p := range prefixes {
-				var hops []string
-				for length := 1; length <= 4 && hops == nil; length++ {
-					for n, has := range lengths[p] {
-						if has == length && slices.Contains(resolved, n) {
-							hops = append(hops, fmt.Sprint(n, ":1"))
-						}
-					}
-				}
-				l.want(l.forwards(p), strings.Join(hops, " "))
+				l.want(l.forwards(p), shortest(lengths[p][:], resolved))
 			}
 		}
 	})
