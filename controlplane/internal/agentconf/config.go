@@ -29,6 +29,7 @@ const DefaultAPI = "127.0.0.1:9339"
 
 // Config is a checked configuration, with its relative paths resolved.
 type Config struct {
+	Format    uint32          `yaml:"format,version"`
 	Name      string          `yaml:"name"`
 	StateDir  string          `yaml:"state-dir"`
 	Listen    Listen          `yaml:"listen"`
@@ -163,6 +164,7 @@ func splitHostPort(address string) (host string, port uint16, ok bool) {
 func defaults() *Config {
 	budget := fib.DefaultBudget()
 	return &Config{
+		Format:    1,
 		Listen:    Listen{BGP: "127.0.0.1:1179", API: DefaultAPI, HTTP: "127.0.0.1:9100"},
 		Target:    Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1, LinkState: Netlink},
 		PuntRates: defaultPuntRates,
