@@ -9,7 +9,6 @@ import (
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
-	"github.com/goccy/go-yaml/token"
 
 	"github.com/headgate/headgate/internal/textfile"
 )
@@ -64,12 +63,8 @@ func (f *File) parseYAML(text string) (root ast.Node) {
 		}
 	}()
 	tokens := lexer.Tokenize(text)
-	if t := tooDeep(tokens); t != nil {
-		f.faultAt(placeOf(t), "", "values are nested more than %d deep", maxDepth)
-		return nil
-	}
-	if t := tooWide(tokens); t != nil {
-		f.faultAt(placeOf(t), "", "one mapping has more than %d keys", maxKeys)
+	if t, excess := tooCostly(tokens); t != nil {
+		f.faultAt(placeOf(t), "", "%s", excess)
 		return nil
 	}
 	// Duplicate keys are left to the decoder, which reports all faults at once.
@@ -96,80 +91,25 @@ func (f *File) parseYAML(text string) (root ast.Node) {
 }
 
 func (f *File) syntaxFault(err error, text string) {
-	at, message := place{1, 1}, err.Error()
+	at, message := place{1, 1}, ""
+	// Its Error method draws the source, which takes quadratic time on a long line.
 	if e, ok := errors.AsType[yaml.Error](err); ok {
 		at, message = placeOf(e.GetToken()), e.GetMessage()
+	} else {
+		message = err.Error()
 	}
 	lines := strings.Split(text, "\n")
 	switch line := strings.TrimLeft(lines[min(max(at.line, 1), len(lines))-1], " "); {
 	case strings.HasPrefix(line, "\t"):
 		message = "the line is indented with a tab; YAML needs spaces"
 	case strings.HasPrefix(line, "```"):
-		message = "this is a Markdown fence, not YAML; delete the line"
+		message = "this is a Markdown fence; delete the line"
 	case strings.HasPrefix(line, "//"):
 		message = "a comment in YAML starts with #, not with //"
 	case strings.Contains(line, "\u00a0"):
 		message += "; the line has a no-break space (U+00A0), which is not a space to YAML"
 	}
 	f.faultAt(at, "", "%s", message)
-}
-
-// flowDepth counts the brackets and braces that are open after a token.
-func flowDepth(before int, t *token.Token) int {
-	switch t.Type {
-	case token.SequenceStartType, token.MappingStartType:
-		return before + 1
-	case token.SequenceEndType, token.MappingEndType:
-		return max(before-1, 0)
-	default:
-		return before
-	}
-}
-
-// tooDeep finds nesting that would cost the parser quadratic time and memory.
-func tooDeep(tokens token.Tokens) *token.Token {
-	flow, run := 0, 0
-	for _, t := range tokens {
-		flow = flowDepth(flow, t)
-		if t.Type == token.SequenceEntryType || t.Type == token.MappingKeyType {
-			if run++; t.Prev == nil || t.Prev.Position.Line != t.Position.Line {
-				run = 1
-			}
-		}
-		if flow > maxDepth || run > maxDepth {
-			return t
-		}
-	}
-	return nil
-}
-
-// tooWide finds a block mapping so long that it would cost the parser quadratic time.
-func tooWide(tokens token.Tokens) *token.Token {
-	type level struct{ column, keys int }
-	var open []level
-	flow := 0
-	for _, t := range tokens {
-		flow = flowDepth(flow, t)
-		isKey := t.Next != nil && t.Next.Type == token.MappingValueType
-		if flow > 0 || !isKey && t.Type != token.SequenceEntryType {
-			continue
-		}
-		column := t.Position.Column
-		for len(open) > 0 && open[len(open)-1].column > column {
-			open = open[:len(open)-1]
-		}
-		if !isKey {
-			continue
-		}
-		if len(open) == 0 || open[len(open)-1].column < column {
-			open = append(open, level{column: column})
-		}
-		top := &open[len(open)-1]
-		if top.keys++; top.keys > maxKeys {
-			return t
-		}
-	}
-	return nil
 }
 
 // Text returns a file that [Decode] takes as UTF-8, with its lines where they were.

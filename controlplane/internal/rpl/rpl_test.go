@@ -203,3 +203,11 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+// Each of these marks could start an arrow, so a careless lexer would read the line again for each.
+func TestALineOfTooManyMarksIsRefused(t *testing.T) {
+	_, report := Parse("f", []byte(strings.Repeat("-", maxTokens+1)))
+	if len(report.Errors) != 1 || !strings.Contains(report.Error(), "f:1:500001: the file has more than 500000 words") {
+		t.Errorf("got %.300s", report)
+	}
+}

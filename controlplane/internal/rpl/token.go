@@ -45,7 +45,7 @@ var rules = lexer.MustStateful(lexer.Rules{
 		{Name: "Definition", Pattern: `(?i:regex[-_]def)\b[ \t]*:*`, Action: lexer.Push("Definition")},
 		{Name: "Community", Pattern: `\d+(?::\d+)+`},
 		{Name: "Word", Pattern: nameRule + `|"` + nameRule + `"`},
-		{Name: "Mark", Pattern: `-+>|=>|==|&&|\|\||\.\.\.|(?s:.)`},
+		{Name: "Mark", Pattern: `-{1,8}>|=>|==|&&|\|\||\.\.\.|(?s:.)`},
 	},
 	"Definition": {
 		{Name: "Space", Pattern: spaceRule},
@@ -58,6 +58,8 @@ var spellings = map[string]string{
 	"→": "->", "⟶": "->", "-->": "->", "=>": "->", "==": "=", "!": "~", "¬": "~", "∼": "~", "…": "...",
 	"&&": "and", "&": "and", "||": "or", "|": "or", ";": ",",
 }
+
+const maxTokens = 500_000
 
 // scan returns tokens that finish with an end.
 func scan(data []byte, r *Report) []*token {
@@ -73,12 +75,16 @@ func scan(data []byte, r *Report) []*token {
 	}
 	stream, _ := rules.LexString("", text) // it only sets the lexer up
 	symbols, tokens, above := rules.Symbols(), []*token(nil), []string(nil)
-	for {
+	for count := 1; ; count++ {
 		raw, err := stream.Next()
 		if err != nil || raw.EOF() { // every character has a rule
 			break
 		}
 		t := &token{text: raw.Value, line: raw.Pos.Line, column: raw.Pos.Column}
+		if count > maxTokens {
+			r.errorf(t, "is it the right file?", "the file has more than %d words, marks, comments and spaces", maxTokens)
+			return []*token{stop}
+		}
 		switch raw.Type {
 		case symbols["Space"]:
 			if strings.Count(raw.Value, "\n") > 1 {
@@ -107,8 +113,8 @@ func scan(data []byte, r *Report) []*token {
 			}
 		}
 		t.above, above, tokens = above, nil, append(tokens, t)
-		stop.line, stop.column = t.line, min(t.column+utf8.RuneCountInString(raw.Value), utf8.RuneCountInString(r.lines[t.line-1])+1)
+		stop.line, stop.column = t.line, t.column+utf8.RuneCountInString(raw.Value)
 	}
-	stop.above = above
+	stop.above, stop.column = above, min(stop.column, utf8.RuneCountInString(r.lines[stop.line-1])+1)
 	return append(tokens, stop)
 }
