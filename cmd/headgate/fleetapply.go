@@ -46,7 +46,7 @@ and the exit code is 1. Ctrl-C ends only this command.`
 	flags, gate := cmd.Flags(), &r.Gate
 	gate.InStep = 1
 	flags.BoolVar(&r.Removal, "removal", false, "run the plan's removal in place of its steps")
-	flags.BoolVar(&r.CheckOnly, "check", false, "stop after the preconditions and the rehearsal")
+	flags.BoolVar(&r.CheckOnly, "dry-run", false, "stop after the preconditions and the rehearsal, and change nothing")
 	flags.BoolVar(&r.NoRehearsal, "no-rehearsal", false, "skip the rehearsal, and the checks of routes that come from it")
 	flags.IntVar(&r.Orders, "orders", 0, "how many orders the rehearsal tries (default: the planner's)")
 	flags.BoolVar(&r.Stepwise, "stepwise", false, "pause before every wave")
