@@ -11,7 +11,7 @@ import (
 
 const (
 	// leastRoom keeps a small heap from being collected all the time.
-	leastRoom    = 32 << 20
+	leastRoom    = 64 << 20
 	leastPercent = 15
 	mostPercent  = 400
 )

@@ -103,20 +103,31 @@ func (r *RIB) findOrAdd(k *key, hash uint32) uint32 {
 // lookAhead is how many prefixes addAll takes at once.
 const lookAhead = 16
 
-// addAll is add for a few prefixes, in passes, so that their cache misses overlap.
+// addAll is add for a few prefixes, with few cache misses. Those that came
+// together from one peer mostly do from the next, and then their ids are in a
+// row. The rest are looked up in passes, so that their misses overlap.
 func (r *RIB) addAll(list []attr.NLRI, ids *[lookAhead]uint32) {
 	var keys [lookAhead]key
 	for i := range list {
 		keys[i] = keyOf(list[i].Prefix)
 	}
-	hashes := ids[:len(list)]
+	ids[0] = r.findOrAdd(&keys[0], r.hash(&keys[0]))
+	done := 1
+	for ; done < len(list) && r.isDest(ids[done-1]+1, &keys[done]); done++ {
+		ids[done] = ids[done-1] + 1
+	}
+	hashes := ids[done:len(list)]
 	for i := range hashes {
-		hashes[i] = r.hash(&keys[i])
+		hashes[i] = r.hash(&keys[done+i])
 	}
 	r.destIndex.Warm(hashes)
 	for i, hash := range hashes {
-		ids[i] = r.findOrAdd(&keys[i], hash)
+		ids[done+i] = r.findOrAdd(&keys[done+i], hash)
 	}
+}
+
+func (r *RIB) isDest(id uint32, k *key) bool {
+	return id <= r.dests.last && r.dests.at(id).flags&live != 0 && r.dests.at(id).key == *k
 }
 
 // covering yields the prefixes with paths that hold an address, longest first.

@@ -46,13 +46,9 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 	}
 	var last *demand
 	var hops []weightedHop
-	var page lookups
+	found := finder{routeTable: &c.routeTable, routes: routes}
 	for i := range routes {
-		if i%lookAhead == 0 {
-			c.prepare(routes[i:min(i+lookAhead, len(routes))], &page)
-		}
-		want, k, hash := &routes[i], &page.keys[i%lookAhead], page.hashes[i%lookAhead]
-		r := c.find(k, hash)
+		want, r := &routes[i], found.at(i)
 		if err := c.admit(o, r, want); err != nil {
 			refused, last = append(refused, fib.Refusal{Key: want.Key, Err: err}), nil
 			continue
@@ -71,29 +67,11 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 			last = c.demandFor(termsOf(want), hops)
 		}
 		if r == nil {
-			r = c.newRoute(k, hash)
+			r = found.add(i)
 		}
 		c.ask(r, o, last)
 	}
 	return refused
-}
-
-const lookAhead = 16
-
-// lookups are those of a few routes, prepared in passes so that their cache misses overlap.
-type lookups struct {
-	keys   [lookAhead]key
-	hashes [lookAhead]uint32
-}
-
-func (c *Core) prepare(routes []fib.Route, page *lookups) {
-	for i := range routes {
-		page.keys[i] = keyOf(routes[i].Key)
-	}
-	for i := range routes {
-		page.hashes[i] = c.hashOf(&page.keys[i])
-	}
-	c.byKey.Warm(page.hashes[:len(routes)])
 }
 
 func sameWish(a, b *fib.Route) bool {

@@ -1,6 +1,9 @@
 package budget
 
 import (
+	"math"
+
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/hashindex"
 )
 
@@ -44,4 +47,49 @@ func (t *routeTable) forgetRoute(r *route) {
 		t.byKey.Renumber(t.hashOf(&t.all[last].key), uint32(last+1), uint32(at+1))
 	}
 	t.all.remove(r, inCore)
+}
+
+const lookAhead = 8
+
+// A finder looks a list of routes up in its order, with few cache misses. Routes
+// that change together mostly came together, and so stand in a row. The rest are
+// hashed a few at a time, so that their misses overlap.
+type finder struct {
+	*routeTable
+	routes []fib.Route
+	// next is the place after that of the last route found.
+	next int
+	// hashes are those of routes[from:to].
+	hashes   [lookAhead]uint32
+	from, to int
+}
+
+func (f *finder) at(i int) *route {
+	k := keyOf(f.routes[i].Key)
+	if f.next < len(f.all) && f.all[f.next].key == k {
+		f.next++
+		return f.all[f.next-1]
+	}
+	if i >= f.to {
+		// After one that was found, the next is likely to start another row.
+		if f.from, f.to = i, i+1; f.next >= len(f.all) {
+			f.to = min(i+lookAhead, len(f.routes))
+		}
+		for j := i; j < f.to; j++ {
+			k := keyOf(f.routes[j].Key)
+			f.hashes[j-i] = f.hashOf(&k)
+		}
+		f.byKey.Warm(f.hashes[:f.to-i])
+	}
+	r := f.find(&k, f.hashes[i-f.from])
+	if f.next = math.MaxInt; r != nil {
+		f.next = int(*r.place(inCore)) + 1
+	}
+	return r
+}
+
+// add makes the route that at has just not found.
+func (f *finder) add(i int) *route {
+	k := keyOf(f.routes[i].Key)
+	return f.newRoute(&k, f.hashes[i-f.from])
 }
