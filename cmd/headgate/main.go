@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"regexp"
 	"strings"
 	"syscall"
 
@@ -44,7 +45,7 @@ func run(args []string) int {
 	}
 	// A message may quote a file or a peer, neither of which is to drive the terminal.
 	fmt.Fprint(os.Stderr, "headgate: ")
-	for line := range strings.SplitSeq(err.Error(), "\n") {
+	for line := range strings.SplitSeq(dialFailure.ReplaceAllString(err.Error(), "$1"), "\n") {
 		fmt.Fprintln(os.Stderr, texttable.Plain(line))
 	}
 	if !*started {
@@ -56,6 +57,9 @@ func run(args []string) int {
 	}
 	return exitFailed
 }
+
+// dialFailure is the layers of words that gRPC puts around the cause of one.
+var dialFailure = regexp.MustCompile(`(?:rpc error: code = \w+ desc = )?(?:latest balancer error: )?connection error: desc = "transport: (?:Error while dialing: )?((?:[^"\\]|\\.)*)"`)
 
 var (
 	errInterrupted = errors.New("interrupted")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -49,7 +50,7 @@ func ReadStatus(ctx context.Context, address string, security *tls.Config) (s St
 	client := http.Client{Timeout: access.HTTPTimeout, Transport: &http.Transport{TLSClientConfig: security, DisableKeepAlives: true}}
 	response, err := client.Do(request)
 	if err != nil {
-		return s, fmt.Errorf("no egress controller answers at %s: %w", address, err)
+		return s, fmt.Errorf("no egress controller answers at %s (%w); start one with \"headgate egress run\", or give its address with --controller", address, errors.Unwrap(err))
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {

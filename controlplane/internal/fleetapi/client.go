@@ -59,7 +59,7 @@ func (c *Client) redial(ctx context.Context) error {
 			return nil
 		}
 		conn.Close()
-		causes = append(causes, fmt.Sprintf("%s (%q)", address, status.Convert(err).Message()))
+		causes = append(causes, fmt.Sprintf("%s (%s)", address, texttable.Plain(status.Convert(err).Message())))
 	}
 	return fmt.Errorf("no controller answers at %s; start one with \"headgate controller\", or check --controller and the --tls flags", strings.Join(causes, " or "))
 }
