@@ -91,7 +91,8 @@ func (f *File) parseYAML(text string) (root ast.Node) {
 }
 
 func (f *File) syntaxFault(err error, text string) {
-	at, message := place{1, 1}, ""
+	at := place{1, 1}
+	var message string
 	// Its Error method draws the source, which takes quadratic time on a long line.
 	if e, ok := errors.AsType[yaml.Error](err); ok {
 		at, message = placeOf(e.GetToken()), e.GetMessage()
