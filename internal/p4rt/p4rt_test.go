@@ -2,6 +2,7 @@ package p4rt
 
 import (
 	"bytes"
+	"os"
 	"testing"
 
 	"google.golang.org/grpc/codes"
@@ -49,5 +50,23 @@ func TestUnknownFieldsPassThrough(t *testing.T) {
 	}
 	if got, _ := proto.Marshal(c.Info); !bytes.Equal(got, typeInfo) {
 		t.Errorf("got %x, want %x", got, typeInfo)
+	}
+}
+
+func TestBothFormsOfOurP4InfoReadAlike(t *testing.T) {
+	var forms []*P4Info
+	for _, ending := range []string{"txtpb", "bin"} {
+		data, err := os.ReadFile("../../p4src/compiled/headgate.p4info." + ending)
+		if err != nil {
+			t.Fatal(err)
+		}
+		info, err := ParseP4Info(data)
+		if err != nil {
+			t.Fatal(err)
+		}
+		forms = append(forms, info)
+	}
+	if len(forms[0].GetTables()) == 0 || !proto.Equal(forms[0], forms[1]) {
+		t.Errorf("the text reads as %v, and the binary as %v", forms[0], forms[1])
 	}
 }
