@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/weights"
 )
 
@@ -44,6 +45,7 @@ type FitLimits struct {
 	Members, GroupSize int
 	MemberCost         int
 	KeepNextHops       bool
+	Platform           fib.Platform
 }
 
 // FittedGroup is a group with whole weights.
@@ -62,7 +64,7 @@ func Fit(groups []WantedGroup, limits FitLimits) ([]FittedGroup, error) {
 	if limits.Members < 1 || limits.GroupSize < 1 || limits.MemberCost < 0 {
 		return nil, errors.New("members and group size must be at least 1, and the member cost at least 0")
 	}
-	rules := weights.Rules{GroupSize: limits.GroupSize, MemberCost: limits.MemberCost}
+	rules := weights.Rules{GroupSize: limits.GroupSize, MemberCost: limits.MemberCost, Platform: limits.Platform}
 	in, least := make([]weights.Group, len(groups)), 0
 	for i, g := range groups {
 		if err := g.Validate(); err != nil {
@@ -70,7 +72,8 @@ func Fit(groups []WantedGroup, limits FitLimits) ([]FittedGroup, error) {
 		}
 		in[i] = g.shares(limits.KeepNextHops)
 		hops := max(1, in[i].Least)
-		if least += hops; hops > rules.GroupSize {
+		least += rules.Reserved(hops)
+		if hops > rules.GroupSize {
 			return nil, fmt.Errorf("group %d: its %d next hops cannot all be kept in a group size of %d", i+1, hops, rules.GroupSize)
 		}
 	}

@@ -37,8 +37,7 @@ func NewSimulation(profile fib.Profile, b fib.Budget) (*Simulation, error) {
 		return nil, err
 	}
 	// The platform's own tables would change only the count of updates, by one for each neighbour on PINS.
-	profile.Platform = fib.V1Model
-	_, schema, err := builtIn().load(profile.Platform)
+	_, schema, err := builtIn().load(fib.V1Model)
 	if err != nil {
 		return nil, err
 	}

@@ -75,6 +75,7 @@ func completeFitLimits(cmd *cobra.Command, limits *dataplane.FitLimits, chipName
 		if err != nil {
 			return err
 		}
+		limits.Platform = chip.Platform
 		if !given("members") {
 			limits.Members = chip.Members
 		}

@@ -19,6 +19,7 @@ func (s *settings) sliceWiring() (w slicehost.Wiring) {
 	}
 	w.Fabric, w.Ports = s.Slicing.Fabric, map[fib.Port]slicehost.Port{}
 	w.Switch = slicespec.Switch{Block: s.Slicing.Block, GroupSize: s.budget().GroupSize, Links: slices.Clone(s.Slicing.Links)}
+	w.Switch.Reserves = s.Profile.Platform == fib.Tofino
 	neighbors, own := map[fib.Port]fib.MAC{}, map[fib.Port]fib.MAC{}
 	for _, n := range slices.Backward(s.neighbors()) {
 		neighbors[n.NextHop().Port] = n.NextHop().MAC

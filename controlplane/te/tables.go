@@ -27,12 +27,16 @@ type Tables struct {
 }
 
 // SliceOf is the quota of each of so many equal slices of a chip's tables.
+// On Tofino it has half the slots, since a group's block can be twice its size.
 func SliceOf(chip fib.Chip, slices int) Tables {
 	part := func(size int) int {
 		if size == 0 {
 			return 0
 		}
 		return max(1, size/max(1, slices)) // rounded down to 0, it would read as no limit
+	}
+	if chip.Platform == fib.Tofino {
+		chip.Members /= 2
 	}
 	return Tables{Groups: part(chip.Groups), Members: part(chip.Members), GroupSize: chip.GroupSize, MemberCost: chip.MemberCost}
 }

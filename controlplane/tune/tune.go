@@ -102,6 +102,7 @@ func tuneOn(ctx context.Context, o Options, read func() (*trace, error)) (*repor
 		if t.chip, err = fib.ChipNamed(o.Chip); err != nil {
 			return nil, err
 		}
+		t.profile = fib.Profiles()[slices.IndexFunc(fib.Profiles(), func(p fib.Profile) bool { return p.Platform == t.chip.Platform })]
 		t.profile.MemberCost = t.chip.MemberCost
 	}
 	if t.trace, err = read(); err != nil {

@@ -13,10 +13,13 @@ type Chip struct {
 	GroupSize int
 	// MemberCost is as in [Profile].
 	MemberCost int
+	// Platform says how a group's slots are reserved: see [Platform.Block].
+	Platform Platform
 }
 
 // Chips lists the known chips. The Tomahawk figures are those that FBOSS
-// uses, and the PINS ones those of the sonic-pins P4 programs.
+// uses, the PINS ones those of the sonic-pins P4 programs, and Tofino's those
+// of Headgate's pipeline for it.
 func Chips() []Chip {
 	return []Chip{
 		{Name: "tomahawk", Groups: 895, Members: 16_000},
@@ -25,6 +28,7 @@ func Chips() []Chip {
 		{Name: "tomahawk5", Groups: 4096, Members: 64_000, MemberCost: 4},
 		{Name: "pins-middleblock", Groups: 3968, Members: 49_152, GroupSize: 512},
 		{Name: "pins-tor", Groups: 960, Members: 31_296, GroupSize: 256},
+		{Name: "tofino", Groups: 4096, Members: 65_536, GroupSize: 480, Platform: Tofino},
 	}
 }
 

@@ -78,6 +78,8 @@ const (
 	Labels         ResourceName = "labels"
 	LocalLabels    ResourceName = "local_labels"
 	SliceSets      ResourceName = "slices"
+	// SliceSlots are those that Tofino reserves for slice sets.
+	SliceSlots ResourceName = "slice_slots"
 )
 
 // Resource is the use of one resource.

@@ -32,6 +32,10 @@ func (c *Controller) inputsOf(views map[string]view) inputs {
 			continue
 		}
 		in.blocks, in.tables.GroupSize = append(in.blocks, b.Name), min(in.tables.GroupSize, v.sw.GroupSize)
+		if v.sw.Reserves {
+			// A group's block can be twice its size.
+			in.tables.Members = max(1, c.Slice.Quota.Members/2)
+		}
 		for _, l := range v.sw.Links {
 			if way := (pair{b.Name, l.Block}); l.Up {
 				in.ports[way], speed[way] = append(in.ports[way], l.Port), l.Gbps

@@ -158,7 +158,7 @@ func (h *Host) setProgram(s *slice, e gnmitree.Edit) (err error) {
 		return status.Errorf(codes.InvalidArgument, "%s keeps the program that it had: %v", h.Switch.Block, err)
 	}, func(r record) {
 		// The wiring may have changed while the file was written.
-		s.setProgram(h.guard(s).Prune(r.Program))
+		s.setProgram(h.guard(s).Prune(r.Program), h.Switch)
 		s.refusal = ""
 		h.install(s)
 	})

@@ -79,7 +79,7 @@ func (h *Host) Rewire(w Wiring) {
 			delete(h.store.found, name)
 			continue
 		}
-		s.setProgram(h.guard(s).Prune(s.program))
+		s.setProgram(h.guard(s).Prune(s.program), h.Switch)
 		routes := h.routes(s.program)
 		h.apply(s, slices.DeleteFunc(routes, func(r fib.Route) bool { return !s.keys[r.Key] }))
 	}

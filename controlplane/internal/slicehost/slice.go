@@ -37,7 +37,7 @@ type slice struct {
 
 func newSlice(was record, now time.Time) *slice {
 	s := &slice{limiter: rate.NewLimiter(programsPerSecond, programBurst)}
-	s.setProgram(slicespec.NewProgram(was.Program.Labels))
+	s.program = slicespec.NewProgram(was.Program.Labels)
 	s.health, s.inUse, s.evicted, s.failing = was.Health, was.InUse, was.Evicted, was.Health == slicespec.ProbesFailed
 	// The controller gets its full time to find an agent that has restarted.
 	if was.Health != slicespec.NoHeartbeat {
@@ -46,8 +46,8 @@ func newSlice(was record, now time.Time) *slice {
 	return s
 }
 
-func (s *slice) setProgram(p slicespec.Program) {
-	s.program, s.digest, s.used = p, slicespec.DigestOf(p), slicespec.Use(p)
+func (s *slice) setProgram(p slicespec.Program, on slicespec.Switch) {
+	s.program, s.digest, s.used = p, slicespec.DigestOf(p), on.Use(p)
 }
 
 func (s *slice) owner() fib.Owner { return fib.Owner("slice " + s.Name) }

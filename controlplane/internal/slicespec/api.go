@@ -21,6 +21,8 @@ type Switch struct {
 	Block     string `json:"block"`
 	GroupSize int    `json:"group_size"`
 	Links     []Link `json:"links"`
+	// Reserves says that a group takes a whole block of slots, as on Tofino.
+	Reserves bool `json:"reserves,omitempty"`
 }
 
 // Link is a port that leads to another block.

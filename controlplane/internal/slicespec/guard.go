@@ -30,7 +30,7 @@ func (g Guard) Check(p Program) error {
 			return fmt.Errorf("label %d: %w", e.Label, err)
 		}
 	}
-	switch use, q := Use(p), g.Slice.Quota; {
+	switch use, q := g.Switch.Use(p), g.Slice.Quota; {
 	case use.Groups > q.Groups:
 		return g.over("groups", use.Groups, q.Groups)
 	case use.Members > q.Members:
@@ -105,18 +105,21 @@ func (g Guard) Prune(p Program) Program {
 }
 
 func (g Guard) within(entries []Entry) bool {
-	use, q := Use(NewProgram(entries)), g.Slice.Quota
+	use, q := g.Switch.Use(NewProgram(entries)), g.Slice.Quota
 	return use.Groups <= q.Groups && use.Members <= q.Members && use.Labels <= q.Labels
 }
 
-// Use is what a program takes of a switch. A group is charged in full to every
+// Use is what a program takes of the switch. A group is charged in full to every
 // slice that shares it, so that any of them can change its own at any time.
-func Use(p Program) Quota {
+func (s Switch) Use(p Program) Quota {
 	use, seen := Quota{Labels: len(p.Labels)}, map[string]bool{}
 	for _, e := range p.Labels {
 		for _, hops := range [][]Hop{e.TransitHops(), e.Start} {
 			if key, slots := group(hops); slots > 0 && !seen[key] {
 				seen[key] = true
+				if s.Reserves {
+					_, slots = fib.Tofino.Block(slots)
+				}
 				use.Groups, use.Members = use.Groups+1, use.Members+slots
 			}
 		}

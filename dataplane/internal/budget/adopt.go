@@ -199,6 +199,7 @@ func (a adoption) adoptObjects(s Snapshot) {
 			contents = a.combine(contents, one, func(x, y uint32) uint32 { return x + y })
 		}
 		g := a.groupAt(id)
+		g.maxSize = found.MaxSize
 		g.spoiled = found.Spoiled || len(contents.Hops) == 0
 		a.fill(g, contents)
 	}
@@ -206,6 +207,7 @@ func (a adoption) adoptObjects(s Snapshot) {
 		set := a.setAt(id)
 		set.present, set.spoiled = true, found.Spoiled || len(found.Members) == 0
 		a.fillSet(set, found.Members)
+		a.reserve(set, found.MaxSize)
 		a.gauges[sliceSetGauge].add(1)
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.Classes)) {
@@ -288,11 +290,11 @@ func (c *Core) Installed() Snapshot {
 		}
 	}
 	for _, g := range c.groups {
-		s.Groups[g.id] = GroupState{Members: c.members(g.Shape), Spoiled: g.spoiled}
+		s.Groups[g.id] = GroupState{Members: c.members(g.Shape), MaxSize: g.maxSize, Spoiled: g.spoiled}
 	}
 	for id, set := range c.sets {
 		if set.present {
-			s.SliceSets[id] = GroupState{Members: set.members, Spoiled: set.spoiled}
+			s.SliceSets[id] = GroupState{Members: set.members, MaxSize: set.maxSize, Spoiled: set.spoiled}
 		}
 	}
 	s.Routes = make([]RouteState, 0, len(c.all))

@@ -47,13 +47,30 @@ func (c *Core) linkShapes() {
 	for _, s := range c.planned {
 		s.group, s.coming = nil, false
 	}
+	var wasteful []*group
+	c.widest = 0
 	for _, g := range c.groups {
-		if s := c.shapes[g.key]; s != nil && s.group == nil && !g.spoiled {
-			s.group, g.shape, g.evicted = g, s, false
-		} else if g.shape != nil {
-			g.shape = nil
-			c.stir(g.classes...)
+		if c.needlesslyWidest(g) {
+			c.widest += g.cost
 		}
+		switch s := c.shapes[g.key]; {
+		case s == nil || s.group != nil || g.spoiled:
+			c.unlink(g)
+		case g.wastes(s):
+			wasteful = append(wasteful, g)
+		default:
+			c.link(g, s)
+		}
+	}
+	c.linkWasteful(wasteful)
+}
+
+func (c *Core) link(g *group, s *shape) { s.group, g.shape, g.evicted = g, s, false }
+
+func (c *Core) unlink(g *group) {
+	if g.shape != nil {
+		g.shape = nil
+		c.stir(g.classes...)
 	}
 }
 
@@ -97,10 +114,10 @@ func (c *Core) urgent(g *group) bool {
 func (c *Core) editToward(g *group, s *shape, mayShrink bool) bool {
 	common := c.combine(g.Shape, s.Shape, smaller)
 	grows := common.Equal(g.Shape)
-	if common.Equal(s.Shape) {
+	if common.Equal(s.Shape) && g.mayBecome(s) {
 		return c.editGroup(g, s.Shape)
 	}
-	if (grows || c.Profile.Edits == fib.AnyEdit) && !c.resting(&c.building) {
+	if (grows || c.Profile.Edits == fib.AnyEdit) && g.mayBecome(s) && !c.resting(&c.building) {
 		state := c.ensureHops(s.Shape)
 		if state == coming {
 			s.coming = true
@@ -153,7 +170,7 @@ func (c *Core) makeRoom() {
 	}
 	c.stale = true
 	for _, g := range c.groups {
-		if heir, all := c.heir(g); all && c.editable(g) && c.editToward(g, heir, true) {
+		if heir, all := c.heir(g); all && c.editable(g) && g.mayBecome(heir) && c.editToward(g, heir, true) {
 			heir.coming = true
 			return
 		}

@@ -15,6 +15,7 @@ type group struct {
 	id      ID
 	key     string
 	cost    int
+	maxSize int         // fixed when it is made, or 0 where the platform reserves no block
 	after   share.Shape // what its op in flight is to leave
 	before  share.Shape
 	spoiled bool
@@ -49,7 +50,7 @@ func (c *Core) fill(g *group, s share.Shape) {
 	for _, n := range g.Hops {
 		c.hops.byNumber[n].uses--
 	}
-	cost := c.rules.Cost(s.Weights)
+	cost := c.costIn(g, s)
 	c.gauges[slotGauge].add(cost - g.cost)
 	g.Shape, g.key, g.cost = s, s.Key(), cost
 }
@@ -103,26 +104,26 @@ func (c *Core) ensureHops(s share.Shape) readiness {
 }
 
 func (c *Core) hasRoomFor(s *shape) bool {
-	return c.gauges[groupGauge].has(1) && c.gauges[slotGauge].has(s.cost)
+	return c.gauges[groupGauge].has(1) && (c.gauges[slotGauge].has(s.cost) || c.replacesWidest(s))
 }
 
 func (c *Core) createGroup(s *shape) {
-	g := &group{id: c.groupIDs.take(), after: s.Shape}
+	g := &group{id: c.groupIDs.take(), after: s.Shape, maxSize: c.maxSizeFor(sizeOf(s.Shape), c.stated.GroupSize)}
 	g.busy = c.round
 	c.groups.add(g, inCore)
 	c.gauges[groupGauge].add(1)
 	c.fill(g, s.Shape)
-	c.emit(Op{Verb: Insert, Object: Group, ID: g.id, Members: c.members(s.Shape), group: g})
+	c.emit(Op{Verb: Insert, Object: Group, ID: g.id, Members: c.members(s.Shape), MaxSize: g.maxSize, group: g})
 }
 
 // editGroup changes a group in place, if the slots allow. Until the op is
 // done, the group is charged for both its old and its new contents.
 func (c *Core) editGroup(g *group, to share.Shape) bool {
 	both := c.combine(g.Shape, to, larger)
-	if !c.gauges[slotGauge].has(c.rules.Cost(both.Weights) - g.cost) {
+	if !g.holds(both) || !c.gauges[slotGauge].has(c.costIn(g, both)-g.cost) {
 		return false
 	}
-	op := Op{Verb: Modify, Object: Group, ID: g.id, Members: c.members(to), group: g}
+	op := Op{Verb: Modify, Object: Group, ID: g.id, Members: c.members(to), MaxSize: g.maxSize, group: g}
 	if both.Equal(to) {
 		op.Undo = c.members(g.Shape)
 	}
@@ -159,6 +160,7 @@ func (c *Core) groupDone(op *Op) {
 }
 
 func (c *Core) forgetGroup(g *group) {
+	g.maxSize = 0
 	c.fill(g, share.Shape{})
 	c.groups.remove(g, inCore)
 	c.gauges[groupGauge].add(-1)

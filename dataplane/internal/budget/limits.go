@@ -20,13 +20,14 @@ const (
 	labelGauge      = routeGauge + 4
 	localLabelGauge = labelGauge + 1
 	sliceSetGauge   = labelGauge + 2
-	gaugeCount      = labelGauge + 3
+	sliceSlotGauge  = labelGauge + 3
+	gaugeCount      = labelGauge + 4
 )
 
 var gaugeNames = [gaugeCount]fib.ResourceName{
 	fib.Groups, fib.Members, fib.Classes, fib.NextHops,
 	fib.IPv4Routes, fib.IPv6Routes, fib.IPv4DSCPRoutes, fib.IPv6DSCPRoutes,
-	fib.Labels, fib.LocalLabels, fib.SliceSets,
+	fib.Labels, fib.LocalLabels, fib.SliceSets, fib.SliceSlots,
 }
 
 func tableGauge(k key) int {
@@ -54,6 +55,7 @@ type gauge struct {
 	reach                   int // the most that the batch in flight may bring about
 	budget, stated, learned int
 	proven                  int // the most that the target has acknowledged
+	refusedAt               int // the use at which only this resource can have run out, or 0
 	probeAt, probeEvery     Time
 }
 
@@ -80,6 +82,8 @@ type limits struct {
 	// starved says that a planned group waits for room, and lingering that
 	// something unused waits to be deleted.
 	starved, lingering bool
+	// widest is the slots of the groups that are needlessly so: see replacesWidest.
+	widest int
 	retries
 }
 
@@ -87,6 +91,8 @@ type limits struct {
 type Sizes struct {
 	Tables    map[fib.ResourceName]int
 	GroupSize int
+	// SliceSetSize is the GroupSize of slice sets.
+	SliceSetSize int
 	// MemberCost, unless 0, takes the place of the profile's.
 	MemberCost int
 }
@@ -123,6 +129,7 @@ func (c *Core) SetBudget(now Time, b fib.Budget) {
 	c.rules = weights.Rules{
 		GroupSize:  min(orUnlimited(b.GroupSize), orUnlimited(c.stated.GroupSize), largestGroup),
 		MemberCost: cmp.Or(c.stated.MemberCost, c.Profile.MemberCost),
+		Platform:   c.Profile.Platform,
 	}
 	for _, d := range c.active {
 		if d.shape != nil && !c.allowed(d.shape.Shape) {
@@ -135,8 +142,11 @@ func (c *Core) SetBudget(now Time, b fib.Budget) {
 
 // allowed says that a shape is within the group size.
 func (c *Core) allowed(s share.Shape) bool {
-	return weights.Rules{}.Cost(s.Weights) <= c.rules.GroupSize
+	return sizeOf(s) <= c.rules.GroupSize
 }
+
+// sizeOf is the sum of a shape's weights.
+func sizeOf(s share.Shape) int { return weights.Rules{}.Cost(s.Weights) }
 
 // room is what the groups may take at any instant.
 func (c *Core) room() share.Room {
@@ -148,10 +158,10 @@ const spareFrom = 8
 
 // settledRoom leaves out the reserve for making a group before breaking one.
 func (c *Core) settledRoom() share.Room {
-	r := c.room()
-	if r.Groups >= spareFrom && r.Slots >= spareFrom*c.rules.GroupSize {
+	r, largest := c.room(), c.rules.Reserved(c.rules.GroupSize)
+	if r.Groups >= spareFrom && r.Slots >= spareFrom*largest {
 		r.Groups--
-		r.Slots -= c.rules.GroupSize
+		r.Slots -= largest
 	}
 	return r
 }
@@ -199,7 +209,9 @@ func (c *Core) learn(batch []Op) {
 func (c *Core) learnFromGroup(op *Op) {
 	groups, slots := &c.gauges[groupGauge], &c.gauges[slotGauge]
 	more := c.rules.Cost(op.group.after.Weights)
-	if op.Verb == Modify {
+	if op.Verb == Modify && op.MaxSize > 0 {
+		more = 0
+	} else if op.Verb == Modify {
 		more -= c.rules.Cost(op.group.before.Weights)
 	}
 	newGroups := op.Verb == Insert && groups.used >= groups.proven
@@ -208,10 +220,22 @@ func (c *Core) learnFromGroup(op *Op) {
 		c.lower(groupGauge, max(1, groups.used))
 	}
 	if more > 0 && newSlots {
-		c.lower(slotGauge, max(slots.proven, slots.used+more/2))
+		c.lower(slotGauge, slots.below(slots.used+more, max(slots.proven, slots.used+more/2), !newGroups))
 	} else if more > 0 && !newGroups {
 		c.lower(slotGauge, slots.used+more/2)
 	}
+}
+
+// below keeps a guess at the limit under a use that is known to be refused, so
+// that each probe need not close in on the limit afresh.
+func (g *gauge) below(refused, guess int, sure bool) int {
+	if g.refusedAt <= g.proven {
+		g.refusedAt = 0
+	}
+	if sure {
+		g.refusedAt = min(orUnlimited(g.refusedAt), refused)
+	}
+	return min(guess, orUnlimited(g.refusedAt)-1)
 }
 
 func (c *Core) lower(which, to int) {

@@ -81,6 +81,8 @@ type Op struct {
 	Via     Via
 	// Undo, if set, is what to put back when a group's Modify fails.
 	Undo []Member
+	// MaxSize is the max_size of a group or a slice set, on a platform that wants one.
+	MaxSize int
 
 	// Outcome and Spoiled are set by whoever carries the op out. Spoiled says
 	// that a failure may have left a part of a group's change in the switch.
@@ -98,6 +100,7 @@ type Op struct {
 // GroupState is a group or a slice set as it was read from the switch.
 type GroupState struct {
 	Members []Member
+	MaxSize int
 	// Spoiled groups are incomplete, or not in the form that we write.
 	Spoiled bool
 }

@@ -22,6 +22,7 @@ type sliceSet struct {
 	present, spoiled bool
 	open             bool // routes are steered to it
 	uses             int  // classes that point at it
+	maxSize          int  // as a group's
 }
 
 // slicing keeps a chain unbroken: a route points only at a set that is in the
@@ -132,11 +133,9 @@ func (c *Core) updateSlices() {
 		case c.resting(&s.progress):
 			c.setsStale = true
 		case s.present:
-			c.writeSet(s, Modify, c.stepToward(s.members, goal))
-		case c.gauges[sliceSetGauge].takeOne():
-			c.writeSet(s, Insert, goal)
+			c.editSet(s, c.stepToward(s.members, goal))
 		default:
-			c.setsStale = true
+			c.createSet(s, goal)
 		}
 	}
 	if c.resteer {
@@ -144,6 +143,27 @@ func (c *Core) updateSlices() {
 		for _, r := range c.all {
 			c.rewant(r)
 		}
+	}
+}
+
+func (c *Core) createSet(s *sliceSet, members []Member) {
+	maxSize := c.setMaxSize(s)
+	switch {
+	case !c.gauges[sliceSlotGauge].has(c.rules.Reserved(maxSize)):
+		c.remakeWastefulSet()
+	case c.gauges[sliceSetGauge].takeOne():
+		c.reserve(s, maxSize)
+		c.writeSet(s, Insert, members)
+		return
+	}
+	c.setsStale = true
+}
+
+func (c *Core) editSet(s *sliceSet, to []Member) {
+	if s.maxSize > 0 && weightOf(to) > s.maxSize {
+		c.spoilSet(s)
+	} else {
+		c.writeSet(s, Modify, to)
 	}
 }
 
@@ -180,7 +200,7 @@ func mergeMembers(a, b []Member, pick func(x, y uint32) uint32) (out []Member) {
 }
 
 func (c *Core) writeSet(s *sliceSet, verb Verb, to []Member) {
-	op := Op{Verb: verb, Object: SliceSet, ID: s.id, Members: to, set: s}
+	op := Op{Verb: verb, Object: SliceSet, ID: s.id, Members: to, MaxSize: s.maxSize, set: s}
 	both := mergeMembers(s.members, to, larger)
 	if verb == Modify && slices.Equal(both, to) {
 		op.Undo = s.members
@@ -218,6 +238,7 @@ func (c *Core) setDone(op *Op) {
 	case done || op.Verb == Insert && !op.Spoiled:
 		s.present, s.spoiled = false, false
 		c.fillSet(s, nil)
+		c.reserve(s, 0)
 		c.gauges[sliceSetGauge].add(-1)
 	case op.Spoiled || op.Verb == Delete:
 		s.present, s.spoiled = true, true

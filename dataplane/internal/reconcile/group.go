@@ -14,6 +14,7 @@ import (
 type heldGroup struct {
 	entry, selector bool
 	slots           []slot
+	maxSize         int
 }
 
 func (s *selector) setSlots(g *heldGroup, slots []slot) {
@@ -27,7 +28,7 @@ func (s *selector) contents(id budget.ID, members []budget.Member) *p4rt.Entity 
 	if s.form == fib.OneShot {
 		return s.groupEntry(id, s.actionSet(members))
 	}
-	return s.selectorGroup(id, slotsOf(s.form, members))
+	return s.selectorGroup(id, s.held[id].maxSize, slotsOf(s.form, members)...)
 }
 
 func (s *selector) writeGroup(op *budget.Op) {
@@ -43,7 +44,7 @@ func (s *selector) writeGroup(op *budget.Op) {
 }
 
 func (s *selector) insertGroup(op *budget.Op, slots []slot) {
-	g := &heldGroup{entry: s.form == fib.OneShot, selector: s.form != fib.OneShot}
+	g := &heldGroup{entry: s.form == fib.OneShot, selector: s.form != fib.OneShot, maxSize: op.MaxSize}
 	s.held[op.ID] = g
 	s.setSlots(g, slots)
 	var then func(error)
@@ -90,7 +91,7 @@ func (s *selector) deleteGroup(id budget.ID, then func(gone bool)) {
 	}
 	part, e := &g.entry, s.groupEntry(id, nil)
 	if !g.entry {
-		part, e = &g.selector, s.selectorGroup(id, nil)
+		part, e = &g.selector, s.selectorGroup(id, 0)
 	}
 	if !*part {
 		s.setSlots(g, nil)

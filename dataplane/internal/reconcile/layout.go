@@ -44,8 +44,9 @@ func NewSchema(info *p4rt.P4Info, platform fib.Platform) (*Schema, error) {
 	}
 	s := find(f)
 	if platform == fib.Tofino {
-		// The chip sets a group's selector words aside when it is made.
-		s.groupSelector.maxSize, s.sliceSelector.maxSize = f.Profiles["group_selector"].GetMaxGroupSize(), f.Profiles["slice_selector"].GetMaxGroupSize()
+		sets := f.Profiles["slice_selector"]
+		s.Sizes.SliceSetSize, s.Sizes.Tables[fib.SliceSlots] = int(sets.GetMaxGroupSize()), int(sets.GetSize())
+		s.groupSelector.widest, s.sliceSelector.widest = s.Sizes.GroupSize, s.Sizes.SliceSetSize
 	}
 	return s, f.err()
 }

@@ -71,7 +71,8 @@ func (w *world) fits() bool {
 			return false
 		}
 		if key := fmt.Sprint(live); len(live) > 1 && !groups[key] {
-			groups[key], slots = true, slots+w.tables.Cost(weights)
+			_, cost := w.cfg.Profile.Platform.Block(w.tables.Cost(weights))
+			groups[key], slots = true, slots+cost
 		}
 	}
 	return len(groups) <= w.cfg.Budget.Groups && slots <= w.cfg.Budget.Members

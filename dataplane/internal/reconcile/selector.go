@@ -18,8 +18,8 @@ import (
 type selectorSchema struct {
 	table, action object
 	profile       uint32
-	// maxSize is what each group says it may grow to, or 0.
-	maxSize     int32
+	// widest is the greatest max_size, on a platform whose groups have one.
+	widest      int
 	oneShotOnly bool
 }
 
@@ -55,10 +55,9 @@ func (s *selector) actionSet(members []budget.Member) *p4rt.TableAction {
 	return &p4rt.TableAction{Type: &p4rt.TableAction_ActionProfileActionSet{ActionProfileActionSet: set}}
 }
 
-func (s selectorSchema) selectorGroup(id budget.ID, slots []slot) *p4rt.Entity {
-	g := &p4rt.ActionProfileGroup{ActionProfileId: s.profile, GroupId: uint32(id)}
+func (s selectorSchema) selectorGroup(id budget.ID, maxSize int, slots ...slot) *p4rt.Entity {
+	g := &p4rt.ActionProfileGroup{ActionProfileId: s.profile, GroupId: uint32(id), MaxSize: int32(maxSize)}
 	for _, m := range slots {
-		g.MaxSize = s.maxSize
 		g.Members = append(g.Members, &p4rt.ActionProfileGroup_Member{MemberId: uint32(m.member), Weight: m.weight})
 	}
 	return &p4rt.Entity{Entity: &p4rt.Entity_ActionProfileGroup{ActionProfileGroup: g}}
@@ -103,14 +102,14 @@ func (s *selector) readMembers(ctx context.Context, state selectorState, leads m
 	if s.oneShotOnly {
 		return nil
 	}
-	err := s.target.Read(ctx, []*p4rt.Entity{s.selectorMember(0, nil), s.selectorGroup(0, nil)}, func(e *p4rt.Entity) {
+	err := s.target.Read(ctx, []*p4rt.Entity{s.selectorMember(0, nil), s.selectorGroup(0, 0)}, func(e *p4rt.Entity) {
 		if m := e.GetActionProfileMember(); m != nil {
 			id := memberID(m.GetMemberId())
 			leads[id] = s.leadsTo(m.GetAction())
 			state.members[id], state.unused[id] = &member{foreign: leads[id] != id.nextHop()}, true
 		} else if found := e.GetActionProfileGroup(); found != nil {
 			g := state.hold(budget.ID(found.GetGroupId()))
-			g.selector = true
+			g.selector, g.maxSize = true, min(cmp.Or(int(found.GetMaxSize()), s.widest), s.widest)
 			for _, m := range found.GetMembers() {
 				g.slots = append(g.slots, slot{memberID(m.GetMemberId()), m.GetWeight()})
 			}
@@ -140,7 +139,7 @@ func (s *selector) groupState(id budget.ID, g *heldGroup, action *p4rt.TableActi
 	if s.form != fib.OneShot {
 		sound = g.selector && action.GetActionProfileGroupId() == uint32(id) && slices.Equal(g.slots, slotsOf(s.form, members))
 	}
-	return budget.GroupState{Members: members, Spoiled: !sound}
+	return budget.GroupState{Members: members, MaxSize: g.maxSize, Spoiled: !sound}
 }
 
 // summed sorts members by next hop, each once.

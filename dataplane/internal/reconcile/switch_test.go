@@ -68,7 +68,7 @@ func (w *world) halfApply(u *p4rt.Update) {
 	if g == nil || u.GetType() == p4rt.Update_DELETE || w.rng.IntN(2) == 0 {
 		return
 	}
-	half := &p4rt.ActionProfileGroup{ActionProfileId: g.GetActionProfileId(), GroupId: g.GetGroupId()}
+	half := &p4rt.ActionProfileGroup{ActionProfileId: g.GetActionProfileId(), GroupId: g.GetGroupId(), MaxSize: g.GetMaxSize()}
 	if u.GetType() == p4rt.Update_MODIFY {
 		half = g
 	}
@@ -107,6 +107,9 @@ func exceeded(before, after, limit mirror.Use) string {
 // checkBounded allows use to be above a budget that was lowered, but not to rise there.
 func (w *world) checkBounded() {
 	b := w.cfg.Budget
+	if w.overdrawn && w.use.Slots > b.Members {
+		b.Members = 0
+	}
 	if over := exceeded(w.use, w.tables.Use(), mirror.Use{Groups: b.Groups, Slots: b.Members, Members: b.Members, Classes: b.Classes}); over != "" {
 		w.t.Fatalf("over budget: %s", over)
 	}

@@ -54,6 +54,8 @@ type world struct {
 	seen map[fib.Key]mirror.Forwarding
 	// sparse worlds are too large to follow every route after every update.
 	sparse bool
+	// overdrawn worlds may take more slots while they are over the budget.
+	overdrawn bool
 
 	holds    mirror.Use // the switch's real sizes, where not 0
 	failRate float64

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/headgate/headgate/dataplane/fib"
 )
 
 func group(weights ...int) Group {
@@ -64,6 +66,9 @@ func TestFitEqualsBruteForce(t *testing.T) {
 		rules := Rules{
 			GroupSize:  rapid.IntRange(4, 9).Draw(t, "size"),
 			MemberCost: rapid.SampledFrom([]int{0, 0, 1, 4}).Draw(t, "cost"),
+		}
+		if rules.MemberCost == 0 {
+			rules.Platform = rapid.SampledFrom([]fib.Platform{fib.V1Model, fib.Tofino}).Draw(t, "platform")
 		}
 		var groups []Group
 		for _, w := range rapid.SliceOfN(rapid.SliceOfN(rapid.IntRange(1, 40), 1, 4), 1, 3).Draw(t, "groups") {

@@ -26,6 +26,8 @@ type ladder struct {
 	rungs []rung
 	tried int // the greatest cost tried
 	deal  dealer
+	// nextTotal is the least sum of weights that byWeight has not tried.
+	nextTotal int
 }
 
 func newLadder(g Group, rules Rules) *ladder {
@@ -46,7 +48,7 @@ func newLadder(g Group, rules Rules) *ladder {
 	}
 	l.floor = 1 / mass
 	l.Least = min(g.Least, len(l.top))
-	l.deal = newDealer(l.top, l.Least)
+	l.deal, l.nextTotal = newDealer(l.top, l.Least), max(1, l.Least)
 	if g.Lone > 0 && l.Least < 2 {
 		l.rungs = []rung{{over: g.Lone}}
 	} else {
@@ -64,15 +66,13 @@ func (l *ladder) grow(limit int) bool {
 	if best <= l.floor*(1+Epsilon) {
 		return false
 	}
-	last, at := l.rules.GroupSize, l.byWeight
+	last, at := l.rules.Reserved(l.rules.GroupSize), l.byWeight
 	if l.rules.MemberCost > 0 {
 		last, at = len(l.top)*l.rules.MemberCost, l.byMember
 	}
 	for l.tried < min(limit, last) {
 		l.tried++
-		r := at(l.tried)
-		// A group of one next hop is the lone next hop, at a price.
-		if r.over < best*(1-Epsilon) && (r.hops > 1 || l.Lone == 0) {
+		if r := at(l.tried); r.over < best*(1-Epsilon) && l.worthAGroup(r.hops) {
 			l.rungs = append(l.rungs, r)
 			return true
 		}
@@ -87,13 +87,20 @@ func (l *ladder) growTo(limit int) {
 	}
 }
 
-// byWeight is the best group of exactly cost slots, where a weight costs its value.
+// worthAGroup is false for one next hop where that can be had with no group.
+func (l *ladder) worthAGroup(hops int) bool { return hops > 1 || l.Lone == 0 }
+
+// byWeight is the best group that costs this much, where a weight costs its value.
+// Several sizes can cost the same, where the platform reserves blocks.
 func (l *ladder) byWeight(cost int) rung {
-	if cost < l.deal.total {
-		return rung{over: math.Inf(1)}
+	best := rung{over: math.Inf(1)}
+	for ; l.nextTotal <= l.rules.GroupSize && l.rules.Reserved(l.nextTotal) <= cost; l.nextTotal++ {
+		l.deal.upTo(l.nextTotal)
+		if l.deal.over() < best.over*(1-Epsilon) && l.worthAGroup(l.deal.hops) {
+			best = rung{cost: cost, over: l.deal.over(), hops: l.deal.hops, total: l.nextTotal}
+		}
 	}
-	l.deal.upTo(cost)
-	return rung{cost: cost, over: l.deal.over(), hops: l.deal.hops, total: cost}
+	return best
 }
 
 // byMember is the best group that costs this much, where next hops are paid for.

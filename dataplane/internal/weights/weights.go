@@ -5,6 +5,8 @@ package weights
 import (
 	"math"
 	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
 )
 
 // Epsilon is the relative difference below which two oversubscriptions are equal.
@@ -16,6 +18,14 @@ type Rules struct {
 	GroupSize int
 	// MemberCost, unless 0, is what each next hop of a weighted group costs.
 	MemberCost int
+	// Platform may reserve a block that is larger than the group.
+	Platform fib.Platform
+}
+
+// Reserved is what a group takes whose weights have that sum, where a weight costs its value.
+func (r Rules) Reserved(sum int) int {
+	_, reserved := r.Platform.Block(sum)
+	return reserved
 }
 
 // Cost is the number of slots that a group with these weights takes.
@@ -28,7 +38,7 @@ func (r Rules) Cost(weights []uint32) int {
 		}
 	}
 	if r.MemberCost == 0 || sum == members {
-		return sum
+		return r.Reserved(sum)
 	}
 	return members * r.MemberCost
 }

@@ -141,6 +141,11 @@ func (t *Tables) Apply(u *p4rt.Update) error {
 		return status.Error(codes.NotFound, "it is not there")
 	case u.GetType() == p4rt.Update_DELETE:
 		e = nil
+	case !inserting && e.GetActionProfileGroup().GetMaxSize() != old.GetActionProfileGroup().GetMaxSize():
+		return status.Error(codes.InvalidArgument, "max_size cannot change")
+	}
+	if g := e.GetActionProfileGroup(); g.GetMaxSize() > 0 && len(g.GetMembers()) > int(g.GetMaxSize()) {
+		return status.Error(codes.InvalidArgument, "it has more members than its max_size")
 	}
 	t.count(old, -1)
 	t.count(e, 1)
@@ -172,6 +177,14 @@ func (t *Tables) count(e *p4rt.Entity, by int) {
 
 // Slots is what an entity takes of the slots.
 func (t *Tables) Slots(e *p4rt.Entity) int {
+	// Tofino's driver reserves a power of two, and 128 entries for each word of 120 members.
+	if most := int(e.GetActionProfileGroup().GetMaxSize()); most > 0 {
+		block := 1
+		for block < most || block > 64 && block/128*120 < most {
+			block *= 2
+		}
+		return block
+	}
 	var weights []int
 	for _, m := range e.GetActionProfileGroup().GetMembers() {
 		weights = append(weights, int(m.GetWeight()))

@@ -71,8 +71,7 @@ func (s *Store) writeGroup(kind p4rt.Update_Type, in *p4rt.ActionProfileGroup) e
 			return status.Errorf(codes.FailedPrecondition, "group %d is in use", id)
 		}
 		s.fill(sel, g, nil)
-		sel.take(-1, 0)
-		delete(sel.groups, id)
+		sel.removeGroup(g)
 		return nil
 	}
 
@@ -83,21 +82,52 @@ func (s *Store) writeGroup(kind p4rt.Update_Type, in *p4rt.ActionProfileGroup) e
 	if err != nil {
 		return err
 	}
-	if g != nil {
-		if err := sel.room(0, next.Slots()-g.Slots()); err != nil {
-			return err
-		}
+	if g == nil {
+		g, err = sel.addGroup(id, in.GetMaxSize(), next.Slots())
+	} else if err = sel.room(0, g.growth(g.Slots(), next.Slots())); err == nil {
 		s.passThroughSteps(sel, g, next.Choices())
-	} else {
-		if err := sel.room(1, next.Slots()); err != nil {
-			return err
-		}
-		g = &group{Group: engine.Group{ID: id}, maxSize: in.GetMaxSize()}
-		sel.groups[id] = g
-		sel.take(1, 0)
 	}
-	s.fill(sel, g, next.Choices())
-	return nil
+	if err == nil {
+		s.fill(sel, g, next.Choices())
+	}
+	return err
+}
+
+// addGroup makes an empty group, if it has room for so many slots.
+func (sel *selector) addGroup(id uint32, maxSize int32, slots int) (*group, error) {
+	g := &group{Group: engine.Group{ID: id}, maxSize: maxSize}
+	if sel.blocks != nil {
+		g.reserved = blockFor(int(maxSize))
+	}
+	if err := sel.room(1, cmp.Or(g.reserved, slots)); err != nil {
+		return nil, err
+	}
+	if g.reserved > 0 {
+		at, ok := sel.blocks.take(g.reserved)
+		if !ok {
+			return nil, exhausted("%s has no block of %d entries free, for a max_size of %d", sel.name, g.reserved, maxSize)
+		}
+		g.at = at
+	}
+	sel.groups[id] = g
+	sel.take(1, g.reserved)
+	return g, nil
+}
+
+func (sel *selector) removeGroup(g *group) {
+	if g.reserved > 0 {
+		sel.blocks.give(g.at, g.reserved)
+	}
+	sel.take(-1, -g.reserved)
+	delete(sel.groups, g.ID)
+}
+
+// growth is what a change of its slots takes from the selector.
+func (g *group) growth(from, to int) int {
+	if g.reserved > 0 {
+		return 0
+	}
+	return to - from
 }
 
 // decodeGroup returns the group's contents in the order of the members' ids.
@@ -138,7 +168,7 @@ func (s *Store) fill(sel *selector, g *group, choices []engine.Choice) {
 		sel.members[c.Member.ID].users++
 	}
 	s.Pipeline.Change(func() { g.Set(choices) })
-	sel.take(0, g.Slots()-before)
+	sel.take(0, g.growth(before, g.Slots()))
 }
 
 // passThroughSteps shows each state on the way to the wanted one, a slot at a

@@ -11,7 +11,7 @@ import (
 )
 
 // Usage is how much of a selector is taken. A one-shot set is a group, and
-// members are slots: the sum of all weights.
+// members are slots: the sum of all weights, or of all blocks.
 type Usage struct{ Groups, Members, PeakGroups, PeakMembers int }
 
 // selector keeps the accounts of an action selector.
@@ -24,6 +24,7 @@ type selector struct {
 	members  map[uint32]*member
 	groups   map[uint32]*group
 	oneShots int
+	blocks   *blocks // nil unless groups take them
 
 	mu    sync.Mutex
 	usage Usage
@@ -38,16 +39,22 @@ type group struct {
 	engine.Group
 	maxSize int32
 	users   int
+	// Its block, if it has one.
+	at, reserved int
 }
 
 func newSelector(info *p4rt.ActionProfile, t *table, o Options) *selector {
 	o.Members = Limit(o.Members, int(info.GetSize()))
 	o.Groups = Limit(o.Groups, int(info.GetSize()))
 	o.GroupSize = Limit(o.GroupSize, int(info.GetMaxGroupSize()))
-	return &selector{
+	sel := &selector{
 		info: info, name: shortName(info.GetPreamble()), table: t, options: o,
 		members: map[uint32]*member{}, groups: map[uint32]*group{},
 	}
+	if o.Blocks {
+		sel.blocks = newBlocks(int(info.GetSize()))
+	}
+	return sel
 }
 
 // Usage returns that of the selector with that name or alias.

@@ -20,6 +20,8 @@ type Options struct {
 	Groups, Members, GroupSize int // for each selector
 	Tables                     map[string]int
 
+	// Blocks makes a group take a block for its max_size, whatever it holds.
+	Blocks bool
 	// BetweenSteps makes a group change slot by slot, and is called between slots.
 	BetweenSteps func()
 }
