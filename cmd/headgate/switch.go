@@ -26,6 +26,7 @@ type switchFlags struct {
 	listen     string
 	like       string
 	insecure   bool
+	without    []string
 	interfaces []string
 	tls        tlsfile.Files
 	config     softswitch.Config
@@ -53,6 +54,7 @@ of 0 is all that the pipeline declares.`,
 	flags.StringArrayVar(&f.interfaces, "interface", nil, "attach a port to a Linux interface, as `PORT@NAME` (repeatable)")
 	flags.BoolVar(&f.insecure, "insecure", false, insecureUsage)
 	flags.StringVar(&f.like, "like", "", "answer P4Runtime as this `target` does, with its restrictions: tofino or pins")
+	flags.StringSliceVar(&f.without, "without", nil, "with --like pins, leave a `setting` out: use_port_ids, use_genetlink, node-id or cpu-queues (repeatable)")
 	flags.Uint32Var((*uint32)(&f.config.CPUPort), "cpu-port", 510, "the `port` of packet-in and packet-out")
 	flags.IntVar(&f.config.Groups, "groups", 0, "the capacity of each selector, in groups")
 	flags.IntVar(&f.config.Members, "members", 0, "the capacity of each selector, in slots: the sum of all weights")
@@ -82,6 +84,11 @@ func runSwitch(cmd *cobra.Command, f switchFlags) error {
 		return badInput(err)
 	}
 	f.config.TLS = access.Only(f.config.TLS, access.Agent, access.Operator)
+	for _, setting := range f.without {
+		f.config.Without = append(f.config.Without, softswitch.Setting(setting))
+	}
+	log := newLogger(cmd)
+	f.config.Logger = log
 	sw, err := softswitch.New(f.config)
 	if err != nil {
 		return badInput(err)
@@ -97,7 +104,6 @@ func runSwitch(cmd *cobra.Command, f switchFlags) error {
 		return err
 	}
 
-	log := newLogger(cmd)
 	log.Info("switch is listening", "address", listener.Addr().String(), "device_id", f.config.DeviceID, "interfaces", len(interfaces))
 	if addr, ok := listener.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() && f.tls.CA == "" {
 		log.Warn("anyone who can reach this address can program the switch; --tls-ca asks clients for a certificate")

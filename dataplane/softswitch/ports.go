@@ -19,7 +19,12 @@ type Frame struct {
 type ports struct {
 	down  engine.PortSet
 	links [engine.DropPort]*afpacket.Link
+	// outdated is closed when a port next goes up or down.
+	outdated chan struct{}
 }
+
+// shortestFrame is Ethernet's, without the check sequence (IEEE 802.3, clause 4.4.2).
+const shortestFrame = 60
 
 // Inject puts a frame in on a port, and returns the frames that it causes on
 // in-memory ports: none if it is dropped. Those for the CPU go to the primary
@@ -62,6 +67,8 @@ func (s *Switch) process(port fib.Port, data []byte, traced bool) []Frame {
 		room   [2]engine.Output
 		frames []Frame
 	)
+	// Nothing on a real switch is sure to pad what the CPU sends.
+	runtsAreLost := s.config.Like != fib.V1Model && port == s.config.CPUPort
 	for _, out := range state.Process(room[:0], uint32(port), data, &ports.down, traced) {
 		switch port := fib.Port(out.Port); {
 		case port == s.config.CPUPort && !traced:
@@ -69,6 +76,7 @@ func (s *Switch) process(port fib.Port, data []byte, traced bool) []Frame {
 				s.service.PacketIn(in)
 			}
 		case !s.isFrontPort(port) || ports.down[port]:
+		case runtsAreLost && len(out.Frame) < shortestFrame:
 		case ports.links[port] != nil && !traced:
 			ports.links[port].Send(out.Frame)
 		default:
@@ -87,7 +95,8 @@ func (s *Switch) SetPortUp(port fib.Port, up bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	next := *s.ports.Load()
-	next.down[port] = !up
+	defer close(next.outdated)
+	next.down[port], next.outdated = !up, make(chan struct{})
 	s.ports.Store(&next)
 }
 

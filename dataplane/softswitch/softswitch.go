@@ -14,10 +14,12 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/keepalive"
 
@@ -61,6 +63,8 @@ type Config struct {
 	// Like makes the switch answer as Stratum on [fib.Tofino] or as SONiC [fib.PINS]
 	// does, to a client that sets that target's P4Info. It still forwards packets.
 	Like fib.Platform
+	// Without lists what a switch like PINS has not been set up with.
+	Without []Setting
 	// ReorderSeed, unless it is 0, makes the switch apply each batch in an order drawn from it.
 	ReorderSeed uint64
 	// StepwiseGroups makes a change to a group a series of steps that packets
@@ -72,7 +76,22 @@ type Config struct {
 	AfterStep func()
 	// OnPacketOut is called with each frame that a packet-out sends to an in-memory port.
 	OnPacketOut func(Frame)
+	// Logger is told of what a real switch would take now and fail on later. Nil is for silence.
+	Logger *slog.Logger
 }
+
+// Setting is something that a switch with PINS needs of its operator.
+type Setting string
+
+// The settings. The first two are options of SONiC's P4Runtime server.
+const (
+	UsePortIDs   Setting = "use_port_ids"
+	UseGenetlink Setting = "use_genetlink"
+	NodeID       Setting = "node-id"
+	CPUQueues    Setting = "cpu-queues"
+)
+
+func (c Config) lacks(s Setting) bool { return slices.Contains(c.Without, s) }
 
 // Switch is a P4Runtime target. Its methods are safe for concurrent use.
 type Switch struct {
@@ -92,13 +111,20 @@ func New(config Config) (*Switch, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	s := &Switch{config: config}
-	s.ports.Store(new(ports))
+	s.ports.Store(&ports{outdated: make(chan struct{})})
 
-	s.config.Tables = maps.Clone(config.Tables)
+	s.config.Tables, s.config.Without = maps.Clone(config.Tables), slices.Clone(config.Without)
+	if config.lacks(NodeID) {
+		config.DeviceID = 0
+	}
 	s.service = server.New(server.Config{
-		DeviceID: config.DeviceID, Load: s.load, SetOnce: config.Like == fib.PINS, ReorderSeed: config.ReorderSeed,
-		AfterUpdate: config.AfterStep, PacketOut: s.packetOut,
+		DeviceID: config.DeviceID, Load: s.load, ReorderSeed: config.ReorderSeed,
+		SetOnce: config.Like == fib.PINS, NoReconcile: config.Like == fib.Tofino,
+		// AfterStep may read in the midst of a Write.
+		ReadsHoldWrites: config.Like != fib.V1Model && config.AfterStep == nil,
+		AfterUpdate:     config.AfterStep, PacketOut: s.packetOut,
 	})
 
 	largest := largestRequest
@@ -111,6 +137,9 @@ func New(config Config) (*Switch, error) {
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: time.Second, PermitWithoutStream: true}),
 	)...)
 	p4rt.RegisterP4RuntimeServer(s.rpc, s.service)
+	if config.Like == fib.Tofino {
+		gnmi.RegisterGNMIServer(s.rpc, chassis{Switch: s})
+	}
 	return s, nil
 }
 
@@ -124,9 +153,15 @@ func (s *Switch) load(pipeline *p4rt.ForwardingPipelineConfig) (server.Tables, e
 	}
 	switch c.Like {
 	case fib.Tofino:
+		if field := mimic.StrangeToStratum(pipeline.GetP4Info()); field != "" {
+			c.Logger.Warn("Stratum would not load this pipeline again after a restart, since it does not know a field of the P4Info", "field", field)
+		}
 		return mimic.NewTofino(pipeline, options)
 	case fib.PINS:
-		return mimic.NewPINS(pipeline, options, uint32(c.CPUPort))
+		return mimic.NewPINS(pipeline, options, mimic.Site{
+			CPUPort: uint32(c.CPUPort), Down: func(port uint32) bool { return s.ports.Load().down[port] },
+			NoPortIDs: c.lacks(UsePortIDs), NoGenetlink: c.lacks(UseGenetlink), NoCPUQueues: c.lacks(CPUQueues),
+		})
 	default:
 		return mimic.NewPlain(pipeline, options)
 	}
@@ -135,6 +170,14 @@ func (s *Switch) load(pipeline *p4rt.ForwardingPipelineConfig) (server.Tables, e
 func (c Config) validate() error {
 	if c.Like > fib.PINS {
 		return fmt.Errorf("there is no platform %d", c.Like)
+	}
+	for _, setting := range c.Without {
+		if c.Like != fib.PINS {
+			return fmt.Errorf("only a switch like PINS can be without %q", setting)
+		}
+		if all := []Setting{UsePortIDs, UseGenetlink, NodeID, CPUQueues}; !slices.Contains(all, setting) {
+			return fmt.Errorf("PINS has no setting %q to be without; it has %v", setting, all)
+		}
 	}
 	if c.CPUPort >= engine.DropPort {
 		return fmt.Errorf("the CPU port is %d; ports end at %d", c.CPUPort, engine.DropPort-1)

@@ -73,7 +73,7 @@ func (s *subject) load(pipeline *p4rt.ForwardingPipelineConfig) (server.Tables, 
 	case fib.Tofino:
 		return mimic.NewTofino(pipeline, store.Options{})
 	case fib.PINS:
-		return mimic.NewPINS(pipeline, store.Options{}, cpuPort)
+		return mimic.NewPINS(pipeline, store.Options{}, mimic.Site{CPUPort: cpuPort})
 	default:
 		return mimic.NewPlain(pipeline, store.Options{})
 	}
@@ -100,7 +100,13 @@ func (s *subject) reset(tb testing.TB) {
 
 func (s *subject) dump(tables server.Tables) (all []string) {
 	for _, filter := range s.filters {
-		_ = tables.Read(s.role, filter, func(e *p4rt.Entity) { all = append(all, string(marshal(e))) }) // a selector of sets has no members
+		_ = tables.Read(s.role, filter, func(e *p4rt.Entity) { // a selector of sets has no members
+			if e.GetTableEntry().GetCounterData() != nil {
+				e = proto.CloneOf(e)
+				e.GetTableEntry().CounterData = nil // packets change that, and no update
+			}
+			all = append(all, string(marshal(e)))
+		})
 	}
 	slices.Sort(all)
 	return all
@@ -187,6 +193,9 @@ func fuzzFrame(f *testing.F, s *subject) {
 		f.Add(frame)
 	}
 	f.Add(marshal(&p4rt.PacketOut{Payload: frames[0], Metadata: []*p4rt.PacketMetadata{{MetadataId: 1, Value: []byte{1}}}}))
+	f.Add(marshal(&p4rt.PacketOut{Payload: frames[0], Metadata: []*p4rt.PacketMetadata{
+		{MetadataId: 1, Value: []byte("1")}, {MetadataId: 2, Value: []byte{0}}, {MetadataId: 3, Value: []byte{0}},
+	}}))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		given := slices.Clone(data)
 		out := pass(s.tables, uint32(sample.Port.Port), data)

@@ -21,7 +21,7 @@ import (
 type PINS struct {
 	catalog *p4rt.Catalog
 	actions map[uint32]*action
-	cpuPort uint32
+	site    Site
 
 	mu     sync.RWMutex
 	tables map[uint32]*table
@@ -44,9 +44,9 @@ type action struct {
 }
 
 // NewPINS takes the sizes, references and restrictions from the P4Info.
-func NewPINS(config *p4rt.ForwardingPipelineConfig, options store.Options, cpuPort uint32) (*PINS, error) {
+func NewPINS(config *p4rt.ForwardingPipelineConfig, options store.Options, site Site) (*PINS, error) {
 	p := &PINS{
-		catalog: p4rt.NewCatalog(config.GetP4Info()), cpuPort: cpuPort,
+		catalog: p4rt.NewCatalog(config.GetP4Info()), site: site,
 		actions: map[uint32]*action{}, tables: map[uint32]*table{}, users: map[reference]int{},
 	}
 	for _, name := range []string{vrfs, preIngress, admission, ingressACL, interfaces, neighbors, nextHops, groups, ipv4Routes, ipv6Routes} {
@@ -157,7 +157,7 @@ func (p *PINS) refer(e *entry, by int) {
 	}
 }
 
-// Read gives all the entries of the role's tables, as they were written. PINS takes no narrower filter.
+// Read gives all the entries of the role's tables, as they were written, and with the ACL's counts. PINS takes no narrower filter.
 func (p *PINS) Read(role string, filter *p4rt.Entity, emit func(*p4rt.Entity)) error {
 	if e := filter.GetTableEntry(); e == nil || proto.Size(e) > 0 {
 		return unimplemented("reading anything but all table entries is")
@@ -171,7 +171,12 @@ func (p *PINS) Read(role string, filter *p4rt.Entity, emit func(*p4rt.Entity)) e
 	}
 	p.mu.RUnlock()
 	for _, e := range all {
-		emit(&p4rt.Entity{Entity: &p4rt.Entity_TableEntry{TableEntry: e.TableEntry}})
+		read := e.TableEntry
+		if hits := e.hits.Load(); hits > 0 {
+			read = proto.CloneOf(read)
+			read.CounterData = &p4rt.CounterData{PacketCount: hits}
+		}
+		emit(&p4rt.Entity{Entity: &p4rt.Entity_TableEntry{TableEntry: read}})
 	}
 	return nil
 }

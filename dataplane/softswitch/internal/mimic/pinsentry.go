@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -28,6 +29,7 @@ type entry struct {
 	match    operands
 	calls    []call // its action, or those of its one-shot set
 	refersTo []reference
+	hits     atomic.Int64
 }
 
 type call struct {
@@ -192,6 +194,9 @@ func (p *PINS) decodeCall(e *entry, in *p4rt.Action, c call) error {
 		return invalid("%s takes %d parameters, not %d", c.name, len(c.args), len(in.GetParams()))
 	}
 	if err := check(a.restrictions, c.args, 0); err != nil {
+		return err
+	}
+	if err := p.site.checkArguments(a, c.args); err != nil {
 		return err
 	}
 	e.calls = append(e.calls, c)

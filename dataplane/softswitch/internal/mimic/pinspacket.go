@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strconv"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/headgate/headgate/dataplane/softswitch/internal/engine"
 	"github.com/headgate/headgate/internal/p4rt"
 )
@@ -36,23 +39,49 @@ func (p *PINS) PacketIn(frame []byte) *p4rt.PacketIn {
 
 // PacketOut returns the frame that enters by the CPU port for out.
 func (p *PINS) PacketOut(out *p4rt.PacketOut) ([]byte, error) {
-	value := func(name string) []byte {
-		id := p.catalog.Headers["packet_out"].Field(name).GetId()
-		if at := slices.IndexFunc(out.GetMetadata(), func(m *p4rt.PacketMetadata) bool { return m.GetMetadataId() == id }); at >= 0 {
-			return out.GetMetadata()[at].GetValue()
-		}
-		return nil
+	values, err := p.decodeMetadata(out.GetMetadata())
+	if err != nil {
+		return nil, err
 	}
-	if toIngress := value("submit_to_ingress"); toIngress == nil {
-		return nil, invalid("a packet-out needs submit_to_ingress")
-	} else if p4rt.Uint(toIngress) != 0 {
+	if p4rt.Uint(values["submit_to_ingress"].value) != 0 {
 		return nil, unimplemented("submitting to ingress is")
 	}
-	port, err := parsePort(value("egress_port"))
-	if err == nil && port == p.cpuPort {
-		err = invalid("port %d is the CPU's", port)
+	port, err := parsePort(values["egress_port"].value)
+	switch {
+	case err != nil:
+		return nil, err
+	case port == p.site.CPUPort:
+		return nil, invalid("port %d is the CPU's", port)
+	case p.site.Down != nil && p.site.Down(port):
+		return nil, status.Errorf(codes.Internal, "Link not up for interface: %d", port)
 	}
-	return tagged(port, out.GetPayload()), err
+	return tagged(port, out.GetPayload()), p.site.findPort(values.text("egress_port"))
+}
+
+// decodeMetadata wants each field of the header once, padding too, and no other.
+func (p *PINS) decodeMetadata(metadata []*p4rt.PacketMetadata) (operands, error) {
+	values := operands{}
+	for _, f := range p.catalog.Headers["packet_out"].GetMetadata() {
+		at := slices.IndexFunc(metadata, func(m *p4rt.PacketMetadata) bool { return m.GetMetadataId() == f.GetId() })
+		if at < 0 {
+			return nil, invalid("a packet-out needs %s", f.GetName())
+		}
+		value := metadata[at].GetValue()
+		if slices.Contains(f.GetAnnotations(), "@padding") {
+			if slices.ContainsFunc(value, func(b byte) bool { return b != 0 }) {
+				return nil, invalid("%s is padding, and must be zero", f.GetName())
+			}
+			value = []byte{0}
+		}
+		var err error
+		if values[f.GetName()], err = decodeValue(f, value); err != nil {
+			return nil, err
+		}
+	}
+	if len(values) != len(metadata) {
+		return nil, invalid("a packet-out takes %d fields of metadata, not %d", len(values), len(metadata))
+	}
+	return values, nil
 }
 
 // headerFields holds what the ACLs see of a frame, by their names for it.
@@ -88,14 +117,20 @@ func (h headerFields) match(e *entry) bool {
 }
 
 // lookUp returns the action of the matching entry with the highest priority, or none.
-func (p *PINS) lookUp(name string, h headerFields) (c call) {
-	var best int32
+func (p *PINS) lookUp(name string, h headerFields, traced bool) call {
+	var best *entry
 	for _, e := range p.table(name).entries {
-		if e.GetPriority() > best && h.match(e) {
-			best, c = e.GetPriority(), e.calls[0]
+		if (best == nil || e.GetPriority() > best.GetPriority()) && h.match(e) {
+			best = e
 		}
 	}
-	return c
+	if best == nil {
+		return call{}
+	}
+	if !traced && name == ingressACL {
+		best.hits.Add(1)
+	}
+	return best.calls[0]
 }
 
 // argumentsOf returns those of the entry with an exact key, or none.
@@ -108,7 +143,7 @@ func (p *PINS) argumentsOf(name string, key operands) operands {
 
 // Process appends what leaves the switch to out.
 func (p *PINS) Process(out []engine.Output, port uint32, frame []byte, down *engine.PortSet, traced bool) []engine.Output {
-	if port == p.cpuPort {
+	if port == p.site.CPUPort {
 		port, frame = untagged(frame)
 		return append(out, engine.Output{Port: port, Frame: frame})
 	}
@@ -118,12 +153,12 @@ func (p *PINS) Process(out []engine.Output, port uint32, frame []byte, down *eng
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	h := parse(port, frame)
-	verdict := p.lookUp(ingressACL, h).name
-	if verdict == "acl_trap" || verdict == "acl_copy" {
-		out = append(out, engine.Output{Port: p.cpuPort, Frame: tagged(port, frame)})
+	verdict := p.lookUp(ingressACL, h, traced).name
+	if (verdict == "acl_trap" || verdict == "acl_copy") && !p.site.NoGenetlink {
+		out = append(out, engine.Output{Port: p.site.CPUPort, Frame: tagged(port, frame)})
 	}
-	vrf := p.routing.vrfs.of[p.lookUp(preIngress, h).args.text("vrf_id")]
-	if verdict == "acl_trap" || verdict == "acl_drop" || h["is_ip"] == 0 || vrf == 0 || p.lookUp(admission, h).name == "" {
+	vrf := p.routing.vrfs.of[p.lookUp(preIngress, h, traced).args.text("vrf_id")]
+	if verdict == "acl_trap" || verdict == "acl_drop" || h["is_ip"] == 0 || vrf == 0 || p.lookUp(admission, h, traced).name == "" {
 		return out
 	}
 
@@ -149,7 +184,7 @@ func (p *PINS) address(o *engine.Output) bool {
 	to := p.argumentsOf(neighbors, key)
 	var err error
 	o.Port, err = parsePort(from["port"].value)
-	return err == nil && o.Port != p.cpuPort && to != nil && p4rt.Pad(o.Frame[:6], to["dst_mac"].value) && p4rt.Pad(o.Frame[6:12], from["src_mac"].value)
+	return err == nil && o.Port != p.site.CPUPort && to != nil && p4rt.Pad(o.Frame[:6], to["dst_mac"].value) && p4rt.Pad(o.Frame[6:12], from["src_mac"].value)
 }
 
 // setDSCP keeps an IPv4 checksum as right or wrong as it was (RFC 1624, equation 3).

@@ -61,7 +61,7 @@ func (s *Server) SetForwardingPipelineConfig(_ context.Context, req *p4rt.SetFor
 	case p4rt.SetForwardingPipelineConfigRequest_COMMIT:
 		err = s.commit(req.GetConfig())
 	case p4rt.SetForwardingPipelineConfigRequest_RECONCILE_AND_COMMIT:
-		err = status.Error(codes.Unimplemented, "RECONCILE_AND_COMMIT is not supported")
+		err = s.reconcile(req.GetConfig())
 	default:
 		err = status.Errorf(codes.InvalidArgument, "the action is %v", action)
 	}
@@ -84,7 +84,7 @@ func (s *Server) verify(config *p4rt.ForwardingPipelineConfig) (*loaded, error) 
 
 func (s *Server) save(config *p4rt.ForwardingPipelineConfig) error {
 	if s.config.SetOnce && s.forwarding.Load() != nil {
-		return status.Error(codes.Unimplemented, "replacing a pipeline is not supported")
+		return status.Error(codes.Unimplemented, "clearing the forwarding state is not supported; RECONCILE_AND_COMMIT keeps it")
 	}
 	l, err := s.verify(config)
 	if err == nil {

@@ -21,11 +21,14 @@ const readChunk = 1 << 20
 
 // Config describes the device.
 type Config struct {
+	// DeviceID is 0 in a switch that has not been given one, and so takes no client.
 	DeviceID uint64
 	// Load makes the empty tables of a pipeline, or says why it cannot.
 	Load func(*p4rt.ForwardingPipelineConfig) (Tables, error)
-	// SetOnce refuses a second pipeline.
-	SetOnce bool
+	// SetOnce refuses a second pipeline that would clear the tables, and NoReconcile one that would keep them.
+	SetOnce, NoReconcile bool
+	// ReadsHoldWrites has a Write wait until every Read has sent its last entity.
+	ReadsHoldWrites bool
 	// ReorderSeed, unless 0, shuffles each batch.
 	ReorderSeed uint64
 	// AfterUpdate, if set, is called after each update that was applied.
@@ -45,6 +48,8 @@ type Server struct {
 	writing sync.Mutex
 	shuffle *rand.Rand
 	saved   *loaded
+	// reading is shared by the Reads that hold writes back.
+	reading sync.RWMutex
 
 	// current is what Write and Read see, and forwarding what packets see. They
 	// differ between VERIFY_AND_SAVE and COMMIT.
@@ -68,6 +73,9 @@ func (*Server) Capabilities(context.Context, *p4rt.CapabilitiesRequest) (*p4rt.C
 }
 
 func (s *Server) checkDevice(id uint64) error {
+	if s.config.DeviceID == 0 {
+		return status.Error(codes.NotFound, "the switch has no device id")
+	}
 	if id != s.config.DeviceID {
 		return status.Errorf(codes.NotFound, "this is device %d, not %d", s.config.DeviceID, id)
 	}
@@ -91,6 +99,8 @@ var errNoPipeline = status.Error(codes.FailedPrecondition, "no pipeline is set")
 
 // Write follows section 12.
 func (s *Server) Write(_ context.Context, req *p4rt.WriteRequest) (*p4rt.WriteResponse, error) {
+	s.reading.Lock()
+	defer s.reading.Unlock()
 	s.writing.Lock()
 	defer s.writing.Unlock()
 	if err := s.checkPrimary(req); err != nil {
@@ -152,6 +162,10 @@ func (s *Server) Read(req *p4rt.ReadRequest, stream p4rt.P4Runtime_ReadServer) e
 	current := s.current.Load()
 	if current == nil {
 		return errNoPipeline
+	}
+	if s.config.ReadsHoldWrites {
+		s.reading.RLock()
+		defer s.reading.RUnlock()
 	}
 	var (
 		chunk   []*p4rt.Entity
