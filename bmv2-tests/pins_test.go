@@ -46,43 +46,42 @@ func TestEachPlatformRewritesAFrameAlike(t *testing.T) {
 func TestEachPlatformCarriesTheCPUsPackets(t *testing.T) {
 	eachPlatform(t, func(t *testing.T, profile fib.Profile) {
 		target, cfg := startUnder(t, profile, softswitch.Config{})
-		d := drive(t, target, cfg)
-		punted := make(chan fib.Packet, 16)
-		defer d.ReceivePackets(func(p fib.Packet) { punted <- p })()
-		d.Apply("test", []fib.Route{{Key: prefixKey("10.9.9.9/32"), Action: fib.Local}})
-		d.want()
-		v4, v6 := familyV4.packet(1).to("10.9.9.9"), familyV6.packet(1)
-		for _, c := range []struct {
-			frame  testbed.Frame
-			reason fib.PuntReason
-		}{
-			{arpFrame(2, 0xffffffffffff), fib.PuntARP},
-			{v4.arriving(3), fib.PuntLocal},
-			{v4.tcp(1024, 179).withTTL(1).arriving(4), fib.PuntBGP},
-			{v6.to("fe80::1").tcp(179, 1024).arriving(5), fib.PuntBGP},
-			{v6.to("ff02::1:ff00:1").icmpv6(135).arriving(6), fib.PuntND},
-		} {
-			d.Exchange(c.frame)
-			testbed.WaitFor(t, "a packet-in", func() bool { return len(punted) > 0 })
-			if t.Failed() {
-				return
-			}
-			if p := <-punted; p.Port != c.frame.Port || p.Reason != c.reason || !bytes.Equal(p.Frame, c.frame.Data) {
-				t.Errorf("got %+v, want reason %d from port %d", p, c.reason, c.frame.Port)
-			}
-		}
-		sent := arpFrame(7, 0xffffffffffff)
-		// bmv2 drops what leaves before it has taken up the test's stream.
-		var out []testbed.Frame
-		left := testbed.WaitFor(t, "a packet-out", func() bool {
-			must(t, d.SendPacket(sent.Port, sent.Data))
-			out = d.Exchange()
-			return len(out) > 0
-		})
-		if left && (out[0].Port != sent.Port || !bytes.Equal(out[0].Data, sent.Data)) {
-			t.Errorf("the packet-out left as %x", out[0])
-		}
+		carryTheCPUsPackets(t, drive(t, target, cfg))
 	})
+}
+
+func carryTheCPUsPackets(t *testing.T, d driven) {
+	punted := make(chan fib.Packet, 16)
+	defer d.ReceivePackets(func(p fib.Packet) { punted <- p })()
+	d.Apply("test", []fib.Route{{Key: prefixKey("10.9.9.9/32"), Action: fib.Local}})
+	d.want()
+	v4, v6 := familyV4.packet(1).to("10.9.9.9"), familyV6.packet(1)
+	for _, c := range []struct {
+		frame  testbed.Frame
+		reason fib.PuntReason
+	}{
+		{arpFrame(2, 0xffffffffffff), fib.PuntARP},
+		{v4.arriving(3), fib.PuntLocal},
+		{v4.tcp(1024, 179).withTTL(1).arriving(4), fib.PuntBGP},
+		{v6.to("fe80::1").tcp(179, 1024).arriving(5), fib.PuntBGP},
+		{v6.to("ff02::1:ff00:1").icmpv6(135).arriving(6), fib.PuntND},
+	} {
+		d.Exchange(c.frame)
+		testbed.WaitFor(t, "a packet-in", func() bool { return len(punted) > 0 })
+		if t.Failed() {
+			return
+		}
+		if p := <-punted; p.Port != c.frame.Port || p.Reason != c.reason || !bytes.Equal(p.Frame, c.frame.Data) {
+			t.Errorf("got %+v, want reason %d from port %d", p, c.reason, c.frame.Port)
+		}
+	}
+	sent := arpFrame(7, 0xffffffffffff)
+	if out := d.sendOut(sent.Port, sent.Data); !bytes.Equal(out, sent.Data) {
+		t.Errorf("the packet-out left as %x", out)
+	}
+	if s := d.Status(); s.Refused > 0 || d.Faults() != (dataplane.Faults{}) {
+		t.Errorf("%+v, %+v", s.Link, d.Faults())
+	}
 }
 
 func TestPINSPrunesAPortBeforeThePlaneHears(t *testing.T) {
@@ -123,8 +122,8 @@ func TestOtherControllersOfPINSAreLeftAlone(t *testing.T) {
 	if lost := slices.DeleteFunc(before, func(e string) bool { return slices.Contains(after, e) }); len(lost) > 0 {
 		t.Errorf("these were changed or deleted: %v", lost)
 	}
-	if s := d.Status(); s.Repairs > 0 || s.Refused > 0 {
-		t.Errorf("their entries were taken for ours: %+v", s.Link)
+	if s := d.Status(); s.Repairs > 0 || s.Refused > 0 || d.Faults().Setup != "" {
+		t.Errorf("their entries were taken for ours: %+v, %+v", s.Link, d.Faults())
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -27,6 +29,9 @@ type Config struct {
 	Pipeline *Pipeline
 	// ReplacePipeline allows wiping a switch whose pipeline is not compatible.
 	ReplacePipeline bool
+	// UpdatePipeline installs ours, once, in place of another that is compatible. Where the
+	// target cannot keep its tables over that, it takes ReplacePipeline too.
+	UpdatePipeline bool
 
 	Budget fib.Budget
 	// Quotas bounds the number of routes of each owner that it names.
@@ -38,6 +43,8 @@ type Config struct {
 	HashSeed uint32
 	// PuntRates bounds the packets a second that reach the CPU for each reason. One that is absent has 2,000.
 	PuntRates map[fib.PuntReason]int
+	// CPUQueue is the name or number of the queue that the traps of PINS use. Empty means 0x1.
+	CPUQueue string
 
 	// AuditInterval is how often the switch is read back and repaired. 0 means five minutes.
 	AuditInterval time.Duration
@@ -64,6 +71,9 @@ func (c *Config) validate() error {
 	if c.Profile.Platform == fib.PINS && (len(c.DSCPTables) > 0 || c.Profile.Classes || c.Profile.Form != fib.OneShot) {
 		return errors.New("SONiC PINS has only one-shot groups, and no classes or DSCP tables")
 	}
+	if c.UpdatePipeline && c.ownPipeline() == nil {
+		return fmt.Errorf("there is no pipeline to update to: none is built in for the profile %s, and none is named", c.Profile.Name)
+	}
 	if c.Pipeline != nil {
 		if err := c.Pipeline.Check(c.Profile); err != nil {
 			return err
@@ -84,6 +94,13 @@ func (c *Config) validate() error {
 
 func (c *Config) session() session.Config {
 	return session.Config{Address: c.Address, DeviceID: c.DeviceID, ElectionID: c.ElectionID, TLS: c.TLS, Role: reconcile.Role(c.Profile.Platform)}
+}
+
+func (c *Config) setup() reconcile.Setup {
+	return reconcile.Setup{
+		Interfaces: slices.Clone(c.Interfaces), HashSeed: c.HashSeed, CPUQueue: c.CPUQueue,
+		DSCPTables: maps.Clone(c.DSCPTables), PuntRates: maps.Clone(c.PuntRates),
+	}
 }
 
 func validateInterfaces(interfaces []fib.Interface) error {

@@ -3,20 +3,25 @@ package dataplane
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
+	"strings"
 	"time"
 
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
 	"github.com/headgate/headgate/dataplane/internal/session"
-	"github.com/headgate/headgate/internal/p4rt"
 )
 
 // ErrForeignPipeline means that the switch runs a pipeline that is not
 // compatible, and [Config.ReplacePipeline] is not set.
 var ErrForeignPipeline = errors.New("the target runs another pipeline")
+
+// ErrPipelineNotUpdated means that the switch has refused what [Config.UpdatePipeline] asks for.
+var ErrPipelineNotUpdated = errors.New("the pipeline was not updated")
 
 const (
 	firstRedial = 50 * time.Millisecond
@@ -24,12 +29,12 @@ const (
 )
 
 // Run drives the switch until ctx ends, and leaves it forwarding. It waits for
-// the target and reconnects for ever; its only error is [ErrForeignPipeline].
-// Call it once.
+// the target and reconnects for ever; its only errors are [ErrForeignPipeline]
+// and [ErrPipelineNotUpdated]. Call it once.
 func (p *Plane) Run(ctx context.Context) error {
 	log := p.cfg.Logger.With("target", p.cfg.Address)
 	cfg := p.cfg.session()
-	cfg.Punted = p.cpu.deliver
+	cfg.Punted, cfg.Refused = p.cpu.deliver, p.streamError
 	cfg.Standby = func() {
 		if p.setLink(true, false, "a client with a higher election id is, or was, the primary") {
 			log.Warn("standing by: this client is not the target's primary", "election_id", cfg.ElectionID)
@@ -45,16 +50,20 @@ func (p *Plane) Run(ctx context.Context) error {
 			}
 			p.cpu.attach(s, schema)
 			defer p.cpu.attach(nil, nil)
-			w := writer{Plane: p, log: log}
-			w.rec = reconcile.New(schema, &counted{Session: s, plane: p}, p.cfg.Profile)
+			p.refusals.newSession()
+			if schema.Unmetered() {
+				log.Warn("acl_ingress_table has no meter, so only CoPP bounds what reaches the CPU")
+			}
+			w := writer{Plane: p, log: log, target: &counted{Session: s, plane: p, schema: schema, loggedAt: map[refusalKind]time.Time{}}}
+			w.rec = reconcile.New(schema, w.target, p.cfg.Profile)
 			return w.run(ctx)
 		})
 		if ctx.Err() != nil {
 			p.setLink(false, false, "stopped")
 			return nil //nolint:nilerr // being told to stop is no failure
 		}
-		problem := status.Convert(err).Message()
-		if news := p.setLink(false, false, problem); errors.Is(err, ErrForeignPipeline) {
+		problem := p.cfg.explain(err)
+		if news := p.setLink(false, false, problem); errors.Is(err, ErrForeignPipeline) || errors.Is(err, ErrPipelineNotUpdated) {
 			return err
 		} else if news {
 			log.Warn("waiting for the target", "cause", problem)
@@ -70,6 +79,16 @@ func (p *Plane) Run(ctx context.Context) error {
 	}
 }
 
+// explain words the failure of a session. Every target answers NOT_FOUND to a device id that is
+// not its own, and PINS answers FAILED_PRECONDITION to a client's first message until it has one.
+func (c *Config) explain(err error) string {
+	s := status.Convert(err)
+	if s.Code() == codes.NotFound || s.Code() == codes.FailedPrecondition && strings.Contains(s.Message(), "Device ID") {
+		return fmt.Sprintf("%s; is it device %d? SONiC PINS has a device id only once NODE_CFG gives it a node-id", s.Message(), c.DeviceID)
+	}
+	return s.Message()
+}
+
 // setLink says whether the problem is a new one.
 func (p *Plane) setLink(connected, primary bool, problem string) (news bool) {
 	p.locked(func(budget.Time) {
@@ -77,39 +96,4 @@ func (p *Plane) setLink(connected, primary bool, problem string) (news bool) {
 		p.link.Connected, p.link.Primary, p.link.Problem = connected, primary, problem
 	})
 	return news
-}
-
-// counted is a session whose writes are counted, and whose refusals are logged.
-type counted struct {
-	*session.Session
-	plane    *Plane
-	loggedAt time.Time
-}
-
-func (c *counted) Write(ctx context.Context, updates []*p4rt.Update) ([]error, error) {
-	began := time.Now()
-	outcomes, err := c.Session.Write(ctx, updates)
-	took, refused := time.Since(began), 0
-	var first *status.Status
-	for _, outcome := range outcomes {
-		if outcome == nil || reconcile.NotTried(outcome) {
-			continue
-		}
-		if refused++; first == nil {
-			first = status.Convert(outcome)
-		}
-	}
-	p := c.plane
-	p.locked(func(budget.Time) {
-		p.link.Updates += uint64(len(updates))
-		p.link.Refused += uint64(refused)
-	})
-	if refused > 0 && time.Since(c.loggedAt) > 10*time.Second {
-		c.loggedAt = time.Now()
-		p.cfg.Logger.Warn("the target refused updates", "refused", refused, "of", len(updates), "code", first.Code().String(), "cause", first.Message())
-	}
-	if p.cfg.OnWrite != nil {
-		p.cfg.OnWrite(len(updates), refused, took)
-	}
-	return outcomes, err
 }

@@ -42,6 +42,8 @@ type Findings struct {
 	Tables    []fib.Resource `json:"tables"`
 	GroupSize int            `json:"group_size"`
 	Forms     []FormSupport  `json:"group_forms"`
+	// Settings has what SONiC PINS needs of its operator, and is empty for another target.
+	Settings []Setting `json:"settings,omitempty"`
 }
 
 // FormSupport says whether a target takes one form of group.
@@ -56,7 +58,8 @@ var forms = []fib.GroupForm{fib.Weighted, fib.Replicated, fib.OneShot}
 
 // Examine reads a target, without disturbing its primary. With probe it also
 // becomes the primary, under the config's election id, and inserts and deletes
-// one group of each form that no route points at. It never sets a pipeline.
+// one group of each form that no route points at, and on PINS a trap and any router
+// interface that is missing. It never sets a pipeline.
 func Examine(ctx context.Context, cfg Config, probe bool) (Findings, error) {
 	if err := cfg.validate(); err != nil {
 		return Findings{}, err
@@ -67,7 +70,7 @@ func Examine(ctx context.Context, cfg Config, probe bool) (Findings, error) {
 		x.Forms = append(x.Forms, FormSupport{Form: form.String(), Evidence: "not probed"})
 	}
 	if err := session.Look(cfg.session(), func(s *session.Session) error { return x.look(ctx, s) }); err != nil {
-		return x.Findings, fmt.Errorf("the target at %s: %s", cfg.Address, status.Convert(err).Message())
+		return x.Findings, fmt.Errorf("the target at %s: %s", cfg.Address, cfg.explain(err))
 	}
 	if !probe || x.schema == nil {
 		return x.Findings, nil
@@ -117,7 +120,7 @@ func (x *examination) look(ctx context.Context, s *session.Session) error {
 	for _, form := range x.found.FormsInUse() {
 		x.conclude(form, true, "groups of this form are in the switch")
 	}
-	return nil
+	return x.examinePINS(ctx, s, nil)
 }
 
 func (x *examination) describe(info *p4rt.P4Info) {
@@ -148,7 +151,8 @@ func (x *examination) probe(ctx context.Context) error {
 	defer stop(nil)
 	cfg := x.cfg.session()
 	cfg.Standby = func() { stop(errors.New("a client with a higher election id is, or was, the primary")) }
-	cfg.Punted = func(*p4rt.PacketIn) {}
+	punted := make(chan struct{}, 1)
+	cfg.Punted = func(*p4rt.PacketIn) { signal(punted) }
 	probed := errors.New("probed")
 	err := session.Run(ctx, cfg, func(ctx context.Context, s *session.Session) error {
 		for _, form := range forms {
@@ -156,7 +160,7 @@ func (x *examination) probe(ctx context.Context) error {
 				return err
 			}
 		}
-		return probed
+		return cmp.Or(x.examinePINS(ctx, s, punted), probed)
 	})
 	if errors.Is(err, probed) {
 		return nil

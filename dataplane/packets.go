@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
@@ -50,8 +51,9 @@ func (c *cpuPort) deliver(in *p4rt.PacketIn) {
 	}
 }
 
-// SendPacket sends an Ethernet frame out of a port, untouched. It waits for a
+// SendPacket sends an Ethernet frame out of a port, padded to 60 bytes. It waits for a
 // target that is slow to take it, and fails while this client is not the primary.
+// If the target refuses it, that shows later, in [Plane.Faults].
 func (p *Plane) SendPacket(port fib.Port, frame []byte) error {
 	if port > fib.MaxPort {
 		return fmt.Errorf("port %d is above the last port, %d", port, fib.MaxPort)
@@ -60,6 +62,7 @@ func (p *Plane) SendPacket(port fib.Port, frame []byte) error {
 	if err != nil {
 		return err
 	}
+	p.refusals.sentPacket(time.Now())
 	return s.Send(schema.PacketOut(port, frame))
 }
 

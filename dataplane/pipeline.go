@@ -37,16 +37,49 @@ func (p *Pipeline) Check(profile fib.Profile) error {
 	return err
 }
 
+// CheckRoom says why the pipeline cannot hold what these ports, and so many
+// IPv4 addresses of the switch's own, need before any route, if it cannot.
+func (p *Pipeline) CheckRoom(profile fib.Profile, interfaces []fib.Interface, addresses int) error {
+	_, schema, err := p.load(profile.Platform)
+	if err != nil {
+		return err
+	}
+	return schema.CheckRoom(interfaces, addresses)
+}
+
 func (p *Pipeline) load(platform fib.Platform) (*p4rt.P4Info, *reconcile.Schema, error) {
 	info, err := p4rt.ParseP4Info(p.P4Info)
 	if err != nil {
 		return nil, nil, err
+	}
+	if platform == fib.Tofino {
+		trimForStratum(info)
 	}
 	schema, err := schemaFor(info, platform)
 	if err != nil {
 		return nil, nil, fmt.Errorf("the pipeline does not suit the profile: %s", oneLine(err))
 	}
 	return info, schema, nil
+}
+
+// trimForStratum drops the fields that are newer than Stratum's schema, of P4Runtime 1.4.0-rc.5. It
+// would take them, and then be unable to read the text that it saves the pipeline in for its next start.
+func trimForStratum(info *p4rt.P4Info) {
+	if pkg := info.GetPkgInfo(); pkg != nil {
+		pkg.PlatformProperties = nil
+	}
+	for _, t := range info.GetTables() {
+		t.InitialDefaultAction, t.HasInitialEntries = nil, false
+	}
+	for _, p := range info.GetActionProfiles() {
+		p.SelectorSizeSemantics = nil
+	}
+	for _, m := range info.GetMeters() {
+		m.Spec = &p4rt.MeterSpec{Unit: m.GetSpec().GetUnit()}
+	}
+	for _, m := range info.GetDirectMeters() {
+		m.Spec = &p4rt.MeterSpec{Unit: m.GetSpec().GetUnit()}
+	}
 }
 
 // schemaFor tells Tofino from v1model by the architecture, since their tables are alike and their groups are not.
@@ -86,10 +119,15 @@ func (p *Plane) pipeline(ctx context.Context, s *session.Session) (*reconcile.Sc
 	own := p.cfg.ownPipeline()
 	if isSet(found) {
 		schema, err := schemaFor(found.GetP4Info(), p.cfg.Profile.Platform)
-		if err == nil {
-			if own != nil && found.GetCookie().GetCookie() != own.cookie() {
-				p.cfg.Logger.Info("adopting a pipeline that is compatible, though not the one that we would set")
-			}
+		differs := own != nil && found.GetCookie().GetCookie() != own.cookie()
+		switch {
+		case err != nil:
+		case differs && p.cfg.UpdatePipeline && !p.updated:
+			return p.update(ctx, s, own)
+		case differs:
+			p.cfg.Logger.Info("adopting a pipeline that is compatible, though not the one that we would set")
+			return schema, nil
+		default:
 			return schema, nil
 		}
 		if !p.cfg.ReplacePipeline || own == nil {
@@ -104,7 +142,33 @@ func (p *Plane) pipeline(ctx context.Context, s *session.Session) (*reconcile.Sc
 		return nil, err
 	}
 	p.cfg.Logger.Info("setting the pipeline", "name", info.GetPkgInfo().GetName())
-	return schema, s.SetPipeline(ctx, &p4rt.ForwardingPipelineConfig{
-		P4Info: info, P4DeviceConfig: own.DeviceConfig, Cookie: &p4rt.ForwardingPipelineConfig_Cookie{Cookie: own.cookie()},
-	})
+	err = s.SetPipeline(ctx, own.config(info))
+	p.updated = p.updated || err == nil
+	return schema, err
+}
+
+// update puts our pipeline in place of a compatible one, with the tables as they are if the target can do that.
+func (p *Plane) update(ctx context.Context, s *session.Session, own *Pipeline) (*reconcile.Schema, error) {
+	info, schema, err := own.load(p.cfg.Profile.Platform)
+	if err != nil {
+		return nil, err
+	}
+	p.cfg.Logger.Info("updating the pipeline, and keeping the tables", "name", info.GetPkgInfo().GetName())
+	err = s.ReconcilePipeline(ctx, own.config(info))
+	if isRefusal(err) {
+		if !p.cfg.ReplacePipeline {
+			return nil, fmt.Errorf("%w: the target cannot keep its tables (%s), and setting it anew wipes the switch", ErrPipelineNotUpdated, causeOf(err))
+		}
+		p.cfg.Logger.Warn("the target cannot keep its tables; wiping them", "cause", causeOf(err))
+		err = s.SetPipeline(ctx, own.config(info))
+	}
+	if isRefusal(err) {
+		return nil, fmt.Errorf("%w: %s", ErrPipelineNotUpdated, causeOf(err))
+	}
+	p.updated = err == nil
+	return schema, err
+}
+
+func (p *Pipeline) config(info *p4rt.P4Info) *p4rt.ForwardingPipelineConfig {
+	return &p4rt.ForwardingPipelineConfig{P4Info: info, P4DeviceConfig: p.DeviceConfig, Cookie: &p4rt.ForwardingPipelineConfig_Cookie{Cookie: p.cookie()}}
 }

@@ -21,12 +21,15 @@ import (
 // Plane holds the wanted state of one switch. Its methods may be called from
 // any goroutine, before [Plane.Run] too, and never wait for the switch.
 type Plane struct {
-	cfg     Config
-	start   time.Time
-	work    chan struct{}
-	changed chan struct{}
-	adopted chan struct{}
-	cpu     cpuPort
+	cfg      Config
+	start    time.Time
+	work     chan struct{}
+	changed  chan struct{}
+	adopted  chan struct{}
+	cpu      cpuPort
+	refusals refusals
+	// updated is set by Run, once the target has had our pipeline.
+	updated bool
 
 	mu       sync.Mutex
 	core     *budget.Core
@@ -49,6 +52,8 @@ type Link struct {
 	Refused uint64 `json:"refused"`
 	// Repairs counts the audits that found the switch changed behind our back.
 	Repairs uint64 `json:"repairs"`
+	// StreamErrors counts those that the target has sent in the stream, as for a packet-out that it refuses.
+	StreamErrors uint64 `json:"stream_errors"`
 }
 
 // Status is the state of a [Plane].
@@ -74,11 +79,8 @@ func New(cfg Config) (*Plane, error) {
 		changed: make(chan struct{}, 1),
 		adopted: make(chan struct{}),
 		core:    budget.New(budget.Config{Profile: cfg.Profile, Budget: cfg.Budget, Quotas: maps.Clone(cfg.Quotas)}),
-		setup: reconcile.Setup{
-			Interfaces: slices.Clone(cfg.Interfaces), HashSeed: cfg.HashSeed,
-			DSCPTables: maps.Clone(cfg.DSCPTables), PuntRates: maps.Clone(cfg.PuntRates),
-		},
-		link: Link{Problem: "not connected yet"},
+		setup:   cfg.setup(),
+		link:    Link{Problem: "not connected yet"},
 	}, nil
 }
 
@@ -220,12 +222,14 @@ func (p *Plane) Status() (s Status) {
 		s = Status{Summary: p.core.Summary(), Link: p.link, Budget: p.core.Budget}
 		s.Settled = s.Settled && s.Primary && !p.setupNew
 	})
+	s.StreamErrors = p.refusals.streamErrors.Load()
 	return s
 }
 
 // Link is the part of [Plane.Status] that costs nothing.
 func (p *Plane) Link() (l Link) {
 	p.locked(func(budget.Time) { l = p.link })
+	l.StreamErrors = p.refusals.streamErrors.Load()
 	return l
 }
 

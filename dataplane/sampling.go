@@ -23,7 +23,7 @@ func (p *Plane) SetSampleRate(n uint32) error {
 // SetDSCPTables replaces [Config.DSCPTables].
 func (p *Plane) SetDSCPTables(tables map[uint8]fib.Table) error {
 	cfg := p.cfg
-	cfg.DSCPTables, cfg.Pipeline = maps.Clone(tables), nil
+	cfg.DSCPTables, cfg.Pipeline, cfg.UpdatePipeline = maps.Clone(tables), nil, false
 	if err := cfg.validate(); err != nil {
 		return err
 	}

@@ -16,12 +16,20 @@ import (
 // attempts to delete what a failure left behind.
 const soonestAudit = time.Second
 
+const (
+	// wholeAuditInterval spaces the audits that read even the large tables whole, and so hold writes back.
+	wholeAuditInterval = time.Hour
+	// lastSetupRetry ends the back-off for a setup that was refused.
+	lastSetupRetry = time.Minute
+)
+
 // A writer drives the switch for one session. It alone writes, one batch at a
 // time; reads and plans run beside it, so that they never hold up a write.
 type writer struct {
 	*Plane
-	rec *reconcile.Reconciler
-	log *slog.Logger
+	rec    *reconcile.Reconciler
+	target *counted
+	log    *slog.Logger
 
 	tasks   sync.WaitGroup
 	lastJob atomic.Pointer[budget.Job]
@@ -30,8 +38,13 @@ type writer struct {
 	auditRead chan error
 	auditedAt time.Time
 	auditAt   time.Time
+	wholeAt   time.Time
 	sweepAt   time.Time
 	learned   map[fib.ResourceName]int
+
+	// setupPause is 0 unless the setup is to be tried again, at setupAt.
+	setupPause time.Duration
+	setupAt    time.Time
 }
 
 func (w *writer) run(ctx context.Context) error {
@@ -89,7 +102,7 @@ func (w *writer) adopt(ctx context.Context) error {
 		close(w.adopted)
 	}
 	w.auditedAt = time.Now()
-	w.auditAt = w.auditedAt.Add(w.cfg.AuditInterval)
+	w.auditAt, w.wholeAt = w.auditedAt.Add(w.cfg.AuditInterval), w.auditedAt.Add(wholeAuditInterval)
 	return nil
 }
 
@@ -97,10 +110,29 @@ func (w *writer) setUp(ctx context.Context) error {
 	var setup reconcile.Setup
 	w.locked(func(budget.Time) { setup, w.setupNew = w.setup, false })
 	refused, err := w.rec.SetUp(ctx, setup)
-	if refused != nil {
-		w.log.Error("a port is not set up; the next audit tries again", "cause", refused)
+	if err != nil {
+		return err
 	}
-	return err
+	w.noteSetup()
+	if refused == nil {
+		w.setupPause = 0
+		return nil
+	}
+	w.setupPause = min(max(soonestAudit, 2*w.setupPause), lastSetupRetry)
+	w.setupAt = time.Now().Add(w.setupPause)
+	w.log.Error("the switch is not wholly set up", "cause", oneLine(refused), "retry_in", w.setupPause)
+	return nil
+}
+
+// noteSetup logs a change, since the traps for addresses are refused outside setUp.
+func (w *writer) noteSetup() {
+	switch fault := w.rec.Fault(); {
+	case !w.refusals.setSetup(fault):
+	case fault != nil:
+		w.log.Error("not ready: forwarding or BGP depends on a refused entry", "cause", fault)
+	default:
+		w.log.Info("the target has taken the entries that it refused")
+	}
 }
 
 // step writes at most one batch, and returns how long to wait for the next.
@@ -118,10 +150,13 @@ func (w *writer) step(ctx context.Context) (time.Duration, error) {
 		wait = w.core.Deadline() - now
 		w.lossTaken()
 	})
-	if setupNew {
+	if setupNew || w.setupPause > 0 && !time.Now().Before(w.setupAt) {
 		if err := w.setUp(ctx); err != nil {
 			return 0, err
 		}
+	}
+	if w.setupPause > 0 {
+		wait = min(wait, time.Until(w.setupAt))
 	}
 	if len(batch) == 0 && (!w.rec.Leftovers() || time.Now().Before(w.sweepAt)) {
 		if w.rec.Leftovers() {
@@ -144,8 +179,10 @@ func (w *writer) write(ctx context.Context, batch []budget.Op, maxMembers int) e
 	}
 	w.sweepAt = time.Now().Add(soonestAudit)
 	if w.rec.Drifted() {
-		w.auditAt = w.auditedAt.Add(soonestAudit)
+		w.auditAt, w.wholeAt = w.auditedAt.Add(soonestAudit), w.auditedAt
 	}
+	w.noteSetup()
+	w.refusals.wrote(time.Now(), batch, w.target.lastRefusal)
 	w.locked(func(now budget.Time) {
 		w.core.Done(now, batch)
 		w.core.Reuse(batch)
@@ -177,6 +214,11 @@ func (w *writer) plan(ctx context.Context, job *budget.Job) {
 
 func (w *writer) beginAudit(ctx context.Context) {
 	w.locked(func(budget.Time) { w.audit = w.rec.NewAudit(w.core.Installed()) })
+	if now := time.Now(); now.Before(w.wholeAt) {
+		w.audit.InPieces()
+	} else {
+		w.wholeAt = now.Add(wholeAuditInterval)
+	}
 	w.tasks.Go(func() { w.auditRead <- w.audit.Read(ctx) })
 }
 
@@ -198,6 +240,7 @@ func (w *writer) measure(ctx context.Context) {
 	defer ticker.Stop()
 	var before map[budget.ID]uint64
 	var beforeAt time.Time
+	var problem string
 	for {
 		total, err := w.rec.ClassBytes(ctx)
 		if err == nil {
@@ -208,9 +251,10 @@ func (w *writer) measure(ctx context.Context) {
 				}
 			}
 			w.change(func(now budget.Time) { w.core.Measure(now, sent, at.Sub(beforeAt)) })
-			before, beforeAt = total, at
-		} else if ctx.Err() == nil {
-			w.log.Debug("the class counters could not be read", "cause", err)
+			before, beforeAt, problem = total, at, ""
+		} else if ctx.Err() == nil && err.Error() != problem {
+			problem = err.Error()
+			w.log.Warn("the class counters could not be read", "cause", err)
 		}
 		select {
 		case <-ctx.Done():

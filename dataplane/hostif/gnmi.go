@@ -1,13 +1,16 @@
 package hostif
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -24,8 +27,24 @@ const (
 
 // WatchGNMI reports whether each named interface of a target is up, now and at
 // each change, by OpenConfig's /interfaces/interface/state/oper-status. It
-// returns when ctx or the subscription ends. With nil for security, it connects in the clear.
+// returns when ctx or the subscription ends, or the target does not know a name.
+// With nil for security, it connects in the clear.
 func WatchGNMI(ctx context.Context, address string, security *tls.Config, names []string, report func(name string, up bool)) error {
+	watching, stop := context.WithCancel(ctx)
+	defer stop()
+	var refusal error
+	err := FollowGNMI(watching, address, security, names, report, func(err error) {
+		if err != nil {
+			refusal = err
+			stop()
+		}
+	})
+	return cmp.Or(refusal, err)
+}
+
+// FollowGNMI is [WatchGNMI], but goes on with the interfaces that the target knows.
+// verdict gets an error for those that it does not, or nil once it has told of all.
+func FollowGNMI(ctx context.Context, address string, security *tls.Config, names []string, report func(name string, up bool), verdict func(error)) error {
 	transport := insecure.NewCredentials()
 	if security != nil {
 		transport = credentials.NewTLS(security)
@@ -52,21 +71,44 @@ func WatchGNMI(ctx context.Context, address string, security *tls.Config, names 
 	if err != nil && !errors.Is(err, io.EOF) { // after EOF, Recv has the cause
 		return err
 	}
-	for {
+	unheard := slices.Clone(names)
+	heard := func(name string, up bool) {
+		report(name, up)
+		if at := slices.Index(unheard, name); at >= 0 {
+			unheard = slices.Delete(unheard, at, at+1)
+			if len(unheard) == 0 {
+				verdict(nil)
+			}
+		}
+	}
+	for refused := false; ; {
 		response, err := stream.Recv()
 		if err != nil {
 			return err
 		}
-		news := response.GetUpdate()
-		for _, path := range news.GetDelete() {
-			if name, _ := interfaceOf(news.GetPrefix(), path); slices.Contains(names, name) {
-				report(name, false)
-			}
+		// Stratum still uses this field, which gNMI has deprecated, and goes on with the other paths.
+		if refusal := response.GetError(); refusal != nil { //nolint:staticcheck // see above
+			refused = true
+			verdict(fmt.Errorf("the target answers: %s; %s", refusal.GetMessage(), nameAdvice)) //nolint:staticcheck // the same
 		}
-		for _, u := range news.GetUpdate() {
-			if name, leaf := interfaceOf(news.GetPrefix(), u.GetPath()); leaf == operStatus && slices.Contains(names, name) {
-				report(name, textOf(u.GetVal()) == "UP")
-			}
+		if response.GetSyncResponse() && len(unheard) > 0 && !refused {
+			verdict(fmt.Errorf("the target says nothing of %s; %s", strings.Join(unheard, ", "), nameAdvice))
+		}
+		eachStatus(response.GetUpdate(), names, heard)
+	}
+}
+
+const nameAdvice = "a link must be named as the target does, which on Stratum is as in its chassis config, such as 1/0"
+
+func eachStatus(news *gnmi.Notification, names []string, report func(name string, up bool)) {
+	for _, path := range news.GetDelete() {
+		if name, _ := interfaceOf(news.GetPrefix(), path); slices.Contains(names, name) {
+			report(name, false)
+		}
+	}
+	for _, u := range news.GetUpdate() {
+		if name, leaf := interfaceOf(news.GetPrefix(), u.GetPath()); leaf == operStatus && slices.Contains(names, name) {
+			report(name, textOf(u.GetVal()) == "UP")
 		}
 	}
 }

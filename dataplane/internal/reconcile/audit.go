@@ -6,6 +6,7 @@ import (
 	"hash/maphash"
 	"maps"
 	"slices"
+	"sync"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
@@ -19,7 +20,10 @@ type Audit struct {
 	want       budget.Snapshot
 	members    int
 	objects    [budget.Route]map[budget.ID]bool
-	routes     map[fib.Key]bool
+	inPieces   bool
+
+	exempting sync.Mutex
+	routes    map[fib.Key]bool
 
 	// got has only the routes that are not as wanted; matched marks those of want that are.
 	got     Contents
@@ -40,6 +44,8 @@ func (r *Reconciler) NewAudit(want budget.Snapshot) *Audit {
 
 // Exempt notes a batch that is written during the audit.
 func (a *Audit) Exempt(batch []budget.Op) {
+	a.exempting.Lock()
+	defer a.exempting.Unlock()
 	for i := range batch {
 		if op := &batch[i]; op.Object == budget.Route {
 			a.routes[op.Key] = true
@@ -66,7 +72,14 @@ func (a *Audit) Read(ctx context.Context) error {
 			a.got.Routes = append(a.got.Routes, got)
 		}
 	}
-	return a.reconciler.readInto(ctx, &a.got)
+	from, err := a.reconciler.reader(ctx)
+	if err != nil {
+		return err
+	}
+	if o, keyed := a.reconciler.layout.(own); keyed && a.inPieces {
+		from = a.piecewise(ctx, from, o)
+	}
+	return a.reconciler.readInto(ctx, from, &a.got)
 }
 
 // Drift describes one difference that Read found, or is empty if there is none.

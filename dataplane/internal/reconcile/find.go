@@ -25,11 +25,14 @@ type routeTable struct {
 // viaActions has a table's action for each kind of thing that it can point at.
 type viaActions [budget.ViaSlices + 1]object
 
-// A part of 0 bits is a string.
+// A part of 0 bits is a string. The program of PINS, built for bmv2, has a number of nameBits or more in its place.
 type part struct {
 	name string
 	bits int32
 }
+
+// nameBits holds the longest of our names.
+const nameBits = 128
 
 type finder struct {
 	*p4rt.Catalog
@@ -84,7 +87,7 @@ func (f *finder) find(what string, found *p4rt.Preamble, count int, parts []part
 	}
 	for _, p := range parts {
 		d := lookup(p.name)
-		if o.parts = append(o.parts, d.GetId()); p.bits == 0 && (d.GetId() == 0 || d.GetBitwidth() != 0) {
+		if o.parts = append(o.parts, d.GetId()); p.bits == 0 && (d.GetId() == 0 || d.GetBitwidth() != 0 && d.GetBitwidth() < nameBits) {
 			f.missing = append(f.missing, fmt.Errorf("its %s has no %s that is a string", what, p.name))
 		} else if d.GetBitwidth() < p.bits {
 			f.missing = append(f.missing, fmt.Errorf("its %s has no %s of %d bits", what, p.name, p.bits))

@@ -33,6 +33,8 @@ type Schema struct {
 	arrivals, departures         uint32 // the port counters, if any
 	packet                       packetFields
 	layout                       func(*Reconciler) layout
+	pins                         *pinsTables // nil in our own pipeline
+	tables                       map[uint32]*p4rt.Table
 }
 
 // NewSchema fails, naming what is missing, if the pipeline is not one for the platform.
@@ -43,12 +45,25 @@ func NewSchema(info *p4rt.P4Info, platform fib.Platform) (*Schema, error) {
 		find = findPINS
 	}
 	s := find(f)
+	s.tables = map[uint32]*p4rt.Table{}
+	for _, t := range info.GetTables() {
+		s.tables[t.GetPreamble().GetId()] = t
+	}
 	if platform == fib.Tofino {
 		sets := f.Profiles["slice_selector"]
 		s.Sizes.SliceSetSize, s.Sizes.Tables[fib.SliceSlots] = int(sets.GetMaxGroupSize()), int(sets.GetSize())
 		s.groupSelector.widest, s.sliceSelector.widest = s.Sizes.GroupSize, s.Sizes.SliceSetSize
 	}
 	return s, f.err()
+}
+
+// Place names the table of an entity, or else its kind.
+func (s *Schema) Place(e *p4rt.Entity) string {
+	if entry := e.GetTableEntry(); entry != nil {
+		return s.tables[entry.GetTableId()].GetPreamble().GetAlias()
+	}
+	m := e.ProtoReflect()
+	return string(m.WhichOneof(m.Descriptor().Oneofs().Get(0)).Name())
 }
 
 // Role is the P4Runtime role that a client of the platform takes.

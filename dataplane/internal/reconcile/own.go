@@ -116,6 +116,10 @@ func (t *ownTables) routeEntry(k fib.Key) *p4rt.TableEntry {
 	case fib.Start:
 		return t.labels.entry(nil, number(k.Label), number(uint8(0)))
 	}
+	return t.prefixTable(k).entryFor(k.Prefix, number(k.Table))
+}
+
+func (t *ownTables) prefixTable(k fib.Key) routeTable {
 	at := 0
 	if k.Prefix.Addr().Is6() {
 		at++
@@ -123,7 +127,7 @@ func (t *ownTables) routeEntry(k fib.Key) *p4rt.TableEntry {
 	if k.Table != 0 {
 		at += 2
 	}
-	return t.routes[at].entryFor(k.Prefix, number(k.Table))
+	return t.routes[at]
 }
 
 // tableEntry encodes an op on anything but a group.
@@ -167,9 +171,9 @@ func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(str
 		o.match(from, o.portMACs, sources, all, note("a port's source address")),
 		o.match(from, o.routerMACs, admitted, all, note("a port's router address")),
 		o.match(from, o.dscpTables, tables, all, note("a DSCP's table")),
-		o.limitPunts(ctx, s, note("the punt meter")),
-		o.cloneSamples(ctx, s, note("the clone session for samples")),
-		o.setSampling(from, s, note("a port's sampling")),
+		o.limitPunts(ctx, s, dispensable(note("the punt meter"))),
+		o.cloneSamples(ctx, s, dispensable(note("the clone session for samples"))),
+		o.setSampling(from, s, dispensable(note("a port's sampling"))),
 	)
 }
 

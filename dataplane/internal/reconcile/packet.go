@@ -1,7 +1,6 @@
 package reconcile
 
 import (
-	"slices"
 	"strconv"
 
 	"github.com/gopacket/gopacket"
@@ -11,21 +10,44 @@ import (
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
+// portForm is how a pipeline takes ports.
+type portForm uint8
+
+const (
+	portNumbers portForm = iota
+	// portStrings are the P4Runtime ids that SONiC's configuration gives, in decimal.
+	portStrings
+)
+
+func (f portForm) spell(p fib.Port) []byte {
+	if f == portStrings {
+		return strconv.AppendUint(nil, uint64(p), 10)
+	}
+	return number(p)
+}
+
 // packetFields are the ids of the fields of the packet-in and packet-out headers.
 type packetFields struct {
-	reason, ingressPort, sampledTo, egressPort, toIngress uint32
-	// portNames says that ports are strings.
-	portNames bool
+	reason, ingressPort, sampledTo, egressPort uint32
+	// out has all the fields of a packet-out.
+	out   []uint32
+	ports portForm
 }
 
 func findPacketFields(c *p4rt.Catalog) packetFields {
-	return packetFields{
+	f := packetFields{
 		reason:      c.Headers["packet_in"].Field("reason").GetId(),
 		ingressPort: c.Headers["packet_in"].Field("ingress_port").GetId(),
 		sampledTo:   c.Headers["packet_in"].Field("egress_port").GetId(),
 		egressPort:  c.Headers["packet_out"].Field("egress_port").GetId(),
-		toIngress:   c.Headers["packet_out"].Field("submit_to_ingress").GetId(),
 	}
+	for _, m := range c.Headers["packet_out"].GetMetadata() {
+		f.out = append(f.out, m.GetId())
+	}
+	if c.Headers["packet_out"].Field("egress_port").GetBitwidth() == 0 {
+		f.ports = portStrings
+	}
+	return f
 }
 
 // Packet decodes a packet-in, unless it is from no front port.
@@ -38,7 +60,7 @@ func (s *Schema) Packet(in *p4rt.PacketIn) (fib.Packet, bool) {
 		case s.packet.sampledTo:
 			p.Egress = fib.Port(p4rt.Uint(m.GetValue()))
 		case s.packet.ingressPort:
-			if !s.packet.portNames {
+			if s.packet.ports == portNumbers {
 				p.Port = fib.Port(p4rt.Uint(m.GetValue()))
 			} else if n, err := strconv.ParseUint(string(m.GetValue()), 10, 32); err == nil {
 				p.Port = fib.Port(n)
@@ -67,14 +89,20 @@ func reasonFor(frame []byte) fib.PuntReason {
 	return fib.PuntLocal
 }
 
-// PacketOut copies the frame, since gRPC may read a message after it is sent.
+// shortestFrame is Ethernet's, without the check sequence (IEEE 802.3, clause 4.4.2).
+const shortestFrame = 60
+
+// PacketOut pads the frame, and copies it, since gRPC may read a message after it is sent.
+// PINS and Stratum want every field of the header, so those that we have no use for are zero.
 func (s *Schema) PacketOut(port fib.Port, frame []byte) *p4rt.PacketOut {
-	metadata := []*p4rt.PacketMetadata{{MetadataId: s.packet.egressPort, Value: number(port)}}
-	if s.packet.portNames {
-		metadata[0].Value = portName(port)
+	out := &p4rt.PacketOut{Payload: make([]byte, max(len(frame), shortestFrame))}
+	copy(out.Payload, frame)
+	for _, id := range s.packet.out {
+		value := []byte{0}
+		if id == s.packet.egressPort {
+			value = s.packet.ports.spell(port)
+		}
+		out.Metadata = append(out.Metadata, &p4rt.PacketMetadata{MetadataId: id, Value: value})
 	}
-	if s.packet.toIngress != 0 {
-		metadata = append(metadata, &p4rt.PacketMetadata{MetadataId: s.packet.toIngress, Value: []byte{0}})
-	}
-	return &p4rt.PacketOut{Payload: slices.Clone(frame), Metadata: metadata}
+	return out
 }

@@ -2,7 +2,6 @@ package reconcile
 
 import (
 	"net/netip"
-	"strconv"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
@@ -19,6 +18,11 @@ type pinsTables struct {
 	via                                      viaActions
 	noAction, setVRF, admit, setPort, setMAC object
 	setNextHop, trap                         object
+	copyID                                   uint32
+
+	ports portForm
+	// meterUnit is that of the ACL's meters, or unspecified where it has none.
+	meterUnit p4rt.MeterSpec_Unit
 }
 
 // ownName is our VRF, and the metadata of our ACL entries.
@@ -42,7 +46,13 @@ func findPINS(f *finder) *Schema {
 		o.named = true
 		return o
 	}
+	packet, port := findPacketFields(f.Catalog), part{"port", 0}
+	if packet.ports == portNumbers {
+		port.bits = 9
+	}
 	t := &pinsTables{
+		ports:      packet.ports,
+		copyID:     f.Actions["acl_copy"].GetPreamble().GetId(),
 		vrfs:       f.table("vrf_table", part{"vrf_id", 0}),
 		interfaces: name(f.table("router_interface_table", part{"router_interface_id", 0})),
 		neighbors:  f.table("neighbor_table", part{"router_interface_id", 0}, part{"neighbor_id", 128}),
@@ -62,14 +72,19 @@ func findPINS(f *finder) *Schema {
 		noAction:   f.action("no_action"),
 		setVRF:     f.action("set_vrf", part{"vrf_id", 0}),
 		admit:      f.action("admit_to_l3"),
-		setPort:    f.action("set_port_and_src_mac", part{"port", 0}, part{"src_mac", 48}),
+		setPort:    f.action("set_port_and_src_mac", port, part{"src_mac", 48}),
 		setMAC:     f.action("set_dst_mac", part{"dst_mac", 48}),
 		setNextHop: f.action("set_ip_nexthop", part{"router_interface_id", 0}, part{"neighbor_id", 128}),
 		trap:       f.action("acl_trap", part{"qos_queue", 0}),
 	}
-	s := &Schema{Sizes: selectorSizes(f.Profiles["wcmp_group_selector"]), packet: findPacketFields(f.Catalog)}
+	for _, m := range f.Info.GetDirectMeters() {
+		if m.GetDirectTableId() == t.acl.id {
+			t.meterUnit = m.GetSpec().GetUnit()
+		}
+	}
+	s := &Schema{Sizes: selectorSizes(f.Profiles["wcmp_group_selector"]), packet: packet, pins: t}
 	s.groupSelector = f.selector("wcmp_group_selector", name(f.table("wcmp_group_table", part{"wcmp_group_id", 0})), t.via[budget.ViaNextHop])
-	s.groupSelector.oneShotOnly, s.packet.portNames = true, true
+	s.groupSelector.oneShotOnly = true
 	size := func(table string) int { return int(f.Tables[table].GetSize()) }
 	s.Sizes.Tables[fib.Groups], s.Sizes.Tables[fib.NextHops] = size("wcmp_group_table"), min(size("nexthop_table"), size("neighbor_table"))
 	s.Sizes.Tables[fib.IPv4Routes], s.Sizes.Tables[fib.IPv6Routes] = size("ipv4_table"), size("ipv6_table")
@@ -94,13 +109,16 @@ type pins struct {
 	*Reconciler
 	*pinsTables
 	pinsState
-	localRate int
+	setup Setup
 }
 
-// portName is a port's P4Runtime id, which SONiC's configuration gives it.
-func portName(p fib.Port) []byte { return strconv.AppendUint(nil, uint64(p), 10) }
-
-func (p *pins) watch(id budget.ID) []byte { return portName(p.hops[id].Port) }
+// watch is nil on bmv2, which crashes when all of a group's watched ports are down.
+func (p *pins) watch(id budget.ID) []byte {
+	if p.ports == portNumbers {
+		return nil
+	}
+	return p.ports.spell(p.hops[id].Port)
+}
 
 // interfaceID allows for port 0, since no id is 0.
 func (t *pinsTables) interfaceID(port fib.Port) []byte {

@@ -1,7 +1,6 @@
 package reconcile
 
 import (
-	"context"
 	"maps"
 	"net/netip"
 	"slices"
@@ -102,6 +101,7 @@ func (p *pins) untidy() bool {
 }
 
 func (p *pins) sweep() {
+	p.refusedTrap = nil
 	for h, users := range p.users {
 		if users == 0 {
 			p.add(p4rt.Update_DELETE, p.neighborEntry(h, nil), func(err error) {
@@ -113,9 +113,11 @@ func (p *pins) sweep() {
 	}
 	for address := range p.local {
 		if !p.trapped[address] {
-			p.add(p4rt.Update_INSERT, entity(p.trapping(p.addressTrap(address), p.localRate)), func(err error) {
+			p.add(p4rt.Update_INSERT, entity(p.trapping(p.addressTrap(address), p.setup, fib.PuntBGP)), func(err error) {
 				if err == nil || status.Code(err) == codes.AlreadyExists {
 					p.trapped[address] = true
+				} else {
+					p.refusedTrap = refusal("the trap to the CPU for "+address.String(), advised(err, queueAdvice(p.setup)))
 				}
 			})
 		}
@@ -129,98 +131,4 @@ func (p *pins) sweep() {
 			})
 		}
 	}
-}
-
-// Our ACL entries have the lowest priorities, so that an operator's own win.
-const (
-	setupPriority   = 1
-	addressPriority = 2
-)
-
-func (o object) rule(priority int32, match ...*p4rt.FieldMatch) *p4rt.TableEntry {
-	return &p4rt.TableEntry{TableId: o.id, Priority: priority, Match: match}
-}
-
-func ternary(field uint32, value, mask []byte) *p4rt.FieldMatch {
-	return &p4rt.FieldMatch{FieldId: field, FieldMatchType: &p4rt.FieldMatch_Ternary_{Ternary: &p4rt.FieldMatch_Ternary{Value: p4rt.Canonical(value), Mask: mask}}}
-}
-
-func isSet(field uint32) *p4rt.FieldMatch {
-	return &p4rt.FieldMatch{FieldId: field, FieldMatchType: &p4rt.FieldMatch_Optional_{Optional: &p4rt.FieldMatch_Optional{Value: []byte{1}}}}
-}
-
-func ones(bytes int) []byte { return slices.Repeat([]byte{0xff}, bytes) }
-
-func (t *pinsTables) addressTrap(a netip.Addr) *p4rt.TableEntry {
-	return t.acl.rule(addressPriority, isSet(t.acl.parts[aclIsIPv4]), ternary(t.acl.parts[aclIPv4], a.AsSlice(), ones(4)))
-}
-
-const (
-	cpuQueue = "0x1"
-	// The ACL's meters count bytes, so a rate in packets is taken at this size.
-	puntBytes = 256
-	// A burst must hold a jumbo frame.
-	leastBurst = 10_000
-)
-
-// trapping gives a rule its own meter, so that a flood of one kind starves no other.
-func (t *pinsTables) trapping(e *p4rt.TableEntry, packetRate int) *p4rt.TableEntry {
-	e.MeterConfig = meterAt(int64(packetRate)*puntBytes, leastBurst)
-	return doing(e, t.trap.call([]byte(cpuQueue)))
-}
-
-func doing(e *p4rt.TableEntry, action *p4rt.Action) *p4rt.TableEntry {
-	e.Action, e.Metadata = direct(action), []byte(ownName)
-	return e
-}
-
-func (p *pins) setUp(ctx context.Context, from tableReader, s Setup, note func(string) func(error)) error {
-	p.localRate = s.puntRate(fib.PuntBGP)
-	var admitted, interfaces []*p4rt.TableEntry
-	seen := map[fib.MAC]bool{}
-	for _, i := range s.Interfaces {
-		interfaces = append(interfaces, p.interfaces.entry(direct(p.setPort.call(portName(i.Port), macBytes(i.MAC))), p.interfaceID(i.Port)))
-		// This table is small, so ports with one MAC share an entry.
-		if !seen[i.MAC] {
-			seen[i.MAC] = true
-			admitted = append(admitted, doing(p.admission.rule(setupPriority, ternary(p.admission.parts[0], i.MAC[:], ones(6))), p.admit.call()))
-		}
-	}
-	field, top := p.acl.parts, func(first, second byte) []byte { return []byte{first, second, 0, 0, 0, 0, 0, 0} }
-	traps := []*p4rt.TableEntry{
-		p.trapping(p.acl.rule(setupPriority, ternary(field[aclEtherType], []byte{0x08, 0x06}, ones(2))), s.puntRate(fib.PuntARP)),
-		p.trapping(p.acl.rule(setupPriority, isSet(field[aclIsIPv6]), ternary(field[aclIPv6], top(0xff, 0x02), top(0xff, 0xff))), s.puntRate(fib.PuntND)),
-		p.trapping(p.acl.rule(setupPriority, isSet(field[aclIsIPv6]), ternary(field[aclIPv6], top(0xfe, 0x80), top(0xff, 0xc0))), p.localRate),
-	}
-	// The traps for addresses come and go with their routes, but their rate is set here.
-	err := from(p.acl, func(e *p4rt.TableEntry) {
-		if address, ours := p.trappedBy(e); ours {
-			traps = append(traps, p.trapping(p.addressTrap(address), p.localRate))
-		}
-	})
-	if err != nil {
-		return err
-	}
-	marked := func(e *p4rt.TableEntry) bool { return string(e.GetMetadata()) == ownName }
-	// Each table may refer to those before it, so each has a Write of its own.
-	for _, step := range []struct {
-		what  string
-		table object
-		want  []*p4rt.TableEntry
-		ours  func(*p4rt.TableEntry) bool
-	}{
-		{"our VRF", p.vrfs, []*p4rt.TableEntry{p.vrfs.entry(direct(p.noAction.call()), []byte(ownName))}, func(*p4rt.TableEntry) bool { return false }},
-		{"the rule that picks our VRF", p.preIngress, []*p4rt.TableEntry{doing(p.preIngress.rule(setupPriority, isSet(p.preIngress.parts[0])), p.setVRF.call([]byte(ownName)))}, marked},
-		{"a port's router address", p.admission, admitted, marked},
-		{"a router interface", p.interfaces, interfaces, func(e *p4rt.TableEntry) bool { return p.interfaces.idOf(e) != 0 }},
-		{"a trap to the CPU", p.acl, traps, marked},
-	} {
-		if err := p.match(from, step.table, step.want, step.ours, note(step.what)); err != nil {
-			return err
-		}
-		if err := p.finish(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -61,6 +61,9 @@ func (r *Reconciler) Probe(ctx context.Context, port fib.Port) (Probed, error) {
 		hops = append(hops, budget.Op{Object: budget.NextHop, ID: m.NextHop, NextHop: fib.NextHop{Port: port, MAC: fib.MAC{2, 0xff, 0xff, 0xff, 0xff, byte(i)}}})
 	}
 	group := []budget.Op{{Object: budget.Group, ID: freeID(found.Groups, 1<<idBits), Members: members}}
+	if r.platform == fib.Tofino {
+		group[0].MaxSize = 4
+	}
 	result, err := r.tryGroup(ctx, hops, group)
 	for _, ops := range [][]budget.Op{group, hops} {
 		for i := range ops {

@@ -28,14 +28,14 @@ func (r *Reconciler) Adopt(c *Contents) budget.Snapshot {
 func (r *Reconciler) Read(ctx context.Context) (*Contents, error) {
 	c := &Contents{Snapshot: budget.NewSnapshot()}
 	c.found = func(route budget.RouteState) { c.Routes = append(c.Routes, route) }
-	return c, r.readInto(ctx, c)
-}
-
-func (r *Reconciler) readInto(ctx context.Context, c *Contents) error {
 	from, err := r.reader(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
+	return c, r.readInto(ctx, from, c)
+}
+
+func (r *Reconciler) readInto(ctx context.Context, from tableReader, c *Contents) (err error) {
 	if c.groups, err = r.groups.read(ctx, from, c.Groups); err != nil {
 		return err
 	}
@@ -56,7 +56,12 @@ func (r *Reconciler) reader(ctx context.Context) (tableReader, error) {
 		}, nil
 	}
 	all := map[uint32][]*p4rt.TableEntry{}
-	err := r.readEntries(ctx, &p4rt.TableEntry{}, func(e *p4rt.TableEntry) { all[e.GetTableId()] = append(all[e.GetTableId()], e) })
+	everything := &p4rt.TableEntry{}
+	if r.pins.ports == portNumbers {
+		// PINS gives an entry's meter unasked, but bmv2 does not.
+		everything.MeterConfig = &p4rt.MeterConfig{}
+	}
+	err := r.readEntries(ctx, everything, func(e *p4rt.TableEntry) { all[e.GetTableId()] = append(all[e.GetTableId()], e) })
 	return func(table object, visit func(*p4rt.TableEntry)) error {
 		for _, e := range all[table.id] {
 			visit(e)

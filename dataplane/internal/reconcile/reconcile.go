@@ -37,6 +37,8 @@ type Reconciler struct {
 	routeUpdates routeUpdates
 	// drifted says that the switch answered as if it held something else than we think.
 	drifted bool
+	// refusedSetup is from the last SetUp, and refusedTrap from the last sweep.
+	refusedSetup, refusedTrap error
 }
 
 // A step is an update, and what follows from its outcome.

@@ -19,6 +19,7 @@ type Setup struct {
 	DSCPTables map[uint8]fib.Table
 	PuntRates  map[fib.PuntReason]int
 	SampleRate uint32
+	CPUQueue   string
 }
 
 // A punt meter's rate is in packets a second, and its burst is a quarter of a second's.
@@ -36,13 +37,42 @@ func meterAt(rate, leastBurst int64) *p4rt.MeterConfig {
 	return &p4rt.MeterConfig{Cir: rate, Cburst: burst, Pir: rate, Pburst: burst}
 }
 
-// SetUp writes what differs from the setup. Refusals are returned apart from
-// an error, which leaves the outcome unknown.
+func refusal(what string, err error) error {
+	return fmt.Errorf("the target refused %s: %s", what, status.Convert(err).Message())
+}
+
+// A dispensableError is the refusal of something that forwarding and BGP can do without.
+type dispensableError struct{ error }
+
+func dispensable(then func(error)) func(error) {
+	return func(err error) {
+		if err != nil {
+			then(dispensableError{errors.New(status.Convert(err).Message())})
+		}
+	}
+}
+
+// Fault says which entry, of those for the ports and the CPU, the switch has refused and still lacks.
+func (r *Reconciler) Fault() error {
+	if r.refusedSetup == nil && r.refusedTrap != nil && r.layout.untidy() {
+		return r.refusedTrap
+	}
+	return r.refusedSetup
+}
+
+// SetUp writes what differs from the setup. The first refusal of each kind is
+// returned apart from an error, which leaves the outcome unknown.
 func (r *Reconciler) SetUp(ctx context.Context, s Setup) (refused, err error) {
+	r.refusedSetup = nil
+	noted := map[string]bool{}
 	note := func(what string) func(error) {
 		return func(err error) {
-			if err != nil {
-				refused = errors.Join(refused, fmt.Errorf("the target refused %s: %s", what, status.Convert(err).Message()))
+			if err == nil || noted[what] {
+				return
+			}
+			noted[what], refused = true, errors.Join(refused, refusal(what, err))
+			if r.refusedSetup == nil && !errors.As(err, new(dispensableError)) {
+				r.refusedSetup = refusal(what, err)
 			}
 		}
 	}
@@ -65,7 +95,7 @@ func (r *Reconciler) match(from tableReader, table object, want []*p4rt.TableEnt
 	}
 	err := from(table, func(e *p4rt.TableEntry) {
 		if found[spellKey(e)] = e; !wanted[spellKey(e)] && ours(e) {
-			r.add(p4rt.Update_DELETE, entity(&p4rt.TableEntry{TableId: table.id, Match: e.GetMatch(), Priority: e.GetPriority()}), then)
+			r.add(p4rt.Update_DELETE, entity(keyOf(e)), then)
 		}
 	})
 	for _, e := range want {
@@ -80,6 +110,10 @@ func (r *Reconciler) match(from tableReader, table object, want []*p4rt.TableEnt
 		}
 	}
 	return err
+}
+
+func keyOf(e *p4rt.TableEntry) *p4rt.TableEntry {
+	return &p4rt.TableEntry{TableId: e.GetTableId(), Match: e.GetMatch(), Priority: e.GetPriority()}
 }
 
 // spellKey and spellAction hide the order of fields and any leading zeros.

@@ -42,6 +42,8 @@ type Config struct {
 	Standby func()
 	// Punted is called with each packet-in.
 	Punted func(*p4rt.PacketIn)
+	// Refused, if set, is called with each error that comes in the stream (P4Runtime section 16.7).
+	Refused func(*p4rt.StreamError)
 }
 
 // Session is a connection on which this client is the primary, unless it only looks.
@@ -126,7 +128,7 @@ func (s *Session) watch() error {
 	}
 }
 
-// nextVerdict passes on the packets that come before it.
+// nextVerdict passes on the packets and errors that come before it.
 func (s *Session) nextVerdict(stream p4rt.P4Runtime_StreamChannelClient) (primary bool, _ error) {
 	for {
 		msg, err := stream.Recv()
@@ -140,6 +142,9 @@ func (s *Session) nextVerdict(stream p4rt.P4Runtime_StreamChannelClient) (primar
 		}
 		if in := msg.GetPacket(); in != nil {
 			s.cfg.Punted(in)
+		}
+		if refusal := msg.GetError(); refusal != nil && s.cfg.Refused != nil {
+			s.cfg.Refused(refusal)
 		}
 	}
 }
@@ -192,11 +197,19 @@ func (s *Session) Pipeline(ctx context.Context) (*p4rt.ForwardingPipelineConfig,
 
 // SetPipeline loads a pipeline, which empties every table.
 func (s *Session) SetPipeline(ctx context.Context, config *p4rt.ForwardingPipelineConfig) error {
+	return s.commit(ctx, p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT, config)
+}
+
+// ReconcilePipeline loads a pipeline with the tables as they are, if the target can (P4Runtime section 14).
+func (s *Session) ReconcilePipeline(ctx context.Context, config *p4rt.ForwardingPipelineConfig) error {
+	return s.commit(ctx, p4rt.SetForwardingPipelineConfigRequest_RECONCILE_AND_COMMIT, config)
+}
+
+func (s *Session) commit(ctx context.Context, action p4rt.SetForwardingPipelineConfigRequest_Action, config *p4rt.ForwardingPipelineConfig) error {
 	ctx, cancel := context.WithTimeout(ctx, longTimeout)
 	defer cancel()
 	_, err := s.client.SetForwardingPipelineConfig(ctx, &p4rt.SetForwardingPipelineConfigRequest{
-		DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Role: s.cfg.Role, Config: config,
-		Action: p4rt.SetForwardingPipelineConfigRequest_VERIFY_AND_COMMIT,
+		DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Role: s.cfg.Role, Config: config, Action: action,
 	})
 	if err != nil {
 		return fmt.Errorf("setting the pipeline: %w", err)
