@@ -53,12 +53,18 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 			if err != nil {
 				return err
 			}
-			return runAgent(cmd.Context(), a, hangups)
+			err = runAgent(cmd.Context(), a, hangups)
+			if !options.ReplacePipeline && (errors.Is(err, dataplane.ErrForeignPipeline) || errors.Is(err, dataplane.ErrPipelineNotUpdated)) {
+				return fmt.Errorf("%w; --replace-pipeline allows that", err)
+			}
+			return err
 		},
 	}
 	cmd.Flags().StringVar(&path, "config", "", "the agent's configuration `file`")
 	cmd.Flags().BoolVar(&check, "check", false, checkUsage)
 	cmd.Flags().BoolVar(&options.ReplacePipeline, "replace-pipeline", false, "replace a foreign pipeline, which wipes the switch's tables")
+	cmd.Flags().BoolVar(&options.UpdatePipeline, "update-pipeline", false,
+		"install our pipeline in place of a compatible one; a switch that cannot keep its tables needs --replace-pipeline too")
 	cmd.Flags().BoolVar(&options.Insecure, "insecure", false, insecureUsage)
 	require(cmd, "config")
 	return cmd
@@ -70,9 +76,6 @@ func runAgent(ctx context.Context, a *agent.Agent, hangups <-chan os.Signal) err
 	for {
 		select {
 		case err := <-done:
-			if errors.Is(err, dataplane.ErrForeignPipeline) {
-				return fmt.Errorf("%w; --replace-pipeline allows that", err)
-			}
 			return err
 		case <-hangups:
 			_ = a.Reload() // it logs a refusal, and the agent goes on as it was

@@ -29,9 +29,10 @@ func newDoctorCommand() *cobra.Command {
 		Short: "Report a switch's pipeline, sizes and group forms, and whether a configuration fits it",
 		Long: `Report a switch's pipeline, sizes and group forms, and whether a configuration fits it.
 
-It only reads, and can run beside the agent. With --probe it also becomes the
-switch's primary, so the agent must be stopped. It then inserts and deletes one
-group of each form, which no route points at.`,
+It only reads, and can run beside the agent, whose faults it reports too. With
+--probe it also becomes the switch's primary, so the agent must be stopped. It then
+inserts and deletes one group of each form, which no route points at. On PINS it
+also tries the ports and a trap, and listens for trapped packets.`,
 		Example: "  headgate doctor --config examples/agent.yaml\n  headgate doctor --target 127.0.0.1:9559 --probe",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

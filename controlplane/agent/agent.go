@@ -59,6 +59,8 @@ type Options struct {
 	Logger *slog.Logger
 	// ReplacePipeline lets the agent wipe a switch that runs a foreign pipeline.
 	ReplacePipeline bool
+	// UpdatePipeline has the agent install its pipeline in place of a compatible one: see [dataplane.Config].
+	UpdatePipeline bool
 	// BGPListener, where set, stands in for listen.bgp. The agent closes it.
 	BGPListener net.Listener
 	// Insecure lets the API and the metrics listen beyond loopback without mutual TLS.
@@ -67,8 +69,11 @@ type Options struct {
 	Version string
 }
 
-// Check refuses a listener that would be open to anyone, as [New] does.
+// Check refuses a listener that would be open to anyone, and an update with no pipeline, as [New] does.
 func (c *Config) Check(options Options) error {
+	if options.UpdatePipeline && c.settings.Profile.Platform != fib.V1Model && c.settings.Target.Pipeline.P4Info == "" {
+		return fmt.Errorf("%s: there is no pipeline to update to; name its files under target.pipeline", c.path)
+	}
 	return c.settings.CheckExposure(options.Insecure)
 }
 
@@ -153,7 +158,8 @@ func New(config *Config, options Options) (_ *Agent, err error) {
 		return nil, err
 	}
 	plane := c.Plane()
-	plane.ReplacePipeline, plane.Logger, plane.OnWrite = options.ReplacePipeline, a.log, a.metrics.observeWrite
+	plane.ReplacePipeline, plane.UpdatePipeline = options.ReplacePipeline, options.UpdatePipeline
+	plane.Logger, plane.OnWrite = a.log, a.metrics.observeWrite
 	if a.plane.Plane, err = dataplane.New(plane); err != nil {
 		return nil, err
 	}

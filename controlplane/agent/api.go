@@ -81,7 +81,18 @@ func (a *Agent) target(s dataplane.Status) agentapi.Target {
 	return agentapi.Target{
 		Address: t.Address, DeviceID: t.DeviceID, Profile: t.Profile,
 		Connected: s.Connected, Primary: s.Primary, Problem: s.Problem, Updates: s.Updates, Refused: s.Refused, Repairs: s.Repairs,
+		StreamErrors: s.StreamErrors, LinkStateErrors: a.carriers.errors.Load(), Faults: a.faults(),
 	}
+}
+
+func (a *Agent) faults() []agentapi.Fault {
+	plane := a.plane.Faults()
+	return slices.DeleteFunc([]agentapi.Fault{
+		{Kind: agentapi.SetupFault, Cause: plane.Setup},
+		{Kind: agentapi.WriteFault, Cause: plane.Writes},
+		{Kind: agentapi.PacketFault, Cause: plane.Packets},
+		{Kind: agentapi.LinkStateFault, Cause: a.carriers.problem()},
+	}, func(f agentapi.Fault) bool { return f.Cause == "" })
 }
 
 func (a *Agent) summary(s fib.Summary) agentapi.Summary {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"strings"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
@@ -35,6 +36,12 @@ func (a *Agent) answerProbe(w http.ResponseWriter, unreadyCode int) {
 	switch t, phase := a.target(a.plane.Status()), a.system().Phase; {
 	case !t.Connected || !t.Primary:
 		text = fmt.Sprintf("not in control of the switch at %s: %s", t.Address, t.Problem)
+	case len(t.Faults) > 0:
+		var causes []string
+		for _, f := range t.Faults {
+			causes = append(causes, f.Cause)
+		}
+		text = strings.Join(causes, "\n")
 	case phase == agentapi.Starting:
 		text = "reading the switch"
 	case phase == agentapi.Restarting:

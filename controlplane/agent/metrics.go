@@ -2,6 +2,7 @@ package agent
 
 import (
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -76,6 +77,12 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	all.counter("target_updates_total", "P4Runtime updates written.", target.Updates)
 	all.counter("target_refused_updates_total", "P4Runtime updates that the switch refused.", target.Refused)
 	all.counter("target_repairs_total", "Audits that found the switch changed behind the agent.", target.Repairs)
+	all.counter("target_stream_errors_total", "Errors that the switch sent in the P4Runtime stream, such as for a packet-out.", target.StreamErrors)
+	all.counter("link_state_errors_total", "Errors of gNMI or netlink in following the ports' links.", target.LinkStateErrors)
+	for _, kind := range agentapi.FaultKinds {
+		found := slices.ContainsFunc(target.Faults, func(f agentapi.Fault) bool { return f.Kind == kind })
+		all.labelled("kind", string(kind)).flag("target_fault", "1 while the switch refuses something that forwarding or BGP depends on.", found)
+	}
 
 	system := m.agent.system()
 	all.flag("converged", "1 once every peer has sent its table, or the wait for them is over.", system.Phase == agentapi.Running)

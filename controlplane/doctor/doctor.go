@@ -71,6 +71,11 @@ func (p *Patient) Examine(ctx context.Context, probe bool) (*Report, error) {
 		r.checkBudget(cfg.Budget)
 		r.checkSlices(p.config.Slicing)
 	}
+	r.checkSettings()
+	if p.config != nil {
+		r.checkLinks(ctx, p.config)
+		r.checkAgent(ctx, p.config)
+	}
 	return r, nil
 }
 
@@ -89,6 +94,8 @@ func (r *Report) checkPipeline(cfg dataplane.Config) {
 		r.check("pipeline", false, "it is not for the profile %s; set target.profile to %s", r.Profile, strings.Join(r.Profiles, " or "))
 	case r.Pipeline == dataplane.ForeignPipeline:
 		r.check("pipeline", false, "it is another program (%s); \"agent --replace-pipeline\" would wipe the switch", r.Mismatch)
+	case r.Pipeline == dataplane.CompatiblePipeline && canSet:
+		r.check("pipeline", true, "the agent will adopt it, with all that its tables hold; \"agent --update-pipeline\" would install its own")
 	default:
 		r.check("pipeline", true, "the agent will adopt it, with all that its tables hold")
 	}
@@ -99,6 +106,16 @@ func (r *Report) checkForm(profile fib.Profile) {
 		r.check("group-form", true, "the profile writes %s groups; whether the target takes them is not known: %s", f.Form, f.Evidence)
 	} else {
 		r.check("group-form", *f.Supported, "the profile writes %s groups: %s", f.Form, f.Evidence)
+	}
+}
+
+func (r *Report) checkSettings() {
+	for _, s := range r.Settings {
+		if s.Made == nil {
+			r.check(s.Name, true, "not known: %s", s.Evidence)
+		} else {
+			r.check(s.Name, *s.Made, "%s", s.Evidence)
+		}
 	}
 }
 

@@ -43,7 +43,7 @@ func (r *Report) WriteText(w io.Writer) error {
 		forms.Add(f.Form, taken, f.Evidence)
 	}
 	for _, c := range r.Checks {
-		checks.Add(c.Name, map[bool]string{true: "pass", false: "FAIL"}[c.Passed], c.Detail)
+		checks.Add(c.Name, map[bool]string{true: "pass", false: "FAIL"}[c.Passed], texttable.Plain(c.Detail))
 	}
 	for _, table := range []*texttable.Table{sizes, forms, checks} {
 		if table.Len() > 0 {

@@ -105,6 +105,9 @@ func (s *session) printResources(r resourceReport) error {
 		sum.Routes, sum.Degraded, sum.Waiting, sum.Held, texttable.Percent(sum.WorstError), texttable.Percent(sum.MeanError))
 	s.linef("Groups wanted with no budget: %d now, %d at the peak.", sum.WantedGroups, sum.PeakWantedGroups)
 	s.linef("Updates: %d written, %d refused, %d repaired by audit.", r.Target.Updates, r.Target.Refused, r.Target.Repairs)
+	for _, f := range r.Target.Faults {
+		s.linef("NOT READY: %s", texttable.Plain(f.Cause))
+	}
 	if sum.Degraded+sum.Waiting > 0 {
 		s.linef(`"headgate show routes --degraded" says which routes, and why.`)
 	}

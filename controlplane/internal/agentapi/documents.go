@@ -71,7 +71,32 @@ type Target struct {
 	Updates   uint64 `json:"updates"`
 	Refused   uint64 `json:"refused"`
 	Repairs   uint64 `json:"repairs"`
+
+	StreamErrors    uint64 `json:"stream_errors"`
+	LinkStateErrors uint64 `json:"link_state_errors"`
+	// Faults turn readiness off.
+	Faults []Fault `json:"faults"`
 }
+
+// Fault is something that the switch refuses, and that forwarding or BGP depends on.
+type Fault struct {
+	Kind  FaultKind `json:"kind"`
+	Cause string    `json:"cause"`
+}
+
+// FaultKind says what is refused.
+type FaultKind string
+
+// The kinds.
+const (
+	SetupFault     FaultKind = "setup"
+	WriteFault     FaultKind = "write"
+	PacketFault    FaultKind = "packet-out"
+	LinkStateFault FaultKind = "link-state"
+)
+
+// FaultKinds lists them all.
+var FaultKinds = []FaultKind{SetupFault, WriteFault, PacketFault, LinkStateFault}
 
 // Summary is the state of the routes as a whole.
 type Summary struct {

@@ -39,6 +39,7 @@ func (c *Config) check() {
 	c.checkLinks()
 	c.checkHost(ports)
 	c.checkNeighbors(ports)
+	c.checkPINSRoom()
 }
 
 func (c *Config) checkListeners() {

@@ -77,6 +77,7 @@ type Target struct {
 	AuditInterval bgp.Duration  `yaml:"audit-interval"`
 	TLS           tlsfile.Files `yaml:"tls"`
 	Pipeline      PipelineFiles `yaml:"pipeline"`
+	CPUQueue      string        `yaml:"cpu-queue"`
 	// LinkState says what the ports' links are names of.
 	LinkState   LinkState `yaml:"link-state,anycase"`
 	GNMIAddress string    `yaml:"gnmi-address"`

@@ -1,6 +1,9 @@
 package agentconf
 
 import (
+	"cmp"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/headgate/headgate/dataplane"
@@ -14,6 +17,9 @@ type PipelineFiles struct {
 	P4Info       string `yaml:"p4info"`
 	DeviceConfig string `yaml:"device-config"`
 }
+
+// GNMI is the address of the target's gNMI server.
+func (t Target) GNMI() string { return cmp.Or(t.GNMIAddress, t.Address) }
 
 func (c *Config) checkTarget() {
 	t := &c.Target
@@ -32,7 +38,31 @@ func (c *Config) checkTarget() {
 	} else if t.Pipeline != (PipelineFiles{}) {
 		c.readPipeline()
 	}
+	if t.CPUQueue != "" && err == nil && c.Profile.Platform != fib.PINS {
+		c.file.Faultf("target.cpu-queue", "is of use only with \"profile: pins\"")
+	}
 	c.checkPINSPeers()
+}
+
+// checkPINSRoom refuses more ports and addresses than the named P4Info has entries for.
+func (c *Config) checkPINSRoom() {
+	if c.Profile.Platform != fib.PINS || c.pipeline == nil {
+		return
+	}
+	var own []netip.Addr
+	if c.Host != nil {
+		own = slices.Clone(c.Host.Addresses)
+	}
+	for _, p := range c.Ports {
+		for _, address := range p.Addresses {
+			own = append(own, address.Addr())
+		}
+	}
+	own = slices.DeleteFunc(own, netip.Addr.Is6)
+	slices.SortFunc(own, netip.Addr.Compare)
+	if err := c.pipeline.CheckRoom(c.Profile, c.Interfaces(), len(slices.Compact(own))); err != nil {
+		c.file.Faultf("target.pipeline", "%s: %v", c.Target.Pipeline.P4Info, err)
+	}
 }
 
 // checkPINSPeers refuses a session that could never come up, as its packets would not reach the CPU.
@@ -65,16 +95,17 @@ func (c *Config) readPipeline() {
 	if p.P4Info != nil && err == nil {
 		if err := p.Check(c.Profile); err != nil {
 			c.file.Faultf("target.pipeline", "%s: %v", files.P4Info, err)
+		} else {
+			c.pipeline = p
 		}
 	}
-	c.pipeline = p
 }
 
 // Plane is the data plane's configuration.
 func (c *Config) Plane() dataplane.Config {
 	return dataplane.Config{
 		Address: c.Target.Address, DeviceID: c.Target.DeviceID, ElectionID: c.Target.ElectionID, TLS: c.TargetTLS,
-		Profile: c.Profile, Pipeline: c.pipeline, AuditInterval: time.Duration(c.Target.AuditInterval),
+		Profile: c.Profile, Pipeline: c.pipeline, CPUQueue: c.Target.CPUQueue, AuditInterval: time.Duration(c.Target.AuditInterval),
 		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(), PuntRates: c.PuntRates.ByReason(),
 	}
 }
