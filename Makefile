@@ -40,8 +40,9 @@ libsai:
 demo: build
 	bin/headgate demo
 
+# SEED=0 gives the property checks fresh cases, and SEED=N those of another seed.
 test:
-	$(GO) test $(TESTFLAGS) $(or $(PACKAGES),./...)
+	$(if $(SEED),RAPID_SEED=$(SEED) )$(GO) test $(if $(SEED),-count=1 )$(TESTFLAGS) $(or $(PACKAGES),./...)
 
 # Needs root, and the Debian packages that .ci/run names.
 test-interop:

@@ -5,10 +5,12 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/headgate/headgate/internal/property"
 )
 
 func TestIndexAgainstAMap(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var x Index
 		ids := map[uint32]uint32{}
 		hash := func(value uint32) uint32 { return -(value % 7) * 0x1234_5678 } // collides, and wraps round the end

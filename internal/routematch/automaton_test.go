@@ -7,12 +7,13 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/internal/pathattr"
+	"github.com/headgate/headgate/internal/property"
 )
 
 func TestTheAutomatonAgainstPackageRegexp(t *testing.T) {
 	piece := rapid.SampledFrom(strings.Split(`_ _ ^ $ 1 1 2 12 . .* [0-9]+ [^1] \d{2} (1|2_) (_1)* 1? | (?s:.) (?m:^) \{ , () [2-9]*?`, " "))
 	text := rapid.StringOfN(rapid.RuneFrom([]rune("1112223  ,{}")), 0, 8, -1)
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var p PathPattern
 		if err := p.UnmarshalText([]byte(strings.Join(rapid.SliceOfN(piece, 1, 6).Draw(t, "pattern"), ""))); err != nil || p.fast == nil {
 			t.Skip("it is not one for the automaton")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/property"
 	"github.com/headgate/headgate/internal/routematch"
 )
 
@@ -106,7 +107,7 @@ func TestPrefixListAgainstALinearScan(t *testing.T) {
 	prefix := rapid.Custom(func(t *rapid.T) netip.Prefix {
 		return netip.PrefixFrom(netip.AddrFrom4([4]byte{rapid.Byte().Draw(t, "address")}), rapid.IntRange(0, 8).Draw(t, "bits")).Masked()
 	})
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var ranges []routematch.PrefixRange
 		for _, p := range rapid.SliceOfN(prefix, 1, 8).Draw(t, "list") {
 			least := rapid.IntRange(p.Bits(), 8).Draw(t, "ge")

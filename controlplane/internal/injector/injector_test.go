@@ -18,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/bgp"
 	"github.com/headgate/headgate/controlplane/internal/injector"
 	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/internal/property"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -138,7 +139,7 @@ func TestRouterHoldsWhatIsWanted(t *testing.T) {
 	r := startRouter(t, bgp.Peer{AddPath: bgp.AddPathReceive})
 	in, _ := r.inject(t, injector.Config{})
 	awaitUp(t, in)
-	rapid.Check(t, func(rt *rapid.T) {
+	property.Check(t, func(rt *rapid.T) {
 		var routes injector.Routes
 		for range rapid.IntRange(1, 3).Draw(rt, "changes") {
 			routes = injector.Routes{}

@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/property"
 )
 
 // plainSignatures pairs each signature with what the manual says that it means.
@@ -62,7 +63,7 @@ func plainSteering(paths map[int]attr.Set, sets []plainSet, nativeLeast int) (pe
 
 func TestPathSelectionAgainstAPlainTwin(t *testing.T) {
 	signature := rapid.SampledFrom(slices.Sorted(maps.Keys(plainSignatures)))
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		l, paths := newLab(t, 6), map[int]attr.Set{}
 		for range 3 {
 			sets, texts, least := []plainSet{}, []string{}, rapid.IntRange(1, 3).Draw(t, "native minimum")
@@ -126,7 +127,7 @@ func (l *lab) settled() map[netip.Prefix]string {
 }
 
 func TestADryRunForetellsTheApply(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		w := newWorld(t)
 		l := w.build(t)
 		for range 5 {

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/property"
 )
 
 func TestOutrankedPathsWaitOnTheShelf(t *testing.T) {
@@ -39,7 +40,7 @@ func shortest(lengths, resolved []int) string {
 func TestTheShortestPathsForwardWhateverIsShelved(t *testing.T) {
 	const peers = 6
 	prefixes := []string{dst, "203.0.113.0/24", "198.18.0.0/24"}
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		l, resolved := newLab(t, peers), []int{1, 2, 3, 4, 5, 6}
 		lengths := map[string]*[peers + 1]int{prefixes[0]: {}, prefixes[1]: {}, prefixes[2]: {}}
 		for range 40 {

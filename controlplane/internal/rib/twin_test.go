@@ -13,6 +13,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
 	"github.com/headgate/headgate/controlplane/internal/filter"
+	"github.com/headgate/headgate/internal/property"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -62,7 +63,7 @@ func drawSet(t *rapid.T, nextHop netip.Addr) attr.Set {
 }
 
 func TestDecisionAgainstAPlainTwin(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		l, paths := newLab(t, 6), map[int]attr.Set{}
 		l.reset(1, internal)
 		l.reset(4, internal)
@@ -201,7 +202,7 @@ func (w *world) change(t *rapid.T, l *lab) {
 // TestHistoryLeavesNoTrace checks every incremental shortcut: after any events,
 // with a slow switch and slow peers, all is as a RIB built afresh has it.
 func TestHistoryLeavesNoTrace(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		w := newWorld(t)
 		l := w.build(t)
 		for range 8 {

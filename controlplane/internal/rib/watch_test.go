@@ -9,12 +9,13 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/property"
 )
 
 // However little a reader takes, and when, it ends up with what each session has sent.
 func TestAWatchEndsWithWhatWasSent(t *testing.T) {
 	t.Parallel()
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		const peers = 3
 		l, afterPolicy := newLab(t, peers), rapid.Bool().Draw(t, "after policy")
 		var sent, held [peers + 1]map[attr.NLRI]attr.Set

@@ -15,6 +15,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/property"
 )
 
 func drawSet(t *rapid.T) attr.Set {
@@ -75,7 +76,7 @@ func countWithGoBGP(t *rapid.T, body []byte, addPath bool) int {
 }
 
 func TestUpdatesRoundTripAndAreFull(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		e := Encoder{TwoOctet: rapid.Bool().Draw(t, "two octets"), AddPath: rapid.SampledFrom([]attr.Families{0, attr.AllFamilies}).Draw(t, "add-path")}
 		d := Decoder{Families: attr.AllFamilies, AddPath: e.AddPath, TwoOctet: e.TwoOctet}
 		set, list := drawSet(t), drawNLRI(t, e.AddPath != 0)

@@ -1,7 +1,6 @@
 package reconcile_test
 
 import (
-	"errors"
 	"flag"
 	"fmt"
 	"maps"
@@ -14,11 +13,11 @@ import (
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
+	"github.com/headgate/headgate/internal/property"
 )
 
-// The seed is fixed, so that a run repeats. -rapid.seed=0 draws a new one.
 func TestMain(m *testing.M) {
-	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "70"), flag.Set("rapid.nofailfile", "true")); err != nil {
+	if err := flag.Set("rapid.checks", "70"); err != nil {
 		panic(err)
 	}
 	m.Run()
@@ -275,11 +274,11 @@ func (w *world) actions() map[string]func(*rapid.T) {
 	return actions
 }
 
-func forAllWorlds(t *testing.T, property func(*rapid.T, *world)) {
+func forAllWorlds(t *testing.T, holds func(*rapid.T, *world)) {
 	for _, like := range fib.Profiles() {
 		t.Run(like.Name, func(t *testing.T) {
 			needCatalog(t, like.Platform)
-			rapid.Check(t, func(t *rapid.T) { property(t, drawWorld(t, drawProfile(t, like))) })
+			property.Check(t, func(t *rapid.T) { holds(t, drawWorld(t, drawProfile(t, like))) })
 		})
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/property"
 )
 
 func group(weights ...int) Group {
@@ -62,7 +63,7 @@ func bruteForce(groups []Group, rules Rules, slots int) float64 {
 }
 
 func TestFitEqualsBruteForce(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		rules := Rules{
 			GroupSize:  rapid.IntRange(4, 9).Draw(t, "size"),
 			MemberCost: rapid.SampledFrom([]int{0, 0, 1, 4}).Draw(t, "cost"),

@@ -8,6 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/headgate/headgate/internal/property"
 	"github.com/headgate/headgate/sai-shim/internal/sai"
 )
 
@@ -98,7 +99,7 @@ func (m *model) step(t *rapid.T) {
 }
 
 func TestRoutesFollowTheObjects(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		n := newNotes(t)
 		m := &model{rig: newRig(t, n, 3, sai.Config{}), macs: [4]int{0, 1, 2, 3}, via: map[string]int{}}
 		m.groups = []sai.Key{m.group(), m.group()}

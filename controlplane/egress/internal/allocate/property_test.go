@@ -13,6 +13,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/property"
 )
 
 type announced struct {
@@ -96,7 +97,7 @@ func forward(in Input, overrides []Override, l Link) (load float64) {
 }
 
 func TestPromises(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		in, all := drawSite(t, false)
 		result := Run(in)
 		for _, l := range result.Links {
@@ -167,7 +168,7 @@ func slowly(in Input) (overrides []Override) {
 }
 
 func TestAgainstThePlainRules(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		in, _ := drawSite(t, true)
 		if got, want := outcome(in, Result{Overrides: Run(in).Overrides}), outcome(in, Result{Overrides: slowly(in)}); got != want {
 			t.Fatalf("\n got  %s\n want %s", got, want)

@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/property"
 )
 
 var doc = netip.MustParsePrefix("198.51.100.0/24")
@@ -75,7 +76,7 @@ func TestTwoRouteServersGiveOneExit(t *testing.T) {
 
 func TestCellIsTheShortestWithOneMatch(t *testing.T) {
 	at := func(last byte) netip.Addr { return netip.AddrFrom4([4]byte{198, 51, 100, last}) }
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var table Table
 		table.Put(doc, 0, 0, Route{})
 		for range rapid.IntRange(0, 6).Draw(t, "routes") {

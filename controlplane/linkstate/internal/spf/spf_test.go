@@ -2,8 +2,6 @@ package spf
 
 import (
 	"cmp"
-	"errors"
-	"flag"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -14,15 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/internal/property"
 )
-
-// The seed is fixed, so that a run repeats. -rapid.seed=0 draws a new one.
-func TestMain(m *testing.M) {
-	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.nofailfile", "true")); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
 
 func prefixOf(i int) netip.Prefix {
 	return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 8), byte(i), 0}), 24)
@@ -247,7 +238,7 @@ func (f fabric) loops(in Input, wave []Change) bool {
 
 func TestRepairedTablesAndTheirChangesMatchTheTwin(t *testing.T) {
 	t.Parallel()
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		w, f, tables := newWorld(t, rapid.Bool().Draw(t, "full"), true), fabric{}, Tables{}
 		for range 8 {
 			p := tables.Plan(w.Input, Options{})
@@ -280,7 +271,7 @@ func TestNoLoopAtAnyStep(t *testing.T) {
 	for _, full := range []bool{true, false} {
 		t.Run(fmt.Sprint("full=", full), func(t *testing.T) {
 			t.Parallel()
-			rapid.Check(t, func(t *rapid.T) { steer(t, full, false) })
+			property.Check(t, func(t *rapid.T) { steer(t, full, false) })
 		})
 	}
 }
@@ -289,7 +280,7 @@ func TestNoLoopAtAnyStep(t *testing.T) {
 // So the first and the last plan are not judged.
 func TestNoLoopAmongVerticesThatShareAnAS(t *testing.T) {
 	t.Parallel()
-	rapid.Check(t, func(t *rapid.T) { steer(t, rapid.Bool().Draw(t, "full"), true) })
+	property.Check(t, func(t *rapid.T) { steer(t, rapid.Bool().Draw(t, "full"), true) })
 }
 
 func steer(t *rapid.T, full, sharedASNs bool) {

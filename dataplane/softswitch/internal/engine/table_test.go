@@ -5,10 +5,12 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/headgate/headgate/internal/property"
 )
 
 func TestLongestMatchAgreesWithAScan(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		width := rapid.SampledFrom([]int{9, 32, 48, 128}).Draw(t, "width")
 		table := &Table{exactFields: []field{{slot: 0, width: 8}}, prefixField: &field{slot: 1, width: width}}
 		plain := map[Key]*Entry{}

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"pgregory.net/rapid"
+
+	"github.com/headgate/headgate/internal/property"
 )
 
 func bigOf(v Value) *big.Int {
@@ -19,7 +21,7 @@ func drawValue(t *rapid.T) Value {
 }
 
 func TestOperatorsAgreeWithBigInt(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		v, w, by := drawValue(t), drawValue(t), rapid.UintRange(0, 200).Draw(t, "shift")
 		a, b, z := bigOf(v), bigOf(w), func() *big.Int { return new(big.Int) }
 		holds := func(is bool) *big.Int { return bigOf(truth(is)) }
@@ -41,7 +43,7 @@ func TestOperatorsAgreeWithBigInt(t *testing.T) {
 }
 
 func TestBitsAgreeWithBigInt(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	property.Check(t, func(t *rapid.T) {
 		var (
 			w      BitWriter
 			values []Value
