@@ -29,6 +29,14 @@ jobs:
           CGO_ENABLED: "0"
         run: GOBIN="$RUNNER_TEMP/bin" go install "github.com/headgate/headgate/cmd/headgate@$HEADGATE_VERSION"
 
+      # The p4lang image has no other router, and a scenario may name FRR or BIRD.
+      - name: Add FRR and BIRD to the image
+        run: |
+          docker build --tag headgate-lab - <<'EOF'
+          FROM p4lang/behavioral-model:latest
+          RUN apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends frr bird2
+          EOF
+
       # The lab makes network namespaces and TAPs, which takes --privileged. It needs no network.
       - name: Run the scenarios
         run: |
@@ -38,7 +46,7 @@ jobs:
             echo "::group::$scenario"
             docker run --rm --init --privileged --network none \
               --volume "$RUNNER_TEMP/bin/headgate:/usr/local/bin/headgate:ro" --volume "$PWD:/work:ro" --workdir /work \
-              --entrypoint headgate p4lang/behavioral-model:latest \
+              --entrypoint headgate headgate-lab \
               lab run "$scenario" --target bmv2 --json | tee "results/$(basename "$scenario" .yaml).json" || failed=1
             echo "::endgroup::"
           done
