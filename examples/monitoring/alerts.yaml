@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write to its switch. 'headgate show resources' says why."
 
+      - alert: HeadgateTargetFault
+        expr: headgate_target_fault == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is not ready: it has a {{ $labels.kind }} fault. 'headgate show resources' says why."
+
       - alert: HeadgatePrefixesWaiting
         expr: headgate_waiting_prefixes > 0
         for: 2m

@@ -167,7 +167,7 @@ func defaults() *Config {
 	return &Config{
 		Format:    1,
 		Listen:    Listen{BGP: "127.0.0.1:1179", API: DefaultAPI, HTTP: "127.0.0.1:9100"},
-		Target:    Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1, LinkState: Netlink},
+		Target:    Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1, CPUQueue: defaultCPUQueue, LinkState: Netlink},
 		PuntRates: defaultPuntRates,
 		Record:    Record{MaxMegabytes: 64},
 		Budget:    Budget{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet)},

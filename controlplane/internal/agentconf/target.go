@@ -18,6 +18,8 @@ type PipelineFiles struct {
 	DeviceConfig string `yaml:"device-config"`
 }
 
+const defaultCPUQueue = "0x1"
+
 // GNMI is the address of the target's gNMI server.
 func (t Target) GNMI() string { return cmp.Or(t.GNMIAddress, t.Address) }
 
@@ -38,7 +40,7 @@ func (c *Config) checkTarget() {
 	} else if t.Pipeline != (PipelineFiles{}) {
 		c.readPipeline()
 	}
-	if t.CPUQueue != "" && err == nil && c.Profile.Platform != fib.PINS {
+	if t.CPUQueue != defaultCPUQueue && err == nil && c.Profile.Platform != fib.PINS {
 		c.file.Faultf("target.cpu-queue", "is of use only with \"profile: pins\"")
 	}
 	c.checkPINSPeers()
