@@ -79,7 +79,7 @@ func askAgent(ctx context.Context, c *agentconf.Config) (none agentapi.Target, _
 		return none, err
 	case target.Address != c.Target.Address || target.DeviceID != c.Target.DeviceID:
 		return none, fmt.Errorf("the one at %s has another target", c.Listen.API)
-	case !target.Primary:
+	case !target.Primary && len(target.Faults) == 0:
 		return none, fmt.Errorf("it is not the target's primary: %s", target.Problem)
 	}
 	return target, nil

@@ -111,7 +111,8 @@ func (p *pins) sweep() {
 			})
 		}
 	}
-	for address := range p.local {
+	// In order, so that the refusal that is reported stays the same.
+	for _, address := range slices.SortedFunc(maps.Keys(p.local), netip.Addr.Compare) {
 		if !p.trapped[address] {
 			p.add(p4rt.Update_INSERT, entity(p.trapping(p.addressTrap(address), p.setup, fib.PuntBGP)), func(err error) {
 				if err == nil || status.Code(err) == codes.AlreadyExists {
