@@ -41,6 +41,7 @@ func NewTofino(config *p4rt.ForwardingPipelineConfig, options store.Options) (To
 	rename(info.GetActionProfiles(), own.Profiles)
 	rename(info.GetCounters(), own.Counters)
 	rename(info.GetMeters(), own.Meters)
+	options.Blocks = true
 	s, err := store.New(info, p4src.DeviceConfig(), options)
 	return Tofino{Plain{s}}, err
 }
