@@ -17,9 +17,12 @@ sai_lint_env = CGO_ENABLED=1 CPATH='$(subst $() ,:,$(sai_dirs))'
 test_files = $(GO) list -tags '$(1)' -f '{{.ImportPath}} {{.TestGoFiles}} {{.XTestGoFiles}}' ./...
 tagged = $$({ $(call test_files,); $(call test_files,); $(call test_files,$(1)); } | sort | uniq -u | cut -d' ' -f1)
 # The tests that only the tag interop brings, as a pattern. "make test" has the others of their packages.
-interop_tests = $$(grep -rlE '^//go:build .*interop' --include='*_test.go' . | xargs sed -nE 's/^func (Test[A-Za-z0-9_]+)\(.*/\1/p' | paste -sd'|' -)
+tests_in = xargs sed -nE 's/^func (Test[A-Za-z0-9_]+)\(.*/\1/p' | paste -sd'|' -
+interop_tests = $$(grep -rlE '^//go:build .*interop' --include='*_test.go' . | $(tests_in))
+# The packet suite, and what is for the model alone.
+tofino_tests = $$(ls $(patsubst %,bmv2-tests/%_test.go,cpu hashing labels routing tofino) | $(tests_in))
 
-.PHONY: build install libsai demo test test-interop test-bmv2 bench bench-peers lint p4 p4-tofino dist clean
+.PHONY: build install libsai demo test test-interop test-bmv2 test-tofino bench bench-peers lint p4 p4-tofino dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/headgate ./cmd/headgate
@@ -51,6 +54,11 @@ test-interop:
 # Needs simple_switch_grpc and p4c-bm2-ss on PATH; for whole fabrics, root and frr too.
 test-bmv2:
 	$(GO) test -tags bmv2 -count=1 $(TESTFLAGS) $(or $(PACKAGES),$(call tagged,bmv2))
+
+# Needs Linux, root, tofino-model and bf_switchd on PATH, and simple_switch_grpc for the comparison.
+test-tofino:
+	@command -v tofino-model >/dev/null && command -v bf_switchd >/dev/null || echo '!!! NOT RUN: tofino-model or bf_switchd is not on PATH, so every test skips'
+	$(GO) test -tags tofino -count=1 -timeout 1h -run "^($(tofino_tests))$$" $(TESTFLAGS) ./bmv2-tests
 
 bench:
 	$(GO) test -run '^$$' -bench . -p 1 -timeout 1h $(TESTFLAGS) $(or $(PACKAGES),./...)

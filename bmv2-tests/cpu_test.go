@@ -97,7 +97,7 @@ func TestSampling(t *testing.T) {
 	oneIn := func(n uint64) *p4rt.Entity {
 		return b.Entry("sampled_ports", b.Do("sample", testbed.N(1<<32/n-1)), num(1))
 	}
-	b.Insert(testbed.CloneSession(1, cpuPort), oneIn(1))
+	b.Insert(testbed.CloneSession(1, b.CPUPort()), oneIn(1))
 
 	p, lost := familyV4.packet(1), familyV6.packet(9).arriving(1)
 	out := b.Exchange(p.arriving(1), p.arriving(3), lost)

@@ -27,7 +27,7 @@ func TestOneWayGroupEditsLoseNothing(t *testing.T) {
 	}
 	for name, form := range map[string]fib.GroupForm{"weighted": fib.Weighted, "replicated": fib.Replicated} {
 		t.Run(name, func(t *testing.T) {
-			b := benchOn(t, testbed.Start(t, softswitch.Config{StepwiseGroups: true}), 1)
+			b := benchOn(t, testbed.Start(t, softswitch.Config{StepwiseGroups: true}), testbed.Native(), 1)
 			b.group(form, states[0]...)
 			var (
 				sent, received atomic.Int64

@@ -3,6 +3,7 @@ package bmv2tests
 import (
 	"bytes"
 	"math"
+	"os"
 	"testing"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -40,11 +41,12 @@ const (
 	routedPorts = 8
 	cpuPort     = 510
 	dropPort    = 511
-	markerPort  = 500
 	// Next hop n leaves by port n, and next hop labelledHops+n pushes label hopLabels+n as well.
 	labelledHops = 100
 	hopLabels    = 900
 )
+
+func TestMain(m *testing.M) { os.Exit(testbed.Main(m)) }
 
 var num = testbed.N[int]
 
@@ -52,17 +54,18 @@ var num = testbed.N[int]
 type bench struct {
 	testbed.Target
 	*testbed.Client
+	platform fib.Platform
 }
 
 func newBench(t *testing.T) bench {
 	t.Helper()
-	return benchOn(t, testbed.Start(t, softswitch.Config{}), 1)
+	return benchOn(t, testbed.Start(t, softswitch.Config{}), testbed.Native(), 1)
 }
 
 // benchOn sets the pipeline, the ports and the next hops.
-func benchOn(t *testing.T, target testbed.Target, seed int) bench {
+func benchOn(t *testing.T, target testbed.Target, platform fib.Platform, seed int) bench {
 	t.Helper()
-	b := bench{target, testbed.Control(t, target.Address())}
+	b := bench{target, testbed.ControlLike(t, target.Address(), platform), platform}
 	for n := 1; n <= routedPorts; n++ {
 		own, neighbor := testbed.N(switchMAC(fib.Port(n))), testbed.N(neighborMAC(fib.Port(n)))
 		b.Insert(
@@ -73,6 +76,14 @@ func benchOn(t *testing.T, target testbed.Target, seed int) bench {
 		)
 	}
 	return b
+}
+
+// class is an entry of the classes table, which on Tofino has actions of its own.
+func (b bench) class(id int, action string, to int) *p4rt.Entity {
+	if b.platform == fib.Tofino {
+		action = "class_" + action
+	}
+	return b.Entry("classes", b.Do(action, num(to)), num(id))
 }
 
 // route adds a network in both families.
@@ -116,11 +127,14 @@ func (b bench) groupOf(form fib.GroupForm, weights []int) *p4rt.Entity {
 
 // sliceSet makes a slice set choose evenly among labels, and routes the network of that number to it.
 func (b bench) sliceSet(id int, labels ...int) {
-	set := &p4rt.ActionProfileActionSet{}
-	for _, label := range labels {
-		set.ActionProfileActions = append(set.ActionProfileActions, &p4rt.ActionProfileAction{Action: b.Call("to_label", num(label)), Weight: 1})
+	set := b.Group("slice_selector", uint32(id))
+	for i, label := range labels {
+		member := uint32(100*id + i)
+		b.Insert(b.Member("slice_selector", member, b.Call("to_label", num(label))))
+		set.GetActionProfileGroup().Members = append(set.GetActionProfileGroup().Members, &p4rt.ActionProfileGroup_Member{MemberId: member, Weight: 1})
 	}
-	b.Insert(b.Entry("slices", &p4rt.TableAction{Type: &p4rt.TableAction_ActionProfileActionSet{ActionProfileActionSet: set}}, num(id)))
+	b.Insert(set)
+	b.Insert(b.Entry("slices", testbed.ToGroup(uint32(id)), num(id)))
 	b.route(id, b.Do("to_slices", num(id)))
 }
 
@@ -133,7 +147,7 @@ type packetIn struct {
 // packetIns returns those of all frames so far. It sends a marker after them, and reads up to that.
 func (b bench) packetIns(t *testing.T) []packetIn {
 	t.Helper()
-	b.Exchange(arpFrame(markerPort, broadcastMAC))
+	b.Exchange(arpFrame(testbed.MarkerPort, broadcastMAC))
 	header := b.Catalog.Headers["packet_in"]
 	var all []packetIn
 	for {
@@ -147,7 +161,7 @@ func (b bench) packetIns(t *testing.T) []packetIn {
 		}
 		field := func(name string) int { return values[header.Field(name).GetId()] }
 		in := packetIn{puntReason(field("reason")), field("ingress_port"), field("egress_port"), string(message.GetPacket().GetPayload())}
-		if in.ingress == markerPort {
+		if in.ingress == int(testbed.MarkerPort) {
 			return all
 		}
 		all = append(all, in)

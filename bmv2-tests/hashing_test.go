@@ -6,16 +6,19 @@ import (
 	"testing"
 
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/testbed"
 )
 
-const flowsPerSplit = 2000
+// Tofino's model forwards a few hundred packets a second.
+var flowsPerSplit = map[bool]int{false: 2000, true: 400}[testbed.OnTofino]
 
 func TestWeightedSplit(t *testing.T) {
 	weights := []int{0, 1, 3, 0, 7, 2, 0, 0}
 	for _, form := range []fib.GroupForm{fib.Weighted, fib.Replicated, fib.OneShot} {
 		t.Run(form.String(), func(t *testing.T) {
+			if testbed.OnTofino && form == fib.OneShot {
+				t.Skip("SKIPPED: the tofino profile writes no one-shot sets")
+			}
 			b := newBench(t)
 			b.group(form, weights...)
 			b.Insert(b.Entry("labels", b.Do("label_to_group", num(1), num(17)), num(16), num(1)))
@@ -61,19 +64,19 @@ func TestFlowKeepsItsPath(t *testing.T) {
 }
 
 func TestTwoStagesUseAllFourPaths(t *testing.T) {
-	first, second := newBench(t), benchOn(t, testbed.Start(t, softswitch.Config{}), 2)
-	first.group(fib.Weighted, 1, 1)
-	second.group(fib.Weighted, 1, 1)
+	b := newBench(t)
+	b.group(fib.Weighted, 1, 1)
+	stage := func(seed int, frames []testbed.Frame) []testbed.Frame {
+		b.Modify(b.Entry("router_macs", b.Do("admit", num(seed)), num(3), testbed.N(switchMAC(3))))
+		return b.Exchange(frames...)
+	}
 	paths := func(seeds [2]int, frames []testbed.Frame) []int {
-		for i, b := range []bench{first, second} {
-			b.Modify(b.Entry("router_macs", b.Do("admit", num(seeds[i])), num(3), testbed.N(switchMAC(3))))
-		}
 		var links [2][]testbed.Frame
-		for _, f := range first.Exchange(frames...) {
+		for _, f := range stage(seeds[0], frames) {
 			copy(f.Data, hardwareAddr(switchMAC(3)))
 			links[f.Port-1] = append(links[f.Port-1], testbed.Frame{Port: 3, Data: f.Data})
 		}
-		return slices.Concat(countByPort(second.Exchange(links[0]...))[:2], countByPort(second.Exchange(links[1]...))[:2])
+		return slices.Concat(countByPort(stage(seeds[1], links[0]))[:2], countByPort(stage(seeds[1], links[1]))[:2])
 	}
 	for _, f := range ipFamilies {
 		frames := f.packet(1).flows(3, flowsPerSplit)

@@ -31,7 +31,7 @@ func (b bench) withLabels() {
 	b.Insert(
 		b.Entry("local_labels", b.Do("end_label"), num(labelEnds)),
 		b.Entry("local_inner_labels", b.Do("end_label"), num(labelEndsToo)),
-		b.Entry("classes", b.Do("to_next_hop", num(3)), num(1)),
+		b.class(1, "to_next_hop", 3),
 		b.Entry("labels", b.Do("discard"), num(labelDiscarded), num(1)),
 	)
 	label(labelSwapped, 1, "label_to_class", 1, labelOut)

@@ -39,6 +39,7 @@ func startUnder(t *testing.T, profile fib.Profile, config softswitch.Config) (te
 	config.Like = profile.Platform
 	target := testbed.Start(t, config)
 	cfg := planeConfig(target)
+	cfg.DeviceID = testbed.DeviceOf(profile.Platform)
 	if cfg.Profile = profile; profile.Platform != fib.V1Model {
 		cfg.Pipeline = &dataplane.Pipeline{}
 		cfg.Pipeline.P4Info, cfg.Pipeline.DeviceConfig = testbed.Pipeline(t, profile.Platform)

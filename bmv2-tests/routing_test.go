@@ -17,8 +17,8 @@ func TestRouteTargets(t *testing.T) {
 	b := newBench(t)
 	b.group(fib.Weighted, 0, 0, 1)
 	b.Insert(
-		b.Entry("classes", b.Do("to_group", num(1)), num(1)),
-		b.Entry("classes", b.Do("to_next_hop", num(4)), num(0xfffff)),
+		b.class(1, "to_group", 1),
+		b.class(0xfffff, "to_next_hop", 4),
 		b.Entry("groups", testbed.ToMember(5), num(2)),
 	)
 	b.route(2, b.Do("to_next_hop", num(2)))
@@ -94,7 +94,7 @@ func TestAdmission(t *testing.T) {
 		p := f.packet(1)
 		b.forwards(t, "the router's MAC", p.arriving(1), p.withTTL(63).leaving(2))
 		b.drops(t, "another port's MAC", p.frame(1, neighborMAC(1), switchMAC(2)), dropNotAdmitted)
-		b.drops(t, "a port that is not routed", p.arriving(99), dropNotAdmitted)
+		b.drops(t, "a port that is not routed", p.arriving(testbed.UnroutedPort), dropNotAdmitted)
 		b.drops(t, "a broadcast frame", p.frame(1, neighborMAC(1), broadcastMAC), dropNotAdmitted)
 		for _, address := range []string{f.multicast, f.loopback} {
 			b.drops(t, "to "+address, p.to(address).arriving(1), dropMartian)
@@ -152,13 +152,13 @@ func TestHeaderChecks(t *testing.T) {
 func TestCounters(t *testing.T) {
 	b := newBench(t)
 	for class := 1; class <= 2; class++ {
-		b.Insert(b.Entry("classes", b.Do("to_next_hop", num(1+class)), num(class)))
+		b.Insert(b.class(class, "to_next_hop", 1+class))
 		b.route(class, b.Do("to_class", num(class)))
 	}
 	first, second := familyV4.packet(1).flows(1, 3), familyV6.packet(2).flows(4, 5)
 	b.Exchange(slices.Concat(first, second)...)
 	// A class keeps its count when it moves.
-	b.Modify(b.Entry("classes", b.Do("to_next_hop", num(8)), num(1)))
+	b.Modify(b.class(1, "to_next_hop", 8))
 
 	class := func(id int) *p4rt.CounterData {
 		return b.Read(testbed.DirectCounter(b.Entry("classes", nil, num(id))))[0].GetDirectCounterEntry().GetData()
@@ -186,11 +186,11 @@ func TestRestartEmptiesTheSwitch(t *testing.T) {
 		t.Errorf("a stopped switch sent %x", out)
 	}
 	b.Restart()
-	if _, err := testbed.Dial(t, b.Address()).ReadChunks(b.Entry("ipv4_routes", nil)); status.Code(err) != codes.FailedPrecondition {
+	if _, err := testbed.DialLike(t, b.Address(), b.platform).ReadChunks(b.Entry("ipv4_routes", nil)); status.Code(err) != codes.FailedPrecondition {
 		t.Errorf("a read gave %v, want no pipeline", err)
 	}
 	if out := b.Exchange(p.arriving(1)); len(out) > 0 {
 		t.Errorf("a switch with no pipeline sent %x", out)
 	}
-	benchOn(t, b.Target, 1).drops(t, "after", p.arriving(1), dropNoRoute)
+	benchOn(t, b.Target, b.platform, 1).drops(t, "after", p.arriving(1), dropNoRoute)
 }

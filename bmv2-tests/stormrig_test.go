@@ -56,12 +56,12 @@ asn: 65100
 router-id: 10.255.0.1
 state-dir: state
 listen: {bgp: "127.0.0.1:0", api: "127.0.0.1:0", http: "127.0.0.1:0"}
-target: {address: "%s", device-id: 1, profile: %s%s}
+target: {address: "%s", device-id: %d, profile: %s%s}
 budget: {groups: %d, members: %d, group-size: 64}
 ports:
 %sneighbors:
 %speers:
-%s`, r.tap.address, profile.Name, pipelineKey(tb, dir, profile.Platform), stormGroups, stormSlots, &ports, &neighbors, &sessions))
+%s`, r.tap.address, testbed.DeviceOf(profile.Platform), profile.Name, pipelineKey(tb, dir, profile.Platform), stormGroups, stormSlots, &ports, &neighbors, &sessions))
 	must(tb, err)
 	r.agent, err = agent.New(config, agent.Options{})
 	must(tb, err)

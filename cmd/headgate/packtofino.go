@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io/fs"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -10,18 +11,23 @@ import (
 
 func newPackTofinoCommand() *cobra.Command {
 	var pipes int
+	var switchd bool
 	cmd := &cobra.Command{
 		Use:   "pack-tofino DIR FILE",
 		Short: "Pack a Tofino compiler's output folder into the device config that Stratum takes",
 		Long: `Pack a Tofino compiler's output folder into the device config that Stratum takes.
-DIR has bfrt.json, and a folder with context.json and tofino.bin. "make p4-tofino"
-does this itself; the command is for the output of another compiler.`,
+DIR has bfrt.json, and a folder with context.json and tofino.bin, as
+p4src/compiled/tna/output.zip has. "make p4-tofino" packs its own output.`,
 		Args: cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if _, err := os.ReadDir(args[0]); err != nil {
 				return badInput(err)
 			}
-			packed, err := p4src.PackTofino(os.DirFS(args[0]), pipes)
+			pack := func(output fs.FS) ([]byte, error) { return p4src.PackTofino(output, pipes) }
+			if switchd {
+				pack = p4src.PackTofinoForSwitchd
+			}
+			packed, err := pack(os.DirFS(args[0]))
 			if err != nil {
 				return badInputf("%s: %w", args[0], err)
 			}
@@ -33,5 +39,7 @@ does this itself; the command is for the output of another compiler.`,
 		},
 	}
 	cmd.Flags().IntVar(&pipes, "pipes", 4, "the chip's `number` of pipes: 2 or 4")
+	cmd.Flags().BoolVar(&switchd, "switchd", false, "pack for the P4Runtime server of bf_switchd, in place of Stratum")
+	cmd.MarkFlagsMutuallyExclusive("pipes", "switchd")
 	return cmd
 }

@@ -18,7 +18,7 @@ func Path(tb testing.TB, name string) string {
 		dir = filepath.Join("..", "shared", "data")
 	}
 	if !filepath.IsAbs(dir) {
-		dir = filepath.Join(moduleRoot(tb), dir)
+		dir = filepath.Join(ModuleRoot(tb), dir)
 	}
 	path := filepath.Join(dir, filepath.FromSlash(name))
 	if _, err := os.Stat(path); err != nil {
@@ -27,7 +27,8 @@ func Path(tb testing.TB, name string) string {
 	return path
 }
 
-func moduleRoot(tb testing.TB) string {
+// ModuleRoot is the folder that holds go.mod.
+func ModuleRoot(tb testing.TB) string {
 	tb.Helper()
 	dir, err := os.Getwd()
 	if err != nil {

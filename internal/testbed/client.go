@@ -92,7 +92,7 @@ func (c *Client) Pipeline() *p4rt.ForwardingPipelineConfig {
 // SetPipeline calls SetForwardingPipelineConfig.
 func (c *Client) SetPipeline(action p4rt.SetForwardingPipelineConfigRequest_Action, config *p4rt.ForwardingPipelineConfig) error {
 	_, err := c.RPC.SetForwardingPipelineConfig(c.tb.Context(), &p4rt.SetForwardingPipelineConfigRequest{
-		DeviceId: DeviceID, Role: c.Role, ElectionId: c.election, Action: action, Config: config,
+		DeviceId: DeviceOf(c.platform), Role: c.Role, ElectionId: c.election, Action: action, Config: config,
 	})
 	return err
 }
@@ -101,7 +101,7 @@ func (c *Client) SetPipeline(action p4rt.SetForwardingPipelineConfigRequest_Acti
 func (c *Client) Arbitrate(electionID uint64) {
 	c.tb.Helper()
 	c.WriteAs(electionID)
-	bid := &p4rt.MasterArbitrationUpdate{DeviceId: DeviceID, ElectionId: c.election}
+	bid := &p4rt.MasterArbitrationUpdate{DeviceId: DeviceOf(c.platform), ElectionId: c.election}
 	if c.Role != "" {
 		bid.Role = &p4rt.Role{Name: c.Role}
 	}
@@ -167,7 +167,7 @@ func (c *Client) StreamError() error {
 
 // Write sends one batch, and returns the RPC's outcome.
 func (c *Client) Write(kind p4rt.Update_Type, entities ...*p4rt.Entity) error {
-	req := &p4rt.WriteRequest{DeviceId: DeviceID, Role: c.Role, ElectionId: c.election}
+	req := &p4rt.WriteRequest{DeviceId: DeviceOf(c.platform), Role: c.Role, ElectionId: c.election}
 	for _, e := range entities {
 		req.Updates = append(req.Updates, &p4rt.Update{Type: kind, Entity: e})
 	}
@@ -217,7 +217,7 @@ func (c *Client) Delete(entities ...*p4rt.Entity) {
 
 // ReadChunks returns each response to a Read, and how that ended.
 func (c *Client) ReadChunks(filters ...*p4rt.Entity) ([][]*p4rt.Entity, error) {
-	stream, err := c.RPC.Read(c.tb.Context(), &p4rt.ReadRequest{DeviceId: DeviceID, Role: c.Role, Entities: filters})
+	stream, err := c.RPC.Read(c.tb.Context(), &p4rt.ReadRequest{DeviceId: DeviceOf(c.platform), Role: c.Role, Entities: filters})
 	var chunks [][]*p4rt.Entity
 	for err == nil {
 		var response *p4rt.ReadResponse

@@ -3,6 +3,7 @@ package testbed
 import (
 	"net/netip"
 
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
@@ -134,6 +135,14 @@ func DirectCounter(entry *p4rt.Entity) *p4rt.Entity {
 func (c *Client) Meter(name string, index int, config *p4rt.MeterConfig) *p4rt.Entity {
 	e := &p4rt.MeterEntry{MeterId: c.id(name, c.Catalog.Meters[name].GetPreamble()), Index: &p4rt.Index{Index: int64(index)}, Config: config}
 	return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: e}}
+}
+
+// CPUPort is the target's own number for its CPU port.
+func (c *Client) CPUPort() uint64 {
+	if c.platform == fib.Tofino {
+		return uint64(tofinoCPUPort)
+	}
+	return uint64(fib.CPUPort)
 }
 
 // CloneSession is a session that makes one copy, for a port.

@@ -1,7 +1,9 @@
 package testbed
 
 import (
+	"archive/zip"
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -13,17 +15,53 @@ import (
 	"github.com/headgate/headgate/p4src"
 )
 
-// Profiles lists those that [Start] has a target for: real bmv2 is like no other platform.
+// Profiles lists those that [Start] has a target for: real bmv2 and Tofino's model are like no other platform.
 func Profiles() []fib.Profile {
-	return slices.DeleteFunc(fib.Profiles(), func(p fib.Profile) bool { return OnBMv2 && p.Platform != fib.V1Model })
+	return slices.DeleteFunc(fib.Profiles(), func(p fib.Profile) bool { return (OnBMv2 || OnTofino) && p.Platform != Native() })
+}
+
+// Native is the platform of what [Start] starts, unless that is told to be like another.
+func Native() fib.Platform {
+	if OnTofino {
+		return fib.Tofino
+	}
+	return fib.V1Model
+}
+
+const tofinoCPUPort fib.Port = 320
+
+// DeviceOf is the device id of a platform's target.
+func DeviceOf(platform fib.Platform) uint64 {
+	if OnTofino && platform == fib.Tofino {
+		return 0
+	}
+	return DeviceID
+}
+
+// shippedTofino is the committed binary, packed for the driver.
+func shippedTofino(tb testing.TB) []byte {
+	tb.Helper()
+	output, err := zip.OpenReader(filepath.Join(publicdata.ModuleRoot(tb), "p4src", "compiled", "tna", "output.zip"))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	defer output.Close()
+	packed, err := p4src.PackTofinoForSwitchd(output)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return packed
 }
 
 // Pipeline returns a platform's real P4Info, and a device config for it. That for Tofino
-// has Stratum's form and no program. The test is skipped where the P4Info of PINS is absent.
+// has Stratum's form and no program, except on the model. The test is skipped where the P4Info of PINS is absent.
 func Pipeline(tb testing.TB, platform fib.Platform) (p4info, deviceConfig []byte) {
 	tb.Helper()
 	switch platform {
 	case fib.Tofino:
+		if OnTofino {
+			return p4src.TofinoP4Info(), shippedTofino(tb)
+		}
 		name := []byte("headgate")
 		return p4src.TofinoP4Info(), message(name, []byte("{}"), message(name, []byte("{}"), []byte{0}))
 	case fib.PINS:

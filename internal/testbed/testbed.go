@@ -1,5 +1,5 @@
-// Package testbed starts a P4Runtime target for a test: the embedded switch, or
-// real bmv2. Only tests import it.
+// Package testbed starts a P4Runtime target for a test: the embedded switch,
+// real bmv2 or Tofino's model. Only tests import it.
 package testbed
 
 //go:generate protoc -I ../.. --go_out=../.. --go_opt=paths=source_relative internal/testbed/frame.proto
@@ -10,11 +10,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 )
 
-// DeviceID is that of every target.
+// DeviceID is that of every target but Tofino's model.
 const DeviceID = 1
+
+// Beside the ports 1 to 8, every target has these.
+const (
+	UnroutedPort fib.Port = 40
+	MarkerPort   fib.Port = 60
+)
 
 // patience is how long anything may take on a loaded machine.
 const patience = 60 * time.Second
@@ -42,10 +49,14 @@ type Target interface {
 	Restart()
 }
 
-// Start starts real bmv2 under the build tag bmv2, and otherwise the embedded
-// switch with config. bmv2 has none of those settings, and enforces no capacity of a selector.
+// Start starts real bmv2 under the build tag bmv2, Tofino's model under the tag tofino, and otherwise
+// the embedded switch with config. bmv2 has none of those settings, and enforces no capacity of a selector.
+// The model may still hold the last test's pipeline.
 func Start(tb testing.TB, config softswitch.Config) Target {
 	tb.Helper()
+	if OnTofino {
+		return startTofino(tb)
+	}
 	if OnBMv2 {
 		return StartBMv2(tb)
 	}

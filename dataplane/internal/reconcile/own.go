@@ -6,6 +6,9 @@ import (
 	"maps"
 	"slices"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
@@ -181,30 +184,38 @@ func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(str
 const portsPerFlood = 4
 
 func (o own) limitPunts(ctx context.Context, s Setup, then func(error)) error {
-	byPort := map[int64]int{}
+	byReason, byPort := map[int64]int{}, map[int64]int{}
+	for reason := range fib.PuntSample + 1 {
+		byReason[int64(reason)] = s.puntRate(reason)
+	}
 	for _, i := range s.Interfaces {
 		byPort[int64(i.Port)] = max(1, s.puntRate(fib.PuntBGP)/portsPerFlood)
 	}
-	return errors.Join(
-		o.setMeter(ctx, o.puntMeter, func(reason int64) int { return s.puntRate(fib.PuntReason(reason)) }, then),
-		o.setMeter(ctx, o.bgpPortMeter, func(port int64) int { return byPort[port] }, then),
-	)
+	return errors.Join(o.setMeter(ctx, o.puntMeter, byReason, then), o.setMeter(ctx, o.bgpPortMeter, byPort, then))
 }
 
-// setMeter leaves alone the cells for which it is given a rate of 0.
-func (o own) setMeter(ctx context.Context, id uint32, rateOf func(index int64) int, then func(error)) error {
+// setMeter gives cells their rates, and leaves the others alone.
+func (o own) setMeter(ctx context.Context, id uint32, rates map[int64]int, then func(error)) error {
 	if id == 0 {
 		return nil
 	}
 	meter := func(m *p4rt.MeterEntry) *p4rt.Entity {
 		return &p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: m}}
 	}
-	return o.target.Read(ctx, []*p4rt.Entity{meter(&p4rt.MeterEntry{MeterId: id})}, func(e *p4rt.Entity) {
-		m := e.GetMeterEntry()
-		rate := int64(rateOf(m.GetIndex().GetIndex()))
-		// A target may round a rate to what its meters can do.
-		if off := m.GetConfig().GetPir() - rate; rate > 0 && max(off, -off) > rate/50 {
-			o.add(p4rt.Update_MODIFY, meter(&p4rt.MeterEntry{MeterId: id, Index: m.GetIndex(), Config: meterAt(rate, 1)}), then)
-		}
+	held := map[int64]int64{}
+	err := o.target.Read(ctx, []*p4rt.Entity{meter(&p4rt.MeterEntry{MeterId: id})}, func(e *p4rt.Entity) {
+		held[e.GetMeterEntry().GetIndex().GetIndex()] = e.GetMeterEntry().GetConfig().GetPir()
 	})
+	// Tofino's driver sets a meter and cannot read one back, so there every cell is written.
+	if code := status.Code(err); code != codes.OK && code != codes.Unknown && code != codes.Unimplemented {
+		return err
+	}
+	for _, index := range slices.Sorted(maps.Keys(rates)) {
+		rate := int64(rates[index])
+		// A target may round a rate to what its meters can do.
+		if off := held[index] - rate; rate > 0 && max(off, -off) > rate/50 {
+			o.add(p4rt.Update_MODIFY, meter(&p4rt.MeterEntry{MeterId: id, Index: &p4rt.Index{Index: index}, Config: meterAt(rate, 1)}), then)
+		}
+	}
+	return nil
 }
