@@ -255,7 +255,7 @@ func TestFaultsOfRoutersAreNamed(t *testing.T) {
 				3: strings.NewReplacer(),
 				4: strings.NewReplacer("discard: true, communities", "communities"),
 				// Its beacon gets out, and its receipts do not.
-				5: strings.NewReplacer("terms:\n", "terms:\n      - {match: {prefixes: [198.18.0.81/32, 198.18.0.82/31]}, then: reject}\n"),
+				5: strings.NewReplacer("terms:\n", "terms:\n      - {match: {prefixes: [198.18.0.81/32, 198.18.0.82/31 le 32]}, then: reject}\n"),
 			}[router].Replace(text)
 		},
 	})
