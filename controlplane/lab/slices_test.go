@@ -1,12 +1,23 @@
 package lab
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"math"
 	"os"
 	"slices"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/topology"
 )
+
+// misrouted is the part of the example's flows that one slice of four loses. The flows are fixed, but the
+// order of a group's members is not, and that moves a few of them.
+const misrouted, misroutedMargin = 0.232, 0.01
 
 // slicesExample is the shipped scenario with other steps. Its limit on the time
 // to recover is lifted, since a busy machine must not fail a test.
@@ -21,17 +32,40 @@ func slicesExample(tb testing.TB, probeInterval string, steps ...string) string 
 		_, checks, _ := strings.Cut(text, "checks:\n")
 		text = head + "steps: [" + strings.Join(steps, ", ") + "]\nchecks:\n" + checks
 	}
-	return strings.NewReplacer("probe-interval: 100ms", "probe-interval: "+probeInterval, "within: 1s", "within: 50s", "flows: 4000", "flows: 2000", "share: 28%", "share: 30%").Replace(text)
+	return strings.NewReplacer("probe-interval: 100ms", "probe-interval: "+probeInterval, "within: 1s", "within: 50s", "flows: 4000", "flows: 2000", "share: 28%", "share: 24.5%").Replace(text)
 }
 
 func TestProbesFindASliceThatMisroutes(t *testing.T) {
 	t.Parallel()
 	// While a slice is out for a slow heartbeat, the others have more than their quarter.
 	text := strings.Replace(slicesExample(t, "300ms", "misroute: red", "mend: red", "restart: block-2"), "heartbeat-timeout: 2s", "heartbeat-timeout: 10s", 1)
-	checks := run(t, text, Options{})
-	// Probes may evict the slice in mid-measurement, so less than its quarter can be lost. The next test has the whole.
-	expect(t, checks["contained"], 0.155, 0.145, `during "misroute red"`)
+	checks := run(t, text+"  - {name: healed, check: no-black-hole, when: settled}\n", Options{})
+	expect(t, checks["healed"], 0, 0)
 	expect(t, checks["follows-plan"], 2, 2)
+}
+
+// Running probes race the measurement of the loss, so here they start once it has been made.
+func TestProbesEndAllOfTheLossOfASliceThatMisroutes(t *testing.T) {
+	t.Parallel()
+	s := load(t, slicesExample(t, "0s", "misroute: red")).file
+	err := withFabric(t.Context(), s, Options{}, func(ctx context.Context, f *fabric) error {
+		if err := f.play(ctx, scenario.NewJudge(s)); err != nil {
+			return err
+		}
+		lost := func() float64 { return f.observe(moment{before: f.state.Load()}).Lost() }
+		if before := lost(); math.Abs(before-misrouted) > misroutedMargin {
+			t.Errorf("with no probes %v is lost, want %v", before, misrouted)
+		}
+		f.Slicing.ProbeInterval = 300 * time.Millisecond
+		err := errors.Join(f.writeFabricFile(), f.each(f.all(), func(id topology.NodeID) error { return f.backing.reload(ctx, id) }), f.settle(ctx))
+		if after := lost(); after != 0 {
+			t.Errorf("with probes %v is lost", after)
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestWithoutProbesASliceSuffersUntilItIsEvicted(t *testing.T) {
@@ -39,7 +73,7 @@ func TestWithoutProbesASliceSuffersUntilItIsEvicted(t *testing.T) {
 	text := slicesExample(t, "0s", "misroute: red", "evict: red", "stop-slice: green", "{fail: {a: block-1, b: block-2}, excuse: [contained]}")
 	text += "  - {name: healed, check: no-black-hole, after: evict red, when: settled}\n  - {name: back, check: follows-plan, after: evict red}\n"
 	checks := run(t, text, Options{}, "follows-plan", "recovers")
-	expect(t, checks["contained"], 0.23, 0.07, `after "misroute red"`)
+	expect(t, checks["contained"], misrouted, misroutedMargin, `after "misroute red"`)
 	expect(t, checks["recovers"], 60, 0, `still lost after "misroute red"`)
 }
 
