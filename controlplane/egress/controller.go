@@ -25,6 +25,7 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/conf"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
 	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/egressspec"
 	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/textfile"
 )
@@ -76,6 +77,8 @@ type Controller struct {
 	sflow, ipfix *net.UDPConn
 	web          access.HTTP
 	counts       counts
+	// now is the real time, but in the lab.
+	now func() time.Time
 	// recheck says that something may have gone which the steering rests on.
 	recheck chan struct{}
 
@@ -103,7 +106,7 @@ func New(config Config, o Options) (_ *Controller, err error) {
 	c := &Controller{
 		cfg: cfg, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), shadow: o.Shadow || cfg.Shadow, recheck: make(chan struct{}, 1),
 		table: routes.Table{Selection: cfg.Selection}, paths: compare.Paths{Rules: cfg.Performance.Rules},
-		active: map[netip.Prefix]activity{}, steering: steering{byPrefix: new(bart.Table[*override])}, state: Waiting,
+		active: map[netip.Prefix]activity{}, steering: steering{byPrefix: new(bart.Table[*override])}, state: Waiting, now: time.Now,
 	}
 	c.communities.Add(attr.NoExport, c.ownMark())
 	c.communities.Add(cfg.Communities...)
@@ -200,6 +203,12 @@ func (c *Controller) Addresses() Addresses {
 
 // Run steers until ctx ends, and then leaves the routers to plain BGP.
 func (c *Controller) Run(ctx context.Context) error {
+	ticker := time.NewTicker(c.cfg.Cycle)
+	defer ticker.Stop()
+	cycles := ticker.C
+	if clock, ok := egressspec.ClockOf(ctx); ok {
+		c.now, cycles = clock.Now, clock.Cycles()
+	}
 	group, ctx := errgroup.WithContext(ctx)
 	start := func(task func()) { group.Go(func() error { task(); return nil }) }
 
@@ -221,23 +230,21 @@ func (c *Controller) Run(ctx context.Context) error {
 			start(func() { c.followSNMP(ctx, r) })
 		}
 	}
-	c.steer(ctx)
+	c.steer(ctx, cycles)
 	c.closeListeners()
 	c.log.Info("stopping; the routers go back to plain BGP")
 	return group.Wait()
 }
 
-func (c *Controller) steer(ctx context.Context) {
+func (c *Controller) steer(ctx context.Context, cycles <-chan time.Time) {
 	// A storm of withdrawals gets one check in this time, and the first at once.
 	const pace = 20 * time.Millisecond
-	ticker := time.NewTicker(c.cfg.Cycle)
-	defer ticker.Stop()
-	for c.cycle(time.Now()); ; {
+	for c.cycle(c.now()); ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
-			c.cycle(time.Now())
+		case <-cycles:
+			c.cycle(c.now())
 		case <-c.recheck:
 			c.reconsider()
 			time.Sleep(pace)

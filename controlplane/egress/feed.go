@@ -90,9 +90,9 @@ func (c *Controller) readBMP(conn net.Conn) {
 		c.stranger(inBMP, from.Addr())
 		return
 	}
-	f := c.openFeed(r, conn, time.Now())
+	f := c.openFeed(r, conn, c.now())
 	for m := first; err == nil; m, err = reader.Next() {
-		c.takeBMP(r, f, m, time.Now())
+		c.takeBMP(r, f, m, c.now())
 	}
 	if errors.Is(err, bmp.ErrFraming) || errors.Is(err, io.ErrUnexpectedEOF) {
 		c.counts.add(inBMP, wasMalformed, 1)

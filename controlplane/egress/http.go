@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -24,7 +23,7 @@ func (c *Controller) serveHTTP(ctx context.Context) error {
 	registry.MustRegister(metrics{c}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
-	mux.Handle(egressspec.ReportPath, egressspec.Handler(func(r egressspec.Report) { c.takeReport(r, time.Now()) }))
+	mux.Handle(egressspec.ReportPath, egressspec.Handler(func(r egressspec.Report) { c.takeReport(r, c.now()) }))
 	mux.HandleFunc("GET "+statusPath, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(c.Status()) // it fails only for a client that has gone

@@ -27,7 +27,7 @@ func (c *Controller) notePoll(p *port, speed float64, up bool, count reading) {
 	if !up && !p.down {
 		nudge(c.recheck)
 	}
-	p.polledAt, p.speed, p.down = time.Now(), speed, !up
+	p.polledAt, p.speed, p.down = c.now(), speed, !up
 	if !count.at.IsZero() {
 		p.counter.note(count)
 	}
@@ -43,7 +43,7 @@ func (c *Controller) followSNMP(ctx context.Context, r *router) {
 		r.mu.Lock()
 		for _, p := range r.ports {
 			if row, ok := rows[p.IfIndex]; ok {
-				c.notePoll(p, row.Speed, row.Up, reading{time.Now(), row.OutBytes})
+				c.notePoll(p, row.Speed, row.Up, reading{c.now(), row.OutBytes})
 			} else if err == nil {
 				err = fmt.Errorf("it has no ifindex %d, which is given for %s", p.IfIndex, p.Name)
 			}

@@ -85,7 +85,7 @@ func (c *Controller) reconsider() {
 
 // dropBaseless takes out whatever uses a route that has gone, or a link that is down.
 func (c *Controller) dropBaseless() {
-	down, since := make([]bool, len(c.ports)), time.Now().Add(-c.cfg.StaleAfter)
+	down, since := make([]bool, len(c.ports)), c.now().Add(-c.cfg.StaleAfter)
 	for i, p := range c.ports {
 		capacity, known := p.capacity(since)
 		down[i] = known && capacity == 0

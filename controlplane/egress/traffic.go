@@ -33,7 +33,7 @@ func (c *Controller) takeSFlow(d *flow.Datagram, from netip.AddrPort, data []byt
 		c.stranger(inSFlow, from.Addr())
 		return
 	}
-	c.takeDatagram(inSFlow, r, d, time.Now())
+	c.takeDatagram(inSFlow, r, d, c.now())
 }
 
 func (c *Controller) takeIPFIX(d *flow.Datagram, from netip.AddrPort, data []byte) {
@@ -43,7 +43,7 @@ func (c *Controller) takeIPFIX(d *flow.Datagram, from netip.AddrPort, data []byt
 		return
 	}
 	r.ipfix.Read(d, from, data)
-	c.takeDatagram(inIPFIX, r, d, time.Now())
+	c.takeDatagram(inIPFIX, r, d, c.now())
 }
 
 func (c *Controller) takeDatagram(in input, r *router, d *flow.Datagram, now time.Time) {

@@ -7,10 +7,12 @@ import (
 	"math"
 	"net"
 	"net/netip"
+	"strings"
 	"sync"
 
 	"github.com/headgate/headgate/controlplane/egress"
 	"github.com/headgate/headgate/controlplane/internal/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/egressspec"
 	"github.com/headgate/headgate/controlplane/internal/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/scenario"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -23,6 +25,7 @@ const settlingCycles = 2
 type steerer struct {
 	*embedded
 	traffic *traffic
+	clock   *trafficClock
 	// head is the router's file before it had a controller to export to.
 	head string
 	// kill ends the controller. Only the goroutine that takes the steps uses it.
@@ -32,6 +35,9 @@ type steerer struct {
 	// controller is nil while it is dead, and since is its count of cycles when the action in hand began.
 	controller *egress.Controller
 	since      uint64
+	// decision spells the overrides, and decided is the cycle that last changed them.
+	decision string
+	decided  uint64
 }
 
 func (f *fabric) startEgress(ctx context.Context) error {
@@ -39,13 +45,13 @@ func (f *fabric) startEgress(ctx context.Context) error {
 		return nil
 	}
 	e, _ := f.backing.(*embedded) // no other takes such a scenario
-	s := &steerer{embedded: e, traffic: newTraffic(e), head: f.nodes[f.Egress.Router].head}
+	s := &steerer{embedded: e, traffic: newTraffic(e), clock: newTrafficClock(e.Egress.Cycle), head: f.nodes[f.Egress.Router].head}
 	// The controller takes a first dump to be whole, so BGP goes first.
 	if err := f.settle(ctx); err != nil {
 		return fmt.Errorf("at the start, %w", err)
 	}
 	f.steerer = s
-	f.spawn(ctx, s.traffic.run)
+	f.spawn(ctx, s.keepTime)
 	return s.startController(ctx)
 }
 
@@ -68,7 +74,7 @@ func (s *steerer) startController(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	stop := s.spawn(ctx, func(ctx context.Context) { _ = c.Run(ctx) }) // only its HTTP listener, which is off, can fail
+	stop := s.spawn(ctx, func(ctx context.Context) { _ = c.Run(egressspec.WithClock(ctx, s.clock)) }) // only its HTTP listener, which is off, can fail
 	// With its connection cut first, the switch hears no last word from it.
 	s.kill = func() { cut(); stop() }
 	s.follow(c, 0)
@@ -88,7 +94,13 @@ func (s *steerer) export(ctx context.Context, keys string) error {
 func (s *steerer) follow(c *egress.Controller, since uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.controller, s.since = c, since
+	s.controller, s.since, s.decided = c, since, since
+}
+
+func (s *steerer) running() *egress.Controller {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.controller
 }
 
 // status has the cycles since the action in hand began, and is nil while the controller is dead.
@@ -99,15 +111,30 @@ func (s *steerer) status() *egress.Status {
 		return nil
 	}
 	status := s.controller.Status()
+	var decision strings.Builder
+	for _, o := range status.Overrides {
+		fmt.Fprintln(&decision, o.Prefix, o.Exit, o.Weights)
+	}
+	if decision.String() != s.decision {
+		s.decision, s.decided = decision.String(), status.Cycles
+	}
 	status.Cycles -= s.since
 	return &status
+}
+
+// decidedIn counts the cycles of the action in hand up to the last that changed an override.
+func (s *steerer) decidedIn() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return int(s.decided - s.since)
 }
 
 // awaitMidCycle keeps a step from the best moment: the fabric settles just after a
 // cycle, so the next would have the change in all of its window. The steerer may be nil, here and below.
 func (s *steerer) awaitMidCycle(ctx context.Context) {
 	if s.hasSession() {
-		pause(ctx, s.Egress.Cycle/2)
+		middle := s.clock.ticks.Load()/ticksPerCycle*ticksPerCycle + ticksPerCycle/2
+		s.await(ctx, s.running(), func() bool { return s.clock.ticks.Load() >= middle })
 	}
 }
 
@@ -153,7 +180,6 @@ func (s *steerer) busy(ctx context.Context) error {
 	for _, l := range status.Interfaces {
 		seen += l.DemandMbps
 	}
-	// On a busy machine the packets of a cycle can come late.
 	if sent, slack := s.traffic.leaving(); math.Abs(seen*1e6-sent) > slack {
 		return fmt.Errorf("the egress controller measures %.0f%% of the traffic", 100*seen*1e6/sent)
 	}
@@ -175,7 +201,7 @@ func (s *steerer) note(o *scenario.Observation) {
 	status := s.status()
 	o.Steering = &scenario.Steering{Egress: s.Egress, Killed: s.state.Load().Egress.Killed}
 	if status != nil {
-		o.Steering.Cycles = int(status.Cycles)
+		o.Steering.Cycles, o.Steering.DecidedIn = int(status.Cycles), s.decidedIn()
 	}
 	if !o.Passing {
 		o.Steering.Overrides = s.switchOverrides()

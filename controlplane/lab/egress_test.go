@@ -16,23 +16,22 @@ func egressExample(tb testing.TB, edits ...string) string {
 	return strings.NewReplacer(edits...).Replace(string(data))
 }
 
-// A busy machine can spoil a cycle, so the tests allow more of them than the example does. The benchmark counts them.
 func TestTheControllerRelievesAPeeringAndLeavesNothingBehind(t *testing.T) {
 	t.Parallel()
-	text := egressExample(t, "cycles: 2", "cycles: 50", "flows: 2000", "flows: 1000", "checks:", "  - start-egress: edge\nchecks:")
+	text := egressExample(t, "flows: 2000", "flows: 1000", "checks:", "  - start-egress: edge\nchecks:")
 	text += "  - {name: overridden, check: plain-bgp, at: start-egress edge}\n"
 	checks := run(t, text, Options{}, "overridden")
-	expect(t, checks["relieved"], 25, 24.5, "an overload of 200.0% was relieved")
+	expect(t, checks["relieved"], 2, 0, "an overload of 200.0% was relieved")
 	expect(t, checks["overrides-go"], 0, 0, "edge > isp carried 50.0%")
 	expect(t, checks["fails-safe"], 0, 0, "edge > isp carried 200.0%")
-	expect(t, checks["overridden"], 18, 2)
+	expect(t, checks["overridden"], 19, 0, "carried 89.")
 }
 
 func TestAnOverloadWithNoRoomElsewhereFails(t *testing.T) {
 	t.Parallel()
 	head, _, _ := strings.Cut(egressExample(t, "capacity: 100G", "capacity: 2G", "flows: 2000\n", fewFlows), "steps:")
 	checks := run(t, head+"steps: [{scale-demands: 4}]\nchecks: [{check: relieved}]\n", Options{}, "relieved")
-	expect(t, checks["relieved"], 30, 27, "cycles gone, edge > isp carried 18")
+	expect(t, checks["relieved"], 3, 0, "cycles gone, edge > isp carried 18")
 }
 
 func TestFaultsInEgress(t *testing.T) {

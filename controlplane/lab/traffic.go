@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"context"
 	"math"
 	"slices"
 	"sync"
@@ -18,16 +17,17 @@ const (
 	packetsPerCycle = 2000
 	// frameBytes is the length that every frame is padded to, so that each counts alike.
 	frameBytes = 100
-	burstPause = 2 * time.Millisecond
 )
 
-// traffic sends the demands' flows without pause and in proportion, for a controller to sample.
+// traffic sends the demands' flows in proportion, for a controller to sample.
 type traffic struct {
 	*embedded
 	// upTo is the running sum of the flows' rates.
 	upTo []float64
 	// perSecond is the packets at a scale of 1, and shrink the demands' bits over theirs.
 	perSecond, shrink float64
+	// owed is the part of a packet that is left over, and turn picks the next flow.
+	owed, turn float64
 
 	mu sync.Mutex
 	// left counts those of the packets sent that took an exit.
@@ -50,37 +50,39 @@ func newTraffic(e *embedded) *traffic {
 
 const wireBits = 8 * (frameBytes + egressspec.CheckSequence)
 
-func (t *traffic) run(ctx context.Context) {
-	var owed, turn float64
-	for last := time.Now(); ctx.Err() == nil && len(t.upTo) > 0; pause(ctx, burstPause) {
-		now, state := time.Now(), t.state.Load()
-		// What a stall has held back for long would be a surge.
-		owed += min(now.Sub(last), t.Egress.Cycle/10).Seconds() * t.perSecond * state.Egress.Scale
-		for last = now; owed >= 1; owed-- {
-			// Steps of the golden ratio give each flow its share over any stretch of time.
-			_, turn = math.Modf(turn + math.Phi)
-			at, _ := slices.BinarySearch(t.upTo, turn*t.upTo[len(t.upTo)-1])
-			left := t.send(state, &t.flows[at])
-			t.mu.Lock()
-			if t.sent++; left {
-				t.left++
-			}
-			t.mu.Unlock()
+// sendFor sends the packets of a span of time at once, and returns how many came to the router.
+func (t *traffic) sendFor(span time.Duration) (sampled uint64) {
+	state := t.state.Load()
+	for t.owed += span.Seconds() * t.perSecond * state.Egress.Scale; t.owed >= 1 && len(t.upTo) > 0; t.owed-- {
+		// Steps of the golden ratio give each flow its share over any stretch of time.
+		_, t.turn = math.Modf(t.turn + math.Phi)
+		at, _ := slices.BinarySearch(t.upTo, t.turn*t.upTo[len(t.upTo)-1])
+		visits, left := t.send(state, &t.flows[at])
+		sampled += visits
+		t.mu.Lock()
+		t.sent++
+		if left {
+			t.left++
 		}
+		t.mu.Unlock()
 	}
+	return sampled
 }
 
-// send follows a packet until it takes an exit, if it does.
-func (t *traffic) send(state *scenario.State, fl *flow) (left bool) {
+// send follows a packet until it takes an exit, if it does, and counts its visits to the router.
+func (t *traffic) send(state *scenario.State, fl *flow) (visits uint64, left bool) {
 	at, port, frame := fl.from, topology.HostPort, slices.Concat(fl.frame, make([]byte, frameBytes-len(fl.frame)))
 	for !state.Nodes[at].Absent {
+		if at == t.Egress.Router {
+			visits++
+		}
 		out := t.switches[at].target.Inject(port, frame)
 		if len(out) == 0 || out[0].Port == topology.HostPort {
 			break
 		}
 		link := t.Nodes[at].Links[out[0].Port-1]
 		if at == t.Egress.Router && slices.ContainsFunc(t.Egress.Exits, func(e scenario.Exit) bool { return e.Link == link }) {
-			return true
+			return visits, true
 		}
 		if !state.Up(link) {
 			break
@@ -88,7 +90,7 @@ func (t *traffic) send(state *scenario.State, fl *flow) (left bool) {
 		far := t.Links[link].Far(at)
 		at, port, frame = far.Node, far.Port, out[0].Data
 	}
-	return false
+	return visits, false
 }
 
 func (t *traffic) forget() {

@@ -167,8 +167,9 @@ func (s *EgressState) do(a Action) error {
 type Steering struct {
 	*Egress
 	Killed bool
-	// Cycles counts the controller's since the action in hand began.
-	Cycles int
+	// Cycles counts the controller's since the action in hand began, and DecidedIn
+	// those up to the last that changed an override.
+	Cycles, DecidedIn int
 	// Overrides counts the paths that the switch has from it.
 	Overrides int
 }
@@ -233,7 +234,7 @@ func (l *overload) relief(o *Observation, limit float64) (float64, string) {
 	now, text := o.Utilization()
 	over := now > s.Threshold*(1+1e-6)
 	if l.peak = max(l.peak, now); !over && !l.ended && l.peak > s.Threshold*(1+1e-6) {
-		l.cycles, l.ended = s.Cycles, true
+		l.cycles, l.ended = s.DecidedIn, true
 	}
 	seen := *l
 	if !o.Passing {
