@@ -72,24 +72,23 @@ routers:
 			return st.State == Steering && len(st.Overrides) == 0 && s.detours() == 0
 		})
 	}
-	// A machine that stalls the sender or pmacct spoils the samples. Only such a step is made again.
+	// One packet in two is sampled at random, and a stall of the sender or of pmacct shifts packets between
+	// cycles. So the decision that is judged is the first on a true sample. The lab counts the cycles.
 	overload := func() {
-		for range 5 {
-			began := s.status().Cycles
-			s.packetRate.Store(2 * capacity)
-			var st Status
-			await(t, "two cycles", func() bool { st = s.status(); return st.Cycles >= began+2 })
-			await(t, "the router has the overrides", func() bool { return s.detours() >= len(st.Overrides) || s.status().Cycles > st.Cycles })
-			load, sampled := 2*s.pniShare(capacity), st.Interfaces[0].DemandMbps/st.Interfaces[0].CapacityMbps
-			t.Logf("after %d cycles the demand is sampled at %.1f%%, and %d overrides leave the peering at %.1f%%", st.Cycles-began, 100*sampled, len(st.Overrides), 100*load)
-			if load < 0.95 && load >= 0.7 {
-				return
-			} else if math.Abs(sampled-2) < 0.04 {
-				break
-			}
-			calm()
+		s.packetRate.Store(2 * capacity)
+		var st Status
+		await(t, "the demand is sampled within 2%", func() bool {
+			st = s.status()
+			return st.State == Steering && math.Abs(st.Interfaces[0].DemandMbps/st.Interfaces[0].CapacityMbps-2) < 0.04
+		})
+		// An override moves one host, which is 6.25% of the capacity.
+		if n := len(st.Overrides); n < 17 || n > 19 {
+			t.Fatalf("%d overrides leave the peering at %.1f%%, which is not just under 95%%", n, 200*float64(hosts-n)/hosts)
 		}
-		t.Fatal("that is not just under 95%")
+		await(t, "the router forwards by the overrides", func() bool {
+			n := len(s.status().Overrides)
+			return n >= 17 && s.detours() == n && math.Abs(s.pniShare(capacity)-float64(hosts-n)/hosts) < 0.01
+		})
 	}
 	overload()
 	await(t, "the audit finds overrides accepted and faults none, and there is no alarm", func() bool {
