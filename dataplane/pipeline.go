@@ -126,9 +126,9 @@ func (p *Plane) pipeline(ctx context.Context, s *session.Session) (*reconcile.Sc
 			return p.update(ctx, s, own)
 		case differs:
 			p.cfg.Logger.Info("adopting a pipeline that is compatible, though not the one that we would set")
-			return schema, nil
+			fallthrough
 		default:
-			return schema, nil
+			return schema, p.noteMissingFeatures(schema)
 		}
 		if !p.cfg.ReplacePipeline || own == nil {
 			return nil, fmt.Errorf("%w (%s); replacing it wipes the switch", ErrForeignPipeline, oneLine(err))
@@ -145,6 +145,22 @@ func (p *Plane) pipeline(ctx context.Context, s *session.Session) (*reconcile.Sc
 	err = s.SetPipeline(ctx, own.config(info))
 	p.updated = p.updated || err == nil
 	return schema, err
+}
+
+// noteMissingFeatures says what the switch goes without, for as long as it keeps a pipeline that is older than this build's.
+func (p *Plane) noteMissingFeatures(adopted *reconcile.Schema) error {
+	p4info, ours := map[fib.Platform]func() []byte{fib.V1Model: p4src.P4Info, fib.Tofino: p4src.TofinoP4Info}[p.cfg.Profile.Platform]
+	if !ours {
+		return nil
+	}
+	_, latest, err := (&Pipeline{P4Info: p4info()}).load(p.cfg.Profile.Platform)
+	if err != nil {
+		return err
+	}
+	if missing := adopted.Lacks(latest); len(missing) > 0 {
+		p.cfg.Logger.Warn("the switch's pipeline lacks features of this build's, and goes on without them until it is updated", "features", strings.Join(missing, ", "))
+	}
+	return nil
 }
 
 // update puts our pipeline in place of a compatible one, with the tables as they are if the target can do that.

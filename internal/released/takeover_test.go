@@ -21,6 +21,7 @@ import (
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
+	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/internal/testbed"
 )
 
@@ -63,21 +64,20 @@ func newUpgrade(t *testing.T, profile, members string) *upgrade {
 	return u
 }
 
-// takeOver loads the release's image, and runs today's agent until it has settled.
-func (u *upgrade) takeOver(profile string) (released image, api tree, up1 peer) {
-	released = u.frozenImage(profile, u.platform)
+// takeOver loads an image, and runs today's agent until it has settled.
+func (u *upgrade) takeOver(released image) (api tree, up1 peer, stop func() string) {
 	u.load(u.target.Address(), u.platform, released)
 	u.loaded = u.target.Switch().Usage().Updates
 	u.checkForwarding()
 	u.watched.Store(true)
-	u.start("agent --config agent.yaml")
+	stop = u.start("agent --config agent.yaml")
 	api = u.dial(u.values["API"])
 	// The peers come late, so the agent has to hold what it found.
 	api.shows(`{"/target": {"primary": true}, "/system": {"phase": "restarting"}}`)
 	up1, _, _ = u.sendTables()
 	api.settle()
 	u.checkForwarding()
-	return released, api, up1
+	return api, up1, stop
 }
 
 func TestAgentTakesOverASwitchWithNoWrite(t *testing.T) {
@@ -89,7 +89,8 @@ func TestAgentTakesOverASwitchWithNoWrite(t *testing.T) {
 		t.Run(profile, func(t *testing.T) {
 			t.Parallel()
 			u := newUpgrade(t, profile, "0")
-			released, api, up1 := u.takeOver(profile)
+			released := u.frozenImage(profile, u.platform)
+			api, up1, _ := u.takeOver(released)
 			now := u.readSwitch(u.target.Address(), u.platform)
 			if !proto.Equal(now.pipeline, released.pipeline) || !slices.Equal(now.lines(), released.lines()) {
 				t.Errorf("the switch holds\n%q\nand the release left\n%q", now.lines(), released.lines())
@@ -114,13 +115,38 @@ func TestAgentTakesOverASwitchWithNoWrite(t *testing.T) {
 func TestAgentShrinksTofinoGroupsWithNoLoss(t *testing.T) {
 	t.Parallel()
 	u := newUpgrade(t, "tofino", "400")
-	u.takeOver("tofino")
+	u.takeOver(u.frozenImage("tofino", u.platform))
 	reserved := 0
 	for _, e := range u.readSwitch(u.target.Address(), u.platform).entities {
 		reserved += int(e.GetActionProfileGroup().GetMaxSize())
 	}
 	if reserved == 0 || reserved > 400 {
 		t.Errorf("the groups reserve %d slots of a budget of 400", reserved)
+	}
+}
+
+// The release's pipeline, less its optional parts, stands for one that is older than the build's.
+func TestAgentNamesWhatAnOlderPipelineLacksAndGoesOn(t *testing.T) {
+	t.Parallel()
+	u := newUpgrade(t, "bmv2", "0")
+	older := u.frozenImage("bmv2", u.platform)
+	info := older.pipeline.GetP4Info()
+	sampledPorts := p4rt.NewCatalog(info).Tables["sampled_ports"].GetPreamble().GetId()
+	info.Meters, info.Counters = nil, nil
+	info.Tables = slices.DeleteFunc(info.Tables, func(t *p4rt.Table) bool { return t.GetPreamble().GetId() == sampledPorts })
+	older.entities = slices.DeleteFunc(older.entities, func(e *p4rt.Entity) bool {
+		return e.GetMeterEntry() != nil || e.GetTableEntry().GetTableId() == sampledPorts
+	})
+
+	api, _, stop := u.takeOver(older)
+	u.fetch(u.values["HTTP"], "/readyz")
+	u.check(includes("", api.get("/target"), u.decode(`{"/target": {"updates": 0, "refused": 0}}`)))
+	_, named, _ := strings.Cut(stop(), "pipeline lacks features")
+	named, _, _ = strings.Cut(named, "\n")
+	for _, feature := range []string{"sFlow sampling", "punt rates", "port counters"} {
+		if !strings.Contains(named, feature) {
+			t.Errorf("the log does not name %s among %q", feature, named)
+		}
 	}
 }
 

@@ -35,6 +35,7 @@ type Schema struct {
 	layout                       func(*Reconciler) layout
 	pins                         *pinsTables // nil in our own pipeline
 	tables                       map[uint32]*p4rt.Table
+	features                     []string
 }
 
 // NewSchema fails, naming what is missing, if the pipeline is not one for the platform.

@@ -79,6 +79,7 @@ func findOwn(f *finder) *Schema {
 	s.sliceSelector = f.selector("slice_selector", f.table("slices", part{"slice_set_id", idBits}), f.action("to_label", part{"label", 20}))
 	s.arrivals, s.departures = f.Counters["ingress_port_counter"].GetPreamble().GetId(), f.Counters["egress_port_counter"].GetPreamble().GetId()
 	s.layout = func(r *Reconciler) layout { return own{r, t} }
+	s.features = t.features(s)
 	// These resources bear the names of their tables.
 	for _, name := range []fib.ResourceName{
 		fib.Groups, fib.Classes, fib.NextHops, fib.IPv4Routes, fib.IPv6Routes, fib.IPv4DSCPRoutes, fib.IPv6DSCPRoutes,
