@@ -103,7 +103,7 @@ func TestTunerReadsRecordings(t *testing.T) {
 		freezeRecordings(newAgentSite(t))
 	}
 	s, answers := newSite(t, "recordings", nil), document{}
-	for _, file := range []string{"restarted.rec", "rotated.rec"} {
+	for _, file := range []string{"restarted.rec", "restarted.rec.1", "rotated.rec"} {
 		answers[file] = s.decode(s.run("budget tune --groups 8 --members 256 --json " + file))
 	}
 	s.answersAsReleased("recordings", "writes degraded_seconds", answers)
