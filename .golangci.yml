@@ -71,7 +71,7 @@ linters:
           files: ["${base-path}/controlplane/**", "!${base-path}/controlplane/tune/**"]
           deny: [*sai]
         internal:
-          files: ["${base-path}/internal/**", "!${base-path}/internal/testbed/**", "!$test"]
+          files: ["${base-path}/internal/**", "!${base-path}/bmv2-tests/testbed/**", "!$test"]
           deny: [*controlplane, *dataplane, *rpa, *sai]
         # Events and the time go in and effects come out, so that a rehearsal can run the same code.
         pure-cores:
@@ -79,7 +79,7 @@ linters:
             - "${base-path}/dataplane/internal/budget/**"
             - "${base-path}/dataplane/internal/share/**"
             - "${base-path}/dataplane/internal/weights/**"
-            - "${base-path}/controlplane/internal/rib/**"
+            - "${base-path}/controlplane/internal/routing/rib/**"
             - "${base-path}/controlplane/te/internal/**"
             - "${base-path}/rpa/**"
             - "!$test"

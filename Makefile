@@ -65,7 +65,7 @@ bench:
 
 # Needs Linux, root, bird2 and frr, and simple_switch_grpc for one row. BENCHFLAGS=-help lists its flags.
 bench-peers: build
-	$(GO) run ./controlplane/internal/benchpeers $(BENCHFLAGS)
+	$(GO) run ./controlplane/internal/runner/benchpeers $(BENCHFLAGS)
 
 # Needs golangci-lint, in the version that .ci/run names.
 lint:

@@ -17,8 +17,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/lab"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // labUser runs the headgate program, with a temporary folder of its own.

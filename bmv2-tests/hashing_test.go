@@ -5,8 +5,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // Tofino's model forwards a few hundred packets a second.

@@ -3,8 +3,8 @@ package bmv2tests
 import (
 	"testing"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // The labels that withLabels installs.

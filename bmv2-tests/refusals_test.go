@@ -10,11 +10,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/publicdata"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 func TestAShortFrameLeavesPadded(t *testing.T) {

@@ -14,13 +14,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed/mirror"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/internal/publicdata"
-	"github.com/headgate/headgate/internal/testbed"
-	"github.com/headgate/headgate/internal/testbed/mirror"
 	saishim "github.com/headgate/headgate/sai-shim"
 )
 

@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // saiP4 reads one of the programs of PINS, as compiled for bmv2.

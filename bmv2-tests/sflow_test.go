@@ -10,9 +10,9 @@ import (
 
 	"github.com/netsampler/goflow2/v2/decoders/sflow"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/dataplane/softswitch"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // sflowCollector is made of goflow2's decoder.

@@ -15,11 +15,11 @@ import (
 
 	"github.com/osrg/gobgp/v3/pkg/packet/bgp"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed/mirror"
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
-	"github.com/headgate/headgate/internal/testbed"
-	"github.com/headgate/headgate/internal/testbed/mirror"
 )
 
 // The budget of every storm.

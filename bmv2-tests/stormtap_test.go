@@ -15,8 +15,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed/mirror"
 	"github.com/headgate/headgate/internal/p4rt"
-	"github.com/headgate/headgate/internal/testbed/mirror"
 )
 
 // A tap stands between an agent and its target and keeps its own books, since

@@ -7,8 +7,8 @@ import (
 	"os/exec"
 	"testing"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 func TestTofinoAgreesWithBMv2OnRandomFrames(t *testing.T) {

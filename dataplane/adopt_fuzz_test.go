@@ -9,10 +9,10 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed/sample"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
-	"github.com/headgate/headgate/internal/testbed"
-	"github.com/headgate/headgate/internal/testbed/sample"
 )
 
 // tellingSwitch says that it holds some entities, however unsound, and takes every write.

@@ -16,12 +16,12 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/agentconf"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/bmpexport"
-	"github.com/headgate/headgate/controlplane/internal/egresshost"
-	"github.com/headgate/headgate/controlplane/internal/slicehost"
+	"github.com/headgate/headgate/controlplane/agent/internal/bmpexport"
+	"github.com/headgate/headgate/controlplane/agent/internal/egresshost"
+	"github.com/headgate/headgate/controlplane/agent/internal/slicehost"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/hostif"

@@ -14,7 +14,7 @@ import (
 	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
 	"github.com/osrg/gobgp/v3/pkg/packet/bmp"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/dataplane/softswitch"
 )
 

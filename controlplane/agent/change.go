@@ -6,9 +6,9 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/agentconf"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/filter"
+	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

@@ -13,9 +13,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/egresshost"
-	"github.com/headgate/headgate/controlplane/internal/slicehost"
+	"github.com/headgate/headgate/controlplane/agent/internal/egresshost"
+	"github.com/headgate/headgate/controlplane/agent/internal/slicehost"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 )

@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/egresshost"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/agent/internal/egresshost"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 )

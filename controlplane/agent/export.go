@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/agentconf"
-	"github.com/headgate/headgate/controlplane/internal/bmpexport"
-	"github.com/headgate/headgate/controlplane/internal/sflowexport"
+	"github.com/headgate/headgate/controlplane/agent/internal/bmpexport"
+	"github.com/headgate/headgate/controlplane/agent/internal/sflowexport"
+	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
 )
 
 // exports is the BMP and sFlow exporters that run.

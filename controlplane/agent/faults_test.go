@@ -8,12 +8,12 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/controlplane/agent/console"
 	"github.com/headgate/headgate/controlplane/doctor"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // newRigLike has the profile and the pipeline of the platform that the chip is like.

@@ -8,9 +8,9 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/staged"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/policy/staged"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/headgate/headgate/controlplane/internal/agentconf"
-	"github.com/headgate/headgate/controlplane/internal/recording"
+	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/routing/recording"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 )

@@ -7,7 +7,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/rpa"
 )
 

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 )
 
 func TestTheFilterLogIsSlowAndLosesNoCount(t *testing.T) {

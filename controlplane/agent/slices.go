@@ -7,8 +7,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/headgate/headgate/controlplane/internal/slicehost"
-	"github.com/headgate/headgate/controlplane/internal/slicespec"
+	"github.com/headgate/headgate/controlplane/agent/internal/slicehost"
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

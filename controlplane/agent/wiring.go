@@ -8,7 +8,7 @@ import (
 	"github.com/gaissmai/bart"
 
 	"github.com/headgate/headgate/controlplane/internal/fibroute"
-	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

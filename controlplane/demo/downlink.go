@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/headgate/headgate/controlplane/agent"
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/patchpanel"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/runner/patchpanel"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/gnmitree"

@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/patchpanel"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/controlplane/internal/runner/patchpanel"
 )
 
 // tick is how often a session sends what has come due.

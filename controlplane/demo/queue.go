@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 )
 
 // queue sits in one session from a UU to the DU, as a busy router's output

@@ -12,8 +12,8 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/compare"
 	"github.com/headgate/headgate/controlplane/egress/internal/demand"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 // tableKey names an entry of a DSCP table. A switch looks there first, so its

@@ -17,7 +17,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/egress/internal/bmp"
 	"github.com/headgate/headgate/controlplane/egress/internal/flow"
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 func usage(b *testing.B) (cpu time.Duration, peakMB float64) {

@@ -9,7 +9,7 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/allocate"
 	"github.com/headgate/headgate/controlplane/egress/internal/demand"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 )
 
 // cycle decides afresh where the input is sound. Otherwise it holds still, and after a while lets go.

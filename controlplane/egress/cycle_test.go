@@ -10,7 +10,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/egress/internal/bmp"
 	"github.com/headgate/headgate/controlplane/egress/internal/flow"
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 func TestStaleInputHoldsAndThenLetsGo(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/bmp"
 	"github.com/headgate/headgate/controlplane/egress/internal/conf"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 const (

@@ -21,10 +21,10 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/daemon"
-	"github.com/headgate/headgate/controlplane/internal/namespace"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/controlplane/internal/runner/daemon"
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 )
 
 const beController = "be-controller"

@@ -12,7 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/internal/access"
 )
 

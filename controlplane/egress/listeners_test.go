@@ -10,7 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
-	"github.com/headgate/headgate/internal/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 )
 
 func TestBadInputIsCountedAndSkipped(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/egress/internal/allocate"
 	"github.com/headgate/headgate/controlplane/egress/internal/snmp"
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 )

@@ -12,9 +12,9 @@ import (
 
 	"github.com/headgate/headgate/controlplane/egress/internal/allocate"
 	"github.com/headgate/headgate/controlplane/egress/internal/conf"
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
-	"github.com/headgate/headgate/controlplane/internal/injector"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/control/injector"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

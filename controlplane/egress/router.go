@@ -11,8 +11,8 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/demand"
 	"github.com/headgate/headgate/controlplane/egress/internal/flow"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
-	"github.com/headgate/headgate/controlplane/internal/injector"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/control/injector"
 )
 
 type router struct {

@@ -18,12 +18,12 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/agent"
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane/softswitch"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // switches is two agents and a controller. Port 1 of each leads to a peer, and port 3 to the

@@ -10,7 +10,7 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/demand"
 	"github.com/headgate/headgate/controlplane/egress/internal/flow"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 )
 
 // receive hands on each datagram until the socket, which may be nil, is closed.

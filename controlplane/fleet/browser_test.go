@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/fleet"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 )
 
 var screenshots = flag.String("screenshots", "", "keep pictures of the pages in this folder")

@@ -22,7 +22,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/reconcile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/fleet/internal/tree"
-	"github.com/headgate/headgate/controlplane/internal/store/embedded"
+	"github.com/headgate/headgate/controlplane/internal/control/store/embedded"
 	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/gnmitree"
 )

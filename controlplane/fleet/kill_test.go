@@ -8,11 +8,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/fleet"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/internal/gnmitree"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // One rollout meets the death of an agent, of the leading controller and of etcd's leader, while intent is being written.

@@ -12,8 +12,8 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/rollout"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/fleet/internal/weights"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 )
 
 var errShards = errors.New("to change the number, stop them all first")

@@ -10,8 +10,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet"
 	"github.com/headgate/headgate/controlplane/fleet/console"
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/policy"
 	"github.com/headgate/headgate/internal/gnmitree"
 )

@@ -18,8 +18,8 @@ import (
 	"go.uber.org/goleak"
 	"go.uber.org/zap"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/fleet"
-	"github.com/headgate/headgate/internal/testbed"
 	"github.com/headgate/headgate/internal/tlsfile"
 )
 

@@ -15,16 +15,16 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/controlplane/fleet"
 	"github.com/headgate/headgate/controlplane/fleet/internal/reconcile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
-	"github.com/headgate/headgate/controlplane/internal/store/embedded"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/controlplane/internal/control/store/embedded"
 	"github.com/headgate/headgate/internal/gnmitree"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 func fetch(tb testing.TB, client *http.Client, url string) string {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/controlplane/fleet"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/rpa"
 )

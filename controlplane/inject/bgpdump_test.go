@@ -10,10 +10,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/internal/publicdata"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 func TestTheSwitchHoldsWhatBgpdumpReadsInTheRISFile(t *testing.T) {

@@ -17,10 +17,10 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/vishvananda/netlink"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/daemon"
-	"github.com/headgate/headgate/controlplane/internal/namespace"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/controlplane/internal/runner/daemon"
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 )
 
 // The agent's own prefixes.

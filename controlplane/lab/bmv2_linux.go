@@ -15,12 +15,12 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/daemon"
-	"github.com/headgate/headgate/controlplane/internal/linuxnet"
-	"github.com/headgate/headgate/controlplane/internal/namespace"
-	"github.com/headgate/headgate/controlplane/internal/patchpanel"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/runner/daemon"
+	"github.com/headgate/headgate/controlplane/internal/runner/linuxnet"
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
+	"github.com/headgate/headgate/controlplane/internal/runner/patchpanel"
 )
 
 const (

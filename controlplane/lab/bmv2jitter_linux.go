@@ -5,9 +5,9 @@ import (
 	"encoding/binary"
 	"net"
 
-	"github.com/headgate/headgate/controlplane/internal/linuxnet"
-	"github.com/headgate/headgate/controlplane/internal/patchpanel"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/runner/linuxnet"
+	"github.com/headgate/headgate/controlplane/internal/runner/patchpanel"
 )
 
 // bgpPort returns where an agent is to listen. Where the scenario has jitter,

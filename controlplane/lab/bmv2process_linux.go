@@ -16,8 +16,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/namespace"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

@@ -11,10 +11,10 @@ import (
 	"sync"
 
 	"github.com/headgate/headgate/controlplane/egress"
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
-	"github.com/headgate/headgate/controlplane/internal/nodeconf"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 

@@ -3,7 +3,7 @@ package lab
 import (
 	"io"
 
-	"github.com/headgate/headgate/controlplane/internal/drawing"
+	"github.com/headgate/headgate/controlplane/internal/fabric/drawing"
 )
 
 // WriteSVG draws the topology, as an image that loads nothing.

@@ -10,12 +10,12 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/nodeconf"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/slicectl"
-	"github.com/headgate/headgate/controlplane/internal/slicespec"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/controlplane/internal/control/slicectl"
+	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/gnmitree"
 )

@@ -6,10 +6,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
-	"github.com/headgate/headgate/controlplane/internal/nodeconf"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 )
 
 const (

@@ -9,12 +9,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/fleet"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/linkstate"
 	"github.com/headgate/headgate/controlplane/plan"
 	"github.com/headgate/headgate/internal/labca"
-	"github.com/headgate/headgate/internal/testbed"
 	"github.com/headgate/headgate/internal/tlsfile"
 )
 

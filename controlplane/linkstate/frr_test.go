@@ -17,9 +17,9 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/headgate/headgate/controlplane/internal/daemon"
-	"github.com/headgate/headgate/controlplane/internal/namespace"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/runner/daemon"
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 	"github.com/headgate/headgate/controlplane/linkstate"
 )
 

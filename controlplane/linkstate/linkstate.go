@@ -13,7 +13,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/headgate/headgate/controlplane/internal/store/embedded"
+	"github.com/headgate/headgate/controlplane/internal/control/store/embedded"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/api"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/settings"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/shared"

@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/linkstate"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // layout is a fabric on loopback. Router N is named ASN, speaks from 127.0.1.N, and is its neighbours' next hop as 10.99.0.N.

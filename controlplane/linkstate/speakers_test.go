@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/rib"
-	"github.com/headgate/headgate/internal/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 

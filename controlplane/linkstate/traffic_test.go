@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/headgate/headgate/controlplane/internal/topology"
-	"github.com/headgate/headgate/internal/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 )
 
 // interval is the time between two packets of a flow.

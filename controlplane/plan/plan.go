@@ -9,7 +9,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/plan/internal/intent"
 	"github.com/headgate/headgate/controlplane/plan/internal/page"
 	"github.com/headgate/headgate/controlplane/plan/internal/rehearse"

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/headgate/headgate/controlplane/internal/lower"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/lower"
 )
 
 // manyPolicies gives each four paths. Two in three start in a pod of their own, so those pods' switches all differ.

@@ -11,12 +11,12 @@ import (
 
 	"github.com/goccy/go-yaml"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/lower"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/staged"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/policy/lower"
+	"github.com/headgate/headgate/controlplane/internal/policy/staged"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/statefile"
 	"github.com/headgate/headgate/internal/textfile"

@@ -9,9 +9,9 @@ import (
 	"io/fs"
 	"path/filepath"
 
-	"github.com/headgate/headgate/controlplane/internal/lower"
-	"github.com/headgate/headgate/controlplane/internal/rpl"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/lower"
+	"github.com/headgate/headgate/controlplane/internal/policy/rpl"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/textfile"
 )

@@ -10,9 +10,9 @@ import (
 	"log/slog"
 	"os"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/slicectl"
-	"github.com/headgate/headgate/controlplane/internal/slicespec"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/controlplane/internal/control/slicectl"
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/yamlfile"
 )

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 )
 
 // Prefixes come in blocks, which a peer announces with one bandwidth. Odd blocks are IPv6.

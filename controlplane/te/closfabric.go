@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/internal/csvfile"
 	"github.com/headgate/headgate/internal/yamlfile"
 )

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/headgate/headgate/controlplane/internal/recording"
+	"github.com/headgate/headgate/controlplane/internal/routing/recording"
 	saishim "github.com/headgate/headgate/sai-shim"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/recording"
+	"github.com/headgate/headgate/controlplane/internal/routing/recording"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/recording"
+	"github.com/headgate/headgate/controlplane/internal/routing/recording"
 	"github.com/headgate/headgate/dataplane/fib"
 	saishim "github.com/headgate/headgate/sai-shim"
 )

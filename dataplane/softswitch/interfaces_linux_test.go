@@ -12,10 +12,10 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/afpacket"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 func TestLinuxInterfaces(t *testing.T) {

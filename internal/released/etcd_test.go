@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/softswitch"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 const etcdFile = "etcd.tar.gz"

@@ -9,9 +9,9 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/manual"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 // Nothing answers on the port, so only the file can tell of the neighbour.

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/headgate/headgate/internal/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 )
 
 // These are variables of the environment, so that a test that starts itself again in a namespace has them too.

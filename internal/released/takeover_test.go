@@ -19,10 +19,10 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/p4rt"
-	"github.com/headgate/headgate/internal/testbed"
 )
 
 var platforms = map[string]fib.Platform{"bmv2": fib.V1Model, "replicated": fib.V1Model, "one-shot": fib.V1Model, "tofino": fib.Tofino, "pins": fib.PINS}

@@ -4,8 +4,8 @@ import (
 	"context"
 	"net/netip"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 

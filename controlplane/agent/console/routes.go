@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
 )

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 )
 
 // Config says which flows to mark, and where their measurements go.

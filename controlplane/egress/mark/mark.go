@@ -15,7 +15,7 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/internal/problem"
 )
 

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 )
 
 func TestEachSegmentIsReportedOnce(t *testing.T) {

@@ -18,9 +18,9 @@ import (
 
 	"golang.org/x/net/ipv4"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/egress"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
-	"github.com/headgate/headgate/internal/testbed"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 )
 
 // mark starts a marker on the server. Calling stop returns what it has reported to the controller.

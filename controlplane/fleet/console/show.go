@@ -11,8 +11,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"

@@ -5,7 +5,7 @@ package fibroute
 import (
 	"net/netip"
 
-	"github.com/headgate/headgate/controlplane/internal/rib"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

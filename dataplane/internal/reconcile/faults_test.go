@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed/mirror"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
-	"github.com/headgate/headgate/internal/testbed/mirror"
 )
 
 // These are faults that comparable systems have shipped, each named by its report.

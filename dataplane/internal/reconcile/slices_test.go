@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed/mirror"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/testbed/mirror"
 )
 
 const (

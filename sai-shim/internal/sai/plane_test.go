@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
-	"github.com/headgate/headgate/internal/testbed"
 	"github.com/headgate/headgate/sai-shim/internal/sai"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 // BenchmarkRun has 1,000,000 prefixes with 4 routes each, whose paths differ every 10 prefixes.

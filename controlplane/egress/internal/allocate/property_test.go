@@ -12,7 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/internal/property"
 )
 

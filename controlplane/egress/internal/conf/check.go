@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
-	"github.com/headgate/headgate/controlplane/internal/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/yamlfile"

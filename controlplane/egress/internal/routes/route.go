@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 // PeerType is the kind of a peering. The best comes first.

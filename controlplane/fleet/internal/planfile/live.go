@@ -9,10 +9,10 @@ import (
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/lower"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/policy/lower"
 	"github.com/headgate/headgate/rpa"
 )
 

@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/staged"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/policy/staged"
 )
 
 // notePolicies gives the plan the texts that it stages, and what each switch must run before.

@@ -12,7 +12,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 )
 
 // publishPause lets reports gather, so that a storm in the fabric is few writes to etcd.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 )
 
 // keptRollouts is how many are listed, and can be rolled back.

@@ -15,8 +15,8 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 )
 
 // Engine runs the rollouts of a fleet. Only one leads at a time.

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 )
 
 const (

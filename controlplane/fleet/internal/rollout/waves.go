@@ -10,8 +10,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 )
 
 // failure is a check that did not hold, as against trouble of the controller's own.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/rpa"
 )
 

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/headgate/headgate/controlplane/internal/staged"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/controlplane/internal/policy/staged"
 )
 
 // Policy is a staged policy's text, in gzip, which makes it about a twentieth of the size.

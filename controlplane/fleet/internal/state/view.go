@@ -5,10 +5,10 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/agentapi"
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 )
 
 // Differences lists what an agent lacks of an intent. RPAs, drains and states of other owners are none of ours.

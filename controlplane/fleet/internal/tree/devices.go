@@ -12,8 +12,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/rollout"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/rpa"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/rpa"
 )

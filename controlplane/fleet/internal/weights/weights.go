@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
-	"github.com/headgate/headgate/controlplane/internal/fleetapi"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/rpa"

@@ -15,8 +15,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/settings"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/shared"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/steer"

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	fabrics "github.com/headgate/headgate/controlplane/internal/topology"
+	fabrics "github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/lsdb"
 )
 

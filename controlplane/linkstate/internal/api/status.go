@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/injector"
+	"github.com/headgate/headgate/controlplane/internal/control/injector"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/settings"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/shared"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/steer"

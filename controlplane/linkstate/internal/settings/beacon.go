@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"net/netip"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/spf"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/internal/yamlfile"

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/intent"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/spf"
 	"github.com/headgate/headgate/internal/problem"

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"text/template"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 //go:embed *.tmpl

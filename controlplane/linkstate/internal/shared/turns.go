@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/store"
+	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/steer"
 )
 

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 const benchVertices = 2000

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 // Vertex indexes a graph's Nodes.

@@ -3,7 +3,7 @@ package spf
 import (
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 const (

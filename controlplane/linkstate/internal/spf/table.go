@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 const unreachable = math.MaxUint64

@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/bgp"
-	"github.com/headgate/headgate/controlplane/internal/injector"
+	"github.com/headgate/headgate/controlplane/internal/control/injector"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/intent"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/lsdb"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/settings"

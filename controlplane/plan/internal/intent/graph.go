@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/routematch"
 	"github.com/headgate/headgate/rpa"
 )

@@ -7,8 +7,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 )
 
 // maintain drains switches once those below have the weights that will then be

@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/simnet"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 

@@ -8,10 +8,10 @@ import (
 
 	"github.com/gaissmai/bart"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/scenario"
-	"github.com/headgate/headgate/controlplane/internal/simnet"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
 )
 
 // mostAssumed bounds the addresses of an assumed demand.

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 )
 
 // Path is a sequence of roles, from the origin on.

@@ -11,12 +11,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/headgate/headgate/controlplane/internal/attr"
-	"github.com/headgate/headgate/controlplane/internal/filter"
-	"github.com/headgate/headgate/controlplane/internal/lower"
-	"github.com/headgate/headgate/controlplane/internal/rib"
-	"github.com/headgate/headgate/controlplane/internal/rpl"
-	"github.com/headgate/headgate/controlplane/internal/topology"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/policy/lower"
+	"github.com/headgate/headgate/controlplane/internal/policy/rpl"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 )
 
 // view is a fabric at one moment.

@@ -8,14 +8,14 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/bmv2-tests/testbed/sample"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/engine"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/mimic"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/server"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/store"
 	"github.com/headgate/headgate/internal/p4rt"
-	"github.com/headgate/headgate/internal/testbed"
-	"github.com/headgate/headgate/internal/testbed/sample"
 )
 
 const cpuPort = 510

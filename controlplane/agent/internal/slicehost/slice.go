@@ -1,0 +1,134 @@
+package slicehost
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// A controller needs a few programs for each change. More than this is a fault.
+const (
+	programsPerSecond = 10
+	programBurst      = 20
+)
+
+// A slice is guarded by the host's lock, but for its first two fields.
+type slice struct {
+	// saving is held while its file is written, so that a slice waits only for its own disk writes.
+	saving  sync.Mutex
+	limiter *rate.Limiter
+
+	*slicespec.Slice
+	program slicespec.Program
+	digest  slicespec.Digest
+	used    slicespec.Quota
+	keys    map[fib.Key]bool // what the data plane was asked for
+	refused uint64
+	refusal string
+
+	standing
+	probing
+}
+
+func newSlice(was record, now time.Time) *slice {
+	s := &slice{limiter: rate.NewLimiter(programsPerSecond, programBurst)}
+	s.program = slicespec.NewProgram(was.Program.Labels)
+	s.health, s.inUse, s.evicted, s.failing = was.Health, was.InUse, was.Evicted, was.Health == slicespec.ProbesFailed
+	// The controller gets its full time to find an agent that has restarted.
+	if was.Health != slicespec.NoHeartbeat {
+		s.heardAt = now
+	}
+	return s
+}
+
+func (s *slice) setProgram(p slicespec.Program, on slicespec.Switch) {
+	s.program, s.digest, s.used = p, slicespec.DigestOf(p), on.Use(p)
+}
+
+func (s *slice) owner() fib.Owner { return fib.Owner("slice " + s.Name) }
+
+// routes leaves out the ports whose neighbour is not known.
+func (h *Host) routes(p slicespec.Program) (routes []fib.Route) {
+	forward := func(use fib.LabelUse, label fib.Label, hops []slicespec.Hop) {
+		// The quota was checked, so these groups have their room whatever BGP wants.
+		r := fib.Route{Key: fib.Key{Use: use, Label: label}, OutLabel: label, Exact: true, Protected: true}
+		for _, hop := range hops {
+			if port, ok := h.Ports[hop.Port]; ok {
+				r.Paths = append(r.Paths, fib.Path{NextHop: fib.NextHop{Port: hop.Port, MAC: port.Neighbor}, Weight: uint64(hop.Weight)})
+			}
+		}
+		if len(r.Paths) > 0 {
+			routes = append(routes, r)
+		}
+	}
+	for _, e := range p.Labels {
+		if e.End {
+			routes = append(routes, fib.Route{Key: fib.Key{Use: fib.End, Label: e.Label}, Action: fib.Local})
+		}
+		forward(fib.Transit, e.Label, e.TransitHops())
+		forward(fib.Start, e.Label, e.Start)
+	}
+	return routes
+}
+
+func (h *Host) install(s *slice) {
+	h.apply(s, h.routes(s.program))
+	h.planProbes(s)
+}
+
+// apply makes these the slice's only routes.
+func (h *Host) apply(s *slice, routes []fib.Route) {
+	keys := make(map[fib.Key]bool, len(routes))
+	for _, r := range routes {
+		keys[r.Key] = true
+	}
+	for k := range s.keys {
+		if !keys[k] {
+			routes = append(routes, fib.Route{Key: k, Action: fib.Remove})
+		}
+	}
+	s.keys = keys
+	if refused := h.plane.Apply(s.owner(), routes); refused != nil {
+		h.log.Error("the data plane refused a slice's labels", "slice", s.Name, "labels", len(refused), "first", refused[0].Key.String(), "cause", refused[0].Err)
+	}
+}
+
+func (h *Host) status(s *slice) slicespec.Status {
+	out := slicespec.Status{
+		Name: s.Name, Block: h.Switch.Block, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, InUse: s.inUse,
+		Used: s.used, Quota: s.Quota, Refused: s.refused, Refusal: s.refusal,
+		Ready: h.plane.Link().Primary, Switch: h.digest, Program: s.digest,
+	}
+	state := func(use fib.LabelUse, label fib.Label) fib.RouteStatus {
+		r, _ := h.plane.Route(fib.Key{Use: use, Label: label})
+		return r
+	}
+	for _, e := range s.program.Labels {
+		if e.End && !state(fib.End, e.Label).Installed || len(e.Transit) > 0 && !state(fib.Transit, e.Label).Installed {
+			out.Missing = append(out.Missing, e.Label)
+		}
+	}
+	for i := range h.Fabric.Blocks {
+		label := h.Fabric.Label(s.Slice, &h.Fabric.Blocks[i])
+		r, wanted := state(fib.Start, label), s.keys[fib.Key{Use: fib.Start, Label: label}]
+		if r.Installed != wanted || slices.Contains([]fib.Reason{fib.Pending, fib.Settling, fib.InTransit, fib.Held}, r.Reason) {
+			out.Pending = append(out.Pending, label)
+		}
+	}
+	return out
+}
+
+// Statuses lists the slices.
+func (h *Host) Statuses() (all []slicespec.Status) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, s := range h.ordered() {
+		all = append(all, h.status(s))
+	}
+	return all
+}

@@ -1,0 +1,217 @@
+// Package agentapi is the agent's gNMI tree as both ends see it: the paths, the
+// JSON document at each, and the way to connect.
+package agentapi
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// The branches of the tree, with the type of their documents.
+const (
+	SystemPath    = "system"             // System
+	TargetPath    = "target"             // Target
+	BudgetPath    = "budget"             // fib.Budget
+	SummaryPath   = "summary"            // Summary
+	ResourcesPath = "resources/resource" // Resource, by name
+	PortsPath     = "ports/port"         // Port, by id
+	NeighborsPath = "neighbors/neighbor" // Neighbor, by address
+	PeersPath     = "peers/peer"         // Peer, by name
+	GroupsPath    = "groups/group"       // Group, by id
+	RoutesPath    = "routes/route"       // Route, by prefix
+	DegradedPath  = "degraded/route"     // Route, by prefix
+	LookupPath    = "lookup/route"       // Route, by address; it cannot be listed
+)
+
+// Phase is how far an agent has got since it started.
+type Phase string
+
+// The phases, in order.
+const (
+	Starting   Phase = "starting"   // reading the switch; BGP has not begun
+	Restarting Phase = "restarting" // the switch had routes; waiting for the peers' tables
+	Converging Phase = "converging" // it had none; waiting for the peers' tables
+	Running    Phase = "running"
+)
+
+// System is the agent itself.
+type System struct {
+	Name     string     `json:"name"`
+	ASN      attr.ASN   `json:"asn"`
+	RouterID netip.Addr `json:"router_id"`
+	Started  time.Time  `json:"started"`
+	Phase    Phase      `json:"phase"`
+	Version  string     `json:"version"`
+	Features []Feature  `json:"features"`
+	// Drained is true by the file or through the API.
+	Drained bool `json:"drained"`
+	// BGPAddress is where peers connect.
+	BGPAddress string `json:"bgp_address,omitempty"`
+	// KeepsChanges says that what is set through the API outlives a restart.
+	KeepsChanges bool `json:"keeps_changes"`
+	// BudgetChanged says that the budget in force is not the file's.
+	BudgetChanged bool `json:"budget_changed"`
+	// ReloadError says why the last reload was refused.
+	ReloadError string `json:"reload_error,omitempty"`
+}
+
+// Target is the connection to the switch.
+type Target struct {
+	Address   string `json:"address"`
+	DeviceID  uint64 `json:"device_id"`
+	Profile   string `json:"profile"`
+	Connected bool   `json:"connected"`
+	Primary   bool   `json:"primary"`
+	Problem   string `json:"problem,omitempty"`
+	Updates   uint64 `json:"updates"`
+	Refused   uint64 `json:"refused"`
+	Repairs   uint64 `json:"repairs"`
+
+	StreamErrors    uint64 `json:"stream_errors"`
+	LinkStateErrors uint64 `json:"link_state_errors"`
+	// Faults turn readiness off.
+	Faults []Fault `json:"faults"`
+}
+
+// Fault is something that the switch refuses, and that forwarding or BGP depends on.
+type Fault struct {
+	Kind  FaultKind `json:"kind"`
+	Cause string    `json:"cause"`
+}
+
+// FaultKind says what is refused.
+type FaultKind string
+
+// The kinds.
+const (
+	SetupFault     FaultKind = "setup"
+	WriteFault     FaultKind = "write"
+	PacketFault    FaultKind = "packet-out"
+	LinkStateFault FaultKind = "link-state"
+)
+
+// FaultKinds lists them all.
+var FaultKinds = []FaultKind{SetupFault, WriteFault, PacketFault, LinkStateFault}
+
+// Summary is the state of the routes as a whole.
+type Summary struct {
+	Routes           int         `json:"routes"`
+	Waiting          int         `json:"waiting"`
+	Held             int         `json:"held"`
+	Degraded         int         `json:"degraded"`
+	WorstError       float64     `json:"worst_error"`
+	MeanError        float64     `json:"mean_error"`
+	WantedGroups     int         `json:"wanted_groups"`
+	PeakWantedGroups int         `json:"peak_wanted_groups"`
+	Settled          bool        `json:"settled"`
+	RIB              rib.Summary `json:"rib"`
+}
+
+// Resource is the use of one table.
+type Resource struct {
+	fib.Resource
+	Available int  `json:"available"`
+	Warning   bool `json:"warning"`
+}
+
+// Port is a routed port.
+type Port struct {
+	ID        fib.Port       `json:"id"`
+	MAC       fib.MAC        `json:"mac"`
+	Addresses []netip.Prefix `json:"addresses,omitempty"`
+	Enabled   bool           `json:"enabled"`
+	// Up is false while Link, the interface that the port follows, is down.
+	Up   bool   `json:"up"`
+	Link string `json:"link,omitempty"`
+	// Interface is its host interface.
+	Interface string `json:"interface,omitempty"`
+}
+
+// Neighbor is a host or router on a port. It is resolved while the port is enabled and up.
+type Neighbor struct {
+	Address netip.Addr `json:"address"`
+	fib.NextHop
+	Resolved bool `json:"resolved"`
+	// Learned is false for one from the configuration.
+	Learned bool `json:"learned"`
+}
+
+// NextHop is a way out, with the addresses of the neighbour that it leads to.
+type NextHop struct {
+	fib.NextHop
+	Addresses []netip.Addr `json:"addresses,omitempty"`
+}
+
+// Group is a next-hop group in the switch.
+type Group struct {
+	ID      uint32   `json:"id"`
+	Slots   int      `json:"slots"`
+	Classes int      `json:"classes"`
+	Routes  int      `json:"routes"`
+	Members []Member `json:"members"`
+}
+
+// Member is one next hop of a group.
+type Member struct {
+	NextHop
+	Weight uint64 `json:"weight"`
+}
+
+// Route is all that is known of a prefix. Either part may be missing.
+type Route struct {
+	Prefix     netip.Prefix     `json:"prefix"`
+	BGP        *rib.RouteStatus `json:"bgp,omitempty"`
+	Forwarding *Forwarding      `json:"forwarding,omitempty"`
+}
+
+// The owners of the agent's routes in the data plane.
+const (
+	BGPOwner       fib.Owner = "bgp"
+	ConnectedOwner fib.Owner = "connected" // the ports' addresses and subnets, and the neighbours
+)
+
+// Action is what a route does with a packet.
+type Action string
+
+// The actions.
+const (
+	Forward Action = "forward"
+	Drop    Action = "drop"
+	Local   Action = "local"
+	Sliced  Action = "sliced" // hashed over the slices' labels
+	Remove  Action = "remove" // on its way out of the switch
+)
+
+// Forwarding compares a route's wanted and installed forwarding.
+type Forwarding struct {
+	Owner     fib.Owner  `json:"owner"`
+	Action    Action     `json:"action"`
+	Installed bool       `json:"installed"`
+	NextHops  []Share    `json:"next_hops,omitempty"`
+	Class     uint32     `json:"class,omitempty"`
+	Group     uint32     `json:"group,omitempty"`
+	Error     float64    `json:"error"`
+	Degraded  bool       `json:"degraded"`
+	Reason    fib.Reason `json:"reason,omitempty"`
+}
+
+// Share is one next hop's part of a route's traffic. Shares are fractions of 1.
+type Share struct {
+	NextHop
+	WantedWeight    uint64  `json:"wanted_weight"`
+	WantedShare     float64 `json:"wanted_share"`
+	InstalledWeight uint64  `json:"installed_weight"`
+	InstalledShare  float64 `json:"installed_share"`
+}
+
+// Peer is a peer's state, and whether the agent waits for it to connect.
+type Peer struct {
+	bgp.PeerStatus
+	Passive  bool `json:"passive"`
+	Disabled bool `json:"disabled"`
+}

@@ -1,0 +1,14 @@
+package agentconf
+
+import (
+	"testing"
+
+	"github.com/headgate/headgate/internal/textfile/filetest"
+)
+
+func FuzzLoad(f *testing.F) {
+	filetest.Fuzz(f, "../../../../examples/agent.yaml", func(path string) error {
+		_, err := Load(path)
+		return err
+	})
+}

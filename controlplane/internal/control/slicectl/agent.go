@@ -1,0 +1,171 @@
+package slicectl
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/internal/gnmitree"
+)
+
+// A view is a switch as it was last seen. One that stops answering is taken to
+// go on forwarding, as a switch does while its agent restarts.
+type view struct {
+	known, live bool
+	sw          slicespec.Switch
+	status      slicespec.Status
+	program     slicespec.Program
+}
+
+func (v view) installed() bool { return len(v.status.Missing)+len(v.status.Pending) == 0 }
+
+// An agent is the connection to one switch. Each has a goroutine, so that a slow one holds up no other.
+type agent struct {
+	c     *Controller
+	block slicespec.Block
+	poke  chan struct{}
+
+	client           *agentapi.Client
+	problem, refusal string
+
+	mu    sync.Mutex
+	view  view
+	tried bool
+	// outgoing is to be sent, provided that the switch still has the program that it follows.
+	outgoing *slicespec.Program
+	follows  slicespec.Digest
+}
+
+func (a *agent) latest() (_ view, tried bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.view, a.tried
+}
+
+func (a *agent) send(p slicespec.Program, follows slicespec.Digest) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.outgoing, a.follows = &p, follows
+	signal(a.poke)
+}
+
+// soonest is the first wait for a switch that has labels to install. Each wait is twice the last.
+const soonest = 10 * time.Millisecond
+
+func (a *agent) run(ctx context.Context) {
+	defer a.hangUp()
+	wait := soonest
+	for ctx.Err() == nil {
+		before, _ := a.latest()
+		v, err := a.exchange(ctx, before)
+		a.report(ctx, err)
+		changed := !reflect.DeepEqual(v, before)
+		a.mu.Lock()
+		a.view, a.tried = v, true
+		a.mu.Unlock()
+		if wait = min(2*wait, a.c.interval()); changed || !before.known {
+			signal(a.c.news)
+		}
+		if changed && !v.installed() {
+			wait = soonest
+		}
+		poke := a.poke
+		if a.refusal != "" {
+			poke, wait = nil, a.c.interval()
+		}
+		select {
+		case <-ctx.Done():
+		case <-poke:
+		case <-time.After(wait):
+		}
+	}
+}
+
+func (a *agent) hangUp() {
+	if a.client != nil {
+		a.client.Close()
+		a.client = nil
+	}
+}
+
+func (a *agent) report(ctx context.Context, err error) {
+	problem := ""
+	if err != nil {
+		problem = status.Convert(err).Message()
+		a.hangUp()
+	}
+	if problem != "" && problem != a.problem && ctx.Err() == nil {
+		a.c.Logger.Warn("a switch is out of reach", "block", a.block.Name, "cause", problem)
+	} else if problem == "" && a.problem != "" {
+		a.c.Logger.Info("a switch is back", "block", a.block.Name)
+	}
+	a.problem = problem
+}
+
+// patience is how long one exchange may take.
+const patience = 10 * time.Second
+
+// exchange sends a heartbeat and any new program, and reads what has changed.
+func (a *agent) exchange(ctx context.Context, old view) (_ view, err error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	old.live = false
+	if a.client == nil {
+		if a.client, err = a.c.Dial(ctx, a.block); err != nil {
+			return old, err
+		}
+	}
+	name, v := a.c.Slice.Name, old
+	entry, program := gnmitree.At(slicespec.StatusPath).Keyed("name", name), gnmitree.At(slicespec.ProgramPath).Keyed("name", name)
+	if err := gnmitree.Update(ctx, a.client, entry.Child(slicespec.HeartbeatMember), true); err != nil {
+		return old, err
+	}
+	if err := a.deliver(ctx, program, &v); err != nil {
+		return old, err
+	}
+	if v.status, err = gnmitree.One[slicespec.Status](ctx, a.client, entry); err == nil && v.status.Switch != slicespec.DigestOf(v.sw) {
+		v.sw, err = gnmitree.One[slicespec.Switch](ctx, a.client, gnmitree.At(slicespec.SwitchPath))
+	}
+	if err == nil && v.status.Program != slicespec.DigestOf(v.program) {
+		v.program, err = gnmitree.One[slicespec.Program](ctx, a.client, program)
+	}
+	switch {
+	case err != nil:
+		return old, err
+	case v.sw.Block != a.block.Name:
+		return old, errors.New("the agent at its address is that of " + v.sw.Block)
+	case !v.status.Ready:
+		return old, errors.New("its agent is not driving the switch")
+	}
+	v.known, v.live = true, true
+	return v, nil
+}
+
+func (a *agent) deliver(ctx context.Context, at gnmitree.Path, v *view) error {
+	a.mu.Lock()
+	p, follows := a.outgoing, a.follows
+	a.outgoing = nil
+	a.mu.Unlock()
+	if p == nil || follows != v.status.Program {
+		return nil
+	}
+	switch err := gnmitree.Update(ctx, a.client, at, p); status.Code(err) {
+	case codes.OK:
+		v.program, a.refusal = *p, ""
+	case codes.InvalidArgument, codes.ResourceExhausted, codes.FailedPrecondition:
+		if refusal := status.Convert(err).Message(); refusal != a.refusal {
+			a.refusal = refusal
+			a.c.Logger.Error("a switch refused the program", "block", a.block.Name, "cause", refusal)
+		}
+	default:
+		return err
+	}
+	return nil
+}

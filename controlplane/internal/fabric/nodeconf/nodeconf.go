@@ -1,0 +1,189 @@
+// Package nodeconf writes the configuration of each switch of a scenario, in
+// any state that its steps lead to: the agent's file, or FRR's or BIRD's.
+package nodeconf
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+)
+
+// descended marks a route that has gone down a tier. It never goes up again, so
+// no switch carries traffic between two above it.
+const descended = "65000:65535"
+
+// tierPolicies leave alone a route that an RPL policy governs, since that has its own paths.
+func tierPolicies(s *scenario.Scenario) string {
+	exempt := ""
+	if s.Policy != nil {
+		exempt = fmt.Sprintf("{name: governed, match: {any-community: [%q]}, then: accept}, ", s.Policy.Lock.AnyPolicy())
+	}
+	return fmt.Sprintf(`
+  - {name: down, terms: [%s{set: {add-communities: [%q]}}]}
+  - {name: up, terms: [%[1]s{name: came-from-above, match: {any-community: [%[2]q]}, then: reject}]}`, exempt, descended)
+}
+
+// Writer knows what the files of one scenario have in common.
+type Writer struct {
+	*scenario.Scenario
+	// InBand has BGP cross the ports, which follow real cables, and neighbours
+	// learned. Otherwise the runner makes the connections, and the file says which links are up.
+	InBand bool
+	// tags has each list of communities that is ever originated.
+	tags [][]attr.Community
+	// origins counts each prefix wherever it is originated.
+	origins int
+	// hosts has every address that packets may be sent to, in order.
+	hosts []netip.Addr
+	// homes has the prefixes whose packets are accepted at the start.
+	homes bart.Lite
+	ipv6  bool
+	tiers []filter.Policy
+}
+
+// New returns the writer for a scenario.
+func New(s *scenario.Scenario) *Writer {
+	w, hosts := &Writer{Scenario: s, tiers: parseTierPolicies(s)}, map[netip.Addr]bool{}
+	note := func(o topology.Origin) {
+		w.origins++
+		if hosts[topology.Host(o.Prefix)] = true; w.tag(o) < 0 {
+			w.tags = append(w.tags, o.Communities)
+		}
+	}
+	for _, n := range s.Nodes {
+		if n.Aggregate.IsValid() {
+			w.origins++
+		}
+		for _, o := range n.Origins {
+			if note(o); o.Packets == topology.Accept {
+				w.homes.Insert(o.Prefix)
+			}
+		}
+	}
+	for _, step := range s.Steps {
+		for _, o := range step.Actions[0].Origins {
+			note(o)
+		}
+	}
+	if s.Policy != nil {
+		w.noteTaggings()
+	}
+	for _, d := range s.Demands {
+		for _, a := range d.To {
+			hosts[a] = true
+		}
+	}
+	w.hosts = slices.SortedFunc(maps.Keys(hosts), netip.Addr.Compare)
+	w.ipv6 = slices.ContainsFunc(w.hosts, netip.Addr.Is6)
+	return w
+}
+
+// noteTaggings walks the steps, since what a tagging gives a prefix depends on what that had.
+func (w *Writer) noteTaggings() {
+	state := w.Start()
+	for _, step := range w.Steps {
+		for _, a := range step.Actions {
+			_ = state.Do(a) // the file's reader has done them all once
+			for i := 0; a.Tagging != nil && i < len(a.Nodes); i++ {
+				for _, o := range state.Nodes[a.Nodes[i]].Origins {
+					if w.tag(o) < 0 {
+						w.tags = append(w.tags, o.Communities)
+					}
+				}
+			}
+		}
+	}
+}
+
+// list is the items of a YAML list, each on its own line.
+type list struct{ strings.Builder }
+
+func (l *list) addf(format string, args ...any) {
+	fmt.Fprintf(l, "\n  - {"+format+"}", args...)
+}
+
+// File returns all of a switch's file but listen, target, state-dir and its staged policy and state, which
+// are the runner's. Its hosts are those of the prefixes in hosts, which may be
+// ahead of the state.
+func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario.NodeState) string {
+	var ports, neighbors, peers, policies, originate list
+	n, now, b := &w.Nodes[id], &state.Nodes[id], w.Budget
+	w.hostPort(id, hosts, &ports, &neighbors)
+	for _, link := range n.Links {
+		l, up := &w.Links[link], state.Up(link)
+		side := l.Side(id)
+		own, far := l.Ends[side], l.Ends[1-side]
+		addresses, options := fmt.Sprintf("%s/31", own.IPv4), "families: [ipv4]"
+		static := []netip.Addr{far.IPv4}
+		if w.ipv6 {
+			addresses, options = fmt.Sprintf(`%s, "%s/127"`, addresses, own.IPv6), fmt.Sprintf("next-hop-ipv6: %q", own.IPv6)
+			static = append(static, far.IPv6)
+		}
+		cable := "link: " + topology.Wire(own.Port)
+		if !w.InBand {
+			cable, options = fmt.Sprintf("enabled: %t", up), options+fmt.Sprintf(", passive: true, disabled: %t", !up)
+			for _, a := range static {
+				neighbors.addf("address: %q, mac: %q", a, far.Node.MAC(far.Port))
+			}
+		} else {
+			// Jitter is added where an agent is called, so FRR and BIRD must be the callers.
+			options += fmt.Sprintf(", connect-retry: 500ms, passive: %t", w.Jitter > 0 && w.Nodes[far.Node].Kind != topology.Headgate)
+		}
+		ports.addf("id: %d, mac: %q, addresses: [%s], %s", own.Port, id.MAC(own.Port), addresses, cable)
+		if l.Bandwidth > 0 {
+			policies.addf("name: port-%d, terms: [{set: {link-bandwidth: %s}}]", own.Port, l.Bandwidth)
+			options += fmt.Sprintf(", import: port-%d", own.Port)
+		}
+		peer := &w.Nodes[far.Node]
+		if policy := direction(n, peer); policy != "" {
+			options += ", export: " + policy
+		}
+		peers.addf("name: %q, address: %s, asn: %d, %s", w.PeerName(link, 1-side), far.IPv4, peer.ASN, options)
+	}
+	w.egressPeer(id, &peers)
+	for _, o := range now.Origins {
+		var communities []string
+		for _, c := range o.Communities {
+			communities = append(communities, fmt.Sprintf("%q", c.String()))
+		}
+		originate.addf("prefix: %q, discard: %t, communities: [%s]", o.Prefix, o.Packets != topology.Forward, strings.Join(communities, ", "))
+	}
+	head := ""
+	if w.InBand {
+		head = "host-interfaces: {}\n"
+	}
+	if n.Aggregate.IsValid() {
+		head += fmt.Sprintf("aggregates: [{prefix: %s, summary-only: true}]\n", n.Aggregate)
+	}
+	return head + w.slicing(id) + fmt.Sprintf(`name: %q
+asn: %d
+router-id: %s
+drained: %t
+budget: {groups: %d, members: %d, group-size: %d, tolerance: %g, quiet: %s}
+ports:%s
+neighbors:%s
+peers:%s
+policies:%s%s
+originate:%s
+`, n.Name, n.ASN, n.RouterID, now.Drained, b.Groups, b.Members, b.GroupSize, b.Tolerance, b.Quiet, &ports, &neighbors, &peers, tierPolicies(w.Scenario), &policies, &originate)
+}
+
+// direction returns the export policy between two tiers, or none.
+func direction(from, to *topology.Node) string {
+	switch {
+	case from.Tier == 0 || to.Tier == 0 || from.Tier == to.Tier:
+		return ""
+	case from.Tier < to.Tier:
+		return "up"
+	}
+	return "down"
+}

@@ -1,0 +1,270 @@
+package topology
+
+import (
+	"fmt"
+	"net/netip"
+	"regexp"
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/yamlfile"
+)
+
+const (
+	maxNodes   = 30_000
+	maxLinks   = 1_000_000
+	maxOrigins = 1_000_000
+	maxPorts   = 509 // above it the pipeline has its CPU port
+)
+
+var (
+	linksIPv4 = netip.MustParsePrefix("100.64.0.0/10")
+	linksIPv6 = netip.MustParsePrefix("fd64::/64")
+	firstRack = netip.MustParsePrefix("10.128.0.0/24")
+	validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+)
+
+// Spec is a topology as a file spells it. Its parts add up, in this order.
+type Spec struct {
+	Containerlab *Containerlab  `yaml:"containerlab"`
+	Fabric       *Fabric        `yaml:"fabric"`
+	Mesh         *Mesh          `yaml:"mesh"`
+	Nodes        []NodeSpec     `yaml:"nodes"`
+	Links        []LinkSpec     `yaml:"links"`
+	Speed        attr.Bandwidth `yaml:"speed"`
+	// Absent switches wait for a step to add them.
+	Absent Selector `yaml:"absent"`
+	// FRR and BIRD switches run those in place of Headgate.
+	FRR  Selector `yaml:"frr"`
+	BIRD Selector `yaml:"bird"`
+}
+
+// NodeSpec is a switch or, with a Count, the switches NAME-1, NAME-2 and so on.
+type NodeSpec struct {
+	Name  string   `yaml:"name,required"`
+	Count *uint16  `yaml:"count"`
+	Role  string   `yaml:"role"`
+	Tier  uint8    `yaml:"tier"`
+	ASN   attr.ASN `yaml:"asn"`
+	// Originate, where it is nil, is a /24 for each switch.
+	Originate []OriginSpec `yaml:"originate"`
+}
+
+// LinkSpec cables every switch of A to every other of B.
+type LinkSpec struct {
+	A         Selector       `yaml:"a,required"`
+	B         Selector       `yaml:"b,required"`
+	Count     *uint16        `yaml:"count"`
+	Bandwidth attr.Bandwidth `yaml:"bandwidth"`
+}
+
+// builder records its faults at the path in hand.
+type builder struct {
+	*Topology
+	file *yamlfile.File
+	at   string
+	// full says that a limit was reached, after which nothing is added.
+	full     bool
+	names    map[string]bool
+	parallel map[[2]NodeID]int
+	origins  int
+	// racks are to get a prefix, and the switches of one team the same ASN.
+	racks []NodeID
+	teams map[NodeID]string
+	// pods are to be aggregated.
+	pods []pod
+	// lastIPv4 and lastIPv6 were given to a link last.
+	lastIPv4, lastIPv6 netip.Addr
+}
+
+// Build makes the topology that stands in a file at a YAML path. Read fetches a
+// file that it names.
+func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path string, data []byte, err error)) (*Topology, error) {
+	b := newBuilder(f)
+	b.Speed = s.Speed
+	if c := s.Containerlab; c != nil {
+		path, data, err := read(c.File)
+		if err != nil {
+			f.Faultf(at+".containerlab.file", "%v", err)
+			return nil, f.Err()
+		}
+		if err := b.containerlab(path, data, c.Hosts); err != nil {
+			return nil, err
+		}
+	}
+	if b.at = at + ".fabric"; s.Fabric != nil {
+		b.fabric(s.Fabric)
+	}
+	if b.at = at + ".mesh"; s.Mesh != nil {
+		b.mesh(s.Mesh)
+	}
+	for i, n := range s.Nodes {
+		b.at = fmt.Sprintf("%s.nodes[%d]", at, i)
+		b.explicitNodes(n)
+	}
+	if len(b.Nodes) == 0 && f.Err() == nil {
+		f.Faultf(at, "has no switch; give it fabric, mesh, nodes or containerlab")
+	}
+	if err := f.Err(); err != nil {
+		return nil, err
+	}
+	for i, l := range s.Links {
+		b.at = fmt.Sprintf("%s.links[%d]", at, i)
+		as, bs := b.Select(f, b.at+".a", l.A), b.Select(f, b.at+".b", l.B)
+		if len(as) == 1 && slices.Equal(as, bs) {
+			f.Faultf(b.at, "a switch cannot be cabled to itself")
+		}
+		b.connect(as, bs, count(f, b.at+".count", l.Count), l.Bandwidth)
+	}
+	if len(s.Absent) > 0 {
+		for _, id := range b.Select(f, at+".absent", s.Absent) {
+			b.Nodes[id].Absent = true
+		}
+	}
+	b.setKind(at+".frr", s.FRR, FRR)
+	b.setKind(at+".bird", s.BIRD, BIRD)
+	return b.finish(), f.Err()
+}
+
+func newBuilder(f *yamlfile.File) *builder {
+	return &builder{
+		Topology: new(Topology), file: f, names: map[string]bool{}, parallel: map[[2]NodeID]int{}, teams: map[NodeID]string{},
+		lastIPv4: linksIPv4.Addr().Next(), lastIPv6: linksIPv6.Addr().Next(),
+	}
+}
+
+// room reports whether something fits, and records the first time that it does not.
+func (b *builder) room(fits bool, format string, args ...any) bool {
+	if !fits && !b.full {
+		b.full = true
+		b.file.Faultf(b.at, format, args...)
+	}
+	return !b.full
+}
+
+// add returns the new switch, or none after a fault.
+func (b *builder) add(n Node) []NodeID {
+	b.origins += len(n.Origins)
+	switch {
+	case !b.room(len(b.Nodes) < maxNodes && b.origins <= maxOrigins, "a topology has at most %d switches and %d prefixes", maxNodes, maxOrigins):
+		return nil
+	case !validName.MatchString(n.Name):
+		b.file.Faultf(b.at, "a switch's name has up to 63 letters, digits, dots, dashes and underscores, not %.70q", n.Name)
+		return nil
+	case b.names[n.Name]:
+		b.file.Faultf(b.at, "there is already a switch named %q", n.Name)
+		return nil
+	}
+	id := len(b.Nodes)
+	n.RouterID = netip.AddrFrom4([4]byte{10, 255, byte((id + 1) >> 8), byte(id + 1)})
+	b.names[n.Name], b.Nodes = true, append(b.Nodes, n)
+	return []NodeID{NodeID(id)}
+}
+
+// row adds switches that are like n, with -1, -2 and so on after its name.
+func (b *builder) row(n Node, size int) (ids []NodeID) {
+	for i, stem := 1, n.Name; i <= size && !b.full; i++ {
+		n.Name = fmt.Sprintf("%s-%d", stem, i)
+		ids = append(ids, b.add(n)...)
+	}
+	return ids
+}
+
+func (b *builder) explicitNodes(s NodeSpec) {
+	n := Node{Name: s.Name, Role: s.Role, Tier: int(s.Tier), ASN: s.ASN}
+	seen := map[netip.Prefix]bool{}
+	for i, spec := range s.Originate {
+		at := fmt.Sprintf("%s.originate[%d]", b.at, i)
+		for _, o := range spec.Expand(b.file, at) {
+			if seen[o.Prefix] || len(seen) > maxOrigins {
+				b.file.Faultf(at, "%s is originated twice, or there are too many prefixes", o.Prefix)
+				return
+			}
+			seen[o.Prefix], n.Origins = true, append(n.Origins, o)
+		}
+	}
+	var ids []NodeID
+	if s.Count == nil {
+		ids = b.add(n)
+	} else {
+		ids = b.row(n, count(b.file, b.at+".count", s.Count))
+	}
+	if s.Originate == nil {
+		b.racks = append(b.racks, ids...)
+	}
+}
+
+// connect cables each pair once, even where both switches are in both lists.
+func (b *builder) connect(as, bs []NodeID, links int, bandwidth attr.Bandwidth) {
+	done := map[[2]NodeID]bool{}
+	for _, x := range as {
+		for i := 0; i < len(bs) && !b.full; i++ {
+			if y := bs[i]; x != y && !done[[2]NodeID{y, x}] {
+				done[[2]NodeID{x, y}] = true
+				for range links {
+					b.cable(x, y, bandwidth)
+				}
+			}
+		}
+	}
+}
+
+func (b *builder) cable(x, y NodeID, bandwidth attr.Bandwidth) {
+	for _, id := range []NodeID{x, y} {
+		if n := &b.Nodes[id]; len(n.Links) >= maxPorts {
+			b.room(false, "%s would have more than %d links", n.Name, maxPorts)
+		}
+	}
+	if asn := b.Nodes[x].ASN; asn != 0 && asn == b.Nodes[y].ASN {
+		b.room(false, "%s and %s are both in AS %d; the sessions of a lab are external", b.Nodes[x].Name, b.Nodes[y].Name, asn)
+	}
+	if !b.room(len(b.Links) < maxLinks, "a topology has at most %d links", maxLinks) {
+		return
+	}
+	pair := [2]NodeID{min(x, y), max(x, y)}
+	b.parallel[pair]++
+	l := Link{Bandwidth: bandwidth, Parallel: b.parallel[pair]}
+	for side, id := range []NodeID{x, y} {
+		n := &b.Nodes[id]
+		n.Links = append(n.Links, LinkID(len(b.Links)))
+		b.lastIPv4, b.lastIPv6 = b.lastIPv4.Next(), b.lastIPv6.Next()
+		l.Ends[side] = End{id, fib.Port(len(n.Links)), b.lastIPv4, b.lastIPv6}
+	}
+	b.Links = append(b.Links, l)
+}
+
+// finish hands out the ASNs and prefixes that the file has not taken.
+func (b *builder) finish() *Topology {
+	takenASN, takenPrefix := map[attr.ASN]bool{}, map[netip.Prefix]bool{}
+	for _, n := range b.Nodes {
+		takenASN[n.ASN] = true
+		for _, o := range n.Origins {
+			takenPrefix[o.Prefix] = true
+		}
+	}
+	asn, ofTeam := attr.ASN(65000), map[string]attr.ASN{}
+	for id := range b.Nodes {
+		n, team := &b.Nodes[id], b.teams[NodeID(id)]
+		if n.ASN == 0 && team != "" {
+			n.ASN = ofTeam[team]
+		}
+		for n.ASN == 0 {
+			if asn++; asn == 65535 {
+				asn = 4_200_000_000 // RFC 6996: the other private range
+			}
+			if !takenASN[asn] {
+				n.ASN, ofTeam[team] = asn, asn
+			}
+		}
+	}
+	b.aggregate(takenPrefix)
+	prefix := firstRack
+	for _, id := range b.racks {
+		for takenPrefix[prefix] {
+			prefix = following(prefix)
+		}
+		takenPrefix[prefix], b.Nodes[id].Origins = true, []Origin{{Prefix: prefix}}
+	}
+	return b.Topology
+}

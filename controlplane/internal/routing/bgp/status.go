@@ -1,0 +1,158 @@
+package bgp
+
+import (
+	"iter"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
+)
+
+// State is a peer's state (RFC 4271 section 8.2.2).
+type State string
+
+// The states.
+const (
+	Idle        State = "idle"
+	Connect     State = "connect"
+	Active      State = "active"
+	OpenSent    State = "open-sent"
+	OpenConfirm State = "open-confirm"
+	Established State = "established"
+)
+
+// PeerStatus is what is known of a peer. Its text is safe for a terminal.
+type PeerStatus struct {
+	Name    string     `json:"name"`
+	Address netip.Addr `json:"address"`
+	ASN     attr.ASN   `json:"asn"`
+	State   State      `json:"state"`
+	// Since is when the session last came up or went down, or the peer was configured.
+	Since time.Time `json:"since"`
+	// Flaps counts the established sessions that have ended.
+	Flaps     uint64 `json:"flaps"`
+	LastError string `json:"last_error,omitempty"`
+	rib.PeerCounts
+	UpdatesReceived uint64 `json:"updates_received"`
+	UpdatesSent     uint64 `json:"updates_sent"`
+	// Sending says that changes for the peer have yet to be written to its connection.
+	Sending bool `json:"sending"`
+	// MalformedUpdates were survived as RFC 7606 says; LastMalformed tells of the last.
+	MalformedUpdates uint64 `json:"malformed_updates"`
+	LastMalformed    string `json:"last_malformed,omitempty"`
+	// Session is nil unless the peer is established.
+	Session *SessionStatus `json:"session,omitempty"`
+}
+
+// SessionStatus is what an established session has negotiated.
+type SessionStatus struct {
+	RouterID netip.Addr `json:"router_id"`
+	// RemoteAddress differs from the configured one for an unnumbered peer.
+	RemoteAddress netip.Addr    `json:"remote_address"`
+	LocalAddress  netip.Addr    `json:"local_address"`
+	HoldTime      Duration      `json:"hold_time"`
+	Families      []attr.Family `json:"families"`
+	// Capabilities names those in use, such as four-octet-as or add-path-send.
+	Capabilities []string `json:"capabilities"`
+	// EndOfRIB is the families for which the peer has sent its whole table.
+	EndOfRIB []attr.Family `json:"end_of_rib,omitempty"`
+	// NoNextHop is the families in which we lack a next hop of our own for
+	// this peer, so that routes which need one are not advertised.
+	NoNextHop []attr.Family `json:"no_next_hop,omitempty"`
+}
+
+// Peers returns every peer, in the order of the configuration.
+func (s *Speaker) Peers() []PeerStatus {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	list := make([]PeerStatus, len(s.peers))
+	for i, p := range s.peers {
+		st := p.status
+		st.Name, st.Address, st.ASN = p.name(), p.Address, p.ASN
+		st.State, st.PeerCounts, st.UpdatesSent = s.state(p), s.rib.Counts(p.id), p.updatesSent.Load()
+		if st.State == Established {
+			st.Sending = s.rib.Pending(p.id) || p.established.writing.Load()
+			st.Session = new(p.established.agreed.status())
+			st.Session.RemoteAddress = p.remote
+			st.Session.EndOfRIB, st.Session.NoNextHop = s.rib.EndOfRIB(p.id).List(), s.rib.NoNextHop(p.id).List()
+		}
+		list[i] = st
+	}
+	return list
+}
+
+// state is that of the peer's most advanced connection.
+func (s *Speaker) state(p *peer) State {
+	switch {
+	case !s.admits(p):
+		return Idle
+	case p.established != nil:
+		return Established
+	case p.confirming():
+		return OpenConfirm
+	case len(p.sessions) > 0:
+		return OpenSent
+	case p.dialing.Load() > 0:
+		return Connect
+	}
+	return Active
+}
+
+// Summary returns the size of the RIB.
+func (s *Speaker) Summary() rib.Summary {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.rib.Summary()
+}
+
+// Route returns exactly this prefix.
+func (s *Speaker) Route(p netip.Prefix) (rib.RouteStatus, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.rib.Route(p)
+}
+
+// LongestMatch returns the longest prefix with a path that covers the address.
+func (s *Speaker) LongestMatch(a netip.Addr) (rib.RouteStatus, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.rib.LongestMatch(a)
+}
+
+// Routes yields every route in the order of netip.Prefix.Compare. It reads a
+// page at a time and holds no lock while it yields, so it is not a snapshot.
+func (s *Speaker) Routes() iter.Seq[rib.RouteStatus] {
+	return func(yield func(rib.RouteStatus) bool) {
+		var cursor rib.Cursor
+		var prefixes []netip.Prefix
+		for more := true; more; {
+			prefixes = slices.Grow(prefixes, pageSize)
+			s.mu.Lock()
+			prefixes, more = s.rib.AppendPrefixes(prefixes, &cursor, pageSize)
+			s.mu.Unlock()
+		}
+		slices.SortFunc(prefixes, netip.Prefix.Compare)
+		// A prefix that went and came back between pages was seen twice.
+		for page := range slices.Chunk(slices.Compact(prefixes), 128) {
+			for _, route := range s.routes(page) {
+				if !yield(route) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (s *Speaker) routes(prefixes []netip.Prefix) []rib.RouteStatus {
+	routes := make([]rib.RouteStatus, 0, len(prefixes))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, p := range prefixes {
+		if route, ok := s.rib.Route(p); ok {
+			routes = append(routes, route)
+		}
+	}
+	return routes
+}

@@ -1,0 +1,202 @@
+package rib
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+)
+
+// PeerID names a peer until it is removed.
+type PeerID uint16
+
+// Our own paths come from these two.
+const (
+	originator PeerID = iota
+	aggregator
+	firstPeer
+)
+
+// PeerConfig is how the RIB treats a peer.
+type PeerConfig struct {
+	Name    string
+	Address netip.Addr
+	// ASN changes only while the peer has no session and no path.
+	ASN attr.ASN
+	// Disabled peers are not waited for.
+	Disabled bool
+	// Client makes an internal peer a route reflector client (RFC 4456).
+	Client bool
+	In     Ingress
+	Out    Egress
+}
+
+// Ingress is what a peer's paths must pass.
+type Ingress struct {
+	Policy         *filter.Program
+	AllowOwnAS     int
+	EnforceFirstAS bool
+}
+
+// Egress is what is done to the routes that a peer is sent.
+type Egress struct {
+	Policy      *filter.Program
+	NextHopSelf bool
+	// NextHop is our own for each family, in place of the session's local address.
+	NextHop [attr.NumFamilies]netip.Addr
+	// NoBandwidth sends no link bandwidth, and TransitiveBandwidth the transitive form.
+	NoBandwidth, TransitiveBandwidth bool
+}
+
+// Session is what an established session negotiated.
+type Session struct {
+	RouterID     uint32
+	LocalAddress netip.Addr
+	Families     attr.Families
+	// AddPath is the families in which the peer is sent every path.
+	AddPath attr.Families
+	// ExtendedNextHop lets IPv4 routes go with an IPv6 next hop.
+	ExtendedNextHop bool
+	// Restart is the peer's capability, less what we do not grant.
+	Restart attr.Restart
+}
+
+type peer struct {
+	PeerConfig
+	id       PeerID
+	internal bool
+	// session is the last one, and isUp says whether it still stands.
+	session Session
+	isUp    bool
+	counts  PeerCounts
+	out     adjacencyOut
+	// offered has every dest with a path of the peer's, and some that had one.
+	offered bitset
+
+	retained [attr.NumFamilies]retention
+	// endOfRIB is the families that this session has sent in full.
+	endOfRIB attr.Families
+	// synced is set once any session has sent the whole table.
+	synced   bool
+	lastNews time.Time
+	// cutOff says that its port is down.
+	cutOff bool
+}
+
+func (p *peer) local() bool { return p.id < firstPeer }
+
+// AddPeer adds a peer with no session.
+func (r *RIB) AddPeer(cfg PeerConfig) PeerID {
+	i := slices.Index(r.peers, nil)
+	if i < 0 {
+		i, r.peers = len(r.peers), append(r.peers, nil)
+	}
+	r.peers[i] = &peer{PeerConfig: cfg, id: PeerID(i), internal: cfg.ASN == r.cfg.ASN}
+	r.rebind()
+	return PeerID(i)
+}
+
+// RemovePeer forgets a peer and its paths. It commits.
+func (r *RIB) RemovePeer(now time.Time, id PeerID) {
+	r.PeerDown(now, id, false)
+	r.peers[id] = nil
+	if r.rpas != nil {
+		r.rebind()
+		r.Commit(now)
+	}
+}
+
+// ConfigurePeer changes how a peer is treated. Its paths go through a changed
+// import policy again, and it is sent what a changed export policy gives.
+func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
+	p := r.peers[id]
+	// Of equal programs keep the old one, so that the settings compare as values.
+	if cfg.In.Policy.Equal(p.In.Policy) {
+		cfg.In.Policy = p.In.Policy
+	}
+	if cfg.Out.Policy.Equal(p.Out.Policy) {
+		cfg.Out.Policy = p.Out.Policy
+	}
+	old := p.PeerConfig
+	p.PeerConfig, p.internal = cfg, cfg.ASN == r.cfg.ASN
+	if old.identity() != cfg.identity() {
+		r.rebind()
+	}
+	if old.In != cfg.In {
+		imp := importer{rib: r, from: p}
+		r.sweep(p, func(id uint32, d *dest, path *path) bool {
+			r.setEffective(id, path, imp.stored(d, path))
+			return true
+		})
+		imp.done()
+	}
+	for _, to := range r.up {
+		if (to == p && old.Out != cfg.Out) || (to.internal && old.Client != cfg.Client) {
+			r.markAll(to, attr.AllFamilies)
+		}
+	}
+}
+
+// SetCutOff says whether a peer's port is down. The start does not wait for such a peer.
+func (r *RIB) SetCutOff(id PeerID, cutOff bool) { r.peers[id].cutOff = cutOff }
+
+// PeerUp starts a session with a peer that has none. It commits.
+func (r *RIB) PeerUp(now time.Time, id PeerID, s Session) {
+	p := r.peers[id]
+	if p.session.RouterID != s.RouterID { // stale paths now break ties differently
+		r.sweep(p, func(id uint32, _ *dest, _ *path) bool { r.touch(id); return true })
+	}
+	p.session, p.isUp, p.endOfRIB, p.lastNews = s, true, 0, now
+	p.out = adjacencyOut{endOfRIB: s.Families}
+	r.up = append(r.up, p)
+	r.noteAddPath()
+	r.resume(now, p)
+	r.markAll(p, attr.AllFamilies)
+}
+
+// PeerDown ends a peer's session, if it has one. If graceful, because the
+// connection broke without a NOTIFICATION, paths are kept as the peer asked;
+// otherwise all go, stale ones too. It commits.
+func (r *RIB) PeerDown(now time.Time, id PeerID, graceful bool) {
+	p := r.peers[id]
+	out := p.out
+	graceful, p.isUp, p.out = graceful && p.isUp, false, adjacencyOut{}
+	r.up = slices.DeleteFunc(r.up, func(q *peer) bool { return q == p })
+	r.noteAddPath()
+	r.watchPeerDown(id)
+	r.suspend(now, p, graceful)
+	for id := out.told.next(0); id != 0; id = out.told.next(id) {
+		r.dests.at(id).told--
+		r.collect(id)
+	}
+}
+
+// Receive takes in an UPDATE from a peer with a session.
+func (r *RIB) Receive(now time.Time, id PeerID, u *attr.Update) {
+	p := r.peers[id]
+	p.lastNews = now
+	for _, n := range u.Withdrawn {
+		r.withdraw(p, n)
+	}
+	var ids [lookAhead]uint32
+	for i := range u.Announced {
+		a := &u.Announced[i]
+		imp := importer{rib: r, from: p}
+		imp.load(r.intern(&a.Set), &a.Set)
+		for list := range slices.Chunk(a.NLRI, lookAhead) {
+			r.addAll(list, &ids)
+			for j, n := range list {
+				r.put(p, ids[j], n.PathID, imp.received, imp.effective(n.Prefix, false))
+			}
+		}
+		imp.done()
+		if r.rpas != nil {
+			r.rpas.countReceived(p, a.NLRI)
+		}
+	}
+	if u.EndOfRIB != 0 {
+		r.endOfRIB(p, u.EndOfRIB)
+	}
+}

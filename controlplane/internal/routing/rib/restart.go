@@ -1,0 +1,170 @@
+package rib
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+)
+
+// retention is how long a peer's stale paths of one family are kept. A zero
+// time is a timer that does not run.
+type retention struct {
+	// staleEnds is the peer's restart time, or the wait for End-of-RIB once it is back.
+	staleEnds time.Time
+	// longLivedEnds runs from the first end of the restart time until End-of-RIB.
+	longLivedEnds time.Time
+}
+
+func (k retention) active() bool { return k != retention{} }
+
+// suspend keeps or removes the paths of a peer whose session has ended (RFC 4724 section 4.2).
+func (r *RIB) suspend(now time.Time, p *peer, graceful bool) {
+	restart := &p.session.Restart
+	for f := range attr.Family(attr.NumFamilies) {
+		switch k := &p.retained[f]; {
+		case !graceful || !p.session.Families.Has(f):
+			*k = retention{}
+		case restart.Families.Has(f):
+			k.staleEnds = now.Add(restart.Time)
+		case restart.LongLivedTime[f] > 0: // RFC 9494 section 4.2: straight to long-lived
+			k.staleEnds = now
+		default:
+			*k = retention{}
+		}
+	}
+	r.prune(now, p, func(_ uint32, d *dest, path *path) bool {
+		// A path still stale from the restart before this one goes, unless it is long-lived.
+		keep := p.retained[d.family].active() && (!path.stale || path.longLived)
+		r.setStale(path, true)
+		return keep
+	})
+}
+
+// resume removes the stale paths of a returning peer in the families that it did not go on forwarding.
+func (r *RIB) resume(now time.Time, p *peer) {
+	forwarding := (p.session.Restart.Forwarding | p.session.Restart.LongLivedForwarding) & p.session.Families
+	for f := range attr.Family(attr.NumFamilies) {
+		if k := &p.retained[f]; k.active() && forwarding.Has(f) {
+			k.staleEnds = now.Add(r.cfg.EndOfRIBTimeout)
+		} else {
+			*k = retention{}
+		}
+	}
+	r.prune(now, p, func(_ uint32, d *dest, _ *path) bool { return p.retained[d.family].active() })
+}
+
+// prune sweeps a peer that has sent nothing since its session ended, and
+// commits. If it is to keep nothing, the FIB first hears which next hops that frees.
+func (r *RIB) prune(now time.Time, p *peer, keep func(uint32, *dest, *path) bool) {
+	var masked []netip.Addr
+	if r.fib != nil && p.counts.Accepted > 0 && p.retained == [attr.NumFamilies]retention{} {
+		masked = r.exclusiveNextHops(p)
+	}
+	if len(masked) > 0 {
+		r.fib.Mask(masked)
+		defer r.fib.Unmask(masked)
+	}
+	r.sweep(p, keep)
+	r.Commit(now)
+}
+
+// endOfRIB removes what the peer has not sent again.
+func (r *RIB) endOfRIB(p *peer, families attr.Families) {
+	p.endOfRIB |= families
+	p.synced = p.synced || p.endOfRIB&p.session.Families == p.session.Families
+	for _, f := range families.List() {
+		p.retained[f] = retention{}
+	}
+	if p.counts.Stale > 0 {
+		r.sweep(p, func(_ uint32, d *dest, path *path) bool { return !path.stale || !families.Has(d.family) })
+	}
+}
+
+// Deadline returns when Advance next has work, or the zero time.
+func (r *RIB) Deadline() time.Time {
+	next := r.startupDeadline()
+	if r.rpas != nil {
+		next = earlier(next, r.rpas.nextExpiry)
+	}
+	for _, p := range r.peers {
+		if p != nil {
+			for _, k := range p.retained {
+				next = earlier(earlier(next, k.staleEnds), k.longLivedEnds)
+			}
+		}
+	}
+	return next
+}
+
+func earlier(a, b time.Time) time.Time {
+	if a.IsZero() || (!b.IsZero() && b.Before(a)) {
+		return b
+	}
+	return a
+}
+
+func due(t, now time.Time) bool { return !t.IsZero() && !t.After(now) }
+
+// Advance acts on the timers that have run out. It commits.
+func (r *RIB) Advance(now time.Time) {
+	if r.rpas != nil && due(r.rpas.nextExpiry, now) {
+		r.setRPAs(now, r.rpas.program)
+	}
+	for _, p := range r.peers {
+		if p != nil {
+			r.expire(now, p)
+		}
+	}
+	r.Commit(now)
+}
+
+func (r *RIB) expire(now time.Time, p *peer) {
+	var expired attr.Families
+	for f := range attr.Family(attr.NumFamilies) {
+		k := &p.retained[f]
+		if due(k.staleEnds, now) {
+			expired.Add(f)
+			if span := p.session.Restart.LongLivedTime[f]; p.isUp || span == 0 {
+				k.longLivedEnds = time.Time{}
+			} else if k.longLivedEnds.IsZero() {
+				k.longLivedEnds = k.staleEnds.Add(span)
+			}
+			k.staleEnds = time.Time{}
+		}
+		if due(k.longLivedEnds, now) {
+			expired.Add(f)
+			k.longLivedEnds = time.Time{}
+		}
+	}
+	if expired == 0 {
+		return
+	}
+	imp := importer{rib: r, from: p}
+	defer imp.done()
+	keep := func(id uint32, d *dest, path *path) bool {
+		switch k := p.retained[d.family]; {
+		case !path.stale || !expired.Has(d.family):
+			return true
+		case k.longLivedEnds.IsZero():
+			return k.active() && !path.longLived
+		}
+		return r.makeLongLived(id, path, &imp)
+	}
+	if p.isUp {
+		r.sweep(p, keep)
+	} else {
+		r.prune(now, p, keep)
+	}
+}
+
+// makeLongLived makes a path the last resort, or reports that it must go (RFC 9494 section 4.2).
+func (r *RIB) makeLongLived(id uint32, p *path, imp *importer) bool {
+	p.longLived = true
+	effective := imp.stored(r.dests.at(id), p)
+	if imp.before.Communities.Has(attr.NoLLGR) || imp.after.Communities.Has(attr.NoLLGR) {
+		return false
+	}
+	r.setEffective(id, p, effective)
+	return true
+}

@@ -1,0 +1,193 @@
+// Package rib is BGP's decision process, as a pure state machine: events and
+// the time go in, and it has no sockets, goroutines or clock. The same events
+// always give the same effects, in the same order.
+//
+// Events only note what they touch. Commit then decides those prefixes and
+// hands the FIB one slice; each peer's writer calls Pull when it has room.
+//
+// A route's way is importPath, then admit, selectPaths and weigh, then
+// exportPath. Where an RPA governs the prefix, steer stands in for selectPaths
+// and weigh. A RIB is not safe for concurrent use.
+package rib
+
+import (
+	"hash/maphash"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/internal/hashindex"
+)
+
+// Config is what a RIB knows of its own router.
+type Config struct {
+	// ASN and RouterID change only while no peer has a session or a path.
+	ASN      attr.ASN
+	RouterID uint32
+	// MaxPaths limits the paths of a prefix that forward, unless it is 0.
+	MaxPaths int
+	// BandwidthTolerance is the fraction by which an advertised sum may be off.
+	BandwidthTolerance float64
+	// EndOfRIBTimeout bounds every wait for a peer's table.
+	EndOfRIBTimeout time.Duration
+	// Drained advertises every route with the graceful-shutdown community.
+	Drained    bool
+	Originate  []Originated
+	Aggregates []Aggregate
+}
+
+// RIB holds every peer's paths and decides what to forward and advertise.
+type RIB struct {
+	cfg Config
+	// fib is nil where there is none.
+	fib  FIB
+	seed maphash.Seed
+
+	dests     slab[dest]
+	destIndex hashindex.Index
+	destSeed  hashindex.Seed
+	paths     slab[path]
+	sets      slab[set]
+	setIndex  hashindex.Index
+	routes    routeTable
+	// prefixes counts dests with a path, and waiting those not yet in the switch.
+	prefixes, waiting int
+
+	// peers is indexed by PeerID, with nil for an id that is free.
+	peers []*peer
+	// up is the peers with a session.
+	up []*peer
+	// addPath is the families in which one of them is sent every path.
+	addPath attr.Families
+
+	resolver
+	aggregates bart.Table[*aggregate]
+	startup    startup
+	// rpas is nil while none is set, which is all that the hot path then pays for.
+	rpas *rpaState
+	// review has every prefix decided again at the next Commit.
+	review bool
+	// watches are the monitors of what peers send.
+	watches []*Watch
+
+	// touched is the dests to decide, and rerouted those whose route that changed.
+	touched, rerouted []uint32
+
+	// Scratch space.
+	packing    []byte
+	candidates []candidate
+	shelved    []uint32
+	hops       []Hop
+	changes    []Change
+	groups     map[uint64]int
+	precedent  precedent
+}
+
+// New returns an empty RIB. With a nil FIB every prefix counts as installed,
+// and every next hop as resolved until SetNeighbors.
+func New(cfg Config, fib FIB) *RIB {
+	r := &RIB{fib: fib, seed: maphash.MakeSeed(), destSeed: hashindex.NewSeed(), groups: map[uint64]int{}}
+	r.peers = []*peer{
+		originator: {id: originator, PeerConfig: PeerConfig{Name: "(originated)"}},
+		aggregator: {id: aggregator, PeerConfig: PeerConfig{Name: "(aggregate)"}},
+	}
+	r.nextHopIDs, r.allDirect = map[netip.Addr]uint32{}, fib == nil
+	r.Configure(cfg)
+	return r
+}
+
+// Configure moves to a new configuration.
+func (r *RIB) Configure(cfg Config) {
+	old := r.cfg
+	r.cfg = cfg
+	r.originate(old.Originate)
+	r.setAggregates(old)
+	if old.MaxPaths != cfg.MaxPaths || old.BandwidthTolerance != cfg.BandwidthTolerance {
+		r.review = true
+	}
+	for _, to := range r.up {
+		if old.Drained != cfg.Drained {
+			r.markAll(to, attr.AllFamilies)
+		}
+	}
+}
+
+// Commit decides every prefix that events have touched since the last one, and
+// gives the FIB what changed, in one call.
+func (r *RIB) Commit(now time.Time) {
+	if r.review {
+		r.review, r.reresolve = false, true
+		for id, d := range r.dests.all() {
+			if d.paths != 0 {
+				r.touch(id)
+			}
+		}
+	}
+	r.resolveNextHops()
+	// Deciding a contributor can touch its aggregate, so the list may grow.
+	for done := 0; done < len(r.touched); {
+		round := r.touched[done:]
+		done += len(round)
+		for _, id := range round {
+			r.decide(id)
+		}
+	}
+	r.precedent.paths = r.precedent.paths[:0]
+	if len(r.rerouted) > 0 {
+		changes := slices.Grow(r.changes[:0], len(r.rerouted))
+		for _, id := range r.rerouted {
+			d := r.dests.at(id)
+			d.flags &^= rerouted
+			action, hops := r.routes.get(d.route)
+			changes = append(changes, Change{d.prefix(), action, hops, r.routes.minimum(d.route)})
+		}
+		r.fib.Apply(changes)
+		clear(changes)
+		r.changes = emptied(changes)
+	}
+	for _, id := range r.touched {
+		r.collect(id)
+	}
+	r.touched, r.rerouted = emptied(r.touched), emptied(r.rerouted)
+	r.advanceStartup(now)
+}
+
+// emptied keeps a list's memory for reuse, unless one large event made it large.
+func emptied[T any](list []T) []T {
+	if cap(list) > 1<<14 {
+		return nil
+	}
+	return list[:0]
+}
+
+// SetInstalled records whether the switch holds a prefix. It needs a Commit
+// only for the end of a restart.
+func (r *RIB) SetInstalled(p netip.Prefix, in bool) {
+	if r.fib == nil || !p.IsValid() {
+		return
+	}
+	id := r.add(p.Masked())
+	if d := r.dests.at(id); in != (d.flags&installed != 0) {
+		r.countWaiting(d, -1)
+		d.flags ^= installed
+		r.countWaiting(d, +1)
+		r.startup.progress = true
+		for _, to := range r.up {
+			r.mark(to, id, d)
+		}
+	}
+	r.collect(id)
+}
+
+func (r *RIB) isWaiting(d *dest) bool {
+	return r.fib != nil && d.route != noRoute && d.flags&installed == 0
+}
+
+func (r *RIB) countWaiting(d *dest, by int) {
+	if r.isWaiting(d) {
+		r.waiting += by
+	}
+}

@@ -1,0 +1,62 @@
+package linuxnet
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
+)
+
+// lay makes a link's cable. One that can be cut has a bridge in its middle,
+// whose two sides go down. Were its own interface to go down, bmv2 would stop
+// reading all its ports.
+func (n *Network) lay(id topology.LinkID, cuttable bool) (err error) {
+	ends := n.topology.Links[id].Ends
+	if cuttable {
+		err = n.layWithBridge(id)
+	} else {
+		err = namespace.Cable(n.end(ends[0].Node, ends[0].Port), n.end(ends[1].Node, ends[1].Port))
+	}
+	for _, e := range ends {
+		if err == nil {
+			err = n.plugged(e.Node, e.Port, netip.PrefixFrom(e.IPv4, 31), netip.PrefixFrom(e.IPv6, 127))
+		}
+	}
+	return err
+}
+
+func sideName(id topology.LinkID, side int) string { return fmt.Sprintf("link%d-%d", id, side) }
+
+func (n *Network) layWithBridge(id topology.LinkID) error {
+	bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
+	bridge.Name = fmt.Sprint("link", id)
+	if err := n.middle.LinkAdd(bridge); err != nil {
+		return fmt.Errorf("making a bridge: %w", err)
+	}
+	for side, e := range n.topology.Links[id].Ends {
+		if err := namespace.Cable(n.end(e.Node, e.Port), namespace.End{In: n.middle, Name: sideName(id, side)}); err != nil {
+			return err
+		}
+		link, err := n.middle.LinkByName(sideName(id, side))
+		if err == nil {
+			err = n.middle.LinkSetMaster(link, bridge)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return n.middle.LinkSetUp(bridge)
+}
+
+// SetLink cuts or mends a cable that can be cut. Both ends see it by their carrier.
+func (n *Network) SetLink(id topology.LinkID, up bool) error {
+	if n.cut[id] == !up {
+		return nil
+	}
+	n.cut[id] = !up
+	return errors.Join(n.middle.SetUp(sideName(id, 0), up), n.middle.SetUp(sideName(id, 1), up))
+}

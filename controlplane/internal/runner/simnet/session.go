@@ -1,0 +1,246 @@
+package simnet
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+const (
+	// pullLimit is about what a speaker takes in one turn.
+	pullLimit = 1000
+	// restartTime is the agent's default. No rehearsal lets it run out.
+	restartTime = 120 * time.Second
+)
+
+// session is one end of a link.
+type session struct {
+	port, farPort fib.Port
+	link          topology.LinkID
+	far           *device
+	peer          rib.PeerID
+	plugged, up   bool
+	// news says that the peer has some to be fetched.
+	news bool
+	// inbox has the messages on their way here, of which the last arrives at due.
+	inbox []message
+	due   time.Duration
+	repeats
+}
+
+type messageKind uint8
+
+const (
+	updating messageKind = iota
+	opening
+	answering
+)
+
+type message struct {
+	kind       messageKind
+	restarting bool
+	update     *attr.Update
+}
+
+func (d *device) session(port fib.Port) *session { return &d.sessions[port-1] }
+
+func (d *device) establish(s *session, peerRestarting bool) {
+	n, families := d.net, d.net.Families()
+	l := &n.Links[s.link]
+	restart := attr.Restart{Capable: true, Restarting: peerRestarting, Time: restartTime, Families: families, Forwarding: families}
+	s.up = true
+	d.rib.PeerUp(d.time(), s.peer, rib.Session{
+		RouterID: attr.RouterID(n.Nodes[l.Far(d.id).Node].RouterID), LocalAddress: l.Ends[l.Side(d.id)].IPv4,
+		Families: families, ExtendedNextHop: true, Restart: restart,
+	})
+}
+
+func (d *device) plug(s *session) {
+	d.tell()
+	d.setPort(s, true)
+	d.transmit(s, message{kind: opening}, d.net.pace.message(s.far.id))
+}
+
+func (d *device) unplug(s *session) {
+	d.tell()
+	d.setPort(s, false)
+	s.up = false
+	d.rib.PeerDown(d.time(), s.peer, false)
+}
+
+// transmit never lets a message overtake another.
+func (d *device) transmit(s *session, m message, delay time.Duration) {
+	n, far := d.net, s.far.session(s.farPort)
+	far.inbox, far.due = append(far.inbox, m), max(far.due, n.now+delay)
+	n.post(far.due-n.now, Choice{s.far.id, s.farPort, received})
+	if m.update != nil && n.Story != nil {
+		n.Story.Sent(d.id, s.port, m.update)
+	}
+}
+
+func (d *device) receive(s *session) {
+	n, m := d.net, s.inbox[0]
+	if s.inbox = s.inbox[1:]; len(s.inbox) == 0 {
+		s.inbox = nil
+		if !n.choosing && !s.far.stirred && s.far.rib.Pending(s.far.session(s.farPort).peer) {
+			s.far.clock, s.far.stirred, n.stirred = n.now, true, append(n.stirred, s.far)
+		}
+	}
+	switch m.kind {
+	case opening:
+		if !s.plugged {
+			d.tell()
+			d.setPort(s, true)
+		}
+		if s.up {
+			d.rib.PeerDown(d.time(), s.peer, true) // RFC 4724 section 4.2
+		}
+		d.establish(s, m.restarting)
+		d.transmit(s, message{kind: answering, restarting: d.rib.Restarting()}, n.pace.message(s.far.id))
+	case answering:
+		if !s.up {
+			d.establish(s, m.restarting)
+		}
+	case updating:
+		heard := m.update
+		if s.up {
+			d.rib.Receive(d.time(), s.peer, heard)
+		} else {
+			heard = nil // it is of the session before a restart
+		}
+		if n.spare = append(n.spare, m.update); n.Story != nil {
+			n.Story.Received(d.id, s.port, heard)
+		}
+	}
+}
+
+// send gives each peer its news. Unless eager, it waits for the last to arrive, so changes meanwhile go as one.
+func (d *device) send() {
+	n := d.net
+	for i := range d.sessions {
+		s := &d.sessions[i]
+		if !s.up || !d.rib.Pending(s.peer) || !n.Up(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farPort).inbox != nil {
+			continue
+		}
+		if n.starting {
+			s.far.await(s.far.session(s.farPort))
+			continue
+		}
+		for d.rib.Pending(s.peer) {
+			u := n.newUpdate()
+			if d.rib.Pull(s.peer, pullLimit, u); len(u.Withdrawn)+len(u.Announced) == 0 && u.EndOfRIB == 0 {
+				n.spare = append(n.spare, u)
+				continue
+			}
+			if prefix, times := s.count(u); times >= mostRepeats+len(d.sessions) && n.err == nil {
+				n.err = &OscillationError{d.id, prefix, fmt.Sprintf("%s changed what it tells %s of %s, and changed it back, %d times", n.Nodes[d.id].Name, n.Nodes[s.far.id].Name, prefix, times)}
+			}
+			d.scatter(s, u)
+		}
+	}
+}
+
+func (n *Network) newUpdate() (u *attr.Update) {
+	last := len(n.spare) - 1
+	if last < 0 {
+		return new(attr.Update)
+	}
+	u, n.spare = n.spare[last], n.spare[:last]
+	u.Reset()
+	return u
+}
+
+// scatter sends an update whole, or its prefixes apart and in any order, as a busy router does.
+func (d *device) scatter(s *session, u *attr.Update) {
+	n, p := d.net, &d.net.pace
+	if !p.split && !n.choosing {
+		d.transmit(s, message{update: u}, p.message(s.far.id))
+		return
+	}
+	var parts []*attr.Update
+	for _, nlri := range u.Withdrawn {
+		part := n.newUpdate()
+		part.Withdrawn, parts = append(part.Withdrawn, nlri), append(parts, part)
+	}
+	for i := range u.Announced {
+		for _, nlri := range u.Announced[i].NLRI {
+			part := n.newUpdate()
+			a := part.Announce(&u.Announced[i].Set)
+			a.NLRI, parts = append(a.NLRI, nlri), append(parts, part)
+		}
+	}
+	if !n.choosing {
+		p.random.Shuffle(len(parts), func(i, j int) { parts[i], parts[j] = parts[j], parts[i] })
+	}
+	if len(parts) == 0 {
+		parts = append(parts, n.newUpdate())
+	}
+	parts[len(parts)-1].EndOfRIB, n.spare = u.EndOfRIB, append(n.spare, u)
+	delays := make([]time.Duration, len(parts))
+	for i := range delays {
+		delays[i] = p.message(s.far.id)
+	}
+	slices.Sort(delays)
+	for i, part := range parts {
+		d.transmit(s, message{update: part}, delays[i])
+	}
+}
+
+// OscillationError ends a run in which a switch goes on changing its mind.
+type OscillationError struct {
+	Node   topology.NodeID
+	Prefix netip.Prefix
+	what   string
+}
+
+func (o *OscillationError) Error() string { return "the fabric oscillates: " + o.what }
+
+// A session is watched once it has sent so many updates in one action. It is
+// restless once it has then come back to the same news so many times, and once
+// more for each peer, since each may change the best path. There is only so
+// much to say, so every run ends.
+const (
+	watchedAfter = 16
+	mostRepeats  = 32
+)
+
+type repeats struct {
+	updates int
+	last    map[netip.Prefix]attr.Set
+	said    map[news]int
+}
+
+type news struct {
+	prefix netip.Prefix
+	set    attr.Set
+}
+
+// count returns the prefix of the update that has come back most often.
+func (r *repeats) count(u *attr.Update) (prefix netip.Prefix, times int) {
+	if r.updates++; r.updates <= watchedAfter {
+		return prefix, 0
+	}
+	if r.said == nil {
+		r.last, r.said = map[netip.Prefix]attr.Set{}, map[news]int{}
+	}
+	for _, nlri := range u.Withdrawn {
+		delete(r.last, nlri.Prefix)
+	}
+	for _, a := range u.Announced {
+		for _, nlri := range a.NLRI {
+			if key := (news{nlri.Prefix, a.Set}); r.last[key.prefix] != key.set {
+				if r.said[key]++; r.said[key] > times {
+					prefix, times = key.prefix, r.said[key]
+				}
+				r.last[key.prefix] = key.set
+			}
+		}
+	}
+	return prefix, times
+}
