@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [interop, bmv2]
+  build-tags: [interop, bmv2, tofino]
   timeout: 10m
 
 linters:
@@ -70,8 +70,36 @@ linters:
         controlplane:
           files: ["${base-path}/controlplane/**", "!${base-path}/controlplane/tune/**"]
           deny: [*sai]
+        # Nothing in controlplane/internal imports a front, or a folder further down this list.
+        shared:
+          files: ["${base-path}/controlplane/internal/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/headgate/headgate/controlplane/internal]
+          deny: [*controlplane]
+        policy:
+          files: ["${base-path}/controlplane/internal/policy/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/headgate/headgate/controlplane/internal/routing/attr, github.com/headgate/headgate/controlplane/internal/fabric/topology]
+          deny:
+            - {pkg: github.com/headgate/headgate/controlplane/internal/routing}
+            - &api {pkg: github.com/headgate/headgate/controlplane/internal/api}
+            - &fabric {pkg: github.com/headgate/headgate/controlplane/internal/fabric}
+            - &runner {pkg: github.com/headgate/headgate/controlplane/internal/runner}
+            - &control {pkg: github.com/headgate/headgate/controlplane/internal/control}
+        routing:
+          files: ["${base-path}/controlplane/internal/routing/**", "!$test"]
+          deny: [*api, *fabric, *runner, *control]
+        api:
+          files: ["${base-path}/controlplane/internal/api/**", "!$test"]
+          deny: [*fabric, *runner, *control]
+        fabric:
+          files: ["${base-path}/controlplane/internal/fabric/**", "!$test"]
+          deny: [*runner, *control]
+        runner:
+          files: ["${base-path}/controlplane/internal/runner/**", "!$test"]
+          deny: [*control]
         internal:
-          files: ["${base-path}/internal/**", "!${base-path}/bmv2-tests/testbed/**", "!$test"]
+          files: ["${base-path}/internal/**", "!$test"]
           deny: [*controlplane, *dataplane, *rpa, *sai]
         # Events and the time go in and effects come out, so that a rehearsal can run the same code.
         pure-cores:
@@ -79,6 +107,7 @@ linters:
             - "${base-path}/dataplane/internal/budget/**"
             - "${base-path}/dataplane/internal/share/**"
             - "${base-path}/dataplane/internal/weights/**"
+            - "${base-path}/controlplane/internal/routing/*.go"
             - "${base-path}/controlplane/internal/routing/rib/**"
             - "${base-path}/controlplane/te/internal/**"
             - "${base-path}/rpa/**"

@@ -19,7 +19,7 @@ import (
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
-// A tap stands between an agent and its target and keeps its own books, since
+// A tap stands between an agent and its target and keeps its own record, since
 // bmv2 enforces no budget. It counts each Write in the worst order in which a
 // target could apply it: all that takes room, and then all that frees any.
 type tap struct {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"strings"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
 	"github.com/headgate/headgate/dataplane/internal/session"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // ErrForeignPipeline means that the switch runs a pipeline that is not
@@ -40,7 +40,7 @@ func (p *Plane) Run(ctx context.Context) error {
 			log.Warn("standing by: this client is not the target's primary", "election_id", cfg.ElectionID)
 		}
 	}
-	delay := firstRedial
+	redial := wait.Backoff{First: firstRedial, Last: lastRedial}
 	for {
 		began := time.Now()
 		err := session.Run(ctx, cfg, func(ctx context.Context, s *session.Session) error {
@@ -68,14 +68,7 @@ func (p *Plane) Run(ctx context.Context) error {
 		} else if news {
 			log.Warn("waiting for the target", "cause", problem)
 		}
-		if time.Since(began) > lastRedial {
-			delay = firstRedial
-		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(delay/2 + rand.N(delay/2)):
-		}
-		delay = min(2*delay, lastRedial)
+		wait.For(ctx, redial.After(time.Since(began)))
 	}
 }
 

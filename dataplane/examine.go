@@ -14,6 +14,7 @@ import (
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
 	"github.com/headgate/headgate/dataplane/internal/session"
 	"github.com/headgate/headgate/internal/p4rt"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // PipelineState is how a target's pipeline stands to a [Config].
@@ -151,8 +152,8 @@ func (x *examination) probe(ctx context.Context) error {
 	defer stop(nil)
 	cfg := x.cfg.session()
 	cfg.Standby = func() { stop(errors.New("a client with a higher election id is, or was, the primary")) }
-	punted := make(chan struct{}, 1)
-	cfg.Punted = func(*p4rt.PacketIn) { signal(punted) }
+	punted := wait.NewSignal()
+	cfg.Punted = func(*p4rt.PacketIn) { punted.Raise() }
 	probed := errors.New("probed")
 	err := session.Run(ctx, cfg, func(ctx context.Context, s *session.Session) error {
 		for _, form := range forms {

@@ -75,11 +75,22 @@ func (m *Model) Finish(now time.Duration) (rerouted bool) {
 	return rerouted
 }
 
+// Restart is a new process before the same switch. It ends the write that is under
+// way, forgets what was wanted, and holds the switch's routes until [Model.Release].
+// Ports and next hops count as up.
+func (m *Model) Restart(now time.Duration) (rerouted bool) {
+	rerouted = m.Finish(now)
+	found := m.core.Installed()
+	m.core = budget.New(m.core.Config)
+	m.core.Adopt(now, found)
+	return rerouted
+}
+
+// Release is [Plane.Release].
+func (m *Model) Release(now time.Duration) { m.core.Release(now) }
+
 // TakePresence is [Plane.TakePresence], in the order of the prefixes.
 func (m *Model) TakePresence(owner fib.Owner) []fib.Presence {
-	if !m.core.HasNews() {
-		return nil
-	}
 	news := m.core.TakePresence(owner)
 	slices.SortFunc(news, func(a, b fib.Presence) int { return a.Key.Prefix.Compare(b.Key.Prefix) })
 	return news

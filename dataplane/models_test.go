@@ -86,7 +86,7 @@ func randomNextHop(weights []int, rng *rand.Rand) []int {
 	}
 }
 
-// distinctGroups numbers the distinct wishes in order of arrival.
+// distinctGroups numbers the distinct requests in order of arrival.
 func distinctGroups(wanted [][]int) (groups [][]int, of []int) {
 	seen := map[string]int{}
 	for _, w := range wanted {

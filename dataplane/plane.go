@@ -16,6 +16,7 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // Plane holds the wanted state of one switch. Its methods may be called from
@@ -23,8 +24,8 @@ import (
 type Plane struct {
 	cfg      Config
 	start    time.Time
-	work     chan struct{}
-	changed  chan struct{}
+	work     wait.Signal
+	changed  wait.Signal
 	adopted  chan struct{}
 	cpu      cpuPort
 	refusals refusals
@@ -75,20 +76,13 @@ func New(cfg Config) (*Plane, error) {
 	return &Plane{
 		cfg:     cfg,
 		start:   time.Now(),
-		work:    make(chan struct{}, 1),
-		changed: make(chan struct{}, 1),
+		work:    wait.NewSignal(),
+		changed: wait.NewSignal(),
 		adopted: make(chan struct{}),
 		core:    budget.New(budget.Config{Profile: cfg.Profile, Budget: cfg.Budget, Quotas: maps.Clone(cfg.Quotas)}),
 		setup:   cfg.setup(),
 		link:    Link{Problem: "not connected yet"},
 	}, nil
-}
-
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }
 
 // locked runs f on the core, and passes on any news for the owners.
@@ -97,14 +91,14 @@ func (p *Plane) locked(f func(now budget.Time)) {
 	defer p.mu.Unlock()
 	f(time.Since(p.start))
 	if p.core.HasNews() {
-		signal(p.changed)
+		p.changed.Raise()
 	}
 }
 
 // change is locked, for what may give the writer work.
 func (p *Plane) change(f func(now budget.Time)) {
 	p.locked(f)
-	signal(p.work)
+	p.work.Raise()
 }
 
 // Apply changes an owner's routes, and returns those that are not admitted.
@@ -210,7 +204,8 @@ func (p *Plane) Release() { p.change(p.core.Release) }
 func (p *Plane) Changed() <-chan struct{} { return p.changed }
 
 // TakePresence returns the owner's routes that have entered or left the switch
-// since it last asked, each in its latest state.
+// since it last asked, or been confirmed, each in its latest state. The first
+// call returns all that are in the switch; nothing is kept for an owner that never asks.
 func (p *Plane) TakePresence(owner fib.Owner) (news []fib.Presence) {
 	p.locked(func(budget.Time) { news = p.core.TakePresence(owner) })
 	return news

@@ -60,6 +60,9 @@ func (s *Simulation) SetNextHopUp(h fib.NextHop, up bool) { s.core.SetNextHopUp(
 // SetPortUp is [Plane.SetPortUp].
 func (s *Simulation) SetPortUp(port fib.Port, up bool) { s.core.SetPortUp(s.now, port, up) }
 
+// SetSlices is [Plane.SetSlices].
+func (s *Simulation) SetSlices(sets []fib.SliceSet) error { return s.core.SetSlices(s.now, sets) }
+
 // AddTraffic sends a steady flow to a route, which the class counters then show.
 func (s *Simulation) AddTraffic(k fib.Key, bytesPerSecond float64) {
 	s.flows = append(s.flows, budget.Flow{Key: k, Rate: bytesPerSecond})

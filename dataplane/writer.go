@@ -80,7 +80,7 @@ func (w *writer) run(ctx context.Context) error {
 	}
 }
 
-// adopt reads the switch, and starts the books afresh from it.
+// adopt reads the switch, and starts the record afresh from it.
 func (w *writer) adopt(ctx context.Context) error {
 	if err := w.setUp(ctx); err != nil {
 		return err

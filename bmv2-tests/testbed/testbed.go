@@ -1,5 +1,5 @@
 // Package testbed starts a P4Runtime target for a test: the embedded switch,
-// real bmv2 or Tofino's model. Only tests import it.
+// real bmv2 or Tofino's model. It is only for Headgate's own tests, and its names may change.
 package testbed
 
 //go:generate protoc -I ../.. --go_out=../.. --go_opt=paths=source_relative bmv2-tests/testbed/frame.proto

@@ -49,6 +49,7 @@ It exits with 1 if no budget will do.`,
 	f.IntSliceVar(&o.Groups, "groups", nil, "the `numbers` of groups to try (default: doubling up to the peak demand)")
 	f.IntSliceVar(&o.Members, "members", nil, "the `numbers` of slots to try with each (default: no limit)")
 	f.IntVar(&o.GroupSize, "group-size", 0, groupSizeUsage+" (default: 64, or more if the error needs it)")
+	f.StringVar(&o.Profile, "profile", "", "tune for this target `profile`, such as pins (default: the chip's, the recording's, or bmv2)")
 	f.StringVar(&o.Chip, "chip", "", "count slots as this `chip` does, and stay within it; such as tomahawk3")
 	f.BoolVar(&o.KeepNextHops, "keep-next-hops", false, keepUsage)
 	f.Var((*fraction)(&o.MaxError), "max-error", "the worst error allowed, as 5% or 0.05")

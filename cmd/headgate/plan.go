@@ -44,6 +44,7 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
 	}
 	f := cmd.Flags()
 	f.BoolVar(&o.WithoutRPA, "without-rpa", false, withoutRPAUsage)
+	f.StringVar(&o.Profile, "profile", "", "rehearse switches of this target `profile`, such as pins (default: bmv2)")
 	f.IntVar(&o.Orders, "orders", 0, "how many seeded orders to try (default: 64, or 8 with over 1,000 links)")
 	f.Uint64Var(&o.Seed, "seed", 0, "move the orders' seeds on by this, to try others")
 	f.IntVar(&o.Search, "search", 0, "the most `runs` for the search through all orders; 0 is none (default: 1,000 in a small case)")

@@ -61,7 +61,7 @@ It exits with 1 if a table was too small for something that the recording asks.`
 	addressVar(flags, &f.Plane.Address, "target", "", "the address of a P4Runtime switch (default: an embedded one)")
 	flags.Uint64Var(&f.Plane.DeviceID, "device-id", 1, deviceIDUsage)
 	flags.Uint64Var(&f.Plane.ElectionID, "election-id", 1, "the P4Runtime election `id` of the replay")
-	flags.StringVar(&f.profile, "profile", fib.Profiles()[0].Name, "the target's `form` of group: bmv2, replicated or one-shot")
+	flags.StringVar(&f.profile, "profile", fib.Profiles()[0].Name, "the target's `profile`: bmv2, replicated or one-shot")
 	flags.BoolVar(&f.Overwrite, "overwrite", false, "delete the routes and interfaces that the target has")
 	flags.BoolVar(&f.Plane.ReplacePipeline, "replace-pipeline", false, "as --overwrite, and wipe a target that runs another pipeline")
 	flags.DurationVar(&f.Timeout, "timeout", 10*time.Second, "how long to wait for the target to answer")

@@ -10,72 +10,31 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"sync"
-	"sync/atomic"
+	"runtime/debug"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/headgate/headgate/controlplane/agent/internal/bmpexport"
 	"github.com/headgate/headgate/controlplane/agent/internal/egresshost"
+	"github.com/headgate/headgate/controlplane/agent/internal/exports"
+	"github.com/headgate/headgate/controlplane/agent/internal/metric"
+	"github.com/headgate/headgate/controlplane/agent/internal/ports"
+	"github.com/headgate/headgate/controlplane/agent/internal/router"
+	"github.com/headgate/headgate/controlplane/agent/internal/rpas"
+	"github.com/headgate/headgate/controlplane/agent/internal/settings"
 	"github.com/headgate/headgate/controlplane/agent/internal/slicehost"
-	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/agent/internal/statedir"
+	"github.com/headgate/headgate/controlplane/agent/internal/view"
 	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/dataplane/hostif"
 )
 
-// Config is a checked configuration file; docs/reference/config.md lists its keys.
-type Config struct {
-	path     string
-	settings *agentconf.Config
-}
-
-// LoadConfig reads and checks a file. Its error has a line for each fault, as
-// file:line:column and cause.
-func LoadConfig(path string) (*Config, error) {
-	settings, err := agentconf.Load(path)
-	if err != nil {
-		return nil, err
-	}
-	return &Config{path, settings}, nil
-}
-
-// ParseConfig is [LoadConfig] for text that is in memory. The path is for
-// messages, and is where relative paths start.
-func ParseConfig(path string, text []byte) (*Config, error) {
-	settings, err := agentconf.Parse(path, text)
-	if err != nil {
-		return nil, err
-	}
-	return &Config{path, settings}, nil
-}
-
-// Options is what the configuration file does not say.
-type Options struct {
-	// Logger defaults to discarding.
-	Logger *slog.Logger
-	// ReplacePipeline lets the agent wipe a switch that runs a foreign pipeline.
-	ReplacePipeline bool
-	// UpdatePipeline has the agent install its pipeline in place of a compatible one: see [dataplane.Config].
-	UpdatePipeline bool
-	// BGPListener, where set, stands in for listen.bgp. The agent closes it.
-	BGPListener net.Listener
-	// Insecure lets the API and the metrics listen beyond loopback without mutual TLS.
-	Insecure bool
-	// Version is what the agent reports as its own. By default it is the main module's.
-	Version string
-}
-
-// Check refuses a listener that would be open to anyone, and an update with no pipeline, as [New] does.
-func (c *Config) Check(options Options) error {
-	if options.UpdatePipeline && c.settings.Profile.Platform != fib.V1Model && c.settings.Target.Pipeline.P4Info == "" {
-		return fmt.Errorf("%s: there is no pipeline to update to; name its files under target.pipeline", c.path)
-	}
-	return c.settings.CheckExposure(options.Insecure)
-}
+// lingerTime lets a closed session's last segments leave through the switch.
+const lingerTime = 100 * time.Millisecond
 
 // Addresses is where an agent listens, as host:port. One that is off is empty.
 type Addresses struct {
@@ -84,110 +43,129 @@ type Addresses struct {
 
 // Agent is the routing process of one switch.
 type Agent struct {
-	path    string
-	version string
+	_ [0]func() // that it can be compared is no promise
 	// insecure leaves the metrics in the clear beyond loopback.
 	insecure bool
 	log      *slog.Logger
-	started  time.Time
-	phase    atomic.Value // agentapi.Phase
+	metrics  *prometheus.Registry
 
 	bgpListener, apiListener, httpListener net.Listener
 
-	state    *stateDir
-	plane    recordedPlane
-	speaker  *bgp.Speaker
-	bridge   *bridge
-	host     *hostif.Host // nil without host interfaces
+	dir      *statedir.Dir
+	fence    *statedir.Fence
+	settings *settings.Store
+	router   *router.Router
+	carriers *ports.Carriers
+	host     *ports.Host // nil without host interfaces
+	rpas     *rpas.Store
 	slices   *slicehost.Host
 	egress   *egresshost.Host
-	exports  exports
-	carriers carriers
-	// neighborsNew has the learned neighbours written to the state directory.
-	neighborsNew chan struct{}
-	metrics      *metrics
-	warnings     warnings
-
-	// changing is held through a reload, a Set or a change of the links, and now and rpas are what the last one left.
-	changing sync.Mutex
-	now      atomic.Pointer[settings]
-	rpas     atomic.Pointer[rpaSet]
-	// sets counts the changes, each once it is made.
-	sets   atomic.Uint64
-	fence  fence
-	recent recentStatus
+	exports  *exports.Exports
+	view     *view.View
 }
 
 // New locks the state directory and opens the listeners. Run releases them, so
 // it must follow.
-func New(config *Config, options Options) (_ *Agent, err error) {
-	c := config.settings
+func New(config *Config, options Options) (*Agent, error) {
 	a := &Agent{
-		path:         config.path,
-		version:      cmp.Or(options.Version, moduleVersion()),
-		insecure:     options.Insecure,
-		log:          cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		started:      time.Now(),
-		bgpListener:  options.BGPListener,
-		carriers:     carriers{changed: make(chan struct{}, 1), renamed: make(chan struct{}, 1), down: map[string]bool{}, told: map[fib.Port]bool{}},
-		exports:      exports{changed: make(chan struct{}, 1), bmp: map[agentconf.BMPCollector]running[*bmpexport.Exporter]{}},
-		neighborsNew: make(chan struct{}, 1),
+		insecure: options.Insecure, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		metrics: prometheus.NewRegistry(), bgpListener: options.BGPListener,
 	}
-	defer func() {
-		if err != nil {
-			a.release()
-		}
-	}()
-	if err := config.Check(options); err != nil {
-		return nil, err
+	err := config.Check(options)
+	if err == nil {
+		err = a.open(config, options)
 	}
-	a.phase.Store(agentapi.Starting)
-	a.metrics = newMetrics(a)
-	if a.state, err = openStateDir(c.StateDir); err != nil {
-		return nil, err
+	if err == nil {
+		err = a.join(cmp.Or(options.Version, moduleVersion()))
 	}
-	kept, err := a.state.load()
 	if err != nil {
-		return nil, err
-	}
-	rpas, err := a.state.loadRPAs()
-	if err != nil {
-		return nil, err
-	}
-	if err := a.fence.load(a.state); err != nil {
-		return nil, err
-	}
-	plane := c.Plane()
-	plane.ReplacePipeline, plane.UpdatePipeline = options.ReplacePipeline, options.UpdatePipeline
-	plane.Logger, plane.OnWrite = a.log, a.metrics.observeWrite
-	if a.plane.Plane, err = dataplane.New(plane); err != nil {
-		return nil, err
-	}
-	if a.slices, err = slicehost.New(a.plane.Plane, c.StateDir, a.log); err != nil {
-		return nil, err
-	}
-	// Before the listeners, which may be on a port's address.
-	if err := a.openHost(c); err != nil {
-		return nil, fmt.Errorf("host-interfaces: %w", err)
-	}
-	if err := a.listen(c.Listen); err != nil {
-		return nil, err
-	}
-	if err := a.openRecording(c); err != nil {
-		return nil, fmt.Errorf("record.file: %w", err)
-	}
-	a.bridge = newBridge(a.plane, a.log)
-	if a.speaker, err = bgp.New((&settings{Config: c, changes: kept.stillValid(c)}).routing(), bgp.Options{Listener: a.bgpListener, FIB: a.bridge, Logger: a.log}); err != nil {
-		return nil, err
-	}
-	a.egress = egresshost.New(a.plane.Plane, c.Profile, a.speaker.Offers, a.log)
-	a.speaker.SetRPAs(rpas.program)
-	a.rpas.Store(rpas)
-	a.now.Store(&settings{Config: c, changes: kept, links: links{learned: a.learned()}})
-	if err := a.change(c, kept.stillValid(c)); err != nil {
+		a.release()
 		return nil, err
 	}
 	return a, nil
+}
+
+// open makes the router, and all that it stands on.
+func (a *Agent) open(config *Config, options Options) (err error) {
+	c := config.file
+	if a.dir, err = statedir.Open(c.StateDir); err != nil {
+		return err
+	}
+	if a.settings, err = settings.Open(config.path, c, a.dir, parts{a}, a.log); err != nil {
+		return err
+	}
+	writes := prometheus.NewHistogram(prometheus.HistogramOpts{
+		Name: metric.Prefix + "target_write_duration_seconds", Help: "Time that one P4Runtime Write took.", Buckets: prometheus.ExponentialBuckets(0.00025, 2, 16),
+	})
+	a.metrics.MustRegister(writes, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	target := c.Plane()
+	target.ReplacePipeline, target.UpdatePipeline, target.Logger = options.ReplacePipeline, options.UpdatePipeline, a.log
+	target.OnWrite = func(_, _ int, took time.Duration) { writes.Observe(took.Seconds()) }
+	plane, err := dataplane.New(target)
+	if err != nil {
+		return err
+	}
+	// Before the listeners, which may be on a port's address.
+	if c.Host != nil {
+		if a.host, err = ports.OpenHost(c, plane, a.dir, a.log); err != nil {
+			return fmt.Errorf("host-interfaces: %w", err)
+		}
+	}
+	if err := a.listen(c.Listen); err != nil {
+		return err
+	}
+	a.router, err = router.New(a.settings.Now(), plane, a.bgpListener, a.log)
+	return err
+}
+
+// join makes the parts that stand on the router, and puts the settings in force.
+func (a *Agent) join(version string) (err error) {
+	s := a.settings.Now()
+	if a.host != nil {
+		a.host.Join(a.router)
+	}
+	if a.fence, err = statedir.OpenFence(a.dir); err != nil {
+		return err
+	}
+	if a.rpas, err = rpas.Open(a.dir, a.router.Speaker, a.settings, a.log); err != nil {
+		return err
+	}
+	if a.slices, err = slicehost.New(a.router, s.StateDir, a.log); err != nil {
+		return err
+	}
+	a.carriers, a.egress, a.exports = ports.NewCarriers(s, a.router.Manager, a.log), egresshost.New(a.router, a.log), exports.New(a.router, version, a.log)
+	a.view = &view.View{
+		Settings: a.settings, Router: a.router, Carriers: a.carriers, RPAs: a.rpas, Log: a.log,
+		Version: version, BGPAddress: a.Addresses().BGP, Started: time.Now(),
+	}
+	for _, collect := range []metric.Collector{a.view.Collect, a.rpas.Collect, a.slices.Collect, a.egress.Collect, a.exports.Collect} {
+		a.metrics.MustRegister(collect)
+	}
+	return a.settings.Start()
+}
+
+func moduleVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return info.Main.Version
+	}
+	return ""
+}
+
+// parts implements [settings.Parts].
+type parts struct{ *Agent }
+
+func (p parts) Attempt(from, to *settings.Settings) error {
+	if p.host != nil && to.Config != from.Config {
+		if err := p.host.Configure(to.HostConfig()); err != nil {
+			return fmt.Errorf("host-interfaces: %w", err)
+		}
+	}
+	return p.router.Attempt(from, to)
+}
+
+func (p parts) Follow(s *settings.Settings) {
+	p.carriers.Follow(s)
+	p.router.Follow(s)
 }
 
 func (a *Agent) listen(addresses agentconf.Listen) error {
@@ -211,7 +189,7 @@ func (a *Agent) release() {
 	if a.host != nil {
 		a.host.Close()
 	}
-	for _, c := range []io.Closer{a.bgpListener, a.apiListener, a.httpListener, a.state} {
+	for _, c := range []io.Closer{a.bgpListener, a.apiListener, a.httpListener, a.dir} {
 		if c != nil {
 			c.Close()
 		}
@@ -230,33 +208,47 @@ func (a *Agent) Addresses() Addresses {
 }
 
 // Summary returns the state of the budget.
-func (a *Agent) Summary() fib.Summary { return a.plane.Status().Summary }
+func (a *Agent) Summary() fib.Summary { return a.router.Plane.Status().Summary }
+
+// Reload reads the configuration file again and moves to it while packets
+// flow. Where it returns an error, nothing has changed.
+func (a *Agent) Reload() error { return a.settings.Reload() }
 
 // Run routes until ctx ends, and then returns nil. It leaves the switch
 // forwarding, and ends its sessions so that peers keep their routes until the
 // agent is back (RFC 4724). It is called once.
 func (a *Agent) Run(ctx context.Context) error {
 	defer a.release()
-	c, addresses := a.now.Load(), a.Addresses()
+	c, addresses := a.settings.Now(), a.Addresses()
 	a.log.Info("agent started", "name", c.Name, "bgp", addresses.BGP, "api", addresses.API, "http", addresses.HTTP, "target", c.Target.Address)
 
 	tasks, ctx := errgroup.WithContext(ctx)
+	start := func(task func()) {
+		tasks.Go(func() error {
+			task()
+			return nil
+		})
+	}
 	// The sessions' last words go through the switch, so it is let go of after them.
 	wire, hangUp := context.WithCancel(context.WithoutCancel(ctx))
 	defer hangUp()
-	tasks.Go(func() error { return a.plane.Run(wire) })
-	tasks.Go(func() error { return a.runHost(wire) })
+	var linger time.Duration
+	if a.host != nil {
+		linger = lingerTime
+		start(func() { a.host.Run(wire) })
+		start(func() { a.host.Learn(ctx, a.router) })
+	}
+	for _, run := range []func(context.Context){a.router.Run, a.router.Record, a.carriers.Run, a.view.Run, a.rpas.Run, a.slices.Run, a.egress.Run, a.exports.Run} {
+		start(func() { run(ctx) })
+	}
+	tasks.Go(func() error { return a.router.Plane.Run(wire) })
 	tasks.Go(func() error {
 		defer hangUp()
-		defer a.linger()
-		return a.speak(ctx)
+		defer time.Sleep(linger)
+		return a.router.Speak(ctx)
 	})
-	for _, task := range []func(context.Context) error{
-		a.record, a.followPresence, a.watchCarriers, a.followLinks, a.seekNeighbors, a.keepNeighbors, a.watchResources, a.watchRPAs,
-		a.runSlices, a.runEgress, a.runExports, a.serveAPI, a.serveHTTP,
-	} {
-		tasks.Go(func() error { return task(ctx) })
-	}
+	tasks.Go(func() error { return a.serveAPI(ctx) })
+	tasks.Go(func() error { return a.serveHTTP(ctx) })
 	if err := tasks.Wait(); err != nil && !errors.Is(err, context.Canceled) {
 		return err
 	}

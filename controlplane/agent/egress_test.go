@@ -13,6 +13,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/headgate/headgate/controlplane/agent/console"
 	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
@@ -210,4 +211,21 @@ func TestTheSwitchTellsItsPortsAndCounters(t *testing.T) {
 	if r.target.Stop(); s.CountedAt.IsZero() || !get[egressspec.Switch](r, egressspec.SwitchPath).CountedAt.IsZero() {
 		t.Error("the time of the counters does not tell whether the switch was read")
 	}
+}
+
+func TestDSCPRoutesAndLabelsAreListedWhenDegraded(t *testing.T) {
+	r := newRig(t, 2, softswitch.Config{})
+	r.edit("groups: 64", "groups: 64, group-size: 1")
+	r.start()
+	r.connect(1).announce(0, prefixes(0, 1)).end()
+	r.connect(2).announce(0, prefixes(0, 1)).end()
+	r.settle(2)
+	both := slices.Concat(via(1, 0), via(2, 0))
+	r.check(egressspec.Send(r.Context(), r.api, egressspec.Program{
+		Lease:  time.Hour,
+		Routes: []egressspec.Route{{DSCP: 12, Via: both, Prefixes: []netip.Prefix{prefix(0)}}},
+		Exits:  []egressspec.Exit{{Label: 800, Via: both}},
+	}))
+	r.await("three degraded routes", func() bool { return r.summary().Degraded == 3 })
+	r.contains(r.show(console.Console.ShowDegraded), "label 800", "table 12")
 }

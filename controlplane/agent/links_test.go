@@ -45,16 +45,22 @@ func (c *chassis) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 	}
 }
 
-func TestAPortFollowsTheTargetsGNMI(t *testing.T) {
-	r := newRig(t, 2, softswitch.Config{})
+// followChassis has port 2 follow a chassis.
+func (r *rig) followChassis() *chassis {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	r.check(err)
 	target, server := &chassis{status: make(chan *gnmi.TypedValue, 4)}, grpc.NewServer()
 	gnmi.RegisterGNMIServer(server, target)
 	go server.Serve(listener) //nolint:errcheck // it ends with the test
-	t.Cleanup(server.Stop)
+	r.Cleanup(server.Stop)
 	r.edit("target: {", fmt.Sprintf("target: {link-state: gnmi, gnmi-address: %q, ", listener.Addr()))
 	r.edit("addresses: [10.0.2.1/24]", "link: 1/2, addresses: [10.0.2.1/24, 127.0.1.3/31]")
+	return target
+}
+
+func TestAPortFollowsTheTargetsGNMI(t *testing.T) {
+	r := newRig(t, 2, softswitch.Config{})
+	target := r.followChassis()
 	r.start()
 	r.connect(1).announce(0, prefixes(0, 5)).end()
 	second := r.connect(2).announce(0, prefixes(0, 5)).end()

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
@@ -78,7 +79,11 @@ func lasting(tb testing.TB, a *Agent) (text string) {
 			}
 		}
 	}
-	rpas, err := json.Marshal(a.rpas.Load().ByName)
+	stored := map[string]agentapi.StoredRPA{}
+	for _, r := range a.RPAs() {
+		stored[r.Name] = r.StoredRPA
+	}
+	rpas, err := json.Marshal(stored)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -127,7 +132,7 @@ func FuzzStateFile(f *testing.F) {
 		}
 	}
 	a.release()
-	names := []string{changesFile, rpasFile, epochsFile, "slice-red.json"}
+	names := []string{"changes.json", "rpas.json", "epochs.json", "slice-red.json"}
 	for i, name := range names {
 		text, err := os.ReadFile(filepath.Join(state, name))
 		if err != nil {

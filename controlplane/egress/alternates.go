@@ -49,8 +49,8 @@ type activity struct {
 
 // chooseAlternates gives the heaviest of the prefixes that were active lately their second and third choices.
 func (c *Controller) chooseAlternates(now time.Time, groups []demand.Group, better map[netip.Prefix]*routes.Exit) tables {
-	marked, wish := tables{}, c.cfg.Alternates
-	if len(wish.DSCP) == 0 {
+	marked, wanted := tables{}, c.cfg.Alternates
+	if len(wanted.DSCP) == 0 {
 		return marked
 	}
 	for _, g := range groups {
@@ -59,11 +59,11 @@ func (c *Controller) chooseAlternates(now time.Time, groups []demand.Group, bett
 			c.active[g.Prefix] = activity{now, math.Inf(1)}
 		}
 	}
-	maps.DeleteFunc(c.active, func(_ netip.Prefix, a activity) bool { return now.Sub(a.at) > wish.ActiveFor })
+	maps.DeleteFunc(c.active, func(_ netip.Prefix, a activity) bool { return now.Sub(a.at) > wanted.ActiveFor })
 	prefixes := slices.SortedFunc(maps.Keys(c.active), func(a, b netip.Prefix) int {
 		return cmp.Or(cmp.Compare(c.active[b].rate, c.active[a].rate), a.Compare(b))
 	})
-	room := wish.MaxPrefixes
+	room := wanted.MaxPrefixes
 	for _, prefix := range prefixes {
 		if cell, _ := c.table.Cell(prefix.Addr()); room == 0 || cell != prefix {
 			delete(c.active, prefix)
@@ -72,7 +72,7 @@ func (c *Controller) chooseAlternates(now time.Time, groups []demand.Group, bett
 		choices, _ := c.table.Choose(prefix)
 		others := c.toMeasure(choices, better[prefix])
 		for i, r := range others {
-			marked[tableKey{wish.DSCP[i], prefix}] = []allocate.Leg{{Route: r, Via: choices.Prefix, Weight: 1}}
+			marked[tableKey{wanted.DSCP[i], prefix}] = []allocate.Leg{{Route: r, Via: choices.Prefix, Weight: 1}}
 		}
 		if len(others) > 0 {
 			room--

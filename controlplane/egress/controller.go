@@ -28,6 +28,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/textfile"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // DefaultHTTP is where a controller serves its status, unless its file says otherwise.
@@ -80,7 +81,7 @@ type Controller struct {
 	// now is the real time, but in the lab.
 	now func() time.Time
 	// recheck says that something may have gone which the steering rests on.
-	recheck chan struct{}
+	recheck wait.Signal
 
 	// mu guards what follows, and each router's feed. It is taken before a router's own lock.
 	mu         sync.Mutex
@@ -104,7 +105,7 @@ type Controller struct {
 func New(config Config, o Options) (_ *Controller, err error) {
 	cfg := config.file
 	c := &Controller{
-		cfg: cfg, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), shadow: o.Shadow || cfg.Shadow, recheck: make(chan struct{}, 1),
+		cfg: cfg, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), shadow: o.Shadow || cfg.Shadow, recheck: wait.NewSignal(),
 		table: routes.Table{Selection: cfg.Selection}, paths: compare.Paths{Rules: cfg.Performance.Rules},
 		active: map[netip.Prefix]activity{}, steering: steering{byPrefix: new(bart.Table[*override])}, state: Waiting, now: time.Now,
 	}
@@ -249,13 +250,5 @@ func (c *Controller) steer(ctx context.Context, cycles <-chan time.Time) {
 			c.reconsider()
 			time.Sleep(pace)
 		}
-	}
-}
-
-// nudge leaves a note in a channel of one, unless one is there.
-func nudge(to chan<- struct{}) {
-	select {
-	case to <- struct{}{}:
-	default:
 	}
 }

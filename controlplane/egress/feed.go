@@ -174,7 +174,7 @@ func (c *Controller) dropPeer(f *feed, address netip.Addr) {
 		c.table.Drop(p.source)
 		delete(f.peers, address)
 		delete(f.strays, address)
-		nudge(c.recheck)
+		c.recheck.Raise()
 	}
 }
 
@@ -224,7 +224,7 @@ func (c *Controller) takeRoutes(r *router, m *bmp.Message) {
 		}
 	}
 	if matters {
-		nudge(c.recheck)
+		c.recheck.Raise()
 	}
 }
 

@@ -25,7 +25,7 @@ const (
 // notePoll takes what a router says of a port. The router's lock is held.
 func (c *Controller) notePoll(p *port, speed float64, up bool, count reading) {
 	if !up && !p.down {
-		nudge(c.recheck)
+		c.recheck.Raise()
 	}
 	p.polledAt, p.speed, p.down = c.now(), speed, !up
 	if !count.at.IsZero() {
@@ -190,7 +190,7 @@ func (l *agentLink) send(ctx context.Context) {
 	}
 	// Other switches push a label only once its exit is there.
 	if !slices.EqualFunc(r.exits, program.Exits, sameExit) {
-		nudge(l.recheck)
+		l.recheck.Raise()
 	}
 	r.exits, r.programErr = program.Exits, err
 }

@@ -35,7 +35,7 @@ func (c *Controller) publish() {
 			r.mu.Lock()
 			r.program = program
 			r.mu.Unlock()
-			nudge(r.send)
+			r.send.Raise()
 		}
 		wanted := make(injector.Routes, len(c.steering.overrides))
 		for _, o := range c.steering.overrides {

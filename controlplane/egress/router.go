@@ -13,6 +13,7 @@ import (
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
 	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/controlplane/internal/control/injector"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 type router struct {
@@ -25,7 +26,7 @@ type router struct {
 	// feed is nil while there is no BMP connection. The controller's lock guards it.
 	feed *feed
 	// send says that there is a program to send.
-	send chan struct{}
+	send wait.Signal
 
 	// mu guards what follows, and the state of the ports.
 	mu      sync.Mutex
@@ -60,7 +61,7 @@ type port struct {
 }
 
 func (c *Controller) newRouter(index int) *router {
-	r := &router{Router: &c.cfg.Routers[index], index: index, send: make(chan struct{}, 1), byIndex: map[uint32]*port{}}
+	r := &router{Router: &c.cfg.Routers[index], index: index, send: wait.NewSignal(), byIndex: map[uint32]*port{}}
 	r.window.Length, r.ipfix.Rate = c.cfg.Window, float64(r.SamplingRate)
 	r.injector = injector.New(injector.Config{
 		Router: netip.AddrPortFrom(r.Address, r.Port), Local: r.LocalAddress, ASN: c.cfg.ASN, RouterID: c.cfg.RouterID,

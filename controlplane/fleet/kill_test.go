@@ -13,6 +13,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // One rollout meets the death of an agent, of the leading controller and of etcd's leader, while intent is being written.
@@ -37,7 +38,7 @@ func TestKillsInMidRollout(t *testing.T) {
 
 	var acknowledged []string
 	stopWriting := testbed.Background(t, func(ctx context.Context) error {
-		for i := 0; store.Pause(ctx, 50*time.Millisecond); i++ {
+		for i := 0; wait.For(ctx, 50*time.Millisecond); i++ {
 			client, err := fleetapi.Dial(ctx, addresses, nil)
 			if name := fmt.Sprint("w", i); err == nil && (operator{t, client}).putRPA("side", name, fmt.Sprintf("10.%d.%d.0/24", 100+i>>8, i&255), "") == nil {
 				acknowledged = append(acknowledged, name)

@@ -14,6 +14,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/weights"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 var errShards = errors.New("to change the number, stop them all first")
@@ -26,7 +27,7 @@ func (c *Controller) takePart(ctx context.Context) error {
 			return err
 		case ctx.Err() == nil:
 			c.log.Warn("the session with etcd has ended; starting another", "error", err)
-			store.Pause(ctx, time.Second)
+			wait.For(ctx, time.Second)
 		}
 	}
 	return nil

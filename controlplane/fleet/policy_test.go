@@ -11,6 +11,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet"
 	"github.com/headgate/headgate/controlplane/fleet/console"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/planrequest"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/policy"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -33,7 +34,7 @@ func TestAPolicyIsRolledOutWithItsWeightsAndBack(t *testing.T) {
 	fabric := leavesAndSpines + "policy: {file: " + now + ", tag: [{nodes: leaf-*, policy: RACKS}]}\n"
 	planFile := write("plan.yaml", fabric+"steps: [stage-policy: next.rpl]\nchecks: [check: no-black-hole]")
 	load := func() fleetapi.Request {
-		request, err := fleetapi.LoadRequest(planFile)
+		request, err := planrequest.Load(planFile)
 		must(t, err)
 		request.Orders = 2
 		return request

@@ -95,7 +95,7 @@ func newBMv2(f *fabric) (_ backing, err error) {
 	f.files.InBand = true
 	b := &bmv2{fabric: f, switches: make([]bmv2Switch, len(f.Nodes)), hasIPC: bmv2HasIPC(), always: make(chan struct{})}
 	close(b.always)
-	b.stir()
+	b.noteActivity()
 	return b, nil
 }
 
@@ -222,7 +222,7 @@ func (b *bmv2) prepare(ctx context.Context, id topology.NodeID, routing *scenari
 		err = s.router.Reload(ctx, b.files.BIRD(id, &now))
 	}
 	s.routing = now
-	b.stir()
+	b.noteActivity()
 	return err
 }
 

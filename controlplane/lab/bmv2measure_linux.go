@@ -14,14 +14,15 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // routerCalm is how long nothing must happen where there is FRR or BIRD, which
 // do not tell what they have yet to send. FRR holds some updates for 500 ms.
 const routerCalm = 750 * time.Millisecond
 
-// stir notes that something has happened.
-func (b *bmv2) stir() { b.calmSince.Store(new(time.Now())) }
+// noteActivity notes that something has happened.
+func (b *bmv2) noteActivity() { b.calmSince.Store(new(time.Now())) }
 
 func (b *bmv2) activity(ctx context.Context) (uint64, error) {
 	var total atomic.Uint64
@@ -36,7 +37,7 @@ func (b *bmv2) activity(ctx context.Context) (uint64, error) {
 	})
 	if err != nil || total.Load() != b.lastCount {
 		b.lastCount = total.Load()
-		b.stir()
+		b.noteActivity()
 	}
 	if err != nil {
 		return 0, err
@@ -109,7 +110,7 @@ func (b *bmv2) groups(id topology.NodeID) groupCounts {
 // launch sends the packets from host to host, and notes how each left each switch.
 func (b *bmv2) launch(flows []*flow) {
 	if len(flows) == 0 {
-		pause(b.ctx, 20*pollInterval) // so that a step with no demands is not watched in a spin
+		wait.For(b.ctx, 20*pollInterval) // so that a step with no demands is not watched in a spin
 	}
 	probes := make([]linuxnet.Probe, len(flows))
 	for i, fl := range flows {

@@ -19,6 +19,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // Each switch has these on the loopback of its own namespace.
@@ -66,7 +67,7 @@ func (b *bmv2) startTarget(ctx context.Context, id topology.NodeID) (err error) 
 func (b *bmv2) awaitListener(ctx context.Context, id topology.NodeID, address string) error {
 	ctx, cancel := context.WithTimeout(ctx, startTime)
 	defer cancel()
-	for ; ctx.Err() == nil; pause(ctx, 4*pollInterval) {
+	for ; ctx.Err() == nil; wait.For(ctx, 4*pollInterval) {
 		if conn, err := b.network.Sites[id].Switch.Dial(ctx, address); err == nil {
 			return conn.Close()
 		}

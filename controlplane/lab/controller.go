@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/planrequest"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -30,7 +31,7 @@ type handover struct {
 // playVia is play through the controller of the options.
 func (f *fabric) playVia(ctx context.Context, path string, judge *scenario.Judge) (err error) {
 	h := &handover{fabric: f, drained: map[topology.NodeID]bool{}}
-	if h.request, err = fleetapi.LoadRequest(path); err != nil {
+	if h.request, err = planrequest.Load(path); err != nil {
 		return err
 	}
 	h.request.Stepwise, h.request.Orders, h.request.NoRehearsal, h.request.Gate.Timeout = true, rehearsedOrders, f.Slicing != nil || f.Egress != nil, rpa.Duration(f.Timeout)
@@ -114,7 +115,7 @@ func (h *handover) await(ctx context.Context) (fleetapi.Rollout, error) {
 
 // take stands in for the fabric's tell.
 func (h *handover) take(ctx context.Context, a scenario.Action, before *scenario.State) error {
-	byHand := fleetapi.ByHand(h.Topology, a)
+	byHand := a.ByHand(h.Topology)
 	if byHand {
 		if err := h.doByHand(ctx, a, before); err != nil {
 			return err

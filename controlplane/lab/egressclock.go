@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/egress"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -45,7 +46,7 @@ func (s *steerer) keepTime(ctx context.Context) {
 			deadline := time.Now().Add(samplePatience)
 			s.await(ctx, c, func() bool { return samples(c) >= before+sampled || time.Now().After(deadline) })
 		}
-		pause(ctx, s.clock.tick-time.Since(began))
+		wait.For(ctx, s.clock.tick-time.Since(began))
 		connected++
 		if before == 0 || !isConnected(c) {
 			connected = 0
@@ -78,7 +79,7 @@ func (s *steerer) cycle(ctx context.Context, c *egress.Controller) {
 // await ends early if the controller is killed.
 func (s *steerer) await(ctx context.Context, c *egress.Controller, done func() bool) {
 	for ctx.Err() == nil && s.running() == c && !done() {
-		pause(ctx, pollInterval)
+		wait.For(ctx, pollInterval)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/runner/patchpanel"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // embedded is a fabric in this process: embedded switches, and BGP over loopback.
@@ -23,7 +24,7 @@ type embedded struct {
 	// cables has the BGP connection of each link that is up.
 	cables []*patchpanel.Cable
 	// written is signalled after each write to a switch.
-	written chan struct{}
+	written wait.Signal
 }
 
 type embeddedSwitch struct {
@@ -39,7 +40,7 @@ type embeddedSwitch struct {
 
 func newEmbedded(f *fabric) *embedded {
 	return &embedded{
-		fabric: f, switches: make([]embeddedSwitch, len(f.Nodes)), cables: make([]*patchpanel.Cable, len(f.Links)), written: make(chan struct{}, 1),
+		fabric: f, switches: make([]embeddedSwitch, len(f.Nodes)), cables: make([]*patchpanel.Cable, len(f.Links)), written: wait.NewSignal(),
 	}
 }
 
@@ -99,10 +100,7 @@ func (e *embedded) restarts(id topology.NodeID) bool {
 }
 
 func (e *embedded) signal() {
-	select {
-	case e.written <- struct{}{}:
-	default:
-	}
+	e.written.Raise()
 }
 
 func (e *embedded) revive(ctx context.Context, id topology.NodeID) error {

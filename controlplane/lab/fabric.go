@@ -19,6 +19,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // downtime is how long a killed agent stays away.
@@ -168,7 +169,7 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 		for _, id := range a.Nodes {
 			f.backing.kill(id)
 		}
-		pause(ctx, downtime)
+		wait.For(ctx, downtime)
 		return f.each(a.Nodes, func(id topology.NodeID) error { return f.backing.revive(ctx, id) })
 	case scenario.Originate:
 		// The hosts are there before their prefix is advertised.
@@ -181,12 +182,5 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 		return configure(a.Nodes, state)
 	default:
 		return configure(f.all(), state)
-	}
-}
-
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }

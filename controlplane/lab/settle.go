@@ -10,6 +10,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const pollInterval = 5 * time.Millisecond
@@ -33,7 +34,7 @@ func (f *fabric) settle(ctx context.Context) error {
 			return fmt.Errorf("%w in %s: %w", errUnsettled, time.Duration(f.Timeout), busy)
 		}
 		// Asking keeps the agents from their work, so it gets half of the time at most.
-		pause(ctx, min(max(pollInterval, time.Since(began)), 20*pollInterval))
+		wait.For(ctx, min(max(pollInterval, time.Since(began)), 20*pollInterval))
 	}
 }
 

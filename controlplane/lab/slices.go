@@ -16,8 +16,10 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/slicing"
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // A controller is a slice's, or a faulty one in its place.
@@ -67,7 +69,7 @@ func (f *fabric) startController(ctx context.Context, name string) {
 	}
 	c := slicectl.New(slicectl.Config{
 		Fabric: f.Slicing, Slice: f.Slicing.Slice(name), Logger: log,
-		Demands: func() ([]te.Demand, error) { return f.blockDemands(), nil },
+		Planner: slicing.NewPlanner(func() ([]te.Demand, error) { return f.blockDemands(), nil }, 0, log),
 		Dial: func(ctx context.Context, b slicespec.Block) (*agentapi.Client, error) {
 			return agentapi.Dial(ctx, f.nodes[b.Number-1].apiAddress(), nil)
 		},
@@ -130,7 +132,7 @@ func misroute(ctx context.Context, api *agentapi.Client, name string) error {
 // beat keeps up the heartbeats of a controller that has gone wrong.
 func (f *fabric) beat(ctx context.Context, name string) {
 	at := gnmitree.At(slicespec.StatusPath).Keyed("name", name).Child(slicespec.HeartbeatMember)
-	for ; ctx.Err() == nil; pause(ctx, f.Slicing.HeartbeatTimeout/4) {
+	for ; ctx.Err() == nil; wait.For(ctx, f.Slicing.HeartbeatTimeout/4) {
 		for i := range f.nodes {
 			_ = gnmitree.Update(ctx, f.nodes[i].api.Load(), at, true) // an agent may be restarting
 		}
@@ -167,13 +169,13 @@ func (f *fabric) slicesBusy(ctx context.Context) error {
 }
 
 // planned is a plan's load on each link, by the side that sends. It is nil for a plan of other links than are up.
-func (f *fabric) planned(plan *te.Weights, state *scenario.State) [][2]float64 {
+func (f *fabric) planned(plan *slicectl.Plan, state *scenario.State) [][2]float64 {
 	if plan == nil {
 		return nil
 	}
-	byPair, unseen := map[[2]string]te.LinkLoad{}, 0
-	for _, l := range plan.Links {
-		byPair[[2]string{l.From, l.To}], unseen = l, unseen+l.Links
+	byPair, unseen := map[[2]string]slicectl.Link{}, 0
+	for _, l := range plan.Loads {
+		byPair[[2]string{l.A, l.B}], unseen = l, unseen+l.Links
 	}
 	loads := make([][2]float64, len(f.Links))
 	for id, l := range f.Links {

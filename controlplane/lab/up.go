@@ -19,6 +19,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // The gNMI tree of a lab that is up.
@@ -64,12 +65,8 @@ func (s *Scenario) Up(ctx context.Context, o Options, listener net.Listener, rea
 		})
 		ready(f.table())
 		var err error
-		for ctx.Err() == nil && err == nil {
-			select {
-			case <-ctx.Done():
-			case <-time.After(mendInterval): // sessions end where the machine sleeps
-				err = f.backing.recable(ctx)
-			}
+		for err == nil && wait.For(ctx, mendInterval) { // sessions end where the machine sleeps
+			err = f.backing.recable(ctx)
 		}
 		stop()
 		if served.Wait(); ctx.Err() != nil {

@@ -47,7 +47,7 @@ func newSpeakers(t *testing.T, l layout) *speakers {
 		for _, m := range s.neighbors(n) {
 			neighbors.Resolved = append(neighbors.Resolved, hopsOf(m)[0], hopsOf(m)[1])
 		}
-		speaker.SetNeighbors(neighbors)
+		speaker.Inform(func(r *rib.RIB) { r.SetNeighbors(neighbors) })
 		s.all[n] = speaker
 		testbed.Background(t, func(ctx context.Context) error { return speaker.Run(ctx, bgp.Cold) })
 		testbed.Background(t, func(ctx context.Context) error { s.write(ctx, n, speaker, queue); return nil })
@@ -69,11 +69,11 @@ func (s *speakers) write(ctx context.Context, n int, speaker *bgp.Speaker, queue
 		case changes := <-queue:
 			time.Sleep(rand.N(10 * time.Millisecond))
 			for _, c := range changes {
-				if s.install(n, c); c.Action == rib.Remove {
-					speaker.SetInstalled(nil, []netip.Prefix{c.Prefix})
-				} else {
-					speaker.SetInstalled([]netip.Prefix{c.Prefix}, nil)
-				}
+				s.install(n, c)
+				speaker.Inform(func(r *rib.RIB) {
+					r.SetInstalled(c.Prefix, c.Action != rib.Remove)
+					r.Confirm(c.Prefix)
+				})
 			}
 		}
 	}

@@ -18,7 +18,7 @@ import (
 
 type (
 	// Options says how to rehearse, with the fields Orders, Seed, Search, Failures,
-	// WithoutRPA, Replay and Progress. The zero value is the default.
+	// WithoutRPA, Profile, Replay and Progress. The zero value is the default.
 	Options = rehearse.Options
 	// Result says whether a scenario Passed, and has its Checks. A failed one has a Trace.
 	// Its JSON is the answer of "headgate plan --json", and its String the report for a terminal.

@@ -368,3 +368,27 @@ func TestThePageKeepsMarkupAsText(t *testing.T) {
 		t.Errorf("%+v", film.Frames)
 	}
 }
+
+// A drain turns a and b round on a ring. Each must write its changed route before it advertises it.
+func TestADrainOnARingMakesNoLoop(t *testing.T) {
+	run(t, `
+format: 1
+topology:
+  nodes:
+    - {name: home, originate: [{prefix: 172.16.0.0/24}]}
+    - {name: near, originate: []}
+    - {name: a, originate: []}
+    - {name: b, originate: []}
+    - {name: far, count: 3, originate: []}
+  links:
+    - {a: home, b: [near, far-3]}
+    - {a: near, b: a, count: 16}
+    - {a: a, b: b}
+    - {a: b, b: far-1, count: 16}
+    - {a: far-2, b: [far-1, far-3]}
+budget: {quiet: 50ms}
+demands: [{from: [a, b], to: home}]
+steps: [drain: near, undrain: near]
+checks: [check: no-loop]
+`, few)
+}

@@ -73,7 +73,7 @@ func (s Slice) Run(ctx context.Context, o RunOptions) error {
 	if o.Logger != nil {
 		log = o.Logger.With("slice", s.spec.Name)
 	}
-	slicectl.New(slicectl.Config{Fabric: s.fabric.spec, Slice: s.spec, Dial: s.fabric.dial, Demands: demands.read, Hedge: o.Hedge, Logger: log}).Run(ctx)
+	slicectl.New(slicectl.Config{Fabric: s.fabric.spec, Slice: s.spec, Dial: s.fabric.dial, Planner: NewPlanner(demands.read, o.Hedge, log), Logger: log}).Run(ctx)
 	return nil
 }
 

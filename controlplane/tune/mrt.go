@@ -1,6 +1,7 @@
 package tune
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/recording"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
@@ -21,13 +23,16 @@ import (
 // listenerASN is reserved (RFC 7300), so that no recorded path should hold it.
 const listenerASN = 4294967295
 
-// A listener is the agent's own decision process, peering with every recorded
-// peer under the default policy. It is its own FIB, and notes what it is told.
+// A listener is the agent's own router, peering with every recorded peer under the
+// default policy. Every next hop is a neighbour, and its tables only note what they are told.
 type listener struct {
-	rib        *rib.RIB
-	peers      map[mrtfile.Peer]rib.PeerID
-	up         map[rib.PeerID]bool
-	nextHops   map[netip.Addr]fib.NextHop
+	router routing.Router
+	peers  map[mrtfile.Peer]rib.PeerID
+	up     map[rib.PeerID]bool
+	// neighbors has those in known, of which the router has heard of so many.
+	neighbors  []routing.Neighbor
+	known      map[netip.Addr]bool
+	told       int
 	start, now time.Time
 	events     []recording.Event
 	malformed  int
@@ -39,9 +44,8 @@ func readMRT(ctx context.Context, path string) (*trace, error) {
 		return nil, fmt.Errorf("%w; nor is it a Headgate recording or a sairedis one", err)
 	}
 	defer reader.Close()
-	l := &listener{peers: map[mrtfile.Peer]rib.PeerID{}, up: map[rib.PeerID]bool{}, nextHops: map[netip.Addr]fib.NextHop{}}
-	l.rib = rib.New(rib.Config{ASN: listenerASN, RouterID: 1}, l)
-	l.rib.SetNeighbors(rib.Neighbors{All: true})
+	l := &listener{peers: map[mrtfile.Peer]rib.PeerID{}, up: map[rib.PeerID]bool{}, known: map[netip.Addr]bool{}}
+	l.router = routing.NewRouter(routing.Config{Interfaces: []routing.Interface{{}}, TransitOnly: true}, rib.Config{ASN: listenerASN, RouterID: 1}, l)
 	for ctx.Err() == nil {
 		e, err := reader.Next()
 		if fault, ok := errors.AsType[*mrtfile.RecordError](err); ok && fault.Record <= 1 {
@@ -53,7 +57,7 @@ func readMRT(ctx context.Context, path string) (*trace, error) {
 		}
 		l.hear(e)
 	}
-	l.rib.Commit(l.now)
+	l.commit()
 	t := &trace{input: input{Name: path}, events: l.events}
 	t.Notes = append(t.Notes, fmt.Sprintf("Paths were selected from %d recorded peers with the agent's default policy.", len(l.peers)))
 	if l.malformed > 0 {
@@ -70,37 +74,38 @@ func (l *listener) hear(e mrtfile.Event) {
 		l.start, l.now = e.Time, e.Time
 	}
 	if e.Time.After(l.now) {
-		l.rib.Commit(l.now)
+		l.commit()
 		l.now = e.Time
 	}
 	id, known := l.peers[e.Peer]
 	if !known {
-		id = l.rib.AddPeer(rib.PeerConfig{Name: e.Peer.Address.String(), Address: e.Peer.Address, ASN: attr.ASN(e.Peer.ASN)})
+		id = l.router.RIB.AddPeer(rib.PeerConfig{Name: e.Peer.Address.String(), Address: e.Peer.Address, ASN: attr.ASN(e.Peer.ASN)})
 		l.peers[e.Peer] = id
 	}
 	if e.Down {
-		l.rib.PeerDown(l.now, id, false)
+		l.introduce()
+		l.router.RIB.PeerDown(l.now, id, false)
 		l.up[id] = false
 		return
 	}
 	if !l.up[id] {
 		l.up[id] = true
-		l.rib.PeerUp(l.now, id, rib.Session{RouterID: 2 + uint32(id), Families: attr.FamiliesOf(attr.IPv4, attr.IPv6)})
+		l.introduce()
+		l.router.RIB.PeerUp(l.now, id, rib.Session{RouterID: 2 + uint32(id), Families: attr.FamiliesOf(attr.IPv4, attr.IPv6)})
 	}
 	u := attr.Update{Withdrawn: nlri(e.Withdrawn)}
 	if len(e.Announced) > 0 {
 		set, err := wire.ParseAttributes(e.Attributes.Block(), false)
-		if set.NextHop = e.NextHop; !set.NextHop.IsValid() {
-			set.NextHop = e.Peer.Address
-		}
+		set.NextHop = cmp.Or(e.NextHop, e.Peer.Address)
 		if err == nil {
+			l.meet(set.NextHop)
 			u.Announce(&set).NLRI = nlri(e.Announced)
 		} else {
 			l.malformed++
 			u.Withdrawn = append(u.Withdrawn, nlri(e.Announced)...)
 		}
 	}
-	l.rib.Receive(l.now, id, &u)
+	l.router.RIB.Receive(l.now, id, &u)
 }
 
 func nlri(recorded []mrtfile.NLRI) (out []attr.NLRI) {
@@ -110,36 +115,34 @@ func nlri(recorded []mrtfile.NLRI) (out []attr.NLRI) {
 	return out
 }
 
-func (l *listener) nextHop(address netip.Addr) fib.NextHop {
-	h, ok := l.nextHops[address]
-	if !ok {
-		binary.BigEndian.PutUint32(h.MAC[2:], uint32(len(l.nextHops)))
-		l.nextHops[address] = h
-	}
-	return h
-}
-
-func (l *listener) note(e recording.Event) {
-	e.At = l.now.Sub(l.start)
-	l.events = append(l.events, e)
-}
-
-func (l *listener) Apply(changes []rib.Change) {
-	routes := make([]fib.Route, len(changes))
-	for i, c := range changes {
-		routes[i] = fib.Route{Key: fib.Key{Prefix: c.Prefix}, Action: fib.Remove}
-		for _, h := range c.Hops {
-			routes[i].Action, routes[i].Paths = fib.Forward, append(routes[i].Paths, fib.Path{NextHop: l.nextHop(h.Address), Weight: h.Weight})
-		}
-	}
-	l.note(recording.Event{Routes: routes})
-}
-
-func (l *listener) Mask(addresses []netip.Addr)   { l.setUp(addresses, false) }
-func (l *listener) Unmask(addresses []netip.Addr) { l.setUp(addresses, true) }
-
-func (l *listener) setUp(addresses []netip.Addr, up bool) {
-	for _, address := range addresses {
-		l.note(recording.Event{NextHop: new(l.nextHop(address)), Up: up})
+func (l *listener) meet(address netip.Addr) {
+	if !l.known[address] {
+		n := routing.Neighbor{Address: address}
+		binary.BigEndian.PutUint32(n.MAC[2:], uint32(len(l.known)))
+		l.known[address], l.neighbors = true, append(l.neighbors, n)
 	}
 }
+
+// introduce tells the router of the new neighbours, before it decides on paths through them.
+func (l *listener) introduce() {
+	if l.told < len(l.neighbors) {
+		l.told = len(l.neighbors)
+		l.router.SetLearned(l.neighbors)
+		l.router.Inform(l.router.RIB)
+	}
+}
+
+func (l *listener) commit() {
+	l.introduce()
+	l.router.Commit(l.now)
+}
+
+func (l *listener) note(e recording.Event) { l.events = append(l.events, e.CopyAt(l.now.Sub(l.start))) }
+
+func (l *listener) Apply(routes []fib.Route) { l.note(recording.Event{Routes: routes}) }
+func (l *listener) SetNextHopUp(hop fib.NextHop, up bool) {
+	l.note(recording.Event{NextHop: &hop, Up: up})
+}
+func (l *listener) SetPortUp(port fib.Port, up bool)    { l.note(recording.Event{Port: &port, Up: up}) }
+func (*listener) TakePresence() []fib.Presence          { return nil }
+func (*listener) Route(fib.Key) (fib.RouteStatus, bool) { return fib.RouteStatus{}, false }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -57,8 +58,10 @@ func (t *tuner) play(ctx context.Context, size budget) outcome {
 			sim.SetNextHopUp(*e.NextHop, e.Up)
 		case e.Port != nil:
 			sim.SetPortUp(*e.Port, e.Up)
+		case e.Slices != nil:
+			_ = sim.SetSlices(*e.Slices) // the switch that was recorded took them
 		default:
-			sim.Apply("bgp", e.Routes)
+			sim.Apply(routing.Owner, e.Routes)
 		}
 	}
 	for !p.idle && ctx.Err() == nil {

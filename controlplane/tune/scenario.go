@@ -64,6 +64,9 @@ func runScenario(ctx context.Context, o Options) (*scenarioReport, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", o.File, err)
 	}
+	if _, f.Profile, err = o.target(""); err != nil {
+		return nil, err
+	}
 	r, roles := rehearser{f, o.WithoutRPA}, s.Roles()
 	picks, err := r.pick(ctx, roles, o.Seed)
 	if err != nil {

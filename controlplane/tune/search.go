@@ -97,7 +97,7 @@ func (t *tuner) recommend(ctx context.Context, roomy outcome) (_ *outcome, whyNo
 		return nil, "no budget up to the peak demand met it"
 	}
 	best = t.least(ctx, best, func(b *budget) *int { return &b.Groups })
-	_, largest := t.chip.Platform.Block(size)
+	_, largest := t.profile.Platform.Block(size)
 	for _, members := range []int{best.Members, best.Groups * largest * max(1, t.chip.MemberCost), best.PeakMembers + largest} {
 		if members == 0 || best.Members > 0 && members >= best.Members {
 			continue

@@ -1,6 +1,7 @@
 package tune
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,27 @@ type trace struct {
 	input
 	events []recording.Event
 	flows  []flow
+	// profile is that of the switch that was recorded, or empty.
+	profile string
+}
+
+// check refuses what a switch of the profile could not take, which a replay would pass over.
+func (t *trace) check(profile fib.Profile) (err error) {
+	for _, e := range t.events {
+		for _, r := range e.Routes {
+			err = cmp.Or(err, profile.Check(r))
+		}
+		if e.Slices != nil && len(*e.Slices) > 0 {
+			err = cmp.Or(err, profile.CheckLabels())
+			for _, s := range *e.Slices {
+				err = cmp.Or(err, s.Validate())
+			}
+		}
+		if err != nil {
+			return fmt.Errorf("%s, at %s: %w", t.Name, e.At, err)
+		}
+	}
+	return nil
 }
 
 func load(ctx context.Context, o Options) (t *trace, err error) {
@@ -59,7 +81,7 @@ func readFile(ctx context.Context, path string) (*trace, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	t := &trace{input: input{Name: strings.Join(r.Files, " and ")}, events: r.Events}
+	t := &trace{input: input{Name: strings.Join(r.Files, " and ")}, events: r.Events, profile: r.Profile}
 	if r.CutOff {
 		t.Notes = append(t.Notes, "The recording is cut off, and was read up to the cut.")
 	}

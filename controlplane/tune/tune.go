@@ -33,7 +33,9 @@ type Options struct {
 	// GroupSize, if 0, is the chip's or the default, and may be raised to meet MaxError.
 	GroupSize int
 	// Chip, if set, is tried too, sets how slots are counted, and bounds the recommendation.
-	Chip         string
+	Chip string
+	// Profile names a target profile. By default it is the chip's, the recording's, or bmv2.
+	Profile      string
 	KeepNextHops bool
 	// MaxError is the worst error, as a fraction, that the recommendation may have.
 	MaxError float64
@@ -96,19 +98,22 @@ func runTrace(ctx context.Context, o Options) (*report, error) {
 }
 
 func tuneOn(ctx context.Context, o Options, read func() (*trace, error)) (*report, error) {
-	t := &tuner{Options: o, profile: fib.Profiles()[0], results: map[budget]outcome{}}
+	t := &tuner{Options: o, results: map[budget]outcome{}}
 	var err error
-	if o.Chip != "" {
-		if t.chip, err = fib.ChipNamed(o.Chip); err != nil {
-			return nil, err
-		}
-		t.profile = fib.Profiles()[slices.IndexFunc(fib.Profiles(), func(p fib.Profile) bool { return p.Platform == t.chip.Platform })]
-		t.profile.MemberCost = t.chip.MemberCost
+	t.chip, t.profile, err = o.target("")
+	if err == nil {
+		t.trace, err = read()
 	}
-	if t.trace, err = read(); err != nil {
+	if err == nil {
+		t.chip, t.profile, err = o.target(t.trace.profile)
+	}
+	if err == nil {
+		err = t.trace.check(t.profile)
+	}
+	if err != nil {
 		return nil, err
 	}
-	r := &report{Input: t.trace.input, Chip: o.Chip, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops, quiet: o.quiet}
+	r := &report{Input: t.trace.input, Chip: o.Chip, Profile: t.profile.Name, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops, quiet: o.quiet}
 	size := cmp.Or(o.GroupSize, t.chip.GroupSize, fib.DefaultBudget().GroupSize)
 	r.Unlimited = t.replay(ctx, budget{GroupSize: size})
 	r.Budgets = t.sweep(ctx, r.Unlimited)
@@ -116,10 +121,25 @@ func tuneOn(ctx context.Context, o Options, read func() (*trace, error)) (*repor
 	return r, ctx.Err()
 }
 
+// target returns the chip, if there is one, and the profile to replay with.
+func (o Options) target(recorded string) (chip fib.Chip, profile fib.Profile, err error) {
+	if o.Chip != "" {
+		chip, err = fib.ChipNamed(o.Chip)
+	}
+	if err != nil {
+		return chip, profile, err
+	}
+	chips := map[fib.Platform]string{fib.Tofino: "tofino", fib.PINS: "pins"}
+	profile, err = fib.ProfileNamed(cmp.Or(o.Profile, chips[chip.Platform], recorded, "bmv2"))
+	profile.MemberCost = chip.MemberCost
+	return chip, profile, err
+}
+
 // report is the answer. Errors are fractions: 0.05 is 5%.
 type report struct {
 	Input        input   `json:"input"`
 	Chip         string  `json:"chip,omitempty"`
+	Profile      string  `json:"profile"`
 	MaxError     float64 `json:"max_error"`
 	SettledOnly  bool    `json:"settled_only"`
 	KeepNextHops bool    `json:"keep_next_hops"`
@@ -160,7 +180,7 @@ func (b budget) String() string {
 // outcome is what became of the input under one budget.
 type outcome struct {
 	budget
-	// PeakWantedGroups counts distinct wishes, those that pass before they are written too.
+	// PeakWantedGroups counts distinct requests, those that pass before they are written too.
 	PeakWantedGroups int `json:"peak_wanted_groups"`
 	PeakGroups       int `json:"peak_groups"`
 	PeakMembers      int `json:"peak_members"`

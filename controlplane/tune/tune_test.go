@@ -127,3 +127,14 @@ func TestThePageKeepsTextAsText(t *testing.T) {
 		t.Error("the page lacks the file's name, or a plot")
 	}
 }
+
+func TestASwitchIsTunedWithItsOwnProfile(t *testing.T) {
+	ofPINS := strings.Replace(threeGroups, `"version":1`, `"version":2,"profile":"pins"`, 1)
+	for _, c := range []struct{ recording, chip, profile, want string }{
+		{threeGroups, "", "", "bmv2"}, {ofPINS, "", "", "pins"}, {threeGroups, "pins-tor", "", "pins"}, {threeGroups, "tofino", "", "tofino"}, {ofPINS, "", "one-shot", "one-shot"},
+	} {
+		if r := run(t, Options{File: write(t, "r", c.recording), MaxError: 0.05, Chip: c.chip, Profile: c.profile}); r.Profile != c.want {
+			t.Errorf("%+v is tuned as %s", c, r.Profile)
+		}
+	}
+}

@@ -13,7 +13,7 @@ type Chip struct {
 	GroupSize int
 	// MemberCost is as in [Profile].
 	MemberCost int
-	// Platform says how a group's slots are reserved: see [Platform.Block].
+	// Platform is V1Model for a chip that no profile is made for.
 	Platform Platform
 }
 
@@ -26,8 +26,8 @@ func Chips() []Chip {
 		{Name: "tomahawk3", Groups: 2048, Members: 64_000},
 		{Name: "tomahawk4", Groups: 2048, Members: 56_000, MemberCost: 4},
 		{Name: "tomahawk5", Groups: 4096, Members: 64_000, MemberCost: 4},
-		{Name: "pins-middleblock", Groups: 3968, Members: 49_152, GroupSize: 512},
-		{Name: "pins-tor", Groups: 960, Members: 31_296, GroupSize: 256},
+		{Name: "pins-middleblock", Groups: 3968, Members: 49_152, GroupSize: 512, Platform: PINS},
+		{Name: "pins-tor", Groups: 960, Members: 31_296, GroupSize: 256, Platform: PINS},
 		{Name: "tofino", Groups: 4096, Members: 65_536, GroupSize: 480, Platform: Tofino},
 	}
 }

@@ -50,6 +50,9 @@ type Route struct {
 	Exact bool
 	// Protected routes are the last to be degraded.
 	Protected bool
+	// Confirm asks for a [Presence] once the switch no longer sends the route's
+	// packets to a next hop that it has lost, even if it was in the switch before.
+	Confirm bool
 	// MinNextHops of the paths stay in use for as long as the budget allows.
 	MinNextHops int
 }
@@ -85,4 +88,6 @@ type Refusal struct {
 type Presence struct {
 	Key       Key
 	Installed bool
+	// Confirmed answers the route's last Confirm.
+	Confirmed bool
 }

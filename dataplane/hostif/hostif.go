@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // Switch is the CPU port of a switch, such as a dataplane.Plane.
@@ -63,7 +64,7 @@ type Host struct {
 	kernel  kernel
 	layout  atomic.Pointer[layout]
 	strays  chan fib.Packet
-	changed chan struct{}
+	changed wait.Signal
 	// mute says that the last packet-out failed, so a neighbour's silence proves nothing.
 	mute    atomic.Bool
 	readers sync.WaitGroup
@@ -87,7 +88,7 @@ func Open(options Options) (*Host, error) {
 
 func newHost(k kernel, options Options) *Host {
 	h := &Host{
-		options: options, kernel: k, strays: make(chan fib.Packet, strayQueue), changed: make(chan struct{}, 1), down: map[fib.Port]bool{},
+		options: options, kernel: k, strays: make(chan fib.Packet, strayQueue), changed: wait.NewSignal(), down: map[fib.Port]bool{},
 		neighborTable: neighborTable{known: map[netip.Addr]*neighbor{}}, gleaner: gleaner{waiting: map[netip.Addr]*waiters{}},
 	}
 	h.layout.Store(newLayout(Config{}))
@@ -184,10 +185,7 @@ func (h *Host) followKernel(ctx context.Context) {
 		}
 		h.options.Logger.Warn("reading the kernel's neighbours afresh", "cause", cmp.Or(err, errors.New("the subscription ended")))
 		h.doubtAll()
-		select {
-		case <-ctx.Done():
-		case <-time.After(tick):
-		}
+		wait.For(ctx, tick)
 	}
 }
 

@@ -108,10 +108,7 @@ func (l *layout) isStatic(a netip.Addr) bool {
 func isUnicast(mac fib.MAC) bool { return mac != fib.MAC{} && mac[0]&1 == 0 }
 
 func (h *Host) signal() {
-	select {
-	case h.changed <- struct{}{}:
-	default:
-	}
+	h.changed.Raise()
 }
 
 func (h *Host) offer(n *neighbor) {

@@ -54,7 +54,7 @@ func (s source) calls(yield func(*ast.CallExpr) bool) {
 }
 
 func isPublic(p *types.Package) bool {
-	return p.Name() != "main" && !slices.Contains(strings.Split(p.Path(), "/"), "internal")
+	return p.Name() != "main" && !slices.ContainsFunc(strings.Split(p.Path(), "/"), func(folder string) bool { return folder == "internal" || folder == "bmv2-tests" })
 }
 
 // A checker gives the packages that it has checked to those that follow, so each type exists once.

@@ -16,11 +16,11 @@ func TestTheReferenceHasEveryMetricAndNoOther(t *testing.T) {
 	files, prefixes, served := sources(t, `\.go$`), map[string]string{}, map[string]bool{}
 	for name, text := range files {
 		if m := prefixOf.FindStringSubmatch(text); m != nil && !strings.HasSuffix(name, "_test.go") {
-			prefixes[path.Dir(name)] = m[1]
+			prefixes[family(name)] = m[1]
 		}
 	}
 	for name, text := range files {
-		if prefix, ok := prefixes[path.Dir(name)]; ok && !strings.HasSuffix(name, "_test.go") {
+		if prefix, ok := prefixes[family(name)]; ok && !strings.HasSuffix(name, "_test.go") {
 			for _, m := range metric.FindAllStringSubmatch(text, -1) {
 				served[prefix+strings.TrimPrefix(m[1], prefix)] = true
 			}
@@ -46,4 +46,12 @@ func TestTheReferenceHasEveryMetricAndNoOther(t *testing.T) {
 			}
 		}
 	}
+}
+
+// family is a file's folder, but for the agent's parts, which share one prefix.
+func family(file string) string {
+	if strings.HasPrefix(file, "controlplane/agent/") {
+		return "controlplane/agent"
+	}
+	return path.Dir(file)
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
@@ -86,7 +87,8 @@ func (c Console) showOne(ctx context.Context, q query, explaining bool) error {
 		}
 		s.printRulings(r.BGP.RPAs)
 		for _, p := range r.BGP.Paths {
-			if s.printPath(p); explaining {
+			s.printPath(p)
+			if explaining {
 				s.printChosen(p)
 			}
 		}
@@ -102,7 +104,7 @@ func fate(f *agentapi.Forwarding) string {
 		return "not in the switch"
 	}
 	parts := []string{"in the switch"}
-	if f.Owner == agentapi.ConnectedOwner {
+	if f.Owner == routing.Connected.Name {
 		parts = append(parts, "connected")
 	}
 	if f.Action == agentapi.Local {

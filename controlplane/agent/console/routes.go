@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
@@ -66,7 +67,8 @@ func (s *session) streamJSON(ctx context.Context, path string) error {
 func (s *session) streamTable(ctx context.Context, path string, table *texttable.Table, add func(*texttable.Table, agentapi.Route)) (count int, err error) {
 	err = gnmitree.Each(ctx, s, gnmitree.At(path), func(route agentapi.Route) error {
 		count++
-		if add(table, route); table.Len() < pageRows {
+		add(table, route)
+		if table.Len() < pageRows {
 			return nil
 		}
 		return table.Print(s.out)
@@ -90,7 +92,7 @@ func addRoute(table *texttable.Table, r agentapi.Route) {
 		prefix, note = "", ""
 	}
 	var shares []agentapi.Share
-	connected := r.Forwarding != nil && r.Forwarding.Owner == agentapi.ConnectedOwner
+	connected := r.Forwarding != nil && r.Forwarding.Owner == routing.Connected.Name
 	if r.Forwarding != nil {
 		shares = slices.Clone(r.Forwarding.NextHops)
 	}
@@ -128,10 +130,10 @@ func addDegraded(table *texttable.Table, r agentapi.Route) {
 		wanted, installed = append(wanted, fmt.Sprintf("%.1f", 100*h.WantedShare)), append(installed, fmt.Sprint(h.InstalledWeight))
 	}
 	if !f.Installed {
-		table.Add(r.Prefix, "-", strings.Join(wanted, ":"), "not installed", explain(f.Reason))
+		table.Add(r.Key(), "-", strings.Join(wanted, ":"), "not installed", explain(f.Reason))
 		return
 	}
-	table.Add(r.Prefix, texttable.Percent(f.Error), strings.Join(wanted, ":"), strings.Join(installed, ":"), explain(f.Reason))
+	table.Add(r.Key(), texttable.Percent(f.Error), strings.Join(wanted, ":"), strings.Join(installed, ":"), explain(f.Reason))
 }
 
 func effective(p rib.PathStatus) rib.Attributes {
@@ -164,7 +166,7 @@ func pathNote(p rib.PathStatus) string {
 func routeNote(r agentapi.Route) string {
 	var notes []string
 	if f := r.Forwarding; f != nil {
-		if f.Owner == agentapi.ConnectedOwner && r.BGP != nil {
+		if f.Owner == routing.Connected.Name && r.BGP != nil {
 			notes = append(notes, "the connected route is used, not BGP's")
 		}
 		if f.Action == agentapi.Drop {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/control/planrequest"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
@@ -23,7 +24,7 @@ type (
 )
 
 // LoadPlan checks a plan file, and returns a request for it.
-func LoadPlan(path string) (Request, error) { return fleetapi.LoadRequest(path) }
+func LoadPlan(path string) (Request, error) { return planrequest.Load(path) }
 
 // Apply starts a rollout and, with wait, follows it until it ends or pauses. One that is refused or rolled back is an error.
 func (c Console) Apply(ctx context.Context, r Request, wait bool) error {

@@ -44,6 +44,7 @@ func (c *Core) Release(now Time) {
 		c.rewant(r)
 		c.commit(r)
 		c.enqueue(r)
+		c.confirm(r)
 	}
 	c.keepFound()
 }
@@ -74,7 +75,7 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 	}
 	for i, r := range c.all {
 		if i < len(was) && was[i] != (r.class != nil) {
-			c.tell(r)
+			c.notify(r, false)
 		}
 		if r.held && r.class == nil {
 			// The switch has lost it, so there is nothing to hold on to.
@@ -84,6 +85,7 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 			c.rewant(r)
 		}
 		c.enqueue(r)
+		c.confirm(r)
 	}
 	c.adopted, c.setsStale = true, true
 	c.learn(nil)
@@ -126,7 +128,7 @@ func (c *Core) forgetSwitch() {
 	for i := range c.gauges {
 		c.gauges[i].used, c.gauges[i].reach = 0, 0
 	}
-	c.classes, c.astir, c.groups, c.batch = nil, nil, nil, nil
+	c.classes, c.dirty, c.groups, c.batch = nil, nil, nil, nil
 	c.hops.ids.taken, c.groupIDs.taken, c.classIDs.taken = nil, nil, nil
 }
 

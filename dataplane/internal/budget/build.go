@@ -70,7 +70,7 @@ func (c *Core) link(g *group, s *shape) { s.group, g.shape, g.evicted = g, s, fa
 func (c *Core) unlink(g *group) {
 	if g.shape != nil {
 		g.shape = nil
-		c.stir(g.classes...)
+		c.markDirty(g.classes...)
 	}
 }
 

@@ -21,7 +21,6 @@ type calm struct {
 	// changedAt is when anything wanted last changed.
 	changedAt Time
 	hopEpoch  uint64
-	told      bool
 }
 
 // A delay is the difference between a route's want and its goal.

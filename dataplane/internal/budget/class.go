@@ -48,7 +48,7 @@ func (t target) contents() share.Shape {
 }
 
 // A class is routes that forward alike. One with no id exists only in the
-// books: its routes point straight at the target.
+// record: its routes point straight at the target.
 type class struct {
 	listed
 	progress
@@ -58,13 +58,15 @@ type class struct {
 	out     outLabel // its routes' own, which no write to the class can change
 	routes  roster[*route]
 	joining int // routes on their way to it
+	// unconfirmed counts the routes whose owner waits to hear that they have moved.
+	unconfirmed int
 
 	// demand is the one that it serves, if any, and leaving counts the routes
 	// with another goal. The class is pointed elsewhere only when there are none.
 	demand  *demand
 	leaving int
 	voted   bool
-	astir   bool
+	dirty   bool
 	found   bool // it was read from the switch, and has served no owner since
 
 	waits       uint8
@@ -97,19 +99,19 @@ func (c *Core) newClass(id ID, d *demand, t target) *class {
 	}
 	cl.bind(d)
 	cl.aim(t)
-	c.stir(cl)
+	c.markDirty(cl)
 	return cl
 }
 
-func (c *Core) stir(classes ...*class) {
+func (c *Core) markDirty(classes ...*class) {
 	for _, cl := range classes {
-		if !cl.astir {
-			cl.astir, c.astir = true, append(c.astir, cl)
+		if !cl.dirty {
+			cl.dirty, c.dirty = true, append(c.dirty, cl)
 		}
 	}
 }
 
-// atRest says that a class needs nothing until it is stirred.
+// atRest says that a class needs nothing until it is marked dirty.
 func (c *Core) atRest(cl *class) bool {
 	return len(cl.routes) > 0 && cl.leaving == 0 && cl.present && cl.busy != c.round && c.arrived(cl.target, cl.demand)
 }
@@ -119,7 +121,7 @@ func (c *Core) forgetClass(cl *class) {
 	cl.aim(target{})
 	c.classes.remove(cl, inCore)
 	c.classIDs.free(cl.id)
-	cl.astir = false
+	cl.dirty = false
 }
 
 func (cl *class) bind(d *demand) {
@@ -183,7 +185,7 @@ func (c *Core) tenable(t target, d *demand) bool {
 // rebindClasses lets a class whose routes have all changed their goal follow
 // most of them, so that they move in one write.
 func (c *Core) rebindClasses() {
-	for _, cl := range c.astir {
+	for _, cl := range c.dirty {
 		if cl.voted || len(cl.routes) == 0 || cl.leaving < len(cl.routes) {
 			continue
 		}

@@ -3,7 +3,7 @@
 //
 // What is wanted, what is planned and what is installed are kept apart:
 //
-//	route → demand → shape      a demand is a distinct wish; a shape is a planned group
+//	route → demand → shape      a demand is a distinct request; a shape is a planned group
 //	route → class  → group      what the switch has acknowledged
 //
 // Shapes always fit in the budget together. Next moves the installed side
@@ -52,8 +52,8 @@ type Core struct {
 	planned roster[*shape]
 	groups  roster[*group]
 	classes roster[*class]
-	// astir holds the classes that may need a write. A round looks at no others.
-	astir []*class
+	// dirty holds the classes that may need a write. A round looks at no others.
+	dirty []*class
 
 	groupIDs, classIDs idPool
 	routeTable
@@ -68,12 +68,13 @@ type Core struct {
 
 	// round counts calls of Next. An object that bears the current round has
 	// an op in the batch, or waits for one.
-	round  uint64
-	batch  []Op
-	spare  []Op
-	stale  bool // something changed since Next last found no work
-	wake   Time // when Next will have work even so
-	cursor int  // where the scan of astir resumes
+	round   uint64
+	batch   []Op
+	spare   []Op
+	stale   bool // something changed since Next last found no work
+	hasNews bool
+	wake    Time // when Next will have work even so
+	cursor  int  // where the scan of dirty resumes
 }
 
 // New returns a core, which writes nothing until Adopt shows it the switch.
@@ -105,7 +106,7 @@ func New(cfg Config) *Core {
 // The caller sets each op's outcome and hands the batch to Done.
 func (c *Core) Next(now Time) []Op {
 	c.now = now
-	// Some steps change only the books, and may let others write.
+	// Some steps change only the record, and may let others write.
 	for c.adopted && (c.stale || now >= c.wake) {
 		c.round++
 		c.batch, c.stale, c.wake = nil, false, Never
@@ -162,6 +163,7 @@ func (c *Core) Done(now Time, batch []Op) {
 		}
 	}
 	c.learn(batch)
+	c.confirmBatch(batch)
 }
 
 func (c *Core) emit(op Op) {

@@ -9,10 +9,10 @@ import (
 	"github.com/headgate/headgate/dataplane/internal/share"
 )
 
-// A demand is one distinct thing that routes ask for. Its wish never changes.
+// A demand is one distinct thing that routes ask for. Its request never changes.
 type demand struct {
 	listed
-	share.Wish
+	share.Request
 	key string
 	terms
 	weights  []uint64 // with no common factor
@@ -51,7 +51,7 @@ type weightedHop struct {
 	weight uint64
 }
 
-// demandFor interns a wish. It reorders hops, and the caller must take a reference.
+// demandFor interns a request. It reorders hops, and the caller must take a reference.
 func (c *Core) demandFor(t terms, hops []weightedHop) *demand {
 	hops = normalise(hops)
 	var buf [256]byte
@@ -80,7 +80,7 @@ func (c *Core) demandFor(t terms, hops []weightedHop) *demand {
 		salt = mix(salt ^ h.hash + h.weight)
 	}
 	for i, h := range hops {
-		h.wishes++
+		h.demands++
 		d.Hops[i], d.weights[i], d.Shares[i] = h.number, h.weight, float64(h.weight)/sum
 		d.heaviest = max(d.heaviest, h.weight)
 	}
@@ -126,8 +126,8 @@ func (c *Core) point(ref **demand, d *demand) {
 		old.live = nil
 		for _, n := range old.Hops {
 			h := c.hops.byNumber[n]
-			h.wishes--
-			c.stale = c.stale || h.wishes == 0
+			h.demands--
+			c.stale = c.stale || h.demands == 0
 		}
 	}
 }
@@ -153,7 +153,7 @@ func (c *Core) live(d *demand) *demand {
 	return d.live
 }
 
-// within says that every one of the hops, which are in order, is wished for.
+// within says that every one of the hops, which are in order, is requested.
 func (d *demand) within(hops []share.Hop) bool {
 	rest := d.Hops
 	for _, h := range hops {
@@ -177,13 +177,13 @@ func (d *demand) spreads(i int) bool {
 func (c *Core) recount(d *demand) {
 	if d.shape == nil && len(d.Hops) > 1 {
 		d.met, d.spread = false, false
-		c.stir(d.classes...)
+		c.markDirty(d.classes...)
 	}
 }
 
-// wish is the demand as the planner sees it.
-func (c *Core) wish(d *demand) share.Wish {
-	w := d.Wish
+// request is the demand as the planner sees it.
+func (c *Core) request(d *demand) share.Request {
+	w := d.Request
 	if c.Budget.KeepNextHops {
 		w.Least = len(d.Hops)
 	}

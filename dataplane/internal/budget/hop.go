@@ -11,11 +11,11 @@ import (
 
 // A hop is a next hop that is wanted, installed, or both.
 type hop struct {
-	value  fib.NextHop
-	number share.Hop
-	hash   uint64
-	down   bool
-	wishes int // demands that hold it
+	value   fib.NextHop
+	number  share.Hop
+	hash    uint64
+	down    bool
+	demands int // that hold it
 
 	id      ID // 0 where nothing in the switch names it
 	present bool
@@ -120,7 +120,7 @@ func (c *Core) refreshHops(now Time) {
 	for _, h := range c.hops.byValue {
 		if down := c.hops.isDown(h.value); down != h.down {
 			h.down = down
-			changed = changed || h.wishes > 0
+			changed = changed || h.demands > 0
 		}
 	}
 	if !changed {

@@ -13,6 +13,8 @@ const (
 	forRoom
 	forRetry
 	forPace
+	// forConfirmation has no list: a class counts such routes.
+	forConfirmation
 )
 
 // queueSet has a bit for each queue that a route is in.
@@ -206,18 +208,22 @@ func (c *Core) classesFor(d *demand) bool { return c.Profile.Classes && d.action
 func (c *Core) attach(r *route, cl *class) {
 	c.noteLabel(r)
 	var rate float64
+	awaited := int(r.queued >> forConfirmation)
 	if old := r.class; old != nil {
 		rate = old.rate / float64(len(old.routes))
 		old.rate -= rate
 		old.leaving -= old.strays(r.goal)
+		old.unconfirmed -= awaited
 		old.routes.remove(r, inParent)
-		c.stir(old)
+		c.markDirty(old)
 	}
-	if r.class = cl; cl != nil {
+	r.class = cl
+	if cl != nil {
 		cl.rate += rate
+		cl.unconfirmed += awaited
 		cl.leaving += cl.strays(r.goal)
 		cl.routes.add(r, inParent)
-		c.stir(cl)
+		c.markDirty(cl)
 	}
 }
 
@@ -233,8 +239,9 @@ func (c *Core) routeDone(op *Op) {
 		c.retryLater(r)
 		return
 	}
-	if c.attach(r, op.class); op.Verb != Modify {
-		c.tell(r)
+	c.attach(r, op.class)
+	if op.Verb != Modify {
+		c.notify(r, false)
 	}
 	if !c.inPlace(r) {
 		c.enqueue(r)

@@ -91,7 +91,7 @@ func (c *Core) Plan(now Time) *Job {
 		if len(d.Hops) < 2 {
 			continue
 		}
-		in := share.Demand{Wish: c.wish(d), Traffic: traffic[d], Protected: d.protected, Current: d.planned()}
+		in := share.Demand{Request: c.request(d), Traffic: traffic[d], Protected: d.protected, Current: d.planned()}
 		in.Hops, in.Current.Hops = renumber(in.Hops, rank), renumber(in.Current.Hops, rank)
 		d.met = false
 		j.demands, j.problem.Demands = append(j.demands, d), append(j.problem.Demands, in)
@@ -159,7 +159,7 @@ func (c *Core) judge() {
 		if d.met || !d.placed || len(d.Hops) < 2 {
 			continue
 		}
-		c.scale.Load(c.wish(d))
+		c.scale.Load(c.request(d))
 		d.met = c.scale.Grade(d.planned()).Meets(share.Grade{Over: 1, Hops: len(d.Hops)}, d.Tolerance(c.Budget.Tolerance))
 	}
 }

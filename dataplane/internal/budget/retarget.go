@@ -41,7 +41,7 @@ func (c *Core) arrived(t target, d *demand) bool {
 
 // standIn is the best that the switch can do for a route right now.
 func (c *Core) standIn(d *demand, k key) (target, readiness) {
-	c.scale.Load(c.wish(d))
+	c.scale.Load(c.request(d))
 	var best *group
 	grade := c.scale.Grade(share.Shape{})
 	for _, g := range c.groups {
@@ -72,12 +72,12 @@ func (c *Core) standIn(d *demand, k key) (target, readiness) {
 func (c *Core) retargetClasses() {
 	start := len(c.batch)
 	var later []*class
-	for i := range c.astir {
+	for i := range c.dirty {
 		if len(c.batch)-start >= c.Batch {
 			c.cursor += i
 			return
 		}
-		cl := c.astir[(c.cursor+i)%len(c.astir)]
+		cl := c.dirty[(c.cursor+i)%len(c.dirty)]
 		switch {
 		case cl.leaving == len(cl.routes) || cl.present && c.arrived(cl.target, cl.demand):
 			cl.waits = 0
@@ -142,7 +142,7 @@ func (c *Core) retarget(cl *class, urgent bool) {
 func (c *Core) disband(cl *class) {
 	cl.bind(nil)
 	cl.voted = true
-	c.stir(cl)
+	c.markDirty(cl)
 	for _, r := range cl.routes {
 		c.enqueue(r)
 	}

@@ -32,18 +32,25 @@ type owner struct {
 	name          fib.Owner
 	routes, quota int
 	limited       bool
-	news          map[key]bool
+	// listens says that it has asked for news.
+	listens bool
+	news    map[key]news
 }
 
-// Apply changes the wanted routes, and returns those that were not admitted.
-func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fib.Refusal) {
-	c.now = now
+func (c *Core) owner(name fib.Owner) *owner {
 	o := c.owners[name]
 	if o == nil {
 		o = &owner{name: name}
 		o.quota, o.limited = c.Quotas[name]
 		c.owners[name] = o
 	}
+	return o
+}
+
+// Apply changes the wanted routes, and returns those that were not admitted.
+func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fib.Refusal) {
+	c.now = now
+	o := c.owner(name)
 	var last *demand
 	var hops []weightedHop
 	found := finder{routeTable: &c.routeTable, routes: routes}
@@ -54,7 +61,9 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 			continue
 		}
 		if want.Action == fib.Remove {
-			if last = nil; r != nil {
+			last = nil
+			if r != nil {
+				c.setUnconfirmed(r, false)
 				c.ask(r, o, nil)
 			}
 			continue
@@ -70,6 +79,10 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 			r = found.add(i)
 		}
 		c.ask(r, o, last)
+		if want.Confirm {
+			c.awaitConfirmation(r)
+			c.confirm(r)
+		}
 	}
 	return refused
 }
@@ -103,8 +116,9 @@ func (c *Core) ask(r *route, o *owner, d *demand) {
 	switch had := c.word(r) != nil; {
 	case d != nil && !had:
 		r.owner = o
-		if o.routes++; r.class != nil {
-			c.tell(r)
+		o.routes++
+		if r.class != nil {
+			c.notify(r, false)
 		}
 	case d == nil && had:
 		o.routes--
@@ -162,7 +176,7 @@ func (c *Core) commit(r *route) {
 	if cl := r.class; cl != nil {
 		cl.leaving += cl.strays(d) - cl.strays(old)
 		cl.voted = false
-		c.stir(cl)
+		c.markDirty(cl)
 	}
 	if d != nil {
 		if d.routes++; d.routes == 1 {
@@ -184,38 +198,5 @@ func (c *Core) commit(r *route) {
 	c.point(&r.goal, d)
 	c.owePlan()
 	c.enqueue(r)
-}
-
-// tell notes for the owner whether the route is in the switch.
-func (c *Core) tell(r *route) {
-	if o := r.owner; o != nil {
-		if o.news == nil {
-			o.news = map[key]bool{}
-		}
-		o.news[r.key] = r.class != nil
-		c.told = true
-	}
-}
-
-// HasNews says, once, that TakePresence has something for some owner.
-func (c *Core) HasNews() bool {
-	told := c.told
-	c.told = false
-	return told
-}
-
-// TakePresence returns the owner's routes that entered or left the switch since it last asked.
-func (c *Core) TakePresence(name fib.Owner) []fib.Presence {
-	o := c.owners[name]
-	if o == nil {
-		return nil
-	}
-	out := make([]fib.Presence, 0, len(o.news))
-	for k, in := range o.news {
-		out = append(out, fib.Presence{Key: k.public(), Installed: in})
-	}
-	if clear(o.news); len(out) > 2*c.Batch {
-		o.news = nil
-	}
-	return out
+	c.confirm(r)
 }

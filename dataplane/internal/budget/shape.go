@@ -36,7 +36,7 @@ func (c *Core) shapeFor(s share.Shape) *shape {
 func (c *Core) assign(d *demand, s *shape) {
 	old := d.shape
 	d.shape, d.placed = s, true
-	c.stir(d.classes...)
+	c.markDirty(d.classes...)
 	if s != nil {
 		s.demands++
 	}
@@ -85,13 +85,13 @@ func (c *Core) place(d *demand) {
 		c.assign(d, nil)
 		return
 	}
-	wish, room, tolerance := c.wish(d), c.settledRoom(), d.Tolerance(c.Budget.Tolerance)
-	ideal := wish.Reduce(c.rules, c.room().Slots)
+	request, room, tolerance := c.request(d), c.settledRoom(), d.Tolerance(c.Budget.Tolerance)
+	ideal := request.Reduce(c.rules, c.room().Slots)
 	if ideal.Lone() || c.shapes[ideal.Key()] != nil {
 		c.assign(d, c.shapeFor(ideal))
 		return
 	}
-	c.scale.Load(wish)
+	c.scale.Load(request)
 	best, grade := share.Shape{}, c.scale.Grade(share.Shape{})
 	consider := func(s share.Shape) {
 		if g := c.scale.Grade(s); g.Beats(grade) {
@@ -108,7 +108,7 @@ func (c *Core) place(d *demand) {
 		if c.affords(room, ideal) {
 			best, grade = ideal, want
 		} else {
-			consider(wish.Reduce(c.rules, room.Slots-c.plannedRoom.Slots))
+			consider(request.Reduce(c.rules, room.Slots-c.plannedRoom.Slots))
 		}
 	}
 	d.met = grade.Meets(want, tolerance)
@@ -122,7 +122,7 @@ func (c *Core) inherit(d *demand, cl *class) {
 	var s share.Shape
 	switch g := cl.target.group; {
 	case g != nil && !g.spoiled:
-		c.scale.Load(d.Wish)
+		c.scale.Load(d.Request)
 		s = g.without(func(h share.Hop) bool { return c.scale.Share(h) == 0 })
 		if s.Lone() || !c.allowed(s) || !cl.found && (c.shapes[g.key] != nil || !c.affords(c.room(), s)) {
 			return
@@ -138,10 +138,10 @@ func (c *Core) inherit(d *demand, cl *class) {
 
 // improve gives an inheritor its ideal, if that is better and there is room.
 func (c *Core) improve(d *demand) {
-	wish, had := c.wish(d), d.planned()
-	ideal := wish.Reduce(c.rules, c.room().Slots)
-	c.scale.Load(wish)
-	if d.met = c.scale.Grade(had).Meets(c.scale.Grade(ideal), wish.Tolerance(c.Budget.Tolerance)); d.met {
+	request, had := c.request(d), d.planned()
+	ideal := request.Reduce(c.rules, c.room().Slots)
+	c.scale.Load(request)
+	if d.met = c.scale.Grade(had).Meets(c.scale.Grade(ideal), request.Tolerance(c.Budget.Tolerance)); d.met {
 		return
 	}
 	c.assign(d, nil)

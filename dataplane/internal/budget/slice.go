@@ -98,7 +98,7 @@ func (c *Core) steer(r *route) *demand {
 	return d
 }
 
-// noteLabel is called when a route's wish or its place in the switch has changed.
+// noteLabel is called when a route's request or its place in the switch has changed.
 func (c *Core) noteLabel(r *route) {
 	if r.key.use == fib.Start {
 		c.setsStale, c.stale = true, true

@@ -19,7 +19,7 @@ func (c *Core) verdict(cl *class, want *demand) (v verdict) {
 		return v
 	}
 	s := c.acknowledged(cl)
-	c.scale.Load(want.Wish)
+	c.scale.Load(want.Request)
 	var sum, worst float64
 	used := 0
 	for i, h := range s.Hops {
@@ -74,8 +74,8 @@ func (c *Core) reason(r *route, v verdict) fib.Reason {
 	case len(cl.target.contents().Hops) < d.Least:
 		return fib.BelowMinimum
 	}
-	c.scale.Load(c.wish(d))
-	if c.scale.Grade(d.planned()).Meets(c.scale.Grade(c.wish(d).Reduce(c.rules, unlimited)), 0) {
+	c.scale.Load(c.request(d))
+	if c.scale.Grade(d.planned()).Meets(c.scale.Grade(c.request(d).Reduce(c.rules, unlimited)), 0) {
 		return fib.GroupSize
 	}
 	if d.shape == nil {

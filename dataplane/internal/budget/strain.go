@@ -25,7 +25,7 @@ func (c *Core) Strain(flows []Flow) (s Strain) {
 		if weight += float64(d.routes); !d.placed || len(d.Hops) < 2 {
 			continue
 		}
-		c.scale.Load(c.wish(d))
+		c.scale.Load(c.request(d))
 		err := c.scale.Grade(d.planned()).Over - 1
 		if err < 1e-9 {
 			continue

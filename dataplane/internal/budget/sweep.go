@@ -15,7 +15,7 @@ func (c *Core) sweep() {
 	c.lingering = false
 	moving := c.moving()
 	deleted := 0
-	for _, cl := range c.astir {
+	for _, cl := range c.dirty {
 		unused := len(cl.routes)+cl.joining == 0 && cl.busy != c.round
 		switch {
 		case unused && (cl.id == 0 || !cl.present):
@@ -27,10 +27,10 @@ func (c *Core) sweep() {
 			deleted++
 			c.emit(Op{Verb: Delete, Object: Class, ID: cl.id, class: cl})
 		case c.atRest(cl):
-			cl.astir, cl.idle = false, false
+			cl.dirty, cl.idle = false, false
 		}
 	}
-	c.astir = slices.DeleteFunc(c.astir, func(cl *class) bool { return !cl.astir })
+	c.dirty = slices.DeleteFunc(c.dirty, func(cl *class) bool { return !cl.dirty })
 	c.sweepSets()
 	for _, g := range c.groups {
 		if c.expired(&g.progress, len(g.classes)+g.joining == 0 && g.shape == nil && g.busy != c.round) {
@@ -41,7 +41,7 @@ func (c *Core) sweep() {
 		if h == nil {
 			continue
 		}
-		unused := h.uses+h.wishes == 0 && h.busy != c.round
+		unused := h.uses+h.demands == 0 && h.busy != c.round
 		if unused && !h.present {
 			c.hops.forget(h)
 		} else if c.expired(&h.progress, unused) {

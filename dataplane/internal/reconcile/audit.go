@@ -13,7 +13,7 @@ import (
 	"github.com/headgate/headgate/internal/hashindex"
 )
 
-// An Audit compares the switch with the books while writes go on, leaving out
+// An Audit compares the switch with the record while writes go on, leaving out
 // whatever is written between its start and the end of the read.
 type Audit struct {
 	reconciler *Reconciler

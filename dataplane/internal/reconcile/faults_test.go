@@ -193,10 +193,10 @@ func TestAnAuditFindsARouteThatIsNotInTheBooks(t *testing.T) {
 	eachProfile(t, limits(4, 64, 16), func(t *testing.T, w *world) {
 		w.set(0, 3, 1, 2)
 		w.settle()
-		books := w.core.Installed()
-		stray := books.Routes[0].Key
-		books.Routes = books.Routes[1:]
-		if drift := w.drift(w.rec.NewAudit(books)); drift != "route "+stray.String() {
+		record := w.core.Installed()
+		stray := record.Routes[0].Key
+		record.Routes = record.Routes[1:]
+		if drift := w.drift(w.rec.NewAudit(record)); drift != "route "+stray.String() {
 			t.Errorf("the audit finds %q, and not %s", drift, stray)
 		}
 	})

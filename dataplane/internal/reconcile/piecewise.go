@@ -16,7 +16,7 @@ const (
 )
 
 // InPieces has Read take the large tables of routes by key, and so miss any route in
-// them that is not in the books. PINS cannot be read that way.
+// them that is not in the record. PINS cannot be read that way.
 func (a *Audit) InPieces() { a.inPieces = true }
 
 // piecewise is a reader that visits only the wanted routes of a large table.

@@ -46,7 +46,7 @@ func (w *world) checkPrompt() {
 	}
 }
 
-// fits says whether every wish can be had exactly, all at once.
+// fits says whether every request can be had exactly, all at once.
 func (w *world) fits() bool {
 	groups, slots := map[string]bool{}, 0
 	for _, r := range w.wanted {
@@ -130,7 +130,7 @@ func (w *world) checkSettled() {
 		w.t.Fatalf("%d next hops are left for %d that are wanted", use.NextHops, len(hops))
 	}
 	if drift := w.drift(w.rec.NewAudit(w.core.Installed())); drift != "" {
-		w.t.Fatalf("the books are wrong about %s", drift)
+		w.t.Fatalf("the record is wrong about %s", drift)
 	}
 }
 

@@ -17,7 +17,7 @@ type Contents struct {
 	found func(budget.RouteState)
 }
 
-// Adopt makes the reconciler's books those of the switch, and returns the budget's part.
+// Adopt makes the reconciler's record that of the switch, and returns the budget's part.
 func (r *Reconciler) Adopt(c *Contents) budget.Snapshot {
 	r.groups.selectorState, r.sets.selectorState, r.pending, r.drifted = c.groups, c.sets, nil, false
 	r.layout.adopt(c)

@@ -6,7 +6,7 @@ import (
 )
 
 // A cluster is the items that will share one group. Its floor is the least
-// share that any of them wishes for each next hop. Weights in proportion to
+// share that any of them requests of each next hop. Weights in proportion to
 // the floor oversubscribe no one by more than 1/mass, and no weights do better;
 // a next hop that one of them lacks falls out, which keeps sharing safe.
 type cluster struct {
@@ -21,7 +21,7 @@ func newCluster(it *item) *cluster {
 	return &cluster{items: []*item{it}, hops: slices.Clone(it.Hops), floor: slices.Clone(it.Shares), mass: 1, least: it.Least}
 }
 
-// loss is the mass that the wish in sc would cost, or +Inf if that passes most
+// loss is the mass that the request in sc would cost, or +Inf if that passes most
 // or leaves fewer next hops than hops.
 func (c *cluster) loss(sc *Scale, most float64, hops int) float64 {
 	var loss float64
@@ -41,7 +41,7 @@ func (c *cluster) loss(sc *Scale, most float64, hops int) float64 {
 	return loss
 }
 
-// add takes in the item whose wish is in sc.
+// add takes in the item whose request is in sc.
 func (c *cluster) add(it *item, sc *Scale) {
 	c.items, c.least = append(c.items, it), max(c.least, it.Least)
 	kept := 0
@@ -93,7 +93,7 @@ func (v covering) pass(mass float64, groups int) (clusters []*cluster, failed in
 		if it.ideal.Lone() || (!v.strict || it.Least < 2) && it.Lone*mass <= 1 {
 			continue
 		}
-		v.scale.Load(it.Wish)
+		v.scale.Load(it.Request)
 		var best *cluster
 		if c := home[it.current]; c != nil {
 			best = v.cheapest([]*cluster{c}, it, mass)
@@ -180,7 +180,7 @@ func (v covering) split(clusters []*cluster, groups int) []*cluster {
 	for _, c := range clusters {
 		var rest *cluster
 		for _, it := range c.items {
-			if v.scale.Load(it.Wish); alone[it] {
+			if v.scale.Load(it.Request); alone[it] {
 				continue
 			}
 			if rest == nil {

@@ -50,8 +50,8 @@ func (s Shape) Key() string {
 	return string(b)
 }
 
-// Wish is the split of traffic that some routes want.
-type Wish struct {
+// Request is the split of traffic that some routes want.
+type Request struct {
 	Hops []Hop
 	// Shares sum to 1.
 	Shares []float64
@@ -61,24 +61,24 @@ type Wish struct {
 	Least int
 	// Salt varies which of several equal next hops are dropped.
 	Salt uint32
-	// Exact wishes are met by nothing less than their ideal.
+	// Exact requests are met by nothing less than their ideal.
 	Exact bool
 }
 
-// Tolerance is the error up to which the wish is met, given that of the budget.
-func (w Wish) Tolerance(usual float64) float64 {
+// Tolerance is the error up to which the request is met, given that of the budget.
+func (w Request) Tolerance(usual float64) float64 {
 	if w.Exact {
 		return 0
 	}
 	return usual
 }
 
-func (w Wish) group() weights.Group {
+func (w Request) group() weights.Group {
 	return weights.Group{Shares: w.Shares, Lone: w.Lone, Least: w.Least, Salt: w.Salt}
 }
 
-// Reduce is the best shape for the wish within the slots.
-func (w Wish) Reduce(rules weights.Rules, slots int) Shape {
+// Reduce is the best shape for the request within the slots.
+func (w Request) Reduce(rules weights.Rules, slots int) Shape {
 	s := NewShape(w.Hops, weights.Reduce(w.group(), rules, slots))
 	if s.Lone() && w.Least > 1 {
 		w.Least = min(w.Least-1, slots)
@@ -87,16 +87,16 @@ func (w Wish) Reduce(rules weights.Rules, slots int) Shape {
 	return s
 }
 
-// Grade says how well a shape serves a wish.
+// Grade says how well a shape serves a request.
 type Grade struct {
-	// Over is infinite where the shape has a next hop that was not wished for.
+	// Over is infinite where the shape has a next hop that was not requested.
 	Over float64
 	Hops int
 	// Short is how many next hops it has too few.
 	Short int
 }
 
-// Safe says that the shape holds only next hops that were wished for.
+// Safe says that the shape holds only next hops that were requested.
 func (g Grade) Safe() bool { return !math.IsInf(g.Over, 1) }
 
 // Beats says that g is the better grade.
@@ -112,18 +112,18 @@ func (g Grade) Meets(ideal Grade, tolerance float64) bool {
 	return g.Hops >= ideal.Hops && g.Over <= max(ideal.Over, 1+tolerance)*(1+1e-9)
 }
 
-// A Scale grades shapes against the one wish that was last loaded into it.
+// A Scale grades shapes against the one request that was last loaded into it.
 type Scale struct {
-	wish   Wish
-	shares []float64 // by hop
+	request Request
+	shares  []float64 // by hop
 }
 
-// Load replaces the wish.
-func (sc *Scale) Load(w Wish) {
-	for _, h := range sc.wish.Hops {
+// Load replaces the request.
+func (sc *Scale) Load(w Request) {
+	for _, h := range sc.request.Hops {
 		sc.shares[h] = 0
 	}
-	sc.wish = w
+	sc.request = w
 	for i, h := range w.Hops {
 		if int(h) >= len(sc.shares) {
 			sc.shares = append(sc.shares, make([]float64, int(h)+1-len(sc.shares))...)
@@ -132,7 +132,7 @@ func (sc *Scale) Load(w Wish) {
 	}
 }
 
-// Share is the part of the traffic wished for a next hop.
+// Share is the part of the traffic requested a next hop.
 func (sc *Scale) Share(h Hop) float64 {
 	if int(h) >= len(sc.shares) {
 		return 0
@@ -143,7 +143,7 @@ func (sc *Scale) Share(h Hop) float64 {
 // Grade judges a shape.
 func (sc *Scale) Grade(s Shape) Grade {
 	if s.Lone() {
-		return Grade{Over: sc.wish.Lone, Hops: 1, Short: max(0, sc.wish.Least-1)}
+		return Grade{Over: sc.request.Lone, Hops: 1, Short: max(0, sc.request.Least-1)}
 	}
 	var sum, worst float64
 	for i, h := range s.Hops {
@@ -155,5 +155,5 @@ func (sc *Scale) Grade(s Shape) Grade {
 			worst = w / share
 		}
 	}
-	return Grade{Over: worst / sum, Hops: len(s.Hops), Short: max(0, sc.wish.Least-len(s.Hops))}
+	return Grade{Over: worst / sum, Hops: len(s.Hops), Short: max(0, sc.request.Least-len(s.Hops))}
 }

@@ -12,9 +12,9 @@ import (
 // found before groups are rewritten for its sake.
 const Hysteresis = 0.10
 
-// Demand is a wish, with what ranks it and what serves it now.
+// Demand is a request, with what ranks it and what serves it now.
 type Demand struct {
-	Wish
+	Request
 	Traffic   float64
 	Protected bool
 	Current   Shape
@@ -137,7 +137,7 @@ func newSolver(p Problem) *solver {
 }
 
 func (s *solver) grade(it *item, shape Shape) Grade {
-	s.scale.Load(it.Wish)
+	s.scale.Load(it.Request)
 	return s.scale.Grade(shape)
 }
 

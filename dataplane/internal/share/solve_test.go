@@ -32,7 +32,7 @@ func problem(groups, slots, size int, demands ...Demand) Problem {
 func worst(p Problem, shapes []Shape) (over float64) {
 	var sc Scale
 	for i, d := range p.Demands {
-		sc.Load(d.Wish)
+		sc.Load(d.Request)
 		over = max(over, sc.Grade(shapes[i]).Over)
 	}
 	return over
@@ -53,7 +53,7 @@ func everyPair(p Problem) float64 {
 		}
 		var row []float64
 		for _, d := range p.Demands {
-			sc.Load(d.Wish)
+			sc.Load(d.Request)
 			row = append(row, min(d.Lone, sc.Grade(NewShape([]Hop{0, 1, 2, 3}, w)).Over))
 		}
 		overs = append(overs, row)

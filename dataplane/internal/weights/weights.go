@@ -46,7 +46,7 @@ func (r Rules) Cost(weights []uint32) int {
 // Group is one group to be fitted.
 type Group struct {
 	// Shares are the most that each next hop should get. They sum to 1, or to
-	// less for a group that serves several wishes at once.
+	// less for a group that serves several requests at once.
 	Shares []float64
 	// Traffic ranks groups for the slots that the worst one leaves.
 	Traffic float64

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -48,7 +49,8 @@ func (e *Exporter) Messages() uint64 { return e.messages.Load() }
 // Run calls the collector for ever, and starts each connection with a full dump.
 func (e *Exporter) Run(ctx context.Context) {
 	var problem string
-	for delay := firstRedial; ; delay = min(2*delay, lastRedial) {
+	redial := wait.Backoff{First: firstRedial, Last: lastRedial}
+	for ctx.Err() == nil {
 		began := time.Now()
 		conn, err := (&net.Dialer{Timeout: dialTimeout}).DialContext(ctx, "tcp", e.Address)
 		if err == nil {
@@ -65,14 +67,7 @@ func (e *Exporter) Run(ctx context.Context) {
 			problem = err.Error()
 			e.Logger.Warn("waiting for the BMP collector", "collector", e.Address, "cause", problem)
 		}
-		if time.Since(began) > lastRedial {
-			delay = firstRedial
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(delay):
-		}
+		wait.For(ctx, redial.After(time.Since(began)))
 	}
 }
 

@@ -22,8 +22,8 @@ func (h *Host) Edit(edits []gnmitree.Edit) error {
 	if len(edits) != 1 {
 		return status.Error(codes.InvalidArgument, "a Set of the egress program changes nothing else")
 	}
-	if err := h.profile.CheckLabels(); err != nil {
-		return status.Errorf(codes.FailedPrecondition, "the profile %s has no DSCP tables or labels", h.profile.Name)
+	if profile := h.router.Links().Profile; profile.CheckLabels() != nil {
+		return status.Errorf(codes.FailedPrecondition, "the profile %s has no DSCP tables or labels", profile.Name)
 	}
 	whole, err := h.take(edits[0])
 	if err != nil {
@@ -31,7 +31,7 @@ func (h *Host) Edit(edits []gnmitree.Edit) error {
 	}
 	if whole {
 		h.review()
-		h.signal()
+		h.changed.Raise()
 	}
 	return nil
 }
@@ -40,7 +40,8 @@ func (h *Host) take(e gnmitree.Edit) (whole bool, _ error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	draft, part := h.draft, new(egressspec.Part)
-	if h.draft = nil; e.Op == gnmi.UpdateResult_DELETE {
+	h.draft = nil
+	if e.Op == gnmi.UpdateResult_DELETE {
 		h.program, h.status.Expires = egressspec.Program{}, time.Time{}
 		return true, nil
 	}

@@ -10,13 +10,13 @@ import (
 	"sync"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/agent/internal/router"
+	"github.com/headgate/headgate/controlplane/agent/internal/settings"
 	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
-	"github.com/headgate/headgate/dataplane"
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/wait"
 )
-
-// owner is the program's name in the data plane.
-const owner fib.Owner = "egress"
 
 const (
 	// reviewInterval is how soon a route goes after BGP's path has.
@@ -27,14 +27,19 @@ const (
 	pageSize = 2048
 )
 
-// Wiring is what the ports and neighbours mean for forwarding. The host does not change it.
-type Wiring struct {
-	// NextHops has the neighbours whose port is usable.
-	NextHops map[netip.Addr]fib.NextHop
-	// Connected is the routes to the switch itself and to its neighbours.
-	Connected map[netip.Prefix]fib.Route
-	// Reserved says which labels are not the controller's to use. It may be nil.
-	Reserved func(fib.Label) bool
+// wiring is the switch as the agent last saw it.
+type wiring struct {
+	*settings.Settings
+	links *routing.Links
+}
+
+// reserved says that a label is a slice's, and so not the controller's to use.
+func (w wiring) reserved(l fib.Label) bool {
+	if w.Slicing == nil {
+		return false
+	}
+	slice, _ := w.Slicing.Fabric.Owner(l)
+	return slice != nil
 }
 
 // Offers reports of each prefix whether BGP could send it through the next hop.
@@ -42,19 +47,17 @@ type Offers func(prefixes []netip.Prefix, nextHop netip.Addr) []bool
 
 // Host keeps one switch's program.
 type Host struct {
-	plane   *dataplane.Plane
-	profile fib.Profile
-	offers  Offers
-	log     *slog.Logger
-	// wake is signalled when the wiring or the program has changed.
-	wake chan struct{}
+	router *router.Router
+	log    *slog.Logger
+	// changed is raised when the wiring or the program has.
+	changed wait.Signal
 
 	// reviewing is held while the data plane is brought up to date, and guards asked.
 	reviewing sync.Mutex
 	asked     map[fib.Key]fib.Route
 
 	mu      sync.Mutex
-	wiring  Wiring
+	wiring  wiring
 	program egressspec.Program
 	// draft is the parts so far of the next program.
 	draft  *egressspec.Part
@@ -62,43 +65,30 @@ type Host struct {
 }
 
 // New returns a host with no program.
-func New(plane *dataplane.Plane, profile fib.Profile, offers Offers, log *slog.Logger) *Host {
-	return &Host{plane: plane, profile: profile, offers: offers, log: log, wake: make(chan struct{}, 1)}
-}
-
-// Rewire takes news of the ports and neighbours. It does not wait for the routes to follow.
-func (h *Host) Rewire(w Wiring) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.wiring = w
-	h.signal()
-}
-
-func (h *Host) signal() {
-	select {
-	case h.wake <- struct{}{}:
-	default:
-	}
+func New(r *router.Router, log *slog.Logger) *Host {
+	h := &Host{router: r, log: log, changed: wait.NewSignal()}
+	r.Notify(func(s *settings.Settings, links *routing.Links) {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		h.wiring = wiring{s, links}
+		h.changed.Raise()
+	})
+	return h
 }
 
 // Run follows BGP and the lease until ctx ends.
 func (h *Host) Run(ctx context.Context) {
-	for {
-		var due <-chan time.Time
-		if began := time.Now(); h.review() {
-			due = time.After(max(reviewInterval, restFactor*time.Since(began)))
-		}
-		select {
-		case <-ctx.Done():
-			return
-		case <-h.wake:
-		case <-due:
+	for pause := wait.Forever; wait.Until(ctx, h.changed, pause); {
+		began := time.Now()
+		pause = wait.Forever
+		if h.review() {
+			pause = max(reviewInterval, restFactor*time.Since(began))
 		}
 	}
 }
 
 // current ends a program whose lease has run out.
-func (h *Host) current() (egressspec.Program, Wiring) {
+func (h *Host) current() (egressspec.Program, wiring) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if s := &h.status; !s.Expires.IsZero() && time.Now().After(s.Expires) {
@@ -113,10 +103,10 @@ func (h *Host) current() (egressspec.Program, Wiring) {
 func (h *Host) review() (leased bool) {
 	h.reviewing.Lock()
 	defer h.reviewing.Unlock()
-	program, wiring := h.current()
-	w := want(program, wiring, h.offers)
+	program, now := h.current()
+	w := want(program, now, h.router.Speaker.Offers)
 	h.apply(w)
-	if err := h.plane.SetDSCPTables(w.tables); err != nil {
+	if err := h.router.Plane.SetDSCPTables(w.tables); err != nil {
 		h.log.Error("the DSCP tables were refused", "cause", err)
 	}
 	h.mu.Lock()
@@ -134,7 +124,7 @@ func (h *Host) Status() egressspec.Status {
 	h.mu.Unlock()
 	count := func(k fib.Key) {
 		if _, ours := h.asked[k]; ours {
-			if s, _ := h.plane.Route(k); s.Installed {
+			if s, _ := h.router.Plane.Route(k); s.Installed {
 				status.Installed++
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
@@ -19,20 +20,21 @@ type wanted struct {
 }
 
 func (w *wanted) leaveOut(k fib.Key, cause string) {
-	if w.leftOut++; w.cause == "" {
+	w.leftOut++
+	if w.cause == "" {
 		w.cause = fmt.Sprintf("%s: %s", k, cause)
 	}
 }
 
-func want(p egressspec.Program, wiring Wiring, offers Offers) *wanted {
+func want(p egressspec.Program, on wiring, offers Offers) *wanted {
 	w := &wanted{routes: make(map[fib.Key]fib.Route, p.Size()), tables: map[uint8]fib.Table{}}
 	for _, r := range p.Routes {
 		w.tables[uint8(r.DSCP)] = fib.Table(r.DSCP)
-		w.addRoute(r, wiring, offers)
+		w.addRoute(r, on, offers)
 	}
 	for _, e := range p.Exits {
-		switch paths := wiring.paths(e.Via, 1<<len(e.Via)-1); {
-		case wiring.Reserved != nil && wiring.Reserved(e.Label):
+		switch paths := on.paths(e.Via, 1<<len(e.Via)-1); {
+		case on.reserved(e.Label):
 			w.leaveOut(e.Key(), "it is a slice's label")
 		case len(paths) == 0:
 			w.leaveOut(e.Key(), noNeighbor)
@@ -40,7 +42,7 @@ func want(p egressspec.Program, wiring Wiring, offers Offers) *wanted {
 			w.routes[e.Key()] = fib.Route{Key: e.Key(), Paths: paths}
 		}
 	}
-	w.keepConnected(wiring)
+	w.keepConnected(on)
 	return w
 }
 
@@ -49,11 +51,11 @@ const noNeighbor = "no next hop is a neighbour on a port that is up"
 // hopSet has a bit for each of a route's hops.
 type hopSet uint64
 
-func (w *wanted) addRoute(r egressspec.Route, wiring Wiring, offers Offers) {
+func (w *wanted) addRoute(r egressspec.Route, on wiring, offers Offers) {
 	usable := make([]hopSet, len(r.Prefixes))
 	cause := noNeighbor
 	for i, hop := range r.Via {
-		if _, ok := wiring.NextHops[hop.Address]; !ok {
+		if _, ok := on.links.Resolve(hop.Address); !ok {
 			continue
 		}
 		cause = "BGP has no usable path to it through " + hop.Address.String()
@@ -76,16 +78,16 @@ func (w *wanted) addRoute(r egressspec.Route, wiring Wiring, offers Offers) {
 			w.leaveOut(k, cause)
 		default:
 			if paths[hops] == nil {
-				paths[hops] = wiring.paths(r.Via, hops)
+				paths[hops] = on.paths(r.Via, hops)
 			}
 			w.routes[k] = fib.Route{Key: k, Paths: paths[hops]}
 		}
 	}
 }
 
-func (w Wiring) paths(via []egressspec.Hop, usable hopSet) (paths []fib.Path) {
+func (w wiring) paths(via []egressspec.Hop, usable hopSet) (paths []fib.Path) {
 	for i, hop := range via {
-		if next, ok := w.NextHops[hop.Address]; ok && usable&(1<<i) != 0 {
+		if next, ok := w.links.Resolve(hop.Address); ok && usable&(1<<i) != 0 {
 			next.Label = hop.Label
 			paths = append(paths, fib.Path{NextHop: next, Weight: uint64(max(1, hop.Weight))})
 		}
@@ -95,9 +97,9 @@ func (w Wiring) paths(via []egressspec.Hop, usable hopSet) (paths []fib.Path) {
 
 // keepConnected repeats a connected route in each table that would hide it. A
 // peering link is often numbered from the peer's own prefix, and BGP itself has a DSCP.
-func (w *wanted) keepConnected(wiring Wiring) {
+func (w *wanted) keepConnected(on wiring) {
 	for _, table := range w.tables {
-		for prefix, r := range wiring.Connected {
+		for prefix, r := range on.links.Connected {
 			for bits := prefix.Bits(); bits > 0; bits-- {
 				if _, hidden := w.routes[fib.Key{Table: table, Prefix: netip.PrefixFrom(prefix.Addr(), bits).Masked()}]; hidden {
 					r.Key.Table = table
@@ -131,11 +133,10 @@ func (h *Host) apply(w *wanted) {
 		}
 	}
 	for page := range slices.Chunk(slices.Concat(first, middle, last), pageSize) {
-		for _, refusal := range h.plane.Apply(owner, page) {
+		for _, refusal := range h.router.Offer(routing.Egress, page) {
 			delete(w.routes, refusal.Key)
 			w.leaveOut(refusal.Key, refusal.Err.Error())
 		}
 	}
 	h.asked = w.routes
-	h.plane.TakePresence(owner) // or it would keep a word on every prefix that there has ever been
 }

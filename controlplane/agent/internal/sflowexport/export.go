@@ -80,7 +80,8 @@ func (e *Exporter) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case p := <-samples:
-			if s.addFlow(p); due == nil {
+			s.addFlow(p)
+			if due == nil {
 				due = time.After(linger)
 			}
 		case counters := <-readings:
@@ -176,7 +177,8 @@ func (s *sender) addCounters(counters map[fib.Port]fib.PortCounters) {
 }
 
 func (s *sender) add(pending xdr) {
-	if s.pending, s.count = pending, s.count+1; s.count == maxSamples {
+	s.pending, s.count = pending, s.count+1
+	if s.count == maxSamples {
 		s.flush()
 	}
 }

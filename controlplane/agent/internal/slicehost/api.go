@@ -10,7 +10,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/headgate/headgate/controlplane/agent/internal/metric"
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
@@ -102,7 +104,8 @@ func (h *Host) Edit(edits []gnmitree.Edit) error {
 func (h *Host) heartbeat(s *slice) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if s.heardAt = time.Now(); s.health == slicespec.NoHeartbeat && h.judge(s.heardAt) {
+	s.heardAt = time.Now()
+	if s.health == slicespec.NoHeartbeat && h.judge(s.heardAt) {
 		h.steer()
 	}
 }
@@ -129,7 +132,8 @@ func (h *Host) change(s *slice, draft func(*record) error, commit func(record)) 
 	if h.slices[r.Name] != s {
 		return gone
 	}
-	if commit(r); h.judge(time.Now()) {
+	commit(r)
+	if h.judge(time.Now()) {
 		h.steer()
 	}
 	return nil
@@ -151,7 +155,8 @@ func (h *Host) setProgram(s *slice, e gnmitree.Edit) (err error) {
 			r.Program = slicespec.NewProgram(p.Labels)
 			return nil
 		}
-		if s.refused++; s.refusal != err.Error() {
+		s.refused++
+		if s.refusal != err.Error() {
 			s.refusal = err.Error()
 			h.log.Warn("a slice's program was refused", "slice", s.Name, "cause", err)
 		}
@@ -166,9 +171,27 @@ func (h *Host) setProgram(s *slice, e gnmitree.Edit) (err error) {
 
 func (h *Host) setEvicted(s *slice, evicted bool) error {
 	return h.change(s, func(r *record) error {
-		if r.Evicted = evicted; evicted && h.isLast(s) {
+		r.Evicted = evicted
+		if evicted && h.isLast(s) {
 			return status.Errorf(codes.FailedPrecondition, "%s has no other healthy slice, so %s stays", h.Switch.Block, s.Name)
 		}
 		return nil
 	}, func(record) { s.evicted = evicted })
+}
+
+// Collect writes the metrics.
+func (h *Host) Collect(all metric.Samples) {
+	for _, slice := range h.statuses() {
+		s := all.With("slice", slice.Name)
+		s.Flag("slice_healthy", "1 while the slice has a program, heartbeats and answered probes, and is not evicted.", slice.Health == slicespec.Healthy)
+		s.Flag("slice_in_use", "1 while flows are hashed to the slice.", slice.InUse)
+		s.Counter("slice_refused_programs_total", "Programs that broke a rule.", slice.Refused)
+		for table, n := range map[fib.ResourceName][2]int{
+			fib.Groups: {slice.Used.Groups, slice.Quota.Groups}, fib.Members: {slice.Used.Members, slice.Quota.Members}, fib.Labels: {slice.Used.Labels, slice.Quota.Labels},
+		} {
+			s := s.With("table", string(table))
+			s.Gauge("slice_used", "What the slice's program is charged for.", float64(n[0]))
+			s.Gauge("slice_quota", "The most that the slice may use.", float64(n[1]))
+		}
+	}
 }

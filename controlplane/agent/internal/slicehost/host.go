@@ -7,37 +7,26 @@ import (
 	"context"
 	"log/slog"
 	"maps"
-	"net/netip"
 	"reflect"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/agent/internal/router"
+	"github.com/headgate/headgate/controlplane/agent/internal/settings"
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
-	"github.com/headgate/headgate/dataplane"
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/wait"
 )
-
-// Wiring is the switch's place in the fabric. The zero value has no slices.
-type Wiring struct {
-	Fabric *slicespec.Fabric
-	Switch slicespec.Switch
-	// Ports has the links whose neighbour is known, up or not.
-	Ports map[fib.Port]Port
-	// Address is one that the switch punts, for probes to come back to.
-	Address netip.Addr
-}
-
-// Port is the two ends of a link.
-type Port struct{ Own, Neighbor fib.MAC }
 
 // Host keeps the slices of one switch.
 type Host struct {
-	plane *dataplane.Plane
-	store store
-	log   *slog.Logger
+	router *router.Router
+	store  store
+	log    *slog.Logger
 	// rewired wakes Run, since the intervals may have changed.
-	rewired chan struct{}
+	rewired wait.Signal
 
 	mu sync.Mutex
 	Wiring
@@ -47,14 +36,15 @@ type Host struct {
 }
 
 // New returns a host with no slices. It keeps its state in dir, unless that is empty.
-func New(plane *dataplane.Plane, dir string, log *slog.Logger) (*Host, error) {
-	h := &Host{plane: plane, log: log, rewired: make(chan struct{}, 1), slices: map[string]*slice{}, probes: newProber()}
+func New(r *router.Router, dir string, log *slog.Logger) (*Host, error) {
+	h := &Host{router: r, log: log, rewired: wait.NewSignal(), slices: map[string]*slice{}, probes: newProber()}
+	r.Notify(func(s *settings.Settings, links *routing.Links) { h.rewire(wiringOf(s, links)) })
 	return h, h.store.open(dir)
 }
 
-// Rewire takes a new configuration, or news of the links. What a program has
+// rewire takes a new configuration, or news of the links. What a program has
 // that the new wiring does not allow is left out of the switch.
-func (h *Host) Rewire(w Wiring) {
+func (h *Host) rewire(w Wiring) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if reflect.DeepEqual(w, h.Wiring) {
@@ -71,27 +61,27 @@ func (h *Host) Rewire(w Wiring) {
 		}
 		h.slices[spec.Name].Slice = &wanted[i]
 	}
-	// A label may be passing from one slice to another, so all let go before any takes.
+	// A label may be passing from one slice to another, so all offer before any lets go.
+	var gone []string
 	for name, s := range h.slices {
 		if w.Fabric == nil || w.Fabric.Slice(name) == nil {
-			h.apply(s, nil)
-			delete(h.slices, name)
-			delete(h.store.found, name)
+			gone = append(gone, name)
 			continue
 		}
 		s.setProgram(h.guard(s).Prune(s.program), h.Switch)
-		routes := h.routes(s.program)
-		h.apply(s, slices.DeleteFunc(routes, func(r fib.Route) bool { return !s.keys[r.Key] }))
+		h.offer(s, h.routes(s.program))
+	}
+	for _, name := range gone {
+		h.apply(h.slices[name], nil)
+		delete(h.slices, name)
+		delete(h.store.found, name)
 	}
 	for _, s := range h.slices {
 		h.install(s)
 	}
 	h.judge(time.Now())
 	h.steer()
-	select {
-	case h.rewired <- struct{}{}:
-	default:
-	}
+	h.rewired.Raise()
 }
 
 func (h *Host) guard(s *slice) slicespec.Guard {
@@ -119,7 +109,7 @@ func (h *Host) steer() {
 			sets = append(sets, set)
 		}
 	}
-	if err := h.plane.SetSlices(sets); err != nil {
+	if err := h.router.SetSlices(sets); err != nil {
 		h.log.Error("the slice sets were refused", "cause", err)
 	}
 }
@@ -129,7 +119,7 @@ const checksPerTimeout = 10
 
 // Run sends probes and watches heartbeats until ctx ends.
 func (h *Host) Run(ctx context.Context) {
-	defer h.plane.ReceivePackets(h.probes.receive)()
+	defer h.router.Plane.ReceivePackets(h.probes.receive)()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	// A switch that is slow to take packets must not delay a verdict.
@@ -139,44 +129,36 @@ func (h *Host) Run(ctx context.Context) {
 		for round := range outbox {
 			for _, p := range round {
 				// One that cannot be sent is a miss, like one that is lost.
-				_ = h.plane.SendPacket(p.port, p.frame)
+				_ = h.router.Plane.SendPacket(p.port, p.frame)
 			}
 		}
 	})
-	for {
-		var due <-chan time.Time
-		if wait := h.tick(outbox); wait > 0 {
-			due = time.After(wait)
-		}
+	for more := true; more; {
+		pause := h.tick(outbox)
 		h.saveVerdicts()
-		select {
-		case <-ctx.Done():
-			return
-		case <-h.rewired:
-		case <-due:
-		}
+		more = wait.Until(ctx, h.rewired, pause)
 	}
 }
 
-// tick returns the time to the next one, or 0 where there are no slices.
+// tick returns the time to the next one.
 func (h *Host) tick(outbox chan<- []probe) time.Duration {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.Fabric == nil {
-		return 0
+		return wait.Forever
 	}
-	now, wait := time.Now(), h.Fabric.HeartbeatTimeout/checksPerTimeout
+	now, pause := time.Now(), h.Fabric.HeartbeatTimeout/checksPerTimeout
 	if every := h.Fabric.ProbeInterval; every > 0 {
-		if !now.Before(h.probes.due) && len(outbox) == 0 && h.plane.Link().Primary {
+		if !now.Before(h.probes.due) && len(outbox) == 0 && h.router.Plane.Link().Primary {
 			h.probes.due = now.Add(every)
 			outbox <- h.probeRound()
 		}
 		if next := h.probes.due.Sub(now); next > 0 {
-			wait = min(wait, next)
+			pause = min(pause, next)
 		}
 	}
 	if h.judge(now) {
 		h.steer()
 	}
-	return wait
+	return pause
 }

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
@@ -50,8 +51,6 @@ func (s *slice) setProgram(p slicespec.Program, on slicespec.Switch) {
 	s.program, s.digest, s.used = p, slicespec.DigestOf(p), on.Use(p)
 }
 
-func (s *slice) owner() fib.Owner { return fib.Owner("slice " + s.Name) }
-
 // routes leaves out the ports whose neighbour is not known.
 func (h *Host) routes(p slicespec.Program) (routes []fib.Route) {
 	forward := func(use fib.LabelUse, label fib.Label, hops []slicespec.Hop) {
@@ -93,7 +92,11 @@ func (h *Host) apply(s *slice, routes []fib.Route) {
 		}
 	}
 	s.keys = keys
-	if refused := h.plane.Apply(s.owner(), routes); refused != nil {
+	h.offer(s, routes)
+}
+
+func (h *Host) offer(s *slice, routes []fib.Route) {
+	if refused := h.router.Offer(routing.Slice(s.Name), routes); refused != nil {
 		h.log.Error("the data plane refused a slice's labels", "slice", s.Name, "labels", len(refused), "first", refused[0].Key.String(), "cause", refused[0].Err)
 	}
 }
@@ -102,10 +105,10 @@ func (h *Host) status(s *slice) slicespec.Status {
 	out := slicespec.Status{
 		Name: s.Name, Block: h.Switch.Block, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, InUse: s.inUse,
 		Used: s.used, Quota: s.Quota, Refused: s.refused, Refusal: s.refusal,
-		Ready: h.plane.Link().Primary, Switch: h.digest, Program: s.digest,
+		Ready: h.router.Plane.Link().Primary, Switch: h.digest, Program: s.digest,
 	}
 	state := func(use fib.LabelUse, label fib.Label) fib.RouteStatus {
-		r, _ := h.plane.Route(fib.Key{Use: use, Label: label})
+		r, _ := h.router.Plane.Route(fib.Key{Use: use, Label: label})
 		return r
 	}
 	for _, e := range s.program.Labels {
@@ -123,8 +126,8 @@ func (h *Host) status(s *slice) slicespec.Status {
 	return out
 }
 
-// Statuses lists the slices.
-func (h *Host) Statuses() (all []slicespec.Status) {
+// statuses lists the slices.
+func (h *Host) statuses() (all []slicespec.Status) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, s := range h.ordered() {

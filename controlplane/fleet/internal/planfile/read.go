@@ -86,7 +86,7 @@ func Read(r fleetapi.Request) (string, state.Plan, error) {
 func (f *file) wave(a scenario.Action) (state.Wave, error) {
 	w, change := state.Wave{Name: a.Title}, state.Change{Devices: f.Names(a.Nodes)}
 	switch {
-	case fleetapi.ByHand(f.Topology, a):
+	case a.ByHand(f.Topology):
 		w.Manual = fmt.Sprintf("%s %s", a.Verb, cmp.Or(texttable.Some(change.Devices), a.Slice, texttable.Count(len(a.Links), "link")))
 		return w, nil
 	case a.Verb == scenario.ApplyRPA:

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"reflect"
 	"sync"
 	"time"
@@ -17,6 +16,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -35,7 +35,7 @@ type link struct {
 	*Shard
 	name, address string
 	master        gnmitree.Master
-	wake          chan struct{}
+	wake          wait.Signal
 	// stop returns once the link will report no more.
 	stop func()
 
@@ -51,7 +51,7 @@ func (s *Shard) startLink(ctx context.Context, tasks *sync.WaitGroup, term *stor
 	ended := make(chan struct{})
 	l := &link{
 		Shard: s, name: name, address: address, master: gnmitree.Master{Role: s.fleet.Owner(), Epoch: term.Epoch},
-		wake: make(chan struct{}, 1), stop: func() { cancel(); <-ended },
+		wake: wait.NewSignal(), stop: func() { cancel(); <-ended },
 	}
 	l.report, _ = s.fleet.Reports.Get(name)
 	// The leader before may have written to it, and died before it could say so.
@@ -66,22 +66,15 @@ func (s *Shard) startLink(ctx context.Context, tasks *sync.WaitGroup, term *stor
 }
 
 func (l *link) run(ctx context.Context) {
-	for pause := firstRetry; ; pause = min(2*pause, lastRetry) {
+	redial := wait.Backoff{First: firstRetry, Last: lastRetry}
+	for ctx.Err() == nil {
 		began := time.Now()
 		err := l.converse(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		if time.Since(began) > lastRetry {
-			pause = firstRetry
-		}
 		l.lose(err)
-		select {
-		case <-ctx.Done():
-			return
-		case <-l.wake:
-		case <-time.After(pause/2 + rand.N(pause/2)):
-		}
+		wait.Until(ctx, l.wake, redial.After(time.Since(began)))
 	}
 }
 
@@ -134,8 +127,9 @@ func (l *link) converse(ctx context.Context) error {
 	stream.Go(func() { hangUp(follow(ctx, l.client, l.Heartbeat, overviews)) })
 
 	var retry <-chan time.Time
-	var wake chan struct{} // nil until the agent has spoken
-	for pause := firstRetry; ; {
+	var wake wait.Signal // nil until the agent has spoken
+	backoff := wait.Backoff{First: firstRetry, Last: lastRetry}
+	for {
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
@@ -151,9 +145,10 @@ func (l *link) converse(ctx context.Context) error {
 			if l.report.Problem != problem(err) && ctx.Err() == nil {
 				l.Log.Warn("a switch does not take its intent", "switch", l.name, "error", problem(err))
 			}
-			l.report.Problem, retry, pause = problem(err), time.After(pause), min(2*pause, lastRetry)
+			l.report.Problem, retry = problem(err), time.After(backoff.After(0))
 		} else {
-			l.report.Problem, retry, pause = "", nil, firstRetry
+			l.report.Problem, retry = "", nil
+			backoff.Reset()
 		}
 		l.tell()
 	}

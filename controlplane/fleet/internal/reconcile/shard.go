@@ -13,6 +13,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // publishPause lets reports gather, so that a storm in the fabric is few writes to etcd.
@@ -31,7 +32,7 @@ type Shard struct {
 	touched map[string]bool
 	unsent  map[string]*state.Report
 	// Each is signalled when its map gains something.
-	onTouched, onUnsent chan struct{}
+	onTouched, onUnsent wait.Signal
 }
 
 // Options says which shard, and how its agents are reached.
@@ -49,7 +50,7 @@ type Options struct {
 func New(fleet *state.Fleet, o Options) *Shard {
 	s := &Shard{
 		fleet: fleet, Options: o, touched: map[string]bool{}, unsent: map[string]*state.Report{},
-		onTouched: make(chan struct{}, 1), onUnsent: make(chan struct{}, 1),
+		onTouched: wait.NewSignal(), onUnsent: wait.NewSignal(),
 	}
 	fleet.Intents.OnChange = s.touch
 	return s
@@ -62,13 +63,6 @@ func (s *Shard) Client(name string) (gnmi.GNMIClient, bool) {
 	return client, ok
 }
 
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 func (s *Shard) touch(name string) {
 	if s.fleet.ShardOf(name) != s.Index {
 		return
@@ -76,7 +70,7 @@ func (s *Shard) touch(name string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.touched[name] = true
-	signal(s.onTouched)
+	s.onTouched.Raise()
 }
 
 // Lead drives the switches until ctx ends.
@@ -101,7 +95,7 @@ func (s *Shard) Lead(ctx context.Context, term *store.Term) {
 		for name := range touched {
 			intent, wanted := s.fleet.Intents.Get(name)
 			if l := links[name]; l != nil && l.address == intent.Address {
-				signal(l.wake)
+				l.wake.Raise()
 				continue
 			} else if l != nil {
 				l.stop()
@@ -120,7 +114,7 @@ func (s *Shard) queue(name string, report *state.Report) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.unsent[name] = report
-	signal(s.onUnsent)
+	s.onUnsent.Raise()
 }
 
 func (s *Shard) publish(ctx context.Context, term *store.Term) {
@@ -136,12 +130,12 @@ func (s *Shard) publish(ctx context.Context, term *store.Term) {
 				return
 			}
 			s.Log.Error("storing the state of switches", "error", err)
-			if errors.Is(err, store.ErrTooLarge) || !store.Pause(ctx, time.Second) {
+			if errors.Is(err, store.ErrTooLarge) || !wait.For(ctx, time.Second) {
 				break
 			}
 		}
 		if !tx.Full() {
-			store.Pause(ctx, publishPause)
+			wait.For(ctx, publishPause)
 		}
 	}
 }
@@ -152,7 +146,7 @@ func (s *Shard) takeReports() *store.Txn {
 	tx := new(store.Txn)
 	for name, report := range s.unsent {
 		if tx.Full() {
-			signal(s.onUnsent)
+			s.onUnsent.Raise()
 			break
 		}
 		if delete(s.unsent, name); report == nil {

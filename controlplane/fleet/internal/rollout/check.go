@@ -15,6 +15,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // healthPatience lets a passing state pass, such as that just after an election.
@@ -73,7 +74,7 @@ func (s *stage) awaitHealth(ctx context.Context, names []string) error {
 		if err := s.show(ctx, 0, lacking.Error()); err != nil {
 			return err
 		}
-		store.Pause(ctx, max(lookInterval, time.Since(began)))
+		wait.For(ctx, max(lookInterval, time.Since(began)))
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // Engine runs the rollouts of a fleet. Only one leads at a time.
@@ -48,11 +49,8 @@ func (e Engine) Lead(ctx context.Context, term *store.Term) {
 				})
 			}
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.Until(ctx, changed, time.Second) { // one may have been resumed just as its task ended
 			return
-		case <-changed:
-		case <-time.After(time.Second): // one may have been resumed just as its task ended
 		}
 	}
 }
@@ -78,7 +76,7 @@ func (e Engine) drive(ctx context.Context, term *store.Term, id string) {
 		s.plan, _ = e.Fleet.Plans.Get(id)
 		if err := s.run(ctx); err != nil && !errors.Is(err, errMoved) && ctx.Err() == nil {
 			e.Log.Error("a rollout is held up", "rollout", id, "error", err)
-			store.Pause(ctx, time.Second)
+			wait.For(ctx, time.Second)
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -46,7 +47,7 @@ func (s *stage) gate(ctx context.Context, look func(context.Context) (inStep int
 		if lacking == nil {
 			pause = max(pause, min(soakInterval, time.Duration(g.Soak)-time.Since(goodSince)))
 		}
-		if !store.Pause(ctx, pause) {
+		if !wait.For(ctx, pause) {
 			return ctx.Err()
 		}
 	}

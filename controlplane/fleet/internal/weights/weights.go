@@ -19,6 +19,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/texttable"
+	"github.com/headgate/headgate/internal/wait"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -67,7 +68,7 @@ func Lead(ctx context.Context, f *state.Fleet, term *store.Term, log *slog.Logge
 				renew = time.After(time.Second)
 			}
 		}
-		store.Pause(ctx, max(leastPause, time.Since(began)))
+		wait.For(ctx, max(leastPause, time.Since(began)))
 		select {
 		case <-ctx.Done():
 			return

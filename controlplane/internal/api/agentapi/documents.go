@@ -4,6 +4,7 @@ package agentapi
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -164,16 +165,22 @@ type Member struct {
 
 // Route is all that is known of a prefix. Either part may be missing.
 type Route struct {
-	Prefix     netip.Prefix     `json:"prefix"`
+	Prefix netip.Prefix `json:"prefix"`
+	// Only the list of degraded routes has those of a DSCP's table, and labels, whose prefix is empty.
+	Table      fib.Table        `json:"table,omitempty"`
+	Label      fib.Label        `json:"label,omitempty"`
+	Use        string           `json:"use,omitempty"`
 	BGP        *rib.RouteStatus `json:"bgp,omitempty"`
 	Forwarding *Forwarding      `json:"forwarding,omitempty"`
 }
 
-// The owners of the agent's routes in the data plane.
-const (
-	BGPOwner       fib.Owner = "bgp"
-	ConnectedOwner fib.Owner = "connected" // the ports' addresses and subnets, and the neighbours
-)
+// LabelUses are the values of a route's Use.
+var LabelUses = []string{fib.Transit: "transit", fib.Start: "start", fib.End: "end"}
+
+// Key says which table entry the route is.
+func (r Route) Key() fib.Key {
+	return fib.Key{Prefix: r.Prefix, Table: r.Table, Label: r.Label, Use: fib.LabelUse(max(0, slices.Index(LabelUses, r.Use)))}
+}
 
 // Action is what a route does with a packet.
 type Action string

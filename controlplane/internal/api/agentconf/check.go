@@ -73,7 +73,8 @@ func (c *Config) checkPorts() portIndex {
 		if first, ok := index.ids[p.ID]; ok {
 			f.Faultf(at+".id", "port %d is already on line %d", p.ID, f.Line(first))
 		}
-		if index.ids[p.ID] = at; p.ID > lastPort {
+		index.ids[p.ID] = at
+		if p.ID > lastPort {
 			f.Faultf(at+".id", "ports go from 0 to %d", lastPort)
 		}
 		c.checkMAC(at+".mac", p.MAC)

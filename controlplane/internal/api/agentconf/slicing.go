@@ -37,7 +37,8 @@ func (c *Config) checkSlicing(dir string) {
 		f.Faultf("slicing.fabric", "%v", err)
 		return
 	}
-	if s.Block = cmp.Or(s.Block, c.Name); s.Fabric.Block(s.Block) == nil {
+	s.Block = cmp.Or(s.Block, c.Name)
+	if s.Fabric.Block(s.Block) == nil {
 		f.Faultf("slicing.block", "%s", s.noBlock(s.Block))
 	}
 	if err := c.CheckQuotas(c.Budget.Limits()); err != nil {

@@ -21,6 +21,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -53,7 +54,8 @@ func (c *Client) redial(ctx context.Context) error {
 		}
 		attempt, cancel := context.WithTimeout(ctx, dialTimeout)
 		_, err = gnmitree.All[Controller](attempt, gnmi.NewGNMIClient(conn), gnmitree.At(ControllersPath))
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			c.Close()
 			c.GNMIClient, c.conn = gnmi.NewGNMIClient(conn), conn
 			return nil
@@ -189,7 +191,8 @@ func (c *Client) Follow(ctx context.Context, id string, show func(Rollout)) (r R
 		switch code := status.Code(err); {
 		case err == nil:
 			heard = time.Now()
-			if show(r); !r.Phase.Active() || r.Paused != "" {
+			show(r)
+			if !r.Phase.Active() || r.Paused != "" {
 				return r, nil
 			}
 		case code != codes.Unavailable && code != codes.DeadlineExceeded || time.Since(heard) > followPatience:
@@ -197,10 +200,8 @@ func (c *Client) Follow(ctx context.Context, id string, show func(Rollout)) (r R
 		default:
 			_ = c.redial(ctx) // if none answers yet, the next round fails too
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, followInterval) {
 			return r, ctx.Err()
-		case <-time.After(followInterval):
 		}
 	}
 }

@@ -11,7 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"net/netip"
 	"sync"
 	"time"
@@ -19,6 +18,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/internal/routing/wire"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -80,7 +80,7 @@ type Status struct {
 type Injector struct {
 	cfg  Config
 	log  *slog.Logger
-	wake chan struct{}
+	wake wait.Signal
 
 	mu     sync.Mutex
 	wanted map[netip.Prefix][]attr.Set
@@ -98,7 +98,7 @@ type Injector struct {
 // New returns an injector that wants no routes, and does nothing before Run.
 func New(cfg Config) *Injector {
 	return &Injector{
-		cfg: cfg, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)).With("router", cfg.Router), wake: make(chan struct{}, 1),
+		cfg: cfg, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)).With("router", cfg.Router), wake: wait.NewSignal(),
 		wanted: map[netip.Prefix][]attr.Set{}, status: Status{Since: time.Now()}, progress: make(chan struct{}),
 	}
 }
@@ -114,23 +114,15 @@ func (in *Injector) Status() Status {
 
 // Run keeps a session up until ctx ends, and then closes it with a Cease.
 func (in *Injector) Run(ctx context.Context) {
-	limit := cmp.Or(in.cfg.Retry, defaultRetry)
-	for pause := firstRetry; ; pause *= 2 {
+	retry := wait.Backoff{First: firstRetry, Last: cmp.Or(in.cfg.Retry, defaultRetry), Steady: time.Minute}
+	for ctx.Err() == nil {
 		began := time.Now()
 		err := in.session(ctx)
 		if ctx.Err() != nil {
 			return
 		}
 		in.noteError(err)
-		if time.Since(began) > time.Minute {
-			pause = firstRetry
-		}
-		pause = min(pause, limit)
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(pause - rand.N(pause/4+1)): // RFC 4271 section 10
-		}
+		wait.For(ctx, retry.After(time.Since(began)))
 	}
 }
 

@@ -80,7 +80,7 @@ func startRouter(t *testing.T, controller bgp.Peer) *router {
 	}}
 	r.Speaker, err = bgp.New(r.cfg, bgp.Options{Listener: l})
 	must(t, err)
-	r.SetNeighbors(rib.Neighbors{All: true})
+	r.Inform(func(r *rib.RIB) { r.SetNeighbors(rib.Neighbors{All: true}) })
 	background(t, func(ctx context.Context) { _ = r.Run(ctx, bgp.Cold) })
 	return r
 }

@@ -73,7 +73,8 @@ func (in *Injector) wrote(routes Routes, changes uint64, b *batch) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	for prefix := range routes {
-		if in.refused[prefix] = b.refused[prefix]; b.refused[prefix] == nil {
+		in.refused[prefix] = b.refused[prefix]
+		if b.refused[prefix] == nil {
 			delete(in.refused, prefix)
 		}
 	}
@@ -160,7 +161,8 @@ func (s *sender) compare(prefix netip.Prefix, paths []attr.Set, b *batch) {
 	for _, p := range old {
 		b.withdraw = append(b.withdraw, attr.NLRI{Prefix: prefix, PathID: p.id})
 	}
-	if s.sent[prefix] = next; len(next) == 0 {
+	s.sent[prefix] = next
+	if len(next) == 0 {
 		delete(s.sent, prefix)
 	}
 }

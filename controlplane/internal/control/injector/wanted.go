@@ -44,10 +44,12 @@ func (in *Injector) Replace(routes Routes) {
 }
 
 func (in *Injector) want(prefix netip.Prefix, paths []attr.Set) {
-	if prefix = prefix.Masked(); slices.Equal(in.wanted[prefix], paths) {
+	prefix = prefix.Masked()
+	if slices.Equal(in.wanted[prefix], paths) {
 		return
 	}
-	if in.wanted[prefix] = paths; len(paths) == 0 {
+	in.wanted[prefix] = paths
+	if len(paths) == 0 {
 		delete(in.wanted, prefix)
 	}
 	if !in.status.Up {
@@ -55,10 +57,7 @@ func (in *Injector) want(prefix netip.Prefix, paths []attr.Set) {
 	}
 	in.dirty[prefix] = struct{}{}
 	in.changes++
-	select {
-	case in.wake <- struct{}{}:
-	default:
-	}
+	in.wake.Raise()
 }
 
 // Written returns once all that was wanted before the call is on the session's
@@ -76,7 +75,8 @@ func (in *Injector) Written(ctx context.Context) error {
 		case <-progress:
 		case <-ctx.Done():
 		}
-		if in.mu.Lock(); ctx.Err() != nil {
+		in.mu.Lock()
+		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // A view is a switch as it was last seen. One that stops answering is taken to
@@ -30,7 +31,7 @@ func (v view) installed() bool { return len(v.status.Missing)+len(v.status.Pendi
 type agent struct {
 	c     *Controller
 	block slicespec.Block
-	poke  chan struct{}
+	poke  wait.Signal
 
 	client           *agentapi.Client
 	problem, refusal string
@@ -53,7 +54,7 @@ func (a *agent) send(p slicespec.Program, follows slicespec.Digest) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.outgoing, a.follows = &p, follows
-	signal(a.poke)
+	a.poke.Raise()
 }
 
 // soonest is the first wait for a switch that has labels to install. Each wait is twice the last.
@@ -61,7 +62,7 @@ const soonest = 10 * time.Millisecond
 
 func (a *agent) run(ctx context.Context) {
 	defer a.hangUp()
-	wait := soonest
+	pause := soonest
 	for ctx.Err() == nil {
 		before, _ := a.latest()
 		v, err := a.exchange(ctx, before)
@@ -70,21 +71,18 @@ func (a *agent) run(ctx context.Context) {
 		a.mu.Lock()
 		a.view, a.tried = v, true
 		a.mu.Unlock()
-		if wait = min(2*wait, a.c.interval()); changed || !before.known {
-			signal(a.c.news)
+		pause = min(2*pause, a.c.interval())
+		if changed || !before.known {
+			a.c.news.Raise()
 		}
 		if changed && !v.installed() {
-			wait = soonest
+			pause = soonest
 		}
 		poke := a.poke
 		if a.refusal != "" {
-			poke, wait = nil, a.c.interval()
+			poke, pause = nil, a.c.interval()
 		}
-		select {
-		case <-ctx.Done():
-		case <-poke:
-		case <-time.After(wait):
-		}
+		wait.Until(ctx, poke, pause)
 	}
 }
 

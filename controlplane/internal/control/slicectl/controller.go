@@ -1,5 +1,5 @@
 // Package slicectl is one slice's controller. It learns the links from the
-// agents, solves the traffic engineering, and rolls the labels out from each
+// agents, has the traffic engineering solved, and rolls the labels out from each
 // destination back to the sources. It keeps no state that the agents lack.
 package slicectl
 
@@ -7,7 +7,6 @@ import (
 	"context"
 	"log/slog"
 	"reflect"
-	"slices"
 	"sync"
 	"time"
 
@@ -15,18 +14,16 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
-	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // Config is what a controller needs.
 type Config struct {
-	Fabric *slicespec.Fabric
-	Slice  *slicespec.Slice
-	Dial   func(context.Context, slicespec.Block) (*agentapi.Client, error)
-	// Demands is asked at every step, for the traffic of the whole fabric. After an error the last answer stands.
-	Demands func() ([]te.Demand, error)
-	Hedge   float64
+	Fabric  *slicespec.Fabric
+	Slice   *slicespec.Slice
+	Dial    func(context.Context, slicespec.Block) (*agentapi.Client, error)
+	Planner Planner
 	Logger  *slog.Logger
 }
 
@@ -34,12 +31,10 @@ type Config struct {
 type Controller struct {
 	Config
 	agents []*agent // in the order of the fabric's blocks
-	news   chan struct{}
+	news   wait.Signal
 
-	demands        []te.Demand
-	demandsProblem string
-	solved         inputs
-	want           map[string]slicespec.Program
+	solved inputs
+	want   map[string]slicespec.Program
 
 	mu    sync.Mutex
 	state State
@@ -48,7 +43,7 @@ type Controller struct {
 // State is how far a controller has got.
 type State struct {
 	// Plan is the routing that it is installing, or nil before the first.
-	Plan *te.Weights
+	Plan *Plan
 	// InStep says that every switch answers, and holds all of the plan.
 	InStep bool
 	// Problem says why there is no plan for the latest links and demands.
@@ -57,9 +52,9 @@ type State struct {
 
 // New returns a controller that has not connected yet.
 func New(cfg Config) *Controller {
-	c := &Controller{Config: cfg, news: make(chan struct{}, 1)}
+	c := &Controller{Config: cfg, news: wait.NewSignal()}
 	for _, b := range cfg.Fabric.Blocks {
-		c.agents = append(c.agents, &agent{c: c, block: b, poke: make(chan struct{}, 1)})
+		c.agents = append(c.agents, &agent{c: c, block: b, poke: wait.NewSignal()})
 	}
 	return c
 }
@@ -69,13 +64,6 @@ func (c *Controller) State() State {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.state
-}
-
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }
 
 // beatsPerTimeout lets two heartbeats be lost.
@@ -100,7 +88,7 @@ func (c *Controller) Run(ctx context.Context) {
 		case <-c.news:
 		case <-ticker.C:
 			// Every change in a switch is news, so only the demands can have changed.
-			if c.readDemands(); c.State().InStep && slices.Equal(c.demands, c.solved.demands) {
+			if c.State().InStep && !c.Planner.Stale() {
 				continue
 			}
 		}
@@ -116,15 +104,15 @@ func (c *Controller) step(ctx context.Context) {
 			// A plan for a part of the fabric would take working labels out.
 			return
 		}
-		if all = all && v.live; v.known {
+		all = all && v.live
+		if v.known {
 			views[a.block.Name] = v
 		}
 	}
-	c.readDemands()
-	if in := c.inputsOf(views); !reflect.DeepEqual(in, c.solved) {
+	if in := c.inputsOf(views); c.Planner.Stale() || !reflect.DeepEqual(in, c.solved) {
 		c.setInStep(false)
 		c.solve(ctx, in)
-		signal(c.news) // the views are old by now
+		c.news.Raise() // the views are old by now
 		return
 	}
 	if c.want == nil {
@@ -148,19 +136,9 @@ func (c *Controller) step(ctx context.Context) {
 func (c *Controller) setInStep(inStep bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if inStep = inStep && c.state.Problem == ""; inStep && !c.state.InStep {
+	inStep = inStep && c.state.Problem == ""
+	if inStep && !c.state.InStep {
 		c.Logger.Info("every switch holds the plan")
 	}
 	c.state.InStep = inStep
-}
-
-func (c *Controller) readDemands() {
-	demands, err := c.Demands()
-	switch {
-	case err == nil:
-		c.demands, c.demandsProblem = demands, ""
-	case err.Error() != c.demandsProblem:
-		c.demandsProblem = err.Error()
-		c.Logger.Warn("keeping the last demands", "cause", err)
-	}
 }

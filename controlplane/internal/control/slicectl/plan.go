@@ -3,38 +3,65 @@ package slicectl
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
-	"github.com/headgate/headgate/controlplane/te"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
+// Planner is the traffic engineering.
+type Planner interface {
+	// Stale looks at the demands again, and reports whether they have changed since the last Plan.
+	Stale() bool
+	Plan(context.Context, Mesh) (*Plan, error)
+}
+
+// Mesh is the links between blocks, and the room that each switch has for the slice.
+type Mesh struct {
+	Links                      []Link
+	Groups, Members, GroupSize int
+}
+
+// Link is so many parallel links between two blocks. In a plan it has one direction, and Gbps is its load.
+type Link struct {
+	A, B  string
+	Links int
+	Gbps  float64
+}
+
+// Plan is how the traffic goes, and what that puts on the links.
+type Plan struct {
+	Paths []Path
+	Loads []Link
+}
+
+// Path is the weight with which one block sends to another by way of a neighbour.
+type Path struct {
+	From, To, Next string
+	Weight         uint32
+}
+
 type pair struct{ from, to string }
 
-// inputs is all that a plan depends on.
+// inputs is all that a plan depends on, but for the demands.
 type inputs struct {
-	blocks  []string
-	links   []te.Link
-	ports   map[pair][]fib.Port
-	demands []te.Demand
-	tables  te.Tables
+	Mesh
+	blocks []string
+	ports  map[pair][]fib.Port
 }
 
 // inputsOf counts the links that both ends have up.
 func (c *Controller) inputsOf(views map[string]view) inputs {
-	in := inputs{ports: map[pair][]fib.Port{}, demands: c.demands}
-	in.tables = te.Tables{Groups: c.Slice.Quota.Groups, Members: c.Slice.Quota.Members, GroupSize: math.MaxInt32}
+	in := inputs{ports: map[pair][]fib.Port{}, Mesh: Mesh{Groups: c.Slice.Quota.Groups, Members: c.Slice.Quota.Members, GroupSize: math.MaxInt32}}
 	speed := map[pair]float64{}
 	for _, b := range c.Fabric.Blocks {
 		v, ok := views[b.Name]
 		if !ok {
 			continue
 		}
-		in.blocks, in.tables.GroupSize = append(in.blocks, b.Name), min(in.tables.GroupSize, v.sw.GroupSize)
+		in.blocks, in.GroupSize = append(in.blocks, b.Name), min(in.GroupSize, v.sw.GroupSize)
 		if v.sw.Reserves {
 			// A group's block can be twice its size.
-			in.tables.Members = max(1, c.Slice.Quota.Members/2)
+			in.Members = max(1, c.Slice.Quota.Members/2)
 		}
 		for _, l := range v.sw.Links {
 			if way := (pair{b.Name, l.Block}); l.Up {
@@ -54,7 +81,7 @@ func (c *Controller) inputsOf(views map[string]view) inputs {
 			}
 			in.ports[out], in.ports[back] = in.ports[out][:min(n, len(in.ports[out]))], in.ports[back][:min(n, len(in.ports[back]))]
 			if n > 0 {
-				in.links = append(in.links, te.Link{A: a, B: b, Links: n, Gbps: min(speed[out], speed[back])})
+				in.Links = append(in.Links, Link{A: a, B: b, Links: n, Gbps: min(speed[out], speed[back])})
 			}
 		}
 	}
@@ -66,41 +93,29 @@ func (c *Controller) inputsOf(views map[string]view) inputs {
 	return in
 }
 
-// solve scales nothing: a slice's share of the demand, over the same share of
-// the capacity, has the same splits as the whole. It starts cold, so that
-// slices with the same inputs come to the same groups, and share them.
 func (c *Controller) solve(ctx context.Context, in inputs) {
 	c.solved = in
-	solution := &te.Solution{Tables: &te.Weights{}}
-	var err error
-	if len(in.links) > 0 {
-		solution, err = te.Solve(ctx, in.links, in.demands, te.Options{Hedge: c.Hedge, Tables: &in.tables})
-	}
+	plan, err := c.Planner.Plan(ctx, in.Mesh)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if err != nil {
-		if c.state.Problem = err.Error(); ctx.Err() == nil {
+		c.state.Problem = err.Error()
+		if ctx.Err() == nil {
 			c.Logger.Error("there is no plan for these links; the switches keep the labels that they have", "cause", err)
 		}
 		return
 	}
-	for _, u := range solution.NoPath[:min(len(solution.NoPath), 3)] {
-		c.Logger.Warn("a pair has no path in the slice, and is left to BGP", "from", u.From, "to", u.To, "cause", u.Reason, "pairs", len(solution.NoPath))
-	}
-	c.Logger.Info("planned", "blocks", len(in.blocks), "mlu", solution.Tables.MLU, "lower_bound", solution.LowerBound, "seconds", solution.Seconds)
-	c.want, c.state = c.programs(in, solution.Tables), State{Plan: solution.Tables}
+	c.want, c.state = c.programs(in, plan), State{Plan: plan}
 }
 
 // programs gives every switch a transit entry for each neighbour, used or not:
 // those change only with the links, and probes come home by them.
-func (c *Controller) programs(in inputs, plan *te.Weights) map[string]slicespec.Program {
+func (c *Controller) programs(in inputs, plan *Plan) map[string]slicespec.Program {
 	starts := map[pair][]slicespec.Hop{}
-	for _, split := range plan.Splits {
-		way := pair{split.From, split.To}
-		for _, path := range split.Paths {
-			for _, port := range in.ports[pair{split.From, slices.Concat(path.Via, []string{split.To})[0]}] {
-				starts[way] = append(starts[way], slicespec.Hop{Port: port, Weight: uint32(path.Weight)})
-			}
+	for _, path := range plan.Paths {
+		way := pair{path.From, path.To}
+		for _, port := range in.ports[pair{path.From, path.Next}] {
+			starts[way] = append(starts[way], slicespec.Hop{Port: port, Weight: path.Weight})
 		}
 	}
 	programs := map[string]slicespec.Program{}

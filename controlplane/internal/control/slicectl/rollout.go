@@ -36,7 +36,8 @@ func (r rollout) next(block string) slicespec.Program {
 			// A transit entry that is on its way out takes no new traffic.
 			return !r.holds(to.Name, label) || via != to.Name && (!r.holds(via, label) || len(r.want[via].Entry(label).Transit) == 0)
 		}
-		if e.Start = want.Start; slices.ContainsFunc(want.Start, broken) {
+		e.Start = want.Start
+		if slices.ContainsFunc(want.Start, broken) {
 			e.Start = slices.DeleteFunc(slices.Clone(have.Start), broken)
 		}
 		entries = append(entries, e)

@@ -16,6 +16,7 @@ import (
 // and each of its entries is installed at a later one.
 type mesh struct {
 	*Controller
+	demands   []te.Demand
 	t         *testing.T
 	rng       *rand.Rand
 	views     map[string]view
@@ -34,7 +35,8 @@ func newMesh(t *testing.T, seed uint64) *mesh {
 		t.Fatal(faults)
 	}
 	m := &mesh{t: t, rng: rand.New(rand.NewPCG(seed, 0)), views: map[string]view{}, installed: map[string]map[fib.Label]slicespec.Entry{}}
-	m.Controller = New(Config{Fabric: f, Slice: &f.Slices[0], Logger: slog.New(slog.DiscardHandler)})
+	log := slog.New(slog.DiscardHandler)
+	m.Controller = New(Config{Fabric: f, Slice: &f.Slices[0], Logger: log, Planner: NewPlanner(func() ([]te.Demand, error) { return m.demands, nil }, 0, log)})
 	for _, b := range f.Blocks {
 		m.views[b.Name], m.installed[b.Name] = view{known: true, live: true, sw: slicespec.Switch{Block: b.Name, GroupSize: 24}}, map[fib.Label]slicespec.Entry{}
 	}
@@ -59,7 +61,9 @@ func (m *mesh) replan() {
 		}
 		m.views[a.Name] = v
 	}
-	if m.solve(m.t.Context(), m.inputsOf(m.views)); m.state.Problem != "" {
+	m.Planner.Stale()
+	m.solve(m.t.Context(), m.inputsOf(m.views))
+	if m.state.Problem != "" {
 		m.t.Fatal(m.state.Problem)
 	}
 }
@@ -130,3 +134,5 @@ func TestNoLabelLeadsToAMissingEntry(t *testing.T) {
 		}
 	}
 }
+
+var NewPlanner func(func() ([]te.Demand, error), float64, *slog.Logger) Planner

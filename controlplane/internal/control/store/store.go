@@ -18,6 +18,8 @@ import (
 	"go.uber.org/zap"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
+
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -85,7 +87,8 @@ func Open(ctx context.Context, client *clientv3.Client, prefix string, version i
 		return nil, err
 	}
 	if !answer.Succeeded {
-		if f = (format{}); json.Unmarshal(answer.Responses[0].GetResponseRange().Kvs[0].Value, &f) != nil || f.Version != version {
+		f = (format{})
+		if json.Unmarshal(answer.Responses[0].GetResponseRange().Kvs[0].Value, &f) != nil || f.Version != version {
 			return nil, fmt.Errorf("%s has format version %d, and this program reads %d; %w", prefix, f.Version, version, ErrFormat)
 		}
 	}
@@ -107,7 +110,8 @@ func (s *Store) Load(ctx context.Context) error {
 	}
 	for name, table := range s.tables {
 		for _, key := range table.keys() {
-			if key = s.prefix + name + "/" + key; !present[key] {
+			key = s.prefix + name + "/" + key
+			if !present[key] {
 				events = append(events, &clientv3.Event{Type: clientv3.EventTypeDelete, Kv: &mvccpb.KeyValue{Key: []byte(key)}})
 			}
 		}
@@ -140,7 +144,7 @@ func (s *Store) apply(events []*clientv3.Event, revision int64) error {
 func (s *Store) Follow(ctx context.Context) error {
 	for ctx.Err() == nil {
 		err := s.watch(ctx)
-		if err == nil && Pause(ctx, retryPause) {
+		if err == nil && wait.For(ctx, retryPause) {
 			attempt, cancel := context.WithTimeout(ctx, 10*attemptTimeout)
 			err = s.Load(attempt) // what we missed may have been compacted
 			cancel()
@@ -193,13 +197,4 @@ func (s *Store) reach(ctx context.Context, revision int64) error {
 		defer s.mu.RUnlock()
 		return s.revision >= revision
 	})
-}
-
-// Pause waits, and reports whether ctx has lasted.
-func Pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return ctx.Err() == nil
 }

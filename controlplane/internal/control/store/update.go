@@ -8,6 +8,8 @@ import (
 
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // What etcd takes in one transaction as it comes, less room for our own part.
@@ -143,7 +145,7 @@ func persist(ctx context.Context, request func(context.Context) error) error {
 		case errors.Is(err, rpctypes.ErrLeaseNotFound), errors.Is(err, rpctypes.ErrNoSpace), errors.Is(err, rpctypes.ErrPermissionDenied),
 			errors.Is(err, rpctypes.ErrRequestTooLarge), errors.Is(err, rpctypes.ErrTooManyOps), errors.Is(err, rpctypes.ErrDuplicateKey):
 			return err
-		case !Pause(ctx, retryPause):
+		case !wait.For(ctx, retryPause):
 			return fmt.Errorf("%w: %w", ErrUnavailable, err)
 		}
 	}

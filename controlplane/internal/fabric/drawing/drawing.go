@@ -89,7 +89,8 @@ func DOT(w io.Writer, name string, t *topology.Topology) error {
 	fmt.Fprintf(out, "graph %q {\n  node [shape=box];\n", name)
 	depth := make([]int, len(t.Nodes))
 	for i, row := range rows {
-		if fmt.Fprintln(out, "  {"); len(rows) > 1 {
+		fmt.Fprintln(out, "  {")
+		if len(rows) > 1 {
 			fmt.Fprintln(out, "    rank=same;")
 		}
 		for _, id := range row {

@@ -34,7 +34,8 @@ func Rows(t *topology.Topology) (rows [][]topology.NodeID) {
 	var queue []topology.NodeID
 	tiered := slices.ContainsFunc(t.Nodes, func(n topology.Node) bool { return n.Tier > 0 })
 	for id, n := range t.Nodes {
-		if level[id] = n.Tier; !tiered && len(n.Origins) > 0 {
+		level[id] = n.Tier
+		if !tiered && len(n.Origins) > 0 {
 			level[id], queue = 1, append(queue, topology.NodeID(id))
 		}
 	}
@@ -61,7 +62,8 @@ func lay(t *topology.Topology) layout {
 		l.boxWidth = max(l.boxWidth, letterWidth*float64(len(n.Name))+16)
 	}
 	rows, pitch := Rows(t), l.boxWidth+boxGap
-	if l.ring = len(rows) == 1 && len(t.Nodes) > 2; l.ring {
+	l.ring = len(rows) == 1 && len(t.Nodes) > 2
+	if l.ring {
 		radius := max(130, 1.3*pitch*float64(len(t.Nodes))/(2*math.Pi))
 		l.width, l.height = max(l.width, 2*(radius+margin)+l.boxWidth), headHeight+2*radius+boxHeight+margin
 		for id := range l.at {

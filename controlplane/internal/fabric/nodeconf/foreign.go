@@ -98,7 +98,8 @@ route-map down permit 10
 		t.addf("exit\n%s\nrouter bgp %d", w.stagedFRR(id, w.Policy.Start), w.Nodes[id].ASN)
 	}
 	for _, s := range w.sessions(id) {
-		if t.addf(" neighbor %s remote-as %d", s.far.IPv4, s.peer.ASN); staged {
+		t.addf(" neighbor %s remote-as %d", s.far.IPv4, s.peer.ASN)
+		if staged {
 			t.addf(" neighbor %s peer-group %s", s.far.IPv4, s.peer.Name)
 		}
 		t.addf(" neighbor %s timers connect 1", s.far.IPv4)
@@ -106,7 +107,8 @@ route-map down permit 10
 	for _, family := range w.families() {
 		t.addf(" address-family %s unicast", family)
 		for _, s := range w.sessions(id) {
-			if t.addf("  neighbor %s activate", s.far.IPv4); s.export != "" && !staged {
+			t.addf("  neighbor %s activate", s.far.IPv4)
+			if s.export != "" && !staged {
 				t.addf("  neighbor %s route-map %s out", s.far.IPv4, s.export)
 			}
 		}
@@ -202,7 +204,8 @@ func (w *Writer) BIRD(id topology.NodeID, now *scenario.NodeState) string {
 	for _, s := range w.sessions(id) {
 		t.addf("protocol bgp %s {\n\tlocal %s as %d;\n\tneighbor %s as %d;", topology.Wire(s.own.Port), s.own.IPv4, w.Nodes[id].ASN, s.far.IPv4, s.peer.ASN)
 		t.addf("\tconnect delay time 1;\n\tconnect retry time 1;\n\terror wait time 1, 1;")
-		if t.addf("\tipv4 { import filter hear; export filter send_%s; };", s.export); w.ipv6 {
+		t.addf("\tipv4 { import filter hear; export filter send_%s; };", s.export)
+		if w.ipv6 {
 			t.addf("\tipv6 { import filter hear; export filter send_%s; next hop address %s; };", s.export, s.own.IPv6)
 		}
 		t.addf("}")

@@ -55,7 +55,8 @@ func New(s *scenario.Scenario) *Writer {
 	w, hosts := &Writer{Scenario: s, tiers: parseTierPolicies(s)}, map[netip.Addr]bool{}
 	note := func(o topology.Origin) {
 		w.origins++
-		if hosts[topology.Host(o.Prefix)] = true; w.tag(o) < 0 {
+		hosts[topology.Host(o.Prefix)] = true
+		if w.tag(o) < 0 {
 			w.tags = append(w.tags, o.Communities)
 		}
 	}
@@ -64,7 +65,8 @@ func New(s *scenario.Scenario) *Writer {
 			w.origins++
 		}
 		for _, o := range n.Origins {
-			if note(o); o.Packets == topology.Accept {
+			note(o)
+			if o.Packets == topology.Accept {
 				w.homes.Insert(o.Prefix)
 			}
 		}

@@ -123,7 +123,8 @@ func (r *reader) scope(at string, spec checkSpec, c *Check) {
 	f := r.file
 	switch c.Kind {
 	case MaxShare:
-		if c.Limit = float64(spec.Share) / 100; c.Limit == 0 || (spec.Nodes == nil) == (spec.Links == nil) {
+		c.Limit = float64(spec.Share) / 100
+		if c.Limit == 0 || (spec.Nodes == nil) == (spec.Links == nil) {
 			f.Faultf(at, "max-share needs a share, such as 40%%, and either nodes or links")
 		} else if spec.Links != nil {
 			c.Links = r.SelectLinks(f, at+".links", *spec.Links)
@@ -131,15 +132,18 @@ func (r *reader) scope(at string, spec checkSpec, c *Check) {
 			c.Nodes = r.Select(f, at+".nodes", spec.Nodes)
 		}
 	case MaxLoss:
-		if c.Limit = float64(spec.Share) / 100; c.Limit == 0 {
+		c.Limit = float64(spec.Share) / 100
+		if c.Limit == 0 {
 			f.Faultf(at, "max-loss needs a share, such as 25%%")
 		}
 	case Recovers:
-		if c.Limit = spec.Within.Seconds(); c.Limit <= 0 || spec.Within >= time.Duration(r.Timeout) {
+		c.Limit = spec.Within.Seconds()
+		if c.Limit <= 0 || spec.Within >= time.Duration(r.Timeout) {
 			f.Faultf(at, "recovers needs a time, such as \"within: 1s\", that is below the timeout")
 		}
 	case FollowsPlan:
-		if c.Limit = sigmas; r.Slicing == nil {
+		c.Limit = sigmas
+		if r.Slicing == nil {
 			f.Faultf(at, "follows-plan needs \"slicing\", whose controllers make the plan")
 		}
 	case Relieved, PlainBGP:

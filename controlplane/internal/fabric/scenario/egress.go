@@ -61,7 +61,8 @@ func (r *reader) egress(spec *egressSpec) {
 	}
 	f := r.file
 	e := &Egress{Cycle: cmp.Or(spec.Cycle, time.Second), Threshold: float64(cmp.Or(spec.Threshold, 95)) / 100}
-	if r.Egress = e; r.Slicing != nil {
+	r.Egress = e
+	if r.Slicing != nil {
 		f.Faultf("egress", "a scenario has \"egress\" or \"slicing\", not both")
 	}
 	if e.Cycle < 250*time.Millisecond || 4*e.Cycle > time.Duration(r.Timeout) {
@@ -75,7 +76,8 @@ func (r *reader) egress(spec *egressSpec) {
 		f.Faultf("egress.router", "%v", cmp.Or(err, errors.New("it must name one switch")))
 		return
 	}
-	if e.Router = routers[0]; len(spec.Exits) == 0 {
+	e.Router = routers[0]
+	if len(spec.Exits) == 0 {
 		f.Faultf("egress.exits", "names no link")
 	}
 	for i, exit := range spec.Exits {
@@ -178,15 +180,18 @@ func (r *reader) egressScope(at string, spec checkSpec, c *Check) {
 	if r.Egress == nil {
 		r.file.Faultf(at, "%s needs \"egress\"", c.Kind)
 	}
-	if c.Limit = float64(*cmp.Or(spec.Cycles, new(uint32(2)))); c.Kind == Relieved {
+	c.Limit = float64(*cmp.Or(spec.Cycles, new(uint32(2))))
+	if c.Kind == Relieved {
 		return
 	}
-	if c.Limit = 0; len(spec.At) == 0 {
+	c.Limit = 0
+	if len(spec.At) == 0 {
 		r.file.Faultf(at, "plain-bgp needs \"at\", the steps that are to leave no override")
 	}
 	for i, name := range spec.At {
 		done, err := r.StepsThrough(name)
-		if c.At = append(c.At, done); err != nil {
+		c.At = append(c.At, done)
+		if err != nil {
 			r.file.Faultf(problem.Item(at+".at", i), "%v", err)
 		}
 	}
@@ -233,7 +238,8 @@ func (l *overload) relief(o *Observation, limit float64) (float64, string) {
 	s := o.Steering
 	now, text := o.Utilization()
 	over := now > s.Threshold*(1+1e-6)
-	if l.peak = max(l.peak, now); !over && !l.ended && l.peak > s.Threshold*(1+1e-6) {
+	l.peak = max(l.peak, now)
+	if !over && !l.ended && l.peak > s.Threshold*(1+1e-6) {
 		l.cycles, l.ended = s.DecidedIn, true
 	}
 	seen := *l

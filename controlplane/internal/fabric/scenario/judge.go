@@ -171,7 +171,8 @@ func (j *Judge) Observe(o *Observation) {
 	j.Measurements += measured
 	for i := range j.scenario.Checks {
 		c, r := &j.scenario.Checks[i], &j.records[i]
-		if r.last = (Reading{}); !o.holds(c) {
+		r.last = (Reading{})
+		if !o.holds(c) {
 			continue
 		}
 		value, text := o.Measure(c)

@@ -75,7 +75,8 @@ func (r *reader) policy(spec *policySpec) {
 	}
 	r.lockName = spec.Lock
 	if spec.File != "" {
-		if r.running = r.bind("policy.file", spec.File); r.running == nil {
+		r.running = r.bind("policy.file", spec.File)
+		if r.running == nil {
 			return
 		}
 		r.Policy.Start = NewStaged(r.running.Stage())
@@ -89,7 +90,8 @@ func (r *reader) policy(spec *policySpec) {
 		for i := 0; tagging != nil && i < len(nodes); i++ {
 			n := &r.Nodes[nodes[i]]
 			origins, err := tagging.apply(nodes[i], n.Origins)
-			if n.Origins = origins; err != nil {
+			n.Origins = origins
+			if err != nil {
 				r.file.Faultf(at, "%s %v", n.Name, err)
 				break
 			}
@@ -105,7 +107,8 @@ func (r *reader) bind(at, name string) *lower.Fabric {
 		return nil
 	}
 	for _, warning := range fabric.Warnings() {
-		if warning = name + ": " + warning; !slices.Contains(r.Warnings, warning) {
+		warning = name + ": " + warning
+		if !slices.Contains(r.Warnings, warning) {
 			r.Warnings = append(r.Warnings, warning)
 		}
 	}
@@ -184,7 +187,8 @@ func (t *Tagging) apply(id topology.NodeID, old []topology.Origin) ([]topology.O
 		list := slices.DeleteFunc(slices.Clone(o.Communities), func(c attr.Community) bool {
 			return f.Owns(c) || slices.ContainsFunc(f.Tags, func(tag *rpl.Tag) bool { return f.RouteTag(tag) == c })
 		})
-		if list = append(list, t.tags...); t.policy != nil {
+		list = append(list, t.tags...)
+		if t.policy != nil {
 			list = append(list, f.PolicyTag(t.policy))
 		}
 		if had := f.Governing(id, o.Communities); t.leaving && had != nil {

@@ -209,7 +209,8 @@ func (r *reader) documents(documents []rpa.Document) {
 		if r.rpas[d.Name] != nil {
 			r.file.Faultf(at+".name", "there is already an RPA named %q", d.Name)
 		}
-		if r.rpas[d.Name] = d; lower.IsWeighting(d.Name) {
+		r.rpas[d.Name] = d
+		if lower.IsWeighting(d.Name) {
 			r.file.Faultf(at+".name", "names that begin so are kept for the weights of a policy")
 		}
 		for _, p := range d.Validate() {

@@ -93,7 +93,8 @@ func (s *SliceState) do(verb Verb) error {
 		return flip(&s.Evicted, verb == Evict, "is evicted already", "is not evicted")
 	}
 	faulty := s.Fault != ""
-	if s.Fault = verb; verb == Mend {
+	s.Fault = verb
+	if verb == Mend {
 		s.Fault = ""
 	}
 	return flip(&faulty, verb != Mend, "has a fault already", "has no fault")
@@ -124,7 +125,8 @@ func (o *Observation) deviation() (worst float64, text string) {
 // A loss that is there when the check begins to hold is left to the next step to end.
 func (r *record) recovery(o *Observation, never time.Duration) (float64, string) {
 	last := r.lossy
-	if r.lossy = nil; o.Lost() > 0 {
+	r.lossy = nil
+	if o.Lost() > 0 {
 		r.lossy = o
 	}
 	switch {

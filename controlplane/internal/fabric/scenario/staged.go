@@ -27,7 +27,8 @@ func NewStaged(stage *lower.Stage) *Staged {
 	s, byText := &Staged{stage: stage}, map[string]*stagedFile{}
 	var b []byte
 	for id := range topology.NodeID(len(stage.Nodes)) {
-		if b = stage.AppendAgent(b[:0], id); byText[string(b)] == nil {
+		b = stage.AppendAgent(b[:0], id)
+		if byText[string(b)] == nil {
 			text := string(b)
 			byText[text] = &stagedFile{text, sync.OnceValues(func() (*staged.Document, error) {
 				return staged.Parse("the policy of "+stage.Nodes[id].Name, []byte(text))

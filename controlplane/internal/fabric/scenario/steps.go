@@ -148,7 +148,8 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 			continue
 		}
 		at := begin(verb, s.Name, "on", strings.Join(s.Nodes, " "))
-		if a.Nodes, a.RPA = r.Select(r.file, at+".nodes", s.Nodes), r.rpas[s.Name]; a.RPA == nil {
+		a.Nodes, a.RPA = r.Select(r.file, at+".nodes", s.Nodes), r.rpas[s.Name]
+		if a.RPA == nil {
 			r.file.Faultf(at+".name", "rpas has no %q; %s", s.Name, yamlfile.Suggest(s.Name, slices.Sorted(maps.Keys(r.rpas))))
 		}
 	}
@@ -165,7 +166,8 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 	}
 	r.egressAction(spec.Egress, &a, begin)
 	r.policyAction(spec.Policy, &a, begin)
-	if slices.Sort(verbs); len(verbs) > 1 {
+	slices.Sort(verbs)
+	if len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
 		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
@@ -195,7 +197,8 @@ func (s *Scenario) StepsThrough(name string) (int, error) {
 	var names []string
 	found := 0
 	for i, step := range s.Steps {
-		if names = append(names, step.Name); step.Name != name && fmt.Sprint(i+1) != name {
+		names = append(names, step.Name)
+		if step.Name != name && fmt.Sprint(i+1) != name {
 			continue
 		}
 		if found > 0 {

@@ -93,10 +93,12 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 			return nil, err
 		}
 	}
-	if b.at = at + ".fabric"; s.Fabric != nil {
+	b.at = at + ".fabric"
+	if s.Fabric != nil {
 		b.fabric(s.Fabric)
 	}
-	if b.at = at + ".mesh"; s.Mesh != nil {
+	b.at = at + ".mesh"
+	if s.Mesh != nil {
 		b.mesh(s.Mesh)
 	}
 	for i, n := range s.Nodes {
@@ -250,7 +252,8 @@ func (b *builder) finish() *Topology {
 			n.ASN = ofTeam[team]
 		}
 		for n.ASN == 0 {
-			if asn++; asn == 65535 {
+			asn++
+			if asn == 65535 {
 				asn = 4_200_000_000 // RFC 6996: the other private range
 			}
 			if !takenASN[asn] {

@@ -47,7 +47,8 @@ type clabEndpoint struct {
 
 func (e *clabEndpoint) UnmarshalText(text []byte) error {
 	node, _, ok := strings.Cut(string(text), ":")
-	if e.Node = node; !ok {
+	e.Node = node
+	if !ok {
 		return fmt.Errorf("%.80q is not an endpoint such as leaf1:eth1", text)
 	}
 	return nil
@@ -92,7 +93,8 @@ func (b *builder) containerlab(name string, data []byte, hosts Selector) error {
 	pairs, neighbors := c.links(f, names)
 	ids := map[string]NodeID{}
 	for _, name := range names {
-		if b.at = "topology.nodes." + name; len(neighbors[name]) > 0 && !c.isHost(name, len(neighbors[name]), hosts) {
+		b.at = "topology.nodes." + name
+		if len(neighbors[name]) > 0 && !c.isHost(name, len(neighbors[name]), hosts) {
 			for _, id := range b.add(Node{Name: name, Role: c.Topology.Nodes[name].Group}) {
 				ids[name] = id
 			}
@@ -137,7 +139,8 @@ func (c *clabFile) links(f *yamlfile.File, names []string) (pairs [][2]string, n
 		inside := true
 		for j, e := range l.Endpoints {
 			_, known := c.Topology.Nodes[e.Node]
-			if inside = inside && known; !known && !slices.Contains(outside, e.Node) {
+			inside = inside && known
+			if !known && !slices.Contains(outside, e.Node) {
 				f.Faultf(fmt.Sprintf("%s[%d]", at, j), "there is no node %.80q; %s", e.Node, yamlfile.Suggest(e.Node, names))
 			}
 		}

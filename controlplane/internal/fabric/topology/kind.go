@@ -41,7 +41,8 @@ func (b *builder) setKind(at string, s Selector, kind Kind) {
 		if n.Kind != Headgate {
 			b.file.Faultf(at, "%s already runs %s", n.Name, n.Kind)
 		}
-		if n.Kind = kind; n.Aggregate.IsValid() {
+		n.Kind = kind
+		if n.Aggregate.IsValid() {
 			b.file.Faultf(at, "%s aggregates its pod, which the lab can set only on Headgate", n.Name)
 		}
 		if err := n.CheckOrigins(n.Origins); err != nil {

@@ -82,7 +82,8 @@ func following(p netip.Prefix) netip.Prefix {
 	bytes := p.Addr().AsSlice()
 	for bit := p.Bits() - 1; bit >= 0; bit-- {
 		mask := byte(0x80) >> (bit % 8)
-		if bytes[bit/8] ^= mask; bytes[bit/8]&mask != 0 {
+		bytes[bit/8] ^= mask
+		if bytes[bit/8]&mask != 0 {
 			address, _ := netip.AddrFromSlice(bytes)
 			return netip.PrefixFrom(address, p.Bits())
 		}

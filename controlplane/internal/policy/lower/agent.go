@@ -12,7 +12,8 @@ import (
 // AppendAgent appends a switch's [staged.Document]. Switches that are alike, and have the same neighbours, get the same text.
 // That of a switch outside passes everything.
 func (s *Stage) AppendAgent(b []byte, id topology.NodeID) []byte {
-	if b = fmt.Appendf(b, "# Compiled by \"headgate policy compile\".\nformat: %d\n", staged.Format); !s.Inside(id) {
+	b = fmt.Appendf(b, "# Compiled by \"headgate policy compile\".\nformat: %d\n", staged.Format)
+	if !s.Inside(id) {
 		return b
 	}
 	groups, names := s.groups(id), map[*policy]string{}
@@ -67,7 +68,8 @@ func (f *flow) nest(key string, entries func()) {
 	before := len(*f)
 	f.word(key, "{")
 	inside := len(*f)
-	if entries(); len(*f) == inside {
+	entries()
+	if len(*f) == inside {
 		*f = (*f)[:before]
 		return
 	}
@@ -109,7 +111,8 @@ func appendYAML(b []byte, terms []term) []byte {
 		f.nest("match", func() { f.match(t.match) })
 		f.nest("set", func() {
 			f.list("remove-communities", t.remove)
-			if f.list("add-communities", t.add); t.localPref != 0 {
+			f.list("add-communities", t.add)
+			if t.localPref != 0 {
 				f.word("local-pref", strconv.Itoa(t.localPref))
 			}
 		})

@@ -35,7 +35,8 @@ const wild community = 1 << 32
 func (c community) String() string { return string(c.appendTo(nil)) }
 
 func (c community) appendTo(b []byte) []byte {
-	if b = append(strconv.AppendUint(b, uint64(uint16(c>>16)), 10), ':'); c&wild != 0 {
+	b = append(strconv.AppendUint(b, uint64(uint16(c>>16)), 10), ':')
+	if c&wild != 0 {
 		return append(b, '*')
 	}
 	return strconv.AppendUint(b, uint64(uint16(c)), 10)

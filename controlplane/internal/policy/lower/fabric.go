@@ -39,7 +39,8 @@ func Bind(p *rpl.Program, t *topology.Topology, lock *Lock) (*Fabric, error) {
 	for id, n := range t.Nodes {
 		name := strings.ToLower(n.Name)
 		for i, pattern := range p.Patterns() {
-			if row[i] = 0; pattern.Matches(name) {
+			row[i] = 0
+			if pattern.Matches(name) {
 				row[i] = 1
 			}
 		}

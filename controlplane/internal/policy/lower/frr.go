@@ -146,7 +146,8 @@ func (s space) communityList(b *strings.Builder, name string, m match) bool {
 	line := func(action string, all []community) {
 		kind, text := "standard", spaced(all)
 		if expanded {
-			if kind, text = "expanded", ".*"; len(all) > 0 {
+			kind, text = "expanded", ".*"
+			if len(all) > 0 {
 				text = all[0].expression()
 			}
 		}

@@ -149,7 +149,8 @@ func (l *Lock) cover(p *rpl.Program) error {
 		what string
 	}{{&l.policies, policies, "policies"}, {&l.paths, paths, "paths"}, {&l.tags, tags, "tags"}} {
 		changed, err := job.give(job.keys, job.what)
-		if l.Changed = l.Changed || changed; err != nil {
+		l.Changed = l.Changed || changed
+		if err != nil {
 			return err
 		}
 	}

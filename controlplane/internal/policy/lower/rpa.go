@@ -122,7 +122,8 @@ func (f *Fabric) sets() (list []attr.Community) {
 			}
 			for _, c := range p.Cases() {
 				if rank, _ := p.Rank(path, c); p.Passes(c) {
-					if add(f.tag(preferenceTags, rank)); c.State != filter.Live {
+					add(f.tag(preferenceTags, rank))
+					if c.State != filter.Live {
 						add(f.state(c.State))
 					}
 				}

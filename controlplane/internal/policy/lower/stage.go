@@ -119,7 +119,8 @@ func (s *Stage) groups(id topology.NodeID) (list []group) {
 func (s *Stage) policy(j job, terms func() []term) *policy {
 	if s.byJob[j] == nil {
 		p := &policy{terms: terms()}
-		if s.text = appendYAML(s.text[:0], p.terms); s.byText[string(s.text)] == nil {
+		s.text = appendYAML(s.text[:0], p.terms)
+		if s.byText[string(s.text)] == nil {
 			p.yaml = string(s.text)
 			s.byText[p.yaml] = p
 		}

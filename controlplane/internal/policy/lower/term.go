@@ -92,7 +92,8 @@ func named(terms []term) []term {
 	seen := map[string]int{}
 	for i := range terms {
 		name := terms[i].name
-		if seen[name]++; seen[name] > 1 {
+		seen[name]++
+		if seen[name] > 1 {
 			terms[i].name = name + "-" + strconv.Itoa(seen[name])
 		}
 	}

@@ -61,7 +61,8 @@ func Parse(name string, data []byte) (*Program, *Report) {
 	if len(c.scopes) > 0 {
 		c.policies(file.policies)
 	}
-	if r.sort(); len(r.Errors) > 0 {
+	r.sort()
+	if len(r.Errors) > 0 {
 		return nil, r
 	}
 	return &c.program, r
@@ -96,7 +97,8 @@ func (c *checker) topology(t *topologyNode) *scope {
 			c.tooManyPaths(n.name)
 		}
 		hops, ok := c.hops(s, n)
-		if names[n.name.text], s.incomplete = true, s.incomplete || !ok; ok && i < MaxPaths {
+		names[n.name.text], s.incomplete = true, s.incomplete || !ok
+		if ok && i < MaxPaths {
 			track := c.track(n.name, n.name.text, hops)
 			s.bases, c.program.BasePaths = append(s.bases, base{track, n}), append(c.program.BasePaths, track)
 		}
@@ -153,7 +155,8 @@ func (c *checker) routeTag(n tagNode) *Tag {
 		first, second, _ := strings.Cut(n.community.text, ":")
 		high, highErr := strconv.ParseUint(first, 10, 16)
 		low, lowErr := strconv.ParseUint(second, 10, 16)
-		if tag.Community = uint32(high<<16 | low); highErr != nil || lowErr != nil || tag.Community == 0 {
+		tag.Community = uint32(high<<16 | low)
+		if highErr != nil || lowErr != nil || tag.Community == 0 {
 			c.errorf(n.community, "write two numbers of up to 65535, such as 65000:1", "%.40s is not a standard community", n.community.text)
 		}
 	}

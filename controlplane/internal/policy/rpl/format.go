@@ -7,7 +7,8 @@ import "strings"
 func Format(name string, data []byte) (string, error) {
 	r := newReport(name)
 	p := parser{Report: r, tokens: scan(data, r)}
-	if p.file(); len(r.Errors) > 0 {
+	p.file()
+	if len(r.Errors) > 0 {
 		r.sort()
 		return "", r
 	}
@@ -53,7 +54,8 @@ func (w *layout) put(t *token) {
 	default:
 		w.line.WriteString(" " + t.text)
 	}
-	if w.opened = brace && t.text == "{"; w.opened {
+	w.opened = brace && t.text == "{"
+	if w.opened {
 		w.depth++
 	}
 	if t.beside != "" {

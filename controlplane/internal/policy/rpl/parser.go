@@ -31,7 +31,8 @@ func (p *parser) next() *token {
 	if t.kind == end {
 		return t
 	}
-	if p.at++; t.kind == mark && t.text == "{" {
+	p.at++
+	if t.kind == mark && t.text == "{" {
 		p.depth++
 	} else if t.kind == mark && t.text == "}" {
 		p.depth = max(p.depth-1, 0)
@@ -112,7 +113,8 @@ func (p *parser) statement(read func()) {
 		default:
 			panic(cause)
 		}
-		if p.faults++; p.at == first {
+		p.faults++
+		if p.at == first {
 			p.next()
 		}
 		for p.peek().kind != end && (p.depth > depth || p.peek().line == p.tokens[p.at-1].line && p.peek().text != "}") {

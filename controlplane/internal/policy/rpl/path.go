@@ -107,7 +107,8 @@ func (c *checker) overlap(a, b *Pattern) overlap {
 func spellHops(hops []literal) string {
 	words := make([]string, len(hops))
 	for i, l := range hops {
-		if words[i] = l.name.text; l.not {
+		words[i] = l.name.text
+		if l.not {
 			words[i] = "~" + words[i]
 		}
 	}

@@ -38,7 +38,8 @@ var (
 func spell(text string) string {
 	text = strings.ToLower(strings.TrimPrefix(strings.Join(strings.Fields(text), ""), "^"))
 	if short := anyTail.ReplaceAllString(text, ""); short != text {
-		if text = short; text == "" || isLetter(text[len(text)-1]) && !strings.HasSuffix(text, `\d`) {
+		text = short
+		if text == "" || isLetter(text[len(text)-1]) && !strings.HasSuffix(text, `\d`) {
 			text += "*"
 		}
 	}
@@ -60,7 +61,8 @@ func ParsePattern(text string) (*Pattern, error) {
 		switch c := word[0]; {
 		case c == '.' || c == '-' || c == '_' || word == `\.` || word == `\-`:
 			// So that leaf.1 matches leaf1.
-			if b.WriteString(separator); afterLetter {
+			b.WriteString(separator)
+			if afterLetter {
 				b.WriteByte('?')
 			}
 			if word == ".*" || word == ".+" {

@@ -30,7 +30,8 @@ func (c *checker) policies(nodes []*policyNode) {
 			c.warnf(n.name, "write it out", "the policy %s is only sketched, and is left out", n.name.text)
 			continue
 		case n.like != nil:
-			if model = earlier[n.like.text]; model == nil {
+			model = earlier[n.like.text]
+			if model == nil {
 				c.errorf(n.like, yamlfile.Suggest(n.like.text, slices.Sorted(maps.Keys(earlier))), "no policy before this one is named %s", n.like.text)
 				n.damaged = true
 			}

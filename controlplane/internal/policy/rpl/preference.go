@@ -49,7 +49,8 @@ func (d *draft) preferences(sound bool) {
 	}
 	if len(states.entries) == 0 {
 		for i := range states.subjects {
-			if states.enter(i, d.node.name, everyCase); i > 0 {
+			states.enter(i, d.node.name, everyCase)
+			if i > 0 {
 				states.edges = append(states.edges, edge{i - 1, i, true, d.node.name})
 			}
 		}
@@ -158,7 +159,8 @@ func (d *draft) checkWeights(o *order) {
 			if q == p || other.level != e.level || !o.together(e, other) {
 				continue
 			}
-			if alone = false; other.weight == 0 {
+			alone = false
+			if other.weight == 0 {
 				d.errorf(other.at, fmt.Sprintf("write %s weight N", q.Name), "%s has a weight, and its equal %s has none", p.Name, q.Name)
 			} else if p.Track != nil && q.Track != nil && p.Last-p.First > q.Last-q.First {
 				d.errorf(e.at, "BGP shares traffic only among paths of one length", "%s is longer than %s, so they cannot share by weight", p.Name, q.Name)

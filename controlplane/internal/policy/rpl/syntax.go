@@ -140,7 +140,8 @@ func (p *parser) path() (n pathNode) {
 }
 
 func (p *parser) literal(what string) (l literal) {
-	if l.not = p.take("~"); l.not {
+	l.not = p.take("~")
+	if l.not {
 		p.peek().touches = true
 	}
 	l.name = p.name(what)
@@ -220,7 +221,8 @@ func (p *parser) chain() (items []itemNode) {
 		if p.ahead(1).kind == word && isDigit(p.ahead(1).text[0]) && p.take("weight") {
 			item.weight = p.next()
 		}
-		if items = append(items, item); !slices.Contains([]string{">", "<", "="}, p.peek().text) {
+		items = append(items, item)
+		if !slices.Contains([]string{">", "<", "="}, p.peek().text) {
 			return items
 		}
 	}

@@ -64,12 +64,14 @@ const maxTokens = 500_000
 // scan returns tokens that finish with an end.
 func scan(data []byte, r *Report) []*token {
 	stop := &token{line: 1, column: 1}
-	if r.lines = []string{""}; len(data) > textfile.MaxBytes {
+	r.lines = []string{""}
+	if len(data) > textfile.MaxBytes {
 		r.errorf(stop, "is it the right file?", "the file is larger than %d MiB", textfile.MaxBytes>>20)
 		return []*token{stop}
 	}
 	text, err := textfile.Decode(data)
-	if r.lines = strings.Split(text, "\n"); err != nil {
+	r.lines = strings.Split(text, "\n")
+	if err != nil {
 		r.errorf(&token{line: err.Line, column: err.Column}, "RPL is plain text", "%s", err.Cause)
 		return []*token{stop}
 	}
@@ -108,7 +110,8 @@ func scan(data []byte, r *Report) []*token {
 		case symbols["Word"]:
 			t.kind, t.text = word, strings.Trim(raw.Value, `"`)
 		default:
-			if t.kind = mark; spellings[t.text] != "" {
+			t.kind = mark
+			if spellings[t.text] != "" {
 				t.text = spellings[t.text]
 			}
 		}

@@ -60,7 +60,8 @@ func Parse(name string, data []byte) (*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	if d.check(f); f.Err() != nil {
+	d.check(f)
+	if f.Err() != nil {
 		return nil, f.Err()
 	}
 	d.programs = map[compiled]*filter.Program{}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/wire"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // ClientConfig describes a Client's session.
@@ -51,7 +52,7 @@ const clientBuffer = 128 << 10
 type Client struct {
 	link   *link
 	agreed agreement
-	wake   chan struct{}
+	wake   wait.Signal
 	done   chan struct{}
 
 	mu sync.Mutex
@@ -74,7 +75,7 @@ func Dial(ctx context.Context, cfg ClientConfig) (*Client, error) {
 	if cfg.RestartTime > 0 {
 		ours.Restart = attr.Restart{Capable: true, Time: cfg.RestartTime, Families: ours.Families, Forwarding: ours.Families}
 	}
-	c := &Client{link: newLink(conn, ours.HoldTime), wake: make(chan struct{}, 1), done: make(chan struct{})}
+	c := &Client{link: newLink(conn, ours.HoldTime), wake: wait.NewSignal(), done: make(chan struct{})}
 	c.drained.L = &c.mu
 	unwatch := context.AfterFunc(ctx, func() { _ = c.link.fail(context.Cause(ctx)) })
 	if c.agreed, err = c.link.exchangeOpens(&ours); err == nil {
@@ -158,7 +159,7 @@ func (c *Client) queue(encode func(b []byte) ([]byte, error)) error {
 		return fmt.Errorf("%w: %w", ErrAttributes, err)
 	}
 	c.queued, c.buffer = c.queued+int64(len(b)-len(c.buffer)), b
-	signal(c.wake)
+	c.wake.Raise()
 	return nil
 }
 

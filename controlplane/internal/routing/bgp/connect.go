@@ -6,12 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net"
 	"net/netip"
 	"strconv"
 	"syscall"
 	"time"
+
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -38,7 +39,7 @@ func (s *Speaker) accept(ctx context.Context) {
 		}
 		if err != nil { // out of file descriptors, say
 			s.log.Warn("cannot accept BGP connections", "error", err)
-			if !sleep(ctx, time.Second) {
+			if !wait.For(ctx, time.Second) {
 				return
 			}
 			continue
@@ -77,19 +78,14 @@ func (s *Speaker) startDialing(p *peer) {
 	}
 	ctx, cancel := context.WithCancel(s.running)
 	p.stopDialing = cancel
-	limit := p.ConnectRetry.or(defaultConnectRetry)
+	retry := wait.Backoff{First: firstRetry, Last: p.ConnectRetry.or(defaultConnectRetry), Steady: time.Minute}
 	s.goroutines.Go(func() {
-		for pause := firstRetry; ; pause *= 2 {
+		for ctx.Err() == nil {
 			began := time.Now()
 			if c := s.call(ctx, p); c != nil {
-				if c.run(); time.Since(began) > time.Minute {
-					pause = firstRetry
-				}
+				c.run()
 			}
-			// RFC 4271 section 10: jitter, so that two speakers do not collide for ever.
-			if pause = min(pause, limit); !sleep(ctx, pause-rand.N(pause/4)) {
-				return
-			}
+			wait.For(ctx, retry.After(time.Since(began)))
 		}
 	})
 }
@@ -172,13 +168,4 @@ func setPassword(socket io.Closer, remote netip.Addr, password string) error {
 		return err
 	}
 	return setMD5(raw, remote, password)
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

@@ -93,7 +93,8 @@ func (c *session) readBatch(b *batch) error {
 			if err != nil {
 				return err
 			}
-			if b.count++; fault != "" {
+			b.count++
+			if fault != "" {
 				b.faults, b.lastFault = b.faults+1, describeFault(fault, u)
 			}
 			prefixes += len(u.Withdrawn)
@@ -187,7 +188,8 @@ func (c *session) send() {
 			b = encoder.AppendEndOfRIB(b, f)
 		}
 		c.peer.updatesSent.Add(encoder.Messages)
-		if encoder.Messages = 0; len(b) == 0 {
+		encoder.Messages = 0
+		if len(b) == 0 {
 			return nil
 		}
 		return c.write(b)
@@ -203,7 +205,7 @@ func (c *session) pull(u *attr.Update) (peerName string, err error) {
 	}
 	s.rib.Pull(c.peer.id, pageSize, u)
 	if s.rib.Pending(c.peer.id) {
-		signal(c.wake)
+		c.wake.Raise()
 	}
 	return c.peer.name(), nil
 }

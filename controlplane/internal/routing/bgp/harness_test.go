@@ -342,3 +342,16 @@ func (s script) ending() error {
 		}
 	}
 }
+
+func (s *Speaker) SetNeighbors(n rib.Neighbors) { s.change(func() { s.rib.SetNeighbors(n) }) }
+
+func (s *Speaker) SetInstalled(in, out []netip.Prefix) {
+	s.change(func() {
+		for _, p := range out {
+			s.rib.SetInstalled(p, false)
+		}
+		for _, p := range in {
+			s.rib.SetInstalled(p, true)
+		}
+	})
+}

@@ -10,6 +10,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/controlplane/internal/routing/wire"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // View is a stage at which a peer's routes can be monitored.
@@ -48,7 +49,7 @@ type Monitor struct {
 	speaker *Speaker
 	views   []View
 	watches []*rib.Watch
-	wake    chan struct{}
+	wake    wait.Signal
 	// told is the sessions that the observer takes to be up.
 	told map[*session]*Monitored
 	// turn is the peer that was served last.
@@ -58,14 +59,14 @@ type Monitor struct {
 
 // Monitor starts one, which must be closed.
 func (s *Speaker) Monitor(views ...View) *Monitor {
-	m := &Monitor{speaker: s, views: views, wake: make(chan struct{}, 1), told: map[*session]*Monitored{}}
+	m := &Monitor{speaker: s, views: views, wake: wait.NewSignal(), told: map[*session]*Monitored{}}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, v := range views {
 		m.watches = append(m.watches, s.rib.Watch(v == AfterPolicy))
 	}
 	s.monitors = append(s.monitors, m)
-	signal(m.wake)
+	m.wake.Raise()
 	return m
 }
 
@@ -105,7 +106,7 @@ func (m *Monitor) Pull(o Observer) {
 	for range s.peers {
 		m.turn = (m.turn + 1) % len(s.peers)
 		if p := s.peers[m.turn]; p.established != nil && m.pullRoutes(p, o) {
-			signal(m.wake)
+			m.wake.Raise()
 			return
 		}
 	}

@@ -143,7 +143,8 @@ func (s *Speaker) configurePeer(cfg Peer, forRIB rib.PeerConfig) *peer {
 	if cfg.PrefixLimit != p.PrefixLimit {
 		p.heldUntil = time.Time{}
 	}
-	if p.Peer = cfg; p.redial {
+	p.Peer = cfg
+	if p.redial {
 		p.redial = false
 		s.startDialing(p)
 	}

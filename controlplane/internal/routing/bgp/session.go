@@ -12,6 +12,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/controlplane/internal/routing/wire"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const defaultRestartTime = 120 * time.Second
@@ -53,7 +54,7 @@ type session struct {
 	offered  wire.Open
 	incoming bool
 	// wake tells the writer that the RIB has something for it.
-	wake chan struct{}
+	wake wait.Signal
 	// writing is set from before the writer takes a page until that is written.
 	writing atomic.Bool
 
@@ -67,7 +68,7 @@ type session struct {
 func (s *Speaker) newSession(p *peer, conn net.Conn, incoming bool) *session {
 	hold := p.HoldTime.or(defaultHoldTime)
 	c := &session{
-		link: newLink(conn, hold), speaker: s, peer: p, incoming: incoming, wake: make(chan struct{}, 1), follows: p.established,
+		link: newLink(conn, hold), speaker: s, peer: p, incoming: incoming, wake: wait.NewSignal(), follows: p.established,
 		offered: offer(s.cfg.ASN, s.cfg.RouterID, hold, p.Families, p.AddPath),
 	}
 	c.offered.RouteRefresh = true

@@ -8,11 +8,11 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // Options is what a speaker is wired to.
@@ -21,7 +21,7 @@ type Options struct {
 	// Make it with Listen where a peer may have a password.
 	Listener net.Listener
 	// FIB gets the wanted forwarding state. With none, every prefix counts as
-	// installed and, until SetNeighbors, every next hop as resolved.
+	// installed and, until the RIB is given neighbours, every next hop as resolved.
 	FIB rib.FIB
 	// Logger defaults to discarding.
 	Logger *slog.Logger
@@ -55,7 +55,7 @@ type Speaker struct {
 	listener   net.Listener
 	log        *slog.Logger
 	converged  chan struct{}
-	asking     chan struct{}
+	asking     wait.Signal
 	goroutines sync.WaitGroup
 	inbox      inbox
 
@@ -89,7 +89,7 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 // The speaker keeps the configuration's slices: do not change them afterwards.
 func New(cfg Config, opts Options) (*Speaker, error) {
 	s := &Speaker{
-		listener: opts.Listener, log: opts.Logger, converged: make(chan struct{}), asking: make(chan struct{}, 1),
+		listener: opts.Listener, log: opts.Logger, converged: make(chan struct{}), asking: wait.NewSignal(),
 		byAddress: map[endpoints]*peer{}, rib: rib.New(rib.Config{}, opts.FIB), timer: time.NewTimer(time.Hour),
 	}
 	s.timer.Stop()
@@ -163,28 +163,21 @@ func (s *Speaker) commit() {
 	s.rib.Commit(time.Now())
 	for _, p := range s.peers {
 		if p.established != nil && s.rib.Pending(p.id) {
-			signal(p.established.wake)
+			p.established.wake.Raise()
 		}
 	}
 	for _, m := range s.monitors {
-		signal(m.wake)
+		m.wake.Raise()
 	}
 	if next := s.rib.Deadline(); !next.IsZero() && (s.deadline.IsZero() || next.Before(s.deadline)) {
 		s.deadline = next
 		s.timer.Reset(time.Until(next))
 	}
 	if s.rib.TakeAsking() {
-		signal(s.asking)
+		s.asking.Raise()
 	}
 	if s.rib.Converged() && !isClosed(s.converged) {
 		close(s.converged)
-	}
-}
-
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }
 
@@ -208,28 +201,9 @@ func (s *Speaker) SetExit(e Exit) {
 // EndOfRIBTimeout after Run began. The FIB has had all those routes by then.
 func (s *Speaker) Converged() <-chan struct{} { return s.converged }
 
-// SetNeighbors replaces what next hops resolve against. Paths whose next hop
-// does not resolve are kept, and come into use when it does.
-func (s *Speaker) SetNeighbors(n rib.Neighbors) { s.change(func() { s.rib.SetNeighbors(n) }) }
-
-// SetInstalled says which prefixes have entered and left the switch. A prefix
-// is advertised only while the last word on it was that it is in. That word
-// outlives the route, so report every change, removals too, and nothing need be
-// repeated for a prefix that is removed and added again without leaving.
-func (s *Speaker) SetInstalled(in, out []netip.Prefix) {
-	s.setInstalled(out, false)
-	s.setInstalled(in, true)
-}
-
-func (s *Speaker) setInstalled(prefixes []netip.Prefix, in bool) {
-	for page := range slices.Chunk(prefixes, pageSize) {
-		s.change(func() {
-			for _, p := range page {
-				s.rib.SetInstalled(p, in)
-			}
-		})
-	}
-}
+// Inform lets the FIB tell the RIB of its neighbours and of what is in the switch,
+// and acts on that.
+func (s *Speaker) Inform(tell func(*rib.RIB)) { s.change(func() { tell(s.rib) }) }
 
 // pageSize is how many prefixes routine work handles before it lets go of the
 // lock, which a failed peer's mask has to wait for.

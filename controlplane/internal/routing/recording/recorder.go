@@ -2,12 +2,12 @@ package recording
 
 import (
 	"bytes"
-	"cmp"
 	"compress/gzip"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -36,35 +37,82 @@ type Recorder struct {
 	stopped bool
 
 	// The rest belongs to Run.
-	file      *os.File
-	size      int64
-	part      int
-	written   time.Duration // the time of the last event in the file
-	routes    map[fib.Key]fib.Route
-	downHops  map[fib.NextHop]bool
-	downPorts map[fib.Port]bool
+	header header
+	// earlier is the part that the last run left, until it has been read.
+	earlier *part
+	// offset is where this run's time begins, and stale has the last run's routes that it has not asked for.
+	offset time.Duration
+	stale  map[fib.Key]bool
+	file   *os.File
+	size   int64
+	state
 }
 
-// NewRecorder starts a recording whose two parts together stay within maxSize
-// bytes. An earlier recording at path becomes the older part.
-func NewRecorder(path string, maxSize int64) (*Recorder, error) {
-	r := &Recorder{
-		path: path, maxSize: maxSize, started: time.Now(),
-		routes: map[fib.Key]fib.Route{}, downHops: map[fib.NextHop]bool{}, downPorts: map[fib.Port]bool{},
+// NewRecorder starts a recording, or goes on with the one at path. Its two parts
+// together stay within maxSize bytes.
+func NewRecorder(path string, maxSize int64, profile string) (*Recorder, error) {
+	r := &Recorder{path: path, maxSize: maxSize, started: time.Now(), state: newState()}
+	r.header = header{Format: formatName, Version: version, Started: r.started.UTC(), Profile: profile}
+	older, err := openOurs(path + olderPart)
+	if older != nil {
+		err = older.file.Close()
 	}
-	if err := checkOurs(path); err != nil {
-		return nil, err
+	if err == nil {
+		r.earlier, err = openOurs(path)
 	}
-	if err := checkOurs(path + olderPart); err != nil {
-		return nil, err
+	if err == nil && r.earlier == nil {
+		_ = os.Remove(path) // it holds nothing, and must not take the older part's place
+		err = r.startPart()
 	}
-	if err := r.startPart(); err != nil {
-		return nil, err
-	}
-	return r, nil
+	return r, err
 }
 
-// Record notes an event as of now. The event's slices must not change afterwards.
+// resume reads the last run's part, which takes too long for the agent's start to wait.
+// One that is damaged, or of another profile, is put aside as the older part.
+func (r *Recorder) resume() error {
+	p, found := r.earlier, new(Recording)
+	r.earlier = nil
+	defer p.file.Close()
+	err := found.read(p, func(e Event) error {
+		r.follow(e)
+		return nil
+	})
+	if err != nil || p.Profile != r.header.Profile && p.Version == version {
+		r.state = newState()
+		return r.startPart()
+	}
+	r.header.Started, r.header.Part, r.offset, r.stale = p.Started, p.Part, r.at+time.Second, map[fib.Key]bool{}
+	for k := range r.routes {
+		r.stale[k] = true
+	}
+	// Nothing can be read that follows a cut.
+	if found.CutOff || p.Version != version || !p.packed() {
+		err = r.startPart()
+	} else {
+		err = r.reopen()
+	}
+	if err != nil {
+		return err
+	}
+	fresh := r.downs(true)
+	if r.slices != nil {
+		fresh = append(fresh, Event{At: r.at, Slices: new([]fib.SliceSet)})
+	}
+	return r.write(fresh)
+}
+
+func (r *Recorder) reopen() (err error) {
+	r.file, err = os.OpenFile(r.path, os.O_WRONLY|os.O_APPEND, 0)
+	if err == nil {
+		r.size, err = r.file.Seek(0, io.SeekEnd)
+	}
+	return err
+}
+
+// Release notes that this run has asked for all that it wants.
+func (r *Recorder) Release() { r.Record(Event{released: true}) }
+
+// Record notes an event as of now. The routes' paths must not change afterwards.
 // A nil Recorder records nothing.
 func (r *Recorder) Record(e Event) {
 	if r == nil {
@@ -72,38 +120,58 @@ func (r *Recorder) Record(e Event) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.backlog += 1 + len(e.Routes); r.backlog <= maxBacklog && !r.stopped {
-		e.At = time.Since(r.started)
-		r.queue = append(r.queue, e)
+	r.backlog += 1 + len(e.Routes)
+	if r.backlog <= maxBacklog && !r.stopped {
+		r.queue = append(r.queue, e.CopyAt(time.Since(r.started)))
 	}
 }
 
 // Run writes until ctx ends. An error ends the recording, which stays readable up to there.
 func (r *Recorder) Run(ctx context.Context) (err error) {
-	ticker := time.NewTicker(flushEvery)
-	defer ticker.Stop()
-	for last := false; !last && err == nil; err = r.flush() {
-		select {
-		case <-ctx.Done():
-			last = true
-		case <-ticker.C:
-		}
+	for more := true; more && err == nil; err = r.flush() {
+		more = wait.For(ctx, flushEvery)
 	}
 	r.mu.Lock()
 	r.stopped, r.queue, r.routes = true, nil, nil
 	r.mu.Unlock()
-	return errors.Join(err, r.file.Close())
+	if r.file != nil {
+		err = errors.Join(err, r.file.Close())
+	}
+	return err
 }
 
 func (r *Recorder) flush() error {
+	if r.earlier != nil {
+		if err := r.resume(); err != nil {
+			return err
+		}
+	}
 	r.mu.Lock()
 	events, overrun := r.queue, r.backlog > maxBacklog
 	r.queue, r.backlog = nil, 0
 	r.mu.Unlock()
+	for i := range events {
+		r.continueWith(&events[i])
+	}
+	events = slices.DeleteFunc(events, func(e Event) bool { return e.released && len(e.Routes) == 0 })
 	if err := r.write(events); err != nil || !overrun {
 		return err
 	}
 	return fmt.Errorf("%s: routes change faster than they can be written", r.path)
+}
+
+// continueWith makes an event of this run follow on from those of the last.
+func (r *Recorder) continueWith(e *Event) {
+	e.At += r.offset
+	for i := 0; i < len(e.Routes) && len(r.stale) > 0; i++ {
+		delete(r.stale, e.Routes[i].Key)
+	}
+	if e.released {
+		for _, k := range slices.SortedFunc(maps.Keys(r.stale), fib.Key.Compare) {
+			e.Routes = append(e.Routes, fib.Route{Key: k, Action: fib.Remove})
+		}
+		r.stale = nil
+	}
 }
 
 func (r *Recorder) write(events []Event) error {
@@ -140,51 +208,17 @@ func (r *Recorder) tooSmall() error {
 }
 
 func (r *Recorder) append(data []byte) error {
-	if r.size += int64(len(data)); r.size > r.maxSize/2 {
+	r.size += int64(len(data))
+	if r.size > r.maxSize/2 {
 		return r.tooSmall()
 	}
 	_, err := r.file.Write(data)
 	return err
 }
 
-func (r *Recorder) follow(e Event) {
-	r.written = e.At
-	if e.NextHop != nil {
-		r.downHops[*e.NextHop] = !e.Up
-	}
-	if e.Port != nil {
-		r.downPorts[*e.Port] = !e.Up
-	}
-	for _, route := range e.Routes {
-		if r.routes[route.Key] = route; route.Action == fib.Remove {
-			delete(r.routes, route.Key)
-		}
-	}
-}
-
-func (r *Recorder) state() (events []Event) {
-	for h, down := range r.downHops {
-		if down {
-			events = append(events, Event{At: r.written, NextHop: &h})
-		}
-	}
-	for p, down := range r.downPorts {
-		if down {
-			events = append(events, Event{At: r.written, Port: &p})
-		}
-	}
-	routes := slices.SortedFunc(maps.Values(r.routes), func(a, b fib.Route) int {
-		return cmp.Or(cmp.Compare(a.Key.Table, b.Key.Table), a.Key.Prefix.Compare(b.Key.Prefix))
-	})
-	for some := range slices.Chunk(routes, 10_000) {
-		events = append(events, Event{At: r.written, Routes: some})
-	}
-	return events
-}
-
 func (r *Recorder) startPart() error {
-	r.part++
-	data, err := pack(&header{Format: formatName, Version: version, Started: r.started.UTC(), Part: r.part}, r.state(), true)
+	r.header.Part++
+	data, err := pack(&r.header, r.events(), true)
 	if err != nil {
 		return err
 	}

@@ -29,7 +29,7 @@ func randomEvent(rng *rand.Rand) Event {
 // record writes n events, a hundred to a flush.
 func record(t *testing.T, path string, maxSize int64, n int) (events []Event) {
 	t.Helper()
-	r, err := NewRecorder(path, maxSize)
+	r, err := NewRecorder(path, maxSize, "pins")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -61,7 +61,7 @@ func read(t *testing.T, path string) *Recording {
 }
 
 func finalRoutes(events []Event) map[fib.Key]fib.Route {
-	r := Recorder{routes: map[fib.Key]fib.Route{}, downHops: map[fib.NextHop]bool{}}
+	r := newState()
 	for _, e := range events {
 		r.follow(e)
 	}
@@ -118,7 +118,7 @@ func TestBadFilesAreNamedAndKept(t *testing.T) {
 	const head = `{"format":"headgate-recording","version":1}` + "\n"
 	for text, want := range map[string]string{
 		"name: du1\n": "f: it is not a Headgate recording",
-		`{"format":"headgate-recording","version":2}`:                               "f: it is a recording of version 2",
+		`{"format":"headgate-recording","version":3}`:                               "f: it is a recording of version 3",
 		head + `{"t":2}` + "\n" + `{"t":1}`:                                         "f:3: the time 1 is",
 		head + `{"t":1,"routes":[]}`:                                                `f:2: unknown field "routes"`,
 		head + `{"t":1,"changes":[{"prefixes":["10.0.0.0/8"],"action":"forward"}]}`: "f:2: a route has paths if it forwards",
@@ -133,7 +133,7 @@ func TestBadFilesAreNamedAndKept(t *testing.T) {
 		if strings.HasPrefix(text, head) {
 			continue
 		}
-		_, err := NewRecorder(path, 1<<20)
+		_, err := NewRecorder(path, 1<<20, "")
 		if kept, _ := os.ReadFile(path); err == nil || string(kept) != text {
 			t.Errorf("recording over %q: %v", text, err)
 		}
@@ -148,8 +148,76 @@ func TestARecordingThatIsCutOffAnywhereIsRecordedOver(t *testing.T) {
 		if err := os.WriteFile(path, whole[:size], 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if want, got := record(t, path, 1<<20, 1), read(t, path); !reflect.DeepEqual(got.Events, want) {
-			t.Fatalf("after a cut at %d bytes it reads %v", size, got.Events)
+		// What the cut has spared comes first.
+		want, got := record(t, path, 1<<20, 1), read(t, path).Events
+		if len(got) == 0 || !reflect.DeepEqual(got[len(got)-1:], want) {
+			t.Fatalf("after a cut at %d bytes it reads %v", size, got)
 		}
+	}
+}
+
+// run is one life of an agent, which asks for these and is then released.
+func run(t *testing.T, path string, events ...Event) {
+	t.Helper()
+	r, err := NewRecorder(path, 1<<20, "pins")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, e := range events {
+		r.Record(e)
+	}
+	r.Release()
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if err := r.Run(ctx); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func changeOf(prefix string, action fib.Action) Event {
+	return Event{Routes: []fib.Route{{Key: fib.Key{Prefix: netip.MustParsePrefix(prefix)}, Action: action}}}
+}
+
+func TestRestartsLoseNothing(t *testing.T) {
+	path, port := filepath.Join(t.TempDir(), "fib.gz"), new(fib.Port(3))
+	kept, gone := changeOf("10.1.0.0/16", fib.Drop), changeOf("10.2.0.0/16", fib.Drop)
+	run(t, path, kept, gone, Event{Port: port})
+	run(t, path, kept)
+	run(t, path, kept)
+	want := []Event{kept, gone, {Port: port}, {Port: port, Up: true}, kept, changeOf("10.2.0.0/16", fib.Remove), kept}
+	if got := read(t, path); !reflect.DeepEqual(got.Events, want) || got.Profile != "pins" {
+		t.Errorf("read %+v", got)
+	}
+}
+
+func TestARecordingOfVersion1IsContinued(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "fib.gz")
+	old, err := os.ReadFile("testdata/v1.jsonl")
+	if err := errors.Join(err, os.WriteFile(path, old, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	before, added := read(t, path).Events, changeOf("10.99.0.0/16", fib.Drop)
+	run(t, path, added)
+	got := read(t, path).Events
+	if !reflect.DeepEqual(got[:min(len(got), len(before))], before) || !reflect.DeepEqual(finalRoutes(got), finalRoutes([]Event{added})) {
+		t.Errorf("read %+v", got)
+	}
+}
+
+func TestLabelsAndSliceSetsAreRecorded(t *testing.T) {
+	path, paths := filepath.Join(t.TempDir(), "fib.gz"), []fib.Path{{NextHop: fib.NextHop{Port: 1, Label: 20}, Weight: 1}}
+	want := []Event{
+		{Routes: []fib.Route{
+			{Key: fib.Key{Use: fib.Start, Label: 16}, Paths: paths, OutLabel: 16, Exact: true},
+			{Key: fib.Key{Use: fib.Start, Label: 17}, Paths: paths, OutLabel: 17, Exact: true},
+			{Key: fib.Key{Use: fib.End, Label: 18}, Action: fib.Local},
+			{Key: fib.Key{Table: 8, Prefix: netip.MustParsePrefix("10.0.0.0/8")}, Paths: paths},
+		}},
+		{Slices: &[]fib.SliceSet{{ID: 1, Prefixes: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}, Labels: []fib.SliceLabel{{Label: 16, Weight: 2}}}}},
+		{Slices: &[]fib.SliceSet{}},
+	}
+	run(t, path, want...)
+	if got := read(t, path).Events; !reflect.DeepEqual(got, want) {
+		t.Errorf("read %+v", got)
 	}
 }

@@ -44,7 +44,7 @@ func (r *RIB) decide(id uint32) {
 	d := r.dests.at(id)
 	d.flags &^= touched
 	if r.rpas != nil {
-		r.unshelve(d)
+		r.sortIn(d)
 	}
 	if r.followsPrecedent(d) {
 		o := r.precedent.conclusion
@@ -60,8 +60,8 @@ func (r *RIB) decide(id uint32) {
 	if chosen := v.advertise; chosen != nil {
 		o.advertised, o.source = chosen.path.effective, chosen.from.id
 	}
-	if !r.outranksShelf(d, &o) {
-		r.unshelve(d)
+	if !r.outranksNonBest(d, &o) {
+		r.sortIn(d)
 		r.decide(id)
 		return
 	}
@@ -92,7 +92,8 @@ func (r *RIB) judge(d *dest, paths []candidate, v *decision) {
 	}
 	v.selected = selectPaths(v.usable, r.cfg.MaxPaths)
 	v.bandwidth = roundBandwidth(weigh(v.selected), d.bandwidth, r.cfg.BandwidthTolerance)
-	if v.advertise = &v.selected[0]; !v.advertise.from.local() {
+	v.advertise = &v.selected[0]
+	if !v.advertise.from.local() {
 		v.flags = proven
 	}
 }
@@ -116,11 +117,11 @@ func (v *decision) contributes() bool {
 
 // gather appends the paths of d that passed import policy.
 func (r *RIB) gather(list []candidate, d *dest) []candidate {
-	r.unshelve(d)
+	r.sortIn(d)
 	return r.gatherListed(list, d)
 }
 
-// gatherListed leaves out those on the shelf.
+// gatherListed leaves out the non-best paths.
 func (r *RIB) gatherListed(list []candidate, d *dest) []candidate {
 	for id := d.paths; id != 0; {
 		p := r.paths.at(id)
@@ -174,11 +175,10 @@ func (r *RIB) publish(id uint32, d *dest, o conclusion) {
 	d.route, d.bandwidth, d.advertised, d.source = o.route, o.bandwidth, r.retain(o.advertised), o.source
 	d.flags = d.flags&^(sole|drained|proven) | o.flags
 	r.countWaiting(d, +1)
-	if o.route != was.route && r.fib != nil && d.flags&rerouted == 0 {
-		d.flags |= rerouted
-		r.rerouted = append(r.rerouted, id)
+	if o.route != was.route && r.fib != nil {
+		r.reroute(id, d, was.route)
 	}
-	other := d.source != was.source || wasWaiting != r.isWaiting(d) || (d.flags^was.flags)&drained != 0 ||
+	other := was.flags&^d.flags&postponed != 0 || d.source != was.source || wasWaiting != r.isWaiting(d) || (d.flags^was.flags)&drained != 0 ||
 		!r.sameButBandwidth(d.advertised, was.advertised)
 	for _, to := range r.up {
 		// A peer hears either of our sum or of the path's own bandwidth.

@@ -140,6 +140,9 @@ func TestPrefixThatComesBackWithoutLeavingTheSwitch(t *testing.T) {
 	l.retract(1, dst)
 	l.want(l.holds(2), "")
 	l.announce(1, dst)
+	l.want(l.holds(2), "")
+	// It never left the switch, so a confirmation is all the news that there will be.
+	l.Confirm(prefix(dst))
 	l.want(l.holds(2), dst+" 10.0.2.1 [65100 65001]")
 }
 

@@ -218,7 +218,8 @@ func (t *dryRun) record(prefix netip.Prefix) {
 		return
 	}
 	p := &t.preview
-	if p.Changed++; p.Changed-p.Unlisted > maxListedPrefixes || !t.findMove() {
+	p.Changed++
+	if p.Changed-p.Unlisted > maxListedPrefixes || !t.findMove() {
 		p.Unlisted++
 		return
 	}

@@ -21,7 +21,8 @@ func (r *RIB) Explain(p netip.Prefix) (RouteStatus, bool) {
 	for _, to := range r.peers[firstPeer:] {
 		if to != nil {
 			sent := Sent{Peer: to.Name, Pending: to.out.dirty.has(id)}
-			if sent.Why = r.whyNotOffered(to, r.dests.at(id), s.RPAs); sent.Why == nil {
+			sent.Why = r.whyNotOffered(to, r.dests.at(id), s.RPAs)
+			if sent.Why == nil {
 				sent.Paths, sent.Why = r.exports(to, r.dests.at(id))
 			}
 			s.Sent = append(s.Sent, sent)
@@ -42,6 +43,8 @@ func (r *RIB) whyNotOffered(to *peer, d *dest, rulings []Ruling) *Reason {
 		return &Reason{StageSelection, "no-path", "no path is usable"}
 	case r.isWaiting(d):
 		return &Reason{StageExport, "not-installed", "the route is not yet in the switch"}
+	case d.flags&postponed != 0:
+		return &Reason{StageExport, "not-installed", "the route has changed, and the switch has yet to follow"}
 	case r.suppressed(d):
 		return &Reason{StageExport, "summary-only", "an aggregate stands for it"}
 	case r.startup.defers(to):

@@ -73,7 +73,8 @@ func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) re
 	}
 	self := r.nextHopIsSelf(to, o.source)
 	if self {
-		if s.ClearBandwidth(); o.sum != noBandwidth {
+		s.ClearBandwidth()
+		if o.sum != noBandwidth {
 			s.SetBandwidth(o.sum)
 		}
 	}

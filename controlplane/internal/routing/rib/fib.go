@@ -31,6 +31,8 @@ type Change struct {
 	Hops []Hop
 	// MinNextHops is how many of them an RPA wants in use, or 0.
 	MinNextHops int
+	// Confirm says that the new way to the prefix is not advertised until [RIB.Confirm].
+	Confirm bool
 }
 
 // FIB receives the forwarding state that BGP wants. Its methods are called one

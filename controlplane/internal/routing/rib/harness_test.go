@@ -121,6 +121,7 @@ func (l *lab) Apply(changes []Change) {
 		if seen[c.Prefix] || (c.Action == Forward) != (len(c.Hops) > 0) {
 			l.t.Fatalf("%v is malformed or stands twice", c)
 		}
+		c.Confirm = false // it asks for an answer, and is no part of the route
 		if seen[c.Prefix], l.table[c.Prefix] = true, c; c.Action == Remove {
 			delete(l.table, c.Prefix)
 		}
@@ -132,6 +133,7 @@ func (l *lab) settle() {
 	if !l.slow {
 		for _, c := range l.unreported {
 			l.SetInstalled(c.Prefix, c.Action != Remove)
+			l.Confirm(c.Prefix)
 		}
 		l.unreported = nil
 		l.Commit(l.now)

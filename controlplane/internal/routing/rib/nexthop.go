@@ -119,7 +119,8 @@ func (r *RIB) nextHopID(a netip.Addr) uint32 {
 
 func (r *RIB) releaseNextHop(id uint32) {
 	h := r.nextHops.at(id)
-	if h.sets--; h.sets == 0 {
+	h.sets--
+	if h.sets == 0 {
 		delete(r.nextHopIDs, h.address)
 		r.nextHops.release(id)
 		r.lastNextHop = 0
@@ -139,7 +140,8 @@ func (r *RIB) useNextHop(id uint32, by *peer) {
 		h.users[i].paths++
 		return
 	}
-	if h.users = append(h.users, user{by.id, 1}); len(h.users) == 1 {
+	h.users = append(h.users, user{by.id, 1})
+	if len(h.users) == 1 {
 		h.isFresh, r.fresh = true, append(r.fresh, id)
 	}
 }
@@ -150,10 +152,12 @@ func (r *RIB) leaveNextHop(id uint32, by *peer) {
 	}
 	h := r.nextHops.at(id)
 	i := h.user(by.id)
-	if h.users[i].paths--; h.users[i].paths > 0 {
+	h.users[i].paths--
+	if h.users[i].paths > 0 {
 		return
 	}
-	if h.users = slices.Delete(h.users, i, i+1); len(h.users) == 0 && h.address.Zone() == "" {
+	h.users = slices.Delete(h.users, i, i+1)
+	if len(h.users) == 0 && h.address.Zone() == "" {
 		r.indirect.Delete(netip.PrefixFrom(h.address, h.address.BitLen()))
 	}
 }
@@ -205,7 +209,7 @@ func (r *RIB) resolveAll() {
 	if !changed {
 		return
 	}
-	for id, d := range r.dests.all() { // a path on the shelf is outranked however it resolves
+	for id, d := range r.dests.all() { // a non-best path is outranked however it resolves
 		for i := d.paths; i != 0; i = r.paths.at(i).next {
 			if e := r.paths.at(i).effective; e != 0 && r.nextHops.at(r.sets.at(e).nextHop).changed {
 				r.touch(id)
@@ -221,7 +225,8 @@ func (r *RIB) refresh(h *nextHop) {
 		return
 	}
 	s := search{rib: r}
-	if h.resolution = s.resolve(h.address); wasFresh && h.fault == noNeighbor {
+	h.resolution = s.resolve(h.address)
+	if wasFresh && h.fault == noNeighbor {
 		r.asking, r.sought = true, true
 	}
 	if !r.isDirect(h.address) && !r.isOnLink(h.address) {
@@ -246,7 +251,8 @@ func (s *search) resolve(a netip.Addr) resolution {
 	case r.isOnLink(a):
 		return resolution{fault: noNeighbor}
 	}
-	if s.lookups++; len(s.stack) >= maxDepth || s.lookups > maxLookups {
+	s.lookups++
+	if len(s.stack) >= maxDepth || s.lookups > maxLookups {
 		return resolution{fault: tooDeep}
 	}
 	fault := noCover
@@ -279,7 +285,8 @@ func (s *search) through(id uint32) resolution {
 	for i := range paths {
 		if c := &paths[i]; !c.from.local() {
 			inner := s.resolve(r.nextHops.at(c.set.nextHop).address)
-			if c.via = &inner; inner.fault == circular || inner.fault == tooDeep {
+			c.via = &inner
+			if inner.fault == circular || inner.fault == tooDeep {
 				res.fault = inner.fault
 			}
 		}
@@ -295,7 +302,8 @@ func (s *search) through(id uint32) resolution {
 	case selected[0].from.local():
 		return resolution{fault: ownCover}
 	}
-	if res = (resolution{through: []netip.Prefix{d.prefix()}}); forwards(selected) {
+	res = (resolution{through: []netip.Prefix{d.prefix()}})
+	if forwards(selected) {
 		res.hops = flatten(nil, selected)
 	}
 	for _, c := range selected {

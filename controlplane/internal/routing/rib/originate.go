@@ -83,9 +83,7 @@ func (r *RIB) setAggregates(old Config) {
 			r.countContributor(d, +1)
 		}
 		if d.paths != 0 && r.suppressed(d) != wasSuppressed.has(id) {
-			for _, to := range r.up {
-				r.mark(to, id, d)
-			}
+			r.markForAll(id, d)
 		}
 	}
 }
@@ -95,7 +93,8 @@ func (r *RIB) contribute(d *dest, does bool) {
 	if does == (d.flags&contributes != 0) {
 		return
 	}
-	if d.flags ^= contributes; does {
+	d.flags ^= contributes
+	if does {
 		r.countContributor(d, +1)
 	} else {
 		r.countContributor(d, -1)

@@ -74,7 +74,8 @@ func (r *RIB) Pull(id PeerID, limit int, u *attr.Update) {
 	out := &p.to.out
 	for ; limit > 0; limit-- {
 		// Stopping at the end of a round keeps each prefix to once in u.
-		if out.cursor = out.dirty.next(out.cursor); out.cursor == 0 {
+		out.cursor = out.dirty.next(out.cursor)
+		if out.cursor == 0 {
 			u.EndOfRIB, out.endOfRIB = out.endOfRIB, 0
 			break
 		}
@@ -91,7 +92,10 @@ type puller struct {
 	// last is the offer exported last, and lastGroup its announcement, or -1.
 	last      offer
 	lastGroup int
-	set       attr.Set
+	// tried is the offer that exports judged last, and passed its answer.
+	tried  offer
+	passed bool
+	set    attr.Set
 }
 
 func (p *puller) pull(id uint32) {
@@ -100,6 +104,11 @@ func (p *puller) pull(id uint32) {
 	offered := r.advertisable(d) && p.to.session.Families.Has(d.family) && !r.suppressed(d)
 	if offered && r.rpas != nil {
 		offered = r.passesOut(p.to, d)
+	}
+	// A peer that has restarted drops what the first round leaves out.
+	if offered && d.flags&unconfirmed != 0 && out.endOfRIB == 0 && p.exports(d) {
+		d.flags |= postponed
+		return
 	}
 	was := out.told.has(id)
 	var holds bool
@@ -119,10 +128,28 @@ func (p *puller) pull(id uint32) {
 	}
 }
 
+// exports reports whether the peer would be sent any path of a dest.
+func (p *puller) exports(d *dest) bool {
+	r, prefix := p.rib, d.prefix()
+	if !p.to.session.AddPath.Has(d.family) {
+		if o := d.offer(); o != p.tried || p.to.Out.Policy.ByPrefix() {
+			p.tried, p.passed = o, !r.exportPath(p.to, prefix, o, &p.set).refuses()
+		}
+		return p.passed
+	}
+	for _, o := range r.offers(d) {
+		if !r.exportPath(p.to, prefix, o, &p.set).refuses() {
+			return true
+		}
+	}
+	return false
+}
+
 func (p *puller) bestPath(d *dest) bool {
 	prefix, o := d.prefix(), d.offer()
 	if o != p.last || p.to.Out.Policy.ByPrefix() {
-		if p.last, p.lastGroup = o, -1; !p.rib.exportPath(p.to, prefix, o, &p.set).refuses() {
+		p.last, p.lastGroup = o, -1
+		if !p.rib.exportPath(p.to, prefix, o, &p.set).refuses() {
 			p.lastGroup = p.group(d.family)
 		}
 	}
@@ -160,7 +187,8 @@ func (p *puller) allPaths(id uint32, d *dest, offered bool) bool {
 			continue
 		}
 		s := sentPath{slot, maphash.Comparable(r.seed, p.set) | 1}
-		if sent = append(sent, s); !slices.Contains(out.sent[id], s) {
+		sent = append(sent, s)
+		if !slices.Contains(out.sent[id], s) {
 			p.announce(p.group(d.family), attr.NLRI{Prefix: prefix, PathID: slot})
 		}
 	}

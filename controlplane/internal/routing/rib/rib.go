@@ -79,7 +79,7 @@ type RIB struct {
 	// Scratch space.
 	packing    []byte
 	candidates []candidate
-	shelved    []uint32
+	unsorted   []uint32
 	hops       []Hop
 	changes    []Change
 	groups     map[uint64]int
@@ -126,6 +126,7 @@ func (r *RIB) Commit(now time.Time) {
 			}
 		}
 	}
+	repeated := r.rerouted
 	r.resolveNextHops()
 	// Deciding a contributor can touch its aggregate, so the list may grow.
 	for done := 0; done < len(r.touched); {
@@ -142,14 +143,16 @@ func (r *RIB) Commit(now time.Time) {
 			d := r.dests.at(id)
 			d.flags &^= rerouted
 			action, hops := r.routes.get(d.route)
-			changes = append(changes, Change{d.prefix(), action, hops, r.routes.minimum(d.route)})
+			changes = append(changes, Change{d.prefix(), action, hops, r.routes.minimum(d.route), d.flags&unconfirmed != 0})
 		}
 		r.fib.Apply(changes)
 		clear(changes)
 		r.changes = emptied(changes)
 	}
-	for _, id := range r.touched {
-		r.collect(id)
+	for _, ids := range [...][]uint32{r.touched, repeated} {
+		for _, id := range ids {
+			r.collect(id)
+		}
 	}
 	r.touched, r.rerouted = emptied(r.touched), emptied(r.rerouted)
 	r.advanceStartup(now)
@@ -161,33 +164,4 @@ func emptied[T any](list []T) []T {
 		return nil
 	}
 	return list[:0]
-}
-
-// SetInstalled records whether the switch holds a prefix. It needs a Commit
-// only for the end of a restart.
-func (r *RIB) SetInstalled(p netip.Prefix, in bool) {
-	if r.fib == nil || !p.IsValid() {
-		return
-	}
-	id := r.add(p.Masked())
-	if d := r.dests.at(id); in != (d.flags&installed != 0) {
-		r.countWaiting(d, -1)
-		d.flags ^= installed
-		r.countWaiting(d, +1)
-		r.startup.progress = true
-		for _, to := range r.up {
-			r.mark(to, id, d)
-		}
-	}
-	r.collect(id)
-}
-
-func (r *RIB) isWaiting(d *dest) bool {
-	return r.fib != nil && d.route != noRoute && d.flags&installed == 0
-}
-
-func (r *RIB) countWaiting(d *dest, by int) {
-	if r.isWaiting(d) {
-		r.waiting += by
-	}
 }

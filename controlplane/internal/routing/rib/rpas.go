@@ -104,7 +104,8 @@ func (r *RIB) setRPAs(now time.Time, program *rpa.Program) {
 	if old == nil && next == nil {
 		return
 	}
-	if r.rpas = next; old != nil && next != nil {
+	r.rpas = next
+	if old != nil && next != nil {
 		next.inherit(old)
 	}
 	r.refilter(old)

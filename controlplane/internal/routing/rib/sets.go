@@ -148,7 +148,8 @@ func (r *RIB) release(id uint32) {
 		return
 	}
 	e := r.sets.at(id)
-	if e.refs--; e.refs == 0 {
+	e.refs--
+	if e.refs == 0 {
 		r.setIndex.Remove(uint32(maphash.String(r.seed, e.packed)), id)
 		r.releaseNextHop(e.nextHop)
 		r.sets.release(id)

@@ -54,7 +54,7 @@ func (r *RIB) followsPrecedent(d *dest) bool {
 		}
 		id = p.next
 	}
-	return len(known) == 0 && r.outranksShelf(d, &r.precedent.conclusion)
+	return len(known) == 0 && r.outranksNonBest(d, &r.precedent.conclusion)
 }
 
 // setPrecedent keeps a conclusion, unless it may depend on the prefix itself.

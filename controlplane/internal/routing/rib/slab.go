@@ -39,7 +39,8 @@ func (s *slab[T]) alloc() (uint32, *T) {
 		s.free = s.free[:n]
 		return id, s.at(id)
 	}
-	if s.last++; s.last%largeChunk == 0 {
+	s.last++
+	if s.last%largeChunk == 0 {
 		s.large = append(s.large, new([largeChunk]T))
 	} else if s.last < largeChunk && int(s.last/smallChunk) == len(s.small) {
 		s.small = append(s.small, new([smallChunk]T))

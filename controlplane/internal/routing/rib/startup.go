@@ -80,7 +80,8 @@ func (r *RIB) advanceStartup(now time.Time) {
 			if p == nil || p.Disabled || p.cutOff {
 				continue
 			}
-			if p.synced = p.synced || due(p.quietEnds(), now); !p.synced {
+			p.synced = p.synced || due(p.quietEnds(), now)
+			if !p.synced {
 				all = false
 				othersIn = othersIn && p.isUp && p.session.Restart.Restarting
 			}
@@ -104,7 +105,8 @@ func (r *RIB) awaitsNeighbor(now time.Time) bool {
 	if r.sought && r.learning && s.otherPeers.shut {
 		s.resolveEnds = now.Add(resolveTime)
 	}
-	if r.sought = false; !s.resolveEnds.IsZero() && (due(s.resolveEnds, now) || !r.lacksNeighbor()) {
+	r.sought = false
+	if !s.resolveEnds.IsZero() && (due(s.resolveEnds, now) || !r.lacksNeighbor()) {
 		s.resolveEnds = time.Time{}
 	}
 	return !s.resolveEnds.IsZero()

@@ -46,7 +46,8 @@ func (r *RIB) steer(d *dest, v *decision) bool {
 		return false
 	}
 	view := r.look(v.usable)
-	if v.selector, v.weigher = r.rpas.Governing(prefix, view); v.selector == nil && v.weigher == nil {
+	v.selector, v.weigher = r.rpas.Governing(prefix, view)
+	if v.selector == nil && v.weigher == nil {
 		return false
 	}
 	if v.selector == nil || !r.selectPathSet(v, view) {
@@ -55,7 +56,8 @@ func (r *RIB) steer(d *dest, v *decision) bool {
 	v.flags, v.advertise = proven, &v.selected[0]
 	switch {
 	case v.pathSet > 0:
-		if v.flags |= sole; !v.selector.Spec.Unsafe.AdvertiseBestPath {
+		v.flags |= sole
+		if !v.selector.Spec.Unsafe.AdvertiseBestPath {
 			v.advertise = leastPreferred(v.selected)
 		}
 	case v.selector != nil && v.selector.Spec.NativeMinimum != nil:
@@ -77,7 +79,8 @@ func (r *RIB) selectPathSet(v *decision, view []rpa.Path) bool {
 	if len(sound) < len(view) {
 		view = r.look(sound)
 	}
-	if v.pathSet = r.rpas.Select(v.selector, view) + 1; v.pathSet == 0 {
+	v.pathSet = r.rpas.Select(v.selector, view) + 1
+	if v.pathSet == 0 {
 		return false
 	}
 	for i := range sound {
@@ -109,7 +112,8 @@ func leastPreferred(selected []candidate) *candidate {
 
 func (r *RIB) enforceMinimum(d *dest, v *decision) {
 	capacity := r.rpas.Measure(v.selector, r.look(v.selected))
-	if v.minNextHops = capacity.MinNextHops; capacity.Met {
+	v.minNextHops = capacity.MinNextHops
+	if capacity.Met {
 		return
 	}
 	if d.flags&proven == 0 && !r.inherited(d) {
@@ -160,7 +164,8 @@ func prescribe(selected []candidate, view []rpa.Path) attr.Bandwidth {
 	sum, all := 0.0, true
 	for i := range selected {
 		c := &selected[i]
-		if c.weight = view[i].Weight; c.weight == 0 {
+		c.weight = view[i].Weight
+		if c.weight == 0 {
 			c.lost = zeroWeight
 			continue
 		}

@@ -33,6 +33,8 @@ const (
 	touched               // in RIB.touched
 	rerouted              // in RIB.rerouted
 	installed             // the last word from the FIB is that the switch holds it
+	unconfirmed           // the switch may still send it to a next hop that its route has lost
+	postponed             // some peer is to hear of it once it is confirmed
 	contributes           // counted by the aggregates that cover it
 	sole                  // advertised with one path, to add-path peers too
 	drained               // advertised with the graceful-shutdown community
@@ -49,8 +51,8 @@ type dest struct {
 	// told counts the peers that hold an advertisement of it.
 	told uint16
 	// paths starts a list that is ordered by peer and path identifier. The rest
-	// are on the shelf, which is empty if the list is.
-	paths, shelf uint32
+	// are in nonBest, which is empty if the list is.
+	paths, nonBest uint32
 	// route is what the FIB was last told.
 	route uint32
 	// advertised is the set of the path to advertise, or 0.
@@ -160,7 +162,7 @@ func (r *RIB) touch(id uint32) {
 
 // seek returns the link at which a path is, or would go, among all of d's.
 func (r *RIB) seek(d *dest, from PeerID, pathID uint32) (link *uint32, found bool) {
-	r.unshelve(d)
+	r.sortIn(d)
 	return r.seekFrom(&d.paths, from, pathID)
 }
 
@@ -178,7 +180,7 @@ func (r *RIB) seekFrom(link *uint32, from PeerID, pathID uint32) (_ *uint32, fou
 // put adds or replaces a path.
 func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 	d := r.dests.at(id)
-	link, found := &d.shelf, false
+	link, found := &d.nonBest, false
 	if from.offered.has(id) {
 		link, found = r.seek(d, from.id, pathID)
 	} else if from.offered.add(id); d.paths == 0 || !r.outranked(d, from, effective) {

@@ -142,7 +142,7 @@ func (w *world) build(t *rapid.T) *lab {
 	// A prefix that is decided alone, on all of its paths, takes no shortcut.
 	for id, d := range l.dests.all() {
 		if d.paths != 0 {
-			l.unshelve(d)
+			l.sortIn(d)
 			l.touch(id)
 			l.Commit(l.now)
 		}

@@ -93,7 +93,8 @@ func (r *RIB) PullWatched(w *Watch, id PeerID, limit int, u *attr.Update) bool {
 	// All of these go first, since a path may have come again since.
 	if rest := max(0, len(f.gone)-limit); len(f.gone) > 0 {
 		u.Withdrawn = append(u.Withdrawn, f.gone[rest:]...)
-		if f.gone = f.gone[:rest]; rest > 0 {
+		f.gone = f.gone[:rest]
+		if rest > 0 {
 			return true
 		}
 		f.gone = nil
@@ -103,7 +104,8 @@ func (r *RIB) PullWatched(w *Watch, id PeerID, limit int, u *attr.Update) bool {
 	}
 	groups := map[uint32]int{}
 	for ; limit > 0; limit-- {
-		if f.cursor = f.dirty.next(f.cursor); f.cursor == 0 {
+		f.cursor = f.dirty.next(f.cursor)
+		if f.cursor == 0 {
 			u.EndOfRIB, f.ended = f.whole&^f.ended, f.whole
 			break
 		}

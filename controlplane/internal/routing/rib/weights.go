@@ -214,7 +214,8 @@ func (t *routeTable) release(route uint32) {
 		return
 	}
 	l := t.lists.at(route - dropRoute)
-	if l.refs--; l.refs == 0 {
+	l.refs--
+	if l.refs == 0 {
 		delete(t.ids, l.key)
 		t.lists.release(route - dropRoute)
 	}

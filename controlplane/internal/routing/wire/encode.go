@@ -73,7 +73,8 @@ func (e *Encoder) AppendAnnouncements(b []byte, s *attr.Set, list []attr.NLRI) (
 		e.block = e.attributes(e.block[:0], s, plain)
 		for len(rest) > 0 {
 			before := len(rest)
-			if b, rest = e.announcement(b, s, plain, rest); len(rest) == before {
+			b, rest = e.announcement(b, s, plain, rest)
+			if len(rest) == before {
 				e.Messages = messages
 				return b[:size], ErrTooLarge
 			}
@@ -130,7 +131,8 @@ func (e *Encoder) prefixes(b []byte, f attr.Family, list []attr.NLRI, limit int)
 			addr = a[12:]
 		}
 		bits := n.Prefix.Bits()
-		if b = append(append(b, byte(bits)), addr[:(bits+7)/8]...); len(b) > limit {
+		b = append(append(b, byte(bits)), addr[:(bits+7)/8]...)
+		if len(b) > limit {
 			return b[:before], list
 		}
 	}
@@ -141,7 +143,8 @@ func (e *Encoder) attributes(b []byte, s *attr.Set, withNextHop bool) []byte {
 	path, as4Path, aggregator, as4Aggregator := string(s.Path), "", s.Aggregator, ""
 	if e.TwoOctet { // RFC 6793 section 4.2.2
 		var lossy bool
-		if path, lossy = narrowPath(s.Path); lossy {
+		path, lossy = narrowPath(s.Path)
+		if lossy {
 			as4Path = string(s.Path)
 		}
 		if aggregator != "" {

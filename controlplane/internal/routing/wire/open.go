@@ -134,7 +134,8 @@ func cutTLV(b *[]byte, lengthSize int) ([]byte, bool) {
 	if lengthSize == 2 {
 		n = int(binary.BigEndian.Uint16((*b)[1:]))
 	}
-	if n += 1 + lengthSize; n > len(*b) {
+	n += 1 + lengthSize
+	if n > len(*b) {
 		return nil, false
 	}
 	item := (*b)[:n:n]

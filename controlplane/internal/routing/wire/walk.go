@@ -294,7 +294,8 @@ func (w *walk) multiprotocol(code byte, v string) bool {
 		if m.nextHop.IsUnspecified() || w.LinkLocal { // a link with only link-local addresses
 			m.nextHop = netip.AddrFrom16([16]byte([]byte(hop[len(hop)-16:])))
 		}
-		if m.nextHop = m.nextHop.Unmap(); m.nextHop.IsLinkLocalUnicast() {
+		m.nextHop = m.nextHop.Unmap()
+		if m.nextHop.IsLinkLocalUnicast() {
 			m.nextHop = m.nextHop.WithZone(w.Zone)
 		}
 	default:

@@ -56,7 +56,8 @@ func (h headgate) throughAgent(ctx context.Context, f feed) (time.Duration, erro
 		left, done := f.prefixes, make(chan time.Time, 1)
 		listener, err := r.connect(ctx, f.peers, func(u *bgp.Update) {
 			for _, a := range u.Announced {
-				if left -= len(a.NLRI); left == 0 {
+				left -= len(a.NLRI)
+				if left == 0 {
 					done <- time.Now()
 				}
 			}

@@ -14,6 +14,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 const (
@@ -87,12 +88,8 @@ func retry(ctx context.Context, try func() error) error {
 }
 
 func pause(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
+	wait.For(ctx, d)
+	return ctx.Err()
 }
 
 func (r *rig) connect(ctx context.Context, peer int, hear func(*bgp.Update)) (c *bgp.Client, err error) {

@@ -186,7 +186,8 @@ func readFRR(in *bufio.Reader) (string, error) {
 	if err == nil {
 		_, err = io.ReadFull(in, rest[:])
 	}
-	if text = strings.TrimSuffix(text, "\x00"); err == nil && rest[2] != 0 {
+	text = strings.TrimSuffix(text, "\x00")
+	if err == nil && rest[2] != 0 {
 		err = fmt.Errorf("FRR refuses it: %s", strings.TrimSpace(text))
 	}
 	return text, err

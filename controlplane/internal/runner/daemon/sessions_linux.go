@@ -42,7 +42,8 @@ func (d *Daemon) frrSessions(ctx context.Context) (established int, updates uint
 		return 0, 0, fmt.Errorf("reading FRR's neighbours: %w", err)
 	}
 	for _, p := range peers {
-		if updates += p.MessageStats.UpdatesSent + p.MessageStats.UpdatesRecv; p.BGPState == "Established" {
+		updates += p.MessageStats.UpdatesSent + p.MessageStats.UpdatesRecv
+		if p.BGPState == "Established" {
 			established++
 		}
 	}

@@ -27,7 +27,8 @@ func (d *Daemon) Configure(text string) error {
 	if err != nil {
 		return err
 	}
-	if <-p.Ended(); strings.Contains(output.String(), "%") || strings.Contains(output.String(), "Exiting") {
+	<-p.Ended()
+	if strings.Contains(output.String(), "%") || strings.Contains(output.String(), "Exiting") {
 		return p.Err()
 	}
 	return nil

@@ -90,7 +90,8 @@ func (n *Network) plugged(id topology.NodeID, port fib.Port, addresses ...netip.
 	if err != nil {
 		return err
 	}
-	if s.ports[link.Attrs().Index] = port; !n.forwards(id) {
+	s.ports[link.Attrs().Index] = port
+	if !n.forwards(id) {
 		return nil
 	}
 	return s.Switch.AddAddresses(topology.Wire(port), addresses...)
@@ -165,7 +166,8 @@ func (s *Site) SetHosts(addresses []netip.Addr) (err error) {
 	for _, a := range missingFrom(addresses, s.addresses) {
 		err = errors.Join(err, s.Hosts.AddrDel(link, &netlink.Addr{IPNet: namespace.IPNet(alone(a))}))
 	}
-	if s.addresses = addresses; err != nil {
+	s.addresses = addresses
+	if err != nil {
 		return fmt.Errorf("setting up its hosts: %w", err)
 	}
 	return nil

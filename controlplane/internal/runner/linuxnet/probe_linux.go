@@ -85,7 +85,8 @@ func (n *Network) Send(ctx context.Context, probes []Probe, idle func(topology.N
 		}
 		for serial, p := range f.out {
 			if p.Arrived || p.idle >= idleLooks || time.Since(p.seen) > patience {
-				if delete(f.out, serial); !p.Arrived {
+				delete(f.out, serial)
+				if !p.Arrived {
 					f.lost[serial] = p
 				}
 			}
@@ -183,7 +184,8 @@ func (f *flight) drain(id topology.NodeID, fd int) {
 		if p == nil || (departing && !isUDP(data)) { // an ICMP error ends with the probe too
 			continue
 		}
-		if p.seen, p.idle = time.Now(), 0; !departing {
+		p.seen, p.idle = time.Now(), 0
+		if !departing {
 			p.Arrived = true
 			continue
 		}

@@ -69,7 +69,8 @@ func (n *Namespace) Start(program Program) (*Process, error) {
 		if err == nil {
 			err = p.cmd.Start()
 		}
-		if started <- err; err == nil {
+		started <- err
+		if err == nil {
 			_ = p.cmd.Wait() // Err has the outcome
 		}
 	})

@@ -120,7 +120,8 @@ func (q *queue) tick() {
 	defer q.mu.Unlock()
 	var due []byte
 	for p, u := range q.updates {
-		if u.ticks--; u.ticks == 0 {
+		u.ticks--
+		if u.ticks == 0 {
 			due = append(due, u.message...)
 			delete(q.updates, p)
 		}
@@ -140,7 +141,8 @@ func (q *queue) tick() {
 func (q *queue) discard() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if clear(q.updates); q.timer != nil {
+	clear(q.updates)
+	if q.timer != nil {
 		q.timer.Stop()
 	}
 }

@@ -55,7 +55,8 @@ func (r *Relays) list(q *queue, in bool) {
 	if r.queues == nil {
 		r.queues = map[*queue]bool{}
 	}
-	if r.queues[q] = true; !in {
+	r.queues[q] = true
+	if !in {
 		delete(r.queues, q)
 	}
 }

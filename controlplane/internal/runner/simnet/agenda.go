@@ -74,7 +74,8 @@ func (n *Network) runAgenda() error {
 		n.now, events = n.agenda.next()
 		for _, e := range events {
 			n.devices[e.Node].clock = n.now
-			if n.fire(e); n.starting {
+			n.fire(e)
+			if n.starting {
 				n.react()
 			}
 		}
@@ -129,20 +130,20 @@ func (n *Network) fire(e Choice) {
 	case woken:
 		d.wake()
 	}
-	if !d.stirred {
-		d.stirred, n.stirred = true, append(n.stirred, d)
+	if !d.dirty {
+		d.dirty, n.dirty = true, append(n.dirty, d)
 	}
 }
 
 // react has each switch that met an event decide, send and write.
 func (n *Network) react() {
-	for _, d := range n.stirred {
-		d.stirred = false
+	for _, d := range n.dirty {
+		d.dirty = false
 		d.decide()
 		d.send()
 		d.write()
 	}
-	n.stirred = n.stirred[:0]
+	n.dirty = n.dirty[:0]
 	if n.underWay == 0 && len(n.open)+len(n.agenda.times) > 0 && n.Changed != nil {
 		n.paused = true
 		n.Changed(-1)

@@ -1,5 +1,5 @@
 // Package simnet runs a scenario's switches on a virtual clock, with no sockets
-// or goroutines. Each switch is the agent's own RIB and budget, configured as
+// or goroutines. Each switch is the agent's own RIB, route manager and budget, configured as
 // the lab configures it. An [Order] decides when messages arrive, when writes
 // take effect and when each switch is told of a step; the same one always gives
 // the same run.
@@ -7,31 +7,31 @@ package simnet
 
 import (
 	"errors"
-	"net/netip"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/routing"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
-const owner = agentapi.BGPOwner
-
 // Fabric is what all runs of a scenario share. It never changes, so they may run at once.
 type Fabric struct {
 	*nodeconf.Writer
+	// Profile is that of every switch.
+	Profile fib.Profile
 	// epoch is the time of day at 0, which only the expiry of RPAs depends on.
 	epoch   time.Time
 	configs []config
 }
 
 type config struct {
-	router    rib.Config
-	peers     []rib.PeerConfig
-	neighbors map[netip.Addr]fib.NextHop
+	router rib.Config
+	peers  []rib.PeerConfig
+	links  routing.Config
 }
 
 // NewFabric configures every switch, or says why the scenario cannot be run.
@@ -45,7 +45,7 @@ func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 	if err := s.Budget.Validate(); err != nil {
 		return nil, err
 	}
-	f, start := &Fabric{Writer: nodeconf.New(s), epoch: now, configs: make([]config, len(s.Nodes))}, s.Start()
+	f, start := &Fabric{Writer: nodeconf.New(s), Profile: fib.Profiles()[0], epoch: now, configs: make([]config, len(s.Nodes))}, s.Start()
 	if err := f.CheckPolicies(); err != nil {
 		return nil, err
 	}
@@ -53,15 +53,27 @@ func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 		id, c := topology.NodeID(i), &f.configs[i]
 		speaker := f.Speaker(start, id)
 		c.router, c.peers = speaker.ForRIB()
-		c.neighbors = map[netip.Addr]fib.NextHop{}
+		c.links.TransitOnly = true
 		for _, link := range s.Nodes[id].Links {
 			l := &s.Links[link]
 			far := l.Far(id)
 			hop := fib.NextHop{Port: l.Ends[l.Side(id)].Port, MAC: far.Node.MAC(far.Port)}
-			c.neighbors[far.IPv4], c.neighbors[far.IPv6] = hop, hop
+			c.links.Interfaces = append(c.links.Interfaces, routing.Interface{Port: hop.Port})
+			c.links.Neighbors = append(c.links.Neighbors, routing.Neighbor{Address: far.IPv4, NextHop: hop})
+			if f.Families().Has(attr.IPv6) {
+				c.links.Neighbors = append(c.links.Neighbors, routing.Neighbor{Address: far.IPv6, NextHop: hop})
+			}
 		}
 	}
 	return f, nil
+}
+
+// Like returns the fabric with switches of the named profile.
+func (f *Fabric) Like(profile string) (*Fabric, error) {
+	like := *f
+	var err error
+	like.Profile, err = fib.ProfileNamed(profile)
+	return &like, err
 }
 
 // Outage is what is out of order from the start, and stays so. The zero value is nothing.

@@ -21,11 +21,11 @@ import (
 	"github.com/headgate/headgate/internal/gnmitree"
 )
 
-// routing has each switch's routes.
-type routing [][]rib.RouteStatus
+// fabricRoutes has each switch's routes.
+type fabricRoutes [][]rib.RouteStatus
 
-func (n *Network) routing() routing {
-	r := make(routing, len(n.Nodes))
+func (n *Network) routing() fabricRoutes {
+	r := make(fabricRoutes, len(n.Nodes))
 	for id := range topology.NodeID(len(n.Nodes)) {
 		for _, p := range n.Prefixes(id) {
 			route, _ := n.RIB(id).Route(p)
@@ -36,7 +36,7 @@ func (n *Network) routing() routing {
 }
 
 // lines tells of every path that was heard, and what was made of it.
-func (r routing) lines(t *topology.Topology) (lines []string) {
+func (r fabricRoutes) lines(t *topology.Topology) (lines []string) {
 	for id, routes := range r {
 		for _, route := range routes {
 			lines = append(lines, fmt.Sprint(t.Nodes[id].Name, " ", route.Prefix, " to ", route.NextHops, route.Installed))
@@ -50,7 +50,7 @@ func (r routing) lines(t *topology.Topology) (lines []string) {
 	return lines
 }
 
-func difference(t *topology.Topology, got, want routing) string {
+func difference(t *topology.Topology, got, want fabricRoutes) string {
 	a, b := got.lines(t), want.lines(t)
 	onlyA := slices.DeleteFunc(slices.Clone(a), func(line string) bool { return slices.Contains(b, line) })
 	onlyB := slices.DeleteFunc(slices.Clone(b), func(line string) bool { return slices.Contains(a, line) })
@@ -60,7 +60,7 @@ func difference(t *topology.Topology, got, want routing) string {
 	return fmt.Sprintf("only in the planner:\n%s\nonly in the lab:\n%s", strings.Join(onlyA, "\n"), strings.Join(onlyB, "\n"))
 }
 
-func labRouting(t *testing.T, f *Fabric, text string) (r routing) {
+func labRouting(t *testing.T, f *Fabric, text string) (r fabricRoutes) {
 	t.Helper()
 	must := func(err error) {
 		t.Helper()
@@ -82,7 +82,7 @@ func labRouting(t *testing.T, f *Fabric, text string) (r routing) {
 	}()
 	defer func() { stop(); <-ended }()
 	must(<-up)
-	r = make(routing, len(f.Nodes))
+	r = make(fabricRoutes, len(f.Nodes))
 	for id, n := range f.Nodes {
 		address, err := lab.Remote(listener.Addr().String()).API(ctx, n.Name)
 		must(err)
@@ -125,7 +125,7 @@ func heardFrom(t *testing.T, routes []rib.RouteStatus, peer string) *attr.Update
 
 // resume gives each switch the paths that it had heard elsewhere, and lets it install
 // them. Then all send their whole tables. It returns how many routes that changed.
-func (n *Network) resume(t *testing.T, r routing) (changes int) {
+func (n *Network) resume(t *testing.T, r fabricRoutes) (changes int) {
 	each := func(do func(*device, *session)) {
 		for id := range n.devices {
 			d := &n.devices[id]
@@ -135,7 +135,7 @@ func (n *Network) resume(t *testing.T, r routing) (changes int) {
 					do(d, &d.sessions[i])
 				}
 			}
-			n.stirred = append(n.stirred, d)
+			n.dirty = append(n.dirty, d)
 		}
 		if n.react(); n.runAgenda() != nil {
 			t.Fatal(n.err)
@@ -143,12 +143,12 @@ func (n *Network) resume(t *testing.T, r routing) (changes int) {
 	}
 	// A graceful restart of a session leaves just what is sent again.
 	renew := func(d *device, s *session) {
-		d.rib.PeerDown(d.time(), s.peer, true)
+		d.RIB.PeerDown(d.time(), s.peer, true)
 		d.establish(s, false)
 	}
 	each(func(d *device, s *session) {
 		renew(d, s)
-		d.rib.Receive(d.time(), s.peer, heardFrom(t, r[d.id], n.configs[d.id].peers[s.port-1].Name))
+		d.RIB.Receive(d.time(), s.peer, heardFrom(t, r[d.id], n.configs[d.id].peers[s.port-1].Name))
 		s.up = false
 	})
 	n.Asked = func(_ topology.NodeID, e recording.Event) { changes += len(e.Routes) }

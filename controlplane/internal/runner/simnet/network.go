@@ -64,7 +64,7 @@ type Network struct {
 	choosing bool
 	starting bool
 	open     []Choice
-	stirred  []*device
+	dirty    []*device
 	// underWay counts the events to come that are not the rollout's.
 	underWay int
 	paused   bool
@@ -95,7 +95,7 @@ func (f *Fabric) Start(ctx context.Context, o Order, out Outage, hooks Hooks) (*
 	}
 	for id := range n.devices {
 		n.devices[id].boot(n, topology.NodeID(id))
-		n.stirred = append(n.stirred, &n.devices[id])
+		n.dirty = append(n.dirty, &n.devices[id])
 	}
 	n.react()
 	err := n.runAgenda()
@@ -111,7 +111,8 @@ func (n *Network) Do(a scenario.Action) error {
 	if err := next.Do(a); err != nil {
 		return err
 	}
-	if n.choosing = n.order.Choose != nil; n.choosing {
+	n.choosing = n.order.Choose != nil
+	if n.choosing {
 		n.now += time.Minute // past the clock of any switch
 	}
 	n.Before, n.State, n.action, n.began = n.State, next, a, n.now
@@ -188,7 +189,7 @@ func (n *Network) Present(id topology.NodeID) bool {
 func (n *Network) Known(id topology.NodeID) *scenario.NodeState { return n.devices[id].known }
 
 // RIB returns a switch's RIB, to be read.
-func (n *Network) RIB(id topology.NodeID) *rib.RIB { return n.devices[id].rib }
+func (n *Network) RIB(id topology.NodeID) *rib.RIB { return n.devices[id].RIB }
 
 // Tables returns a switch's budget, to be read.
 func (n *Network) Tables(id topology.NodeID) *dataplane.Model { return n.devices[id].tables }

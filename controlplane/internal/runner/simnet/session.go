@@ -55,7 +55,7 @@ func (d *device) establish(s *session, peerRestarting bool) {
 	l := &n.Links[s.link]
 	restart := attr.Restart{Capable: true, Restarting: peerRestarting, Time: restartTime, Families: families, Forwarding: families}
 	s.up = true
-	d.rib.PeerUp(d.time(), s.peer, rib.Session{
+	d.RIB.PeerUp(d.time(), s.peer, rib.Session{
 		RouterID: attr.RouterID(n.Nodes[l.Far(d.id).Node].RouterID), LocalAddress: l.Ends[l.Side(d.id)].IPv4,
 		Families: families, ExtendedNextHop: true, Restart: restart,
 	})
@@ -71,7 +71,7 @@ func (d *device) unplug(s *session) {
 	d.tell()
 	d.setPort(s, false)
 	s.up = false
-	d.rib.PeerDown(d.time(), s.peer, false)
+	d.RIB.PeerDown(d.time(), s.peer, false)
 }
 
 // transmit never lets a message overtake another.
@@ -86,10 +86,11 @@ func (d *device) transmit(s *session, m message, delay time.Duration) {
 
 func (d *device) receive(s *session) {
 	n, m := d.net, s.inbox[0]
-	if s.inbox = s.inbox[1:]; len(s.inbox) == 0 {
+	s.inbox = s.inbox[1:]
+	if len(s.inbox) == 0 {
 		s.inbox = nil
-		if !n.choosing && !s.far.stirred && s.far.rib.Pending(s.far.session(s.farPort).peer) {
-			s.far.clock, s.far.stirred, n.stirred = n.now, true, append(n.stirred, s.far)
+		if !n.choosing && !s.far.dirty && s.far.RIB.Pending(s.far.session(s.farPort).peer) {
+			s.far.clock, s.far.dirty, n.dirty = n.now, true, append(n.dirty, s.far)
 		}
 	}
 	switch m.kind {
@@ -99,10 +100,10 @@ func (d *device) receive(s *session) {
 			d.setPort(s, true)
 		}
 		if s.up {
-			d.rib.PeerDown(d.time(), s.peer, true) // RFC 4724 section 4.2
+			d.RIB.PeerDown(d.time(), s.peer, true) // RFC 4724 section 4.2
 		}
 		d.establish(s, m.restarting)
-		d.transmit(s, message{kind: answering, restarting: d.rib.Restarting()}, n.pace.message(s.far.id))
+		d.transmit(s, message{kind: answering, restarting: d.RIB.Restarting()}, n.pace.message(s.far.id))
 	case answering:
 		if !s.up {
 			d.establish(s, m.restarting)
@@ -110,11 +111,12 @@ func (d *device) receive(s *session) {
 	case updating:
 		heard := m.update
 		if s.up {
-			d.rib.Receive(d.time(), s.peer, heard)
+			d.RIB.Receive(d.time(), s.peer, heard)
 		} else {
 			heard = nil // it is of the session before a restart
 		}
-		if n.spare = append(n.spare, m.update); n.Story != nil {
+		n.spare = append(n.spare, m.update)
+		if n.Story != nil {
 			n.Story.Received(d.id, s.port, heard)
 		}
 	}
@@ -125,16 +127,17 @@ func (d *device) send() {
 	n := d.net
 	for i := range d.sessions {
 		s := &d.sessions[i]
-		if !s.up || !d.rib.Pending(s.peer) || !n.Up(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farPort).inbox != nil {
+		if !s.up || !d.RIB.Pending(s.peer) || !n.Up(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farPort).inbox != nil {
 			continue
 		}
 		if n.starting {
 			s.far.await(s.far.session(s.farPort))
 			continue
 		}
-		for d.rib.Pending(s.peer) {
+		for d.RIB.Pending(s.peer) {
 			u := n.newUpdate()
-			if d.rib.Pull(s.peer, pullLimit, u); len(u.Withdrawn)+len(u.Announced) == 0 && u.EndOfRIB == 0 {
+			d.RIB.Pull(s.peer, pullLimit, u)
+			if len(u.Withdrawn)+len(u.Announced) == 0 && u.EndOfRIB == 0 {
 				n.spare = append(n.spare, u)
 				continue
 			}
@@ -223,7 +226,8 @@ type news struct {
 
 // count returns the prefix of the update that has come back most often.
 func (r *repeats) count(u *attr.Update) (prefix netip.Prefix, times int) {
-	if r.updates++; r.updates <= watchedAfter {
+	r.updates++
+	if r.updates <= watchedAfter {
 		return prefix, 0
 	}
 	if r.said == nil {
@@ -235,7 +239,8 @@ func (r *repeats) count(u *attr.Update) (prefix netip.Prefix, times int) {
 	for _, a := range u.Announced {
 		for _, nlri := range a.NLRI {
 			if key := (news{nlri.Prefix, a.Set}); r.last[key.prefix] != key.set {
-				if r.said[key]++; r.said[key] > times {
+				r.said[key]++
+				if r.said[key] > times {
 					prefix, times = key.prefix, r.said[key]
 				}
 				r.last[key.prefix] = key.set

@@ -52,7 +52,7 @@ func (d *diary) Received(id topology.NodeID, port fib.Port, u *attr.Update) {
 func TestOrdersDifferRepeatAndKeepEachSessionInOrder(t *testing.T) {
 	f := newFabric(t, busy)
 	var stories [][]string
-	var ends []routing
+	var ends []fabricRoutes
 	for _, seed := range []uint64{0, 1, 2, 3, 4, 1} {
 		d := &diary{t: t, fabric: f, flying: map[topology.End][]string{}}
 		n, err := play(t, f, Order{Seed: seed}, Hooks{Story: d})

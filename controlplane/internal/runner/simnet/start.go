@@ -9,7 +9,8 @@ import "time"
 const round = 8 * tick
 
 func (d *device) await(s *session) {
-	if s.news = true; !d.fetching {
+	s.news = true
+	if !d.fetching {
 		d.fetching = true
 		d.net.post(round-(d.net.now+d.turn)%round, Choice{Node: d.id, kind: fetched})
 	}
@@ -26,9 +27,10 @@ func (d *device) fetch() {
 			d.await(s)
 			continue
 		}
-		for peer := s.far.session(s.farPort).peer; s.news; s.news = s.far.rib.Pending(peer) {
-			s.far.rib.Pull(peer, pullLimit, u)
-			if d.rib.Receive(d.time(), s.peer, u); len(u.Withdrawn)+len(u.Announced) > 0 {
+		for peer := s.far.session(s.farPort).peer; s.news; s.news = s.far.RIB.Pending(peer) {
+			s.far.RIB.Pull(peer, pullLimit, u)
+			d.RIB.Receive(d.time(), s.peer, u)
+			if len(u.Withdrawn)+len(u.Announced) > 0 {
 				heard = n.now
 			}
 		}

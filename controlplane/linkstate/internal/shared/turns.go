@@ -7,6 +7,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/steer"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // lease is how long a dead controller holds up the others' next revision.
@@ -49,7 +50,7 @@ func (s *State) Report(ctx context.Context, self Controller, engine *steer.Engin
 			if !s.detached.Swap(true) {
 				log.Warn("the session with etcd has ended; steering goes on by the last intent", "error", err)
 			}
-			store.Pause(ctx, time.Second)
+			wait.For(ctx, time.Second)
 		}
 	}
 }

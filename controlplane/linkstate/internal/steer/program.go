@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/control/injector"
-	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/lsdb"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/settings"
 	"github.com/headgate/headgate/controlplane/linkstate/internal/spf"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // routeBandwidth is shared out among a route's paths, since only the ratios count.
@@ -179,7 +179,7 @@ func (e *Engine) send(ctx context.Context, s *lsdb.Snapshot, routes step) {
 	for _, id := range told {
 		e.log.Warn("a device has not confirmed its routes; going on without", "device", e.fabric.Devices[id].Name, "waited", time.Duration(e.fabric.Timers.Receipt))
 	}
-	store.Pause(ctx, time.Duration(e.fabric.Timers.Wave))
+	wait.For(ctx, time.Duration(e.fabric.Timers.Wave))
 }
 
 // inSession runs f under the lock, if the device still has the session that it had in the snapshot.

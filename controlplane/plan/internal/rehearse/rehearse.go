@@ -47,6 +47,8 @@ type Options struct {
 	Failures int
 	// WithoutRPA passes over the steps that apply or remove an RPA.
 	WithoutRPA bool
+	// Profile names the switches' target profile. By default it is bmv2.
+	Profile string
 	// Replay, if set, is the one order to run, as a trace names it.
 	Replay string
 	// Progress, unless nil, gets the RPAs' warnings and a line each second.
@@ -117,6 +119,10 @@ func (r *Rehearsal) trial(f failure, withoutRPA bool) *trial {
 // Run tries the orders. A check that fails is in the result, and is no error.
 func (r *Rehearsal) Run(ctx context.Context, o Options) (*Result, error) {
 	orders, failures, err := r.choose(o)
+	if err == nil && o.Profile != "" {
+		r = new(*r)
+		r.Fabric, err = r.Like(o.Profile)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s %w: %w", r.Name, errRefused, err)
 	}

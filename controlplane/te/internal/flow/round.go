@@ -18,7 +18,7 @@ const (
 	leastRent = 1e-9
 )
 
-// A rounder turns shares into whole weights, and keeps each switch's books.
+// A rounder turns shares into whole weights, and counts what each switch holds.
 type rounder struct {
 	*market
 	quota  Quota

@@ -205,7 +205,7 @@ func (sel *selector) admitEntry(old, next *engine.Entry) error {
 	return sel.room(entryGrowth(old, next))
 }
 
-// replaceEntry books that next replaced old. Any of the three may be nil.
+// replaceEntry notes that next replaced old. Any of the three may be nil.
 func (sel *selector) replaceEntry(old, next *engine.Entry) {
 	if sel == nil {
 		return

@@ -72,7 +72,8 @@ func checkLog(dir string, applied uint64) error {
 		if err != nil {
 			return err
 		}
-		if last = snapshots[n-1].GetIndex(); len(entries) > 0 {
+		last = snapshots[n-1].GetIndex()
+		if len(entries) > 0 {
 			last = entries[len(entries)-1].GetIndex()
 		}
 	}

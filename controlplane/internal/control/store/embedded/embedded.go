@@ -48,7 +48,8 @@ func Start(ctx context.Context, dir string) (_ *Server, err error) {
 	select {
 	case err = <-words.starting: // etcd is stuck with its files, so the lock stays too
 	case err = <-opened:
-		if close(words.running); err == nil {
+		close(words.running)
+		if err == nil {
 			return s, nil
 		}
 		s.Close()

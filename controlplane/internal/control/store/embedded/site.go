@@ -99,7 +99,8 @@ func (s *Site) connect(ctx context.Context) (client *clientv3.Client, err error)
 	if s.server, err = Start(ctx, s.DataDir); err != nil {
 		return nil, err
 	}
-	if s.closers = append(s.closers, s.server.Close); s.Share != "" {
+	s.closers = append(s.closers, s.server.Close)
+	if s.Share != "" {
 		listener, err := s.Listen(s.Share)
 		if err != nil {
 			return nil, err

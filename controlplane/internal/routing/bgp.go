@@ -1,0 +1,183 @@
+package routing
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+const (
+	// usualBatch is the most changes whose scratch space is kept.
+	usualBatch = 1 << 13
+	// newsPerTurn bounds how long one Inform holds the RIB.
+	newsPerTurn = 2048
+)
+
+// bgpSide is the manager as the RIB's [rib.FIB].
+type bgpSide struct {
+	// links are those that the RIB was last told of. Its routes resolve by them,
+	// so none loses a next hop before the RIB has had the chance to choose another.
+	links *Links
+	// used holds the addresses that some route may be using.
+	used   map[netip.Addr]bool
+	masked []fib.NextHop
+
+	// repeat and news are for the RIB. An unheard confirmation is void for the prefixes in overtaken.
+	repeat    []netip.Prefix
+	news      []fib.Presence
+	overtaken map[netip.Prefix]bool
+
+	// Scratch space. Prefixes with equal hops share one slice, so each is resolved once.
+	routes   []fib.Route
+	resolved map[*rib.Hop][]fib.Path
+}
+
+// Apply implements [rib.FIB].
+func (m *Manager) Apply(changes []rib.Change) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	b := &m.bgp
+	routes := slices.Grow(b.routes, len(changes))
+	for _, c := range changes {
+		r := b.resolve(c)
+		if _, ok := m.contested[c.Prefix]; ok {
+			r = m.against(r)
+		}
+		r.Confirm = c.Confirm
+		if c.Confirm && b.overtaken != nil {
+			b.overtaken[c.Prefix] = true
+		}
+		routes = append(routes, r)
+	}
+	m.tables.Apply(routes)
+	if len(changes) > usualBatch {
+		b.routes, b.resolved = nil, nil
+		return
+	}
+	clear(routes)
+	clear(b.resolved)
+	b.routes = routes[:0]
+}
+
+// resolve leaves out a hop that is no neighbour. With none to forward to, the route is removed.
+func (b *bgpSide) resolve(c rib.Change) fib.Route {
+	r := fib.Route{Key: fib.Key{Prefix: c.Prefix}, Action: fib.Remove}
+	if c.Action == rib.Drop {
+		r.Action = fib.Drop
+	}
+	if c.Action != rib.Forward {
+		return r
+	}
+	paths, known := b.resolved[&c.Hops[0]]
+	if !known {
+		paths = make([]fib.Path, 0, len(c.Hops))
+		for _, h := range c.Hops {
+			if hop, ok := b.links.nextHops[h.Address]; ok {
+				b.used[h.Address], paths = true, append(paths, fib.Path{NextHop: hop, Weight: h.Weight})
+			}
+		}
+		if b.resolved == nil {
+			b.resolved = map[*rib.Hop][]fib.Path{}
+		}
+		b.resolved[&c.Hops[0]] = paths
+	}
+	if len(paths) > 0 {
+		r.Action, r.Paths, r.MinNextHops = fib.Forward, paths, c.MinNextHops
+		r.Protected = len(b.links.Protected) > 0 && b.links.protected.LookupPrefix(c.Prefix)
+	}
+	return r
+}
+
+// Mask implements [rib.FIB]. A neighbour's IPv4 and IPv6 addresses are one next
+// hop in the switch, which must stay up while routes use either.
+func (m *Manager) Mask(addresses []netip.Addr) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	b := &m.bgp
+	for _, address := range addresses {
+		delete(b.used, address)
+	}
+	for _, address := range addresses {
+		hop, ok := b.links.nextHops[address]
+		inUse := func(n Neighbor) bool { return n.NextHop == hop && b.used[n.Address] }
+		if ok && m.links.Usable(hop.Port) && !slices.Contains(b.masked, hop) && !slices.ContainsFunc(b.links.All, inUse) {
+			b.masked = append(b.masked, hop)
+			m.tables.SetNextHopUp(hop, false)
+		}
+	}
+}
+
+// Unmask implements [rib.FIB].
+func (m *Manager) Unmask([]netip.Addr) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	for _, hop := range m.bgp.masked {
+		m.tables.SetNextHopUp(hop, true)
+	}
+	m.bgp.masked = nil
+}
+
+// Holds implements [rib.Holder].
+func (m *Manager) Holds(prefix netip.Prefix) bool {
+	status, _ := m.tables.Route(fib.Key{Prefix: prefix})
+	return status.Installed
+}
+
+// Inform tells the RIB of the neighbours and of what is in the switch, and reports
+// whether there is more. The RIB must commit before it takes any other event.
+func (m *Manager) Inform(r *rib.RIB) (more bool) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	b := &m.bgp
+	if b.links != m.links {
+		b.moveTo(m.links, r)
+	}
+	for _, prefix := range b.repeat {
+		r.Repeat(prefix)
+	}
+	b.repeat = nil
+	backlog := len(b.news) > 0
+	if !backlog {
+		b.news = m.tables.TakePresence()
+	}
+	n := min(len(b.news), newsPerTurn)
+	for _, p := range b.news[:n] {
+		if !forBGP(p.Key) {
+			continue
+		}
+		r.SetInstalled(p.Key.Prefix, p.Installed)
+		if p.Confirmed && !b.overtaken[p.Key.Prefix] {
+			r.Confirm(p.Key.Prefix)
+		}
+	}
+	b.news = b.news[n:]
+	if len(b.news) == 0 {
+		b.news, b.overtaken = nil, nil
+	} else if b.overtaken == nil {
+		b.overtaken = map[netip.Prefix]bool{}
+	}
+	return backlog || b.news != nil
+}
+
+func (b *bgpSide) moveTo(next *Links, r *rib.RIB) {
+	neighbors := rib.Neighbors{Learning: next.Learning}
+	for _, i := range next.Interfaces {
+		neighbors.Connected = append(neighbors.Connected, i.Addresses...)
+	}
+	// BGP knows nothing of MACs or of protection, so it would not repeat those routes by itself.
+	repeat := !next.protected.Equal(b.links.protected)
+	for _, n := range next.All {
+		if next.Usable(n.Port) {
+			neighbors.Resolved = append(neighbors.Resolved, n.Address)
+		}
+		old, had := b.links.nextHops[n.Address]
+		repeat = repeat || had && old != n.NextHop && b.used[n.Address]
+	}
+	r.SetNeighbors(neighbors)
+	if repeat {
+		r.RepeatAll()
+	}
+	b.links = next
+}

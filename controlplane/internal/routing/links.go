@@ -1,0 +1,191 @@
+package routing
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/gaissmai/bart"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Config is what the switch's own file says. The manager keeps its slices.
+type Config struct {
+	Profile    fib.Profile
+	Interfaces []Interface
+	// Neighbors are the static ones, which win over learned ones.
+	Neighbors []Neighbor
+	// Addresses are the switch's own, on no interface.
+	Addresses []netip.Addr
+	// Learning says that the switch resolves neighbours itself.
+	Learning bool
+	// Protected holds the prefixes whose routes are the last to be degraded.
+	Protected []netip.Prefix
+	// TransitOnly leaves out the connected routes, where no packet is for the switch or a neighbour.
+	TransitOnly bool
+}
+
+// Interface is a routed port.
+type Interface struct {
+	Port      fib.Port
+	Addresses []netip.Prefix
+	Disabled  bool
+}
+
+// Neighbor is a host or router on an interface.
+type Neighbor struct {
+	Address netip.Addr
+	fib.NextHop
+}
+
+// Links is the interfaces and their neighbours at one moment. It never changes.
+type Links struct {
+	Config
+	// All has the static neighbours and then the learned ones, on usable interfaces or not.
+	All []Neighbor
+	// Connected has the routes to the switch itself and to its neighbours.
+	Connected map[netip.Prefix]fib.Route
+
+	learned        []Neighbor
+	down, disabled map[fib.Port]bool
+	nextHops       map[netip.Addr]fib.NextHop
+	protected      *bart.Lite
+}
+
+func newLinks(c Config, learned []Neighbor, down map[fib.Port]bool) *Links {
+	l := &Links{
+		Config: c, All: slices.Clip(c.Neighbors), learned: learned, down: down,
+		disabled: map[fib.Port]bool{}, nextHops: make(map[netip.Addr]fib.NextHop, len(c.Neighbors)), protected: new(bart.Lite),
+	}
+	for _, p := range c.Protected {
+		l.protected.Insert(p)
+	}
+	for _, i := range c.Interfaces {
+		l.disabled[i.Port] = i.Disabled
+	}
+	for _, n := range c.Neighbors {
+		l.nextHops[n.Address] = n.NextHop
+	}
+	for _, n := range learned {
+		if _, static := l.nextHops[n.Address]; !static {
+			l.All, l.nextHops[n.Address] = append(l.All, n), n.NextHop
+		}
+	}
+	l.connect()
+	return l
+}
+
+// Up says that a port has its carrier. One that nothing is known of has, so that a restart takes no port out.
+func (l *Links) Up(port fib.Port) bool { return !l.down[port] }
+
+// Usable says that a port is an interface that routes may use.
+func (l *Links) Usable(port fib.Port) bool {
+	disabled, known := l.disabled[port]
+	return known && !disabled && !l.down[port]
+}
+
+// Resolve returns the way to a neighbour on a usable interface.
+func (l *Links) Resolve(address netip.Addr) (fib.NextHop, bool) {
+	hop, ok := l.nextHops[address]
+	return hop, ok && l.Usable(hop.Port)
+}
+
+func (l *Links) connect() {
+	if l.TransitOnly {
+		return
+	}
+	l.Connected = map[netip.Prefix]fib.Route{}
+	add := func(prefix netip.Prefix, action fib.Action, paths ...fib.Path) {
+		l.Connected[prefix] = fib.Route{Key: fib.Key{Prefix: prefix}, Action: action, Paths: paths, Protected: true}
+	}
+	host := func(a netip.Addr) netip.Prefix { return netip.PrefixFrom(a, a.BitLen()) }
+	for _, i := range l.Interfaces {
+		for _, own := range i.Addresses {
+			// Packets for a host with no route of its own yet come to the CPU, which resolves it.
+			if l.Learning && l.Usable(i.Port) && !own.Addr().IsLinkLocalUnicast() {
+				add(own.Masked(), fib.Local)
+			}
+			add(host(own.Addr()), fib.Local)
+		}
+	}
+	for _, own := range l.Addresses {
+		add(host(own), fib.Local)
+	}
+	for _, n := range l.All {
+		if l.Usable(n.Port) && !n.Address.IsLinkLocalUnicast() { // RFC 4291 section 2.5.6, RFC 3927 section 7: never routed
+			add(host(n.Address), fib.Forward, fib.Path{NextHop: n.NextHop, Weight: 1})
+		}
+	}
+}
+
+// Links returns them as they are now.
+func (m *Manager) Links() *Links {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	return m.links
+}
+
+// Configure moves to a new configuration.
+func (m *Manager) Configure(c Config) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	m.relink(newLinks(c, m.links.learned, m.links.down))
+}
+
+// SetLearned replaces the neighbours that ARP and ND have found.
+func (m *Manager) SetLearned(neighbors []Neighbor) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	if !slices.Equal(neighbors, m.links.learned) {
+		m.relink(newLinks(m.links.Config, neighbors, m.links.down))
+	}
+}
+
+// SetCarrier takes news of a port's link.
+func (m *Manager) SetCarrier(port fib.Port, up bool) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	if m.links.Up(port) == up {
+		return
+	}
+	next := *m.links
+	next.down = map[fib.Port]bool{}
+	maps.Copy(next.down, m.links.down)
+	next.down[port] = !up
+	next.connect()
+	m.relink(&next)
+}
+
+// relink takes a port out of the groups before any source has decided
+// anything, and has it back before any uses it.
+func (m *Manager) relink(next *Links) {
+	old := m.links
+	m.links = next
+	for _, interfaces := range [][]Interface{next.Interfaces, old.Interfaces} {
+		for _, i := range interfaces {
+			m.setUsable(i.Port, next.Usable(i.Port))
+		}
+	}
+	var routes []fib.Route
+	for prefix, r := range next.Connected {
+		if was, had := old.Connected[prefix]; !had || !slices.Equal(was.Paths, r.Paths) {
+			routes = append(routes, r)
+		}
+	}
+	for prefix, r := range old.Connected {
+		if _, kept := next.Connected[prefix]; !kept {
+			routes = append(routes, fib.Route{Key: r.Key, Action: fib.Remove})
+		}
+	}
+	slices.SortFunc(routes, func(a, b fib.Route) int { return a.Key.Compare(b.Key) })
+	m.offer(Connected, routes)
+	m.guard.Wake()
+}
+
+func (m *Manager) setUsable(port fib.Port, usable bool) {
+	if usable == m.unusable[port] {
+		m.unusable[port] = !usable
+		m.tables.SetPortUp(port, usable)
+	}
+}

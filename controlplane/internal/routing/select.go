@@ -1,0 +1,152 @@
+package routing
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// Source is one who offers routes. Of the offers for a table entry, that of the
+// least distance wins, and among equals the first.
+type Source struct {
+	Name     fib.Owner
+	Distance uint8
+}
+
+// The sources.
+var (
+	// Connected has the interfaces' addresses and subnets, and the neighbours.
+	Connected = Source{"connected", 0}
+	Egress    = Source{"egress", 15}
+	// BGP offers through [Manager.Apply].
+	BGP = Source{"bgp", 20}
+)
+
+// Slice is the source of one slice's labels.
+func Slice(name string) Source { return Source{fib.Owner("slice " + name), 10} }
+
+type offer struct {
+	Source
+	route fib.Route
+}
+
+// selection keeps every offer but BGP's. Those are too many to copy, so the RIB
+// is asked to repeat one when it may have become the winner.
+type selection struct {
+	// offers has the best first.
+	offers map[fib.Key][]offer
+	// contested has the winner of each prefix that BGP could offer too.
+	contested map[netip.Prefix]fib.Owner
+}
+
+func forBGP(k fib.Key) bool { return k.Table == 0 && k.Use == 0 }
+
+// Offer changes a source's routes, and returns those that no switch of this kind
+// could take. [fib.Remove] withdraws one. The manager keeps the paths.
+func (m *Manager) Offer(from Source, routes []fib.Route) (refused []fib.Refusal) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	sound := make([]fib.Route, 0, len(routes))
+	for _, r := range routes {
+		if err := cmp.Or(r.Validate(), m.links.Profile.Check(r)); err != nil {
+			refused = append(refused, fib.Refusal{Key: r.Key, Err: err})
+		} else {
+			sound = append(sound, r)
+		}
+	}
+	m.offer(from, sound)
+	return refused
+}
+
+// offer reuses the routes' memory.
+func (m *Manager) offer(from Source, routes []fib.Route) {
+	winners := routes[:0]
+	for _, r := range routes {
+		if !m.place(offer{from, r}) {
+			continue
+		}
+		best, ok := m.best(r.Key)
+		switch {
+		case !forBGP(r.Key):
+			winners = append(winners, best.route)
+		case ok && best.Distance < BGP.Distance:
+			m.contested[r.Key.Prefix], winners = best.Name, append(winners, best.route)
+		default:
+			// The switch keeps what it has until BGP has answered.
+			m.bgp.repeat = append(m.bgp.repeat, r.Key.Prefix)
+			m.guard.Wake()
+			m.contested[r.Key.Prefix] = cmp.Or(m.contested[r.Key.Prefix], BGP.Name)
+		}
+	}
+	if len(winners) > 0 {
+		m.tables.Apply(winners)
+	}
+}
+
+// place puts an offer among the others, or takes it out, and reports whether the best may have changed.
+func (s *selection) place(o offer) bool {
+	k := o.route.Key
+	list := s.offers[k]
+	at := slices.IndexFunc(list, func(other offer) bool { return other.Source == o.Source })
+	switch {
+	case o.route.Action == fib.Remove && at < 0:
+	case o.route.Action == fib.Remove && len(list) == 1:
+		delete(s.offers, k)
+	case o.route.Action == fib.Remove:
+		s.offers[k] = slices.Delete(list, at, at+1)
+	case at >= 0:
+		list[at] = o
+	default:
+		at = len(list)
+		for at > 0 && list[at-1].Distance > o.Distance {
+			at--
+		}
+		s.offers[k] = slices.Insert(list, at, o)
+	}
+	return at == 0
+}
+
+// best is a removal where there is no offer.
+func (s *selection) best(k fib.Key) (offer, bool) {
+	if list := s.offers[k]; len(list) > 0 {
+		return list[0], true
+	}
+	return offer{route: fib.Route{Key: k, Action: fib.Remove}}, false
+}
+
+// against returns the winner of a prefix, given what BGP offers.
+func (s *selection) against(bgp fib.Route) fib.Route {
+	best, ok := s.best(bgp.Key)
+	switch {
+	case !ok:
+		delete(s.contested, bgp.Key.Prefix)
+	case best.Distance < BGP.Distance || bgp.Action == fib.Remove:
+		s.contested[bgp.Key.Prefix] = best.Name
+		return best.route
+	default:
+		s.contested[bgp.Key.Prefix] = BGP.Name
+	}
+	return bgp
+}
+
+// Route describes a table entry, with its source as its owner.
+func (m *Manager) Route(k fib.Key) (fib.RouteStatus, bool) {
+	s, ok := m.tables.Route(k)
+	return m.Attribute(s), ok
+}
+
+// Attribute gives the data plane's word on a route its source as its owner.
+func (m *Manager) Attribute(s fib.RouteStatus) fib.RouteStatus {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	switch best, _ := m.best(s.Key); {
+	case s.Owner == "":
+	case forBGP(s.Key):
+		s.Owner = cmp.Or(m.contested[s.Key.Prefix], BGP.Name)
+	default:
+		s.Owner = best.Name
+	}
+	return s
+}
