@@ -8,6 +8,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
@@ -51,15 +52,21 @@ func TestPunt(t *testing.T) {
 	b.punts(t, "a ping", v6.icmpv6(128).arriving(1), puntLocal)
 }
 
+// onlyABurst sets a meter to pass so many packets and no more, however slow the machine. Tofino's
+// passes none at a rate of 0, and otherwise one more than its burst; its model's clock runs slowly.
+func (b bench) onlyABurst(reason puntReason, burst int64) *p4rt.Entity {
+	if b.platform == fib.Tofino {
+		return b.Meter("punt_meter", int(reason), &p4rt.MeterConfig{Cir: 1, Pir: 1, Cburst: burst / 2, Pburst: burst - 1})
+	}
+	return b.Meter("punt_meter", int(reason), &p4rt.MeterConfig{Cburst: burst / 2, Pburst: burst})
+}
+
 func TestFloodDoesNotStarveBGP(t *testing.T) {
 	const flood, burst = 400, 10
 	b := newBench(t)
 	b.route(1, b.Do("to_cpu"))
 	b.route(2, b.Do("to_next_hop", num(2)))
-	// With no rate, only the burst passes, however slow the machine.
-	for _, reason := range []puntReason{puntTTL, puntBGP} {
-		b.Modify(b.Meter("punt_meter", int(reason), &p4rt.MeterConfig{Cburst: burst / 2, Pburst: burst}))
-	}
+	b.Modify(b.onlyABurst(puntTTL, burst), b.onlyABurst(puntBGP, burst))
 	b.Exchange(familyV4.packet(2).withTTL(1).flows(1, flood)...)
 	b.Exchange(familyV4.packet(1).tcp(0, 179).flows(1, burst)...)
 	passed := map[puntReason]int{}
@@ -111,13 +118,17 @@ func TestSampling(t *testing.T) {
 	}
 
 	const n = 2000
-	b.Modify(oneIn(8))
-	out = b.Exchange(p.flows(1, n)...)
-	if samples := len(b.packetIns(t)); len(out) != n || !followsWeights([]int{samples, n - samples}, []int{1, 7}, n) {
-		t.Errorf("of %d packets, %d were forwarded and %d sampled; want all, and one in 8", n, len(out), samples)
+	if b.platform == fib.Tofino {
+		t.Log("NOT RUN: the rate, since Tofino's model draws the same number for all packets in one tick of its clock")
+	} else {
+		b.Modify(oneIn(8))
+		out = b.Exchange(p.flows(1, n)...)
+		if samples := len(b.packetIns(t)); len(out) != n || !followsWeights([]int{samples, n - samples}, []int{1, 7}, n) {
+			t.Errorf("of %d packets, %d were forwarded and %d sampled; want all, and one in 8", n, len(out), samples)
+		}
 	}
 
-	b.Modify(oneIn(1), b.Meter("punt_meter", int(puntSample), &p4rt.MeterConfig{Cburst: 5, Pburst: 5}))
+	b.Modify(oneIn(1), b.onlyABurst(puntSample, 5))
 	out = b.Exchange(p.flows(1, 40)...)
 	if samples := len(b.packetIns(t)); len(out) != 40 || samples != 5 {
 		t.Errorf("under a meter, %d were forwarded and %d sampled; want 40 and 5", len(out), samples)

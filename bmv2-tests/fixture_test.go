@@ -39,8 +39,10 @@ const (
 
 const (
 	routedPorts = 8
-	cpuPort     = 510
-	dropPort    = 511
+	// meterCells is how many a plane sets: one for each reason, and one for each port.
+	meterCells = uint64(puntSample+1) + routedPorts
+	cpuPort    = 510
+	dropPort   = 511
 	// Next hop n leaves by port n, and next hop labelledHops+n pushes label hopLabels+n as well.
 	labelledHops = 100
 	hopLabels    = 900

@@ -124,7 +124,9 @@ func TestLabelSwapAndPop(t *testing.T) {
 	b.drops(t, "pop down to what is not IP", opaque.under(in(labelPopped)).arriving(1), dropMalformed)
 	b.drops(t, "end over what is not IP", opaque.under(in(labelEnds)).arriving(1), dropMalformed)
 	cut := opaque.under(in(labelSwapped), inner(50)).arriving(1)
-	b.drops(t, "a stack with no bottom", testbed.Frame{Port: 1, Data: cut.Data[:20]}, dropMalformed)
+	if b.platform != fib.Tofino { // whose wires carry no frame so short
+		b.drops(t, "a stack with no bottom", testbed.Frame{Port: 1, Data: cut.Data[:20]}, dropMalformed)
+	}
 
 	// What only looks like IPv4 must not be mended on its way.
 	damaged, want := familyV4.packet(2).under(in(labelSwapped)).arriving(1), familyV4.packet(2).under(out(labelOut)).leaving(3)

@@ -32,7 +32,7 @@ func TestAShortFrameLeavesPadded(t *testing.T) {
 // sendOut repeats a packet-out, since bmv2 drops what leaves before it has taken up the test's stream.
 func (d driven) sendOut(port fib.Port, frame []byte) []byte {
 	d.t.Helper()
-	var out []testbed.Frame
+	out := d.Exchange(arpFrame(testbed.UnroutedPort, neighborMAC(1))) // it is dropped, and opens that stream
 	d.until("a packet-out", func(s dataplane.Status) bool {
 		must(d.t, d.SendPacket(port, frame))
 		out = d.Exchange()

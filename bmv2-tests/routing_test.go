@@ -141,7 +141,13 @@ func TestHeaderChecks(t *testing.T) {
 
 	for _, f := range ipFamilies {
 		in, want := f.packet(1).arriving(1), f.packet(1).withTTL(63).leaving(2)
-		for _, length := range []int{1, 13, 14, 33, 55, len(in.Data) - 1} {
+		lengths := []int{1, 13, 14, 33, 55, len(in.Data) - 1}
+		if b.platform == fib.Tofino {
+			// No wire carries the short ones, and the chip's ingress does not know a frame's length.
+			lengths = nil
+			b.forwards(t, "cut short", testbed.Frame{Port: 1, Data: in.Data[:70]}, testbed.Frame{Port: 2, Data: want.Data[:70]})
+		}
+		for _, length := range lengths {
 			b.drops(t, fmt.Sprintf("%s cut to %d bytes", f.name, length), testbed.Frame{Port: 1, Data: in.Data[:length]}, dropMalformed)
 		}
 		in.Data, want.Data = append(in.Data, 0, 0, 0), append(want.Data, 0, 0, 0)

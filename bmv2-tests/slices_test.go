@@ -156,7 +156,11 @@ func sliceNinetySixBlocks(t *testing.T, profile fib.Profile) {
 	f.checkTransitAndEnd(t, d, 31)
 
 	d.stop()
-	if s := f.install(t, target, cfg).Status(); s.Updates > 0 {
+	var unreadable uint64
+	if testbed.OnTofino { // whose driver cannot read a meter back
+		unreadable = meterCells
+	}
+	if s := f.install(t, target, cfg).Status(); s.Updates > unreadable {
 		t.Errorf("a restart wrote %d updates", s.Updates)
 	}
 }

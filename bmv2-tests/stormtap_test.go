@@ -44,7 +44,7 @@ func newTap(tb testing.TB, target string, catalog *p4rt.Catalog) *tap {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(tb, err)
 	t := &tap{address: listener.Addr().String(), target: p4rt.NewP4RuntimeClient(conn), tables: mirror.New(catalog)}
-	server := grpc.NewServer(grpc.WaitForHandlers(true))
+	server := grpc.NewServer(grpc.WaitForHandlers(true), grpc.MaxRecvMsgSize(math.MaxInt32))
 	p4rt.RegisterP4RuntimeServer(server, t)
 	go func() { _ = server.Serve(listener) }()
 	tb.Cleanup(func() {

@@ -59,7 +59,11 @@ func TestACompatiblePipelineIsUpdatedOnlyOnRequest(t *testing.T) {
 		}
 		cfg.UpdatePipeline, cfg.ReplacePipeline = true, false
 		underTraffic(t, d, 1, restart)
-		if s := d.Status(); !isUpdated(t, target) || s.Updates > 0 {
+		var forgotten uint64
+		if testbed.OnBMv2 { // which does not carry its meters over
+			forgotten = meterCells
+		}
+		if s := d.Status(); !isUpdated(t, target) || s.Updates > forgotten {
 			t.Errorf("the pipeline is updated: %v; the tables had to be written again: %+v", isUpdated(t, target), s.Link)
 		}
 		d.splits(1, 3)

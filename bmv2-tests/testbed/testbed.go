@@ -23,8 +23,8 @@ const (
 	MarkerPort   fib.Port = 60
 )
 
-// patience is how long anything may take on a loaded machine.
-const patience = 60 * time.Second
+// patience is how long anything may take on a loaded machine. Tofino's driver takes minutes to fill a selector.
+var patience = map[bool]time.Duration{false: time.Minute, true: 5 * time.Minute}[OnTofino]
 
 // Frame is an Ethernet frame at a port.
 type Frame = softswitch.Frame

@@ -1,6 +1,7 @@
 package testbed
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -201,7 +202,7 @@ func (t *tofino) finish() {
 	}
 	for _, program := range []string{modelProgram, driverProgram} {
 		log, err := os.ReadFile(filepath.Join(t.dir, program+".out"))
-		t.tb.Logf("the output of %s ends (%v):\n%s", program, err, log[max(0, len(log)-1000):])
+		t.tb.Logf("the output of %s ends (%v):\n%s", program, err, bytes.ReplaceAll(log[max(0, len(log)-1000):], []byte("\b"), nil))
 	}
 }
 

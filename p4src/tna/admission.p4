@@ -58,24 +58,31 @@ control Admission(in headers_t hdr, inout metadata_t meta, in ingress_intrinsic_
         meta.bridge.sound_ip = 1;
     }
 
-    // RFC 1812, section 5.2.2, but for the length, which the chip does not know yet.
+    // RFC 1812, section 5.2.2, but for the frame's length, which the chip does not know yet.
     @hidden
     table ip_headers {
         key = {
-            hdr.ipv4.isValid(): ternary;
-            hdr.ipv4.version:   ternary;
-            hdr.ipv4.ihl:       ternary;
-            meta.bad_checksum:  ternary;
-            hdr.ipv6.isValid(): ternary;
-            hdr.ipv6.version:   ternary;
+            hdr.ipv4.isValid():    ternary;
+            hdr.ipv4.version:      ternary;
+            hdr.ipv4.ihl:          ternary;
+            hdr.ipv4.total_length: ternary;
+            meta.bad_checksum:     ternary;
+            hdr.ipv6.isValid():    ternary;
+            hdr.ipv6.version:      ternary;
         }
         actions = { sound; NoAction; }
         const default_action = NoAction;
+        // The packet has fewer words than its header where, after the same bits, ihl has a 1 and the length a 0.
+#define SHORTER(same, one) (true, _, (same + one) &&& (16 - one), (4 * same) &&& (0x10000 - 4 * one), _, _, _): NoAction()
         const entries = {
-            (true, _, 0 &&& 0xc, _,     _,    _): NoAction();
-            (true, _, 4,         _,     _,    _): NoAction();
-            (true, 4, _,         false, _,    _): sound();
-            (_,    _, _,         _,     true, 6): sound();
+            (true, _, 0 &&& 0xc, _, _, _, _): NoAction();
+            (true, _, 4,         _, _, _, _): NoAction();
+            SHORTER(0, 8);
+            SHORTER(0, 4); SHORTER(8, 4);
+            SHORTER(4, 2); SHORTER(8, 2); SHORTER(12, 2);
+            SHORTER(4, 1); SHORTER(6, 1); SHORTER(8, 1); SHORTER(10, 1); SHORTER(12, 1); SHORTER(14, 1);
+            (true, 4, _, _, false, _,    _): sound();
+            (_,    _, _, _, _,     true, 6): sound();
         }
     }
 

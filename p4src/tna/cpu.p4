@@ -1,10 +1,35 @@
 // Packets to and from the switch's own CPU.
 
 // A packet-out leaves by the port that it names, untouched.
-control PacketOut(inout headers_t hdr, inout ingress_intrinsic_metadata_for_tm_t queue) {
+control PacketOut(in headers_t hdr, inout metadata_t meta) {
+    @hidden
+    action send() {
+        meta.ruling = Kind.PORT;
+        meta.resolved = 1;
+        meta.egress_port = hdr.packet_out.egress_port[8:0];
+    }
+
+    @hidden
+    action refuse() {
+        meta.ruling = Kind.DROP;
+        meta.drop_reason = DROP_INDEX(MALFORMED);
+    }
+
+    // A port's number is two bits for its pipe, and seven that count to 71.
+    @hidden
+    table exits {
+        key = { hdr.packet_out.egress_port: ternary; }
+        actions = { send; refuse; }
+        const default_action = refuse;
+        const entries = {
+            (bit<16>)CPU_PORT: refuse();
+            0 &&& 0xfe40:      send();
+            64 &&& 0xfe78:     send();
+        }
+    }
+
     apply {
-        queue.ucast_egress_port = hdr.packet_out.egress_port[8:0];
-        queue.bypass_egress = 1;
+        exits.apply();
     }
 }
 

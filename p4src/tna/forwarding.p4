@@ -5,12 +5,12 @@ control Forwarding(inout headers_t hdr, inout metadata_t meta) {
     // On this chip an action has to count, so this table has its own.
     action class_to_group(id_t group_id) {
         to_group(meta.verdict, group_id);
-        class_counter.count();
+        class_counter.count(FCS_BYTES);
     }
 
     action class_to_next_hop(id_t next_hop_id) {
         to_next_hop(meta.verdict, next_hop_id);
-        class_counter.count();
+        class_counter.count(FCS_BYTES);
     }
 
     table classes {

@@ -33,19 +33,19 @@ control ingress(inout headers_t hdr, inout metadata_t meta,
     apply {
         Arrival.apply(meta, arrival);
         if (hdr.packet_out.isValid()) {
-            PacketOut.apply(hdr, queue);
+            PacketOut.apply(hdr, meta);
         } else {
             Bridging.apply(hdr, meta);
             Admission.apply(hdr, meta, arrival);
             Termination.apply(hdr, meta);
             Hashing.apply(hdr, meta);
             Routing.apply(hdr, meta);
-            Screening.apply(meta);
+            Screening.apply(meta, parsed);
             Metering.apply(hdr, meta, arrival);
             Slicing.apply(hdr, meta);
             Forwarding.apply(hdr, meta);
-            Dispatch.apply(hdr, meta, deparser, queue);
         }
+        Dispatch.apply(hdr, meta, deparser, queue);
     }
 }
 
@@ -54,7 +54,7 @@ control egress(inout egress_headers_t hdr, inout egress_metadata_t meta,
                inout egress_intrinsic_metadata_for_deparser_t deparser, inout egress_intrinsic_metadata_for_output_port_t port) {
     apply {
         if (hdr.bridge.isValid()) {
-            Rewrite.apply(hdr, meta, departure, deparser);
+            Rewrite.apply(hdr, meta, departure);
         }
         Departure.apply(departure);
     }

@@ -16,8 +16,13 @@ const MirrorType_t SAMPLE_MIRROR  = 1;
 const MirrorId_t   SAMPLE_SESSION = 1;  // the clone session that leads to the CPU
 
 // A packet reaches egress behind a bridge header or, as a sample, behind a
-// packet-in. The first byte of the latter is its reason, which is never this.
-const bit<8> BRIDGED = 0xff;
+// packet-in. The first byte of the latter is its reason, which is neither of these.
+const bit<8> TO_REWRITE = 0xff;
+const bit<8> UNTOUCHED  = 0xfe;
+// Counters leave out the frame check sequence, as on v1model.
+#define FCS_BYTES 4
+// The bridge header and the two labels after it.
+#define BRIDGE_BYTES 18
 
 // The two labels that may be pushed follow this, and then the frame.
 header bridge_h {

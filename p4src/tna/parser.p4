@@ -1,4 +1,12 @@
-// A frame that ends inside a header is dropped by the chip itself, uncounted.
+// Metadata starts at zero by itself, and headers do not.
+#define START_BRIDGE(mark)                                                    \
+    meta.bridge.setValid();                                                   \
+    meta.bridge = { mark, 0, 0, 0, 0, 0, 0, 0, 0 };                           \
+    hdr.next_hop_label.setValid();                                            \
+    hdr.next_hop_label = { NO_LABEL, 0, 0, 0 };                               \
+    hdr.path_label.setValid();                                                \
+    hdr.path_label = { NO_LABEL, 0, 0, 0 }
+
 parser ParseFrame(packet_in packet, out headers_t hdr, out metadata_t meta, out ingress_intrinsic_metadata_t arrival) {
     Checksum() checksum;
 
@@ -14,18 +22,13 @@ parser ParseFrame(packet_in packet, out headers_t hdr, out metadata_t meta, out 
 
     state from_cpu {
         packet.extract(hdr.packet_out);
+        START_BRIDGE(UNTOUCHED);
         transition accept;
     }
 
     state ethernet {
         packet.extract(hdr.ethernet);
-        // Metadata starts at zero by itself, and headers do not.
-        meta.bridge.setValid();
-        meta.bridge = { BRIDGED, 0, 0, 0, 0, 0, 0, 0, 0 };
-        hdr.next_hop_label.setValid();
-        hdr.next_hop_label = { NO_LABEL, 0, 0, 0 };
-        hdr.path_label.setValid();
-        hdr.path_label = { NO_LABEL, 0, 0, 0 };
+        START_BRIDGE(TO_REWRITE);
         transition select(hdr.ethernet.ether_type) {
             ETHERTYPE_MPLS: mpls0;
             ETHERTYPE_IPV4: ipv4;

@@ -5,7 +5,7 @@ control Arrival(inout metadata_t meta, in ingress_intrinsic_metadata_t arrival) 
 
     apply {
         meta.ingress_port[8:0] = arrival.ingress_port;
-        ingress_port_counter.count(arrival.ingress_port);
+        ingress_port_counter.count(arrival.ingress_port, FCS_BYTES);
     }
 }
 
@@ -31,55 +31,47 @@ control Dispatch(inout headers_t hdr, inout metadata_t meta, inout ingress_intri
     }
 
     @hidden
-    action drop() {
+    action drop(bit<3> reason) {
         deparser.drop_ctl = 1;
         meta.sample_egress = REPORTED_DROP;
-        drop_counter.count(meta.drop_reason);
+        drop_counter.count(reason, FCS_BYTES);
     }
 
-    @hidden
-    action blame(bit<3> reason) {
-        meta.drop_reason = reason;
-    }
-
-    // Whatever else does not reach a port has met an id that is not there.
-    @hidden
-    table causes {
-        key = {
-            meta.ruling:       ternary;
-            meta.verdict.kind: ternary;
-        }
-        actions = { blame; NoAction; }
-        const default_action = blame(DROP_INDEX(UNRESOLVED));
-        const entries = {
-            (Kind.DROP, _):          NoAction();
-            (Kind.CPU,  _):          blame(DROP_INDEX(METERED));
-            (_,         Kind.LABEL): blame(DROP_INDEX(NO_ROUTE));
-            (_,         Kind.DROP):  blame(DROP_INDEX(DISCARDED));
-        }
-    }
-
+#define DROP(reason) drop(DROP_INDEX(reason))
+#define REFUSED(reason) (Kind.DROP, DROP_INDEX(reason), _, _, _, _, _, _, _, _, _): DROP(reason)
     @hidden
     table fates {
         key = {
-            meta.ruling:      ternary;
-            meta.resolved:    ternary;
-            meta.port_colour: ternary;
-            meta.colour:      ternary;
+            meta.ruling:               ternary;
+            meta.drop_reason:          ternary;
+            meta.port_colour:          ternary;
+            meta.colour:               ternary;
+            meta.resolved:             ternary;
+            meta.verdict.kind:         ternary;
+            meta.bridge.transit:       ternary;
+            meta.bridge.labels_remain: ternary;
+            meta.bridge.sound_ip:      ternary;
+            hdr.path_label.label:      ternary;
+            hdr.next_hop_label.label:  ternary;
         }
-        actions = { forward; punt; drop; NoAction; }
+        actions = { forward; punt; drop; @defaultonly NoAction; }
         const default_action = NoAction;
         const entries = {
-            (Kind.PORT, 1, _,   _):   forward();
-            (Kind.CPU,  _, RED, _):   drop();
-            (Kind.CPU,  _, _,   RED): drop();
-            (Kind.CPU,  _, _,   _):   punt();
-            (_,         _, _,   _):   drop();
+            REFUSED(NOT_ADMITTED); REFUSED(MALFORMED); REFUSED(MARTIAN); REFUSED(NO_ROUTE); REFUSED(DISCARDED);
+            (Kind.CPU, _, RED, _,   _, _,          _, _, _, _,        _):        DROP(METERED);
+            (Kind.CPU, _, _,   RED, _, _,          _, _, _, _,        _):        DROP(METERED);
+            (Kind.CPU, _, _,   _,   _, _,          _, _, _, _,        _):        punt();
+            // Its last label would come off, with no sound IP under it.
+            (_,        _, _,   _,   1, _,          1, 0, 0, NO_LABEL, NO_LABEL): DROP(MALFORMED);
+            (_,        _, _,   _,   1, _,          _, _, _, _,        _):        forward();
+            (_,        _, _,   _,   _, Kind.LABEL, _, _, _, _,        _):        DROP(NO_ROUTE);
+            (_,        _, _,   _,   _, Kind.DROP,  _, _, _, _,        _):        DROP(DISCARDED);
+            // Whatever else does not reach a port has met an id that is not there.
+            (_,        _, _,   _,   _, _,          _, _, _, _,        _):        DROP(UNRESOLVED);
         }
     }
 
     apply {
-        causes.apply();
         fates.apply();
         if (meta.sampled == 1 && meta.ruling != Kind.CPU && meta.colour != RED) {
             deparser.mirror_type = SAMPLE_MIRROR;
@@ -92,6 +84,6 @@ control Departure(in egress_intrinsic_metadata_t departure) {
     Counter<bit<64>, port_t>(PORTS, CounterType_t.PACKETS_AND_BYTES) egress_port_counter;
 
     apply {
-        egress_port_counter.count(departure.egress_port);
+        egress_port_counter.count(departure.egress_port, BRIDGE_BYTES + FCS_BYTES);
     }
 }

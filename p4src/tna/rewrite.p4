@@ -1,11 +1,16 @@
 // Egress makes a forwarded packet ready for its next hop. Its parser leaves out
-// the labels that come off, and a sample passes as it is.
+// the labels that come off, and a sample or a packet-out passes as it is.
 
 parser ParseRouted(packet_in packet, out egress_headers_t hdr, out egress_metadata_t meta, out egress_intrinsic_metadata_t departure) {
     state start {
         packet.extract(departure);
         meta.ipv4_changed = false;
-        transition select(packet.lookahead<bit<8>>()) { BRIDGED: bridged; default: accept; }
+        transition select(packet.lookahead<bit<8>>()) { TO_REWRITE: bridged; UNTOUCHED: untouched; default: accept; }
+    }
+
+    state untouched {
+        packet.advance(8 * BRIDGE_BYTES);
+        transition accept;
     }
 
     state bridged {
@@ -58,8 +63,7 @@ parser ParseRouted(packet_in packet, out egress_headers_t hdr, out egress_metada
 #define PUSHES (hdr.path_label.isValid() || hdr.next_hop_label.isValid())
 
 // The TTL follows the uniform model (RFC 3443, section 3.1).
-control Rewrite(inout egress_headers_t hdr, inout egress_metadata_t meta, in egress_intrinsic_metadata_t departure,
-                inout egress_intrinsic_metadata_for_deparser_t deparser) {
+control Rewrite(inout egress_headers_t hdr, inout egress_metadata_t meta, in egress_intrinsic_metadata_t departure) {
     action set_source_mac(mac_t mac) {
         hdr.ethernet.src = mac;
     }
@@ -96,11 +100,9 @@ control Rewrite(inout egress_headers_t hdr, inout egress_metadata_t meta, in egr
                 hdr.ipv4.ttl = hdr.bridge.ttl;
                 hdr.ethernet.ether_type = ETHERTYPE_IPV4;
                 meta.ipv4_changed = true;
-            } else if (hdr.ipv6.isValid()) {
+            } else {
                 hdr.ipv6.hop_limit = hdr.bridge.ttl;
                 hdr.ethernet.ether_type = ETHERTYPE_IPV6;
-            } else {
-                deparser.drop_ctl = 1;
             }
         }
         if (PUSHES) {

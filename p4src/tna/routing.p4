@@ -53,17 +53,13 @@ control Routing(in headers_t hdr, inout metadata_t meta) {
         size = IPV6_ROUTES;
     }
 
+    // The IPv4 routes fill two stages, so they start at once and a DSCP's route
+    // overrules them. The IPv6 routes need a third, and can wait for theirs.
     apply {
-        if (hdr.ipv4.isValid()) {
-            meta.dscp = hdr.ipv4.dscp;
-        } else {
-            meta.dscp = hdr.ipv6.dscp;
-        }
         dscp_tables.apply();
         if (hdr.ipv4.isValid()) {
-            if (ipv4_dscp_routes.apply().miss) {
-                ipv4_routes.apply();
-            }
+            ipv4_routes.apply();
+            ipv4_dscp_routes.apply();
         } else if (hdr.ipv6.isValid()) {
             if (ipv6_dscp_routes.apply().miss) {
                 ipv6_routes.apply();

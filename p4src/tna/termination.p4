@@ -29,9 +29,9 @@ control Termination(in headers_t hdr, inout metadata_t meta) {
     @hidden action switch_on_##header(bit<1> remain) {                        \
         meta.way = Way.BY_LABEL;                                              \
         meta.label = hdr.header.label;                                        \
-        meta.bridge.transit = 1;                                                     \
-        meta.bridge.labels_removed = removed;                                        \
-        meta.bridge.labels_remain = remain;                                          \
+        meta.bridge.transit = 1;                                              \
+        meta.bridge.labels_removed = removed;                                 \
+        meta.bridge.labels_remain = remain;                                   \
     }
     SWITCH_ON(mpls0, 1)
     SWITCH_ON(mpls1, 2)

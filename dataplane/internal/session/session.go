@@ -202,7 +202,13 @@ func (s *Session) SetPipeline(ctx context.Context, config *p4rt.ForwardingPipeli
 
 // ReconcilePipeline loads a pipeline with the tables as they are, if the target can (P4Runtime section 14).
 func (s *Session) ReconcilePipeline(ctx context.Context, config *p4rt.ForwardingPipelineConfig) error {
-	return s.commit(ctx, p4rt.SetForwardingPipelineConfigRequest_RECONCILE_AND_COMMIT, config)
+	err := s.commit(ctx, p4rt.SetForwardingPipelineConfigRequest_RECONCILE_AND_COMMIT, config)
+	// PI, the server of bmv2, puts the tables back, refuses its own INSERT of the meters and counters,
+	// and stops short of the swap. Whatever else is missing is found when the switch is next read.
+	if cause := status.Convert(errors.Unwrap(err)); cause.Code() != codes.Unknown || cause.Message() != "Error when reconciling config" {
+		return err
+	}
+	return s.commit(ctx, p4rt.SetForwardingPipelineConfigRequest_COMMIT, nil)
 }
 
 func (s *Session) commit(ctx context.Context, action p4rt.SetForwardingPipelineConfigRequest_Action, config *p4rt.ForwardingPipelineConfig) error {

@@ -41,6 +41,9 @@ func CompileTofino(ctx context.Context, dir, out string, cpuPort int) (said []by
 		if said = append(said, text...); err != nil {
 			return nil, fmt.Errorf("%s: %w\n%s", args[0], err, text)
 		}
+		if args[0] == tofinoAssembler {
+			return said, checkAssembler(text)
+		}
 	}
 	return said, nil
 }

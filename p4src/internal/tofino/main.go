@@ -13,6 +13,7 @@ import (
 
 	"github.com/headgate/headgate/p4src"
 	"github.com/headgate/headgate/p4src/internal/p4c"
+	"github.com/headgate/headgate/p4src/internal/tofinobin"
 )
 
 // cpuPorts is the PCIe port of a chip with so many pipes.
@@ -45,6 +46,13 @@ func build(out string, pipes int, keep bool) error {
 	resources, err := p4c.TofinoResources(out)
 	if err != nil {
 		return err
+	}
+	bin, err := os.ReadFile(filepath.Join(out, "pipe", "tofino.bin"))
+	if err != nil {
+		return err
+	}
+	if err := tofinobin.CheckParsers(bin, cpuPorts[pipes]); err != nil {
+		return fmt.Errorf("tofino.bin does not parse as its source says, which is a fault of p4c 1.2.5.11 to 1.2.5.16 (see docs/reference/pipeline.md):\n%w", err)
 	}
 	packed, err := p4src.PackTofino(os.DirFS(out), pipes)
 	if err != nil {
