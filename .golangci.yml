@@ -141,6 +141,9 @@ linters:
   exclusions:
     generated: strict
     presets: [std-error-handling]
+    rules:
+      # The strings of a test are short.
+      - {path: _test\.go, linters: [modernize], text: stringsbuilder}
 
 formatters:
   enable: [gofmt, goimports]

@@ -89,7 +89,7 @@ func FollowGNMI(ctx context.Context, address string, security *tls.Config, names
 		// Stratum still uses this field, which gNMI has deprecated, and goes on with the other paths.
 		if refusal := response.GetError(); refusal != nil { //nolint:staticcheck // see above
 			refused = true
-			verdict(fmt.Errorf("the target answers: %s; %s", refusal.GetMessage(), nameAdvice)) //nolint:staticcheck // the same
+			verdict(fmt.Errorf("the target answers: %s; %s", refusal.GetMessage(), nameAdvice))
 		}
 		if response.GetSyncResponse() && len(unheard) > 0 && !refused {
 			verdict(fmt.Errorf("the target says nothing of %s; %s", strings.Join(unheard, ", "), nameAdvice))

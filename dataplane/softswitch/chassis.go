@@ -38,7 +38,7 @@ func (c chassis) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 			continue
 		}
 		refusal := &gnmi.Error{Code: uint32(codes.Canceled), Message: fmt.Sprintf("the path %v is not supported", s.GetPath())} //nolint:staticcheck // Stratum sends it
-		if err := stream.Send(&gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_Error{Error: refusal}}); err != nil {   //nolint:staticcheck // the same
+		if err := stream.Send(&gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_Error{Error: refusal}}); err != nil {
 			return err
 		}
 	}

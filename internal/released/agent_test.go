@@ -116,7 +116,7 @@ func freezeRecordings(s *site) {
 	run := func(changes func(api tree, up1, up2 peer)) {
 		stop := s.start("agent --config agent.yaml")
 		api := s.dial(s.values["API"])
-		up1, up2, _ := s.sendTables()
+		up1, up2 := s.sendTables()
 		api.settle()
 		changes(api, up1, up2)
 		api.settle()

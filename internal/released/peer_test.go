@@ -84,9 +84,9 @@ func nlri(prefixes []string) (list []*bgp.IPAddrPrefix) {
 }
 
 // sendTables brings up the three peers, which say what they said to the release.
-func (s *site) sendTables() (up1, up2, up3 peer) {
+func (s *site) sendTables() (up1, up2 peer) {
 	s.Helper()
-	up1, up2, up3 = s.connect(1), s.connect(2), s.connect(3)
+	up1, up2, up3 := s.connect(1), s.connect(2), s.connect(3)
 	up1.announce(100, "20.1.0.0/16", "20.2.0.0/16")
 	up2.announce(200, "20.1.0.0/16", "20.2.0.0/16")
 	up3.announce(500, "20.1.0.0/16", "20.2.0.0/16")
@@ -100,7 +100,7 @@ func (s *site) sendTables() (up1, up2, up3 peer) {
 		p.send(bgp.NewEndOfRib(bgp.RF_IPv4_UC))
 		p.send(bgp.NewEndOfRib(bgp.RF_IPv6_UC))
 	}
-	return up1, up2, up3
+	return up1, up2
 }
 
 // settle waits until the agent has every table, and nothing left to write.

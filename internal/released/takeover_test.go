@@ -74,7 +74,7 @@ func (u *upgrade) takeOver(released image) (api tree, up1 peer, stop func() stri
 	api = u.dial(u.values["API"])
 	// The peers come late, so the agent has to hold what it found.
 	api.shows(`{"/target": {"primary": true}, "/system": {"phase": "restarting"}}`)
-	up1, _, _ = u.sendTables()
+	up1, _ = u.sendTables()
 	api.settle()
 	u.checkForwarding()
 	return api, up1, stop

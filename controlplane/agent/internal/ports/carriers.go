@@ -88,7 +88,7 @@ func (c *Carriers) Run(ctx context.Context) {
 		select {
 		case <-c.renamed:
 			stop()
-			<-ended //nolint:errcheck // it only says that the watch was stopped
+			<-ended // it only says that the watch was stopped
 		case err := <-ended:
 			stop()
 			if ctx.Err() == nil && err != nil {
@@ -157,7 +157,7 @@ func (c *Carriers) watchGNMI(ctx context.Context, s *settings.Settings, names []
 		}
 	})
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // it was we who ended it
+		return nil // it was we who ended it
 	}
 	return err
 }

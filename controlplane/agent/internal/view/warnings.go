@@ -45,7 +45,7 @@ func (w *warnings) judge(log *slog.Logger, use []fib.Resource) (resources []agen
 }
 
 func (v *View) resources() []agentapi.Resource {
-	return v.warnings.judge(v.Log, v.Router.Plane.Status().Summary.Resources)
+	return v.warnings.judge(v.Log, v.Router.Plane.Status().Resources)
 }
 
 // Run logs the warnings, though no one asks, and counts the punted packets.

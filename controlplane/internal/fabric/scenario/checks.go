@@ -124,11 +124,12 @@ func (r *reader) scope(at string, spec checkSpec, c *Check) {
 	switch c.Kind {
 	case MaxShare:
 		c.Limit = float64(spec.Share) / 100
-		if c.Limit == 0 || (spec.Nodes == nil) == (spec.Links == nil) {
+		switch {
+		case c.Limit == 0 || (spec.Nodes == nil) == (spec.Links == nil):
 			f.Faultf(at, "max-share needs a share, such as 40%%, and either nodes or links")
-		} else if spec.Links != nil {
+		case spec.Links != nil:
 			c.Links = r.SelectLinks(f, at+".links", *spec.Links)
-		} else {
+		default:
 			c.Nodes = r.Select(f, at+".nodes", spec.Nodes)
 		}
 	case MaxLoss:

@@ -84,7 +84,7 @@ func (w *walk) announce(u *attr.Update, nlri []byte) (err error) {
 			return err
 		}
 	}
-	for i := len(u.Announced) - 1; i >= 0; i-- {
+	for i := len(u.Announced) - 1; i >= 0; i-- { //nolint:modernize // slices.Backward would copy each announcement
 		a := &u.Announced[i]
 		if len(a.NLRI) == 0 {
 			last := len(u.Announced) - 1
