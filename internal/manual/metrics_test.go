@@ -12,7 +12,7 @@ import (
 func TestTheReferenceHasEveryMetricAndNoOther(t *testing.T) {
 	prefixOf := regexp.MustCompile(`"(headgate_(?:\w+_)?)"`)
 	// A metric is a name and then its help, which is a sentence.
-	metric := regexp.MustCompile(`(?:\(|Name: +(?:metricPrefix \+ )?)"([a-z0-9_]+)",\s+(?:Help: +)?"[^"]+\."`)
+	metric := regexp.MustCompile(`(?:\(|Name: +(?:metric\.?Prefix \+ )?)"([a-z0-9_]+)",\s+(?:Help: +)?"[^"]+\."`)
 	files, prefixes, served := sources(t, `\.go$`), map[string]string{}, map[string]bool{}
 	for name, text := range files {
 		if m := prefixOf.FindStringSubmatch(text); m != nil && !strings.HasSuffix(name, "_test.go") {
