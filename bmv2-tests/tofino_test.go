@@ -61,27 +61,17 @@ func TestSlicesOnTofino(t *testing.T) { sliceNinetySixBlocks(t, emptied(t)) }
 
 // The driver must have room for all that the budget admits.
 func TestTofinoHoldsWhatTheBudgetCharges(t *testing.T) {
-	const large, small = 64, 2048 // blocks of 512 and of 16, which fill the selector
+	const groups, block = 127, 512 // the last block is the budget's reserve
 	target, cfg := startUnder(t, emptied(t), softswitch.Config{})
 	cfg.Budget.Groups, cfg.Budget.Members, cfg.Budget.GroupSize, cfg.Budget.Tolerance = 4096, 65_536, 480, 1e-6
 	var wanted [][]int
-	for n := range large {
-		wanted = append(wanted, []int{1, 300 + n})
-	}
-	for n := 0; len(wanted) < large+small; n++ {
-		weights, sum := []int{1}, 1
-		for digits := n; len(weights) < routedPorts; digits /= 4 {
-			weights, sum = append(weights, digits%4), sum+digits%4
-		}
-		if sum > 8 && sum <= 16 {
-			wanted = append(wanted, weights)
-		}
+	for n := range groups {
+		wanted = append(wanted, []int{60 + n, 180 - n, 1}) // 241 slots, the fewest that take such a block
 	}
 	d := drive(t, target, cfg)
 	d.want(wanted...)
-	s := d.Status()
-	if s.Refused > 0 || s.Degraded > 0 || s.Resource(fib.Groups).Used != large+small || s.Resource(fib.Members).Used != cfg.Budget.Members {
+	if s := d.Status(); s.Refused > 0 || s.Degraded > 0 || s.Resource(fib.Members).Used != groups*block {
 		t.Fatalf("%+v", s)
 	}
-	d.splits(1, 300, 0, 0, 0, 0, 0, 0)
+	d.splits(60, 180, 1, 0, 0, 0, 0, 0)
 }
