@@ -21,8 +21,9 @@ type bgpSide struct {
 	// so none loses a next hop before the RIB has had the chance to choose another.
 	links *Links
 	// used holds the addresses that some route may be using.
-	used   map[netip.Addr]bool
-	masked []fib.NextHop
+	used map[netip.Addr]bool
+	// leaving counts the masks on each.
+	leaving map[netip.Addr]int
 
 	// repeat and news are for the RIB. An unheard confirmation is void for the prefixes in overtaken.
 	repeat    []netip.Prefix
@@ -90,35 +91,6 @@ func (b *bgpSide) resolve(c rib.Change) fib.Route {
 	return r
 }
 
-// Mask implements [rib.FIB]. A neighbour's IPv4 and IPv6 addresses are one next
-// hop in the switch, which must stay up while routes use either.
-func (m *Manager) Mask(addresses []netip.Addr) {
-	m.guard.Lock()
-	defer m.guard.Unlock()
-	b := &m.bgp
-	for _, address := range addresses {
-		delete(b.used, address)
-	}
-	for _, address := range addresses {
-		hop, ok := b.links.nextHops[address]
-		inUse := func(n Neighbor) bool { return n.NextHop == hop && b.used[n.Address] }
-		if ok && m.links.Usable(hop.Port) && !slices.Contains(b.masked, hop) && !slices.ContainsFunc(b.links.All, inUse) {
-			b.masked = append(b.masked, hop)
-			m.tables.SetNextHopUp(hop, false)
-		}
-	}
-}
-
-// Unmask implements [rib.FIB].
-func (m *Manager) Unmask([]netip.Addr) {
-	m.guard.Lock()
-	defer m.guard.Unlock()
-	for _, hop := range m.bgp.masked {
-		m.tables.SetNextHopUp(hop, true)
-	}
-	m.bgp.masked = nil
-}
-
 // Holds implements [rib.Holder].
 func (m *Manager) Holds(prefix netip.Prefix) bool {
 	status, _ := m.tables.Route(fib.Key{Prefix: prefix})
@@ -169,7 +141,7 @@ func (b *bgpSide) moveTo(next *Links, r *rib.RIB) {
 	// BGP knows nothing of MACs or of protection, so it would not repeat those routes by itself.
 	repeat := !next.protected.Equal(b.links.protected)
 	for _, n := range next.All {
-		if next.Usable(n.Port) {
+		if next.Usable(n.Port) && !next.dead[n.Address] {
 			neighbors.Resolved = append(neighbors.Resolved, n.Address)
 		}
 		old, had := b.links.nextHops[n.Address]

@@ -49,13 +49,15 @@ type Links struct {
 
 	learned        []Neighbor
 	down, disabled map[fib.Port]bool
+	dead           map[netip.Addr]bool
 	nextHops       map[netip.Addr]fib.NextHop
 	protected      *bart.Lite
 }
 
-func newLinks(c Config, learned []Neighbor, down map[fib.Port]bool) *Links {
-	l := &Links{
-		Config: c, All: slices.Clip(c.Neighbors), learned: learned, down: down,
+// with keeps what is known of carriers and of dead neighbours.
+func (l *Links) with(c Config, learned []Neighbor) *Links {
+	l = &Links{
+		Config: c, All: slices.Clip(c.Neighbors), learned: learned, down: l.down, dead: l.dead,
 		disabled: map[fib.Port]bool{}, nextHops: make(map[netip.Addr]fib.NextHop, len(c.Neighbors)), protected: new(bart.Lite),
 	}
 	for _, p := range c.Protected {
@@ -85,10 +87,10 @@ func (l *Links) Usable(port fib.Port) bool {
 	return known && !disabled && !l.down[port]
 }
 
-// Resolve returns the way to a neighbour on a usable interface.
+// Resolve returns the way to a neighbour on a usable interface, unless it is dead.
 func (l *Links) Resolve(address netip.Addr) (fib.NextHop, bool) {
 	hop, ok := l.nextHops[address]
-	return hop, ok && l.Usable(hop.Port)
+	return hop, ok && l.Usable(hop.Port) && !l.dead[address]
 }
 
 func (l *Links) connect() {
@@ -130,7 +132,7 @@ func (m *Manager) Links() *Links {
 func (m *Manager) Configure(c Config) {
 	m.guard.Lock()
 	defer m.guard.Unlock()
-	m.relink(newLinks(c, m.links.learned, m.links.down))
+	m.relink(m.links.with(c, m.links.learned))
 }
 
 // SetLearned replaces the neighbours that ARP and ND have found.
@@ -138,7 +140,7 @@ func (m *Manager) SetLearned(neighbors []Neighbor) {
 	m.guard.Lock()
 	defer m.guard.Unlock()
 	if !slices.Equal(neighbors, m.links.learned) {
-		m.relink(newLinks(m.links.Config, neighbors, m.links.down))
+		m.relink(m.links.with(m.links.Config, neighbors))
 	}
 }
 
@@ -157,7 +159,7 @@ func (m *Manager) SetCarrier(port fib.Port, up bool) {
 	m.relink(&next)
 }
 
-// relink takes a port out of the groups before any source has decided
+// relink takes a port or a dead neighbour out of the groups before any source has decided
 // anything, and has it back before any uses it.
 func (m *Manager) relink(next *Links) {
 	old := m.links
@@ -167,6 +169,7 @@ func (m *Manager) relink(next *Links) {
 			m.setUsable(i.Port, next.Usable(i.Port))
 		}
 	}
+	m.tellLiveness()
 	var routes []fib.Route
 	for prefix, r := range next.Connected {
 		if was, had := old.Connected[prefix]; !had || !slices.Equal(was.Paths, r.Paths) {

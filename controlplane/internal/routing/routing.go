@@ -50,6 +50,7 @@ type Manager struct {
 	// unusable has the ports that the tables were told not to use.
 	unusable map[fib.Port]bool
 	selection
+	liveness
 	bgp bgpSide
 }
 
@@ -58,9 +59,9 @@ func NewManager(tables Tables, guard Guard) *Manager {
 	if guard == nil {
 		guard = unguarded{}
 	}
-	m := &Manager{tables: tables, guard: guard, links: newLinks(Config{}, nil, nil), unusable: map[fib.Port]bool{}}
+	m := &Manager{tables: tables, guard: guard, links: new(Links).with(Config{}, nil), unusable: map[fib.Port]bool{}}
 	m.offers, m.contested = map[fib.Key][]offer{}, map[netip.Prefix]fib.Owner{}
-	m.bgp = bgpSide{links: m.links, used: map[netip.Addr]bool{}}
+	m.bgp = bgpSide{links: m.links, used: map[netip.Addr]bool{}, leaving: map[netip.Addr]int{}}
 	return m
 }
 

@@ -65,7 +65,9 @@ func (n *notebook) TakePresence() (news []fib.Presence) {
 	return news
 }
 
-func (*notebook) SetNextHopUp(fib.NextHop, bool) {}
+func (n *notebook) SetNextHopUp(hop fib.NextHop, up bool) {
+	n.told = append(n.told, fmt.Sprintf("hop %d %t", hop.Port, up))
+}
 
 func (*notebook) Route(k fib.Key) (fib.RouteStatus, bool) {
 	return fib.RouteStatus{Key: k, Owner: Owner}, true
@@ -152,6 +154,23 @@ func TestAPortLeavesTheGroupsBeforeBGPDecides(t *testing.T) {
 	b.tells("bgp", "port 1 false", "to 2")
 	b.SetCarrier(1, true)
 	b.tells("bgp", "port 1 true", "to 1 2")
+}
+
+func TestADeadNeighbourStaysOutForAsLongAsAnyoneSaysSo(t *testing.T) {
+	b := newBench(t)
+	b.announce(1, 1)
+	b.announce(2, 1)
+	b.tells("bgp", "to 1 2")
+	b.SetAlive(neighbor(1).Address, false)
+	b.tells("bgp", "hop 1 false", "to 2")
+	b.SetAlive(neighbor(1).Address, true)
+	b.tells("bgp", "hop 1 true", "to 1 2")
+
+	b.SetAlive(neighbor(2).Address, false)
+	b.RIB.PeerDown(now, b.peers[2], false)
+	b.tells("bgp", "hop 2 false", "to 1")
+	b.SetAlive(neighbor(2).Address, true)
+	b.tells("bgp", "hop 2 true")
 }
 
 func TestARouteIsAdvertisedOnlyOnceTheSwitchHasIt(t *testing.T) {
