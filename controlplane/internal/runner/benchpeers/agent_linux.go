@@ -22,18 +22,19 @@ const (
 // headgate is the path of the binary that is measured.
 type headgate string
 
-// start runs the agent with the embedded switch, whose use is not counted, or with no switch.
+// start runs the agent with the rig's switch, or else the embedded one, or with no switch. A switch's use is not counted.
 func (h headgate) start(ctx context.Context, r *rig, f feed, d depth) (router, error) {
-	var others []*namespace.Process
-	if d == forwarding {
-		target, err := r.start(string(h), "switch", "--listen", targetAddress, "--device-id", "1")
-		if err != nil {
+	if d == forwarding && r.target == nil {
+		if err := h.startSwitch(ctx, r); err != nil {
 			return router{}, err
 		}
-		others = append(others, target)
 	}
-	agent, err := h.startAgent(ctx, r, f, d, false)
-	return router{measured: []*namespace.Process{agent}, others: others, count: func(ctx context.Context) (int, int, error) {
+	var others []*namespace.Process
+	if r.target != nil {
+		others = append(others, r.target)
+	}
+	agent, err := h.startAgent(ctx, r, f, d)
+	return router{measured: []*namespace.Process{agent}, others: others, list: h.lister(r), count: func(ctx context.Context) (int, int, error) {
 		text, err := r.metrics(ctx)
 		routes := metric(text, `table_used\{table="ipv4_routes"\}`)
 		if f.groups > 0 && metric(text, "wanted_groups") != f.groups || metric(text, "settled") == 0 {
@@ -43,29 +44,44 @@ func (h headgate) start(ctx context.Context, r *rig, f feed, d depth) (router, e
 	}}, err
 }
 
-// startAgent returns once the agent has its switch, if it is to have one. A listener is one peer more, and alone is sent routes.
-func (h headgate) startAgent(ctx context.Context, r *rig, f feed, d depth, listener bool) (*namespace.Process, error) {
+// startWithSwitch gives the agent a switch even where the rivals have no forwarding table.
+func (h headgate) startWithSwitch(ctx context.Context, r *rig, f feed, _ depth) (router, error) {
+	return h.start(ctx, r, f, forwarding)
+}
+
+func (h headgate) startSwitch(ctx context.Context, r *rig) error {
+	return r.startTarget(ctx, string(h), "switch", "--listen", targetAddress, "--device-id", "1")
+}
+
+func peerMAC(peer int) net.HardwareAddr { return net.HardwareAddr{2, 0, 0, 0, 2, byte(peer)} }
+
+// startAgent returns once the agent has its switch, if it is to have one.
+func (h headgate) startAgent(ctx context.Context, r *rig, f feed, d depth) (*namespace.Process, error) {
 	var neighbors, peers strings.Builder
 	for peer := range f.peers {
-		fmt.Fprintf(&neighbors, "  - {address: %s, mac: \"02:00:00:00:02:%02x\"}\n", peerAddress(peer), peer)
-		fmt.Fprintf(&peers, "  - {name: p%d, address: %s, asn: %d, passive: true, hold-time: 600s, export: none}\n", peer, peerAddress(peer), peerASN(peer))
+		fmt.Fprintf(&neighbors, "  - {address: %s, mac: %q}\n", peerAddress(peer), peerMAC(peer))
+		fmt.Fprintf(&peers, "  - {name: p%d, address: %s, asn: %d, passive: true, hold-time: %ds, export: none}\n", peer, peerAddress(peer), peerASN(peer), f.holdSeconds())
 	}
-	if listener {
-		fmt.Fprintf(&peers, "  - {name: listener, address: %s, asn: %d, passive: true}\n", peerAddress(f.peers), peerASN(f.peers))
+	for peer := f.peers; peer < f.peers+f.listeners; peer++ {
+		fmt.Fprintf(&peers, "  - {name: p%d, address: %s, asn: %d, passive: true}\n", peer, peerAddress(peer), peerASN(peer))
+	}
+	target := fmt.Sprintf("address: %q", targetAddress)
+	if r.tap != nil {
+		target = fmt.Sprintf("address: %q, audit-interval: %s", tapAddress, r.tap.auditInterval)
 	}
 	config := fmt.Sprintf(`name: bench
 asn: %d
 router-id: %[2]s
 state-dir: state
 listen: {bgp: "%[2]s:179", api: "127.0.0.1:9339", http: %q}
-target: {address: %q, device-id: 1, profile: bmv2}
+target: {%s, device-id: 1, profile: bmv2}
 budget: {groups: 4096, members: 262144, group-size: 128}
 policies: [{name: none, default: reject}]
 ports:
   - {id: 1, mac: "02:00:00:00:01:01", addresses: [%[2]s/24]}
 neighbors:
 %[5]speers:
-%s`, routerASN, routerAddress, httpAddress, targetAddress, &neighbors, &peers)
+%s`, routerASN, routerAddress, httpAddress, target, &neighbors, &peers)
 	if err := os.WriteFile(filepath.Join(r.dir, "agent.yaml"), []byte(config), 0o600); err != nil {
 		return nil, err
 	}

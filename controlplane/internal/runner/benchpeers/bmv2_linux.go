@@ -4,12 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"time"
 
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -30,27 +27,22 @@ func onBMv2(ctx context.Context, peers int, trial func(*rig) (time.Duration, err
 		return 0, err
 	}
 	defer r.close()
-	if _, err := r.start(bmv2Program, "--no-p4", "--device-id", "1", "--", "--grpc-server-addr", targetAddress, "--cpu-port", "510"); err != nil {
-		return 0, err
-	}
-	err = retry(ctx, func() error {
-		conn, err := r.inside.Dial(ctx, targetAddress)
-		if err != nil {
-			return err
-		}
-		return conn.Close()
-	})
-	if err != nil {
+	if err := startBMv2(ctx, r); err != nil {
 		return 0, err
 	}
 	return trial(r)
 }
 
+func startBMv2(ctx context.Context, r *rig) error {
+	return r.startTarget(ctx, bmv2Program, "--no-p4", "--device-id", "1", "--", "--grpc-server-addr", targetAddress, "--cpu-port", "510")
+}
+
 // throughAgent times a feed from its first UPDATE until another peer has heard
 // of every prefix, which the agent tells it only once bmv2 has acknowledged the route.
 func (h headgate) throughAgent(ctx context.Context, f feed) (time.Duration, error) {
+	f.listeners = 1
 	return onBMv2(ctx, f.peers+1, func(r *rig) (time.Duration, error) {
-		if _, err := h.startAgent(ctx, r, f, forwarding, true); err != nil {
+		if _, err := h.startAgent(ctx, r, f, forwarding); err != nil {
 			return 0, err
 		}
 		left, done := f.prefixes, make(chan time.Time, 1)
@@ -106,8 +98,7 @@ func bareWrites(ctx context.Context, f feed) (time.Duration, error) {
 		requests = append(requests, request)
 	}
 	return onBMv2(ctx, 0, func(r *rig) (time.Duration, error) {
-		conn, err := grpc.NewClient("passthrough:///"+targetAddress, grpc.WithTransportCredentials(insecure.NewCredentials()),
-			grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) { return r.inside.Dial(ctx, address) }))
+		conn, err := r.dialTarget()
 		if err != nil {
 			return 0, err
 		}

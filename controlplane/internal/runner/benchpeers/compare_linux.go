@@ -17,7 +17,10 @@ type comparison struct {
 	out            io.Writer
 	ours           headgate
 	prefixes, runs int
-	linger         time.Duration
+	peers          int
+	// alone leaves the rivals out, and realSwitch puts bmv2 behind the tap.
+	alone, realSwitch bool
+	linger            time.Duration
 }
 
 type entrant struct {
@@ -26,28 +29,44 @@ type entrant struct {
 	feed  feed
 }
 
+// field is our entrant, and then the rivals unless they are left out.
+func (c *comparison) field(ours entrant, rivals ...entrant) []entrant {
+	if c.alone {
+		return []entrant{ours}
+	}
+	return append([]entrant{ours}, rivals...)
+}
+
 func (c *comparison) rib(ctx context.Context) error {
-	f := feed{peers: 4, prefixes: c.prefixes}
-	return c.race(ctx, fmt.Sprintf("RIB only, 4 peers x %d prefixes", f.prefixes), ribOnly,
-		entrant{"headgate", c.ours.start, f}, entrant{"BIRD", startBIRD, f}, entrant{"FRR bgpd", startFRR, f})
+	return c.raceRIBs(ctx, feed{peers: 4, prefixes: c.prefixes})
+}
+
+func (c *comparison) spine(ctx context.Context) error {
+	return c.raceRIBs(ctx, feed{peers: c.peers, prefixes: c.prefixes / 5})
+}
+
+func (c *comparison) raceRIBs(ctx context.Context, f feed) error {
+	return c.race(ctx, "RIB only, "+f.String(), ribOnly,
+		c.field(entrant{"headgate", c.ours.start, f}, entrant{"BIRD", startBIRD, f}, entrant{"FRR bgpd", startFRR, f})...)
 }
 
 func (c *comparison) forwarding(ctx context.Context) error {
 	f := feed{peers: 4, prefixes: c.prefixes}
 	return c.race(ctx, fmt.Sprintf("Into forwarding tables, 4 peers x %d prefixes", f.prefixes), forwarding,
-		entrant{"headgate", c.ours.start, f}, entrant{"FRR bgpd and zebra", startFRR, f})
+		c.field(entrant{"headgate", c.ours.start, f}, entrant{"FRR bgpd and zebra", startFRR, f})...)
 }
 
 func (c *comparison) scale(ctx context.Context) error {
 	tenth := c.prefixes / 10
+	small, groups := feed{peers: 4, prefixes: tenth}, min(4000, tenth/perUpdate)
 	for _, s := range []struct {
 		what         string
 		depth        depth
 		large, small feed
 	}{
-		{"prefixes, into forwarding tables", forwarding, feed{4, c.prefixes, 0}, feed{4, tenth, 0}},
-		{"peers, RIB only", ribOnly, feed{40, tenth, 0}, feed{4, tenth, 0}},
-		{"groups, into forwarding tables", forwarding, feed{4, tenth, min(4000, tenth/perUpdate)}, feed{4, tenth, min(4000, tenth/perUpdate) / 10}},
+		{"prefixes, into forwarding tables", forwarding, feed{peers: 4, prefixes: c.prefixes}, small},
+		{"peers, RIB only", ribOnly, feed{peers: 40, prefixes: tenth}, small},
+		{"groups, into forwarding tables", forwarding, feed{peers: 4, prefixes: tenth, groups: groups}, feed{peers: 4, prefixes: tenth, groups: groups / 10}},
 	} {
 		err := c.race(ctx, "Ten times the "+s.what, s.depth, entrant{s.large.String(), c.ours.start, s.large}, entrant{s.small.String(), c.ours.start, s.small})
 		if err != nil {
@@ -57,22 +76,32 @@ func (c *comparison) scale(ctx context.Context) error {
 	return nil
 }
 
-// race takes the entrants in turn, so that a change in the machine's speed meets all of them.
-func (c *comparison) race(ctx context.Context, title string, d depth, entrants ...entrant) error {
-	cpu, memory := make([][]time.Duration, len(entrants)), make([][]uint64, len(entrants))
-	for range c.runs {
+// inTurn returns each entrant's results. They take turns, so that a change in the machine's speed meets all of them.
+func inTurn[T any](runs int, entrants []entrant, trial func(entrant) (T, error)) ([][]T, error) {
+	results := make([][]T, len(entrants))
+	for range runs {
 		for i, e := range entrants {
-			used, err := measure(ctx, e.start, e.feed, d, c.linger)
+			result, err := trial(e)
 			if err != nil {
-				return fmt.Errorf("%s: %w", e.name, err)
+				return nil, fmt.Errorf("%s: %w", e.name, err)
 			}
-			cpu[i], memory[i] = append(cpu[i], used.CPU), append(memory[i], used.PeakBytes)
+			results[i] = append(results[i], result)
 		}
 	}
+	return results, nil
+}
+
+func (c *comparison) race(ctx context.Context, title string, d depth, entrants ...entrant) error {
+	results, err := inTurn(c.runs, entrants, func(e entrant) (namespace.Usage, error) { return measure(ctx, e.start, e.feed, d, c.linger) })
+	if err != nil {
+		return err
+	}
+	cpu := func(u namespace.Usage) time.Duration { return u.CPU }
+	memory := func(u namespace.Usage) uint64 { return u.PeakBytes }
 	fmt.Fprintf(c.out, "%-52s %7s %9s   first row over this one\n", title, "CPU", "peak RSS")
-	first := namespace.Usage{CPU: median(cpu[0]), PeakBytes: median(memory[0])}
+	first := namespace.Usage{CPU: medianOf(results[0], cpu), PeakBytes: medianOf(results[0], memory)}
 	for i, e := range entrants {
-		seconds, bytes := median(cpu[i]).Seconds(), float64(median(memory[i]))
+		seconds, bytes := medianOf(results[i], cpu).Seconds(), float64(medianOf(results[i], memory))
 		fmt.Fprintf(c.out, "  %-50s %5.2f s %6.0f MB", e.name, seconds, bytes/1e6)
 		if i > 0 {
 			fmt.Fprintf(c.out, "   CPU %.2f, memory %.2f", first.CPU.Seconds()/seconds, float64(first.PeakBytes)/bytes)
@@ -106,5 +135,15 @@ func (c *comparison) bmv2(ctx context.Context) error {
 		"headgate, from the first UPDATE", median(ours).Seconds(), "bare writes", median(bare).Seconds(), "", median(ours).Seconds()/median(bare).Seconds())
 	return err
 }
+
+func medianOf[R any, T cmp.Ordered](results []R, figure func(R) T) T {
+	var values []T
+	for _, r := range results {
+		values = append(values, figure(r))
+	}
+	return median(values)
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }

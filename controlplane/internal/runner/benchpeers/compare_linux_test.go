@@ -17,7 +17,7 @@ func TestEveryRouterTakesTheWholeFeed(t *testing.T) {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	var out strings.Builder
-	if err := run(&comparison{out: &out, prefixes: 1000, runs: 1}, binary, []string{"rib", "forwarding"}); err != nil {
+	if err := run(&comparison{out: &out, prefixes: 1000, peers: 8, runs: 1}, binary, []string{"rib", "forwarding"}); err != nil {
 		t.Fatal(err)
 	}
 	for _, rival := range []string{"BIRD", "FRR bgpd", "FRR bgpd and zebra"} {

@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
@@ -23,7 +25,13 @@ type feed struct {
 	peers, prefixes int
 	// groups, unless 0, makes all paths equal but for link bandwidths, which ask for that many sets of weights.
 	groups int
+	// listeners are further peers, which send nothing and alone are sent routes.
+	listeners int
+	// hold is the sessions' hold time, or 0 for one that never runs out.
+	hold time.Duration
 }
+
+func (f feed) holdSeconds() int { return int(cmp.Or(f.hold, patience).Seconds()) }
 
 func (f feed) String() string {
 	if f.groups > 0 {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -23,6 +24,8 @@ type router struct {
 	measured, others []*namespace.Process
 	// count asks how many paths it has accepted, and how many routes it has installed.
 	count func(context.Context) (paths, routes int, err error)
+	// list has it print all its routes, and returns how many bytes that was.
+	list func(context.Context, format) (int, error)
 }
 
 type starter func(context.Context, *rig, feed, depth) (router, error)
@@ -36,20 +39,69 @@ func measure(ctx context.Context, start starter, f feed, d depth, linger time.Du
 		return used, err
 	}
 	defer r.close()
-	under, err := start(ctx, r, f, d)
+	under, err := r.feed(ctx, start, f, d)
 	if err != nil {
-		return used, err
-	}
-	send, err := r.prepare(ctx, f)
-	if err != nil {
-		return used, err
-	}
-	if err := send(); err != nil {
 		return used, err
 	}
 	if err := pause(ctx, linger); err != nil {
 		return used, err
 	}
+	return under.settle(ctx, f, d)
+}
+
+// feed starts a router and sends it a feed.
+func (r *rig) feed(ctx context.Context, start starter, f feed, d depth) (router, error) {
+	under, err := start(ctx, r, f, d)
+	if err != nil {
+		return under, err
+	}
+	send, err := r.prepare(ctx, f)
+	if err != nil {
+		return under, err
+	}
+	return under, send()
+}
+
+// withTable runs a trial on a router that has taken in a feed and fallen still.
+func withTable[T any](ctx context.Context, e entrant, d depth, trial func(context.Context, *rig, router) (T, error)) (none T, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, 3*patience)
+	defer cancel()
+	r, err := newRig(e.feed.peers + e.feed.listeners)
+	if err != nil {
+		return none, err
+	}
+	defer r.close()
+	under, err := r.feed(ctx, e.start, e.feed, d)
+	if err == nil {
+		_, err = under.settle(ctx, e.feed, d)
+	}
+	if dropped := r.dropped(e.feed.peers); dropped > 0 {
+		return none, errors.Join(&earlyDropError{dropped}, err)
+	}
+	if err != nil {
+		return none, err
+	}
+	return trial(ctx, r, under)
+}
+
+type earlyDropError struct{ sessions int }
+
+func (e *earlyDropError) Error() string {
+	return fmt.Sprintf("%d sessions dropped while it took the table in", e.sessions)
+}
+
+// dropped counts the ended sessions among those of the first peers.
+func (r *rig) dropped(peers int) (n int) {
+	for peer, c := range r.sessions {
+		if peer < peers && c.Err() != nil {
+			n++
+		}
+	}
+	return n
+}
+
+// settle returns what a router has used once it has all of a feed, and is still.
+func (under router) settle(ctx context.Context, f feed, d depth) (used namespace.Usage, err error) {
 	for lastPaths, lastRoutes := -1, -1; ; {
 		if err := awaitStill(ctx, slices.Concat(under.measured, under.others)); err != nil {
 			return used, err

@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"os"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
@@ -31,10 +34,15 @@ type rig struct {
 	inside, outside *namespace.Namespace
 	dir             string
 	undo            []func()
+	// target is the switch, if there is one, and tap what stands before it.
+	target *namespace.Process
+	tap    *tap
+	// sessions has the latest of each peer that was prepared.
+	sessions map[int]*bgp.Client
 }
 
 func newRig(peers int) (_ *rig, err error) {
-	r := new(rig)
+	r := &rig{sessions: map[int]*bgp.Client{}}
 	defer func() {
 		if err != nil {
 			r.close()
@@ -75,6 +83,25 @@ func (r *rig) start(args ...string) (*namespace.Process, error) {
 	return p, err
 }
 
+// startTarget returns once the switch listens.
+func (r *rig) startTarget(ctx context.Context, args ...string) (err error) {
+	if r.target, err = r.start(args...); err != nil {
+		return err
+	}
+	return retry(ctx, func() error {
+		conn, err := r.inside.Dial(ctx, targetAddress)
+		if err != nil {
+			return err
+		}
+		return conn.Close()
+	})
+}
+
+func (r *rig) dialTarget() (*grpc.ClientConn, error) {
+	return grpc.NewClient("passthrough:///"+targetAddress, grpc.WithTransportCredentials(insecure.NewCredentials()),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)), grpc.WithContextDialer(r.inside.Dial))
+}
+
 // retry calls try until it succeeds, and returns its last error if time runs out.
 func retry(ctx context.Context, try func() error) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
@@ -110,13 +137,19 @@ func (r *rig) connect(ctx context.Context, peer int, hear func(*bgp.Update)) (c 
 
 // prepare opens the feed's sessions, and returns what sends on all of them at once.
 func (r *rig) prepare(ctx context.Context, f feed) (send func() error, _ error) {
+	return r.prepareFrom(ctx, f, 0)
+}
+
+// prepareFrom leaves out the peers before first.
+func (r *rig) prepareFrom(ctx context.Context, f feed, first int) (send func() error, _ error) {
 	var sends []func() error
 	table := f.table()
-	for peer := range f.peers {
+	for peer := first; peer < f.peers; peer++ {
 		c, err := r.connect(ctx, peer, nil)
 		if err != nil {
 			return nil, err
 		}
+		r.sessions[peer] = c
 		updates := f.updates(table, peer)
 		sends = append(sends, func() error {
 			for i := range updates {

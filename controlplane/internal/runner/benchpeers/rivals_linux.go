@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -22,22 +23,30 @@ func sum(pattern, text string) (total int) {
 	return total
 }
 
-// startBIRD has no kernel protocol, so it is for the RIB only.
-func startBIRD(ctx context.Context, r *rig, f feed, _ depth) (router, error) {
+// startBIRD has a kernel protocol only for forwarding.
+func startBIRD(ctx context.Context, r *rig, f feed, d depth) (router, error) {
 	var config strings.Builder
 	fmt.Fprintf(&config, "router id %s;\nprotocol device {}\n", routerAddress)
-	for peer := range f.peers {
-		fmt.Fprintf(&config, "protocol bgp { local %s as %d; neighbor %s as %d; passive; hold time 600; ipv4 { import all; export none; }; }\n",
-			routerAddress, routerASN, peerAddress(peer), peerASN(peer))
+	if d == forwarding {
+		config.WriteString("protocol kernel { merge paths on limit 255; scan time 3600; ipv4 { export all; }; }\n")
+	}
+	for peer := range f.peers + f.listeners {
+		export := "none"
+		if peer >= f.peers {
+			export = "all"
+		}
+		fmt.Fprintf(&config, "protocol bgp { local %s as %d; neighbor %s as %d; passive; hold time %d; ipv4 { import all; export %s; }; }\n",
+			routerAddress, routerASN, peerAddress(peer), peerASN(peer), f.holdSeconds(), export)
 	}
 	bird, err := daemon.StartBIRD(ctx, r.inside, filepath.Join(r.dir, "bird"), config.String(), nil)
 	if err != nil {
 		return router{}, err
 	}
 	r.undo = append(r.undo, bird.Stop)
-	return router{measured: bird.Processes(), count: func(ctx context.Context) (int, int, error) {
+	return router{measured: bird.Processes(), list: asker(bird, "show route"), count: func(ctx context.Context) (int, int, error) {
 		answer, err := bird.Ask(ctx, "show protocols all")
-		return sum(`Routes: +(\d+) imported`, answer), 0, err
+		routes, kernelErr := r.kernelRoutes()
+		return sum(`Routes: +(\d+) imported`, answer), routes, errors.Join(err, kernelErr)
 	}}, nil
 }
 
@@ -52,13 +61,16 @@ router bgp %d
  bgp router-id %s
  no bgp ebgp-requires-policy
  bgp bestpath as-path multipath-relax
- timers bgp 200 600
+ timers bgp %d %d
  neighbor feed peer-group
  neighbor feed remote-as external
  neighbor feed passive
-`, routerASN, routerAddress)
+`, routerASN, routerAddress, f.holdSeconds()/3, f.holdSeconds())
 	for peer := range f.peers {
 		fmt.Fprintf(&config, " neighbor %s peer-group feed\n", peerAddress(peer))
+	}
+	for peer := f.peers; peer < f.peers+f.listeners; peer++ {
+		fmt.Fprintf(&config, " neighbor %[1]s remote-as external\n neighbor %[1]s passive\n", peerAddress(peer))
 	}
 	config.WriteString(" address-family ipv4 unicast\n  neighbor feed route-map none out\n")
 	frr, err := daemon.StartFRR(ctx, r.inside, filepath.Join(r.dir, "frr"), config.String(), nil)
@@ -72,6 +84,7 @@ router bgp %d
 		}
 		return paths, routes, err
 	}}
+	under.list = asker(frr, "show bgp ipv4 unicast", "show bgp ipv4 unicast json")
 	if d == ribOnly {
 		under.measured = under.measured[1:] // not zebra
 	}
