@@ -94,6 +94,13 @@ type Resource struct {
 	Learned bool `json:"learned"`
 }
 
+// PortLoad is a port's part of all the traffic that routes forward.
+type PortLoad struct {
+	Port Port
+	// Wanted is by the weights that were asked for, and Installed by those in the switch.
+	Wanted, Installed float64
+}
+
 // Summary is the state of the budget as a whole.
 type Summary struct {
 	Resources []Resource `json:"resources"`
@@ -111,6 +118,10 @@ type Summary struct {
 	WorstError float64 `json:"worst_error"`
 	// MeanError weighs each route's error by its traffic, or all alike where none is measured.
 	MeanError float64 `json:"mean_error"`
+	// BusiestLink is the greatest ratio of a port's installed load to its wanted
+	// load, weighed likewise, or 0 while no route forwards. A port is taken to want
+	// at least a hundredth of what the heaviest does.
+	BusiestLink float64 `json:"busiest_link"`
 	// Settled says that nothing is left to write or to plan.
 	Settled bool `json:"settled"`
 }

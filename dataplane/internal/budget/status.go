@@ -37,8 +37,12 @@ func (c *Core) verdict(cl *class, want *demand) (v verdict) {
 	return v
 }
 
-// eachVerdict visits every installed route, in runs that have one class and one want.
 func (c *Core) eachVerdict(visit func(alike []*route, v verdict)) {
+	c.eachRun(func(alike []*route) { visit(alike, c.verdict(alike[0].class, alike[0].want)) })
+}
+
+// eachRun visits every installed route, in runs that have one class and one want.
+func (c *Core) eachRun(visit func(alike []*route)) {
 	for _, cl := range c.classes {
 		for rest := cl.routes; len(rest) > 0; {
 			n := len(rest)
@@ -48,7 +52,7 @@ func (c *Core) eachVerdict(visit func(alike []*route, v verdict)) {
 					n++
 				}
 			}
-			visit(rest[:n], c.verdict(cl, rest[0].want))
+			visit(rest[:n])
 			rest = rest[n:]
 		}
 	}
@@ -198,19 +202,19 @@ func (c *Core) Summary() fib.Summary {
 	}
 	measured := c.measured() > 0
 	var total float64
+	var links tally
 	c.eachVerdict(func(alike []*route, v verdict) {
-		first, weight := alike[0], float64(len(alike))
+		first, traffic := alike[0], weight(alike, measured)
 		if first.want != nil {
 			s.Waiting -= len(alike)
 		}
 		if v.degraded {
 			s.Degraded += len(alike)
 		}
-		if measured {
-			weight *= max(0, first.class.rate) / float64(len(first.class.routes))
-		}
-		s.WorstError, s.MeanError, total = max(s.WorstError, v.err), s.MeanError+weight*v.err, total+weight
+		c.count(&links, first.class, first.want, traffic)
+		s.WorstError, s.MeanError, total = max(s.WorstError, v.err), s.MeanError+traffic*v.err, total+traffic
 	})
+	s.BusiestLink = links.busiest()
 	if total > 0 {
 		s.MeanError /= total
 	}
