@@ -16,13 +16,26 @@ func TestEveryRouterTakesTheWholeFeed(t *testing.T) {
 	if out, err := exec.CommandContext(t.Context(), "go", "build", "-o", binary, "../../../../cmd/headgate").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
-	var out strings.Builder
-	if err := run(&comparison{out: &out, prefixes: 1000, peers: 8, runs: 1}, binary, []string{"rib", "forwarding"}); err != nil {
-		t.Fatal(err)
-	}
-	for _, rival := range []string{"BIRD", "FRR bgpd", "FRR bgpd and zebra"} {
-		if !regexp.MustCompile(`(?m)^  ` + rival + ` +[\d.]+ s +[1-9]\d* MB +CPU \S+, memory [\d.]+$`).MatchString(out.String()) {
-			t.Errorf("there is no row for %s in:\n%s", rival, &out)
-		}
+	const times = `[\d.]+ s +`
+	for part, rows := range map[string][]string{
+		"rib":        {`BIRD +` + times + `[1-9]\d* MB +CPU \S+, memory [\d.]+`, `FRR bgpd +` + times + `[1-9]\d* MB +CPU \S+, memory [\d.]+`},
+		"forwarding": {`FRR bgpd and zebra +` + times + `[1-9]\d* MB +CPU \S+, memory [\d.]+`},
+		"failure":    {`headgate( +[\d.]+ ms){2} +[\d.]+ +0`, `BIRD, in the kernel( +[\d.]+ ms){2} .*`, `FRR, in the kernel( +[\d.]+ ms){2} .*`},
+		"export":     {`BIRD +` + times + times + `[1-9]\d* MB .*`, `FRR bgpd +` + times + times + `[1-9]\d* MB .*`},
+		"show":       {`headgate( +[1-9]\d* \(\d+ MB\)){2}`, `BIRD +[1-9]\d* \(\d+ MB\) +-`},
+		"audit":      {`headgate +` + times + times + `\+\d+ MB +[\d.]+ ms +[\d.]+ ms, [\d.]+ ms`},
+	} {
+		t.Run(part, func(t *testing.T) {
+			t.Parallel()
+			var out strings.Builder
+			if err := run(&comparison{out: &out, prefixes: 1000, peers: 8, runs: 1}, binary, []string{part}); err != nil {
+				t.Fatal(err)
+			}
+			for _, row := range rows {
+				if !regexp.MustCompile(`(?m)^  ` + row + `$`).MatchString(out.String()) {
+					t.Errorf("there is no row like %s in:\n%s", row, &out)
+				}
+			}
+		})
 	}
 }
