@@ -16,12 +16,8 @@ import (
 // attempts to delete what a failure left behind.
 const soonestAudit = time.Second
 
-const (
-	// wholeAuditInterval spaces the audits that read even the large tables whole, and so hold writes back.
-	wholeAuditInterval = time.Hour
-	// lastSetupRetry ends the back-off for a setup that was refused.
-	lastSetupRetry = time.Minute
-)
+// lastSetupRetry ends the back-off for a setup that was refused.
+const lastSetupRetry = time.Minute
 
 // A writer drives the switch for one session. It alone writes, one batch at a
 // time; reads and plans run beside it, so that they never hold up a write.
@@ -38,9 +34,10 @@ type writer struct {
 	auditRead chan error
 	auditedAt time.Time
 	auditAt   time.Time
-	wholeAt   time.Time
-	sweepAt   time.Time
-	learned   map[fib.ResourceName]int
+	// suspicious says that the switch may hold routes that are not in the record, which only a whole Read shows.
+	suspicious bool
+	sweepAt    time.Time
+	learned    map[fib.ResourceName]int
 
 	// setupPause is 0 unless the setup is to be tried again, at setupAt.
 	setupPause time.Duration
@@ -102,7 +99,7 @@ func (w *writer) adopt(ctx context.Context) error {
 		close(w.adopted)
 	}
 	w.auditedAt = time.Now()
-	w.auditAt, w.wholeAt = w.auditedAt.Add(w.cfg.AuditInterval), w.auditedAt.Add(wholeAuditInterval)
+	w.auditAt, w.suspicious = w.auditedAt.Add(w.cfg.AuditInterval), false
 	return nil
 }
 
@@ -178,9 +175,7 @@ func (w *writer) write(ctx context.Context, batch []budget.Op, maxMembers int) e
 		return err
 	}
 	w.sweepAt = time.Now().Add(soonestAudit)
-	if w.rec.Drifted() {
-		w.auditAt, w.wholeAt = w.auditedAt.Add(soonestAudit), w.auditedAt
-	}
+	w.noteDrift()
 	w.noteSetup()
 	w.refusals.wrote(time.Now(), batch, w.target.lastRefusal)
 	w.locked(func(now budget.Time) {
@@ -189,6 +184,8 @@ func (w *writer) write(ctx context.Context, batch []budget.Op, maxMembers int) e
 		for _, r := range w.core.Resources() {
 			if old, known := w.learned[r.Name]; r.Learned && (!known || old != r.Capacity) {
 				w.learned[r.Name] = r.Capacity
+				// Another's entries may be what fills it.
+				w.suspicious = w.suspicious || r.Name != fib.Groups && r.Name != fib.Members
 				w.log.Warn("the target holds less than it says; keeping within what it took", "resource", r.Name, "capacity", r.Capacity)
 			}
 		}
@@ -212,26 +209,53 @@ func (w *writer) plan(ctx context.Context, job *budget.Job) {
 	})
 }
 
-func (w *writer) beginAudit(ctx context.Context) {
-	w.locked(func(budget.Time) { w.audit = w.rec.NewAudit(w.core.Installed()) })
-	if now := time.Now(); now.Before(w.wholeAt) {
-		w.audit.InPieces()
-	} else {
-		w.wholeAt = now.Add(wholeAuditInterval)
+// noteDrift brings the next audit forward if the switch has answered as if it held something else.
+func (w *writer) noteDrift() {
+	if w.rec.Drifted() {
+		w.auditAt, w.suspicious = w.auditedAt.Add(soonestAudit), true
 	}
+}
+
+func (w *writer) beginAudit(ctx context.Context) {
+	var use []fib.Resource
+	w.locked(func(budget.Time) {
+		w.audit, use = w.rec.NewAudit(w.core.InstalledObjects(), record{w.Plane}), w.core.Resources()
+	})
+	if !w.suspicious {
+		w.audit.InPieces(use)
+	}
+	w.suspicious = false
 	w.tasks.Go(func() { w.auditRead <- w.audit.Read(ctx) })
 }
 
 func (w *writer) endAudit(ctx context.Context) error {
-	drift := w.audit.Drift()
+	drift, rewrites := w.audit.Drift(), w.audit.Rewrites()
 	w.audit, w.auditedAt = nil, time.Now()
 	w.auditAt = w.auditedAt.Add(w.cfg.AuditInterval)
+	if w.suspicious {
+		w.auditAt = w.auditedAt.Add(min(soonestAudit, w.cfg.AuditInterval))
+	}
 	if drift == "" {
+		if err := w.rewrite(ctx, rewrites); err != nil {
+			return err
+		}
 		return w.setUp(ctx)
 	}
 	w.log.Warn("the switch was changed behind our back; repairing it", "first_difference", drift)
 	w.locked(func(budget.Time) { w.link.Repairs++ })
 	return w.adopt(ctx)
+}
+
+// rewrite puts right what an audit could not read. A route that is missing is refused, which is drift.
+func (w *writer) rewrite(ctx context.Context, batch []budget.Op) error {
+	if len(batch) == 0 {
+		return nil
+	}
+	var maxMembers int
+	w.locked(func(budget.Time) { maxMembers = w.core.MaxMembers() })
+	err := w.rec.Execute(ctx, batch, maxMembers)
+	w.noteDrift()
+	return err
 }
 
 // measure feeds the class counters to the budget. Without them it goes by route counts.
@@ -242,7 +266,9 @@ func (w *writer) measure(ctx context.Context) {
 	var beforeAt time.Time
 	var problem string
 	for {
-		total, err := w.rec.ClassBytes(ctx)
+		var classes []budget.ID
+		w.locked(func(budget.Time) { classes = w.core.InstalledClasses() })
+		total, err := w.rec.ClassBytes(ctx, classes)
 		if err == nil {
 			at, sent := time.Now(), map[budget.ID]uint64{}
 			for id, n := range total {

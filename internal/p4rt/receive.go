@@ -10,9 +10,21 @@ import (
 
 const entitiesField = 1 // of ReadResponse
 
-// ReceiveEach takes one message of a Read, and decodes its entities one at a time. bmv2
+// Decoding turns a visitor of entities into one of their bytes.
+func Decoding(visit func(*Entity)) func([]byte) error {
+	return func(encoded []byte) error {
+		e := new(Entity)
+		if err := proto.Unmarshal(encoded, e); err != nil {
+			return fmt.Errorf("an entity in the answer: %w", err)
+		}
+		visit(e)
+		return nil
+	}
+}
+
+// ReceiveEncoded takes one message of a Read, and visits its entities undecoded. bmv2
 // answers in one message, and a full table decoded at once takes ten times its size.
-func ReceiveEach(stream P4Runtime_ReadClient, visit func(*Entity)) error {
+func ReceiveEncoded(stream P4Runtime_ReadClient, visit func([]byte) error) error {
 	var undecoded emptypb.Empty
 	if err := stream.RecvMsg(&undecoded); err != nil {
 		return err
@@ -23,11 +35,9 @@ func ReceiveEach(stream P4Runtime_ReadClient, visit func(*Entity)) error {
 		if number == entitiesField && kind == protowire.BytesType {
 			_, _, tag := protowire.ConsumeTag(rest)
 			value, _ := protowire.ConsumeBytes(rest[tag:])
-			e := new(Entity)
-			if err := proto.Unmarshal(value, e); err != nil {
-				return fmt.Errorf("an entity in the answer: %w", err)
+			if err := visit(value); err != nil {
+				return err
 			}
-			visit(e)
 		}
 		rest = rest[size:]
 	}

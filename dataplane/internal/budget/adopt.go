@@ -282,31 +282,3 @@ func (a adoption) classAt(v Via) *class {
 	}
 	return a.class[v]
 }
-
-// Installed is what the core believes the switch to hold, between batches.
-func (c *Core) Installed() Snapshot {
-	s := NewSnapshot()
-	for _, h := range c.hops.byNumber {
-		if h != nil && h.present {
-			s.NextHops[h.id] = h.value
-		}
-	}
-	for _, g := range c.groups {
-		s.Groups[g.id] = GroupState{Members: c.members(g.Shape), MaxSize: g.maxSize, Spoiled: g.spoiled}
-	}
-	for id, set := range c.sets {
-		if set.present {
-			s.SliceSets[id] = GroupState{Members: set.members, MaxSize: set.maxSize, Spoiled: set.spoiled}
-		}
-	}
-	s.Routes = make([]RouteState, 0, len(c.all))
-	for _, cl := range c.classes {
-		if cl.id != 0 && cl.present {
-			s.Classes[cl.id] = cl.target.via()
-		}
-		for _, r := range cl.routes {
-			s.Routes = append(s.Routes, RouteState{r.key.public(), cl.via(r.key)})
-		}
-	}
-	return s
-}

@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"hash/maphash"
 	"maps"
@@ -10,29 +11,42 @@ import (
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
-	"github.com/headgate/headgate/internal/hashindex"
 )
 
+// A Record is the routes that the switch should hold. It may change during an audit.
+type Record interface {
+	InstalledRoutes(list []budget.RouteState, from budget.Place, n int) ([]budget.RouteState, budget.Place)
+	IsInstalled(budget.RouteState) bool
+}
+
 // An Audit compares the switch with the record while writes go on, leaving out
-// whatever is written between its start and the end of the read.
+// whatever is written between its start and the end of the read. It copies no table of routes.
 type Audit struct {
 	reconciler *Reconciler
 	want       budget.Snapshot
+	record     Record
 	members    int
-	objects    [budget.Route]map[budget.ID]bool
-	inPieces   bool
+	// pieces is nil where every table is read whole.
+	pieces *pieces
+	seed   maphash.Seed
 
 	exempting sync.Mutex
-	routes    map[fib.Key]bool
+	objects   [budget.Route]map[budget.ID]bool
+	// routes has the hashes of the keys that were written.
+	routes map[uint64]bool
 
-	// got has only the routes that are not as wanted; matched marks those of want that are.
-	got     Contents
-	matched []bool
+	// got has no routes. Of those, wrong is the first that differs, and unread has the ones that no Read can ask for.
+	got    Contents
+	wrong  *fib.Key
+	unread []budget.RouteState
 }
 
-// NewAudit starts an audit between batches, before the switch is read.
-func (r *Reconciler) NewAudit(want budget.Snapshot) *Audit {
-	a := &Audit{reconciler: r, want: want, members: len(r.groups.members) + len(r.sets.members), routes: map[fib.Key]bool{}}
+// NewAudit starts an audit between batches, before the switch is read. It takes all but the routes from objects.
+func (r *Reconciler) NewAudit(objects budget.Snapshot, routes Record) *Audit {
+	a := &Audit{
+		reconciler: r, want: objects, record: routes, members: len(r.groups.members) + len(r.sets.members),
+		seed: maphash.MakeSeed(), routes: map[uint64]bool{},
+	}
 	if r.Leftovers() {
 		a.members = -1
 	}
@@ -42,44 +56,105 @@ func (r *Reconciler) NewAudit(want budget.Snapshot) *Audit {
 	return a
 }
 
-// Exempt notes a batch that is written during the audit.
+func (a *Audit) hash(k fib.Key) uint64 { return maphash.Comparable(a.seed, k) }
+
+// Exempt notes a batch that is about to be written during the audit.
 func (a *Audit) Exempt(batch []budget.Op) {
 	a.exempting.Lock()
 	defer a.exempting.Unlock()
 	for i := range batch {
 		if op := &batch[i]; op.Object == budget.Route {
-			a.routes[op.Key] = true
+			a.routes[a.hash(op.Key)] = true
 		} else {
 			a.objects[op.Object][op.ID] = true
 		}
 	}
 }
 
-// Read reads the switch, and may run beside Exempt. It checks routes off as they
-// come, so that a full table is not held twice.
+func (a *Audit) routeWritten(k fib.Key) bool {
+	a.exempting.Lock()
+	defer a.exempting.Unlock()
+	return len(a.routes) > 0 && a.routes[a.hash(k)]
+}
+
+func (a *Audit) classWritten(id budget.ID) bool {
+	a.exempting.Lock()
+	defer a.exempting.Unlock()
+	return a.objects[budget.Class][id]
+}
+
+// differs is called once both sides have been seen, so that a write which explains the difference is exempt by now.
+func (a *Audit) differs(k fib.Key) {
+	if a.wrong == nil && !a.routeWritten(k) {
+		a.wrong = new(k)
+	}
+}
+
+// Read reads the switch, and may run beside Exempt.
 func (a *Audit) Read(ctx context.Context) error {
-	var index hashindex.Index
-	seed, want := maphash.MakeSeed(), a.want.Routes
-	hash := func(k fib.Key) uint32 { return uint32(maphash.Comparable(seed, k)) }
-	for i := range want {
-		index.Insert(hash(want[i].Key), uint32(i+1))
+	err := a.read(ctx)
+	if !errors.Is(err, errByKey) {
+		return err
 	}
-	a.got, a.matched = Contents{Snapshot: budget.NewSnapshot()}, make([]bool, len(want))
-	a.got.found = func(got budget.RouteState) {
-		if id := index.Find(hash(got.Key), func(id uint32) bool { return want[id-1] == got }); id != 0 {
-			a.matched[id-1] = true
-		} else {
-			a.got.Routes = append(a.got.Routes, got)
+	// Whatever the cause, the whole tables tell it.
+	a.pieces, a.unread = nil, nil
+	return a.read(ctx)
+}
+
+func (a *Audit) read(ctx context.Context) error {
+	var seen []uint64
+	a.got = Contents{Snapshot: budget.NewSnapshot(), found: func(got budget.RouteState) {
+		seen = append(seen, a.hash(got.Key))
+		if !a.record.IsInstalled(got) {
+			a.differs(got.Key)
 		}
-	}
+	}}
 	from, err := a.reconciler.reader(ctx)
 	if err != nil {
 		return err
 	}
-	if o, keyed := a.reconciler.layout.(own); keyed && a.inPieces {
-		from = a.piecewise(ctx, from, o)
+	if a.pieces != nil {
+		from = a.pieces.reader(ctx, from)
 	}
-	return a.reconciler.readInto(ctx, from, &a.got)
+	if err := a.reconciler.readInto(ctx, from, &a.got); err != nil {
+		return err
+	}
+	slices.Sort(seen)
+	return a.walk(ctx, seen)
+}
+
+// walk looks for each route of the record: by key, or among those seen in the tables that were read whole.
+func (a *Audit) walk(ctx context.Context, seen []uint64) error {
+	var piece []budget.RouteState
+	for at := budget.FirstPlace; at != 0 && a.wrong == nil; {
+		piece, at = a.record.InstalledRoutes(piece[:0], at, pieceEntries)
+		byKey := piece[:0]
+		for _, r := range piece {
+			if a.pieces.takes(r.Key) {
+				byKey = append(byKey, r)
+			} else if _, found := slices.BinarySearch(seen, a.hash(r.Key)); !found {
+				a.differs(r.Key)
+			}
+		}
+		if len(byKey) == 0 {
+			continue
+		}
+		if err := a.pieces.check(ctx, byKey); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Rewrites is a batch that writes again, as they should be, the routes that could not be read.
+// It is for between the core's batches, and the core is not told of it.
+func (a *Audit) Rewrites() (batch []budget.Op) {
+	for _, r := range a.unread {
+		if r.Via.Kind != budget.ViaUnknown && !a.routeWritten(r.Key) {
+			batch = append(batch, budget.Op{Verb: budget.Modify, Object: budget.Route, Key: r.Key, Via: r.Via})
+		}
+	}
+	return batch
 }
 
 // Drift describes one difference that Read found, or is empty if there is none.
@@ -100,8 +175,8 @@ func (a *Audit) Drift() string {
 	if id, ok := differing(a.want.SliceSets, got.SliceSets, a.objects[budget.SliceSet], sameGroup); ok {
 		return fmt.Sprintf("slice set %d", id)
 	}
-	if k, ok := a.differingRoute(); ok {
-		return "route " + k.String()
+	if a.wrong != nil {
+		return "route " + a.wrong.String()
 	}
 	if len(a.objects[budget.Group])+len(a.objects[budget.SliceSet]) == 0 && a.members >= 0 && a.members != len(got.groups.members)+len(got.sets.members) {
 		return "the selector's members"
@@ -113,20 +188,6 @@ func (a *Audit) Drift() string {
 }
 
 func equal[V comparable](a, b V) bool { return a == b }
-
-func (a *Audit) differingRoute() (fib.Key, bool) {
-	for i, want := range a.want.Routes {
-		if !a.matched[i] && !a.routes[want.Key] {
-			return want.Key, true
-		}
-	}
-	for _, got := range a.got.Routes {
-		if !a.routes[got.Key] {
-			return got.Key, true
-		}
-	}
-	return fib.Key{}, false
-}
 
 func differing[K comparable, V any](want, got map[K]V, exempt map[K]bool, same func(want, got V) bool) (none K, _ bool) {
 	for k, w := range want {

@@ -173,7 +173,7 @@ func TestAnAuditFindsEachDeletedEntry(t *testing.T) {
 		w.sparse = true // routes are dark until the repair
 		for i := range len(w.tables.All()) {
 			e := w.tables.All()[i]
-			audit := w.rec.NewAudit(w.core.Installed())
+			audit := w.rec.NewAudit(w.core.InstalledObjects(), w.core)
 			if err := w.tables.Apply(&p4rt.Update{Type: p4rt.Update_DELETE, Entity: e}); err != nil {
 				t.Fatal(err)
 			}
@@ -196,7 +196,7 @@ func TestAnAuditFindsARouteThatIsNotInTheBooks(t *testing.T) {
 		record := w.core.Installed()
 		stray := record.Routes[0].Key
 		record.Routes = record.Routes[1:]
-		if drift := w.drift(w.rec.NewAudit(record)); drift != "route "+stray.String() {
+		if drift := w.drift(w.rec.NewAudit(record, recordOf(record))); drift != "route "+stray.String() {
 			t.Errorf("the audit finds %q, and not %s", drift, stray)
 		}
 	})

@@ -105,7 +105,7 @@ func (own) watch(budget.ID) []byte { return nil }
 
 func (o own) write(op *budget.Op) {
 	if plainRoute(op) {
-		o.pending = append(o.pending, step{update: o.routeUpdate(op), op: op})
+		o.pending = append(o.pending, step{update: o.routeUpdates.update(o.ownTables, op), op: op})
 	} else {
 		o.pending = append(o.pending, step{update: &p4rt.Update{Type: verbs[op.Verb], Entity: entity(o.tableEntry(op))}, op: op})
 	}

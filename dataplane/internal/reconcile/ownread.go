@@ -20,32 +20,35 @@ func (o own) read(from tableReader, c *Contents) error {
 	if err != nil {
 		return err
 	}
-	for _, t := range o.routes {
-		err := from(t.object, func(e *p4rt.TableEntry) {
-			// No packet looks for table 0 among the DSCP tables.
-			if k := (fib.Key{Table: fib.Table(p4rt.Uint(t.field(e, 1))), Prefix: t.prefixOf(e)}); t.dscp == (k.Table != 0) {
-				c.found(budget.RouteState{Key: k, Via: o.via.of(e.GetAction().GetAction())})
+	for _, table := range []object{o.routes[0].object, o.routes[1].object, o.routes[2].object, o.routes[3].object, o.localLabels, o.labels} {
+		err := from(table, func(e *p4rt.TableEntry) {
+			if route, ok := o.routeOf(e); ok {
+				c.found(route)
 			}
 		})
 		if err != nil {
 			return err
 		}
 	}
-	return o.readLabels(from, c)
+	return nil
 }
 
-func (o own) readLabels(from tableReader, c *Contents) error {
-	err := from(o.localLabels, func(e *p4rt.TableEntry) {
-		c.found(budget.RouteState{Key: fib.Key{Use: fib.End, Label: fib.Label(o.localLabels.idOf(e))}, Via: budget.Via{Kind: budget.ViaLocal}})
-	})
-	if err != nil {
-		return err
-	}
-	return from(o.labels, func(e *p4rt.TableEntry) {
-		k := fib.Key{Use: fib.Start, Label: fib.Label(o.labels.idOf(e))}
-		if p4rt.Uint(o.labels.field(e, 1)) == 1 {
-			k.Use = fib.Transit
+// routeOf decodes an entry of a table of prefixes or labels.
+func (t *ownTables) routeOf(e *p4rt.TableEntry) (_ budget.RouteState, ok bool) {
+	action := e.GetAction().GetAction()
+	for _, table := range t.routes {
+		if table.id == e.GetTableId() {
+			k := fib.Key{Table: fib.Table(p4rt.Uint(table.field(e, 1))), Prefix: table.prefixOf(e)}
+			// No packet looks for table 0 among the DSCP tables.
+			return budget.RouteState{Key: k, Via: t.via.of(action)}, table.dscp == (k.Table != 0)
 		}
-		c.found(budget.RouteState{Key: k, Via: o.labelVia.of(e.GetAction().GetAction())})
-	})
+	}
+	if e.GetTableId() == t.localLabels.id {
+		return budget.RouteState{Key: fib.Key{Use: fib.End, Label: fib.Label(t.localLabels.idOf(e))}, Via: budget.Via{Kind: budget.ViaLocal}}, true
+	}
+	k := fib.Key{Use: fib.Start, Label: fib.Label(t.labels.idOf(e))}
+	if p4rt.Uint(t.labels.field(e, 1)) == 1 {
+		k.Use = fib.Transit
+	}
+	return budget.RouteState{Key: k, Via: t.labelVia.of(action)}, e.GetTableId() == t.labels.id
 }

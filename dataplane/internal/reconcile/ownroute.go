@@ -35,6 +35,8 @@ type routeUpdates struct {
 	actions map[budget.Via]*p4rt.TableAction
 }
 
+func newRouteUpdates() routeUpdates { return routeUpdates{actions: map[budget.Via]*p4rt.TableAction{}} }
+
 func (p *routeUpdates) reclaim() {
 	p.lent = 0
 	clear(p.actions)
@@ -45,8 +47,7 @@ func plainRoute(op *budget.Op) bool {
 	return op.Object == budget.Route && op.Key.Use == 0 && op.Key.Table == 0 && op.Key.Prefix.Bits() > 0
 }
 
-func (o own) routeUpdate(op *budget.Op) *p4rt.Update {
-	p := &o.routeUpdates
+func (p *routeUpdates) update(o *ownTables, op *budget.Op) *p4rt.Update {
 	if p.lent == len(p.made) {
 		p.made = append(p.made, newRouteUpdate())
 	}

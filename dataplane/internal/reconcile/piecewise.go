@@ -1,79 +1,190 @@
 package reconcile
 
 import (
+	"bytes"
 	"context"
+	"errors"
+	"maps"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
 // bmv2 and Stratum hold every Write back until a Read has ended. So a table with
-// more routes than wholeRoutes is read by key, pieceRoutes at a time.
+// more entries than wholeEntries is read by key, pieceEntries at a time.
 const (
-	wholeRoutes = 4096
-	pieceRoutes = 256
+	wholeEntries = 4096
+	pieceEntries = 256
 )
 
-// InPieces has Read take the large tables of routes by key, and so miss any route in
-// them that is not in the record. PINS cannot be read that way.
-func (a *Audit) InPieces() { a.inPieces = true }
+// errByKey is a Read by key that failed. Stratum fails one for a key that it lacks.
+var errByKey = errors.New("a Read by key failed")
 
-// piecewise is a reader that visits only the wanted routes of a large table.
-func (a *Audit) piecewise(ctx context.Context, whole tableReader, o own) tableReader {
+// An encodedReader is a target that can leave what it reads encoded, and valid only during the visit.
+type encodedReader interface {
+	ReadEncoded(ctx context.Context, patterns []*p4rt.Entity, visit func([]byte) error) error
+}
+
+// InPieces has Read take the large tables of routes and classes by key, and so miss any
+// entry in them that is not in the record. PINS cannot be read that way.
+func (a *Audit) InPieces(use []fib.Resource) {
+	o, keyed := a.reconciler.layout.(own)
+	if !keyed {
+		return
+	}
+	tables := map[fib.ResourceName]object{
+		fib.IPv4Routes: o.routes[0].object, fib.IPv6Routes: o.routes[1].object, fib.IPv4DSCPRoutes: o.routes[2].object, fib.IPv6DSCPRoutes: o.routes[3].object,
+		fib.Labels: o.labels, fib.Classes: o.classes,
+	}
+	a.pieces = &pieces{Audit: a, own: o, large: map[uint32]bool{}, messages: newRouteUpdates()}
+	for _, r := range use {
+		if table, ok := tables[r.Name]; ok && r.Used > wholeEntries {
+			a.pieces.large[table.id] = true
+		}
+	}
+}
+
+// pieces is the part of an audit that reads by key.
+type pieces struct {
+	*Audit
+	own   own
+	large map[uint32]bool
+
+	// These are kept from piece to piece, since a full table's garbage would cost more than its reading.
+	messages routeUpdates
+	asked    []budget.RouteState
+	patterns []*p4rt.Entity
+	expected []byte
+}
+
+func (p *pieces) takes(k fib.Key) bool { return p != nil && p.large[p.own.tableOf(k).id] }
+
+// reader leaves out the large tables of routes, and takes a large one of classes by key.
+func (p *pieces) reader(ctx context.Context, whole tableReader) tableReader {
 	return func(table object, visit func(*p4rt.TableEntry)) error {
-		var wanted []int
-		for i := range a.want.Routes {
-			if o.tableOf(a.want.Routes[i].Key).id == table.id {
-				wanted = append(wanted, i)
-			}
-		}
-		if len(wanted) <= wholeRoutes {
+		switch {
+		case !p.large[table.id]:
 			return whole(table, visit)
+		case table.id != p.own.classes.id:
+			return nil
 		}
-		for piece := range slices.Chunk(wanted, pieceRoutes) {
-			if !a.readPiece(ctx, o, piece, visit) {
-				// Stratum fails a Read for a key that it lacks. Whatever the cause, this tells it.
-				return whole(table, visit)
+		for ids := range slices.Chunk(slices.Sorted(maps.Keys(p.want.Classes)), pieceEntries) {
+			err := whileShrinking(func() int {
+				ids = slices.DeleteFunc(ids, p.classWritten)
+				return len(ids)
+			}, func() error { return p.own.readClasses(ctx, ids, nil, visit) })
+			if err != nil {
+				return err
 			}
 		}
 		return nil
 	}
 }
 
-// readPiece tries again for as long as a failure may be for a route that we have deleted meanwhile.
-func (a *Audit) readPiece(ctx context.Context, o own, piece []int, visit func(*p4rt.TableEntry)) (ok bool) {
-	for asked := len(piece) + 1; ; {
-		patterns := a.patterns(o, piece)
-		if len(patterns) == 0 || len(patterns) == asked {
-			return len(patterns) == 0
+// whileShrinking reads again for as long as a failure may be for an entry that we have deleted meanwhile.
+func whileShrinking(keys func() int, read func() error) (err error) {
+	for asked := -1; ; {
+		switch n := keys(); n {
+		case 0:
+			return nil
+		case asked:
+			return errors.Join(errByKey, err)
+		default:
+			asked = n
 		}
-		asked = len(patterns)
-		err := o.target.Read(ctx, patterns, func(e *p4rt.Entity) {
-			if entry := e.GetTableEntry(); entry != nil {
-				visit(entry)
-			}
-		})
-		if err == nil {
-			return true
+		if err = read(); err == nil {
+			return nil
 		}
 	}
 }
 
-func (a *Audit) patterns(o own, piece []int) (patterns []*p4rt.Entity) {
-	a.exempting.Lock()
-	defer a.exempting.Unlock()
-	for _, i := range piece {
-		k := a.want.Routes[i].Key
-		switch e := o.routeEntry(k); {
-		case len(e.GetMatch()) == 0:
-			// A default route has no key, and asking for none is asking for all.
-			a.matched[i] = true
-		case !a.routes[k]:
-			patterns = append(patterns, entity(e))
+// check reads the routes, and notes any that is not as recorded.
+func (p *pieces) check(ctx context.Context, routes []budget.RouteState) error {
+	routes = slices.DeleteFunc(routes, func(r budget.RouteState) bool {
+		// A default route has no key, and asking for none is asking for all.
+		keyless := r.Key.Use == 0 && r.Key.Table == 0 && r.Key.Prefix.Bits() == 0
+		if keyless {
+			p.unread = append(p.unread, r)
+		}
+		return keyless
+	})
+	return whileShrinking(func() int {
+		routes = slices.DeleteFunc(routes, func(r budget.RouteState) bool { return p.routeWritten(r.Key) })
+		return len(routes)
+	}, func() error {
+		unseen, err := p.read(ctx, routes)
+		if err != nil {
+			return err
+		}
+		for _, r := range unseen {
+			p.differs(r.Key)
+		}
+		return nil
+	})
+}
+
+// read returns the routes that the switch did not answer with.
+func (p *pieces) read(ctx context.Context, routes []budget.RouteState) (unseen []budget.RouteState, err error) {
+	p.messages.reclaim()
+	p.patterns, p.asked = p.patterns[:0], append(p.asked[:0], routes...)
+	for _, r := range routes {
+		p.patterns = append(p.patterns, p.entityOf(budget.Op{Verb: budget.Delete, Object: budget.Route, Key: r.Key}))
+	}
+	unseen = p.asked
+	tick := func(e *p4rt.Entity) {
+		got, ok := p.own.routeOf(e.GetTableEntry())
+		if i := slices.Index(unseen, got); ok && i >= 0 {
+			unseen = slices.Delete(unseen, i, i+1)
 		}
 	}
-	return patterns
+	target, ok := p.own.target.(encodedReader)
+	if !ok {
+		err = p.own.target.Read(ctx, p.patterns, tick)
+		return unseen, err
+	}
+	err = target.ReadEncoded(ctx, p.patterns, func(encoded []byte) error {
+		// Most targets answer in the order asked, with the very bytes that they were sent.
+		if len(unseen) > 0 && p.encodes(encoded, unseen[0]) {
+			unseen = unseen[1:]
+			return nil
+		}
+		return p4rt.Decoding(tick)(encoded)
+	})
+	return unseen, err
+}
+
+func (p *pieces) encodes(encoded []byte, r budget.RouteState) bool {
+	if r.Via.Kind == budget.ViaUnknown {
+		return false
+	}
+	var err error
+	p.expected, err = proto.MarshalOptions{}.MarshalAppend(p.expected[:0], p.entityOf(budget.Op{Object: budget.Route, Key: r.Key, Via: r.Via}))
+	return err == nil && bytes.Equal(p.expected, encoded)
+}
+
+func (p *pieces) entityOf(op budget.Op) *p4rt.Entity {
+	if plainRoute(&op) {
+		return p.messages.update(p.own.ownTables, &op).GetEntity()
+	}
+	return entity(p.own.tableEntry(&op))
+}
+
+// readClasses reads some by key, with their counters if those are asked for.
+func (r *Reconciler) readClasses(ctx context.Context, ids []budget.ID, counter *p4rt.CounterData, visit func(*p4rt.TableEntry)) error {
+	patterns := make([]*p4rt.Entity, len(ids))
+	for i, id := range ids {
+		e := r.counted.entry(nil, number(id))
+		e.CounterData, patterns[i] = counter, entity(e)
+	}
+	return r.target.Read(ctx, patterns, func(e *p4rt.Entity) {
+		if entry := e.GetTableEntry(); entry != nil {
+			visit(entry)
+		}
+	})
 }
 
 func (t *ownTables) tableOf(k fib.Key) object {

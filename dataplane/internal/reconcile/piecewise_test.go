@@ -2,7 +2,9 @@ package reconcile_test
 
 import (
 	"context"
+	"maps"
 	"net/netip"
+	"slices"
 	"testing"
 
 	"google.golang.org/grpc/codes"
@@ -43,6 +45,13 @@ func (s *stratumReads) Read(ctx context.Context, patterns []*p4rt.Entity, visit 
 	return err
 }
 
+// recordOf is a core that believes the switch to hold this.
+func recordOf(s budget.Snapshot) *budget.Core {
+	core := budget.New(budget.Config{Profile: fib.Profiles()[0], Budget: fib.DefaultBudget()})
+	core.Adopt(0, s)
+	return core
+}
+
 func TestAnAuditReadsALargeTableInPieces(t *testing.T) {
 	const routes, longest = 5000, 256
 	address := testbed.Start(t, softswitch.Config{}).Address()
@@ -54,8 +63,11 @@ func TestAnAuditReadsALargeTableInPieces(t *testing.T) {
 		return c.Entry("ipv4_routes", c.Do(action), testbed.Prefix(p.String()))
 	}
 	entries := []*p4rt.Entity{route(netip.MustParsePrefix("0.0.0.0/0"), "discard")}
+	class := func(i, hop int) *p4rt.Entity {
+		return c.Entry("classes", c.Do("to_next_hop", testbed.N(hop)), testbed.N(1+i))
+	}
 	for i := range routes {
-		entries = append(entries, route(prefix(i), "discard"))
+		entries = append(entries, route(prefix(i), "discard"), class(i, 1))
 	}
 	c.Insert(entries...)
 	schema, err := reconcile.NewSchema(c.Catalog.Info, fib.V1Model)
@@ -70,8 +82,8 @@ func TestAnAuditReadsALargeTableInPieces(t *testing.T) {
 			return err
 		}
 		expect := func(what, drift string, short bool, meanwhile func(*reconcile.Audit)) {
-			audit := rec.NewAudit(books.Snapshot)
-			audit.InPieces()
+			audit := rec.NewAudit(books.Snapshot, recordOf(books.Snapshot))
+			audit.InPieces([]fib.Resource{{Name: fib.IPv4Routes, Used: len(books.Routes)}, {Name: fib.Classes, Used: len(books.Classes)}})
 			target.longest, target.before = 0, func() { meanwhile(audit) }
 			if err := audit.Read(t.Context()); err != nil || audit.Drift() != drift || short != (target.longest <= longest) {
 				t.Errorf("%s: the drift is %q, want %q; the longest Read had %d entries; %v", what, audit.Drift(), drift, target.longest, err)
@@ -82,6 +94,16 @@ func TestAnAuditReadsALargeTableInPieces(t *testing.T) {
 			first = books.Routes[1].Key
 		}
 		expect("all is as wanted", "", true, func(*reconcile.Audit) {})
+		expect("another changes a class", "class 8", true, func(*reconcile.Audit) { c.Modify(class(7, 2)) })
+		ids := slices.Collect(maps.Keys(books.Classes))
+		expect("we delete the class", "", true, func(audit *reconcile.Audit) {
+			audit.Exempt([]budget.Op{{Verb: budget.Delete, Object: budget.Class, ID: 8}})
+			c.Delete(class(7, 2))
+		})
+		if counted, err := rec.ClassBytes(t.Context(), ids); err != nil || len(counted) != routes-1 || target.longest > longest {
+			t.Errorf("%d classes were counted, in Reads of up to %d; %v", len(counted), target.longest, err)
+		}
+		c.Insert(class(7, 1))
 		expect("another changes a route", "route "+first.String(), true, func(*reconcile.Audit) { c.Modify(route(first.Prefix, "to_cpu")) })
 		expect("we delete it", "", true, func(audit *reconcile.Audit) {
 			audit.Exempt([]budget.Op{{Verb: budget.Delete, Object: budget.Route, Key: first}})

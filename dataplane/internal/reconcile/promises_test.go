@@ -129,7 +129,7 @@ func (w *world) checkSettled() {
 	if use.NextHops > len(hops) {
 		w.t.Fatalf("%d next hops are left for %d that are wanted", use.NextHops, len(hops))
 	}
-	if drift := w.drift(w.rec.NewAudit(w.core.Installed())); drift != "" {
+	if drift := w.drift(w.rec.NewAudit(w.core.InstalledObjects(), w.core)); drift != "" {
 		w.t.Fatalf("the record is wrong about %s", drift)
 	}
 }

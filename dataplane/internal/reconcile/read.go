@@ -1,7 +1,9 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
+	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
@@ -79,15 +81,27 @@ func (r *Reconciler) readEntries(ctx context.Context, pattern *p4rt.TableEntry, 
 }
 
 // ClassBytes reads how many bytes each class has forwarded since it was inserted.
-func (r *Reconciler) ClassBytes(ctx context.Context) (map[budget.ID]uint64, error) {
-	out := map[budget.ID]uint64{}
+// Where the classes are many, it may leave out some while others are being deleted.
+func (r *Reconciler) ClassBytes(ctx context.Context, classes []budget.ID) (_ map[budget.ID]uint64, err error) {
+	out := make(map[budget.ID]uint64, len(classes))
 	if r.counted.id == 0 {
 		return out, nil
 	}
 	// The counters come with the entries, since Stratum reads direct counters only one by one.
-	err := r.readEntries(ctx, &p4rt.TableEntry{TableId: r.counted.id, CounterData: &p4rt.CounterData{}}, func(e *p4rt.TableEntry) {
-		out[r.counted.idOf(e)] = uint64(max(0, e.GetCounterData().GetByteCount()))
-	})
-	delete(out, 0)
+	counter, note := &p4rt.CounterData{}, func(e *p4rt.TableEntry) {
+		if id := r.counted.idOf(e); id != 0 {
+			out[id] = uint64(max(0, e.GetCounterData().GetByteCount()))
+		}
+	}
+	if len(classes) <= pieceEntries {
+		return out, r.readEntries(ctx, &p4rt.TableEntry{TableId: r.counted.id, CounterData: counter}, note)
+	}
+	for piece := range slices.Chunk(classes, pieceEntries) {
+		err = cmp.Or(r.readClasses(ctx, piece, counter, note), err)
+	}
+	// Stratum fails the piece of a class that has just gone. A fault that lasts fails them all.
+	if len(out) > 0 {
+		err = nil
+	}
 	return out, err
 }

@@ -52,7 +52,7 @@ type step struct {
 // New returns a reconciler that takes the switch to be empty until Adopt.
 func New(schema *Schema, target Target, profile fib.Profile) *Reconciler {
 	r := &Reconciler{Schema: schema, target: target, form: profile.Form, platform: profile.Platform}
-	r.layout, r.routeUpdates.actions = schema.layout(r), map[budget.Via]*p4rt.TableAction{}
+	r.layout, r.routeUpdates = schema.layout(r), newRouteUpdates()
 	r.groups, r.sets = selector{r, schema.groupSelector, newSelectorState()}, selector{r, schema.sliceSelector, newSelectorState()}
 	return r
 }

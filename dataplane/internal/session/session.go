@@ -170,11 +170,16 @@ func (s *Session) Write(ctx context.Context, updates []*p4rt.Update) ([]error, e
 
 // Read visits the entities that match any of the patterns.
 func (s *Session) Read(ctx context.Context, patterns []*p4rt.Entity, visit func(*p4rt.Entity)) error {
+	return s.ReadEncoded(ctx, patterns, p4rt.Decoding(visit))
+}
+
+// ReadEncoded is Read without the decoding.
+func (s *Session) ReadEncoded(ctx context.Context, patterns []*p4rt.Entity, visit func([]byte) error) error {
 	ctx, cancel := context.WithTimeout(ctx, longTimeout)
 	defer cancel()
 	stream, err := s.client.Read(ctx, &p4rt.ReadRequest{DeviceId: s.cfg.DeviceID, Role: s.cfg.Role, Entities: patterns})
 	for err == nil {
-		err = p4rt.ReceiveEach(stream, visit)
+		err = p4rt.ReceiveEncoded(stream, visit)
 	}
 	if errors.Is(err, io.EOF) {
 		return nil
