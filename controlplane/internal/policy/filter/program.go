@@ -69,6 +69,15 @@ func (p *Program) Equal(q *Program) bool {
 // ByPrefix reports whether two prefixes of one family can fare differently with the same attributes.
 func (p *Program) ByPrefix() bool { return p != nil && p.byPrefix }
 
+// RejectsAll reports whether the program plainly lets nothing through.
+func (p *Program) RejectsAll() bool {
+	if p == nil {
+		return false
+	}
+	accepts := func(t step) bool { return !t.idle && t.Then == Accept }
+	return p.policy.Default == Reject && !slices.ContainsFunc(p.steps, accepts) || p.then.RejectsAll()
+}
+
 // Result is how a route fared.
 type Result struct {
 	Rejected bool

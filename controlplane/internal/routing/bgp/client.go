@@ -99,7 +99,8 @@ func Dial(ctx context.Context, cfg ClientConfig) (*Client, error) {
 func (c *Client) run(onUpdate func(*Update)) {
 	var writer sync.WaitGroup
 	var spare []byte
-	writer.Go(func() { c.link.keepAlive(c.agreed.hold, c.wake, func() error { return c.writeBuffer(&spare) }) })
+	writer.Go(func() { c.link.keepAlive(c.agreed.hold) })
+	writer.Go(func() { c.link.onWake(c.wake, func() error { return c.writeBuffer(&spare) }) })
 	_ = c.link.fail(c.receive(onUpdate))
 	c.mu.Lock()
 	c.drained.Broadcast()

@@ -1,7 +1,6 @@
 package bgp
 
 import (
-	"sync"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -23,20 +22,16 @@ type batch struct {
 	refresh   attr.Families
 	faults    uint64
 	lastFault string
-
-	session *session
-	// done gets the outcome of applying the batch.
-	done chan error
 }
 
 // receive is the reading half of the state Established.
 func (c *session) receive() error {
-	b := &batch{session: c, done: make(chan error, 1)}
+	b := new(batch)
 	for {
 		readErr := c.readBatch(b)
 		var err error
 		if b.count > 0 || b.refresh != 0 {
-			err = c.speaker.submit(b)
+			c.speaker.changeInTurn(func() { err = c.apply(b) })
 		}
 		if err != nil {
 			return err
@@ -45,33 +40,6 @@ func (c *session) receive() error {
 			return readErr
 		}
 	}
-}
-
-// inbox is the batches that wait for the lock, at most one for each session.
-type inbox struct {
-	mu      sync.Mutex
-	batches []*batch
-}
-
-// submit has the first session to wait for the lock apply the batches of all
-// that follow it. In a storm, a prefix is then decided once for many peers' changes.
-func (s *Speaker) submit(b *batch) error {
-	s.inbox.mu.Lock()
-	s.inbox.batches = append(s.inbox.batches, b)
-	first := len(s.inbox.batches) == 1
-	s.inbox.mu.Unlock()
-	if first {
-		s.change(func() {
-			s.inbox.mu.Lock()
-			all := s.inbox.batches
-			s.inbox.batches = nil
-			s.inbox.mu.Unlock()
-			for _, b := range all {
-				b.done <- b.session.apply(b)
-			}
-		})
-	}
-	return <-b.done
 }
 
 func (c *session) readBatch(b *batch) error {
@@ -165,7 +133,7 @@ func (c *session) send() {
 	var b []byte
 	warned := false
 	encoder := c.agreed.encoder
-	c.keepAlive(c.agreed.hold, c.wake, func() error {
+	c.onWake(c.wake, func() error {
 		c.writing.Store(true)
 		defer c.writing.Store(false)
 		name, err := c.pull(&u)
@@ -198,8 +166,8 @@ func (c *session) send() {
 
 func (c *session) pull(u *attr.Update) (peerName string, err error) {
 	s := c.speaker
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.lockInTurn()
+	defer s.unlockTurn()
 	if err := c.live(); err != nil {
 		return "", err
 	}

@@ -95,6 +95,7 @@ func (f *fakeFIB) log(format string, args ...any) {
 	f.calls = append(f.calls, fmt.Sprintf(format, args...))
 }
 
+func (f *fakeFIB) Gather(on bool)           { f.log("gather %t", on) }
 func (f *fakeFIB) Mask(hops []netip.Addr)   { f.log("mask %v", hops) }
 func (f *fakeFIB) Unmask(hops []netip.Addr) { f.log("unmask %v", hops) }
 
@@ -194,6 +195,7 @@ func (r *router) awaitState(n byte, want State) {
 func (r *router) awaitPaths(n int) {
 	r.t.Helper()
 	await(r.t, fmt.Sprintf("%d paths", n), func() bool { return r.Summary().Paths == n })
+	r.Settle()
 }
 
 // neighbor is a client that remembers what it is told.
@@ -343,7 +345,10 @@ func (s script) ending() error {
 	}
 }
 
-func (s *Speaker) SetNeighbors(n rib.Neighbors) { s.change(func() { s.rib.SetNeighbors(n) }) }
+func (s *Speaker) SetNeighbors(n rib.Neighbors) {
+	s.change(func() { s.rib.SetNeighbors(n) })
+	s.Settle()
+}
 
 func (s *Speaker) SetInstalled(in, out []netip.Prefix) {
 	s.change(func() {

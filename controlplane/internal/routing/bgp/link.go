@@ -17,6 +17,8 @@ const (
 	defaultHoldTime = 90 * time.Second
 	// sendHoldTime is how long a peer may read nothing of what we send (RFC 9687).
 	sendHoldTime = 8 * time.Minute
+	// secondLook is how long a hold timer that has run out waits for what is in the socket.
+	secondLook = 20 * time.Millisecond
 	// closeTime bounds each step of delivering a last NOTIFICATION.
 	closeTime = time.Second
 )
@@ -71,6 +73,11 @@ func (l *link) read() (wire.Type, []byte, error) {
 		return 0, nil, l.cause
 	}
 	t, body, err := l.in.Next()
+	// If we were held up ourselves, the timer and the peer's message are both waiting.
+	if errors.Is(err, os.ErrDeadlineExceeded) && !isClosed(l.failed) {
+		_ = l.conn.SetReadDeadline(time.Now().Add(secondLook))
+		t, body, err = l.in.Next()
+	}
 	switch {
 	case err == nil && t == wire.TypeNotification:
 		err = wire.ParseNotification(body)
@@ -135,20 +142,29 @@ func (l *link) close() {
 	}
 }
 
-// keepAlive sends KEEPALIVEs, and calls send after each wake, until either fails or the link does.
-func (l *link) keepAlive(hold time.Duration, wake <-chan struct{}, send func() error) {
-	var ticks <-chan time.Time
-	if hold > 0 {
-		ticker := time.NewTicker(hold / 3)
-		defer ticker.Stop()
-		ticks = ticker.C
+// keepAlive sends KEEPALIVEs until the link fails. It needs a goroutine of its own, and waits for nothing but the connection.
+func (l *link) keepAlive(hold time.Duration) {
+	if hold == 0 {
+		return
 	}
+	ticker := time.NewTicker(hold / 3)
+	defer ticker.Stop()
 	for err := error(nil); err == nil; {
 		select {
 		case <-l.failed:
 			return
-		case <-ticks:
+		case <-ticker.C:
 			err = l.write(wire.Keepalive())
+		}
+	}
+}
+
+// onWake calls send after each wake, until that fails or the link does.
+func (l *link) onWake(wake <-chan struct{}, send func() error) {
+	for err := error(nil); err == nil; {
+		select {
+		case <-l.failed:
+			return
 		case <-wake:
 			err = send()
 		}

@@ -74,7 +74,7 @@ func (s *Speaker) Needs() (resolve, alive []netip.Addr) {
 	defer s.mu.Unlock()
 	resolve = s.rib.OnLinkNextHops()
 	for _, p := range s.peers {
-		if p.established != nil || s.rib.Counts(p.id).Stale > 0 {
+		if p.established != nil || s.rib.Kept(p.id) > 0 {
 			alive = append(alive, p.remote)
 		} else if !p.Disabled && !p.unnumbered() {
 			resolve = append(resolve, p.Address)

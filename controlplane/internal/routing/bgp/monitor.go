@@ -87,8 +87,8 @@ func (m *Monitor) Wake() <-chan struct{} { return m.wake }
 // Pull tells of every session that has come or gone, and then of a page of one peer's routes.
 func (m *Monitor) Pull(o Observer) {
 	s := m.speaker
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.lockInTurn()
+	defer s.unlockTurn()
 	for c, told := range m.told {
 		if c.peer.established != c {
 			n, _ := errors.AsType[*wire.Notification](c.cause)
@@ -138,11 +138,11 @@ func (c *session) monitored() *Monitored {
 func (s *Speaker) Offers(prefixes []netip.Prefix, nextHop netip.Addr) []bool {
 	offered := make([]bool, 0, len(prefixes))
 	for page := range slices.Chunk(prefixes, pageSize) {
-		s.mu.Lock()
+		s.lockInTurn()
 		for _, p := range page {
 			offered = append(offered, s.rib.Offers(p, nextHop))
 		}
-		s.mu.Unlock()
+		s.unlockTurn()
 	}
 	return offered
 }

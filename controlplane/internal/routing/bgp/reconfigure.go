@@ -45,6 +45,7 @@ func (s *Speaker) Reconfigure(cfg Config) (err error) {
 			}
 		}
 	})
+	s.Settle()
 	return err
 }
 

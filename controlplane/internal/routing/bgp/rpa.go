@@ -9,16 +9,22 @@ import (
 )
 
 // SetRPAs replaces the RPAs, of which nil is none. No session is reset, and the
-// FIB has had all that changes, in one call, by the time it returns.
+// FIB has had all that changes by the time it returns.
 func (s *Speaker) SetRPAs(program *rpa.Program) {
 	s.change(func() { s.rib.SetRPAs(time.Now(), program) })
+	s.Settle()
 }
 
-// DryRun returns what SetRPAs would change.
+// DryRun returns what SetRPAs would change. Routing goes on meanwhile.
 func (s *Speaker) DryRun(program *rpa.Program) rib.Preview {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.rib.DryRun(time.Now(), program)
+	s.Settle()
+	run := s.rib.BeginDryRun(time.Now(), program)
+	for more := true; more; {
+		s.lockInTurn()
+		more = run.Step(oneTurn())
+		s.unlockTurn()
+	}
+	return run.Preview()
 }
 
 // Statements returns the state of each RPA statement.

@@ -124,9 +124,17 @@ func (c *session) open() error {
 	if err := c.confirm(&agreed); err != nil {
 		return err
 	}
-	c.speaker.change(func() { err = c.establish() })
-	return err
+	c.speaker.goroutines.Go(func() { c.keepAlive(agreed.hold) })
+	for {
+		c.speaker.change(func() { err = c.establish() })
+		if !errors.Is(err, errSweeping) {
+			return err
+		}
+		c.speaker.Settle()
+	}
 }
+
+var errSweeping = errors.New("the paths of the last session are still being cleared")
 
 // live returns why the session can no longer act, if so. The caller holds the lock.
 func (c *session) live() error {
@@ -191,6 +199,9 @@ func (c *session) establish() error {
 	if p.established != nil {
 		s.end(p.established, errors.New("the peer restarted and connected again"))
 	}
+	if s.rib.Sweeping(p.id) {
+		return errSweeping
+	}
 	c.confirming, c.follows, p.established, p.status.Since = false, nil, c, time.Now()
 	p.remote = addressOf(c.conn.RemoteAddr())
 	s.rib.PeerUp(time.Now(), p.id, rib.Session{
@@ -226,7 +237,7 @@ func (s *Speaker) end(c *session, cause error) {
 	s.rib.PeerDown(time.Now(), p.id, !notified && !s.links.Down[p.Address]) // RFC 4724 section 4.2
 	p.status.Since, p.status.LastError = time.Now(), cause.Error()
 	p.status.Flaps++
-	s.log.Warn("peer is down", "peer", p.name(), "reason", cause, "stale_paths", s.rib.Counts(p.id).Stale)
+	s.log.Warn("peer is down", "peer", p.name(), "reason", cause, "stale_paths", s.rib.Kept(p.id))
 }
 
 var errRestarting = errors.New("closed for a graceful restart")

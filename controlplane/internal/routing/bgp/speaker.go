@@ -57,7 +57,9 @@ type Speaker struct {
 	converged  chan struct{}
 	asking     wait.Signal
 	goroutines sync.WaitGroup
-	inbox      inbox
+	turns      turns
+	// backlog says that the RIB has work left.
+	backlog wait.Signal
 
 	// mu guards what follows and every peer. It is never held across network I/O.
 	mu        sync.Mutex
@@ -90,6 +92,7 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 func New(cfg Config, opts Options) (*Speaker, error) {
 	s := &Speaker{
 		listener: opts.Listener, log: opts.Logger, converged: make(chan struct{}), asking: wait.NewSignal(),
+		turns: make(turns, 1), backlog: wait.NewSignal(),
 		byAddress: map[endpoints]*peer{}, rib: rib.New(rib.Config{}, opts.FIB), timer: time.NewTimer(time.Hour),
 	}
 	s.timer.Stop()
@@ -111,6 +114,7 @@ func (s *Speaker) Run(ctx context.Context, start Start) error {
 		return errors.New("the BGP speaker has already run")
 	}
 	s.running, s.start = ctx, start
+	s.rib.Pace()
 	s.rib.Start(time.Now(), start == ForwardingKept)
 	for _, p := range s.peers {
 		s.startDialing(p)
@@ -125,6 +129,8 @@ func (s *Speaker) Run(ctx context.Context, start Start) error {
 		case <-ctx.Done():
 			s.shutDown()
 			return nil
+		case <-s.backlog:
+			s.work()
 		case <-s.timer.C:
 			s.change(func() {
 				s.deadline = time.Time{}
@@ -150,14 +156,6 @@ func (s *Speaker) shutDown() {
 	s.goroutines.Wait()
 }
 
-// change runs f under the lock, and then acts on what it did to the RIB.
-func (s *Speaker) change(f func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	f()
-	s.commit()
-}
-
 // commit has the RIB decide, and wakes whoever has work because of it.
 func (s *Speaker) commit() {
 	s.rib.Commit(time.Now())
@@ -165,6 +163,9 @@ func (s *Speaker) commit() {
 		if p.established != nil && s.rib.Pending(p.id) {
 			p.established.wake.Raise()
 		}
+	}
+	if s.rib.Busy() {
+		s.backlog.Raise()
 	}
 	for _, m := range s.monitors {
 		m.wake.Raise()
@@ -200,11 +201,3 @@ func (s *Speaker) SetExit(e Exit) {
 // Converged is closed once every enabled peer has sent its whole table, or
 // EndOfRIBTimeout after Run began. The FIB has had all those routes by then.
 func (s *Speaker) Converged() <-chan struct{} { return s.converged }
-
-// Inform lets the FIB tell the RIB of its neighbours and of what is in the switch,
-// and acts on that.
-func (s *Speaker) Inform(tell func(*rib.RIB)) { s.change(func() { tell(s.rib) }) }
-
-// pageSize is how many prefixes routine work handles before it lets go of the
-// lock, which a failed peer's mask has to wait for.
-const pageSize = 2048

@@ -37,7 +37,7 @@ func TestRouteIsAdvertisedOnlyWhileInstalled(t *testing.T) {
 	c.awaitRoutes(t, 1)
 }
 
-func TestPeerDownIsOneMaskedSlice(t *testing.T) {
+func TestPeerDownIsOneMaskedChange(t *testing.T) {
 	r := startWithFIB(t, hub("", ""), Cold)
 	a, b := r.connect(1), r.connect(2)
 	must(t, a.Announce(via(1), manyNLRI(5000)...))
@@ -46,7 +46,7 @@ func TestPeerDownIsOneMaskedSlice(t *testing.T) {
 	r.fib.takeCalls()
 	a.Abort()
 	r.awaitPaths(5000)
-	if got := fmt.Sprint(r.fib.takeCalls()); got != "[mask [10.0.1.2] apply 5000 unmask [10.0.1.2]]" {
+	if got := fmt.Sprint(r.fib.takeCalls()); got != "[mask [10.0.1.2] gather true "+strings.Repeat("apply 512 ", 9)+"apply 392 gather false unmask [10.0.1.2]]" {
 		t.Error(got)
 	}
 	r.stop()

@@ -180,7 +180,7 @@ func (r *RIB) publish(id uint32, d *dest, o conclusion) {
 	}
 	other := was.flags&^d.flags&postponed != 0 || d.source != was.source || wasWaiting != r.isWaiting(d) || (d.flags^was.flags)&drained != 0 ||
 		!r.sameButBandwidth(d.advertised, was.advertised)
-	for _, to := range r.up {
+	for _, to := range r.audience {
 		// A peer hears either of our sum or of the path's own bandwidth.
 		differs := d.advertised != was.advertised
 		if r.nextHopIsSelf(to, d.source) {

@@ -76,9 +76,14 @@ func (o *outcome) looksLike(p *outcome) bool {
 	return o.gist == p.gist && slices.Equal(o.hops, p.hops) && slices.Equal(o.in, p.in) && slices.Equal(o.out, p.out)
 }
 
-// dryRun decides every prefix under two programs.
-type dryRun struct {
-	rib        *RIB
+// A DryRun decides every prefix under two programs, and changes nothing.
+type DryRun struct {
+	rib     *RIB
+	now     time.Time
+	program *rpa.Program
+	// roll is the RIB's when next was bound, and cursor the dest compared last.
+	roll       int
+	cursor     uint32
 	live, next *rpaState
 	// rerouted is where the recursive next hops would lead under next.
 	rerouted map[uint32]*resolution
@@ -94,23 +99,40 @@ type dryRun struct {
 	hops                  int
 }
 
-// DryRun returns what SetRPAs would change, and changes nothing. Every event before it must have been committed.
-func (r *RIB) DryRun(now time.Time, program *rpa.Program) Preview {
-	t := dryRun{
-		rib: r, live: r.rpas, next: r.bind(now, program), preview: Preview{Moves: []Move{}}, last: -1,
+// BeginDryRun starts to work out what SetRPAs would change. It does not look at the RIB yet.
+func (r *RIB) BeginDryRun(now time.Time, program *rpa.Program) *DryRun {
+	return &DryRun{
+		rib: r, now: now, program: program, roll: -1, preview: Preview{Moves: []Move{}}, last: -1,
 		rerouted: map[uint32]*resolution{}, gained: map[netip.Prefix]int{}, moves: map[string]int{},
 	}
+}
+
+// Step compares prefixes until enough says so, and reports whether any is left.
+// Events may come between two steps, once they are committed.
+func (t *DryRun) Step(enough func() bool) (more bool) {
+	r := t.rib
+	if t.roll != r.roll {
+		t.roll, t.next, t.last = r.roll, r.bind(t.now, t.program), -1
+	} else if t.next != nil {
+		clear(t.next.matches) // the ids of sets may have been reused
+	}
+	t.live, r.rpas = r.rpas, t.next
 	defer func() { r.rpas = t.live }()
-	r.rpas = t.next
+	clear(t.rerouted)
 	for id, h := range r.nextHops.all() {
 		if len(h.users) > 0 && !r.isDirect(h.address) {
 			t.rerouted[id] = new((&search{rib: r}).resolve(h.address))
 		}
 	}
-	for _, d := range r.dests.all() {
+	for t.cursor < r.dests.last {
+		t.cursor++
+		d := r.dests.at(t.cursor)
 		if _, isAggregate := r.aggregates.Get(d.prefix()); d.paths != 0 && !isAggregate {
 			t.compare(d, true)
 			t.record(d.prefix())
+		}
+		if int(t.cursor)%r.stride == 0 && enough() {
+			return true
 		}
 	}
 	// An aggregate depends on the prefixes inside it, so the longest go first.
@@ -118,6 +140,11 @@ func (r *RIB) DryRun(now time.Time, program *rpa.Program) Preview {
 		t.compareAggregate(a.Prefix)
 		t.record(a.Prefix)
 	}
+	return false
+}
+
+// Preview is the answer, after the last Step. It does not look at the RIB.
+func (t *DryRun) Preview() Preview {
 	for _, m := range t.preview.Moves {
 		slices.SortFunc(m.Prefixes, netip.Prefix.Compare)
 	}
@@ -125,7 +152,7 @@ func (r *RIB) DryRun(now time.Time, program *rpa.Program) Preview {
 	return t.preview
 }
 
-func (t *dryRun) countContributor(p netip.Prefix) {
+func (t *DryRun) countContributor(p netip.Prefix) {
 	if t.before.contributes == t.after.contributes {
 		return
 	}
@@ -140,10 +167,10 @@ func (t *dryRun) countContributor(p netip.Prefix) {
 	}
 }
 
-func (t *dryRun) compareAggregate(prefix netip.Prefix) {
+func (t *DryRun) compareAggregate(prefix netip.Prefix) {
 	r := t.rib
 	now, _ := r.aggregates.Get(prefix)
-	will, does := now.contributors+t.gained[prefix] > 0, now.contributors > 0
+	will, does := *now.contributors+t.gained[prefix] > 0, *now.contributors > 0
 	d := &dest{key: keyOf(prefix), bandwidth: noBandwidth}
 	if id := r.find(prefix); id != 0 {
 		d = r.dests.at(id)
@@ -155,7 +182,7 @@ func (t *dryRun) compareAggregate(prefix netip.Prefix) {
 	}
 }
 
-func (t *dryRun) compare(d *dest, withAggregate bool) {
+func (t *DryRun) compare(d *dest, withAggregate bool) {
 	r := t.rib
 	r.rpas, r.candidates = t.live, r.gather(r.candidates[:0], d)
 	r.foresee(d, &t.before)
@@ -212,7 +239,7 @@ func (r *RIB) foresee(d *dest, o *outcome) {
 	}
 }
 
-func (t *dryRun) record(prefix netip.Prefix) {
+func (t *DryRun) record(prefix netip.Prefix) {
 	t.countContributor(prefix)
 	if t.before.looksLike(&t.after) && t.before.set == t.after.set && t.before.soleSum == t.after.soleSum && slices.Equal(t.before.offered, t.after.offered) {
 		return
@@ -227,7 +254,7 @@ func (t *dryRun) record(prefix netip.Prefix) {
 }
 
 // findMove points last at the move for before and after, or reports that there is no room for another.
-func (t *dryRun) findMove() bool {
+func (t *DryRun) findMove() bool {
 	if t.last >= 0 && t.before.looksLike(&t.lastBefore) && t.after.looksLike(&t.lastAfter) {
 		return true
 	}

@@ -41,11 +41,10 @@ type FIB interface {
 	// Apply gets all that one event, or one batch of events, changed, with
 	// each prefix once. The slice is reused after the call.
 	Apply(changes []Change)
-	// Mask says that these next hops served only a peer that has just gone.
-	// It comes before any prefix is recomputed; then comes at most one Apply,
-	// after which no prefix uses them; and then Unmask.
+	// Mask says that these next hops served only peers that have just gone.
+	// It comes before any prefix is recomputed, and Unmask once all have been.
 	Mask(nextHops []netip.Addr)
-	// Unmask lifts the last Mask.
+	// Unmask lifts one Mask. In a paced RIB, several may be in force.
 	Unmask(nextHops []netip.Addr)
 }
 
@@ -54,6 +53,15 @@ type FIB interface {
 type Holder interface {
 	// Holds reports whether the switch has the prefix.
 	Holds(prefix netip.Prefix) bool
+	// Complete says that the FIB has every route that will use these next
+	// hops, unless one comes from a peer at an address that is still awaited.
+	Complete(nextHops, awaited []netip.Addr)
+}
+
+// Gatherer is a FIB that would rather know where several calls of Apply are one change.
+type Gatherer interface {
+	// Gather is told true before the first of them, and false after the last.
+	Gather(on bool)
 }
 
 // Neighbors is what next hops resolve against.

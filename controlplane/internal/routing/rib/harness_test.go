@@ -12,6 +12,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/rpa"
 )
 
 var (
@@ -37,6 +38,8 @@ type lab struct {
 	now time.Time
 	// slow keeps the switch from reporting anything.
 	slow bool
+	// lazy leaves a paced RIB's work undone.
+	lazy bool
 
 	table  map[netip.Prefix]Change
 	calls  []string
@@ -80,6 +83,9 @@ func newLab(t fataler, peers int) *lab {
 
 func (l *lab) bringUp(n int, s Session) {
 	l.heard[n] = map[attr.NLRI]attr.Set{}
+	for l.Sweeping(id(n)) {
+		l.Work(l.now, always)
+	}
 	l.PeerUp(l.now, id(n), s)
 }
 
@@ -107,7 +113,8 @@ func (l *lab) Mask(hops []netip.Addr) {
 
 func (l *lab) Unmask([]netip.Addr) {
 	for _, c := range l.table {
-		if slices.ContainsFunc(c.Hops, func(h Hop) bool { return slices.Contains(l.masked, h.Address) }) {
+		// In a paced RIB, new paths may have come to use them meanwhile.
+		if !l.paced && slices.ContainsFunc(c.Hops, func(h Hop) bool { return slices.Contains(l.masked, h.Address) }) {
 			l.t.Fatalf("%v still uses one of %v", c, l.masked)
 		}
 	}
@@ -130,6 +137,9 @@ func (l *lab) Apply(changes []Change) {
 
 func (l *lab) settle() {
 	l.Commit(l.now)
+	for l.Busy() && !l.lazy {
+		l.Work(l.now, always)
+	}
 	if !l.slow {
 		for _, c := range l.unreported {
 			l.SetInstalled(c.Prefix, c.Action != Remove)
@@ -284,3 +294,14 @@ func policy(terms string) *filter.Program {
 	}
 	return filter.Compile(p, filter.Live)
 }
+
+// dryRun takes the shortest steps.
+func (l *lab) dryRun(program *rpa.Program) Preview {
+	t := l.BeginDryRun(l.now, program)
+	for more := true; more; {
+		more = t.Step(always)
+	}
+	return t.Preview()
+}
+
+func always() bool { return true }

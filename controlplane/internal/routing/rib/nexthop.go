@@ -49,7 +49,7 @@ type nextHop struct {
 	// users counts the accepted paths of each peer that has some through it.
 	users []user
 	resolution
-	isFresh, changed bool
+	isFresh bool
 }
 
 type user struct {
@@ -162,12 +162,13 @@ func (r *RIB) leaveNextHop(id uint32, by *peer) {
 	}
 }
 
-// exclusiveNextHops returns the direct next hops that only this peer's paths
-// use. A next hop that resolves onto one does so by such a path, so it counts too.
+// exclusiveNextHops returns the direct next hops that only this peer's paths use,
+// besides those of others that have failed. A next hop that resolves onto one does so by such a path, so it counts too.
 func (r *RIB) exclusiveNextHops(p *peer) []netip.Addr {
 	var list []netip.Addr
+	stays := func(u user) bool { return u.peer != p.id && !r.peers[u.peer].failed }
 	for _, h := range r.nextHops.all() {
-		if len(h.users) == 1 && h.users[0].peer == p.id && r.isDirect(h.address) {
+		if h.user(p.id) >= 0 && r.isDirect(h.address) && !slices.ContainsFunc(h.users, stays) {
 			list = append(list, h.address)
 		}
 	}
@@ -182,14 +183,16 @@ func (r *RIB) isOnLink(a netip.Addr) bool {
 
 // resolveNextHops brings resolutions up to date, and touches the prefixes behind those that changed.
 func (r *RIB) resolveNextHops() {
-	if !r.reresolve && r.indirect.Size() > 0 {
-		r.reresolve = slices.ContainsFunc(r.touched, func(id uint32) bool { return r.mayResolve(r.dests.at(id)) })
-	}
-	if r.reresolve {
+	// A prefix that is touched may be one that others resolve through.
+	for r.reresolve {
 		r.reresolve, r.indirect = false, bart.Lite{}
 		r.resolveAll()
 	}
-	// Every path through a fresh next hop is new, and so touched already.
+	r.resolveFresh()
+}
+
+// resolveFresh touches nothing: every path through a fresh next hop is new, and so touched already.
+func (r *RIB) resolveFresh() {
 	for _, id := range r.fresh {
 		if h := r.nextHops.at(id); h.isFresh {
 			r.refresh(h)
@@ -199,23 +202,25 @@ func (r *RIB) resolveNextHops() {
 }
 
 func (r *RIB) resolveAll() {
-	changed := false
-	for _, h := range r.nextHops.all() {
+	var changed bitset
+	for id, h := range r.nextHops.all() {
 		old, wasFresh := h.resolution, h.isFresh
 		r.refresh(h)
-		h.changed = !wasFresh && (!slices.Equal(old.hops, h.hops) || !slices.Equal(old.through, h.through))
-		changed = changed || h.changed
-	}
-	if !changed {
-		return
-	}
-	for id, d := range r.dests.all() { // a non-best path is outranked however it resolves
-		for i := d.paths; i != 0; i = r.paths.at(i).next {
-			if e := r.paths.at(i).effective; e != 0 && r.nextHops.at(r.sets.at(e).nextHop).changed {
-				r.touch(id)
-			}
+		if !wasFresh && (!slices.Equal(old.hops, h.hops) || !slices.Equal(old.through, h.through)) {
+			changed.add(id)
 		}
 	}
+	if changed.count == 0 {
+		return
+	}
+	r.walkAll(func(id uint32, d *dest) { // a non-best path is outranked however it resolves
+		for i := d.paths; i != 0; i = r.paths.at(i).next {
+			if e := r.paths.at(i).effective; e != 0 && changed.has(r.sets.at(e).nextHop) {
+				r.touch(id)
+				return
+			}
+		}
+	})
 }
 
 func (r *RIB) refresh(h *nextHop) {

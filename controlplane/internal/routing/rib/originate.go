@@ -31,7 +31,8 @@ const discarding = 1
 
 type aggregate struct {
 	Aggregate
-	contributors int
+	// contributors is shared with the aggregate's earlier settings.
+	contributors *int
 }
 
 func (o *Originated) nlri() attr.NLRI {
@@ -68,24 +69,30 @@ func (r *RIB) setAggregates(old Config) {
 	for _, a := range old.Aggregates {
 		r.withdraw(r.peers[aggregator], attr.NLRI{Prefix: a.Prefix, PathID: discarding})
 	}
-	var wasSuppressed bitset
-	for id, d := range r.dests.all() {
-		if d.paths != 0 && r.suppressed(d) {
-			wasSuppressed.add(id)
+	was, added := r.aggregates, map[*int]bool{}
+	r.aggregates = new(bart.Table[*aggregate])
+	for _, wanted := range r.cfg.Aggregates {
+		a := &aggregate{Aggregate: wanted, contributors: new(0)}
+		r.aggregates.Insert(a.Prefix, a)
+		// One that stays keeps its count, or it would be gone until the walk found a contributor.
+		if kept, ok := was.Get(a.Prefix); ok {
+			a.contributors = kept.contributors
+		} else {
+			added[a.contributors] = true
+		}
+		if *a.contributors > 0 {
+			r.putAggregate(a)
 		}
 	}
-	r.aggregates = bart.Table[*aggregate]{}
-	for _, a := range r.cfg.Aggregates {
-		r.aggregates.Insert(a.Prefix, &aggregate{Aggregate: a})
-	}
-	for id, d := range r.dests.all() {
-		if d.flags&contributes != 0 {
-			r.countContributor(d, +1)
+	next := r.aggregates
+	r.walkAll(func(id uint32, d *dest) {
+		if d.flags&contributes != 0 && len(added) > 0 {
+			r.countContributor(d, +1, added)
 		}
-		if d.paths != 0 && r.suppressed(d) != wasSuppressed.has(id) {
+		if d.paths != 0 && anySummary(was, d.prefix()) != anySummary(next, d.prefix()) {
 			r.markForAll(id, d)
 		}
-	}
+	})
 }
 
 // contribute records whether d has a usable path other than an aggregate's.
@@ -95,30 +102,35 @@ func (r *RIB) contribute(d *dest, does bool) {
 	}
 	d.flags ^= contributes
 	if does {
-		r.countContributor(d, +1)
+		r.countContributor(d, +1, nil)
 	} else {
-		r.countContributor(d, -1)
+		r.countContributor(d, -1, nil)
 	}
 }
 
-func (r *RIB) countContributor(d *dest, by int) {
+// countContributor changes the counts of the aggregates that cover d: those in only, or all if that is nil.
+func (r *RIB) countContributor(d *dest, by int, only map[*int]bool) {
 	if r.aggregates.Size() == 0 {
 		return
 	}
 	for prefix, a := range r.aggregates.Supernets(d.prefix()) {
-		if prefix.Bits() == int(d.bits) {
+		if prefix.Bits() == int(d.bits) || only != nil && !only[a.contributors] {
 			continue
 		}
-		n := attr.NLRI{Prefix: prefix, PathID: discarding}
-		switch a.contributors += by; {
-		case a.contributors == 0:
-			r.withdraw(r.peers[aggregator], n)
-		case a.contributors == 1 && by > 0:
-			// RFC 4271 section 5.1.6: the contributors' ASNs are left out, so say so.
-			who := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, uint32(r.cfg.ASN)), r.cfg.RouterID)
-			r.putLocal(aggregator, n, &attr.Set{Communities: a.Communities, AtomicAggregate: true, Aggregator: string(who)})
+		*a.contributors += by
+		switch {
+		case *a.contributors == 0:
+			r.withdraw(r.peers[aggregator], attr.NLRI{Prefix: prefix, PathID: discarding})
+		case *a.contributors == 1 && by > 0:
+			r.putAggregate(a)
 		}
 	}
+}
+
+func (r *RIB) putAggregate(a *aggregate) {
+	// RFC 4271 section 5.1.6: the contributors' ASNs are left out, so say so.
+	who := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, uint32(r.cfg.ASN)), r.cfg.RouterID)
+	r.putLocal(aggregator, attr.NLRI{Prefix: a.Prefix, PathID: discarding}, &attr.Set{Communities: a.Communities, AtomicAggregate: true, Aggregator: string(who)})
 }
 
 // suppressed reports whether a summary-only aggregate covers d.
@@ -126,7 +138,7 @@ func (r *RIB) suppressed(d *dest) bool {
 	if r.aggregates.Size() == 0 {
 		return false
 	}
-	return anySummary(&r.aggregates, d.prefix())
+	return anySummary(r.aggregates, d.prefix())
 }
 
 func anySummary(aggregates *bart.Table[*aggregate], p netip.Prefix) bool {

@@ -83,6 +83,10 @@ type peer struct {
 	lastNews time.Time
 	// cutOff says that its port is down.
 	cutOff bool
+	// failed says that its session has ended, and that none of its paths is kept.
+	failed bool
+	// mute says that its export policy lets no route out.
+	mute bool
 }
 
 func (p *peer) local() bool { return p.id < firstPeer }
@@ -100,12 +104,13 @@ func (r *RIB) AddPeer(cfg PeerConfig) PeerID {
 
 // RemovePeer forgets a peer and its paths. It commits.
 func (r *RIB) RemovePeer(now time.Time, id PeerID) {
+	r.peers[id].Disabled = true
 	r.PeerDown(now, id, false)
-	r.peers[id] = nil
-	if r.rpas != nil {
+	r.After(func() {
+		r.peers[id] = nil
 		r.rebind()
-		r.Commit(now)
-	}
+	})
+	r.Commit(now)
 }
 
 // ConfigurePeer changes how a peer is treated. Its paths go through a changed
@@ -129,9 +134,9 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 		r.sweep(p, func(id uint32, d *dest, path *path) bool {
 			r.setEffective(id, path, imp.stored(d, path))
 			return true
-		})
-		imp.done()
+		}, imp.done)
 	}
+	r.noteAudience()
 	for _, to := range r.up {
 		if (to == p && old.Out != cfg.Out) || (to.internal && old.Client != cfg.Client) {
 			r.markAll(to, attr.AllFamilies)
@@ -142,18 +147,21 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 // SetCutOff says whether a peer's port is down. The start does not wait for such a peer.
 func (r *RIB) SetCutOff(id PeerID, cutOff bool) { r.peers[id].cutOff = cutOff }
 
-// PeerUp starts a session with a peer that has none. It commits.
+// PeerUp starts a session with a peer that has none, and is not [RIB.Sweeping]. It commits.
 func (r *RIB) PeerUp(now time.Time, id PeerID, s Session) {
 	p := r.peers[id]
 	if p.session.RouterID != s.RouterID { // stale paths now break ties differently
-		r.sweep(p, func(id uint32, _ *dest, _ *path) bool { r.touch(id); return true })
+		r.sweep(p, func(id uint32, _ *dest, _ *path) bool { r.touch(id); return true }, nil)
 	}
-	p.session, p.isUp, p.endOfRIB, p.lastNews = s, true, 0, now
+	p.session, p.isUp, p.failed, p.endOfRIB, p.lastNews = s, true, false, 0, now
 	p.out = adjacencyOut{endOfRIB: s.Families}
 	r.up = append(r.up, p)
-	r.noteAddPath()
+	r.noteAudience()
 	r.resume(now, p)
-	r.markAll(p, attr.AllFamilies)
+	if !p.mute {
+		// Pull passes over what there is nothing to say of.
+		p.out.dirty = allUpTo(r.dests.last)
+	}
 }
 
 // PeerDown ends a peer's session, if it has one. If graceful, because the
@@ -162,15 +170,18 @@ func (r *RIB) PeerUp(now time.Time, id PeerID, s Session) {
 func (r *RIB) PeerDown(now time.Time, id PeerID, graceful bool) {
 	p := r.peers[id]
 	out := p.out
+	p.failed = p.failed || p.isUp && (!graceful || !p.session.Restart.Capable)
 	graceful, p.isUp, p.out = graceful && p.isUp, false, adjacencyOut{}
 	r.up = slices.DeleteFunc(r.up, func(q *peer) bool { return q == p })
-	r.noteAddPath()
+	r.noteAudience()
 	r.watchPeerDown(id)
-	r.suspend(now, p, graceful)
-	for id := out.told.next(0); id != 0; id = out.told.next(id) {
-		r.dests.at(id).told--
-		r.collect(id)
+	if out.told.count > 0 {
+		r.begin(&walk{todo: out.told, visit: func(id uint32, d *dest) {
+			d.told--
+			r.collect(id)
+		}})
 	}
+	r.suspend(now, p, graceful)
 }
 
 // Receive takes in an UPDATE from a peer with a session.

@@ -29,7 +29,8 @@ func (r *RIB) SetInstalled(p netip.Prefix, in bool) {
 // Confirm answers the last [Change] of a prefix that asked for it.
 func (r *RIB) Confirm(p netip.Prefix) {
 	id := r.find(p)
-	if id == 0 {
+	// The FIB has yet to hear of a deferred route, so its word is on an older one.
+	if id == 0 || r.dests.at(id).flags&deferred != 0 {
 		return
 	}
 	d := r.dests.at(id)
@@ -41,7 +42,7 @@ func (r *RIB) Confirm(p netip.Prefix) {
 }
 
 func (r *RIB) markForAll(id uint32, d *dest) {
-	for _, to := range r.up {
+	for _, to := range r.audience {
 		r.mark(to, id, d)
 	}
 }
@@ -51,10 +52,21 @@ func (r *RIB) Repeat(p netip.Prefix) { r.repeat(r.add(p)) }
 
 // RepeatAll is Repeat for every prefix that has a route.
 func (r *RIB) RepeatAll() {
-	for id, d := range r.dests.all() {
+	r.walkAll(func(id uint32, d *dest) {
 		if d.route != noRoute {
-			r.repeat(id)
+			r.repeatWithOthers(id)
 		}
+	})
+}
+
+// repeatWithOthers defers a route to the end of the walk, if one has the turn.
+func (r *RIB) repeatWithOthers(id uint32) {
+	switch d := r.dests.at(id); {
+	case !r.deferring:
+		r.repeat(id)
+	case d.flags&(rerouted|deferred) == 0:
+		d.flags |= deferred
+		r.deferred = append(r.deferred, id)
 	}
 }
 
@@ -67,7 +79,11 @@ func (r *RIB) repeat(id uint32) {
 
 // reroute notes that a dest's route has changed from an old one.
 func (r *RIB) reroute(id uint32, d *dest, old uint32) {
-	r.repeat(id)
+	if old == noRoute || d.route == noRoute {
+		r.repeat(id)
+	} else {
+		r.repeatWithOthers(id)
+	}
 	switch {
 	case d.route == noRoute:
 		d.flags &^= unconfirmed | postponed

@@ -14,10 +14,14 @@ import (
 type adjacencyOut struct {
 	// dirty is the dests that the peer may have wrong, and told those that it holds.
 	dirty, told bitset
+	// lost is those of the dirty that it is to be rid of, which go first.
+	lost bitset
 	// cursor is the dest last pulled. Going round keeps a busy prefix from starving others.
 	cursor uint32
 	// endOfRIB is to be sent after the first round.
 	endOfRIB attr.Families
+	// refreshing is the families that it has asked for, and askedAgain those that it did meanwhile.
+	refreshing, askedAgain attr.Families
 	// sent is the paths of each dest that an add-path peer holds.
 	sent map[uint32][]sentPath
 }
@@ -33,28 +37,47 @@ func (r *RIB) advertisable(d *dest) bool { return d.advertised != 0 && !r.isWait
 // mark notes that what a peer should hold for a dest may have changed.
 func (r *RIB) mark(to *peer, id uint32, d *dest) {
 	s := &to.session
-	if to.out.told.has(id) || (r.advertisable(d) && s.Families.Has(d.family) && (d.source != to.id || s.AddPath.Has(d.family))) {
+	switch told := to.out.told.has(id); {
+	case told && !r.advertisable(d):
+		to.out.dirty.add(id)
+		to.out.lost.add(id)
+	case told, r.advertisable(d) && !to.mute && s.Families.Has(d.family) && (d.source != to.id || s.AddPath.Has(d.family)):
 		to.out.dirty.add(id)
 	}
 }
 
 func (r *RIB) markAll(to *peer, families attr.Families) {
-	for id, d := range r.dests.all() {
-		if families.Has(d.family) {
+	r.walkAll(func(id uint32, d *dest) {
+		if to.isUp && families.Has(d.family) {
 			r.mark(to, id, d)
 		}
-	}
+	})
 }
 
 // Refresh has a peer sent all routes of a family again (RFC 2918).
 func (r *RIB) Refresh(id PeerID, f attr.Family) {
 	p := r.peers[id]
-	for dest, paths := range p.out.sent {
-		for i := 0; i < len(paths) && r.dests.at(dest).family == f; i++ {
-			paths[i].digest = 0
-		}
+	if p.out.refreshing.Has(f) {
+		// A peer that keeps asking must not pile up walks.
+		p.out.askedAgain.Add(f)
+		return
 	}
-	r.markAll(p, attr.FamiliesOf(f))
+	p.out.refreshing.Add(f)
+	r.walkAll(func(id uint32, d *dest) {
+		if p.isUp && d.family == f {
+			for i := range p.out.sent[id] {
+				p.out.sent[id][i].digest = 0
+			}
+			r.mark(p, id, d)
+		}
+	})
+	r.After(func() {
+		p.out.refreshing.Remove(f)
+		if p.out.askedAgain.Has(f) {
+			p.out.askedAgain.Remove(f)
+			r.Refresh(id, f)
+		}
+	})
 }
 
 // Pending reports whether Pull has work for a peer.
@@ -72,6 +95,9 @@ func (r *RIB) Pull(id PeerID, limit int, u *attr.Update) {
 	}
 	p := puller{rib: r, to: r.peers[id], update: u}
 	out := &p.to.out
+	for id := out.lost.next(0); id != 0 && limit > 0; id, limit = out.lost.next(id), limit-1 {
+		p.pull(id)
+	}
 	for ; limit > 0; limit-- {
 		// Stopping at the end of a round keeps each prefix to once in u.
 		out.cursor = out.dirty.next(out.cursor)
@@ -79,7 +105,6 @@ func (r *RIB) Pull(id PeerID, limit int, u *attr.Update) {
 			u.EndOfRIB, out.endOfRIB = out.endOfRIB, 0
 			break
 		}
-		out.dirty.remove(out.cursor)
 		p.pull(out.cursor)
 	}
 	clear(r.groups)
@@ -100,6 +125,12 @@ type puller struct {
 
 func (p *puller) pull(id uint32) {
 	r, out, d := p.rib, &p.to.out, p.rib.dests.at(id)
+	out.dirty.remove(id)
+	out.lost.remove(id)
+	// An add-path peer is marked again by the decision, which its new paths must wait for.
+	if d.flags&touched != 0 && out.endOfRIB == 0 && p.to.session.AddPath.Has(d.family) && !p.to.mute {
+		return
+	}
 	// A mark can outlive its dest, and the id be another prefix's by now.
 	offered := r.advertisable(d) && p.to.session.Families.Has(d.family) && !r.suppressed(d)
 	if offered && r.rpas != nil {

@@ -33,12 +33,21 @@ func (r *RIB) suspend(now time.Time, p *peer, graceful bool) {
 			*k = retention{}
 		}
 	}
+	retained := p.retained
 	r.prune(now, p, func(_ uint32, d *dest, path *path) bool {
 		// A path still stale from the restart before this one goes, unless it is long-lived.
-		keep := p.retained[d.family].active() && (!path.stale || path.longLived)
+		keep := retained[d.family].active() && (!path.stale || path.longLived)
 		r.setStale(path, true)
 		return keep
-	})
+	}, nil)
+}
+
+// Kept returns how many paths are kept for a peer that has no session, or will be once they have been swept.
+func (r *RIB) Kept(id PeerID) int {
+	if p := r.peers[id]; p.retained != [attr.NumFamilies]retention{} {
+		return p.counts.Received
+	}
+	return 0
 }
 
 // resume removes the stale paths of a returning peer in the families that it did not go on forwarding.
@@ -51,22 +60,34 @@ func (r *RIB) resume(now time.Time, p *peer) {
 			*k = retention{}
 		}
 	}
-	r.prune(now, p, func(_ uint32, d *dest, _ *path) bool { return p.retained[d.family].active() })
+	retained := p.retained
+	r.prune(now, p, func(_ uint32, d *dest, path *path) bool { return !path.stale || retained[d.family].active() }, nil)
 }
 
 // prune sweeps a peer that has sent nothing since its session ended, and
 // commits. If it is to keep nothing, the FIB first hears which next hops that frees.
-func (r *RIB) prune(now time.Time, p *peer, keep func(uint32, *dest, *path) bool) {
+func (r *RIB) prune(now time.Time, p *peer, keep func(uint32, *dest, *path) bool, done func()) {
 	var masked []netip.Addr
 	if r.fib != nil && p.counts.Accepted > 0 && p.retained == [attr.NumFamilies]retention{} {
 		masked = r.exclusiveNextHops(p)
 	}
-	if len(masked) > 0 {
-		r.fib.Mask(masked)
-		defer r.fib.Unmask(masked)
-	}
-	r.sweep(p, keep)
+	r.sweepMasked(p, masked, keep, done)
 	r.Commit(now)
+}
+
+func (r *RIB) sweepMasked(p *peer, masked []netip.Addr, keep func(uint32, *dest, *path) bool, done func()) {
+	if len(masked) == 0 {
+		r.sweep(p, keep, done)
+		return
+	}
+	r.fib.Mask(masked)
+	r.sweep(p, keep, func() {
+		if done != nil {
+			done()
+		}
+		// Routes that resolve through the peer's follow in a walk of their own.
+		r.After(func() { r.fib.Unmask(masked) })
+	})
 }
 
 // endOfRIB removes what the peer has not sent again.
@@ -77,7 +98,7 @@ func (r *RIB) endOfRIB(p *peer, families attr.Families) {
 		p.retained[f] = retention{}
 	}
 	if p.counts.Stale > 0 {
-		r.sweep(p, func(_ uint32, d *dest, path *path) bool { return !path.stale || !families.Has(d.family) })
+		r.sweep(p, func(_ uint32, d *dest, path *path) bool { return !path.stale || !families.Has(d.family) }, nil)
 	}
 }
 
@@ -140,10 +161,9 @@ func (r *RIB) expire(now time.Time, p *peer) {
 	if expired == 0 {
 		return
 	}
-	imp := importer{rib: r, from: p}
-	defer imp.done()
+	imp, retained := importer{rib: r, from: p}, p.retained
 	keep := func(id uint32, d *dest, path *path) bool {
-		switch k := p.retained[d.family]; {
+		switch k := retained[d.family]; {
 		case !path.stale || !expired.Has(d.family):
 			return true
 		case k.longLivedEnds.IsZero():
@@ -152,9 +172,9 @@ func (r *RIB) expire(now time.Time, p *peer) {
 		return r.makeLongLived(id, path, &imp)
 	}
 	if p.isUp {
-		r.sweep(p, keep)
+		r.sweep(p, keep, imp.done)
 	} else {
-		r.prune(now, p, keep)
+		r.prune(now, p, keep, imp.done)
 	}
 }
 

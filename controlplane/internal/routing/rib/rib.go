@@ -3,7 +3,8 @@
 // always give the same effects, in the same order.
 //
 // Events only note what they touch. Commit then decides those prefixes and
-// hands the FIB one slice; each peer's writer calls Pull when it has room.
+// hands the FIB one slice; each peer's writer calls Pull when it has room. Where
+// one event must not hold up the next, Pace splits the work into short turns.
 //
 // A route's way is importPath, then admit, selectPaths and weigh, then
 // exportPath. Where an RPA governs the prefix, steer stands in for selectPaths
@@ -58,23 +59,26 @@ type RIB struct {
 
 	// peers is indexed by PeerID, with nil for an id that is free.
 	peers []*peer
-	// up is the peers with a session.
-	up []*peer
+	// up is the peers with a session, and audience those of them whose policy lets any route out.
+	up, audience []*peer
+	// roll counts the changes to who the peers are.
+	roll int
 	// addPath is the families in which one of them is sent every path.
 	addPath attr.Families
 
 	resolver
-	aggregates bart.Table[*aggregate]
+	aggregates *bart.Table[*aggregate]
 	startup    startup
 	// rpas is nil while none is set, which is all that the hot path then pays for.
 	rpas *rpaState
-	// review has every prefix decided again at the next Commit.
-	review bool
 	// watches are the monitors of what peers send.
 	watches []*Watch
 
 	// touched is the dests to decide, and rerouted those whose route that changed.
 	touched, rerouted []uint32
+	// urgent is those of the touched that have lost a path.
+	urgent []uint32
+	pacing
 
 	// Scratch space.
 	packing    []byte
@@ -89,12 +93,13 @@ type RIB struct {
 // New returns an empty RIB. With a nil FIB every prefix counts as installed,
 // and every next hop as resolved until SetNeighbors.
 func New(cfg Config, fib FIB) *RIB {
-	r := &RIB{fib: fib, seed: maphash.MakeSeed(), destSeed: hashindex.NewSeed(), groups: map[uint64]int{}}
+	r := &RIB{fib: fib, seed: maphash.MakeSeed(), destSeed: hashindex.NewSeed(), groups: map[uint64]int{}, aggregates: new(bart.Table[*aggregate])}
 	r.peers = []*peer{
 		originator: {id: originator, PeerConfig: PeerConfig{Name: "(originated)"}},
 		aggregator: {id: aggregator, PeerConfig: PeerConfig{Name: "(aggregate)"}},
 	}
 	r.nextHopIDs, r.allDirect = map[netip.Addr]uint32{}, fib == nil
+	r.turn, r.stride = turnPrefixes, stride
 	r.Configure(cfg)
 	return r
 }
@@ -106,7 +111,7 @@ func (r *RIB) Configure(cfg Config) {
 	r.originate(old.Originate)
 	r.setAggregates(old)
 	if old.MaxPaths != cfg.MaxPaths || old.BandwidthTolerance != cfg.BandwidthTolerance {
-		r.review = true
+		r.review()
 	}
 	for _, to := range r.up {
 		if old.Drained != cfg.Drained {
@@ -115,47 +120,82 @@ func (r *RIB) Configure(cfg Config) {
 	}
 }
 
+// review has every prefix decided again.
+func (r *RIB) review() {
+	r.reresolve = true
+	r.walkAll(func(id uint32, d *dest) {
+		if d.paths != 0 {
+			r.touch(id)
+		}
+	})
+}
+
 // Commit decides every prefix that events have touched since the last one, and
-// gives the FIB what changed, in one call.
+// gives the FIB what changed, in one call. See [RIB.Pace] for the exception.
 func (r *RIB) Commit(now time.Time) {
-	if r.review {
-		r.review, r.reresolve = false, true
-		for id, d := range r.dests.all() {
-			if d.paths != 0 {
-				r.touch(id)
-			}
+	for again := true; again; again = !r.paced && r.Busy() {
+		r.resolveNextHops()
+		for i := 0; i < len(r.urgent); i++ {
+			r.bringUpToDate(r.urgent[i])
+		}
+		r.urgent = emptied(r.urgent)
+		if !r.paced {
+			r.decideTouched(func() bool { return false })
+		}
+		r.tellFIB()
+		r.endWalks()
+	}
+	r.advanceStartup(now)
+}
+
+func (r *RIB) decideTouched(enough func() bool) {
+	n := 0
+	// Deciding a contributor can touch its aggregate, so the list may grow.
+	for n < len(r.touched) {
+		r.decideIfTouched(r.touched[n])
+		n++
+		if n%r.stride == 0 && enough() {
+			break
 		}
 	}
-	repeated := r.rerouted
-	r.resolveNextHops()
-	// Deciding a contributor can touch its aggregate, so the list may grow.
-	for done := 0; done < len(r.touched); {
-		round := r.touched[done:]
-		done += len(round)
-		for _, id := range round {
-			r.decide(id)
-		}
+	if n == len(r.touched) {
+		r.touched = emptied(r.touched)
+	} else {
+		r.touched = r.touched[n:]
+	}
+}
+
+// decideIfTouched passes over a dest that was decided ahead of its turn.
+func (r *RIB) decideIfTouched(id uint32) {
+	if r.dests.at(id).flags&touched != 0 {
+		r.catchUp(id)
+		r.resolveFresh()
+		r.decide(id)
+		r.collect(id)
+	}
+}
+
+func (r *RIB) tellFIB() {
+	// A route that is merely repeated may rest on a neighbour that has gone.
+	for i := 0; r.paced && i < len(r.rerouted); i++ {
+		r.bringUpToDate(r.rerouted[i])
 	}
 	r.precedent.paths = r.precedent.paths[:0]
-	if len(r.rerouted) > 0 {
-		changes := slices.Grow(r.changes[:0], len(r.rerouted))
-		for _, id := range r.rerouted {
-			d := r.dests.at(id)
-			d.flags &^= rerouted
-			action, hops := r.routes.get(d.route)
-			changes = append(changes, Change{d.prefix(), action, hops, r.routes.minimum(d.route), d.flags&unconfirmed != 0})
-		}
-		r.fib.Apply(changes)
-		clear(changes)
-		r.changes = emptied(changes)
+	if len(r.rerouted) == 0 {
+		return
 	}
-	for _, ids := range [...][]uint32{r.touched, repeated} {
-		for _, id := range ids {
-			r.collect(id)
-		}
+	changes := slices.Grow(r.changes[:0], len(r.rerouted))
+	for _, id := range r.rerouted {
+		d := r.dests.at(id)
+		d.flags &^= rerouted | deferred
+		action, hops := r.routes.get(d.route)
+		changes = append(changes, Change{d.prefix(), action, hops, r.routes.minimum(d.route), d.flags&unconfirmed != 0})
+		r.collect(id)
 	}
-	r.touched, r.rerouted = emptied(r.touched), emptied(r.rerouted)
-	r.advanceStartup(now)
+	r.rerouted = emptied(r.rerouted)
+	r.fib.Apply(changes)
+	clear(changes)
+	r.changes = emptied(changes)
 }
 
 // emptied keeps a list's memory for reuse, unless one large event made it large.

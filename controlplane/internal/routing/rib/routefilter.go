@@ -84,25 +84,26 @@ func (r *RIB) passesOut(to *peer, d *dest) bool {
 
 // refilter revisits the routes that a filter objects to, where it has come to a peer or left it.
 func (r *RIB) refilter(old *rpaState) {
+	next := r.rpas
 	for _, p := range r.peers {
 		if p == nil {
 			continue
 		}
-		if came, either := changedFilters(old, r.rpas, p.id, rpa.In); either != nil {
+		if came, either := changedFilters(old, next, p.id, rpa.In); either != nil {
 			r.sweep(p, func(id uint32, d *dest, _ *path) bool {
 				if anyObjects(either, rpa.In, d.prefix()) {
-					r.rpas.note(came, rpa.In, p, d.prefix())
+					next.note(came, rpa.In, p, d.prefix())
 					r.touch(id)
 				}
 				return true
-			})
+			}, nil)
 		}
-		if _, either := changedFilters(old, r.rpas, p.id, rpa.Out); either != nil && p.isUp {
-			for id, d := range r.dests.all() {
-				if d.paths != 0 && anyObjects(either, rpa.Out, d.prefix()) {
+		if _, either := changedFilters(old, next, p.id, rpa.Out); either != nil && p.isUp {
+			r.walkAll(func(id uint32, d *dest) {
+				if p.isUp && d.paths != 0 && anyObjects(either, rpa.Out, d.prefix()) {
 					r.mark(p, id, d)
 				}
-			}
+			})
 		}
 	}
 }

@@ -3,6 +3,7 @@ package rib
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -38,6 +39,10 @@ func (l *lab) apply(statements ...string) {
 	l.t.Helper()
 	l.SetRPAs(l.now, program(l.t, statements...))
 	l.settle()
+}
+
+func (l *lab) Complete(nextHops, awaited []netip.Addr) {
+	l.calls = append(l.calls, fmt.Sprint("complete ", slices.Compact(slices.SortedFunc(slices.Values(nextHops), netip.Addr.Compare)), awaited))
 }
 
 // Holds implements Holder.
@@ -248,7 +253,7 @@ func TestAnApplyIsOneCallToTheFIB(t *testing.T) {
 	l.settle()
 	p := program(t, "path-selection: [{name: s, destination: {prefixes: [0.0.0.0/0 le 32]}, "+everyPath+"}]")
 	l.calls = nil
-	preview := l.DryRun(l.now, p)
+	preview := l.dryRun(p)
 	l.want(fmt.Sprint(preview.Changed, len(preview.Moves), len(preview.Moves[0].Prefixes), l.calls), fmt.Sprint(prefixes, 1, prefixes, " []"))
 	l.want(fmt.Sprint(preview.Moves[0].Before.Advertises, preview.Moves[0].After.NextHops, preview.Moves[0].After.Advertises), "p1[{10.0.1.2 1} {10.0.2.2 1}]p2")
 	l.SetRPAs(l.now, p)

@@ -110,7 +110,7 @@ func BenchmarkRPADryRun(b *testing.B) {
 	l, p := benchRIB(b, 100), program(b, benchRPAs...)
 	began := cpuTime(b)
 	for b.Loop() {
-		if changed := l.DryRun(l.now, p).Changed; changed != benchPrefixes {
+		if changed := l.dryRun(p).Changed; changed != benchPrefixes {
 			b.Fatalf("%d prefixes would change", changed)
 		}
 	}

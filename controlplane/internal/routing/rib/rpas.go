@@ -90,10 +90,12 @@ func (r *RIB) SetRPAs(now time.Time, program *rpa.Program) {
 
 // rebind follows a change of the peers, which signatures and percentages depend on.
 func (r *RIB) rebind() {
+	r.roll++
 	if old := r.rpas; old != nil {
-		r.rpas, r.review = r.bind(old.now, old.program), true
+		r.rpas = r.bind(old.now, old.program)
 		r.rpas.matches, r.rpas.governed, r.rpas.statements = old.matches, old.governed, old.statements
 		r.refilter(old)
+		r.review()
 	}
 }
 
@@ -111,11 +113,11 @@ func (r *RIB) setRPAs(now time.Time, program *rpa.Program) {
 	r.refilter(old)
 	// A statement can steer a next hop through a prefix whose own route, an aggregate's, it does not govern.
 	r.reresolve = r.reresolve || r.indirect.Size() > 0
-	for id, d := range r.dests.all() {
+	r.walkAll(func(id uint32, d *dest) {
 		if d.paths != 0 && (old.governs(id) || (next != nil && next.MayGovern(d.prefix()))) {
 			r.touch(id)
 		}
-	}
+	})
 }
 
 // inherit keeps the counters of statements that stay, since a counter must not fall.

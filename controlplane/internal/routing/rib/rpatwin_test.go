@@ -138,7 +138,7 @@ func TestADryRunForetellsTheApply(t *testing.T) {
 			before, statements, calls := l.settled(), fmt.Sprint(l.Statements()), len(l.calls)
 			p := program(t, drawRPAs(t)...)
 			foretold := map[netip.Prefix]Move{}
-			for _, m := range l.DryRun(l.now, p).Moves {
+			for _, m := range l.dryRun(p).Moves {
 				for _, prefix := range m.Prefixes {
 					foretold[prefix] = m
 				}
@@ -161,7 +161,7 @@ func TestADryRunForetellsTheApply(t *testing.T) {
 					l.want(cmp.Or(map[bool]string{true: "drop"}[m.After.Drop], strings.Join(hops, " ")), l.forwards(prefix.String()))
 				}
 			}
-			l.want(fmt.Sprint(l.DryRun(l.now, p).Changed), "0")
+			l.want(fmt.Sprint(l.dryRun(p).Changed), "0")
 		}
 	})
 }
@@ -181,7 +181,7 @@ func TestADryRunSeesASwapAmongAddPaths(t *testing.T) {
 	}
 	l.SetRPAs(l.now, program(t, allowing("172.16.0.0/16")))
 	l.settle()
-	moves := l.DryRun(l.now, program(t, allowing("172.17.0.0/16"))).Moves
+	moves := l.dryRun(program(t, allowing("172.17.0.0/16"))).Moves
 	if !slices.ContainsFunc(moves, func(m Move) bool { return slices.Contains(m.Prefixes, prefix(swapped)) }) {
 		t.Errorf("%s is not among %+v", swapped, moves)
 	}

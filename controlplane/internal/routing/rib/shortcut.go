@@ -24,11 +24,15 @@ func (r *RIB) mayResolve(d *dest) bool {
 	return r.indirect.Size() > 0 && d.bits > 0 && r.indirect.OverlapsPrefix(d.prefix())
 }
 
-// noteAddPath works out the families in which some peer hears of lesser paths.
-func (r *RIB) noteAddPath() {
-	r.addPath = 0
+// noteAudience works out who may hear of a change, and in which families of lesser paths too.
+func (r *RIB) noteAudience() {
+	r.addPath, r.audience = 0, r.audience[:0]
 	for _, p := range r.up {
 		r.addPath |= p.session.AddPath
+		p.mute = p.Out.Policy.RejectsAll()
+		if !p.mute {
+			r.audience = append(r.audience, p)
+		}
 	}
 }
 

@@ -3,6 +3,7 @@ package rib
 import (
 	"iter"
 	"math/bits"
+	"slices"
 )
 
 // A slab starts with small chunks, since a rehearsal holds thousands of RIBs with
@@ -92,6 +93,16 @@ func (b *bitset) remove(id uint32) {
 		b.count--
 	}
 }
+
+// allUpTo returns the ids from 1 to last.
+func allUpTo(last uint32) bitset {
+	words := slices.Repeat([]uint64{^uint64(0)}, int(last/64)+1)
+	words[len(words)-1] >>= 63 - last%64
+	words[0] &^= 1
+	return bitset{words, int(last)}
+}
+
+func (b *bitset) clone() bitset { return bitset{slices.Clone(b.words), b.count} }
 
 // next returns the least id above after, or 0.
 func (b *bitset) next(after uint32) uint32 {

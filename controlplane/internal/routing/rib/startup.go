@@ -1,6 +1,10 @@
 package rib
 
-import "time"
+import (
+	"net/netip"
+	"slices"
+	"time"
+)
 
 const (
 	// quietTime is how long a peer that promised no End-of-RIB must send no
@@ -17,6 +21,8 @@ type startup struct {
 	// tablesEnd is when to stop waiting. It is zero before Start and after convergence.
 	tablesEnd time.Time
 	converged bool
+	// complete is how many peers had nothing more to send when the FIB was last told.
+	complete int
 	// resolveEnds is when to stop waiting for neighbours, or zero.
 	resolveEnds time.Time
 	// A peer that is restarting too waits for our table, so its gate opens once
@@ -90,12 +96,48 @@ func (r *RIB) advanceStartup(now time.Time) {
 			all, othersIn = false, false
 		}
 		if all || due(s.tablesEnd, now) {
-			s.tablesEnd, s.resolveEnds, s.converged, othersIn = time.Time{}, time.Time{}, true, true
+			s.tablesEnd, s.resolveEnds = time.Time{}, time.Time{}
+			r.After(func() { s.converged = true })
+		} else {
+			r.reportComplete()
 		}
 	}
-	s.restartingPeers.advance(now, othersIn, r.waiting == 0, s.progress)
+	s.restartingPeers.advance(now, s.converged || othersIn && !r.Busy(), r.waiting == 0, s.progress)
 	s.otherPeers.advance(now, s.converged, r.waiting == 0, s.progress)
 	s.progress = false
+}
+
+// reportComplete lets the FIB give up what it holds for the peers that are back, while
+// others stay away. An RPA or an internal peer could bring a route through any next hop.
+func (r *RIB) reportComplete() {
+	holder, ok := r.fib.(Holder)
+	if !ok || !r.Restarting() || r.rpas != nil {
+		return
+	}
+	var nextHops, awaited []netip.Addr
+	for _, p := range r.peers[firstPeer:] {
+		switch {
+		case p == nil || p.Disabled || p.cutOff:
+		case p.synced || p.failed:
+			nextHops = append(nextHops, p.Address)
+		case p.internal:
+			return
+		default:
+			awaited = append(awaited, p.Address)
+		}
+	}
+	if len(nextHops) == r.startup.complete || r.lacksNeighbor() {
+		return
+	}
+	r.startup.complete = len(nextHops)
+	for _, h := range r.nextHops.all() {
+		if slices.ContainsFunc(h.users, func(u user) bool { return !r.peers[u.peer].synced }) {
+			awaited = append(awaited, h.address)
+		} else if len(h.users) > 0 {
+			nextHops = append(nextHops, h.address)
+		}
+	}
+	r.After(func() { holder.Complete(nextHops, awaited) })
 }
 
 // awaitsNeighbor keeps a restart from ending between a route's arrival and its

@@ -32,6 +32,7 @@ const (
 	live        destFlags = 1 << iota
 	touched               // in RIB.touched
 	rerouted              // in RIB.rerouted
+	deferred              // in RIB.deferred
 	installed             // the last word from the FIB is that the switch holds it
 	unconfirmed           // the switch may still send it to a next hop that its route has lost
 	postponed             // some peer is to hear of it once it is confirmed
@@ -152,12 +153,14 @@ func (r *RIB) collect(id uint32) {
 	}
 }
 
-// touch has a dest decided again at the next Commit.
+// touch has a dest decided again.
 func (r *RIB) touch(id uint32) {
-	if d := r.dests.at(id); d.flags&touched == 0 {
+	d := r.dests.at(id)
+	if d.flags&touched == 0 {
 		d.flags |= touched
 		r.touched = append(r.touched, id)
 	}
+	r.reresolve = r.reresolve || r.mayResolve(d)
 }
 
 // seek returns the link at which a path is, or would go, among all of d's.
@@ -201,13 +204,24 @@ func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 	r.release(old)
 	r.watchChange(id, p)
 	r.setEffective(id, p, effective)
+	if found && effective == 0 {
+		r.hasten(id)
+	}
 }
 
 func (r *RIB) withdraw(from *peer, n attr.NLRI) {
 	if id := r.find(n.Prefix); from.offered.has(id) {
 		if link, found := r.seek(r.dests.at(id), from.id, n.PathID); found {
 			r.unlink(id, link)
+			r.hasten(id)
 		}
+	}
+}
+
+// hasten has the next Commit decide a dest that has lost a path, ahead of any backlog.
+func (r *RIB) hasten(id uint32) {
+	if r.paced && r.dests.at(id).flags&touched != 0 {
+		r.urgent = append(r.urgent, id)
 	}
 }
 
@@ -256,22 +270,4 @@ func (r *RIB) setStale(p *path, stale bool) {
 		r.peers[p.peer].counts.Stale--
 	}
 	p.stale = stale
-}
-
-// sweep visits every path of a peer, and removes those for which keep is false.
-func (r *RIB) sweep(from *peer, keep func(id uint32, d *dest, p *path) bool) {
-	for id := from.offered.next(0); id != 0; id = from.offered.next(id) {
-		d, kept := r.dests.at(id), false
-		link, _ := r.seek(d, from.id, 0)
-		for *link != 0 && r.paths.at(*link).peer == from.id {
-			if p := r.paths.at(*link); keep(id, d, p) {
-				link, kept = &p.next, true
-			} else {
-				r.unlink(id, link)
-			}
-		}
-		if !kept {
-			from.offered.remove(id)
-		}
-	}
 }

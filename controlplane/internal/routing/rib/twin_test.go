@@ -200,20 +200,28 @@ func (w *world) change(t *rapid.T, l *lab) {
 }
 
 // TestHistoryLeavesNoTrace checks every incremental shortcut: after any events,
-// with a slow switch and slow peers, all is as a RIB built afresh has it.
+// with a slow switch, slow peers and work left half done, all is as a RIB built afresh has it.
 func TestHistoryLeavesNoTrace(t *testing.T) {
 	property.Check(t, func(t *rapid.T) {
 		w := newWorld(t)
 		l := w.build(t)
+		if rapid.Bool().Draw(t, "paced") {
+			l.Pace()
+			l.turn, l.stride = 2, 1
+		}
 		for range 8 {
+			l.lazy = true
 			for range rapid.IntRange(1, 10).Draw(t, "events") {
+				for turns := rapid.IntRange(0, 4).Draw(t, "turns"); l.paced && turns > 0; turns-- {
+					l.Work(l.now, always)
+				}
 				if w.change(t, l); rapid.Bool().Draw(t, "commit") {
 					l.slow = rapid.Bool().Draw(t, "slow switch")
 					l.settle()
 					l.pull(rapid.IntRange(1, worldPeers).Draw(t, "reader"), 2)
 				}
 			}
-			l.slow = false
+			l.slow, l.lazy = false, false
 			l.settle()
 			fresh := w.build(t)
 			l.want(fmt.Sprint(l.table), fmt.Sprint(fresh.table))

@@ -38,7 +38,7 @@ func (w *Watch) feed(id PeerID) *feed {
 func (r *RIB) Watch(afterPolicy bool) *Watch {
 	w := &Watch{afterPolicy: afterPolicy}
 	for _, from := range r.up {
-		w.feed(from.id).dirty = bitset{slices.Clone(from.offered.words), from.offered.count}
+		w.feed(from.id).dirty = from.offered.clone()
 	}
 	r.watches = append(r.watches, w)
 	return w
