@@ -89,6 +89,9 @@ func (m *Model) Restart(now time.Duration) (rerouted bool) {
 // Release is [Plane.Release].
 func (m *Model) Release(now time.Duration) { m.core.Release(now) }
 
+// ReleaseNextHop is [Plane.ReleaseNextHop].
+func (m *Model) ReleaseNextHop(now time.Duration, h fib.NextHop) { m.core.ReleaseNextHop(now, h) }
+
 // TakePresence is [Plane.TakePresence], in the order of the prefixes.
 func (m *Model) TakePresence(owner fib.Owner) []fib.Presence {
 	news := m.core.TakePresence(owner)

@@ -37,8 +37,6 @@ type Plane struct {
 	setup    reconcile.Setup
 	setupNew bool
 	link     Link
-	// loss is closed, and cleared, when the writer has taken up a lost next hop.
-	loss chan struct{}
 }
 
 // Link is the state of the connection to the switch.
@@ -104,57 +102,23 @@ func (p *Plane) change(f func(now budget.Time)) {
 // Apply changes an owner's routes, and returns those that are not admitted.
 // The call is atomic: routes that change together in it move in one write.
 func (p *Plane) Apply(owner fib.Owner, routes []fib.Route) (refused []fib.Refusal) {
-	p.yieldToLoss()
 	p.change(func(now budget.Time) { refused = p.core.Apply(now, owner, routes) })
 	return refused
 }
 
+// Gather, told true, makes the calls of [Plane.Apply] until it is told false as one,
+// for a change that is too large for one call. Only lost next hops are written meanwhile.
+func (p *Plane) Gather(on bool) { p.change(func(budget.Time) { p.core.Gather(on) }) }
+
 // SetNextHopUp takes a next hop out of every route that has another, or puts it back.
+// It leaves the switch's groups at a cost that does not depend on the number of routes.
 func (p *Plane) SetNextHopUp(h fib.NextHop, up bool) {
-	p.change(func(now budget.Time) {
-		p.core.SetNextHopUp(now, h, up)
-		p.noteLoss(!up)
-	})
+	p.change(func(now budget.Time) { p.core.SetNextHopUp(now, h, up) })
 }
 
 // SetPortUp is [Plane.SetNextHopUp] for all the next hops of a port.
 func (p *Plane) SetPortUp(port fib.Port, up bool) {
-	p.change(func(now budget.Time) {
-		p.core.SetPortUp(now, port, up)
-		p.noteLoss(!up)
-	})
-}
-
-func (p *Plane) noteLoss(lost bool) {
-	if lost && p.loss == nil && p.link.Primary {
-		p.loss = make(chan struct{})
-	}
-}
-
-// longestYield bounds the wait for a writer that is busy with a slow switch.
-const longestYield = 20 * time.Millisecond
-
-// yieldToLoss lets the writer have the lock first. A lost next hop is followed
-// by new routes for all its prefixes, and would otherwise wait behind them.
-func (p *Plane) yieldToLoss() {
-	p.mu.Lock()
-	loss := p.loss
-	p.mu.Unlock()
-	if loss == nil {
-		return
-	}
-	select {
-	case <-loss:
-	case <-time.After(longestYield):
-		p.locked(func(budget.Time) { p.lossTaken() })
-	}
-}
-
-func (p *Plane) lossTaken() {
-	if p.loss != nil {
-		close(p.loss)
-		p.loss = nil
-	}
+	p.change(func(now budget.Time) { p.core.SetPortUp(now, port, up) })
 }
 
 // SetBudget changes the budget. Use falls to a lower one without loss.
@@ -196,9 +160,14 @@ func (p *Plane) SetInterfaces(interfaces []fib.Interface) error {
 func (p *Plane) Adopted() <-chan struct{} { return p.adopted }
 
 // Release says that the owners have asked for all that they want. Until then
-// the routes first found in the switch stay as they are, less next hops that
-// are down; after it, those that no one asked for are deleted.
+// the routes first found in the switch stay as they are, less next hops that are down
+// or that an owner has asked for and taken back; after it, those that no one asked for are deleted.
 func (p *Plane) Release() { p.change(p.core.Release) }
+
+// ReleaseNextHop is [Plane.Release] for one next hop: the prefixes that were not asked for on it lose it.
+func (p *Plane) ReleaseNextHop(h fib.NextHop) {
+	p.change(func(now budget.Time) { p.core.ReleaseNextHop(now, h) })
+}
 
 // Changed is signalled when [Plane.TakePresence] has news for some owner.
 func (p *Plane) Changed() <-chan struct{} { return p.changed }

@@ -145,7 +145,6 @@ func (w *writer) step(ctx context.Context) (time.Duration, error) {
 		w.plan(ctx, w.core.Plan(now))
 		batch, maxMembers, setupNew = w.core.Next(now), w.core.MaxMembers(), w.setupNew
 		wait = w.core.Deadline() - now
-		w.lossTaken()
 	})
 	if setupNew || w.setupPause > 0 && !time.Now().Before(w.setupAt) {
 		if err := w.setUp(ctx); err != nil {

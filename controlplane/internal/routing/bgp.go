@@ -97,6 +97,39 @@ func (m *Manager) Holds(prefix netip.Prefix) bool {
 	return status.Installed
 }
 
+// Complete implements [rib.Holder]. A peer may name any neighbour on its link as a next hop.
+func (m *Manager) Complete(addresses, awaited []netip.Addr) {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	links, open := m.bgp.links, map[fib.Port]bool{}
+	for _, address := range awaited {
+		for _, i := range links.Interfaces {
+			open[i.Port] = open[i.Port] || slices.ContainsFunc(i.Addresses, func(own netip.Prefix) bool { return own.Contains(address) })
+		}
+		for _, n := range links.All {
+			open[n.Port] = open[n.Port] || n.Address == address || address.Zone() != "" && n.Address.Zone() == address.Zone()
+		}
+	}
+	for _, address := range addresses {
+		if hop, ok := links.nextHops[address]; ok && !open[hop.Port] {
+			m.release(hop)
+		}
+	}
+}
+
+func (m *Manager) release(hop fib.NextHop) {
+	if tables, ok := m.tables.(restartable); ok {
+		tables.ReleaseNextHop(hop)
+	}
+}
+
+// Gather implements [rib.Gatherer].
+func (m *Manager) Gather(on bool) {
+	if tables, ok := m.tables.(rib.Gatherer); ok {
+		tables.Gather(on)
+	}
+}
+
 // Inform tells the RIB of the neighbours and of what is in the switch, and reports
 // whether there is more. The RIB must commit before it takes any other event.
 func (m *Manager) Inform(r *rib.RIB) (more bool) {

@@ -76,6 +76,7 @@ func (m *Manager) Mask(addresses []netip.Addr) {
 	b := &m.bgp
 	for _, address := range addresses {
 		b.leaving[address]++
+		delete(b.used, address)
 	}
 	for _, address := range addresses {
 		hop, ok := b.links.nextHops[address]
@@ -92,11 +93,16 @@ func (m *Manager) Unmask(addresses []netip.Addr) {
 	m.guard.Lock()
 	defer m.guard.Unlock()
 	b := &m.bgp
+	// Routes that are held from before a restart must not go back to it.
+	for _, masked := range m.masked {
+		if slices.Contains(addresses, masked.address) {
+			m.release(masked.hop)
+		}
+	}
 	for _, address := range addresses {
 		b.leaving[address]--
 		if b.leaving[address] == 0 {
 			delete(b.leaving, address)
-			delete(b.used, address)
 		}
 	}
 	// A next hop stays out until BGP has let go of the neighbour's other addresses too.

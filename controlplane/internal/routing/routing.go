@@ -27,6 +27,9 @@ type Tables interface {
 	Route(fib.Key) (fib.RouteStatus, bool)
 }
 
+// restartable is tables that hold what a switch had before a restart.
+type restartable interface{ ReleaseNextHop(fib.NextHop) }
+
 // Guard is for a manager that several goroutines share.
 type Guard interface {
 	// Lock is held through every call. The RIB's own lock, if any, is taken first.

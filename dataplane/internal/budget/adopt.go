@@ -8,47 +8,6 @@ import (
 	"github.com/headgate/headgate/dataplane/internal/share"
 )
 
-// holding keeps the routes found in the switch as they are until the owners,
-// who learn theirs piece by piece, have said all that they want.
-type holding struct {
-	adopted, released bool
-	holds             bool // some route is held
-	// parked is what owners have asked for held routes.
-	parked map[*route]*demand
-}
-
-func (c *Core) park(r *route, d *demand) {
-	old := c.parked[r]
-	if c.point(&old, d); d == nil {
-		delete(c.parked, r)
-	} else {
-		c.parked[r] = d
-	}
-}
-
-// Release ends the holding: held routes take what their owners asked for, and
-// those that no one asked for are deleted.
-func (c *Core) Release(now Time) {
-	if c.released {
-		return
-	}
-	c.now, c.released, c.holds = now, true, false
-	c.owePlan()
-	for _, r := range c.all {
-		if !r.held {
-			continue
-		}
-		r.held = false
-		c.point(&r.asked, c.parked[r])
-		c.park(r, nil)
-		c.rewant(r)
-		c.commit(r)
-		c.enqueue(r)
-		c.confirm(r)
-	}
-	c.keepFound()
-}
-
 // Adopt replaces the core's knowledge of the switch with what was read from
 // it. It takes the place of Done for a batch whose outcome is not known.
 func (c *Core) Adopt(now Time, s Snapshot) {
@@ -79,10 +38,7 @@ func (c *Core) Adopt(now Time, s Snapshot) {
 		}
 		if r.held && r.class == nil {
 			// The switch has lost it, so there is nothing to hold on to.
-			r.held = false
-			c.point(&r.asked, c.parked[r])
-			c.park(r, nil)
-			c.rewant(r)
+			c.letGo(r)
 		}
 		c.enqueue(r)
 		c.confirm(r)
@@ -130,48 +86,6 @@ func (c *Core) forgetSwitch() {
 	}
 	c.classes, c.dirty, c.groups, c.batch = nil, nil, nil, nil
 	c.hops.ids.taken, c.groupIDs.taken, c.classIDs.taken = nil, nil, nil
-}
-
-// hold makes a route want just what it has.
-func (c *Core) hold(r *route) {
-	d := c.demandLike(r.class)
-	if d == nil && r.asked != nil {
-		return
-	}
-	c.park(r, r.asked)
-	r.held, c.holds = true, true
-	c.point(&r.asked, d)
-	c.rewant(r)
-	c.commit(r)
-}
-
-// demandLike describes what a class does, or is nil if it does nothing sound.
-func (c *Core) demandLike(cl *class) *demand {
-	if first := cl.routes[0]; first.held && first.asked != nil {
-		return first.asked
-	}
-	switch cl.target.kind {
-	case ViaDrop:
-		return c.demandFor(terms{action: fib.Drop}, nil)
-	case ViaLocal:
-		return c.demandFor(terms{action: fib.Local}, nil)
-	case ViaSlices:
-		if cl.target.set.present {
-			return c.demandFor(terms{action: fib.Sliced, set: cl.target.set.id}, nil)
-		}
-	default:
-	}
-	var hops []weightedHop
-	s := cl.target.contents()
-	for i, n := range s.Hops {
-		if h := c.hops.byNumber[n]; c.hops.byValue[h.value] == h {
-			hops = append(hops, weightedHop{h, uint64(s.Weights[i])})
-		}
-	}
-	if len(hops) == 0 {
-		return nil
-	}
-	return c.demandFor(terms{action: fib.Forward, out: cl.out}, hops)
 }
 
 // An adoption turns ids back into objects. An id that is pointed at but

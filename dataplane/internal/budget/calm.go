@@ -85,11 +85,11 @@ func (c *Core) commitQuiet() {
 			if !calm && d.due > c.now {
 				c.schedule(r)
 			} else {
-				r.delay = nil
-				c.commit(r)
+				r.delay, c.due = nil, push(c.due, r)
 			}
 		}
 	}
+	c.commitDue()
 }
 
 // classDue is when the last route of a class falls due, if they all want the

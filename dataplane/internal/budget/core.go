@@ -62,6 +62,7 @@ type Core struct {
 	planning
 	queues
 	holding
+	backlog
 	slicing
 
 	wantedRoutes, wantedGroups, peakWantedGroups int
@@ -93,7 +94,7 @@ func New(cfg Config) *Core {
 	c.seed = hashindex.NewSeed()
 	c.hops.init()
 	c.ticks = map[Time][]*route{}
-	c.parked = map[*route]*demand{}
+	c.parked, c.found = map[*route]*demand{}, map[*route]*demand{}
 	c.sets, c.pinned = map[ID]*sliceSet{}, map[fib.Label]int{}
 	for i := range c.gauges {
 		c.gauges[i] = gauge{stated: unlimited, learned: unlimited}
@@ -106,15 +107,24 @@ func New(cfg Config) *Core {
 // The caller sets each op's outcome and hands the batch to Done.
 func (c *Core) Next(now Time) []Op {
 	c.now = now
+	if c.adopted && c.behind() {
+		c.batch = nil
+		c.catchUp()
+		return c.batch
+	}
 	// Some steps change only the record, and may let others write.
 	for c.adopted && (c.stale || now >= c.wake) {
 		c.round++
-		c.batch, c.stale, c.wake = nil, false, Never
+		c.batch, c.stale, c.wake, c.repairOwed = nil, false, Never, false
 
 		c.retryRefused()
 		c.probeLimits()
 		c.updateSlices()
 		c.commitQuiet()
+		if c.behind() {
+			c.stale, c.repairOwed = true, true
+			return c.batch
+		}
 		c.rebindClasses()
 		c.placeDemands()
 		c.tidyAtPace()
@@ -137,7 +147,7 @@ func (c *Core) Next(now Time) []Op {
 // Deadline is when Next or Plan will next have work, if nothing else happens.
 func (c *Core) Deadline() Time {
 	switch {
-	case !c.adopted:
+	case !c.adopted, c.gathering && !c.catchingUp() && !c.repairOwed:
 		return Never
 	case c.stale:
 		return c.now

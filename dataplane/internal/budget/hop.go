@@ -11,11 +11,13 @@ import (
 
 // A hop is a next hop that is wanted, installed, or both.
 type hop struct {
-	value   fib.NextHop
-	number  share.Hop
-	hash    uint64
-	down    bool
-	demands int // that hold it
+	value  fib.NextHop
+	number share.Hop
+	hash   uint64
+	down   bool
+	// released says that held routes keep it only where their owner has asked for it.
+	released bool
+	demands  int // that hold it
 
 	id      ID // 0 where nothing in the switch names it
 	present bool
@@ -127,9 +129,8 @@ func (c *Core) refreshHops(now Time) {
 		return
 	}
 	c.hopEpoch++
-	for _, r := range c.all {
-		c.rewant(r)
-	}
+	c.repairOwed = len(c.hops.downHops)+len(c.hops.downPorts) > 0
+	c.reviewAll()
 }
 
 // readiness is whether something that a write needs is in the switch.

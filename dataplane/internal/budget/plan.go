@@ -62,10 +62,14 @@ func (c *Core) planDue() Time {
 // Plan returns a job if one is due. It supersedes any earlier job, and is to
 // be run and then handed to Planned.
 func (c *Core) Plan(now Time) *Job {
-	if c.now = now; !c.adopted || now < c.planDue() {
+	if c.now = now; !c.adopted || c.behind() || now < c.planDue() {
 		return nil
 	}
 	c.commitQuiet()
+	if c.behind() {
+		c.stale = true
+		return nil
+	}
 	c.rebindClasses()
 	c.placeDemands()
 	measured := c.measured()

@@ -140,9 +140,7 @@ func (c *Core) updateSlices() {
 	}
 	if c.resteer {
 		c.resteer = false
-		for _, r := range c.all {
-			c.rewant(r)
-		}
+		c.reviewAll()
 	}
 }
 

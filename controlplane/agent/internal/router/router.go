@@ -82,10 +82,11 @@ func (r *Router) Attempt(from, to *settings.Settings) error {
 // Follow returns once BGP has decided by the settings.
 func (r *Router) Follow(s *settings.Settings) {
 	r.mu.Lock()
-	defer r.mu.Unlock()
 	r.settings = s
 	r.Configure(s.Routing())
 	r.passOn()
+	r.mu.Unlock()
+	r.Speaker.Settle()
 }
 
 // Run passes on what the links and the switch report. What changes while it is busy is taken in one step.

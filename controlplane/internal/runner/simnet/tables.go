@@ -32,6 +32,8 @@ func (t tables) SetPortUp(port fib.Port, up bool) {
 	t.record(recording.Event{Port: &port, Up: up})
 }
 
+func (t tables) ReleaseNextHop(hop fib.NextHop) { t.d.tables.ReleaseNextHop(t.d.clock, hop) }
+
 func (t tables) TakePresence() []fib.Presence { return t.d.tables.TakePresence(routing.Owner) }
 
 func (t tables) Route(k fib.Key) (fib.RouteStatus, bool) { return t.d.tables.Route(k) }
