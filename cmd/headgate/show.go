@@ -51,6 +51,7 @@ func newShowCommand() *cobra.Command {
 		plain("ports", "List the ports and their state", console.Console.ShowPorts),
 		plain("neighbors", "List the hosts and routers on the ports", console.Console.ShowNeighbors),
 		plain("peers", "List the BGP sessions", console.Console.ShowPeers),
+		plain("bfd", "List the BFD sessions", console.Console.ShowBFD),
 		plain("groups", "List the next-hop groups in the switch", console.Console.ShowGroups),
 		plain("resources", "List the use of each table, against the budget", console.Console.ShowResources),
 		newShowRoutesCommand(&api),

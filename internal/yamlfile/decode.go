@@ -64,7 +64,7 @@ func (d *decoder) value(n *node, into reflect.Value, path string, at place) {
 	}
 	_, isText := reflect.TypeAssert[encoding.TextUnmarshaler](into.Addr())
 	switch kind := into.Kind(); {
-	case kind == reflect.Struct && (!isText || (n.kind != scalar && isForeign(into))):
+	case kind == reflect.Struct && (!isText || (n.kind != scalar && takesKeys(into))):
 		d.structure(n, into, path, at)
 	case !isText && kind == reflect.Map:
 		d.dictionary(n, into, path, at)

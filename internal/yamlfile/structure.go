@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"encoding"
 	"maps"
 	"reflect"
 	"slices"
@@ -66,6 +67,16 @@ func (Foreign) foreign() {}
 
 func isForeign(structure reflect.Value) bool {
 	return structure.Type().Implements(reflect.TypeFor[interface{ foreign() }]())
+}
+
+// Shorthand is a struct that is written either as its keys or as a single value, such as true.
+type Shorthand interface {
+	encoding.TextUnmarshaler
+	TakesKeys()
+}
+
+func takesKeys(structure reflect.Value) bool {
+	return isForeign(structure) || structure.Addr().Type().Implements(reflect.TypeFor[Shorthand]())
 }
 
 type field struct {

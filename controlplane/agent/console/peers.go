@@ -68,6 +68,9 @@ func peerNote(p agentapi.Peer) string {
 			notes = append(notes, fmt.Sprintf("set next-hop-%s to advertise %[1]s routes", family))
 		}
 	}
+	if p.BFD != nil {
+		notes = append(notes, strings.TrimSuffix(fmt.Sprintf("BFD %s: %s", p.BFD.State, p.BFD.Problem), ": "))
+	}
 	if p.Stale > 0 {
 		notes = append(notes, texttable.Count(p.Stale, "stale path"))
 	}

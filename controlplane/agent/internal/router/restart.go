@@ -31,7 +31,7 @@ func (r *Router) Speak(ctx context.Context) error {
 		r.phase.Store(agentapi.Converging)
 	}
 	done := make(chan error, 1)
-	go func() { done <- r.Speaker.Run(ctx, start) }()
+	go func() { done <- r.speakAndWatch(ctx, start) }()
 	select {
 	case err := <-done:
 		return err

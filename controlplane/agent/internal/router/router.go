@@ -13,6 +13,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/agent/internal/settings"
 	"github.com/headgate/headgate/controlplane/internal/routing"
+	"github.com/headgate/headgate/controlplane/internal/routing/bfd"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane"
@@ -23,6 +24,7 @@ import (
 type Router struct {
 	*routing.Manager
 	Speaker *bgp.Speaker
+	BFD     *bfd.Service
 	// Plane is to be read. What is asked of it goes through the router, so that it is recorded.
 	Plane *dataplane.Plane
 
@@ -55,7 +57,8 @@ func New(s *settings.Settings, plane *dataplane.Plane, listener net.Listener, lo
 	}
 	r := &Router{Plane: plane, tables: tables, target: s.Target.Address, log: log, guard: guard{news: wait.NewSignal()}}
 	r.Manager = routing.NewManager(tables, &r.guard)
-	r.Speaker, err = bgp.New(s.Speaker(), bgp.Options{Listener: listener, FIB: r.Manager, Logger: log})
+	r.BFD = r.newBFD(s)
+	r.Speaker, err = bgp.New(s.Speaker(), bgp.Options{Listener: listener, FIB: r.Manager, BFD: r.BFD, Logger: log})
 	return r, err
 }
 

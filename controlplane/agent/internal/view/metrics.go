@@ -81,4 +81,5 @@ func (v *View) Collect(all metric.Samples) {
 		s.Counter("peer_sent_updates_total", "UPDATE messages to the peer.", p.UpdatesSent)
 		s.Counter("peer_malformed_updates_total", "Malformed UPDATE messages that the session survived.", p.MalformedUpdates)
 	}
+	v.collectBFD(all)
 }

@@ -53,6 +53,7 @@ func (v *View) Branches() []gnmitree.Branch {
 		gnmitree.List(agentapi.PortsPath, "id", gnmitree.Keyed(v.ports, func(p agentapi.Port) fib.Port { return p.ID }), nil),
 		gnmitree.List(agentapi.NeighborsPath, "address", gnmitree.Keyed(v.neighbors, func(n agentapi.Neighbor) netip.Addr { return n.Address }), nil),
 		gnmitree.List(agentapi.PeersPath, "name", gnmitree.Keyed(v.peers, func(p agentapi.Peer) string { return p.Name }), nil),
+		gnmitree.List(agentapi.BFDPath, "path", gnmitree.Keyed(v.Router.BFD.Sessions, bfdKey), nil),
 		gnmitree.List(agentapi.GroupsPath, "id", gnmitree.Keyed(v.groups, func(g agentapi.Group) uint32 { return g.ID }), nil),
 		gnmitree.List(agentapi.RoutesPath, "prefix", v.routes, v.findRoute),
 		gnmitree.List(agentapi.DegradedPath, "prefix", v.degraded, nil),

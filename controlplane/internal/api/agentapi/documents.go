@@ -23,6 +23,7 @@ const (
 	PortsPath     = "ports/port"         // Port, by id
 	NeighborsPath = "neighbors/neighbor" // Neighbor, by address
 	PeersPath     = "peers/peer"         // Peer, by name
+	BFDPath       = "bfd/session"        // bfd.Status, by path: the address, a comma and the local address
 	GroupsPath    = "groups/group"       // Group, by id
 	RoutesPath    = "routes/route"       // Route, by prefix
 	DegradedPath  = "degraded/route"     // Route, by prefix

@@ -67,7 +67,7 @@ type Client struct {
 // Dial connects and returns once the session is established. Ending ctx later
 // aborts the session.
 func Dial(ctx context.Context, cfg ClientConfig) (*Client, error) {
-	conn, err := dial(ctx, cfg.Local, cfg.Remote, cfg.Password)
+	conn, err := dial(ctx, cfg.Local, cfg.Remote, protection{password: cfg.Password})
 	if err != nil {
 		return nil, err
 	}

@@ -69,6 +69,10 @@ type Peer struct {
 	// Password turns on TCP MD5 signatures (RFC 2385), on Linux.
 	Password string  `yaml:"password"`
 	AddPath  AddPath `yaml:"add-path"`
+	// TTLSecurity drops what comes from further away than this (RFC 5082), on Linux.
+	TTLSecurity Hops `yaml:"ttl-security"`
+	// BFD ends the session as soon as the peer falls silent (RFC 5882).
+	BFD *BFD `yaml:"bfd"`
 
 	// GracefulRestart is on unless set to false (RFC 4724).
 	GracefulRestart *bool `yaml:"graceful-restart"`

@@ -31,6 +31,10 @@ func (s *Speaker) admits(p *peer) bool {
 }
 
 func (s *Speaker) accept(ctx context.Context) {
+	// The listener may not have been made by Listen.
+	if err := control(s.listener, prepareListener); err != nil && !errors.Is(err, errNotTCP) && ctx.Err() == nil {
+		s.log.Warn("a peer with TTL security cannot connect", "error", err)
+	}
 	var lastStranger time.Time
 	for {
 		conn, err := s.listener.Accept()
@@ -60,10 +64,16 @@ func (s *Speaker) answer(conn net.Conn) bool {
 	if p == nil && remote.Zone() != "" {
 		p = s.byAddress[endpoints{remote: Unnumbered(remote.Zone())}]
 	}
-	// A connection made before the listener had the key is not signed. With the key on it, it goes no further.
-	if p == nil || !s.admits(p) || (p.Password != "" && setPassword(conn, remote, p.Password) != nil) {
+	if p == nil || !s.admits(p) {
 		_ = conn.Close()
 		return p != nil
+	}
+	if err := p.protection().accept(conn, remote); err != nil {
+		_ = conn.Close()
+		if p.established == nil {
+			s.noteError(p, err)
+		}
+		return true
 	}
 	c := s.newSession(p, conn, true)
 	s.goroutines.Go(c.run)
@@ -107,7 +117,7 @@ func (s *Speaker) call(ctx context.Context, p *peer) *session {
 		return nil
 	}
 	p.dialing.Add(1)
-	conn, err := dial(ctx, cfg.LocalAddress, netip.AddrPortFrom(cfg.Address, cmp.Or(cfg.Port, defaultPort)), cfg.Password)
+	conn, err := dial(ctx, cfg.LocalAddress, netip.AddrPortFrom(cfg.Address, cmp.Or(cfg.Port, defaultPort)), cfg.protection())
 	p.dialing.Add(-1)
 
 	s.mu.Lock()
@@ -124,20 +134,62 @@ func (s *Speaker) call(ctx context.Context, p *peer) *session {
 	return nil
 }
 
-func dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, password string) (net.Conn, error) {
+// protection is what the kernel checks in each of a peer's segments.
+type protection struct {
+	password string
+	hops     Hops
+}
+
+func (p *Peer) protection() protection { return protection{p.Password, p.TTLSecurity} }
+
+func (p protection) set(raw syscall.RawConn, remote netip.Addr) (err error) {
+	if p.password != "" {
+		err = setMD5(raw, remote, p.password)
+	}
+	if err == nil && p.hops != 0 {
+		err = limitHops(raw, remote, p.hops)
+	}
+	return err
+}
+
+// accept protects an incoming connection. One made before the listener had
+// the key is not signed; with the key on it, it goes no further.
+func (p protection) accept(conn net.Conn, remote netip.Addr) error {
+	if p == (protection{}) {
+		return nil
+	}
+	return control(conn, func(raw syscall.RawConn) error {
+		err := p.set(raw, remote)
+		if err == nil && p.hops != 0 {
+			err = checkSYN(raw, remote, p.hops)
+		}
+		return err
+	})
+}
+
+// hint names what else a call that gets no answer may mean.
+func (p protection) hint() string {
+	switch {
+	case p.password != "":
+		return " (a wrong password looks like this too)"
+	case p.hops != 0:
+		return " (a peer without TTL security looks like this too)"
+	}
+	return ""
+}
+
+func dial(ctx context.Context, local netip.Addr, remote netip.AddrPort, protect protection) (net.Conn, error) {
 	d := net.Dialer{Timeout: dialTimeout}
 	d.SetMultipathTCP(false)
 	if local.IsValid() {
 		d.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(local, 0))
 	}
-	if password != "" {
-		d.Control = func(_, _ string, raw syscall.RawConn) error { return setMD5(raw, remote.Addr(), password) }
-	}
+	d.Control = func(_, _ string, raw syscall.RawConn) error { return protect.set(raw, remote.Addr()) }
 	conn, err := d.DialContext(ctx, "tcp", netip.AddrPortFrom(byIndex(remote.Addr()), remote.Port()).String())
 	if op, ok := errors.AsType[*net.OpError](err); ok {
 		hint := ""
-		if op.Timeout() && password != "" {
-			hint = " (a wrong password looks like this too)"
+		if op.Timeout() {
+			hint = protect.hint()
 		}
 		return nil, fmt.Errorf("cannot reach %s: %w%s", remote, op.Err, hint)
 	}
@@ -159,13 +211,5 @@ func byIndex(a netip.Addr) netip.Addr {
 
 // setPassword sets the MD5 key for a peer on a listener or connection. An empty one removes it.
 func setPassword(socket io.Closer, remote netip.Addr, password string) error {
-	c, ok := socket.(syscall.Conn)
-	if !ok {
-		return errors.New("the socket is not TCP")
-	}
-	raw, err := c.SyscallConn()
-	if err != nil {
-		return err
-	}
-	return setMD5(raw, remote, password)
+	return control(socket, func(raw syscall.RawConn) error { return setMD5(raw, remote, password) })
 }

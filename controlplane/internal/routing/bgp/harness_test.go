@@ -301,7 +301,7 @@ func newScript(t testing.TB, conn net.Conn, err error) script {
 
 func (r *router) call(n byte) script {
 	r.t.Helper()
-	conn, err := dial(r.t.Context(), r.clientConfig(n).Local, r.at, "")
+	conn, err := dial(r.t.Context(), r.clientConfig(n).Local, r.at, protection{})
 	return newScript(r.t, conn, err)
 }
 

@@ -90,12 +90,13 @@ type negotiation struct {
 	families                 attr.Families
 	addPath                  AddPath
 	password                 string
+	hops                     Hops
 	hold, restart, longLived time.Duration
 }
 
 func (p *Peer) negotiation() negotiation {
 	return negotiation{
-		p.ASN, cmp.Or(p.Port, defaultPort), p.Disabled, p.graceful(), families(p.Families), p.AddPath, p.Password,
+		p.ASN, cmp.Or(p.Port, defaultPort), p.Disabled, p.graceful(), families(p.Families), p.AddPath, p.Password, p.TTLSecurity,
 		p.HoldTime.or(defaultHoldTime), p.RestartTime.or(defaultRestartTime), time.Duration(p.LongLivedStaleTime),
 	}
 }
@@ -112,6 +113,7 @@ func (s *Speaker) dropSessions(next *Config) {
 		case n == nil:
 			s.reset(p, wire.Deconfigured)
 			s.rib.RemovePeer(time.Now(), p.id)
+			p.stopBFD()
 			delete(s.byAddress, p.endpoints())
 		case n.Disabled && !p.Disabled:
 			s.reset(p, wire.Shutdown)
@@ -145,6 +147,7 @@ func (s *Speaker) configurePeer(cfg Peer, forRIB rib.PeerConfig) *peer {
 		p.heldUntil = time.Time{}
 	}
 	p.Peer = cfg
+	s.followBFD(p)
 	if p.redial {
 		p.redial = false
 		s.startDialing(p)

@@ -34,6 +34,7 @@ type peer struct {
 	// redial has the reconfiguration in hand start the dialling anew.
 	redial    bool
 	heldUntil time.Time
+	watch     *peerWatch
 	// status has the counters; the rest is filled in when asked for.
 	status PeerStatus
 
@@ -208,6 +209,7 @@ func (c *session) establish() error {
 		RouterID: a.remote.RouterID, LocalAddress: a.local, Families: a.families,
 		AddPath: a.encoder.AddPath, ExtendedNextHop: a.remote.ExtendedNextHop, Restart: a.restart,
 	})
+	s.followBFD(p)
 	s.log.Info("peer is up", "peer", p.name(), "families", a.families.String())
 	return nil
 }

@@ -9,8 +9,10 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"syscall"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/routing/bfd"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/internal/wait"
 )
@@ -23,6 +25,8 @@ type Options struct {
 	// FIB gets the wanted forwarding state. With none, every prefix counts as
 	// installed and, until the RIB is given neighbours, every next hop as resolved.
 	FIB rib.FIB
+	// BFD runs the sessions of the peers that ask for it. With none, they go without.
+	BFD *bfd.Service
 	// Logger defaults to discarding.
 	Logger *slog.Logger
 }
@@ -54,6 +58,7 @@ const (
 type Speaker struct {
 	listener   net.Listener
 	log        *slog.Logger
+	bfd        *bfd.Service
 	converged  chan struct{}
 	asking     wait.Signal
 	goroutines sync.WaitGroup
@@ -84,6 +89,7 @@ type Speaker struct {
 func Listen(ctx context.Context, address string) (net.Listener, error) {
 	var lc net.ListenConfig
 	lc.SetMultipathTCP(false)
+	lc.Control = func(_, _ string, raw syscall.RawConn) error { return prepareListener(raw) }
 	return lc.Listen(ctx, "tcp", address)
 }
 
@@ -91,7 +97,7 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 // The speaker keeps the configuration's slices: do not change them afterwards.
 func New(cfg Config, opts Options) (*Speaker, error) {
 	s := &Speaker{
-		listener: opts.Listener, log: opts.Logger, converged: make(chan struct{}), asking: wait.NewSignal(),
+		listener: opts.Listener, log: opts.Logger, bfd: opts.BFD, converged: make(chan struct{}), asking: wait.NewSignal(),
 		turns: make(turns, 1), backlog: wait.NewSignal(),
 		byAddress: map[endpoints]*peer{}, rib: rib.New(rib.Config{}, opts.FIB), timer: time.NewTimer(time.Hour),
 	}

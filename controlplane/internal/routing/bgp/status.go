@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bfd"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 )
 
@@ -44,6 +45,8 @@ type PeerStatus struct {
 	LastMalformed    string `json:"last_malformed,omitempty"`
 	// Session is nil unless the peer is established.
 	Session *SessionStatus `json:"session,omitempty"`
+	// BFD is nil unless the peer has it.
+	BFD *bfd.Status `json:"bfd,omitempty"`
 }
 
 // SessionStatus is what an established session has negotiated.
@@ -72,6 +75,7 @@ func (s *Speaker) Peers() []PeerStatus {
 		st := p.status
 		st.Name, st.Address, st.ASN = p.name(), p.Address, p.ASN
 		st.State, st.PeerCounts, st.UpdatesSent = s.state(p), s.rib.Counts(p.id), p.updatesSent.Load()
+		st.BFD = p.bfdStatus()
 		if st.State == Established {
 			st.Sending = s.rib.Pending(p.id) || p.established.writing.Load()
 			st.Session = new(p.established.agreed.status())

@@ -175,6 +175,10 @@ func (p *Peer) checkSettings(at string, own attr.ASN, ps *problem.List) {
 	if len(p.Password) > maxPasswordLen {
 		ps.Addf(at+".password", "is longer than %d bytes", maxPasswordLen)
 	}
+	p.BFD.check(at+".bfd", ps)
+	if p.BFD.on() && p.TTLSecurity > 1 {
+		ps.Addf(at+".bfd", "is for a peer one hop away, and ttl-security allows %d", p.TTLSecurity)
+	}
 	if p.LongLivedStaleTime != 0 && !p.graceful() {
 		ps.Addf(at+".long-lived-stale-time", "needs graceful-restart")
 	}

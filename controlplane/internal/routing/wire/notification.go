@@ -36,6 +36,7 @@ const (
 	Deconfigured          Code = 0x0603
 	ConfigurationChanged  Code = 0x0606
 	Collision             Code = 0x0607
+	BFDDown               Code = 0x060a
 	SendHoldTimerExpired  Code = 0x0800
 
 	administrativeReset Code = 0x0604
@@ -50,7 +51,7 @@ var codeNames = map[Code]string{
 	HoldTimerExpired: "hold timer expired", 0x0500: "unexpected message",
 	0x0600: "cease", TooManyPrefixes: "prefix limit reached", Shutdown: "administrative shutdown", Deconfigured: "peer de-configured",
 	administrativeReset: "administrative reset", 0x0605: "connection rejected", ConfigurationChanged: "configuration changed",
-	Collision: "connection collision", 0x0608: "out of resources", 0x0609: "hard reset", 0x060a: "BFD down",
+	Collision: "connection collision", 0x0608: "out of resources", 0x0609: "hard reset", BFDDown: "BFD down",
 	0x0700: "malformed ROUTE-REFRESH", SendHoldTimerExpired: "send hold timer expired",
 }
 
