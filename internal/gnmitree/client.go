@@ -25,6 +25,17 @@ func Connect(address string, security *tls.Config, options ...grpc.DialOption) (
 
 // Each hands visit every value that the query matches, as it arrives.
 func Each[T any](ctx context.Context, client gnmi.GNMIClient, query Path, visit func(T) error) error {
+	return EachText(ctx, client, query, func(at Path, text []byte) error {
+		var value T
+		if err := json.Unmarshal(text, &value); err != nil {
+			return fmt.Errorf("%q: %w", at, err)
+		}
+		return visit(value)
+	})
+}
+
+// EachText is [Each] for the values as they were sent, unchecked.
+func EachText(ctx context.Context, client gnmi.GNMIClient, query Path, visit func(at Path, text []byte) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := client.Subscribe(ctx)
@@ -44,11 +55,7 @@ func Each[T any](ctx context.Context, client gnmi.GNMIClient, query Path, visit 
 			return err
 		}
 		for _, u := range response.GetUpdate().GetUpdate() {
-			var value T
-			if err := json.Unmarshal(u.GetVal().GetJsonVal(), &value); err != nil {
-				return fmt.Errorf("%q: %w", Path(u.GetPath().GetElem()), err)
-			}
-			if err := visit(value); err != nil {
+			if err := visit(u.GetPath().GetElem(), u.GetVal().GetJsonVal()); err != nil {
 				return err
 			}
 		}

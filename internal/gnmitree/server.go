@@ -78,7 +78,7 @@ func (s *Server) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 			if size += wireSize(at, value); size > maxGetBytes {
 				return status.Errorf(codes.ResourceExhausted, "%s is too large for a Get; use Subscribe in ONCE mode", query)
 			}
-			n.Update = append(n.Update, newUpdate(at, value))
+			n.Update = append(n.Update, newUpdate(at, slices.Clone(value)))
 			return ctx.Err()
 		})
 		if err != nil {

@@ -152,6 +152,8 @@ func (s *Server) look(w *watch, out *sender) error {
 	if err != nil {
 		return err
 	}
+	// A stream may rest for long.
+	defer func() { out.values = nil }()
 	for _, v := range gone {
 		if err := out.add(v.at, nil); err != nil {
 			return err
@@ -175,6 +177,8 @@ type sender struct {
 	muted  bool
 	batch  *gnmi.Notification
 	size   int
+	// values holds those of the batch. A Send has encoded them by the time that it returns.
+	values []byte
 }
 
 // add queues an update or, with no value, a delete.
@@ -183,12 +187,13 @@ func (s *sender) add(at Path, value []byte) error {
 		return nil
 	}
 	if s.batch == nil {
-		s.batch, s.size = newNotification(s.prefix), 0
+		s.batch, s.size, s.values = newNotification(s.prefix), 0, s.values[:0]
 	}
 	if value == nil {
 		s.batch.Delete = append(s.batch.Delete, &gnmi.Path{Elem: at})
 	} else {
-		s.batch.Update = append(s.batch.Update, newUpdate(at, value))
+		s.values = append(s.values, value...)
+		s.batch.Update = append(s.batch.Update, newUpdate(at, s.values[len(s.values)-len(value):]))
 	}
 	if s.size += wireSize(at, value); s.size < batchBytes {
 		return nil

@@ -58,12 +58,31 @@ type Branch struct {
 	key  string // empty for a lone document
 	all  iter.Seq2[string, encoder]
 	find func(key string) (encoder, bool)
+	// byName keeps it from queries that begin with a wildcard.
+	byName bool
 }
 
-type encoder func() ([]byte, error)
+// OnlyByName is for a branch that repeats another in a different form. No wildcard leads into it.
+func (b Branch) OnlyByName() Branch {
+	b.byName = true
+	return b
+}
+
+// An encoder may use the memory of scratch for its result.
+type encoder func(scratch []byte) ([]byte, error)
+
+// An appender is a document that spells itself as [json.Marshal] would, but faster.
+type appender interface {
+	AppendJSON([]byte) ([]byte, error)
+}
 
 func encode[T any](document T) encoder {
-	return func() ([]byte, error) { return json.Marshal(document) }
+	return func(scratch []byte) ([]byte, error) {
+		if own, ok := any(&document).(appender); ok {
+			return own.AppendJSON(scratch[:0])
+		}
+		return json.Marshal(document)
+	}
 }
 
 // Document is a branch with one document.
@@ -91,13 +110,16 @@ func List[T any](path, key string, all iter.Seq2[string, T], find func(key strin
 	return b
 }
 
-// visitor takes a value that a query matched.
+// visitor takes a value that a query matched, and must copy it to keep it.
 type visitor func(at Path, value []byte) error
 
 // walk visits what the query matches: whole documents, or members inside them.
 func (s *Server) walk(query Path, visit visitor) error {
 	known := false
 	for _, b := range s.Branches {
+		if b.byName && (len(query) == 0 || query[0].GetName() != b.path[0].GetName()) {
+			continue
+		}
 		last := len(b.path) - 1
 		m := newMatch(query)
 		for _, e := range b.path[:last] {
@@ -134,13 +156,15 @@ func (b Branch) at(key string) Path {
 }
 
 func (b Branch) walk(documents iter.Seq2[string, encoder], above match, visit visitor) error {
+	var value []byte
 	for key, document := range documents {
 		at := b.at(key)
 		m := above.step(at[len(at)-1])
 		if m.failed() {
 			continue
 		}
-		value, err := document()
+		var err error
+		value, err = document(value)
 		if err != nil {
 			return status.Errorf(codes.Internal, "%s: %v", at, err)
 		}

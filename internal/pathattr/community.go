@@ -52,27 +52,37 @@ func (c Community) Kind() CommunityKind { return CommunityKind(len(c)/4 - 1) }
 // Transitive reports whether c may leave the AS (RFC 4360 section 2).
 func (c Community) Transitive() bool { return c.Kind() != Extended || c[0]&0x40 == 0 }
 
-func (c Community) String() string {
+func (c Community) String() string { return string(AppendCommunity(make([]byte, 0, 32), c)) }
+
+// AppendCommunity appends a community's text.
+func AppendCommunity(b []byte, c Community) []byte {
 	s := string(c)
 	switch c.Kind() {
 	case Standard:
 		if name, ok := wellKnown[c]; ok {
-			return name
+			return append(b, name...)
 		}
-		return fmt.Sprintf("%d:%d", be32(s)>>16, be32(s)&0xffff)
+		return appendNumbers(b, be32(s)>>16, be32(s)&0xffff)
 	case Large:
-		return fmt.Sprintf("%d:%d:%d", be32(s), be32(s[4:]), be32(s[8:]))
+		return appendNumbers(b, be32(s), be32(s[4:]), be32(s[8:]))
 	case Extended:
 		for name, subtype := range extendedSubtypes {
 			switch {
 			case s[1] == subtype && s[0] == 0:
-				return fmt.Sprintf("%s:%d:%d", name, be32(s)&0xffff, be32(s[4:]))
+				return fmt.Appendf(b, "%s:%d:%d", name, be32(s)&0xffff, be32(s[4:]))
 			case s[1] == subtype && s[0] == 2 && be32(s[2:]) > 0xffff:
-				return fmt.Sprintf("%s:%d:%d", name, be32(s[2:]), be32(s[4:])&0xffff)
+				return fmt.Appendf(b, "%s:%d:%d", name, be32(s[2:]), be32(s[4:])&0xffff)
 			}
 		}
 	}
-	return "ext:0x" + hex.EncodeToString([]byte(s))
+	return hex.AppendEncode(append(b, "ext:0x"...), []byte(s))
+}
+
+func appendNumbers(b []byte, fields ...uint32) []byte {
+	for _, n := range fields {
+		b = append(strconv.AppendUint(b, uint64(n), 10), ':')
+	}
+	return b[:len(b)-1]
 }
 
 // MarshalText writes the form that UnmarshalText reads.

@@ -30,6 +30,9 @@ type Console struct {
 	JSON bool
 }
 
+// pipeBytes is what a pipe takes in one write.
+const pipeBytes = 64 << 10
+
 // session is one command's connection and output. The writer keeps its first
 // error for the flush at the end.
 type session struct {
@@ -44,7 +47,7 @@ func (c Console) run(ctx context.Context, command func(*session) error) error {
 		return err
 	}
 	defer client.Close()
-	s := &session{client, bufio.NewWriter(c.Out), c.JSON}
+	s := &session{client, bufio.NewWriterSize(c.Out, pipeBytes), c.JSON}
 	err = command(s)
 	if answer, ok := status.FromError(err); ok && err != nil {
 		lines := strings.Split(answer.Message(), "\n")

@@ -3,9 +3,9 @@ package console
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/agent/internal/routetext"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/texttable"
@@ -32,25 +32,14 @@ func (c Console) ShowGroups(ctx context.Context) error {
 			}
 			for i, m := range g.Members {
 				if share := texttable.Percent(float64(m.Weight) / sum); i == 0 {
-					table.Add(g.ID, g.Slots, g.Classes, g.Routes, hopName(m.NextHop), m.Port, m.Weight, share)
+					table.Add(g.ID, g.Slots, g.Classes, g.Routes, routetext.HopName(m.NextHop), m.Port, m.Weight, share)
 				} else {
-					table.Add("", "", "", "", hopName(m.NextHop), m.Port, m.Weight, share)
+					table.Add("", "", "", "", routetext.HopName(m.NextHop), m.Port, m.Weight, share)
 				}
 			}
 		}
 		return table.Print(s.out)
 	})
-}
-
-func hopName(h agentapi.NextHop) string {
-	name := h.MAC.String()
-	if len(h.Addresses) > 0 {
-		name = h.Addresses[0].String()
-	}
-	if h.Label != 0 {
-		name += fmt.Sprintf(" label %d", h.Label)
-	}
-	return name
 }
 
 type resourceReport struct {

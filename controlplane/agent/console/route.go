@@ -7,34 +7,13 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/agent/internal/routetext"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
-	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
 )
-
-var reasons = map[fib.Reason]string{
-	fib.Pending:      "a change is about to be written",
-	fib.Settling:     "new weights wait for the route to be quiet",
-	fib.InTransit:    "a stand-in is used while room is made for its group",
-	fib.Held:         "kept as found in the switch until the peers have sent their tables",
-	fib.GroupSize:    "its weights or next hops do not fit in one group; raise budget.group-size",
-	fib.OutOfMembers: "its weights are coarse for want of slots; raise budget.members",
-	fib.OutOfGroups:  "it shares a group that was made for other weights; raise budget.groups",
-	fib.LoneNextHop:  "it uses one next hop for want of room; raise budget.groups or budget.members",
-	fib.BelowMinimum: "it has fewer next hops than its minimum, for want of room; raise budget.groups or budget.members",
-	fib.TableFull:    "it waits for room in the route table",
-	fib.NextHopsDown: "none of its next hops is up",
-}
-
-func explain(reason fib.Reason) string {
-	if text, ok := reasons[reason]; ok {
-		return string(reason) + ": " + text
-	}
-	return string(reason)
-}
 
 // query asks for one route, and absent is the error where there is none.
 type query struct {
@@ -77,7 +56,7 @@ func (c Console) showOne(ctx context.Context, q query, explaining bool) error {
 		case s.json:
 			return writeJSON(s, map[string][]agentapi.Route{"routes": {r}})
 		}
-		s.linef("%s", joinNotes(r.Prefix.String()+": "+fate(r.Forwarding), routeNote(r)))
+		s.linef("%s", routetext.JoinNotes(r.Prefix.String()+": "+fate(r.Forwarding), routetext.Note(r)))
 		if err := s.printForwarding(r.Forwarding); err != nil || r.BGP == nil {
 			return err
 		}
@@ -128,7 +107,7 @@ func (s *session) printForwarding(f *agentapi.Forwarding) error {
 	}
 	table := texttable.New("Next hop", ">Port", "MAC", ">Wanted", ">Installed", ">Weight")
 	for _, h := range f.NextHops {
-		table.Add(hopName(h.NextHop), h.Port, h.MAC, texttable.Percent(h.WantedShare), texttable.Percent(h.InstalledShare), h.InstalledWeight)
+		table.Add(routetext.HopName(h.NextHop), h.Port, h.MAC, texttable.Percent(h.WantedShare), texttable.Percent(h.InstalledShare), h.InstalledWeight)
 	}
 	s.linef("")
 	return table.Print(s.out)
@@ -143,7 +122,7 @@ func (s *session) printPath(p rib.PathStatus) {
 		title += ", long-lived stale"
 	}
 	s.linef("")
-	s.linef("%-4s%s", marks(p), title)
+	s.linef("%-4s%s", routetext.Marks(p), title)
 	s.linef("    received: %s", attributesText(p.Received))
 	if p.Effective != nil {
 		s.linef("    after policy: %s", attributesText(*p.Effective))
@@ -163,14 +142,14 @@ func attributesText(a rib.Attributes) string {
 			parts = append(parts, name+" "+strings.Trim(value, "[]"))
 		}
 	}
-	add("next hop", addressText(a.NextHop))
+	add("next hop", routetext.Address(a.NextHop))
 	add("AS path", a.ASPath)
 	add("origin", a.Origin.String())
-	add("local-pref", optional(a.LocalPref))
-	add("MED", optional(a.MED))
-	add("bandwidth", optional(a.LinkBandwidth))
+	add("local-pref", routetext.Optional(a.LocalPref))
+	add("MED", routetext.Optional(a.MED))
+	add("bandwidth", routetext.Optional(a.LinkBandwidth))
 	add("communities", fmt.Sprint(a.Communities))
-	add("originator", addressText(a.OriginatorID))
+	add("originator", routetext.Address(a.OriginatorID))
 	add("clusters", fmt.Sprint(a.ClusterList))
 	if a.AtomicAggregate {
 		parts = append(parts, "atomic aggregate")

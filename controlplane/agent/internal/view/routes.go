@@ -2,7 +2,6 @@ package view
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -10,33 +9,6 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/dataplane/fib"
 )
-
-// routes yields BGP's routes and the connected ones, merged in order.
-func (v *View) routes(yield func(string, agentapi.Route) bool) {
-	links := v.Router.Links()
-	names, connected := namesOf(links), slices.SortedFunc(maps.Keys(links.Connected), netip.Prefix.Compare)
-	emit := func(r agentapi.Route) bool {
-		if status, ok := v.Router.Route(fib.Key{Prefix: r.Prefix}); ok {
-			r.Forwarding = names.describe(status)
-		}
-		return yield(r.Prefix.String(), r)
-	}
-	for status := range v.Router.Speaker.Routes() {
-		for ; len(connected) > 0 && connected[0].Compare(status.Prefix) <= 0; connected = connected[1:] {
-			if connected[0] != status.Prefix && !emit(agentapi.Route{Prefix: connected[0]}) {
-				return
-			}
-		}
-		if !emit(agentapi.Route{Prefix: status.Prefix, BGP: &status}) {
-			return
-		}
-	}
-	for _, prefix := range connected {
-		if !emit(agentapi.Route{Prefix: prefix}) {
-			return
-		}
-	}
-}
 
 // degraded yields the routes that are degraded or waiting, worst first.
 func (v *View) degraded(yield func(string, agentapi.Route) bool) {
@@ -132,6 +104,9 @@ func (n hopNames) describe(s fib.RouteStatus) *agentapi.Forwarding {
 	}
 	if s.Action == fib.Sliced {
 		return f
+	}
+	if n := max(len(s.Wanted), len(s.Paths)); n > 0 {
+		f.NextHops = make([]agentapi.Share, 0, n)
 	}
 	share := func(hop fib.NextHop) *agentapi.Share {
 		i := slices.IndexFunc(f.NextHops, func(s agentapi.Share) bool { return s.NextHop.NextHop == hop })

@@ -56,6 +56,7 @@ func (v *View) Branches() []gnmitree.Branch {
 		gnmitree.List(agentapi.BFDPath, "path", gnmitree.Keyed(v.Router.BFD.Sessions, bfdKey), nil),
 		gnmitree.List(agentapi.GroupsPath, "id", gnmitree.Keyed(v.groups, func(g agentapi.Group) uint32 { return g.ID }), nil),
 		gnmitree.List(agentapi.RoutesPath, "prefix", v.routes, v.findRoute),
+		gnmitree.List(agentapi.RoutePagesPath, "number", v.routePages, nil).OnlyByName(),
 		gnmitree.List(agentapi.DegradedPath, "prefix", v.degraded, nil),
 		gnmitree.List(agentapi.LookupPath, "address", gnmitree.Unlisted, v.lookup),
 		gnmitree.List(agentapi.ExplainPath, "prefix", gnmitree.Unlisted, v.explain),

@@ -15,19 +15,20 @@ import (
 
 // The branches of the tree, with the type of their documents.
 const (
-	SystemPath    = "system"             // System
-	TargetPath    = "target"             // Target
-	BudgetPath    = "budget"             // fib.Budget
-	SummaryPath   = "summary"            // Summary
-	ResourcesPath = "resources/resource" // Resource, by name
-	PortsPath     = "ports/port"         // Port, by id
-	NeighborsPath = "neighbors/neighbor" // Neighbor, by address
-	PeersPath     = "peers/peer"         // Peer, by name
-	BFDPath       = "bfd/session"        // bfd.Status, by path: the address, a comma and the local address
-	GroupsPath    = "groups/group"       // Group, by id
-	RoutesPath    = "routes/route"       // Route, by prefix
-	DegradedPath  = "degraded/route"     // Route, by prefix
-	LookupPath    = "lookup/route"       // Route, by address; it cannot be listed
+	SystemPath     = "system"             // System
+	TargetPath     = "target"             // Target
+	BudgetPath     = "budget"             // fib.Budget
+	SummaryPath    = "summary"            // Summary
+	ResourcesPath  = "resources/resource" // Resource, by name
+	PortsPath      = "ports/port"         // Port, by id
+	NeighborsPath  = "neighbors/neighbor" // Neighbor, by address
+	PeersPath      = "peers/peer"         // Peer, by name
+	BFDPath        = "bfd/session"        // bfd.Status, by path: the address, a comma and the local address
+	GroupsPath     = "groups/group"       // Group, by id
+	RoutesPath     = "routes/route"       // Route, by prefix
+	RoutePagesPath = "route-table/page"   // RoutePage, by number; no wildcard leads to it
+	DegradedPath   = "degraded/route"     // Route, by prefix
+	LookupPath     = "lookup/route"       // Route, by address; it cannot be listed
 )
 
 // Phase is how far an agent has got since it started.
@@ -173,6 +174,12 @@ type Route struct {
 	Use        string           `json:"use,omitempty"`
 	BGP        *rib.RouteStatus `json:"bgp,omitempty"`
 	Forwarding *Forwarding      `json:"forwarding,omitempty"`
+}
+
+// RoutePage is a part of the table of all routes, laid out for people.
+type RoutePage struct {
+	Prefixes int    `json:"prefixes"`
+	Text     string `json:"text"`
 }
 
 // LabelUses are the values of a route's Use.

@@ -139,8 +139,10 @@ func (s *Speaker) Routes() iter.Seq[rib.RouteStatus] {
 		}
 		slices.SortFunc(prefixes, netip.Prefix.Compare)
 		// A prefix that went and came back between pages was seen twice.
-		for page := range slices.Chunk(slices.Compact(prefixes), 128) {
-			for _, route := range s.routes(page) {
+		var routes []rib.RouteStatus
+		for prefixes = slices.Compact(prefixes); len(prefixes) > 0; {
+			routes, prefixes = s.appendRoutes(routes[:0], prefixes)
+			for _, route := range routes {
 				if !yield(route) {
 					return
 				}
@@ -149,14 +151,19 @@ func (s *Speaker) Routes() iter.Seq[rib.RouteStatus] {
 	}
 }
 
-func (s *Speaker) routes(prefixes []netip.Prefix) []rib.RouteStatus {
-	routes := make([]rib.RouteStatus, 0, len(prefixes))
+// pathsPerTurn bounds the work of describing routes under the lock, however many paths each has.
+const pathsPerTurn = 256
+
+// appendRoutes describes the first few prefixes, and returns the rest.
+func (s *Speaker) appendRoutes(routes []rib.RouteStatus, prefixes []netip.Prefix) ([]rib.RouteStatus, []netip.Prefix) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, p := range prefixes {
-		if route, ok := s.rib.Route(p); ok {
+	for paths := 0; paths < pathsPerTurn && len(prefixes) > 0; prefixes = prefixes[1:] {
+		route, ok := s.rib.Route(prefixes[0])
+		if ok {
 			routes = append(routes, route)
 		}
+		paths += 1 + len(route.Paths)
 	}
-	return routes
+	return routes, prefixes
 }

@@ -86,15 +86,17 @@ func (r *RIB) describe(d *dest) RouteStatus {
 	var v decision
 	r.judge(d, all, &v)
 	s.MinNextHops, s.RPAs = r.routes.minimum(d.route), r.rulings(d, &v)
-	for i, c := range all { // each step left its survivors in front
+	s.Paths = slices.Grow(s.Paths, len(all))
+	for i := range all { // each step left its survivors in front
+		c := &all[i]
 		p := r.describePath(c.path)
 		p.Valid, p.Best = i < len(v.usable), i == 0 && len(v.selected) > 0
 		p.Multipath, p.Weight = i < len(v.selected) && len(v.selected) > 1, c.weight
-		p.Advertised = &all[i] == v.advertise
+		p.Advertised = c == v.advertise
 		if c.lost != nil {
-			p.Why = r.whyLost(d, &c, &v)
+			p.Why = r.whyLost(d, c, &v)
 		} else {
-			p.Chosen = v.whyChosen(&c)
+			p.Chosen = v.whyChosen(c)
 		}
 		if len(c.via.through) > 0 {
 			p.Via = c.via.through[0]
@@ -143,7 +145,15 @@ func (r *RIB) describeSet(id uint32) Attributes {
 func describeAttributes(s *attr.Set) Attributes {
 	a := Attributes{
 		NextHop: s.NextHop, ASPath: s.Path.String(), Origin: s.Origin,
-		Communities: slices.Collect(s.Communities.All()), AtomicAggregate: s.AtomicAggregate,
+		AtomicAggregate: s.AtomicAggregate,
+	}
+	communities := 0
+	for range s.Communities.All() {
+		communities++
+	}
+	a.Communities = slices.Grow(a.Communities, communities)
+	for c := range s.Communities.All() {
+		a.Communities = append(a.Communities, c)
 	}
 	if s.HasMED {
 		a.MED = new(s.MED)
