@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/netip"
 	"slices"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -12,6 +13,10 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane/hostif"
 )
+
+// farewellDelay lets peers begin their graceful restart before BFD says AdminDown.
+// FRR 8.4 takes that for a failure, and ends a session that it still has with a NOTIFICATION.
+const farewellDelay = 500 * time.Millisecond
 
 func (r *Router) newBFD(s *settings.Settings) *bfd.Service {
 	options := bfd.Options{Liveness: r.Manager, Logger: r.log}
@@ -34,7 +39,15 @@ func (r *Router) hostInterfaceOf(neighbor netip.Addr) string {
 // speakAndWatch returns once both BGP and BFD have said their last words.
 func (r *Router) speakAndWatch(ctx context.Context, start bgp.Start) error {
 	both, ctx := errgroup.WithContext(ctx)
-	both.Go(func() error { return r.BFD.Run(ctx) })
-	both.Go(func() error { return r.Speaker.Run(ctx, start) })
+	farewell := make(chan struct{})
+	both.Go(func() error { return r.BFD.Run(ctx, farewell) })
+	both.Go(func() error {
+		defer close(farewell)
+		err := r.Speaker.Run(ctx, start)
+		if len(r.BFD.Sessions()) > 0 {
+			time.Sleep(farewellDelay)
+		}
+		return err
+	})
 	return both.Wait()
 }

@@ -1,7 +1,6 @@
 package bfd
 
 import (
-	"context"
 	"errors"
 	"slices"
 	"sync"
@@ -51,8 +50,8 @@ func newLoop(s *Service) (*loop, error) {
 
 // run is woken by a timer or through a channel, either of which puts a goroutine first
 // in line. One that the network wakes may stand behind all others, so the loop does not wait there.
-func (l *loop) run(ctx context.Context) (err error) {
-	readable, done := wait.NewSignal(), ctx.Done()
+func (l *loop) run(farewell <-chan struct{}) (err error) {
+	readable := wait.NewSignal()
 	var watcher sync.WaitGroup
 	var watchErr error
 	watcher.Go(func() { watchErr = l.poller.watch(readable) })
@@ -66,8 +65,8 @@ func (l *loop) run(ctx context.Context) (err error) {
 	for !l.stopping || len(l.sessions) > 0 {
 		all := true
 		select {
-		case <-done:
-			l.stopping, done = true, nil
+		case <-farewell:
+			l.stopping, farewell = true, nil
 		case <-l.service.reconfigured:
 		case <-timer.C:
 		case <-readable:

@@ -98,17 +98,19 @@ func New(options Options) *Service {
 	return &Service{options: options, reconfigured: wait.NewSignal(), news: wait.NewSignal(), sessions: map[Path]*session{}}
 }
 
-// Run runs the sessions until ctx ends, and then tells each neighbour AdminDown,
-// which is no failure. It is called once.
-func (s *Service) Run(ctx context.Context) error {
+// Run runs the sessions, and is called once. When ctx ends, nothing more is told of them. They go
+// on until farewell is closed, and then each neighbour is told AdminDown, which is no failure.
+func (s *Service) Run(ctx context.Context, farewell <-chan struct{}) error {
 	l, err := newLoop(s)
 	if err != nil {
 		return err
 	}
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
 	tasks.Go(func() { s.tell(ctx, &tasks) })
-	return l.run(ctx)
+	return l.run(farewell)
 }
 
 // Watch is a client's share in a session.

@@ -89,7 +89,7 @@ func newNode(t *testing.T) *node {
 	n.Service = New(Options{Liveness: n})
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
-	go func() { done <- n.Run(ctx) }()
+	go func() { done <- n.Run(ctx, ctx.Done()) }()
 	n.stop = sync.OnceFunc(func() {
 		cancel()
 		must(t, <-done)

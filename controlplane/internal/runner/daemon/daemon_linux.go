@@ -50,21 +50,29 @@ func StartFRR(ctx context.Context, in *namespace.Namespace, dir, config string, 
 	d := &Daemon{in: in, dir: dir, output: output, isFRR: true}
 	// FRR drops root. It reaches the folder as its working one, and only root can get there by its path.
 	err := errors.Join(os.Mkdir(dir, 0o700), os.Chmod(dir, 0o777), d.write(config))
-	flags := func(name, file string) []string {
-		const here = "/proc/self/cwd/"
-		return []string{"-f", file, "-i", here + name + ".pid", "-z", here + "zserv", "--vty_socket", here, "-P", "0", "--log", "stdout"}
+	if err == nil {
+		err = d.start(ctx, "zserv", "zebra", frrFlags("zebra", os.DevNull)...)
 	}
 	if err == nil {
-		err = d.start(ctx, "zserv", "zebra", flags("zebra", os.DevNull)...)
-	}
-	if err == nil {
-		args := flags("bgpd", "/proc/self/cwd/conf")
+		args := frrFlags("bgpd", here+"conf")
 		for _, module := range modules {
 			args = append(args, "-M", module)
 		}
 		err = d.start(ctx, "bgpd.vty", "bgpd", args...)
 	}
 	return d.orStop(err)
+}
+
+// here is a daemon's folder, as it sees it.
+const here = "/proc/self/cwd/"
+
+func frrFlags(name, file string) []string {
+	return []string{"-f", file, "-i", here + name + ".pid", "-z", here + "zserv", "--vty_socket", here, "-P", "0", "--log", "stdout"}
+}
+
+// StartBFD adds bfdd to FRR, for the sessions that bgpd asks for.
+func (d *Daemon) StartBFD(ctx context.Context) error {
+	return d.start(ctx, "bfdd.vty", "bfdd", append(frrFlags("bfdd", os.DevNull), "--bfdctl", here+"bfdd.sock")...)
 }
 
 // StartBIRD runs BIRD 2.
