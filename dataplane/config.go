@@ -21,6 +21,9 @@ type Config struct {
 	DeviceID uint64
 	// ElectionID ranks this client among the target's clients. 0 means 1.
 	ElectionID uint64
+	// TakeOverAfter, unless 0, has a backup become the primary once the target has had none for so long.
+	// [Plane.Run] then ends with an error if another client takes over from this one.
+	TakeOverAfter time.Duration
 	// TLS is nil for a connection in the clear.
 	TLS     *tls.Config
 	Profile fib.Profile
@@ -67,6 +70,9 @@ func (c *Config) validate() error {
 	}
 	if c.AuditInterval < 0 || c.TrafficInterval < 0 {
 		return errors.New("the audit and traffic intervals cannot be negative")
+	}
+	if c.TakeOverAfter < 0 {
+		return errors.New("the time before a backup takes over cannot be negative")
 	}
 	if c.Profile.Platform == fib.PINS && (len(c.DSCPTables) > 0 || c.Profile.Classes || c.Profile.Form != fib.OneShot) {
 		return errors.New("SONiC PINS has only one-shot groups, and no classes or DSCP tables")

@@ -23,19 +23,31 @@ var ErrForeignPipeline = errors.New("the target runs another pipeline")
 // ErrPipelineNotUpdated means that the switch has refused what [Config.UpdatePipeline] asks for.
 var ErrPipelineNotUpdated = errors.New("the pipeline was not updated")
 
+// errSucceeded ends a client that may take over, since it would later do so with routes that are out of date.
+var errSucceeded = errors.New("another client has taken over the target; start again to stand by for it")
+
 const (
 	firstRedial = 50 * time.Millisecond
 	lastRedial  = 2 * time.Second
 )
 
 // Run drives the switch until ctx ends, and leaves it forwarding. It waits for
-// the target and reconnects for ever; its only errors are [ErrForeignPipeline]
-// and [ErrPipelineNotUpdated]. Call it once.
+// the target and reconnects for ever; its only errors are [ErrForeignPipeline],
+// [ErrPipelineNotUpdated] and that of [Config.TakeOverAfter]. Call it once.
 func (p *Plane) Run(ctx context.Context) error {
 	log := p.cfg.Logger.With("target", p.cfg.Address)
 	cfg := p.cfg.session()
 	cfg.Punted, cfg.Refused = p.cpu.deliver, p.streamError
+	if p.cfg.TakeOverAfter > 0 {
+		cfg.Succession = &session.Succession{After: p.cfg.TakeOverAfter}
+	}
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
 	cfg.Standby = func() {
+		if cfg.Succession != nil && p.hasAdopted() {
+			giveUp(errSucceeded)
+			return
+		}
 		if p.setLink(true, false, "a client with a higher election id is, or was, the primary") {
 			log.Warn("standing by: this client is not the target's primary", "election_id", cfg.ElectionID)
 		}
@@ -58,6 +70,10 @@ func (p *Plane) Run(ctx context.Context) error {
 			w.rec = reconcile.New(schema, w.target, p.cfg.Profile)
 			return w.run(ctx)
 		})
+		if errors.Is(context.Cause(ctx), errSucceeded) {
+			p.setLink(false, false, errSucceeded.Error())
+			return errSucceeded
+		}
 		if ctx.Err() != nil {
 			p.setLink(false, false, "stopped")
 			return nil //nolint:nilerr // being told to stop is no failure
@@ -69,6 +85,15 @@ func (p *Plane) Run(ctx context.Context) error {
 			log.Warn("waiting for the target", "cause", problem)
 		}
 		wait.For(ctx, redial.After(time.Since(began)))
+	}
+}
+
+func (p *Plane) hasAdopted() bool {
+	select {
+	case <-p.adopted:
+		return true
+	default:
+		return false
 	}
 }
 

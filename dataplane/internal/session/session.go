@@ -38,6 +38,8 @@ type Config struct {
 	ElectionID uint64
 	Role       string
 	TLS        *tls.Config
+	// Succession is nil for a client that stays a backup until the target says otherwise.
+	Succession *Succession
 	// Standby is called when the target says that this client is a backup.
 	Standby func()
 	// Punted is called with each packet-in.
@@ -48,8 +50,9 @@ type Config struct {
 
 // Session is a connection on which this client is the primary, unless it only looks.
 type Session struct {
-	cfg    Config
-	client p4rt.P4RuntimeClient
+	cfg        Config
+	client     p4rt.P4RuntimeClient
+	electionID *p4rt.Uint128
 
 	sending sync.Mutex
 	stream  p4rt.P4Runtime_StreamChannelClient
@@ -80,7 +83,11 @@ func Run(ctx context.Context, cfg Config, use func(context.Context, *Session) er
 func (s *Session) lead(ctx context.Context, use func(context.Context, *Session) error) (err error) {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
-	if s.stream, err = s.arbitrate(ctx); err != nil {
+	s.stream, err = s.client.StreamChannel(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.arbitrate(); err != nil {
 		return err
 	}
 	watched := make(chan struct{})
@@ -93,52 +100,27 @@ func (s *Session) lead(ctx context.Context, use func(context.Context, *Session) 
 	return context.Cause(ctx)
 }
 
-func (s *Session) electionID() *p4rt.Uint128 { return &p4rt.Uint128{Low: s.cfg.ElectionID} }
-
-// arbitrate returns once this client is the primary (P4Runtime section 5.3).
-func (s *Session) arbitrate(ctx context.Context) (p4rt.P4Runtime_StreamChannelClient, error) {
-	stream, err := s.client.StreamChannel(ctx)
-	if err != nil {
-		return nil, err
-	}
-	bid := &p4rt.MasterArbitrationUpdate{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID()}
-	if s.cfg.Role != "" {
-		bid.Role = &p4rt.Role{Name: s.cfg.Role}
-	}
-	// If the stream is broken, Recv says why.
-	if err := stream.Send(&p4rt.StreamMessageRequest{Update: &p4rt.StreamMessageRequest_Arbitration{Arbitration: bid}}); err != nil && !errors.Is(err, io.EOF) {
-		return nil, err
-	}
-	for {
-		primary, err := s.nextVerdict(stream)
-		if err != nil || primary {
-			return stream, err
-		}
-		s.cfg.Standby()
-	}
-}
-
 func (s *Session) watch() error {
 	for {
-		if primary, err := s.nextVerdict(s.stream); err != nil {
+		if verdict, err := s.nextVerdict(); err != nil {
 			return err
-		} else if !primary {
+		} else if !isPrimary(verdict) {
 			return ErrDeposed
 		}
 	}
 }
 
 // nextVerdict passes on the packets and errors that come before it.
-func (s *Session) nextVerdict(stream p4rt.P4Runtime_StreamChannelClient) (primary bool, _ error) {
+func (s *Session) nextVerdict() (*p4rt.MasterArbitrationUpdate, error) {
 	for {
-		msg, err := stream.Recv()
+		msg, err := s.stream.Recv()
 		if errors.Is(err, io.EOF) {
-			return false, errors.New("the target closed the stream")
+			return nil, errors.New("the target closed the stream")
 		} else if err != nil {
-			return false, err
+			return nil, err
 		}
 		if a := msg.GetArbitration(); a != nil {
-			return a.GetStatus().GetCode() == int32(codes.OK), nil
+			return a, nil
 		}
 		if in := msg.GetPacket(); in != nil {
 			s.cfg.Punted(in)
@@ -160,7 +142,7 @@ func (s *Session) Send(out *p4rt.PacketOut) error {
 func (s *Session) Write(ctx context.Context, updates []*p4rt.Update) ([]error, error) {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	_, err := s.client.Write(ctx, &p4rt.WriteRequest{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Role: s.cfg.Role, Updates: updates})
+	_, err := s.client.Write(ctx, &p4rt.WriteRequest{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID, Role: s.cfg.Role, Updates: updates})
 	outcomes, ok := p4rt.UnpackErrors(err, len(updates))
 	if !ok {
 		return nil, fmt.Errorf("writing %d updates: %w", len(updates), err)
@@ -220,7 +202,7 @@ func (s *Session) commit(ctx context.Context, action p4rt.SetForwardingPipelineC
 	ctx, cancel := context.WithTimeout(ctx, longTimeout)
 	defer cancel()
 	_, err := s.client.SetForwardingPipelineConfig(ctx, &p4rt.SetForwardingPipelineConfigRequest{
-		DeviceId: s.cfg.DeviceID, ElectionId: s.electionID(), Role: s.cfg.Role, Config: config, Action: action,
+		DeviceId: s.cfg.DeviceID, ElectionId: s.electionID, Role: s.cfg.Role, Config: config, Action: action,
 	})
 	if err != nil {
 		return fmt.Errorf("setting the pipeline: %w", err)

@@ -46,7 +46,7 @@ func (r *Router) Speak(ctx context.Context) error {
 }
 
 func (r *Router) awaitSwitch(ctx context.Context) bgp.Start {
-	for waited := time.Duration(0); waited < slowTargetWait; waited += absentTargetWait {
+	for waited := time.Duration(0); r.standby || waited < slowTargetWait; waited += absentTargetWait {
 		select {
 		case <-ctx.Done():
 			return bgp.Cold
@@ -54,7 +54,7 @@ func (r *Router) awaitSwitch(ctx context.Context) bgp.Start {
 			return r.judgeSwitch()
 		case <-time.After(absentTargetWait):
 		}
-		if !r.targetListens(ctx) {
+		if !r.standby && !r.targetListens(ctx) {
 			break
 		}
 	}

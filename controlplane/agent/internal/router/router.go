@@ -30,9 +30,11 @@ type Router struct {
 
 	tables *tables
 	target string
-	log    *slog.Logger
-	phase  atomic.Value // agentapi.Phase
-	guard  guard
+	// standby says that another agent may be running the switch, and speaking for it.
+	standby bool
+	log     *slog.Logger
+	phase   atomic.Value // agentapi.Phase
+	guard   guard
 
 	// mu is held while the links and the settings are passed on, which waits for no disk.
 	mu        sync.Mutex
@@ -55,7 +57,7 @@ func New(s *settings.Settings, plane *dataplane.Plane, listener net.Listener, lo
 	if err != nil {
 		return nil, fmt.Errorf("record.file: %w", err)
 	}
-	r := &Router{Plane: plane, tables: tables, target: s.Target.Address, log: log, guard: guard{news: wait.NewSignal()}}
+	r := &Router{Plane: plane, tables: tables, target: s.Target.Address, standby: s.Target.TakeOverAfter > 0, log: log, guard: guard{news: wait.NewSignal()}}
 	r.Manager = routing.NewManager(tables, &r.guard)
 	r.BFD = r.newBFD(s)
 	r.Speaker, err = bgp.New(s.Speaker(), bgp.Options{Listener: listener, FIB: r.Manager, BFD: r.BFD, Logger: log})

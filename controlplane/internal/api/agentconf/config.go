@@ -74,6 +74,7 @@ type Target struct {
 	DeviceID      uint64        `yaml:"device-id"`
 	Profile       string        `yaml:"profile,anycase"`
 	ElectionID    uint64        `yaml:"election-id"`
+	TakeOverAfter bgp.Duration  `yaml:"take-over-after"`
 	AuditInterval bgp.Duration  `yaml:"audit-interval"`
 	TLS           tlsfile.Files `yaml:"tls"`
 	Pipeline      PipelineFiles `yaml:"pipeline"`

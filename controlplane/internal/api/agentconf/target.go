@@ -31,6 +31,9 @@ func (c *Config) checkTarget() {
 	if t.ElectionID == 0 {
 		c.file.Faultf("target.election-id", "must be at least 1")
 	}
+	if d := time.Duration(t.TakeOverAfter); c.file.Has("target.take-over-after") && (d < 10*time.Millisecond || d > time.Hour) {
+		c.file.Faultf("target.take-over-after", "must be from 10ms to 1h; leave it out never to take over")
+	}
 	var err error
 	if c.TargetTLS, err = t.TLS.Client(); err != nil {
 		c.file.Faultf("target.tls", "%v", err)
@@ -107,7 +110,8 @@ func (c *Config) readPipeline() {
 func (c *Config) Plane() dataplane.Config {
 	return dataplane.Config{
 		Address: c.Target.Address, DeviceID: c.Target.DeviceID, ElectionID: c.Target.ElectionID, TLS: c.TargetTLS,
-		Profile: c.Profile, Pipeline: c.pipeline, CPUQueue: c.Target.CPUQueue, AuditInterval: time.Duration(c.Target.AuditInterval),
+		TakeOverAfter: time.Duration(c.Target.TakeOverAfter),
+		Profile:       c.Profile, Pipeline: c.pipeline, CPUQueue: c.Target.CPUQueue, AuditInterval: time.Duration(c.Target.AuditInterval),
 		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(), PuntRates: c.PuntRates.ByReason(),
 	}
 }
