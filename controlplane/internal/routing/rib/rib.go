@@ -80,10 +80,12 @@ type RIB struct {
 	urgent []uint32
 	pacing
 
+	longList int
+
 	// Scratch space.
 	packing    []byte
 	candidates []candidate
-	unsorted   []uint32
+	sorting    []sortedPath
 	hops       []Hop
 	changes    []Change
 	groups     map[uint64]int
@@ -99,7 +101,7 @@ func New(cfg Config, fib FIB) *RIB {
 		aggregator: {id: aggregator, PeerConfig: PeerConfig{Name: "(aggregate)"}},
 	}
 	r.nextHopIDs, r.allDirect = map[netip.Addr]uint32{}, fib == nil
-	r.turn, r.stride = turnPrefixes, stride
+	r.turn, r.stride, r.longList = turnPrefixes, stride, longList
 	r.Configure(cfg)
 	return r
 }
@@ -170,7 +172,12 @@ func (r *RIB) decideIfTouched(id uint32) {
 	if r.dests.at(id).flags&touched != 0 {
 		r.catchUp(id)
 		r.resolveFresh()
+		d := r.dests.at(id)
+		grown := d.flags&unsorted != 0 && r.sortLists(d, 0) > r.longList
 		r.decide(id)
+		if grown {
+			r.setAside(d)
+		}
 		r.collect(id)
 	}
 }

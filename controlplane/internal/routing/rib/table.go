@@ -36,6 +36,7 @@ const (
 	installed             // the last word from the FIB is that the switch holds it
 	unconfirmed           // the switch may still send it to a next hop that its route has lost
 	postponed             // some peer is to hear of it once it is confirmed
+	unsorted              // its list has new paths in front
 	contributes           // counted by the aggregates that cover it
 	sole                  // advertised with one path, to add-path peers too
 	drained               // advertised with the graceful-shutdown community
@@ -51,7 +52,7 @@ type dest struct {
 	source PeerID
 	// told counts the peers that hold an advertisement of it.
 	told uint16
-	// paths starts a list that is ordered by peer and path identifier. The rest
+	// paths starts a list that is ordered by peer and path identifier, unless it is unsorted. The rest
 	// are in nonBest, which is empty if the list is.
 	paths, nonBest uint32
 	// route is what the FIB was last told.
@@ -166,11 +167,7 @@ func (r *RIB) touch(id uint32) {
 // seek returns the link at which a path is, or would go, among all of d's.
 func (r *RIB) seek(d *dest, from PeerID, pathID uint32) (link *uint32, found bool) {
 	r.sortIn(d)
-	return r.seekFrom(&d.paths, from, pathID)
-}
-
-func (r *RIB) seekFrom(link *uint32, from PeerID, pathID uint32) (_ *uint32, found bool) {
-	for *link != 0 {
+	for link = &d.paths; *link != 0; {
 		p := r.paths.at(*link)
 		if p.peer > from || (p.peer == from && p.pathID >= pathID) {
 			return link, p.peer == from && p.pathID == pathID
@@ -186,9 +183,12 @@ func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 	link, found := &d.nonBest, false
 	if from.offered.has(id) {
 		link, found = r.seek(d, from.id, pathID)
-	} else if from.offered.add(id); d.paths == 0 || !r.outranked(d, from, effective) {
-		link, _ = r.seekFrom(&d.paths, from.id, pathID)
+	} else if d.paths == 0 {
+		link = &d.paths
+	} else if !r.outranked(d, from, effective) {
+		link, d.flags = &d.paths, d.flags|unsorted
 	}
+	from.offered.add(id)
 	if !found {
 		if d.paths == 0 {
 			r.prefixes++

@@ -207,7 +207,7 @@ func TestHistoryLeavesNoTrace(t *testing.T) {
 		l := w.build(t)
 		if rapid.Bool().Draw(t, "paced") {
 			l.Pace()
-			l.turn, l.stride = 2, 1
+			l.turn, l.stride, l.longList = 2, 1, 1
 		}
 		for range 8 {
 			l.lazy = true
