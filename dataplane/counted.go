@@ -34,8 +34,16 @@ type refusalKind struct {
 }
 
 func (c *counted) Write(ctx context.Context, updates []*p4rt.Update) ([]error, error) {
+	return c.count(updates, func() ([]error, error) { return c.Session.Write(ctx, updates) })
+}
+
+func (c *counted) WriteEncoded(ctx context.Context, updates []*p4rt.Update, encoded []byte) ([]error, error) {
+	return c.count(updates, func() ([]error, error) { return c.Session.WriteEncoded(ctx, updates, encoded) })
+}
+
+func (c *counted) count(updates []*p4rt.Update, write func() ([]error, error)) ([]error, error) {
 	began := time.Now()
-	outcomes, err := c.Session.Write(ctx, updates)
+	outcomes, err := write()
 	took, refused, p := time.Since(began), 0, c.plane
 	for i, outcome := range outcomes {
 		if outcome == nil || reconcile.NotTried(outcome) {

@@ -7,8 +7,6 @@ import (
 	"maps"
 	"slices"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
@@ -24,11 +22,6 @@ const (
 // errByKey is a Read by key that failed. Stratum fails one for a key that it lacks.
 var errByKey = errors.New("a Read by key failed")
 
-// An encodedReader is a target that can leave what it reads encoded, and valid only during the visit.
-type encodedReader interface {
-	ReadEncoded(ctx context.Context, patterns []*p4rt.Entity, visit func([]byte) error) error
-}
-
 // InPieces has Read take the large tables of routes and classes by key, and so miss any
 // entry in them that is not in the record. PINS cannot be read that way.
 func (a *Audit) InPieces(use []fib.Resource) {
@@ -40,7 +33,7 @@ func (a *Audit) InPieces(use []fib.Resource) {
 		fib.IPv4Routes: o.routes[0].object, fib.IPv6Routes: o.routes[1].object, fib.IPv4DSCPRoutes: o.routes[2].object, fib.IPv6DSCPRoutes: o.routes[3].object,
 		fib.Labels: o.labels, fib.Classes: o.classes,
 	}
-	a.pieces = &pieces{Audit: a, own: o, large: map[uint32]bool{}, messages: newRouteUpdates()}
+	a.pieces = &pieces{Audit: a, own: o, large: map[uint32]bool{}, encoder: newRouteEncoder(o.ownTables)}
 	for _, r := range use {
 		if table, ok := tables[r.Name]; ok && r.Used > wholeEntries {
 			a.pieces.large[table.id] = true
@@ -55,9 +48,9 @@ type pieces struct {
 	large map[uint32]bool
 
 	// These are kept from piece to piece, since a full table's garbage would cost more than its reading.
-	messages routeUpdates
+	encoder  routeEncoder
 	asked    []budget.RouteState
-	patterns []*p4rt.Entity
+	patterns []byte
 	expected []byte
 }
 
@@ -129,11 +122,7 @@ func (p *pieces) check(ctx context.Context, routes []budget.RouteState) error {
 
 // read returns the routes that the switch did not answer with.
 func (p *pieces) read(ctx context.Context, routes []budget.RouteState) (unseen []budget.RouteState, err error) {
-	p.messages.reclaim()
-	p.patterns, p.asked = p.patterns[:0], append(p.asked[:0], routes...)
-	for _, r := range routes {
-		p.patterns = append(p.patterns, p.entityOf(budget.Op{Verb: budget.Delete, Object: budget.Route, Key: r.Key}))
-	}
+	p.asked = append(p.asked[:0], routes...)
 	unseen = p.asked
 	tick := func(e *p4rt.Entity) {
 		got, ok := p.own.routeOf(e.GetTableEntry())
@@ -141,10 +130,20 @@ func (p *pieces) read(ctx context.Context, routes []budget.RouteState) (unseen [
 			unseen = slices.Delete(unseen, i, i+1)
 		}
 	}
-	target, ok := p.own.target.(encodedReader)
-	if !ok {
-		err = p.own.target.Read(ctx, p.patterns, tick)
+	target, takesBytes := p.own.target.(encodedTarget)
+	if !takesBytes {
+		var patterns []*p4rt.Entity
+		for _, r := range routes {
+			patterns = append(patterns, entity(p.own.routeEntry(r.Key)))
+		}
+		err = p.own.target.Read(ctx, patterns, tick)
 		return unseen, err
+	}
+	p.patterns = p.patterns[:0]
+	for _, r := range routes {
+		if p.patterns, err = p.encoder.appendPattern(p.patterns, &budget.Op{Verb: budget.Delete, Object: budget.Route, Key: r.Key}); err != nil {
+			return nil, err
+		}
 	}
 	err = target.ReadEncoded(ctx, p.patterns, func(encoded []byte) error {
 		// Most targets answer in the order asked, with the very bytes that they were sent.
@@ -162,15 +161,8 @@ func (p *pieces) encodes(encoded []byte, r budget.RouteState) bool {
 		return false
 	}
 	var err error
-	p.expected, err = proto.MarshalOptions{}.MarshalAppend(p.expected[:0], p.entityOf(budget.Op{Object: budget.Route, Key: r.Key, Via: r.Via}))
+	p.expected, err = p.encoder.appendEntity(p.expected[:0], &budget.Op{Object: budget.Route, Key: r.Key, Via: r.Via})
 	return err == nil && bytes.Equal(p.expected, encoded)
-}
-
-func (p *pieces) entityOf(op budget.Op) *p4rt.Entity {
-	if plainRoute(&op) {
-		return p.messages.update(p.own.ownTables, &op).GetEntity()
-	}
-	return entity(p.own.tableEntry(&op))
 }
 
 // readClasses reads some by key, with their counters if those are asked for.

@@ -35,6 +35,7 @@ type Reconciler struct {
 	groups, sets selector
 	pending      []step
 	routeUpdates routeUpdates
+	encoded      []byte
 	// drifted says that the switch answered as if it held something else than we think.
 	drifted bool
 	// refusedSetup is from the last SetUp, and refusedTrap from the last sweep.
@@ -135,7 +136,7 @@ func (r *Reconciler) write(ctx context.Context) error {
 			slots += len(u.GetEntity().GetActionProfileGroup().GetMembers()) +
 				len(u.GetEntity().GetTableEntry().GetAction().GetActionProfileActionSet().GetActionProfileActions())
 		}
-		outcomes, err := r.target.Write(ctx, updates)
+		outcomes, err := r.send(ctx, steps, updates)
 		if err != nil {
 			return err
 		}

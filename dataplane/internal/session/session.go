@@ -140,26 +140,45 @@ func (s *Session) Send(out *p4rt.PacketOut) error {
 
 // Write returns the outcome of each update, or an error if those are not known.
 func (s *Session) Write(ctx context.Context, updates []*p4rt.Update) ([]error, error) {
+	return s.write(ctx, &p4rt.WriteRequest{Updates: updates}, len(updates))
+}
+
+// WriteEncoded is Write for updates that are already encoded as the fields of a request.
+func (s *Session) WriteEncoded(ctx context.Context, updates []*p4rt.Update, encoded []byte) ([]error, error) {
+	request := new(p4rt.WriteRequest)
+	request.ProtoReflect().SetUnknown(encoded)
+	return s.write(ctx, request, len(updates))
+}
+
+func (s *Session) write(ctx context.Context, request *p4rt.WriteRequest, updates int) ([]error, error) {
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	_, err := s.client.Write(ctx, &p4rt.WriteRequest{DeviceId: s.cfg.DeviceID, ElectionId: s.electionID, Role: s.cfg.Role, Updates: updates})
-	outcomes, ok := p4rt.UnpackErrors(err, len(updates))
+	request.DeviceId, request.ElectionId, request.Role = s.cfg.DeviceID, s.electionID, s.cfg.Role
+	_, err := s.client.Write(ctx, request)
+	outcomes, ok := p4rt.UnpackErrors(err, updates)
 	if !ok {
-		return nil, fmt.Errorf("writing %d updates: %w", len(updates), err)
+		return nil, fmt.Errorf("writing %d updates: %w", updates, err)
 	}
 	return outcomes, nil
 }
 
 // Read visits the entities that match any of the patterns.
 func (s *Session) Read(ctx context.Context, patterns []*p4rt.Entity, visit func(*p4rt.Entity)) error {
-	return s.ReadEncoded(ctx, patterns, p4rt.Decoding(visit))
+	return s.read(ctx, &p4rt.ReadRequest{Entities: patterns}, p4rt.Decoding(visit))
 }
 
-// ReadEncoded is Read without the decoding.
-func (s *Session) ReadEncoded(ctx context.Context, patterns []*p4rt.Entity, visit func([]byte) error) error {
+// ReadEncoded is Read for patterns that are encoded as the fields of a request. It decodes nothing.
+func (s *Session) ReadEncoded(ctx context.Context, patterns []byte, visit func([]byte) error) error {
+	request := new(p4rt.ReadRequest)
+	request.ProtoReflect().SetUnknown(patterns)
+	return s.read(ctx, request, visit)
+}
+
+func (s *Session) read(ctx context.Context, request *p4rt.ReadRequest, visit func([]byte) error) error {
+	request.DeviceId, request.Role = s.cfg.DeviceID, s.cfg.Role
 	ctx, cancel := context.WithTimeout(ctx, longTimeout)
 	defer cancel()
-	stream, err := s.client.Read(ctx, &p4rt.ReadRequest{DeviceId: s.cfg.DeviceID, Role: s.cfg.Role, Entities: patterns})
+	stream, err := s.client.Read(ctx, request)
 	for err == nil {
 		err = p4rt.ReceiveEncoded(stream, visit)
 	}
