@@ -11,8 +11,8 @@ import (
 
 const (
 	// leastRoom keeps a small heap from being collected all the time.
-	leastRoom    = 64 << 20
-	leastPercent = 15
+	leastRoom    = 12 << 20
+	leastPercent = 10
 	mostPercent  = 400
 )
 
