@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"context"
+	"maps"
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -16,6 +17,9 @@ const (
 	simulatedUpdate = 7 * time.Microsecond
 )
 
+// After so many readings of steady flows, the budget's averages hardly move.
+const readsToConverge = 6
+
 // Simulation is a [Plane]'s budget and reconciler on a virtual clock, with a
 // switch that starts empty and refuses nothing. The same calls always give the
 // same results. It is for one goroutine at a time.
@@ -29,6 +33,9 @@ type Simulation struct {
 
 	flows      []budget.Flow
 	measuredAt time.Duration
+	lastRead   map[budget.ID]uint64
+	// readsOwed is how many more readings of the counters can tell the budget something.
+	readsOwed int
 }
 
 // NewSimulation starts at time 0. Only the budget limits the switch.
@@ -66,6 +73,7 @@ func (s *Simulation) SetSlices(sets []fib.SliceSet) error { return s.core.SetSli
 // AddTraffic sends a steady flow to a route, which the class counters then show.
 func (s *Simulation) AddTraffic(k fib.Key, bytesPerSecond float64) {
 	s.flows = append(s.flows, budget.Flow{Key: k, Rate: bytesPerSecond})
+	s.readsOwed = readsToConverge
 }
 
 // Advance runs the clock to t, unless it is past that.
@@ -88,6 +96,8 @@ func (s *Simulation) step(limit time.Duration) bool {
 	at := s.core.Deadline()
 	if s.batch != nil {
 		at = s.sink.busyUntil
+	} else if s.readsOwed > 0 {
+		at = min(at, s.measuredAt+s.core.MeasureEvery(defaultTrafficInterval))
 	}
 	if at > limit {
 		return false
@@ -95,14 +105,33 @@ func (s *Simulation) step(limit time.Duration) bool {
 	if s.now = max(s.now, at); s.batch != nil {
 		s.core.Done(s.now, s.batch)
 	}
-	if s.flows != nil && s.now-s.measuredAt >= defaultTrafficInterval {
-		s.measuredAt = s.now
-		s.core.Measure(s.now, s.core.ClassBytes(s.flows), time.Second)
-	}
+	s.measure()
 	s.batch, s.sink.busyUntil = nextBatch(s.core, s.now), s.now
+	if s.batch != nil && s.flows != nil {
+		s.readsOwed = readsToConverge
+	}
 	// The sink returns no error.
 	_ = s.rec.Execute(context.Background(), s.batch, s.core.MaxMembers())
 	return true
+}
+
+// measure reads the class counters, if that is due.
+func (s *Simulation) measure() {
+	every := s.core.MeasureEvery(defaultTrafficInterval)
+	if s.flows == nil || s.now-s.measuredAt < every {
+		return
+	}
+	read := s.core.ClassBytes(s.flows)
+	sent := maps.Clone(read)
+	if every < defaultTrafficInterval {
+		// A storm's classes are new, and a counter tells nothing until it is read again.
+		maps.DeleteFunc(sent, func(id budget.ID, _ uint64) bool {
+			_, known := s.lastRead[id]
+			return !known
+		})
+	}
+	s.measuredAt, s.lastRead, s.readsOwed = s.now, read, max(0, s.readsOwed-1)
+	s.core.Measure(s.now, sent, time.Second)
 }
 
 // Sample is the state of a [Simulation] at an instant. Its errors are those

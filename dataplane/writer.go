@@ -10,6 +10,7 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // soonestAudit spaces the audits that the switch's answers ask for, and the
@@ -29,6 +30,9 @@ type writer struct {
 
 	tasks   sync.WaitGroup
 	lastJob atomic.Pointer[budget.Job]
+	// stormBegan has the counters read at once.
+	stormBegan wait.Signal
+	storming   bool
 
 	audit     *reconcile.Audit
 	auditRead chan error
@@ -48,7 +52,7 @@ func (w *writer) run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer w.tasks.Wait()
 	defer cancel()
-	w.auditRead, w.learned = make(chan error, 1), map[fib.ResourceName]int{}
+	w.auditRead, w.learned, w.stormBegan = make(chan error, 1), map[fib.ResourceName]int{}, wait.NewSignal()
 	if err := w.adopt(ctx); err != nil {
 		return err
 	}
@@ -145,6 +149,10 @@ func (w *writer) step(ctx context.Context) (time.Duration, error) {
 		w.plan(ctx, w.core.Plan(now))
 		batch, maxMembers, setupNew = w.core.Next(now), w.core.MaxMembers(), w.setupNew
 		wait = w.core.Deadline() - now
+		if w.core.Storming() && !w.storming {
+			w.stormBegan.Raise()
+		}
+		w.storming = w.core.Storming()
 	})
 	if setupNew || w.setupPause > 0 && !time.Now().Before(w.setupAt) {
 		if err := w.setUp(ctx); err != nil {
@@ -259,14 +267,16 @@ func (w *writer) rewrite(ctx context.Context, batch []budget.Op) error {
 
 // measure feeds the class counters to the budget. Without them it goes by route counts.
 func (w *writer) measure(ctx context.Context) {
-	ticker := time.NewTicker(w.cfg.TrafficInterval)
-	defer ticker.Stop()
 	var before map[budget.ID]uint64
 	var beforeAt time.Time
 	var problem string
 	for {
 		var classes []budget.ID
-		w.locked(func(budget.Time) { classes = w.core.InstalledClasses() })
+		var every time.Duration
+		began := time.Now()
+		w.locked(func(budget.Time) {
+			classes, every = w.core.InstalledClasses(), w.core.MeasureEvery(w.cfg.TrafficInterval)
+		})
 		total, err := w.rec.ClassBytes(ctx, classes)
 		if err == nil {
 			at, sent := time.Now(), map[budget.ID]uint64{}
@@ -281,10 +291,10 @@ func (w *writer) measure(ctx context.Context) {
 			problem = err.Error()
 			w.log.Warn("the class counters could not be read", "cause", err)
 		}
-		select {
-		case <-ctx.Done():
+		// Even in a storm, the switch is left most of its time for writes.
+		rest := min(3*time.Since(began), w.cfg.TrafficInterval-time.Since(began))
+		if !wait.For(ctx, rest) || !wait.Until(ctx, w.stormBegan, every-time.Since(began)) {
 			return
-		case <-ticker.C:
 		}
 	}
 }

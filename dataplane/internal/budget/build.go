@@ -16,7 +16,7 @@ func (c *Core) buildGroups() {
 			continue
 		}
 		heir, all := c.heir(g)
-		if !all || !c.editToward(g, heir, c.urgent(g) && !c.hasRoomFor(heir)) {
+		if !all || !c.editToward(g, heir, c.urgent(g) && (c.storming || !c.hasRoomFor(heir))) {
 			c.dropDownHops(g)
 		}
 		if heir != nil && g.busy == c.round {
@@ -24,9 +24,9 @@ func (c *Core) buildGroups() {
 		}
 	}
 	c.starved = false
-	for _, s := range c.planned {
+	for _, s := range c.buildOrder() {
 		switch {
-		case s.group != nil || s.coming || c.resting(&c.building):
+		case s.coming || c.resting(&c.building):
 		case !c.hasRoomFor(s):
 			c.starved = true
 		default:
@@ -40,6 +40,7 @@ func (c *Core) buildGroups() {
 	if c.starved && c.room().Holds(c.plannedRoom) {
 		c.makeRoom()
 	}
+	c.starved = c.starved || c.spareIsShort()
 }
 
 // linkShapes pairs each planned shape with a group that holds it.
@@ -85,6 +86,9 @@ func (cl *class) missing() *shape {
 // heir is the missing shape that the group's largest class waits for. all says
 // that every route on the group does, so that the group can become it.
 func (c *Core) heir(g *group) (heir *shape, all bool) {
+	if s := c.narrowing(g); s != nil {
+		return s, true
+	}
 	most := 0
 	for _, cl := range g.classes {
 		if s := cl.missing(); s != nil && !s.coming && len(cl.routes) > most {

@@ -53,6 +53,9 @@ func (c *Core) damp(r *route, wasCalm bool) {
 		quiet /= growthsPerQuiet
 	}
 	r.delay.due = min(c.now+quiet, c.latest(r))
+	if len(want.Hops) > len(goal.Hops) && c.pressing(r) {
+		r.delay.due = min(r.delay.due, r.delay.since+quiet)
+	}
 	if !timed {
 		c.schedule(r)
 	}

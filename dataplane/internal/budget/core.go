@@ -93,6 +93,7 @@ func New(cfg Config) *Core {
 	}
 	c.seed = hashindex.NewSeed()
 	c.hops.init()
+	c.ledger.perRoute = 1
 	c.ticks = map[Time][]*route{}
 	c.parked, c.found = map[*route]*demand{}, map[*route]*demand{}
 	c.sets, c.pinned = map[ID]*sliceSet{}, map[fib.Label]int{}

@@ -28,9 +28,12 @@ type demand struct {
 
 	placed  bool
 	shape   *shape // nil: it is served without a group
+	pin     *hop   // the lone next hop of its single route, where the plan has chosen one
+	first   *route // the route that brought it, until it is placed
 	met     bool   // the shape is as good as the ideal
 	spread  bool   // its routes were sent to their own lone next hops
 	classes roster[*class]
+	account
 }
 
 // terms are what a route asks for besides its paths.
@@ -179,15 +182,23 @@ func (c *Core) recount(d *demand) {
 		d.met, d.spread = false, false
 		c.markDirty(d.classes...)
 	}
+	if d.pin != nil {
+		c.assign(d, nil)
+	}
+}
+
+// least is how many next hops the demand insists on.
+func (c *Core) least(d *demand) int {
+	if c.Budget.KeepNextHops {
+		return min(len(d.Hops), c.rules.GroupSize)
+	}
+	return min(d.Least, c.rules.GroupSize)
 }
 
 // request is the demand as the planner sees it.
 func (c *Core) request(d *demand) share.Request {
 	w := d.Request
-	if c.Budget.KeepNextHops {
-		w.Least = len(d.Hops)
-	}
-	w.Least = min(w.Least, c.rules.GroupSize)
+	w.Least = c.least(d)
 	for i, s := range d.Shares {
 		if d.spreads(i) {
 			w.Lone = max(w.Lone, 1/s)
@@ -199,6 +210,9 @@ func (c *Core) request(d *demand) share.Request {
 // loneHop is where a route goes when it has no group. Weighted rendezvous
 // hashing spreads routes by weight, and moves few when a next hop goes.
 func (c *Core) loneHop(d *demand, k key) *hop {
+	if d.pin != nil {
+		return d.pin
+	}
 	best := c.hops.byNumber[d.Hops[0]]
 	if len(d.Hops) == 1 {
 		return best

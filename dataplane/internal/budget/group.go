@@ -104,7 +104,8 @@ func (c *Core) ensureHops(s share.Shape) readiness {
 }
 
 func (c *Core) hasRoomFor(s *shape) bool {
-	return c.gauges[groupGauge].has(1) && (c.gauges[slotGauge].has(s.cost) || c.replacesWidest(s))
+	free := c.leavesFree(s)
+	return c.gauges[groupGauge].has(1+free.Groups) && (c.gauges[slotGauge].has(s.cost+free.Slots) || c.replacesWidest(s))
 }
 
 func (c *Core) createGroup(s *shape) {

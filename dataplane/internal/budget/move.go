@@ -173,7 +173,7 @@ func (c *Core) classFor(r *route) (*class, readiness) {
 		return nil, coming
 	}
 	if state != ready {
-		if to, state = c.standIn(d, r.key); state != ready {
+		if to, state = c.standIn(d, r.key, c.traffic(d)/float64(d.routes)); state != ready {
 			return nil, state
 		}
 	}

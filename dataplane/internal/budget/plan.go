@@ -14,6 +14,9 @@ type planning struct {
 	planNow     bool // the limits changed, so the plan does not wait for quiet
 	owedSince   Time
 	job         *Job
+	ledger      ledger
+	storm
+	transit
 }
 
 // A Job works out the best use of the room. It can take a second, so it is
@@ -71,6 +74,7 @@ func (c *Core) Plan(now Time) *Job {
 		return nil
 	}
 	c.rebindClasses()
+	c.weighDemands()
 	c.placeDemands()
 	measured := c.measured()
 	for _, cl := range c.classes {
@@ -78,30 +82,61 @@ func (c *Core) Plan(now Time) *Job {
 	}
 	newLimits := c.planNow && len(c.active) > 0
 	c.planOwed, c.planNow, c.job, c.stale, c.tidyOwed = false, false, nil, true, true
-	if !newLimits && c.room().Holds(c.plannedRoom) && !slices.ContainsFunc(c.active, func(d *demand) bool { return !d.met }) {
+	hasty, allMet := now < c.quietAt(), !slices.ContainsFunc(c.active, func(d *demand) bool { return !d.met })
+	c.shorts, c.storming = nil, c.storming && hasty && !allMet
+	if !newLimits && c.room().Holds(c.plannedRoom) && allMet {
 		c.tidy()
 		return nil
 	}
-	j := &Job{hasty: now < c.quietAt()}
-	j.problem = share.Problem{Limit: c.room(), Settled: c.settledRoom(), Rules: c.rules, Tolerance: c.Budget.Tolerance}
+	if c.storming {
+		c.owePlan() // to give out the room that this one keeps free
+	}
+	c.job = c.newJob(hasty)
+	return c.job
+}
+
+func (c *Core) newJob(hasty bool) *Job {
+	j := &Job{hasty: hasty}
+	j.problem = share.Problem{Limit: c.room(), Settled: c.placingRoom(), Rules: c.rules, Tolerance: c.Budget.Tolerance}
 	hops := slices.DeleteFunc(slices.Clone(c.hops.byNumber), func(h *hop) bool { return h == nil })
 	slices.SortFunc(hops, compareHops)
 	rank := make([]share.Hop, len(c.hops.byNumber))
+	links := &j.problem.Links
 	for i, h := range hops {
+		if i == 0 || h.value.Port != hops[i-1].value.Port {
+			links.Fixed = append(links.Fixed, 0)
+		}
 		j.hops, rank[h.number] = append(j.hops, h.number), share.Hop(i)
+		links.Of = append(links.Of, len(links.Fixed)-1)
 	}
-	traffic := c.traffic()
+	c.findDefaults()
 	for _, d := range c.active {
+		if len(d.Hops) == 1 {
+			links.Fixed[links.Of[rank[d.Hops[0]]]] += c.traffic(d)
+		}
 		if len(d.Hops) < 2 {
 			continue
 		}
-		in := share.Demand{Request: c.request(d), Traffic: traffic[d], Protected: d.protected, Current: d.planned()}
-		in.Hops, in.Current.Hops = renumber(in.Hops, rank), renumber(in.Current.Hops, rank)
-		d.met = false
+		in := share.Demand{
+			Request: c.request(d), Traffic: c.traffic(d), Routes: d.routes, Protected: d.protected,
+			Heavy: c.hasDefault(d), Current: renumberShape(c.current(d), rank),
+		}
+		in.Hops, d.met = renumber(in.Hops, rank), false
 		j.demands, j.problem.Demands = append(j.demands, d), append(j.problem.Demands, in)
 	}
-	c.job = j
 	return j
+}
+
+// current is what is planned for a demand, or else the lone next hop that its last route is on.
+func (c *Core) current(d *demand) share.Shape {
+	if d.shape == nil && d.pin == nil {
+		for _, cl := range d.classes {
+			if cl.leaving < len(cl.routes) {
+				return c.pinnedOn(d, cl)
+			}
+		}
+	}
+	return d.planned()
 }
 
 func renumber(hops, to []share.Hop) []share.Hop {
@@ -110,6 +145,13 @@ func renumber(hops, to []share.Hop) []share.Hop {
 		out[i] = to[h]
 	}
 	return out
+}
+
+func renumberShape(s share.Shape, to []share.Hop) share.Shape {
+	if s.Hops = renumber(s.Hops, to); s.Pinned {
+		s.Pin = to[s.Pin]
+	}
+	return s
 }
 
 // Abandon drops a job that was cut short. Another takes its place.
@@ -140,14 +182,12 @@ func (c *Core) Planned(now Time, j *Job) {
 	for i, d := range j.demands {
 		if _, ok := had[d]; ok {
 			delete(had, d)
-			s := j.shapes[i]
-			s.Hops = renumber(s.Hops, j.hops)
-			c.assign(d, c.shapeFor(s))
+			c.plan(d, renumberShape(j.shapes[i], j.hops))
 		}
 	}
 	for _, d := range c.active {
-		if s, ok := had[d]; ok && c.affords(c.settledRoom(), s) {
-			c.assign(d, c.shapeFor(s))
+		if s, ok := had[d]; ok && c.affords(c.placingRoom(), s) {
+			c.plan(d, s)
 		} else if ok {
 			c.place(d)
 		}

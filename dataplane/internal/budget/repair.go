@@ -45,7 +45,7 @@ func (c *Core) rescue(cl *class) {
 	if left == nil {
 		return
 	}
-	if to, state := c.standIn(left, cl.routes[0].key); state == ready {
+	if to, state := c.standIn(left, cl.routes[0].key, c.classTraffic(cl)); state == ready {
 		c.markDirty(cl)
 		cl.busy = c.round
 		to.reserve(1)

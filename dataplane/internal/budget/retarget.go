@@ -35,24 +35,40 @@ func (c *Core) arrived(t target, d *demand) bool {
 	if t.hop == nil {
 		return t.group == nil && c.safe(t, d)
 	}
+	if d.pin != nil {
+		return t.hop == d.pin && t.hop.present
+	}
 	at := slices.Index(d.Hops, t.hop.number)
 	return t.hop.present && at >= 0 && d.spreads(at)
 }
 
-// standIn is the best that the switch can do for a route right now.
-func (c *Core) standIn(d *demand, k key) (target, readiness) {
+// standIn is the best that the switch can do right now for the route with this key, and
+// any that go with it and make up the traffic. Many at once are spread by the links.
+func (c *Core) standIn(d *demand, k key, traffic float64) (target, readiness) {
+	load := c.crowd()
 	c.scale.Load(c.request(d))
 	var best *group
 	grade := c.scale.Grade(share.Shape{})
+	lone := grade
 	for _, g := range c.groups {
 		if g.busy == c.round || g.spoiled || g.evicted || len(g.Hops) < 2 {
 			continue
 		}
-		if got := c.scale.Grade(g.Shape); got.Beats(grade) {
+		got := c.scale.Grade(g.Shape)
+		if !got.Beats(lone) {
+			continue
+		}
+		if load != nil {
+			got.Over *= c.heat(load, g.Shape, traffic)
+		}
+		if best == nil || got.Beats(grade) {
 			best, grade = g, got
 		}
 	}
 	if best != nil {
+		if load != nil {
+			c.load(load, best.Shape, traffic)
+		}
 		return toGroup(best), ready
 	}
 	h := c.loneHop(d, k)
@@ -117,7 +133,7 @@ func (c *Core) retarget(cl *class, urgent bool) {
 		if cl.waits++; state == coming && cl.waits <= patience {
 			return
 		}
-		if to, state = c.standIn(d, cl.routes[0].key); state != ready {
+		if to, state = c.standIn(d, cl.routes[0].key, c.classTraffic(cl)); state != ready {
 			return
 		}
 	}

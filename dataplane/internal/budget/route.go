@@ -178,6 +178,7 @@ func (c *Core) commit(r *route) {
 		cl.voted = false
 		c.markDirty(cl)
 	}
+	c.carry(r, old, d)
 	if d != nil {
 		if d.routes++; d.routes == 1 {
 			c.active.add(d, inCore)

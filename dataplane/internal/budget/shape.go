@@ -8,9 +8,15 @@ import (
 type shape struct {
 	listed
 	share.Shape
-	key     string
-	cost    int
-	demands int
+	key   string
+	cost  int
+	users roster[*demand]
+
+	traffic   float64 // its users', in the ledger
+	top       *demand // the heaviest of them, as far as is known
+	protected int     // how many of them are
+	least     int     // the most next hops that any has insisted on
+	from      string  // the key of the shape that it was narrowed from
 
 	// These hold for one round.
 	group  *group
@@ -33,17 +39,46 @@ func (c *Core) shapeFor(s share.Shape) *shape {
 	return sh
 }
 
-func (c *Core) assign(d *demand, s *shape) {
+// weigh adds a user's traffic, or takes it away.
+func (s *shape) weigh(d *demand, traffic float64) {
+	s.traffic += traffic
+	if traffic < 0 && s.top == d {
+		s.top = nil
+	} else if traffic > 0 && (s.top == nil || traffic > s.top.booked) {
+		s.top = d
+	}
+}
+
+// plan has the demand served by a group, by one next hop, or by those that its routes' hashes pick.
+func (c *Core) plan(d *demand, s share.Shape) {
+	var pin *hop
+	if s.Pinned && d.routes == 1 {
+		pin = c.hops.byNumber[s.Pin]
+	}
+	c.serve(d, c.shapeFor(s), pin)
+}
+
+func (c *Core) assign(d *demand, s *shape) { c.serve(d, s, nil) }
+
+func (c *Core) serve(d *demand, s *shape, pin *hop) {
+	c.unbook(d)
 	old := d.shape
-	d.shape, d.placed = s, true
+	d.shape, d.pin, d.placed = s, pin, true
 	c.markDirty(d.classes...)
+	protected := 0
+	if d.protected {
+		protected = 1
+	}
+	if old != nil {
+		old.users.remove(d, inParent)
+		old.protected -= protected
+	}
 	if s != nil {
-		s.demands++
+		s.users.add(d, inParent)
+		s.protected, s.least = s.protected+protected, max(s.least, c.least(d))
 	}
-	if old == nil {
-		return
-	}
-	if old.demands--; old.demands == 0 {
+	c.book(d)
+	if old != nil && len(old.users) == 0 {
 		delete(c.shapes, old.key)
 		c.planned.remove(old, inCore)
 		c.plannedRoom.Groups--
@@ -52,101 +87,16 @@ func (c *Core) assign(d *demand, s *shape) {
 }
 
 func (d *demand) planned() share.Shape {
-	if d.shape == nil {
-		return share.Shape{}
+	switch {
+	case d.shape != nil:
+		return d.shape.Shape
+	case d.pin != nil:
+		return share.Shape{Pinned: true, Pin: d.pin.number}
 	}
-	return d.shape.Shape
+	return share.Shape{}
 }
 
 // affords says that planning s would keep the plan within the room.
 func (c *Core) affords(room share.Room, s share.Shape) bool {
 	return s.Lone() || c.shapes[s.Key()] != nil || room.Holds(c.plannedRoom.Plus(c.rules.Cost(s.Weights)))
-}
-
-func (c *Core) placeDemands() {
-	for _, d := range c.inheritors {
-		if d.routes > 0 && d.placed {
-			c.improve(d)
-		}
-	}
-	for _, d := range c.unplaced {
-		if d.routes > 0 && !d.placed {
-			c.place(d)
-		}
-	}
-	c.inheritors, c.unplaced = nil, nil
-}
-
-// place finds a new demand a shape without disturbing any other. If that
-// leaves it short, the next plan sees to it.
-func (c *Core) place(d *demand) {
-	d.met, d.spread = true, false
-	if len(d.Hops) < 2 {
-		c.assign(d, nil)
-		return
-	}
-	request, room, tolerance := c.request(d), c.settledRoom(), d.Tolerance(c.Budget.Tolerance)
-	ideal := request.Reduce(c.rules, c.room().Slots)
-	if ideal.Lone() || c.shapes[ideal.Key()] != nil {
-		c.assign(d, c.shapeFor(ideal))
-		return
-	}
-	c.scale.Load(request)
-	best, grade := share.Shape{}, c.scale.Grade(share.Shape{})
-	consider := func(s share.Shape) {
-		if g := c.scale.Grade(s); g.Beats(grade) {
-			best, grade = s, g
-		}
-	}
-	if tolerance > 0 || !c.affords(room, ideal) {
-		for _, s := range c.planned {
-			consider(s.Shape)
-		}
-	}
-	want := c.scale.Grade(ideal)
-	if !grade.Meets(want, tolerance) && c.plannedRoom.Groups < room.Groups {
-		if c.affords(room, ideal) {
-			best, grade = ideal, want
-		} else {
-			consider(request.Reduce(c.rules, room.Slots-c.plannedRoom.Slots))
-		}
-	}
-	d.met = grade.Meets(want, tolerance)
-	c.assign(d, c.shapeFor(best))
-}
-
-// inherit lets a demand that is not yet placed keep what a class of its routes
-// has, less the next hops that it does not want. That needs no new room and at
-// most one write, so every class is served before any is improved.
-func (c *Core) inherit(d *demand, cl *class) {
-	var s share.Shape
-	switch g := cl.target.group; {
-	case g != nil && !g.spoiled:
-		c.scale.Load(d.Request)
-		s = g.without(func(h share.Hop) bool { return c.scale.Share(h) == 0 })
-		if s.Lone() || !c.allowed(s) || !cl.found && (c.shapes[g.key] != nil || !c.affords(c.room(), s)) {
-			return
-		}
-	case !cl.found || !c.safe(cl.target, d):
-		return
-	}
-	d.met, d.spread = len(d.Hops) < 2, false
-	if c.assign(d, c.shapeFor(s)); !cl.found {
-		c.inheritors = append(c.inheritors, d)
-	}
-}
-
-// improve gives an inheritor its ideal, if that is better and there is room.
-func (c *Core) improve(d *demand) {
-	request, had := c.request(d), d.planned()
-	ideal := request.Reduce(c.rules, c.room().Slots)
-	c.scale.Load(request)
-	if d.met = c.scale.Grade(had).Meets(c.scale.Grade(ideal), request.Tolerance(c.Budget.Tolerance)); d.met {
-		return
-	}
-	c.assign(d, nil)
-	if d.met = c.affords(c.settledRoom(), ideal); d.met {
-		had = ideal
-	}
-	c.assign(d, c.shapeFor(had))
 }

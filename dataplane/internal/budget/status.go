@@ -85,7 +85,7 @@ func (c *Core) reason(r *route, v verdict) fib.Reason {
 	if d.shape == nil {
 		return fib.LoneNextHop
 	}
-	if d.shape.demands > 1 && c.plannedRoom.Groups >= c.settledRoom().Groups {
+	if len(d.shape.users) > 1 && c.plannedRoom.Groups >= c.settledRoom().Groups {
 		return fib.OutOfGroups
 	}
 	return fib.OutOfMembers

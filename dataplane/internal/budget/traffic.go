@@ -15,13 +15,15 @@ func (c *Core) Measure(now Time, bytes map[ID]uint64, interval time.Duration) {
 		if !ok {
 			continue
 		}
-		// The average smooths bursts, which would otherwise move groups about.
-		if rate := float64(n) / interval.Seconds(); cl.rate == 0 {
+		// The average smooths bursts, which would otherwise move groups about. A storm leaves no time for that.
+		if rate := float64(n) / interval.Seconds(); cl.rate == 0 || c.storming && rate > cl.rate {
 			cl.rate = rate
 		} else if cl.rate += (rate - cl.rate) / 2; cl.rate < 1 {
 			cl.rate = 0
 		}
 	}
+	c.weighDemands()
+	c.stale = c.stale || c.storming
 	// A plan is costly, and would not act on a shift within its hysteresis.
 	var shift float64
 	measured := c.measured()
@@ -45,28 +47,30 @@ func (cl *class) part(measured float64) float64 {
 // where traffic is measured, so that an idle route still counts for something.
 const idleWeight = 0.01
 
-// traffic is each demand's share of the traffic.
-func (c *Core) traffic() map[*demand]float64 {
-	out := make(map[*demand]float64, len(c.active))
-	measured := c.measured()
+// weighDemands works out every demand's traffic afresh from the classes.
+func (c *Core) weighDemands() {
+	c.ledger.perRate, c.ledger.perRoute = 0, 1/float64(max(1, len(c.all)))
+	if measured := c.measured(); measured > 0 {
+		c.ledger.perRate, c.ledger.perRoute = 1/measured, idleWeight*c.ledger.perRoute
+	}
 	for _, d := range c.active {
-		if out[d] = float64(d.routes) / float64(len(c.all)); measured > 0 {
-			out[d] *= idleWeight
-		}
+		d.rate = 0
+		c.reweigh(d)
 	}
 	for _, cl := range c.classes {
 		if cl.rate <= 0 || len(cl.routes) == 0 {
 			continue
 		}
 		if cl.leaving == 0 {
-			out[cl.demand] += cl.part(measured)
+			cl.demand.rate += cl.rate
 			continue
 		}
 		for _, r := range cl.routes {
-			out[r.goal] += cl.part(measured) / float64(len(cl.routes))
+			if r.goal != nil {
+				r.goal.rate += cl.rate / float64(len(cl.routes))
+			}
 		}
 	}
-	return out
 }
 
 func (c *Core) measured() (rate float64) {

@@ -20,7 +20,7 @@ func (s *solver) pack(base plan, items []*item, room Room, warm bool) plan {
 		plans = v.plans(base, room)
 		v.strict = false
 	}
-	return s.choose(append(plans, v.plans(base, room)...))
+	return choose(append(plans, v.plans(base, room)...), s.score)
 }
 
 // plans lists the plans worth comparing, the one with the least faults first.

@@ -17,6 +17,9 @@ type Hop uint32
 type Shape struct {
 	Hops    []Hop
 	Weights []uint32
+	// Pinned says that a single route with no group is to use Pin, and not the next hop that its hash picks.
+	Pinned bool
+	Pin    Hop
 }
 
 // NewShape leaves out the hops of weight 0, and is empty unless two remain.
@@ -38,10 +41,10 @@ func (s Shape) Lone() bool { return len(s.Hops) == 0 }
 
 // Equal compares contents.
 func (s Shape) Equal(other Shape) bool {
-	return slices.Equal(s.Hops, other.Hops) && slices.Equal(s.Weights, other.Weights)
+	return slices.Equal(s.Hops, other.Hops) && slices.Equal(s.Weights, other.Weights) && s.Pinned == other.Pinned && s.Pin == other.Pin
 }
 
-// Key is equal for equal shapes, given that hops always stand in one order.
+// Key is equal for equal groups, given that hops always stand in one order.
 func (s Shape) Key() string {
 	b := make([]byte, 0, 4*len(s.Hops))
 	for i, h := range s.Hops {
@@ -72,6 +75,9 @@ func (w Request) Tolerance(usual float64) float64 {
 	}
 	return usual
 }
+
+// Spreads says whether the i'th next hop serves as a lone one.
+func (w Request) Spreads(i int) bool { return w.Shares[i]*w.Lone >= 1-1e-9 }
 
 func (w Request) group() weights.Group {
 	return weights.Group{Shares: w.Shares, Lone: w.Lone, Least: w.Least, Salt: w.Salt}

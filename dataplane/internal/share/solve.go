@@ -2,7 +2,6 @@ package share
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/internal/weights"
@@ -16,8 +15,11 @@ const Hysteresis = 0.10
 type Demand struct {
 	Request
 	Traffic   float64
+	Routes    int
 	Protected bool
-	Current   Shape
+	// Heavy says that it is to count as that, whatever its traffic.
+	Heavy   bool
+	Current Shape
 }
 
 // Room is an amount of group table.
@@ -25,6 +27,9 @@ type Room struct{ Groups, Slots int }
 
 // Holds says that r has room for need.
 func (r Room) Holds(need Room) bool { return need.Groups <= r.Groups && need.Slots <= r.Slots }
+
+// Less is what is left of r.
+func (r Room) Less(used Room) Room { return Room{r.Groups - used.Groups, r.Slots - used.Slots} }
 
 // Plus adds a group of this many slots.
 func (r Room) Plus(slots int) Room { return Room{r.Groups + 1, r.Slots + slots} }
@@ -37,6 +42,7 @@ type Problem struct {
 	Limit, Settled Room
 	Rules          weights.Rules
 	Tolerance      float64
+	Links          Links
 	// Abandoned, if set, is polled. Once it is true the answer may be poor.
 	Abandoned func() bool
 }
@@ -47,7 +53,7 @@ type item struct {
 	index   int // in Problem.Demands and in a plan
 	ideal   Shape
 	best    Grade // of the ideal
-	first   bool  // it is served before all others
+	rank    rank
 	current string
 }
 
@@ -58,11 +64,14 @@ type solver struct {
 	Problem
 	items []*item
 	scale Scale
+	// total is the demands' traffic, and wanted each link's.
+	total  float64
+	wanted []float64
 }
 
-// Solve returns a shape for each demand. Protected demands come first, then
-// the worst error, then the error weighed by traffic; and among plans that are
-// within the hysteresis of the best, the one that changes least.
+// Solve returns the shapes of the plan with the least faults, in the order of
+// [score]; and among plans that are within the hysteresis of the best, of the
+// one that changes least.
 func Solve(p Problem) []Shape {
 	s := newSolver(p)
 	current := make(plan, len(s.items))
@@ -71,19 +80,15 @@ func Solve(p Problem) []Shape {
 	}
 	// An answer is given only once it would itself be left alone, or else a
 	// restart would rewrite groups.
-	var fresh plan
-	for range 4 {
+	var fresh *candidate
+	for range 6 {
 		if all := s.meetAll(); all != nil {
-			return all
+			return s.pinned(all)
 		}
 		if fresh == nil {
-			fresh = s.useFreeRoom(s.tiered(false))
+			fresh = s.candidate(s.tiered(false))
 		}
-		var plans []plan
-		if p.Limit.Holds(s.need(current)) {
-			plans = append(plans, s.useFreeRoom(slices.Clone(current)))
-		}
-		chosen := s.choose(append(plans, s.useFreeRoom(s.tiered(true)), fresh))
+		chosen := s.best(s.candidates(current, fresh))
 		if slices.EqualFunc(chosen, current, Shape.Equal) || s.Abandoned() {
 			return chosen
 		}
@@ -93,6 +98,53 @@ func Solve(p Problem) []Shape {
 		}
 	}
 	return current
+}
+
+// A candidate is a plan, and what balancing its links makes of it, once that is known.
+type candidate struct {
+	plan
+	balanced []plan
+	tried    bool
+}
+
+func (s *solver) candidate(p plan) *candidate { return &candidate{plan: s.pinned(s.useFreeRoom(p))} }
+
+// candidates lists them, the one that changes least first.
+func (s *solver) candidates(current plan, fresh *candidate) (all []*candidate) {
+	if s.Limit.Holds(s.need(current)) {
+		// Free room is given out, unless that upsets the links.
+		all = append(all, s.candidate(slices.Clone(current)), &candidate{plan: s.pinned(slices.Clone(current)), tried: true})
+	}
+	warm, kept := s.candidate(s.tiered(true)), 0
+	for i, shape := range warm.plan {
+		if shape.Equal(current[i]) {
+			kept++
+		}
+	}
+	// A plan that changes most things anyway need not start near the edge of the hysteresis.
+	if 2*kept < len(current) {
+		return append(all, fresh, warm)
+	}
+	return append(all, warm, fresh)
+}
+
+// best balances the candidates only if the links are at fault in the one that is otherwise best.
+func (s *solver) best(candidates []*candidate) plan {
+	var plans []plan
+	for _, c := range candidates {
+		plans = append(plans, c.plan)
+	}
+	if p := choose(plans, s.score); !s.tooBusy(p) {
+		return p
+	}
+	plans = nil
+	for _, c := range candidates {
+		if !c.tried {
+			c.balanced, c.tried = s.balanced(c.plan), true
+		}
+		plans = append(append(plans, c.plan), c.balanced...)
+	}
+	return choose(plans, s.scoreWithLinks)
 }
 
 // meetAll is a plan that fits and meets every demand, or nil. It leaves those
@@ -117,15 +169,12 @@ func newSolver(p Problem) *solver {
 	if s.Abandoned == nil {
 		s.Abandoned = func() bool { return false }
 	}
-	var total float64
 	for _, d := range p.Demands {
-		total += d.Traffic
+		s.total += d.Traffic
 	}
 	for i, d := range p.Demands {
 		it := &item{Demand: d, index: i, ideal: d.Reduce(p.Rules, p.Limit.Slots), current: d.Current.Key()}
 		it.best = s.grade(it, it.ideal)
-		// Most of the traffic is never given up for the sake of the rest.
-		it.first = d.Protected || d.Traffic > total/2*(1+1e-9)
 		s.items = append(s.items, it)
 	}
 	// The answer must not depend on the order in which routes arrived, and
@@ -133,6 +182,7 @@ func newSolver(p Problem) *solver {
 	slices.SortFunc(s.items, func(a, b *item) int {
 		return cmp.Or(slices.Compare(a.Hops, b.Hops), slices.Compare(a.Shares, b.Shares), cmp.Compare(a.Traffic, b.Traffic))
 	})
+	s.rank()
 	return s
 }
 
@@ -193,69 +243,28 @@ func (s *solver) useFreeRoom(p plan) plan {
 	return p
 }
 
-// tiered plans for the protected items, then for the one that carries most of
-// the traffic, then for the rest, each in the room that the earlier left.
+// tiered plans for each rank in the room that the earlier left. Heavy demands
+// have no rank of their own where that would cost another its minimum.
 func (s *solver) tiered(warm bool) plan {
-	var tiers [3][]*item
+	p := s.inTiers(warm, light)
+	if s.score(p)[shortFault] > 0 && slices.ContainsFunc(s.items, func(it *item) bool { return it.rank == heavy }) {
+		return choose([]plan{p, s.inTiers(warm, heavy)}, s.score)
+	}
+	return p
+}
+
+// inTiers takes the ranks from last on as one.
+func (s *solver) inTiers(warm bool, last rank) plan {
+	var tiers [light + 1][]*item
 	for _, it := range s.items {
-		tier := 2
-		if it.Protected {
-			tier = 0
-		} else if it.first {
-			tier = 1
-		}
+		tier := min(it.rank, last)
 		tiers[tier] = append(tiers[tier], it)
 	}
 	p := make(plan, len(s.items))
 	for _, items := range tiers {
 		if len(items) > 0 {
-			used := s.need(p)
-			p = s.pack(p, items, Room{s.Settled.Groups - used.Groups, s.Settled.Slots - used.Slots}, warm)
+			p = s.pack(p, items, s.Settled.Less(s.need(p)), warm)
 		}
 	}
 	return p
-}
-
-// A score is a plan's faults, gravest first. Demands that are met have none.
-type score [5]float64
-
-func (s *solver) score(p plan) score {
-	var protected, heaviest, short, worst, mean float64
-	for _, it := range s.items {
-		g := s.grade(it, p[it.index])
-		if g.Meets(it.best, it.Tolerance(s.Tolerance)) {
-			continue
-		}
-		fault := max(g.Over-1, 1e-6)
-		if it.Protected {
-			protected = max(protected, fault)
-		} else if it.first {
-			heaviest = fault
-		}
-		if g.Short > it.best.Short {
-			short += it.Traffic
-		}
-		worst, mean = max(worst, fault), mean+it.Traffic*fault
-	}
-	return score{protected, heaviest, short, worst, mean}
-}
-
-// choose returns the earliest plan that is near the best in every fault.
-func (s *solver) choose(plans []plan) plan {
-	type scored struct {
-		plan
-		score
-	}
-	var left []scored
-	for _, p := range plans {
-		left = append(left, scored{p, s.score(p)})
-	}
-	for fault := range len(score{}) {
-		best := math.Inf(1)
-		for _, c := range left {
-			best = min(best, c.score[fault])
-		}
-		left = slices.DeleteFunc(left, func(c scored) bool { return c.score[fault] > best*(1+Hysteresis) })
-	}
-	return left[0].plan
 }
