@@ -24,6 +24,8 @@ var faults = []fault{
 	{"slow switch", func(s *soak) { s.anyNode().tap.setMood(slow) }},
 	{"refused updates", func(s *soak) { s.anyNode().tap.setMood(refusing) }},
 	{"lost answers", func(s *soak) { s.anyNode().tap.setMood(mumbling) }},
+	{"silent BFD", func(s *soak) { s.anyNode().silence() }},
+	{"peers failing together", func(s *soak) { s.anyNode().failTogether() }},
 	{"frozen process", (*soak).freeze},
 	{"killed agent", func(s *soak) { s.mortalAgent().killAgent() }},
 	{"killed switch", (*soak).killSwitch},

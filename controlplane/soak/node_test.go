@@ -4,6 +4,7 @@ package soak_test
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -50,6 +51,12 @@ type node struct {
 func (s *soak) newNode(name, profile string) *node {
 	n := &node{soak: s, name: name, dir: filepath.Join(s.dir, name), http: testbed.LastingAddress(s), links: &links{changed: make(chan struct{})}}
 	target, api, bgp := testbed.LastingAddress(s), testbed.LastingAddress(s), testbed.LastingAddress(s)
+	// BFD has one port, so each node's peers have addresses of their own, whatever the seed.
+	address := netip.AddrFrom4([4]byte{127, 2 + rand.N[byte](40), rand.N[byte](255), 0})
+	for port := 1; port <= ports; port++ {
+		address = address.Next()
+		n.peers[port] = &peer{port: port, address: address, agent: netip.MustParseAddrPort(bgp)}
+	}
 	n.target = s.newProcess(name+"-switch", "switch", "--listen", target)
 	n.tap = s.newTap(name, target, n.links)
 	path := filepath.Join(n.dir, "agent.yaml")
@@ -57,15 +64,7 @@ func (s *soak) newNode(name, profile string) *node {
 	s.must(os.WriteFile(path, []byte(n.config(profile, api, bgp)), 0o600))
 	n.agent, n.api = s.newProcess(name+"-agent", "agent", "--config", path), gnmi.NewGNMIClient(s.connect(api))
 
-	var running sync.WaitGroup
-	s.Cleanup(running.Wait)
-	for port := 1; port <= ports; port++ {
-		n.peers[port] = &peer{port: port, agent: netip.MustParseAddrPort(bgp), wake: make(chan struct{}, 1)}
-		for block := range blocks {
-			n.reoffer(port, block)
-		}
-		running.Go(func() { n.peers[port].run(s.Context()) })
-	}
+	n.startPeers()
 	n.addIntents()
 	s.await(name+" to join the fleet", func() error {
 		return (&fleetapi.Client{GNMIClient: s.host.api}).Add(s.Context(), []fleetapi.Placement{{Name: name, Address: api}})
@@ -73,11 +72,28 @@ func (s *soak) newNode(name, profile string) *node {
 	return n
 }
 
+func (n *node) startPeers() {
+	var running sync.WaitGroup
+	n.Cleanup(running.Wait)
+	for _, p := range n.peers[1:] {
+		p.wake = make(chan struct{}, 1)
+		for block := range blocks {
+			n.reoffer(p.port, block)
+		}
+		n.startBFD(p)
+		running.Go(func() { p.run(n.Context()) })
+	}
+}
+
+func portLine(port int) string {
+	return fmt.Sprintf("  - {id: %d, mac: \"02:00:00:00:01:0%[1]d\", link: eth%[1]d, addresses: [10.0.%[1]d.1/24, \"fd00:%[1]d::1/64\"]}\n", port)
+}
+
 func (n *node) config(profile, api, bgp string) string {
 	var portLines, neighbors, peers string
 	for p := 1; p <= ports; p++ {
-		portLines += fmt.Sprintf("  - {id: %d, mac: \"02:00:00:00:01:0%[1]d\", link: eth%[1]d, addresses: [10.0.%[1]d.1/24, \"fd00:%[1]d::1/64\"]}\n", p)
-		peers += fmt.Sprintf("  - {name: up%d, address: 127.0.1.%[1]d, asn: 6500%[1]d, passive: true}\n", p)
+		portLines += portLine(p)
+		peers += fmt.Sprintf("  - {name: up%d, address: %s, asn: 6500%[1]d, %[3]s}\n", p, n.peers[p].address, peerKeys)
 		for family := range 2 {
 			neighbors += fmt.Sprintf("  - {address: %q, mac: %q}\n", neighbor(p, family), nextHop(p).MAC)
 		}
@@ -103,7 +119,7 @@ func nextHop(port int) fib.NextHop {
 // connect returns a connection that finds a restarted process soon.
 func (s *soak) connect(address string) *grpc.ClientConn {
 	const pause = 10 * time.Millisecond
-	conn, err := gnmitree.Connect(address, nil, grpc.WithConnectParams(grpc.ConnectParams{
+	conn, err := gnmitree.Connect(address, nil, s.dialer(), grpc.WithConnectParams(grpc.ConnectParams{
 		Backoff: backoff.Config{BaseDelay: pause, Multiplier: 1, MaxDelay: pause}, MinConnectTimeout: patience,
 	}))
 	s.must(err)

@@ -8,10 +8,12 @@ import (
 	"fmt"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 )
 
 // Prefixes come in blocks, which a peer announces with one bandwidth. Odd blocks are IPv6.
@@ -65,9 +67,14 @@ func neighbor(port, family int) netip.Addr {
 
 // peer is the router on a port. It keeps calling the agent, and tells it the latest of its table.
 type peer struct {
-	port  int
-	agent netip.AddrPort
-	wake  chan struct{}
+	port int
+	// in is nil for a peer on loopback.
+	in      *namespace.Namespace
+	address netip.Addr
+	agent   netip.AddrPort
+	wake    chan struct{}
+	// mute stops its BFD.
+	mute atomic.Bool
 
 	mu    sync.Mutex
 	table [blocks]offer
@@ -94,9 +101,13 @@ func (p *peer) run(ctx context.Context) {
 		if away {
 			continue
 		}
-		session, err := bgp.Dial(ctx, bgp.ClientConfig{
-			Remote: p.agent, Local: netip.AddrFrom4([4]byte{127, 0, 1, byte(p.port)}),
-			ASN: attr.ASN(65000 + p.port), RouterID: netip.AddrFrom4([4]byte{10, 255, 1, byte(p.port)}), RestartTime: time.Hour,
+		var session *bgp.Client
+		err := within(p.in, func() (err error) {
+			session, err = bgp.Dial(ctx, bgp.ClientConfig{
+				Remote: p.agent, Local: p.address,
+				ASN: attr.ASN(65000 + p.port), RouterID: netip.AddrFrom4([4]byte{10, 255, 1, byte(p.port)}), RestartTime: time.Hour,
+			})
+			return err
 		})
 		if err == nil {
 			p.converse(session, ends)

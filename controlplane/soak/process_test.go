@@ -48,7 +48,7 @@ func (p *process) launch() {
 	// Frequent collections keep the heap's goal close to what is live.
 	cmd.Env, cmd.Stderr, cmd.SysProcAttr = append(cmd.Environ(), "GOGC=25"), &p.log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	p.log.mark()
-	p.soak.must(cmd.Start())
+	p.soak.must(within(p.soak.in, cmd.Start))
 	p.cmd, p.ended = cmd, ended
 	go func() {
 		defer close(ended)

@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 )
 
 var (
@@ -31,6 +33,8 @@ type soak struct {
 	*rand.Rand
 	dir, binary string
 	began       time.Time
+	// in is where the processes run, or nil for here.
+	in *namespace.Namespace
 
 	// The agent of the first node lasts, and the switch of the second.
 	nodes []*node
@@ -43,15 +47,21 @@ type soak struct {
 	outcomes    map[outcome]int
 }
 
-func TestSoak(t *testing.T) {
+func newSoak(t *testing.T, in *namespace.Namespace) *soak {
 	for *seed == 0 {
 		*seed = uint64(rand.Uint32())
 	}
+	t.Parallel()
 	t.Logf("-soak.seed=%d", *seed)
-	s := &soak{T: t, Rand: rand.New(rand.NewPCG(*seed, 0)), dir: t.TempDir(), binary: *binary, played: map[string]int{}, outcomes: map[outcome]int{}}
+	s := &soak{T: t, in: in, Rand: rand.New(rand.NewPCG(*seed, 0)), dir: t.TempDir(), binary: *binary, played: map[string]int{}, outcomes: map[outcome]int{}}
 	s.build()
 	s.began = time.Now()
 	t.Cleanup(s.explain)
+	return s
+}
+
+func TestSoak(t *testing.T) {
+	s := newSoak(t, nil)
 	s.startControllers()
 	s.nodes = []*node{s.newNode("a", "bmv2"), s.newNode("b", "replicated"), s.newNode("c", "one-shot")}
 	s.settle()

@@ -63,8 +63,11 @@ func (t *tally) add(other tally) {
 }
 
 func (s *soak) newTap(name, target string, links gnmi.GNMIServer) *tap {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	s.must(err)
+	var listener net.Listener
+	s.must(within(s.in, func() (err error) {
+		listener, err = net.Listen("tcp", "127.0.0.1:0")
+		return err
+	}))
 	t := &tap{
 		soak: s, name: name, address: listener.Addr().String(), target: p4rt.NewP4RuntimeClient(s.connect(target)),
 		catalog: testbed.Catalog(s, fib.V1Model), random: rand.New(rand.NewPCG(s.Uint64(), 0)), limit: budgets[0],
