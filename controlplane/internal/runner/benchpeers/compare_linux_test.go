@@ -23,6 +23,7 @@ func TestEveryRouterTakesTheWholeFeed(t *testing.T) {
 		"failure":    {`headgate( +[\d.]+ ms){2} +[\d.]+ +0`, `BIRD, in the kernel( +[\d.]+ ms){2} .*`, `FRR, in the kernel( +[\d.]+ ms){2} .*`},
 		"export":     {`BIRD +` + times + times + `[1-9]\d* MB .*`, `FRR bgpd +` + times + times + `[1-9]\d* MB .*`},
 		"show":       {`headgate( +[1-9]\d* \(\d+ MB\)){2}`, `BIRD +[1-9]\d* \(\d+ MB\) +-`},
+		"bfd":        {`headgate, 1 storming, a budget of 128 groups( +[\d.]+ ms){4} +\d+`},
 		"audit":      {`headgate +` + times + times + `\+\d+ MB +[\d.]+ ms +[\d.]+ ms, [\d.]+ ms`},
 	} {
 		t.Run(part, func(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 func main() {
 	log.SetFlags(0)
 	binary := flag.String("headgate", "bin/headgate", "the `binary` to measure")
-	only := flag.String("only", "rib,forwarding,bmv2,scale,failure,spine,export,show,audit", "the `comparisons` to make")
+	only := flag.String("only", "rib,forwarding,bmv2,scale,failure,spine,export,show,audit,bfd", "the `comparisons` to make")
 	c := comparison{out: os.Stdout}
 	flag.IntVar(&c.prefixes, "prefixes", 1_000_000, "the `size` of a full table; failure and spine get a fifth, and bmv2, export, show and the smaller scales a tenth")
 	flag.IntVar(&c.peers, "peers", 128, "the `number` of a spine's peers; failure gets half, and export a quarter")
@@ -46,7 +46,7 @@ func run(c *comparison, binary string, names []string) error {
 	defer stop()
 	parts := map[string]func(context.Context) error{
 		"rib": c.rib, "forwarding": c.forwarding, "bmv2": c.bmv2, "scale": c.scale,
-		"failure": c.failure, "spine": c.spine, "export": c.export, "show": c.show, "audit": c.audit,
+		"failure": c.failure, "spine": c.spine, "export": c.export, "show": c.show, "audit": c.audit, "bfd": c.bfd,
 	}
 	for _, name := range names {
 		if parts[name] == nil {

@@ -125,6 +125,8 @@ func (r *reach) leadsTo(peers []int) bool {
 	return slices.ContainsFunc(peers, func(peer int) bool { return seen[node{neighbours, p4rt.Uint(peerMAC(peer))}] })
 }
 
+var errStillIn = errors.New("a failed next hop is still in the switch")
+
 // lastOut returns when the switch answered the Write after which no route ever again led to the peers.
 func lastOut(writes []call, failedAt time.Time, peers []int) (out time.Time, _ error) {
 	r, err := newReach()
@@ -145,7 +147,7 @@ func lastOut(writes []call, failedAt time.Time, peers []int) (out time.Time, _ e
 	}
 	switch {
 	case r.leadsTo(peers):
-		return out, errors.New("a failed next hop is still in the switch")
+		return out, errStillIn
 	case out.IsZero():
 		return out, errors.New("no failed next hop was in the switch")
 	}
