@@ -76,7 +76,7 @@ func (p *Plane) Run(ctx context.Context) error {
 		}
 		if ctx.Err() != nil {
 			p.setLink(false, false, "stopped")
-			return nil //nolint:nilerr // being told to stop is no failure
+			return nil // being told to stop is no failure
 		}
 		problem := p.cfg.explain(err)
 		if news := p.setLink(false, false, problem); errors.Is(err, ErrForeignPipeline) || errors.Is(err, ErrPipelineNotUpdated) {

@@ -69,7 +69,7 @@ protocol bgp {
 `
 
 func startBFD(t *testing.T, c bfdCase) *inBand {
-	b := newInBand(t, 2, twoHosts+fmt.Sprintf(`peers:
+	b := newInBand(t, twoHosts+fmt.Sprintf(`peers:
   - {%s, asn: 65001, bfd: {interval: 100ms, multiplier: 10}}
   - {%s, asn: 65002, bfd: {interval: 100ms, multiplier: 10}, passive: true, ttl-security: true}
 `, c.frr, c.bird))

@@ -34,7 +34,7 @@ func TestHostsAreLearnedAndFollowed(t *testing.T) {
 	if elsewhere(t) {
 		return
 	}
-	b := newInBand(t, 2, twoHosts)
+	b := newInBand(t, twoHosts)
 	b.start()
 	near, far := b.host(1), b.host(2)
 	if link := string(ip(t, "link show hg2")); !strings.Contains(link, "mtu 1400") || !strings.Contains(link, "02:00:00:00:01:02") {
@@ -117,7 +117,7 @@ func TestUnnumberedPeers(t *testing.T) {
 	if elsewhere(t) {
 		return
 	}
-	b := newInBand(t, 2, `host-interfaces: {addresses: [10.255.0.1, "fd00:ff::1"]}
+	b := newInBand(t, `host-interfaces: {addresses: [10.255.0.1, "fd00:ff::1"]}
 ports:
   - {id: 1, mac: "02:00:00:00:01:01", link: wire1}
   - {id: 2, mac: "02:00:00:00:01:02", link: wire2}
@@ -180,7 +180,7 @@ func TestAFloodDoesNotEndASession(t *testing.T) {
 	if elsewhere(t) {
 		return
 	}
-	b := newInBand(t, 2, twoHosts+`punt-rates: {arp: 50, local: 50, ttl: 50, bgp: 200}
+	b := newInBand(t, twoHosts+`punt-rates: {arp: 50, local: 50, ttl: 50, bgp: 200}
 peers: [{address: 10.0.1.2, asn: 65001, passive: true, hold-time: 3}]
 `)
 	b.start()

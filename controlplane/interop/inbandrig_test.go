@@ -54,7 +54,8 @@ func elsewhere(t *testing.T) bool {
 }
 
 // newInBand takes the agent's file without its first keys. It does not start the agent.
-func newInBand(t *testing.T, ports int, config string) *inBand {
+func newInBand(t *testing.T, config string) *inBand {
+	const ports = 2
 	b := &inBand{hub: &hub{t: t, dir: t.TempDir()}, far: map[int]*namespace.Namespace{}}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)

@@ -56,7 +56,7 @@ type machine struct {
 
 	sent time.Time
 	// jitter is the per cent of the interval that follows sent.
-	jitter time.Duration
+	jitter int64
 	random rand.PCG
 	// What is to be sent at once.
 	owesNews, owesFinal, owesGreeting bool
@@ -187,7 +187,7 @@ func (m *machine) nextPeriodic() time.Time {
 	case m.finished() || m.remote.requiredMinRx == 0 || demanded:
 		return time.Time{}
 	}
-	return m.sent.Add(m.transmitInterval() * m.jitter / 100)
+	return m.sent.Add(m.transmitInterval() * time.Duration(m.jitter) / 100)
 }
 
 // transmit returns the next packet that is due, if there is one.
@@ -207,7 +207,7 @@ func (m *machine) transmit(now time.Time) (packet, bool) {
 			p.flags = poll
 		}
 		// From 75% to 90% suits every Detect Mult, and leaves room for a late timer.
-		m.sent, m.jitter, m.owesNews = now, time.Duration(75+m.random.Uint64()%16), false
+		m.sent, m.jitter, m.owesNews = now, int64(75+m.random.Uint64()%16), false
 		m.farewellsLeft = max(m.farewellsLeft-1, 0)
 	default:
 		return packet{}, false

@@ -195,7 +195,7 @@ func (r *rig) storm(f feed, peers int) (calm func() error) {
 				err = errors.Join(c.Withdraw(gone.nlri...), c.Announce(&back.set, back.nlri...))
 			}
 			if c.Err() != nil {
-				return nil // calm has ended it, or it counts as dropped
+				return nil //nolint:nilerr // calm has ended it, or it counts as dropped
 			}
 			return err
 		})
