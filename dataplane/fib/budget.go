@@ -25,6 +25,9 @@ type Budget struct {
 	// KeepNextHops forbids dropping a next hop in order to lower the error.
 	// One is then dropped only where there is no room for it.
 	KeepNextHops bool `json:"keep_next_hops"`
+	// Resilient makes every group GroupSize buckets, of which a change rewrites
+	// only those that must move, so that other flows keep their next hop.
+	Resilient bool `json:"resilient,omitempty"`
 }
 
 // DefaultBudget uses the whole target, with groups of up to 64 slots, a
@@ -45,6 +48,9 @@ func (b Budget) Validate() error {
 	}
 	if !(b.Tolerance >= 0 && b.Tolerance <= 1) {
 		return fmt.Errorf("budget: tolerance is %v; it is a fraction from 0 to 1, such as 0.05", b.Tolerance)
+	}
+	if b.Resilient && (b.GroupSize < 2 || b.Members > 0 && b.Members < b.GroupSize) {
+		return fmt.Errorf("budget: a resilient group takes group-size slots, so that must be at least 2 and at most members; they are %d and %d", b.GroupSize, b.Members)
 	}
 	if b.Quiet < 0 {
 		return fmt.Errorf("budget: quiet is %v; it cannot be negative", b.Quiet)

@@ -2,6 +2,7 @@ package fib
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 )
 
@@ -73,6 +74,14 @@ func Profiles() []Profile {
 // ProfileNamed returns a built-in profile.
 func ProfileNamed(name string) (Profile, error) {
 	return named("target profile", name, Profiles(), func(p Profile) string { return p.Name })
+}
+
+// CheckResilient says why the target cannot have resilient groups, if it cannot.
+func (p Profile) CheckResilient() error {
+	if p.Form == OneShot {
+		return fmt.Errorf("the %s profile writes a group as one action set, which the switch lays out anew at every change, so it cannot keep flows in place", p.Name)
+	}
+	return nil
 }
 
 // CheckLabels says why the target cannot take labels or slices, if it cannot.

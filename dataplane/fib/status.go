@@ -122,6 +122,10 @@ type Summary struct {
 	// load, weighed likewise, or 0 while no route forwards. A port is taken to want
 	// at least a hundredth of what the heaviest does.
 	BusiestLink float64 `json:"busiest_link"`
+	// MovedFlows adds up the parts of all traffic that writes have sent to another next
+	// hop, weighed likewise. LeastMovedFlows is what the changes of shares called for.
+	MovedFlows      float64 `json:"moved_flows"`
+	LeastMovedFlows float64 `json:"least_moved_flows"`
 	// Settled says that nothing is left to write or to plan.
 	Settled bool `json:"settled"`
 }

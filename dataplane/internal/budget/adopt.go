@@ -84,6 +84,9 @@ func (c *Core) forgetSwitch() {
 	for i := range c.gauges {
 		c.gauges[i].used, c.gauges[i].reach = 0, 0
 	}
+	for _, g := range c.groups {
+		g.buckets = nil // a demand may still name it as its origin
+	}
 	c.classes, c.dirty, c.groups, c.batch = nil, nil, nil, nil
 	c.hops.ids.taken, c.groupIDs.taken, c.classIDs.taken = nil, nil, nil
 }
@@ -116,6 +119,9 @@ func (a adoption) adoptObjects(s Snapshot) {
 		}
 		g := a.groupAt(id)
 		g.maxSize = found.MaxSize
+		for _, id := range found.Buckets {
+			g.buckets = append(g.buckets, a.hopAt(id).number)
+		}
 		g.spoiled = found.Spoiled || len(contents.Hops) == 0
 		a.fill(g, contents)
 	}

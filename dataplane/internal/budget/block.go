@@ -17,14 +17,21 @@ func (c *Core) costIn(g *group, s share.Shape) int {
 	if g.maxSize > 0 {
 		return c.rules.Reserved(g.maxSize)
 	}
-	return c.rules.Cost(s.Weights)
+	if g.buckets != nil {
+		return len(g.buckets)
+	}
+	plain := c.rules
+	plain.Resilient = false
+	return plain.Cost(s.Weights)
 }
 
-func (g *group) holds(s share.Shape) bool { return g.maxSize == 0 || sizeOf(s) <= g.maxSize }
+func (g *group) holds(s share.Shape) bool {
+	return g.maxSize == 0 || g.buckets != nil || sizeOf(s) <= g.maxSize
+}
 
 // mayBecome says that edits can turn the group into the shape. One that has
 // those contents already is passed over for its block, which no edit changes.
-func (g *group) mayBecome(s *shape) bool { return g.holds(s.Shape) && g.key != s.key }
+func (g *group) mayBecome(s *shape) bool { return !g.outmoded && g.holds(s.Shape) && g.key != s.key }
 
 // wastes says that the group holds the shape in a larger block than it needs.
 func (g *group) wastes(s *shape) bool { return g.maxSize > 0 && g.cost > s.cost }

@@ -1,6 +1,8 @@
 package budget
 
 import (
+	"slices"
+
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/share"
 )
@@ -51,11 +53,12 @@ func (c *Core) linkShapes() {
 	var wasteful []*group
 	c.widest = 0
 	for _, g := range c.groups {
+		g.outmoded = len(g.buckets) != c.buckets()
 		if c.needlesslyWidest(g) {
 			c.widest += g.cost
 		}
 		switch s := c.shapes[g.key]; {
-		case s == nil || s.group != nil || g.spoiled:
+		case s == nil || s.group != nil || g.spoiled || g.outmoded:
 			c.unlink(g)
 		case g.wastes(s):
 			wasteful = append(wasteful, g)
@@ -121,7 +124,7 @@ func (c *Core) editToward(g *group, s *shape, mayShrink bool) bool {
 	if common.Equal(s.Shape) && g.mayBecome(s) {
 		return c.editGroup(g, s.Shape)
 	}
-	if (grows || c.Profile.Edits == fib.AnyEdit) && g.mayBecome(s) && !c.resting(&c.building) {
+	if (grows || c.Profile.Edits == fib.AnyEdit || g.buckets != nil) && g.mayBecome(s) && !c.resting(&c.building) {
 		state := c.ensureHops(s.Shape)
 		if state == coming {
 			s.coming = true
@@ -131,6 +134,9 @@ func (c *Core) editToward(g *group, s *shape, mayShrink bool) bool {
 			return true
 		}
 	}
+	if g.buckets != nil {
+		return mayShrink && c.dropHops(g, func(n share.Hop) bool { return !slices.Contains(s.Hops, n) })
+	}
 	return mayShrink && !grows && len(common.Hops) > 0 && c.editGroup(g, common)
 }
 
@@ -139,10 +145,19 @@ func (c *Core) dropDownHops(g *group) {
 	if len(c.hops.downHops)+len(c.hops.downPorts) == 0 {
 		return
 	}
-	up := g.less(func(n share.Hop) bool { return c.hops.byNumber[n].down })
-	if len(up.Hops) > 0 && len(up.Hops) < len(g.Hops) {
-		c.editGroup(g, up)
+	c.dropHops(g, func(n share.Hop) bool { return c.hops.byNumber[n].down })
+}
+
+// dropHops takes some next hops out of a group in use, unless that is all of them or none.
+func (c *Core) dropHops(g *group, gone func(share.Hop) bool) bool {
+	left := g.less(gone)
+	if len(left.Hops) == 0 || len(left.Hops) == len(g.Hops) {
+		return false
 	}
+	if g.buckets != nil {
+		left = c.refilled(g, left)
+	}
+	return c.editGroup(g, left)
 }
 
 // makeRoom ends the deadlock in which every unplanned group holds routes that

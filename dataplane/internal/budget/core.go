@@ -63,6 +63,7 @@ type Core struct {
 	queues
 	holding
 	backlog
+	movement movement
 	slicing
 
 	wantedRoutes, wantedGroups, peakWantedGroups int
@@ -158,6 +159,7 @@ func (c *Core) Deadline() Time {
 
 // Done takes the outcomes of the last batch.
 func (c *Core) Done(now Time, batch []Op) {
+	c.countMoves(batch)
 	c.now, c.stale, c.batch = now, true, nil
 	for i := range batch {
 		switch op := &batch[i]; op.Object {

@@ -33,6 +33,8 @@ type demand struct {
 	met     bool   // the shape is as good as the ideal
 	spread  bool   // its routes were sent to their own lone next hops
 	classes roster[*class]
+	// origin is the resilient group that its first route came from, if any.
+	origin *group
 	account
 }
 

@@ -18,10 +18,14 @@ type group struct {
 	maxSize int         // fixed when it is made, or 0 where the platform reserves no block
 	after   share.Shape // what its op in flight is to leave
 	before  share.Shape
-	spoiled bool
-	evicted bool // its classes are to leave at once
-	classes roster[*class]
-	joining int // classes on their way to it
+	// buckets is the next hop of each, if it is resilient, and bucketsAfter what its op in flight is to leave.
+	buckets, bucketsAfter []share.Hop
+	// outmoded says that it has another number of buckets than a new one would.
+	outmoded bool
+	spoiled  bool
+	evicted  bool // its classes are to leave at once
+	classes  roster[*class]
+	joining  int // classes on their way to it
 
 	shape *shape // in this round, the planned shape that it is
 }
@@ -110,22 +114,32 @@ func (c *Core) hasRoomFor(s *shape) bool {
 
 func (c *Core) createGroup(s *shape) {
 	g := &group{id: c.groupIDs.take(), after: s.Shape, maxSize: c.maxSizeFor(sizeOf(s.Shape), c.stated.GroupSize)}
+	if buckets := c.buckets(); buckets > 0 {
+		g.buckets = c.layOut(c.forebear(s), s.Shape, buckets)
+		g.bucketsAfter, g.maxSize = g.buckets, c.maxSizeFor(buckets, c.stated.GroupSize)
+	}
 	g.busy = c.round
 	c.groups.add(g, inCore)
 	c.gauges[groupGauge].add(1)
 	c.fill(g, s.Shape)
-	c.emit(Op{Verb: Insert, Object: Group, ID: g.id, Members: c.members(s.Shape), MaxSize: g.maxSize, group: g})
+	c.emit(Op{Verb: Insert, Object: Group, ID: g.id, Members: c.members(s.Shape), Buckets: c.bucketIDs(g.buckets), MaxSize: g.maxSize, group: g})
 }
 
 // editGroup changes a group in place, if the slots allow. Until the op is
 // done, the group is charged for both its old and its new contents.
 func (c *Core) editGroup(g *group, to share.Shape) bool {
+	if g.buckets != nil {
+		to = snap(to, len(g.buckets))
+	}
 	both := c.combine(g.Shape, to, larger)
 	if !g.holds(both) || !c.gauges[slotGauge].has(c.costIn(g, both)-g.cost) {
 		return false
 	}
 	op := Op{Verb: Modify, Object: Group, ID: g.id, Members: c.members(to), MaxSize: g.maxSize, group: g}
-	if both.Equal(to) {
+	if g.buckets != nil {
+		g.bucketsAfter = c.layOut(g.buckets, to, len(g.buckets))
+		op.Buckets = c.bucketIDs(g.bucketsAfter)
+	} else if both.Equal(to) {
 		op.Undo = c.members(g.Shape)
 	}
 	g.busy, g.before, g.after = c.round, g.Shape, to
@@ -135,7 +149,7 @@ func (c *Core) editGroup(g *group, to share.Shape) bool {
 }
 
 func (c *Core) editable(g *group) bool {
-	return c.Profile.Edits != fib.NoEdits && g.shape == nil && g.busy != c.round && !g.spoiled && !c.resting(&g.progress)
+	return (c.Profile.Edits != fib.NoEdits || g.buckets != nil) && g.shape == nil && g.busy != c.round && !g.spoiled && !c.resting(&g.progress)
 }
 
 func (c *Core) groupDone(op *Op) {
@@ -143,6 +157,7 @@ func (c *Core) groupDone(op *Op) {
 	switch {
 	case op.Outcome == Done && op.Verb != Delete:
 		c.fill(g, g.after)
+		g.buckets, g.before = g.bucketsAfter, share.Shape{}
 		return
 	case op.Outcome == Done:
 		c.forgetGroup(g)
@@ -161,7 +176,7 @@ func (c *Core) groupDone(op *Op) {
 }
 
 func (c *Core) forgetGroup(g *group) {
-	g.maxSize = 0
+	g.maxSize, g.buckets = 0, nil
 	c.fill(g, share.Shape{})
 	c.groups.remove(g, inCore)
 	c.gauges[groupGauge].add(-1)

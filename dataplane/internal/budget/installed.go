@@ -23,7 +23,7 @@ func (c *Core) InstalledObjects() Snapshot {
 		}
 	}
 	for _, g := range c.groups {
-		s.Groups[g.id] = GroupState{Members: c.members(g.Shape), MaxSize: g.maxSize, Spoiled: g.spoiled}
+		s.Groups[g.id] = GroupState{Members: c.members(g.Shape), Buckets: c.bucketIDs(g.buckets), MaxSize: g.maxSize, Spoiled: g.spoiled}
 	}
 	for id, set := range c.sets {
 		if set.present {

@@ -126,13 +126,18 @@ func (c *Core) SetBudget(now Time, b fib.Budget) {
 	c.gauges[slotGauge].budget = orUnlimited(b.Members)
 	c.gauges[classGauge].budget = min(orUnlimited(b.Classes), maxID)
 	c.gauges[hopGauge].budget = maxID
+	buckets := c.buckets()
 	c.rules = weights.Rules{
 		GroupSize:  min(orUnlimited(b.GroupSize), orUnlimited(c.stated.GroupSize), largestGroup),
 		MemberCost: cmp.Or(c.stated.MemberCost, c.Profile.MemberCost),
 		Platform:   c.Profile.Platform,
+		Resilient:  b.Resilient && c.Profile.CheckResilient() == nil,
+	}
+	if c.rules.Resilient {
+		c.rules.GroupSize = min(c.rules.GroupSize, mostBuckets)
 	}
 	for _, d := range c.active {
-		if d.shape != nil && !c.allowed(d.shape.Shape) {
+		if d.shape != nil && (!c.allowed(d.shape.Shape) || c.buckets() != buckets) {
 			c.assign(d, nil)
 			d.placed, c.unplaced = false, append(c.unplaced, d)
 		}
@@ -150,7 +155,11 @@ func sizeOf(s share.Shape) int { return weights.Rules{}.Cost(s.Weights) }
 
 // room is what the groups may take at any instant.
 func (c *Core) room() share.Room {
-	return share.Room{Groups: c.gauges[groupGauge].limit(), Slots: c.gauges[slotGauge].limit()}
+	r := share.Room{Groups: c.gauges[groupGauge].limit(), Slots: c.gauges[slotGauge].limit()}
+	if c.rules.Resilient {
+		r.Groups = min(r.Groups, r.Slots/c.rules.Reserved(c.buckets()))
+	}
+	return r
 }
 
 // spareFrom is how many times the reserve a budget must be to spare it.
@@ -209,7 +218,7 @@ func (c *Core) learn(batch []Op) {
 func (c *Core) learnFromGroup(op *Op) {
 	groups, slots := &c.gauges[groupGauge], &c.gauges[slotGauge]
 	more := c.rules.Cost(op.group.after.Weights)
-	if op.Verb == Modify && op.MaxSize > 0 {
+	if op.Verb == Modify && (op.MaxSize > 0 || op.Buckets != nil) {
 		more = 0
 	} else if op.Verb == Modify {
 		more -= c.rules.Cost(op.group.before.Weights)

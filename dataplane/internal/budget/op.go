@@ -78,6 +78,8 @@ type Op struct {
 
 	NextHop fib.NextHop
 	Members []Member
+	// Buckets is the next hop of each, in a resilient group. Members is then their sum, in lowest terms.
+	Buckets []ID
 	Via     Via
 	// Undo, if set, is what to put back when a group's Modify fails.
 	Undo []Member
@@ -100,6 +102,8 @@ type Op struct {
 // GroupState is a group or a slice set as it was read from the switch.
 type GroupState struct {
 	Members []Member
+	// Buckets is as in an [Op].
+	Buckets []ID
 	MaxSize int
 	// Spoiled groups are incomplete, or not in the form that we write.
 	Spoiled bool

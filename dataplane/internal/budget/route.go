@@ -28,6 +28,13 @@ type route struct {
 
 func (r *route) place(which list) *int32 { return &r.places[which] }
 
+func (r *route) resilientGroup() *group {
+	if cl := r.class; cl != nil && cl.target.group != nil && cl.target.group.buckets != nil {
+		return cl.target.group
+	}
+	return nil
+}
+
 type owner struct {
 	name          fib.Owner
 	routes, quota int
@@ -181,6 +188,7 @@ func (c *Core) commit(r *route) {
 	c.carry(r, old, d)
 	if d != nil {
 		if d.routes++; d.routes == 1 {
+			d.origin = r.resilientGroup()
 			c.active.add(d, inCore)
 			c.unplaced = append(c.unplaced, d)
 		} else if d.routes == 2 {

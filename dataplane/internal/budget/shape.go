@@ -28,6 +28,9 @@ func (c *Core) shapeFor(s share.Shape) *shape {
 	if s.Lone() {
 		return nil
 	}
+	if c.rules.Resilient {
+		s = snap(s, c.buckets())
+	}
 	k := s.Key()
 	if known := c.shapes[k]; known != nil {
 		return known

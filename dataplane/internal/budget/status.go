@@ -195,6 +195,7 @@ func (c *Core) Summary() fib.Summary {
 		Resources: c.Resources(), Routes: c.wantedRoutes, Waiting: c.wantedRoutes,
 		WantedGroups: c.wantedGroups, PeakWantedGroups: c.peakWantedGroups, Settled: c.Settled(),
 	}
+	s.MovedFlows, s.LeastMovedFlows = c.Moved()
 	for i := 0; c.holds && i < len(c.all); i++ {
 		if c.all[i].held {
 			s.Held++

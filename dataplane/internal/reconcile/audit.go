@@ -167,7 +167,7 @@ func (a *Audit) Drift() string {
 		return fmt.Sprintf("class %d", id)
 	}
 	sameGroup := func(want, got budget.GroupState) bool {
-		return want.Spoiled || !got.Spoiled && slices.Equal(summed(want.Members), got.Members)
+		return want.Spoiled || !got.Spoiled && slices.Equal(summed(want.Members), got.Members) && slices.Equal(want.Buckets, got.Buckets)
 	}
 	if id, ok := differing(a.want.Groups, got.Groups, a.objects[budget.Group], sameGroup); ok {
 		return fmt.Sprintf("group %d", id)

@@ -32,8 +32,12 @@ func (s *selector) contents(id budget.ID, members []budget.Member) *p4rt.Entity 
 }
 
 func (s *selector) writeGroup(op *budget.Op) {
-	slots := slotsOf(s.form, op.Members)
-	if op.Outcome = s.membersOutcome(slots); op.Outcome != budget.Done {
+	if op.Verb == budget.Modify && op.Buckets != nil {
+		s.moveBuckets(op)
+		return
+	}
+	slots := s.slotsFor(op)
+	if op.Outcome = s.membersOutcome(op, slots); op.Outcome != budget.Done {
 		return
 	}
 	if op.Verb == budget.Insert {
@@ -58,7 +62,11 @@ func (s *selector) insertGroup(op *budget.Op, slots []slot) {
 			s.add(p4rt.Update_INSERT, s.groupEntry(op.ID, toGroup), then)
 		}
 	}
-	s.add(p4rt.Update_INSERT, s.contents(op.ID, op.Members), then)
+	if op.Buckets != nil {
+		s.add(p4rt.Update_INSERT, s.selectorGroup(op.ID, g.maxSize, slots...), then)
+	} else {
+		s.add(p4rt.Update_INSERT, s.contents(op.ID, op.Members), then)
+	}
 }
 
 // modifyGroup allows for a refused change having been half applied.

@@ -19,8 +19,8 @@ func (m memberID) nextHop() budget.ID { return budget.ID(m >> copyBits) }
 
 type member struct {
 	groups int
-	// foreign members do not lead to the next hop that their id stands for.
-	foreign bool
+	// leadsTo is its next hop. Unless it is a bucket's, that is the one that its id stands for, or it is not ours.
+	leadsTo budget.ID
 	// outcome is Done once the member is in the switch.
 	outcome budget.Outcome
 }
@@ -60,13 +60,13 @@ func slotsOf(form fib.GroupForm, members []budget.Member) (slots []slot) {
 // insertMembers starts to insert the members that a group needs, and says
 // whether it must wait for any.
 func (s *selector) insertMembers(op *budget.Op, maxMembers int) (wait bool) {
-	for _, slot := range slotsOf(s.form, op.Members) {
+	for i, slot := range s.slotsFor(op) {
 		m := s.members[slot.member]
 		// Members that could not be deleted still take their room.
 		if m == nil && len(s.members) < maxMembers {
-			m = &member{outcome: budget.Refused}
+			m = &member{outcome: budget.Refused, leadsTo: leadsTo(op, i, slot)}
 			s.members[slot.member], s.unused[slot.member] = m, true
-			s.add(p4rt.Update_INSERT, s.selectorMember(slot.member, s.memberAction(slot.member.nextHop())), func(err error) {
+			s.add(p4rt.Update_INSERT, s.selectorMember(slot.member, s.memberAction(m.leadsTo)), func(err error) {
 				m.outcome = s.outcome(budget.Insert, err)
 			})
 		}
@@ -75,10 +75,18 @@ func (s *selector) insertMembers(op *budget.Op, maxMembers int) (wait bool) {
 	return wait
 }
 
+// leadsTo is where the i'th member of an op's group is to lead.
+func leadsTo(op *budget.Op, i int, s slot) budget.ID {
+	if op.Buckets != nil {
+		return op.Buckets[i]
+	}
+	return s.member.nextHop()
+}
+
 // membersOutcome is Done if all the members are in the switch.
-func (s *selector) membersOutcome(slots []slot) budget.Outcome {
-	for _, slot := range slots {
-		if m := s.members[slot.member]; m == nil || m.foreign {
+func (s *selector) membersOutcome(op *budget.Op, slots []slot) budget.Outcome {
+	for i, slot := range slots {
+		if m := s.members[slot.member]; m == nil || m.leadsTo != leadsTo(op, i, slot) {
 			return budget.Refused
 		} else if m.outcome != budget.Done {
 			return m.outcome

@@ -66,8 +66,11 @@ func (w *world) fits() bool {
 			live[i].Weight /= factor
 			weights, sum = append(weights, int(live[i].Weight)), sum+int(live[i].Weight)
 		}
-		if sum > w.cfg.Budget.GroupSize {
+		if sum > w.cfg.Budget.GroupSize || w.resilient() && len(live) > 1 && w.cfg.Budget.GroupSize%sum != 0 {
 			return false
+		}
+		if w.resilient() {
+			weights = slices.Repeat([]int{1}, w.cfg.Budget.GroupSize)
 		}
 		if key := fmt.Sprint(live); len(live) > 1 && !groups[key] {
 			_, cost := w.cfg.Profile.Platform.Block(w.tables.Cost(weights))
@@ -75,6 +78,10 @@ func (w *world) fits() bool {
 		}
 	}
 	return len(groups) <= w.cfg.Budget.Groups && slots <= w.cfg.Budget.Members
+}
+
+func (w *world) resilient() bool {
+	return w.cfg.Budget.Resilient && w.cfg.Profile.CheckResilient() == nil
 }
 
 func (w *world) degraded(r fib.Route) bool {
@@ -183,6 +190,7 @@ func drawBudget(t *rapid.T) fib.Budget {
 		rapid.SampledFrom([]int{1, 2, 5, 12, 24, 24}).Draw(t, "group size"))
 	b.Classes = rapid.SampledFrom([]int{0, 0, 1, 4}).Draw(t, "classes")
 	b.KeepNextHops = rapid.IntRange(0, 3).Draw(t, "keep") == 0
+	b.Resilient = rapid.IntRange(0, 2).Draw(t, "resilient") == 0
 	return b
 }
 

@@ -106,7 +106,7 @@ func (s *selector) readMembers(ctx context.Context, state selectorState, leads m
 		if m := e.GetActionProfileMember(); m != nil {
 			id := memberID(m.GetMemberId())
 			leads[id] = s.leadsTo(m.GetAction())
-			state.members[id], state.unused[id] = &member{foreign: leads[id] != id.nextHop()}, true
+			state.members[id], state.unused[id] = &member{leadsTo: leads[id]}, true
 		} else if found := e.GetActionProfileGroup(); found != nil {
 			g := state.hold(budget.ID(found.GetGroupId()))
 			g.selector, g.maxSize = true, min(cmp.Or(int(found.GetMaxSize()), s.widest), s.widest)
@@ -135,11 +135,13 @@ func (s *selector) groupState(id budget.ID, g *heldGroup, action *p4rt.TableActi
 	}
 	members = summed(members)
 	slices.SortFunc(g.slots, func(a, b slot) int { return cmp.Compare(a.member, b.member) })
-	sound := set != nil && !g.selector
+	state, sound := budget.GroupState{Members: members, MaxSize: g.maxSize}, set != nil && !g.selector
 	if s.form != fib.OneShot {
-		sound = g.selector && action.GetActionProfileGroupId() == uint32(id) && slices.Equal(g.slots, slotsOf(s.form, members))
+		ours := slices.Equal(g.slots, slotsOf(s.form, members)) || asBuckets(id, g.slots, &state, leads)
+		sound = ours && g.selector && action.GetActionProfileGroupId() == uint32(id)
 	}
-	return budget.GroupState{Members: members, MaxSize: g.maxSize, Spoiled: !sound}
+	state.Spoiled = !sound
+	return state
 }
 
 // summed sorts members by next hop, each once.

@@ -14,6 +14,9 @@ const stickiness = 0.05
 // and the slots that this leaves go where they save the most traffic from
 // error. It fails where even the smallest groups do not fit.
 func Fit(groups []Group, rules Rules, slots int) ([][]uint32, bool) {
+	if rules.Resilient {
+		return fitBuckets(groups, rules, slots)
+	}
 	f := fitting{left: slots, climbers: make([]climber, len(groups))}
 	for i, g := range groups {
 		f.climbers[i].ladder = newLadder(g, rules)

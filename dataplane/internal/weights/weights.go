@@ -20,6 +20,8 @@ type Rules struct {
 	MemberCost int
 	// Platform may reserve a block that is larger than the group.
 	Platform fib.Platform
+	// Resilient makes every group GroupSize buckets, of which the sum of its weights is a factor.
+	Resilient bool
 }
 
 // Reserved is what a group takes whose weights have that sum, where a weight costs its value.
@@ -36,6 +38,9 @@ func (r Rules) Cost(weights []uint32) int {
 			sum += int(w)
 			members++
 		}
+	}
+	if r.Resilient && sum > 0 {
+		return r.Reserved(r.GroupSize)
 	}
 	if r.MemberCost == 0 || sum == members {
 		return r.Reserved(sum)
@@ -79,6 +84,12 @@ func Oversubscription(shares []float64, weights []uint32) float64 {
 // Reduce returns the best weights for one group within the slots, and the
 // cheapest among equals. It returns nil where no group fits or helps.
 func Reduce(g Group, rules Rules, slots int) []uint32 {
+	if rules.Resilient {
+		if rules.Reserved(rules.GroupSize) > slots {
+			return nil
+		}
+		return inBuckets(g, rules.GroupSize)
+	}
 	l := newLadder(g, rules)
 	l.growTo(slots)
 	for i, r := range slices.Backward(l.rungs) {
