@@ -95,7 +95,7 @@ func (c *Config) validate() error {
 			return fmt.Errorf("punt reason %d cannot have a rate of %d", reason, rate)
 		}
 	}
-	return errors.Join(c.Budget.Validate(), validateInterfaces(c.Interfaces))
+	return errors.Join(c.Profile.CheckBudget(c.Budget), validateInterfaces(c.Interfaces))
 }
 
 func (c *Config) session() session.Config {

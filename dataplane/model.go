@@ -19,7 +19,7 @@ type Model struct {
 
 // NewModel starts at time 0. Only the budget limits the switch.
 func NewModel(profile fib.Profile, b fib.Budget) (*Model, error) {
-	if err := b.Validate(); err != nil {
+	if err := profile.CheckBudget(b); err != nil {
 		return nil, err
 	}
 	return &Model{core: emptyCore(profile, b)}, nil

@@ -123,7 +123,7 @@ func (p *Plane) SetPortUp(port fib.Port, up bool) {
 
 // SetBudget changes the budget. Use falls to a lower one without loss.
 func (p *Plane) SetBudget(b fib.Budget) error {
-	if err := b.Validate(); err != nil {
+	if err := p.cfg.Profile.CheckBudget(b); err != nil {
 		return err
 	}
 	p.change(func(now budget.Time) {

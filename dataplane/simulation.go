@@ -40,7 +40,7 @@ type Simulation struct {
 
 // NewSimulation starts at time 0. Only the budget limits the switch.
 func NewSimulation(profile fib.Profile, b fib.Budget) (*Simulation, error) {
-	if err := b.Validate(); err != nil {
+	if err := profile.CheckBudget(b); err != nil {
 		return nil, err
 	}
 	// The platform's own tables would change only the count of updates, by one for each neighbour on PINS.
@@ -146,7 +146,9 @@ type Sample struct {
 	Degraded int
 	// Updates counts the P4Runtime updates that a switch would have been sent.
 	Updates uint64
-	Settled bool
+	// MovedFlows and LeastMovedFlows are as in a [fib.Summary].
+	MovedFlows, LeastMovedFlows float64
+	Settled                     bool
 }
 
 // Sample takes time in proportion to the distinct wanted groups and the flows.
@@ -156,6 +158,7 @@ func (s *Simulation) Sample() Sample {
 		Resources: s.core.Resources(), WorstError: strain.Worst, MeanError: strain.Mean, Degraded: strain.Over,
 		Updates: s.sink.updates, Settled: s.core.Settled(),
 	}
+	out.MovedFlows, out.LeastMovedFlows = s.core.Moved()
 	out.WantedGroups, out.PeakWantedGroups = s.core.WantedGroups()
 	return out
 }

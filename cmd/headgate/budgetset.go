@@ -33,8 +33,11 @@ It lasts until the budget in the configuration file is edited, or until --reset.
 				Tolerance:    ifGiven(flags, "tolerance", &budget.Tolerance),
 				Quiet:        ifGiven(flags, "quiet", &budget.Quiet),
 				KeepNextHops: ifGiven(flags, "keep-next-hops", &budget.KeepNextHops),
+				Resilient:    ifGiven(flags, "resilient", &budget.Resilient),
 			}
-			if err := budget.Validate(); err != nil {
+			sizes := budget
+			sizes.Resilient = false // whether it can be depends on the sizes in force
+			if err := sizes.Validate(); err != nil {
 				return badInput(err)
 			}
 			c, err := api.console(cmd)
@@ -58,6 +61,7 @@ It lasts until the budget in the configuration file is edited, or until --reset.
 	flags.Var((*fraction)(&budget.Tolerance), "tolerance", "the error up to which a route counts as served, as 5% or 0.05")
 	flags.DurationVar(&budget.Quiet, "quiet", 0, "how long new weights must stand before they are written")
 	flags.BoolVar(&budget.KeepNextHops, "keep-next-hops", false, keepUsage)
+	flags.BoolVar(&budget.Resilient, "resilient", false, "make each group a fixed number of buckets, so that a change moves few flows")
 	flags.BoolVar(&reset, "reset", false, "go back to the configuration file's budget")
 	return cmd
 }

@@ -27,7 +27,7 @@ type Budget struct {
 	KeepNextHops bool `json:"keep_next_hops"`
 	// Resilient makes every group GroupSize buckets, of which a change rewrites
 	// only those that must move, so that other flows keep their next hop.
-	Resilient bool `json:"resilient,omitempty"`
+	Resilient bool `json:"resilient"`
 }
 
 // DefaultBudget uses the whole target, with groups of up to 64 slots, a

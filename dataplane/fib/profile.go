@@ -84,6 +84,14 @@ func (p Profile) CheckResilient() error {
 	return nil
 }
 
+// CheckBudget says what is wrong with a budget, or why the target cannot keep it.
+func (p Profile) CheckBudget(b Budget) error {
+	if err := b.Validate(); err != nil || !b.Resilient {
+		return err
+	}
+	return p.CheckResilient()
+}
+
 // CheckLabels says why the target cannot take labels or slices, if it cannot.
 func (p Profile) CheckLabels() error {
 	if p.Platform == PINS {

@@ -14,6 +14,8 @@ type Forwarding struct {
 	// Action is Remove where there is no route.
 	Action  fib.Action
 	Weights map[fib.NextHop]int
+	// Order has the next hops as the group lists its members.
+	Order []fib.NextHop
 	// Out is the out label of a label's entry, and Labels are those of a sliced route.
 	Out    fib.Label
 	Labels map[fib.Label]int
@@ -65,6 +67,7 @@ func (t *Tables) follow(f *Forwarding, a *p4rt.Action, weight int) error {
 		p4rt.Pad(h.MAC[:], arg("mac"))
 		f.Action = fib.Forward
 		f.Weights[h] += weight
+		f.Order = append(f.Order, h)
 	case "to_next_hop":
 		return t.enter(f, "next_hops", p4rt.Uint(arg("next_hop_id")), weight)
 	case "to_class":

@@ -21,6 +21,7 @@ type BudgetChange struct {
 	Tolerance    *float64       `json:"tolerance,omitempty"`
 	Quiet        *time.Duration `json:"quiet_ns,omitempty"`
 	KeepNextHops *bool          `json:"keep_next_hops,omitempty"`
+	Resilient    *bool          `json:"resilient,omitempty"`
 }
 
 // SetBudget changes the budget while packets flow, and prints the new one.
@@ -77,6 +78,9 @@ func (s *session) printBudget(b fib.Budget, system agentapi.System) {
 		size(b.Groups), size(b.Members), size(b.GroupSize), size(b.Classes), texttable.Percent(b.Tolerance), b.Quiet)
 	if b.KeepNextHops {
 		line += ", keep-next-hops"
+	}
+	if b.Resilient {
+		line += ", resilient"
 	}
 	s.linef("Budget: %s", line)
 	switch {

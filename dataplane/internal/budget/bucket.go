@@ -61,43 +61,44 @@ func (c *Core) affinity(n share.Hop, bucket int) int64 {
 
 // layOut gives the buckets to the shape's next hops, changing as few of from as can be. from may be nil.
 func (c *Core) layOut(from []share.Hop, to share.Shape, buckets int) []share.Hop {
-	lacks, held := make(map[share.Hop]int, len(to.Hops)), map[share.Hop][]int{}
+	lacks := make(map[share.Hop]int, len(to.Hops))
 	for i, n := range to.Hops {
 		lacks[n] = int(to.Weights[i]) * buckets / sizeOf(to)
 	}
-	for bucket, n := range from {
+	for _, n := range from {
 		lacks[n]--
-		held[n] = append(held[n], bucket)
 	}
+	type move struct {
+		bucket int
+		to     share.Hop
+		gain   int64
+	}
+	var moves []move
 	takers := slices.DeleteFunc(slices.Clone(to.Hops), func(n share.Hop) bool { return lacks[n] <= 0 })
-	taker := func(bucket int) share.Hop {
-		return slices.MaxFunc(takers, func(a, b share.Hop) int { return cmp.Compare(c.affinity(a, bucket), c.affinity(b, bucket)) })
-	}
-	free, gain := slices.Repeat([]bool{from == nil}, buckets), make([]int64, buckets)
-	for n, own := range held {
-		if lacks[n] >= 0 {
-			continue
+	for bucket := range buckets {
+		var had int64
+		if from != nil {
+			if lacks[from[bucket]] >= 0 {
+				continue
+			}
+			had = c.affinity(from[bucket], bucket)
 		}
-		for _, bucket := range own {
-			gain[bucket] = c.affinity(taker(bucket), bucket) - c.affinity(n, bucket)
-		}
-		slices.SortStableFunc(own, func(a, b int) int { return cmp.Compare(gain[b], gain[a]) })
-		for _, bucket := range own[:-lacks[n]] {
-			free[bucket] = true
+		for _, n := range takers {
+			moves = append(moves, move{bucket, n, c.affinity(n, bucket) - had})
 		}
 	}
-	layout := make([]share.Hop, buckets)
+	slices.SortFunc(moves, func(a, b move) int { return cmp.Compare(b.gain, a.gain) })
+	layout, moved := make([]share.Hop, buckets), make([]bool, buckets)
 	copy(layout, from)
-	for bucket := range layout {
-		if !free[bucket] {
+	for _, m := range moves {
+		if moved[m.bucket] || lacks[m.to] == 0 || from != nil && lacks[from[m.bucket]] == 0 {
 			continue
 		}
-		n := taker(bucket)
-		layout[bucket] = n
-		lacks[n]--
-		if lacks[n] == 0 {
-			takers = slices.DeleteFunc(takers, func(other share.Hop) bool { return other == n })
+		if from != nil {
+			lacks[from[m.bucket]]++
 		}
+		layout[m.bucket], moved[m.bucket] = m.to, true
+		lacks[m.to]--
 	}
 	return layout
 }

@@ -85,7 +85,10 @@ func (c *Core) countMoves(batch []Op) {
 			g := op.group
 			moved, least := movedBetween(slots(g.before, g.buckets), slots(g.after, g.bucketsAfter)), c.leastMoved(g.before, g.after)
 			for _, cl := range g.classes {
-				c.countMoved(cl, len(cl.routes), moved, least)
+				// One that is pointed elsewhere in the same batch is counted for that.
+				if cl.busy != c.round {
+					c.countMoved(cl, len(cl.routes), moved, least)
+				}
 			}
 		case op.Object == Class:
 			c.countRetarget(op.class, len(op.class.routes), op.to)

@@ -48,6 +48,9 @@ func (w *world) Write(_ context.Context, updates []*p4rt.Update) ([]error, error
 		}
 		w.checkBounded()
 		w.checkSafe(u)
+		if w.watch != nil {
+			w.watch()
+		}
 		if w.afterUpdate != nil {
 			w.afterUpdate(u)
 		}

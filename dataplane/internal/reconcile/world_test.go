@@ -62,6 +62,8 @@ type world struct {
 	failOnly []string // the tables that fail, if not all
 	// meanwhile runs while a batch is in flight, or a job is.
 	meanwhile func()
+	// watch, if set, runs after every update.
+	watch func()
 	// afterUpdate, if set, is shown each update once that is applied.
 	afterUpdate func(*p4rt.Update)
 

@@ -59,3 +59,8 @@ func (s Samples) Flag(name, help string, set bool) {
 	}
 	s.Gauge(name, help, value)
 }
+
+// Total is a counter that need not be whole.
+func (s Samples) Total(name, help string, value float64) {
+	s.send(name, help, prometheus.CounterValue, value)
+}

@@ -50,7 +50,7 @@ func (s *Store) Edit(edits []gnmitree.Edit) error {
 			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)
 		}
 	}
-	if err := draft.Budget.To.Validate(); err != nil {
+	if err := now.Profile.CheckBudget(draft.Budget.To); err != nil {
 		return status.Error(codes.InvalidArgument, err.Error())
 	}
 	if err := s.change(&Settings{now.Config, draft.stillValid(now.Config), now.ReloadError}); err != nil {

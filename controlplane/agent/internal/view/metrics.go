@@ -36,6 +36,8 @@ func (v *View) Collect(all metric.Samples) {
 	all.Gauge("held_prefixes", "Prefixes found in the switch and kept until the peers have sent their tables.", float64(summary.Held))
 	all.Gauge("worst_error_ratio", "The most by which a next hop's installed share exceeds its wanted share; 0.05 is 5%.", summary.WorstError)
 	all.Gauge("mean_error_ratio", "The prefixes' mean error, weighted by traffic.", summary.MeanError)
+	all.Total("moved_flows_total", "The parts of all traffic that writes have sent to another next hop, added up; 1 is every flow once.", summary.MovedFlows)
+	all.Total("least_moved_flows_total", "The same, for only the flows that had to move for the shares to change.", summary.LeastMovedFlows)
 	all.Gauge("wanted_groups", "Groups that the routes would take with no budget.", float64(summary.WantedGroups))
 	all.Gauge("wanted_groups_peak", "The most wanted groups since the agent started.", float64(summary.PeakWantedGroups))
 	all.Flag("settled", "1 when nothing is left to write or to plan.", summary.Settled)

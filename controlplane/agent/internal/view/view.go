@@ -95,6 +95,7 @@ func (v *View) faults(links string) []agentapi.Fault {
 func (v *View) summary(s fib.Summary) agentapi.Summary {
 	return agentapi.Summary{
 		Routes: s.Routes, Waiting: s.Waiting, Held: s.Held, Degraded: s.Degraded, WorstError: s.WorstError, MeanError: s.MeanError,
+		MovedFlows: s.MovedFlows, LeastMovedFlows: s.LeastMovedFlows,
 		WantedGroups: s.WantedGroups, PeakWantedGroups: s.PeakWantedGroups, Settled: s.Settled, RIB: v.Router.Speaker.Summary(),
 	}
 }

@@ -109,6 +109,8 @@ type Summary struct {
 	Degraded         int         `json:"degraded"`
 	WorstError       float64     `json:"worst_error"`
 	MeanError        float64     `json:"mean_error"`
+	MovedFlows       float64     `json:"moved_flows"`
+	LeastMovedFlows  float64     `json:"least_moved_flows"`
 	WantedGroups     int         `json:"wanted_groups"`
 	PeakWantedGroups int         `json:"peak_wanted_groups"`
 	Settled          bool        `json:"settled"`

@@ -26,6 +26,8 @@ func (c *Config) check() {
 	c.checkTarget()
 	if t := c.Budget.Tolerance; t < 0 || t > 1 {
 		f.Faultf("budget.tolerance", "%v is not a fraction from 0 to 1; write 5%% as 0.05", t)
+	} else if err := c.Profile.CheckBudget(c.Budget.Limits()); err != nil && c.Budget.Resilient {
+		f.Faultf("budget.resilient", "%s", strings.TrimPrefix(err.Error(), "budget: "))
 	}
 	for i, p := range c.Budget.Protected {
 		if p != p.Masked() {

@@ -93,6 +93,7 @@ type Budget struct {
 	Tolerance    float64        `yaml:"tolerance"`
 	Quiet        bgp.Duration   `yaml:"quiet"`
 	KeepNextHops bool           `yaml:"keep-next-hops"`
+	Resilient    bool           `yaml:"resilient"`
 	Protected    []netip.Prefix `yaml:"protected"`
 }
 
@@ -100,7 +101,7 @@ type Budget struct {
 func (b Budget) Limits() fib.Budget {
 	return fib.Budget{
 		Groups: int(b.Groups), Members: int(b.Members), GroupSize: int(b.GroupSize), Classes: int(b.Classes),
-		Tolerance: b.Tolerance, Quiet: time.Duration(b.Quiet), KeepNextHops: b.KeepNextHops,
+		Tolerance: b.Tolerance, Quiet: time.Duration(b.Quiet), KeepNextHops: b.KeepNextHops, Resilient: b.Resilient,
 	}
 }
 
