@@ -74,7 +74,7 @@ func (c *Core) commitDue() {
 // catchUp does a page of the backlog, unless there is a repair to write first.
 func (c *Core) catchUp() {
 	if c.repairOwed {
-		c.round++
+		c.round, c.roundAt = c.round+1, c.now
 		c.repair()
 		c.repairOwed = len(c.batch) > 0
 	}

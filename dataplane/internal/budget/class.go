@@ -195,7 +195,7 @@ func (c *Core) rebindClasses() {
 			cl.bind(nil)
 			continue
 		}
-		if !d.placed && (cl.found || old != nil && len(d.Hops) < len(old.Hops)) {
+		if !d.placed && (cl.found || old != nil && len(d.Hops) < len(old.Hops) && !c.hurried(d)) {
 			c.inherit(d, cl)
 		}
 		cl.bind(d)

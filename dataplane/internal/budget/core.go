@@ -63,6 +63,7 @@ type Core struct {
 	queues
 	holding
 	backlog
+	triage
 	movement movement
 	slicing
 
@@ -119,6 +120,7 @@ func (c *Core) Next(now Time) []Op {
 		c.round++
 		c.batch, c.stale, c.wake, c.repairOwed = nil, false, Never, false
 
+		c.beginRound()
 		c.retryRefused()
 		c.probeLimits()
 		c.updateSlices()
@@ -138,7 +140,7 @@ func (c *Core) Next(now Time) []Op {
 		if len(c.batch) > 0 {
 			return c.batch
 		}
-		if c.tidyOwed && !c.stale && !c.lingering && len(c.paced) == 0 {
+		if c.tidyOwed && !c.stale && !c.lingering && len(c.paced) == 0 && c.reached(c.triageEnds) {
 			c.tidyOwed = false
 			c.tidy()
 		}
@@ -160,6 +162,7 @@ func (c *Core) Deadline() Time {
 // Done takes the outcomes of the last batch.
 func (c *Core) Done(now Time, batch []Op) {
 	c.countMoves(batch)
+	c.writeTook = now - c.roundAt
 	c.now, c.stale, c.batch = now, true, nil
 	for i := range batch {
 		switch op := &batch[i]; op.Object {

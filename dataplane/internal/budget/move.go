@@ -1,16 +1,23 @@
 package budget
 
-import "github.com/headgate/headgate/dataplane/fib"
+import (
+	"slices"
+
+	"github.com/headgate/headgate/dataplane/fib"
+)
 
 // The queues of routes that need a write, most pressing first.
 const (
-	losses = iota // the route is on a next hop that it has lost, or is removed
+	blackouts = iota // the route has lost all the next hops that it is on, or is removed
+	losses           // it has lost some
 	changes
 	arrivals
 	queueCount
+)
 
-	// These hold routes that wait for something else than their turn.
-	forRoom
+// These hold routes that wait for something else than their turn.
+const (
+	forRoom = queueCount + iota
 	forRetry
 	forPace
 	// forConfirmation has no list: a class counts such routes.
@@ -53,10 +60,19 @@ func leave(queue int, q *[]*route, n int) []*route {
 
 func (c *Core) enqueue(r *route) {
 	queue := changes
-	if r.class == nil {
+	switch cl := r.class; {
+	case cl == nil:
 		queue = arrivals
-	} else if r.goal == nil || r.class.out != r.goal.out || !c.safe(r.class.target, r.goal) {
+	case r.goal == nil || cl.out != r.goal.out:
+		queue = blackouts
+	case c.safe(cl.target, r.goal):
+	case cl.target.group != nil && slices.ContainsFunc(cl.target.group.Hops, r.goal.has):
 		queue = losses
+	default:
+		queue = blackouts
+	}
+	if queue <= losses {
+		c.removals++
 	}
 	r.enter(queue, &c.turns[queue])
 	c.stale = true
@@ -72,10 +88,13 @@ func (c *Core) moveRoutes() {
 	}
 	var again [queueCount][]*route
 	left := c.Batch
-	for _, share := range []int{max(1, c.Batch/8), c.Batch} {
+	for _, share := range []int{c.leastShare(), c.Batch} {
 		for queue := range c.turns {
 			left -= c.moveFrom(queue, min(share, left), &again[queue])
 		}
+	}
+	if len(c.turns[blackouts])+len(c.turns[losses]) > 0 {
+		c.noteOverflow()
 	}
 	for queue, routes := range again {
 		c.fronts[queue] = append(routes, c.fronts[queue]...)
@@ -167,7 +186,9 @@ func (c *Core) move(r *route) bool {
 // classFor finds or starts a class for a route. A route that has waited long
 // enough is pointed straight at whatever is there.
 func (c *Core) classFor(r *route) (*class, readiness) {
-	d, patient := r.goal, r.waits < patience
+	hurried := !r.untidy && c.hurried(r.goal)
+	d, patient := r.goal, r.waits < patience && !hurried
+	c.tidyOwed = c.tidyOwed || hurried
 	to, state := c.destination(d, r.key)
 	if state == coming && patient {
 		return nil, coming

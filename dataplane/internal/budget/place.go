@@ -71,6 +71,11 @@ func (c *Core) place(d *demand) {
 		return
 	}
 	c.unbook(d)
+	if c.hurried(d) {
+		d.met = false
+		c.plan(d, c.lone(d))
+		return
+	}
 	request, room, tolerance := c.request(d), c.placingRoom(), d.Tolerance(c.Budget.Tolerance)
 	ideal := request.Reduce(c.rules, c.room().Slots)
 	if ideal.Lone() {

@@ -91,6 +91,7 @@ func (c *Core) retargetClasses() {
 	for i := range c.dirty {
 		if len(c.batch)-start >= c.Batch {
 			c.cursor += i
+			c.noteOverflow()
 			return
 		}
 		cl := c.dirty[(c.cursor+i)%len(c.dirty)]
@@ -104,7 +105,7 @@ func (c *Core) retargetClasses() {
 		}
 	}
 	for _, cl := range later {
-		if len(c.batch)-start < c.Batch {
+		if len(c.batch)-start < c.leisure() {
 			c.retarget(cl, false)
 		}
 	}
@@ -130,7 +131,7 @@ func (c *Core) retarget(cl *class, urgent bool) {
 		if !urgent {
 			return
 		}
-		if cl.waits++; state == coming && cl.waits <= patience {
+		if cl.waits++; state == coming && cl.waits <= patience && !c.hurried(d) {
 			return
 		}
 		if to, state = c.standIn(d, cl.routes[0].key, c.classTraffic(cl)); state != ready {

@@ -23,7 +23,7 @@ func (c *Core) sweep() {
 			c.stale = true
 		case unused && moving && cl.demand != nil && cl.demand.routes > 0 && c.arrived(cl.target, cl.demand):
 			// Its routes may still be in the queue.
-		case deleted < c.Batch && c.expired(&cl.progress, unused):
+		case deleted < c.leisure() && c.expired(&cl.progress, unused):
 			deleted++
 			c.emit(Op{Verb: Delete, Object: Class, ID: cl.id, class: cl})
 		case c.atRest(cl):
