@@ -18,3 +18,13 @@ func (p *Plane) Loads() (loads []fib.PortLoad) {
 func (s *Simulation) Loads() (loads []fib.PortLoad, busiestLink float64) {
 	return s.core.Loads(s.flows)
 }
+
+// noteWidth warns of routes that no group can hold, which no other limit would show.
+func (w *writer) noteWidth(hops, groupSize int) {
+	if hops > w.tooWide {
+		w.log.Warn("links are left idle: a route has more next hops than a group holds; raise budget.group-size", "next_hops", hops, "group_size", groupSize)
+	}
+	if hops > w.tooWide || hops == 0 {
+		w.tooWide = hops
+	}
+}

@@ -42,6 +42,8 @@ type writer struct {
 	suspicious bool
 	sweepAt    time.Time
 	learned    map[fib.ResourceName]int
+	// tooWide is the number of next hops that was last warned of.
+	tooWide int
 
 	// setupPause is 0 unless the setup is to be tried again, at setupAt.
 	setupPause time.Duration
@@ -143,7 +145,7 @@ func (w *writer) step(ctx context.Context) (time.Duration, error) {
 	}
 	var batch []budget.Op
 	var wait time.Duration
-	var maxMembers int
+	var maxMembers, hops, groupSize int
 	var setupNew bool
 	w.locked(func(now budget.Time) {
 		w.plan(ctx, w.core.Plan(now))
@@ -153,7 +155,9 @@ func (w *writer) step(ctx context.Context) (time.Duration, error) {
 			w.stormBegan.Raise()
 		}
 		w.storming = w.core.Storming()
+		hops, groupSize = w.core.TooWide()
 	})
+	w.noteWidth(hops, groupSize)
 	if setupNew || w.setupPause > 0 && !time.Now().Before(w.setupAt) {
 		if err := w.setUp(ctx); err != nil {
 			return 0, err

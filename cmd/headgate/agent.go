@@ -45,6 +45,9 @@ peers keep its routes until the agent is back or their restart timer ends.`,
 				return badInput(err)
 			}
 			if check {
+				for _, warning := range config.Warnings() {
+					warnf(cmd, "%s: %s", path, warning)
+				}
 				return sayValid(cmd, path)
 			}
 			options.Logger, options.Version = newLogger(cmd), thisBuild().Version

@@ -48,7 +48,7 @@ func newShowCommand() *cobra.Command {
 		}}
 	}
 	show.AddCommand(
-		plain("ports", "List the ports and their state", console.Console.ShowPorts),
+		plain("ports", "List the ports, their state, and their wanted, installed and measured load", console.Console.ShowPorts),
 		plain("neighbors", "List the hosts and routers on the ports", console.Console.ShowNeighbors),
 		plain("peers", "List the BGP sessions", console.Console.ShowPeers),
 		plain("bfd", "List the BFD sessions", console.Console.ShowBFD),

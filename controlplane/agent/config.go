@@ -58,3 +58,6 @@ func (c *Config) Check(options Options) error {
 	}
 	return c.file.CheckExposure(options.Insecure)
 }
+
+// Warnings lists what the file says that is allowed, but unlikely to be meant. A running agent logs them.
+func (c *Config) Warnings() []string { return c.file.Warnings() }

@@ -126,6 +126,8 @@ type Summary struct {
 	// hop, weighed likewise. LeastMovedFlows is what the changes of shares called for.
 	MovedFlows      float64 `json:"moved_flows"`
 	LeastMovedFlows float64 `json:"least_moved_flows"`
+	// TooWide counts the installed routes that want more next hops than a group holds, and so leave some idle.
+	TooWide int `json:"too_wide"`
 	// Settled says that nothing is left to write or to plan.
 	Settled bool `json:"settled"`
 }

@@ -45,6 +45,13 @@ groups:
         annotations:
           summary: "Next hops on {{ $labels.instance }} get {{ $value | humanizePercentage }} more than their share, weighted by traffic."
 
+      - alert: HeadgateLinkOverloaded
+        expr: headgate_busiest_link_ratio > 1.5
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "A link of {{ $labels.instance }} has {{ $value | humanize }} times its wanted load. See 'headgate show ports'."
+
       - alert: HeadgateTableNearlyFull
         expr: headgate_table_warning == 1
         for: 10m

@@ -9,7 +9,7 @@ import (
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-// ShowPorts lists the ports and their state.
+// ShowPorts lists the ports, their state and their parts of the traffic.
 func (c Console) ShowPorts(ctx context.Context) error {
 	return c.run(ctx, func(s *session) error {
 		ports, err := all[agentapi.Port](ctx, s, agentapi.PortsPath)
@@ -19,7 +19,7 @@ func (c Console) ShowPorts(ctx context.Context) error {
 		if s.json {
 			return writeJSON(s, map[string][]agentapi.Port{"ports": ports})
 		}
-		table := texttable.New(">Port", "State", "Link", "Interface", "MAC", "Addresses")
+		table := texttable.New(">Port", "State", "Link", "Interface", "MAC", "Addresses", ">Wanted", ">Installed", ">Measured")
 		for _, p := range ports {
 			state := "up"
 			if !p.Enabled {
@@ -27,7 +27,12 @@ func (c Console) ShowPorts(ctx context.Context) error {
 			} else if !p.Up {
 				state = "down"
 			}
-			table.Add(p.ID, state, p.Link, p.Interface, p.MAC, strings.Trim(fmt.Sprint(p.Addresses), "[]"))
+			measured := ""
+			if p.Load.Measured != nil {
+				measured = texttable.Percent(*p.Load.Measured)
+			}
+			table.Add(p.ID, state, p.Link, p.Interface, p.MAC, strings.Trim(fmt.Sprint(p.Addresses), "[]"),
+				texttable.Percent(p.Load.Wanted), texttable.Percent(p.Load.Installed), measured)
 		}
 		return table.Print(s.out)
 	})

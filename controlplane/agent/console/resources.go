@@ -92,10 +92,16 @@ func (s *session) printResources(r resourceReport) error {
 	s.linef("")
 	s.linef("Routes: %d, of which %d degraded, %d waiting and %d held. Worst error %s, mean %s.",
 		sum.Routes, sum.Degraded, sum.Waiting, sum.Held, texttable.Percent(sum.WorstError), texttable.Percent(sum.MeanError))
+	if sum.BusiestLink > 0 {
+		s.linef("The busiest link has %.2f times its wanted load.", sum.BusiestLink)
+	}
 	s.linef("Groups wanted with no budget: %d now, %d at the peak.", sum.WantedGroups, sum.PeakWantedGroups)
 	s.linef("Updates: %d written, %d refused, %d repaired by audit.", r.Target.Updates, r.Target.Refused, r.Target.Repairs)
 	for _, f := range r.Target.Faults {
 		s.linef("NOT READY: %s", texttable.Plain(f.Cause))
+	}
+	if sum.TooWide > 0 {
+		s.linef("WARNING: links are left idle by %s with more next hops than a group holds; raise budget.group-size.", texttable.Count(sum.TooWide, "route"))
 	}
 	if sum.Degraded+sum.Waiting > 0 {
 		s.linef(`"headgate show routes --degraded" says which routes, and why.`)

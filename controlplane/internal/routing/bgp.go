@@ -86,7 +86,7 @@ func (b *bgpSide) resolve(c rib.Change) fib.Route {
 	}
 	if len(paths) > 0 {
 		r.Action, r.Paths, r.MinNextHops = fib.Forward, paths, c.MinNextHops
-		r.Protected = len(b.links.Protected) > 0 && b.links.protected.LookupPrefix(c.Prefix)
+		r.Protected = len(b.links.Protected) > 0 && b.links.protected.Contains(c.Prefix)
 	}
 	return r
 }
@@ -172,7 +172,7 @@ func (b *bgpSide) moveTo(next *Links, r *rib.RIB) {
 		neighbors.Connected = append(neighbors.Connected, i.Addresses...)
 	}
 	// BGP knows nothing of MACs or of protection, so it would not repeat those routes by itself.
-	repeat := !next.protected.Equal(b.links.protected)
+	repeat := !slices.Equal(next.Protected, b.links.Protected)
 	for _, n := range next.All {
 		if next.Usable(n.Port) && !next.dead[n.Address] {
 			neighbors.Resolved = append(neighbors.Resolved, n.Address)

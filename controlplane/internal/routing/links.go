@@ -5,9 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gaissmai/bart"
-
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/routematch"
 )
 
 // Config is what the switch's own file says. The manager keeps its slices.
@@ -21,7 +20,7 @@ type Config struct {
 	// Learning says that the switch resolves neighbours itself.
 	Learning bool
 	// Protected holds the prefixes whose routes are the last to be degraded.
-	Protected []netip.Prefix
+	Protected []routematch.PrefixRange
 	// TransitOnly leaves out the connected routes, where no packet is for the switch or a neighbour.
 	TransitOnly bool
 }
@@ -51,17 +50,14 @@ type Links struct {
 	down, disabled map[fib.Port]bool
 	dead           map[netip.Addr]bool
 	nextHops       map[netip.Addr]fib.NextHop
-	protected      *bart.Lite
+	protected      *routematch.Index[struct{}]
 }
 
 // with keeps what is known of carriers and of dead neighbours.
 func (l *Links) with(c Config, learned []Neighbor) *Links {
 	l = &Links{
 		Config: c, All: slices.Clip(c.Neighbors), learned: learned, down: l.down, dead: l.dead,
-		disabled: map[fib.Port]bool{}, nextHops: make(map[netip.Addr]fib.NextHop, len(c.Neighbors)), protected: new(bart.Lite),
-	}
-	for _, p := range c.Protected {
-		l.protected.Insert(p)
+		disabled: map[fib.Port]bool{}, nextHops: make(map[netip.Addr]fib.NextHop, len(c.Neighbors)), protected: routematch.SetOf(c.Protected),
 	}
 	for _, i := range c.Interfaces {
 		l.disabled[i.Port] = i.Disabled

@@ -14,6 +14,7 @@ type planning struct {
 	planNow     bool // the limits changed, so the plan does not wait for quiet
 	owedSince   Time
 	job         *Job
+	mostHops    int // of any demand, at the last plan
 	ledger      ledger
 	storm
 	transit
@@ -79,6 +80,10 @@ func (c *Core) Plan(now Time) *Job {
 	measured := c.measured()
 	for _, cl := range c.classes {
 		cl.plannedPart = cl.part(measured)
+	}
+	c.mostHops = 0
+	for _, d := range c.active {
+		c.mostHops = max(c.mostHops, len(d.Hops))
 	}
 	newLimits := c.planNow && len(c.active) > 0
 	c.planOwed, c.planNow, c.job, c.stale, c.tidyOwed = false, false, nil, true, true

@@ -209,6 +209,9 @@ func (c *Core) Summary() fib.Summary {
 		if first.want != nil {
 			s.Waiting -= len(alike)
 		}
+		if first.want != nil && len(first.want.Hops) > c.rules.GroupSize {
+			s.TooWide += len(alike)
+		}
 		if v.degraded {
 			s.Degraded += len(alike)
 		}
@@ -220,6 +223,14 @@ func (c *Core) Summary() fib.Summary {
 		s.MeanError /= total
 	}
 	return s
+}
+
+// TooWide is the most next hops that a route had at the last plan, or 0 if a group holds as many; and what a group holds.
+func (c *Core) TooWide() (hops, groupSize int) {
+	if c.mostHops <= c.rules.GroupSize {
+		return 0, c.rules.GroupSize
+	}
+	return c.mostHops, c.rules.GroupSize
 }
 
 // Settled says that nothing is left to write or to plan, but for routes that

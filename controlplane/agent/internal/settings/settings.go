@@ -89,7 +89,7 @@ func (s *Settings) Enabled(p agentconf.Port) bool {
 
 // Routing is what the route manager needs.
 func (s *Settings) Routing() routing.Config {
-	c := routing.Config{Profile: s.Profile, Protected: s.Budget.Protected, Learning: s.Host != nil}
+	c := routing.Config{Profile: s.Profile, Protected: s.Budget.ProtectedRanges(), Learning: s.Host != nil}
 	for _, p := range s.Ports {
 		c.Interfaces = append(c.Interfaces, routing.Interface{Port: p.ID, Addresses: p.Addresses, Disabled: !s.Enabled(p)})
 	}

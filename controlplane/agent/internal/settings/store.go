@@ -63,7 +63,16 @@ func Open(path string, config *agentconf.Config, dir *statedir.Dir, parts Parts,
 }
 
 // Start puts the first settings in force.
-func (s *Store) Start() error { return s.change(s.Now()) }
+func (s *Store) Start() error {
+	s.warn()
+	return s.change(s.Now())
+}
+
+func (s *Store) warn() {
+	for _, warning := range s.Now().Warnings() {
+		s.log.Warn(warning, "file", s.path)
+	}
+}
 
 // Now returns the settings in force.
 func (s *Store) Now() *Settings { return s.now.Load() }
@@ -92,6 +101,7 @@ func (s *Store) Reload() error {
 		return err
 	}
 	s.log.Info("reloaded", "file", s.path)
+	s.warn()
 	return nil
 }
 

@@ -38,6 +38,8 @@ func (v *View) Collect(all metric.Samples) {
 	all.Gauge("mean_error_ratio", "The prefixes' mean error, weighted by traffic.", summary.MeanError)
 	all.Total("moved_flows_total", "The parts of all traffic that writes have sent to another next hop, added up; 1 is every flow once.", summary.MovedFlows)
 	all.Total("least_moved_flows_total", "The same, for only the flows that had to move for the shares to change.", summary.LeastMovedFlows)
+	all.Gauge("busiest_link_ratio", "The greatest ratio of a port's installed load to its wanted load.", summary.BusiestLink)
+	all.Gauge("too_wide_prefixes", "Prefixes with more next hops than a group holds.", float64(summary.TooWide))
 	all.Gauge("wanted_groups", "Groups that the routes would take with no budget.", float64(summary.WantedGroups))
 	all.Gauge("wanted_groups_peak", "The most wanted groups since the agent started.", float64(summary.PeakWantedGroups))
 	all.Flag("settled", "1 when nothing is left to write or to plan.", summary.Settled)
@@ -64,8 +66,18 @@ func (v *View) Collect(all metric.Samples) {
 
 	links := v.Router.Links()
 	all.Gauge("learned_neighbors", "Neighbours learned by ARP or ND.", float64(len(links.All)-len(links.Neighbors)))
+	loads := v.loads()
 	for _, i := range links.Interfaces {
-		all.With("port", fmt.Sprint(i.Port)).Flag("port_up", "1 unless the link that the port follows is down.", links.Up(i.Port))
+		s, load := all.With("port", fmt.Sprint(i.Port)), loads[i.Port]
+		s.Flag("port_up", "1 unless the link that the port follows is down.", links.Up(i.Port))
+		s.Gauge("port_wanted_load_ratio", "The port's part of the traffic, by the weights that routes ask for.", load.Wanted)
+		s.Gauge("port_installed_load_ratio", "The port's part of the traffic, by the weights in the switch.", load.Installed)
+		if load.Measured != nil {
+			s.Gauge("port_measured_load_ratio", "The port's part of the bytes sent between the last two readings of the counters.", *load.Measured)
+		}
+		if sent, ok := v.meter.sentBytes(i.Port); ok {
+			s.Counter("port_sent_bytes_total", "Bytes that the port has sent.", sent)
+		}
 	}
 	for reason, name := range puntNames {
 		all.With("reason", name).Counter("punted_packets_total", "Packets that passed the switch's meters and came to the agent.", v.punts[reason].Load())

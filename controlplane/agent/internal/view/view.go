@@ -35,6 +35,7 @@ type View struct {
 
 	warnings warnings
 	recent   recentStatus
+	meter    meter
 	punts    [len(puntNames)]atomic.Uint64
 }
 
@@ -96,14 +97,15 @@ func (v *View) summary(s fib.Summary) agentapi.Summary {
 	return agentapi.Summary{
 		Routes: s.Routes, Waiting: s.Waiting, Held: s.Held, Degraded: s.Degraded, WorstError: s.WorstError, MeanError: s.MeanError,
 		MovedFlows: s.MovedFlows, LeastMovedFlows: s.LeastMovedFlows,
+		BusiestLink: s.BusiestLink, TooWide: s.TooWide,
 		WantedGroups: s.WantedGroups, PeakWantedGroups: s.PeakWantedGroups, Settled: s.Settled, RIB: v.Router.Speaker.Summary(),
 	}
 }
 
 func (v *View) ports() (list []agentapi.Port) {
-	s, links := v.Settings.Now(), v.Router.Links()
+	s, links, loads := v.Settings.Now(), v.Router.Links(), v.loads()
 	for _, p := range s.Ports {
-		port := agentapi.Port{ID: p.ID, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.Enabled(p), Up: links.Up(p.ID), Link: p.Link}
+		port := agentapi.Port{ID: p.ID, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.Enabled(p), Up: links.Up(p.ID), Link: p.Link, Load: loads[p.ID]}
 		if s.Host != nil {
 			port.Interface = hostif.Name(p.ID)
 		}

@@ -48,7 +48,7 @@ func (v *View) resources() []agentapi.Resource {
 	return v.warnings.judge(v.Log, v.Router.Plane.Status().Resources)
 }
 
-// Run logs the warnings, though no one asks, and counts the punted packets.
+// Run logs the warnings, though no one asks, measures the ports, and counts the punted packets.
 func (v *View) Run(ctx context.Context) {
 	defer v.Router.Plane.ReceivePackets(v.countPunt)()
 	for pause := watchInterval; wait.For(ctx, pause); {
@@ -56,5 +56,6 @@ func (v *View) Run(ctx context.Context) {
 		start := time.Now()
 		v.resources()
 		pause = max(watchInterval, 100*time.Since(start))
+		v.measure(ctx)
 	}
 }

@@ -111,6 +111,8 @@ type Summary struct {
 	MeanError        float64     `json:"mean_error"`
 	MovedFlows       float64     `json:"moved_flows"`
 	LeastMovedFlows  float64     `json:"least_moved_flows"`
+	BusiestLink      float64     `json:"busiest_link"`
+	TooWide          int         `json:"too_wide"`
 	WantedGroups     int         `json:"wanted_groups"`
 	PeakWantedGroups int         `json:"peak_wanted_groups"`
 	Settled          bool        `json:"settled"`
@@ -135,6 +137,16 @@ type Port struct {
 	Link string `json:"link,omitempty"`
 	// Interface is its host interface.
 	Interface string `json:"interface,omitempty"`
+	Load      Load   `json:"load"`
+}
+
+// Load is a port's part of the switch's traffic, from 0 to 1.
+type Load struct {
+	// Wanted is by the weights that routes ask for, and Installed by those in the switch.
+	Wanted    float64 `json:"wanted"`
+	Installed float64 `json:"installed"`
+	// Measured is by the port counters, where there are any.
+	Measured *float64 `json:"measured,omitempty"`
 }
 
 // Neighbor is a host or router on a port. It is resolved while the port is enabled and up.

@@ -29,11 +29,6 @@ func (c *Config) check() {
 	} else if err := c.Profile.CheckBudget(c.Budget.Limits()); err != nil && c.Budget.Resilient {
 		f.Faultf("budget.resilient", "%s", strings.TrimPrefix(err.Error(), "budget: "))
 	}
-	for i, p := range c.Budget.Protected {
-		if p != p.Masked() {
-			f.Faultf(fmt.Sprintf("budget.protected[%d]", i), "%s has host bits set; did you mean %s?", p, p.Masked())
-		}
-	}
 	if c.Record.MaxMegabytes == 0 {
 		f.Faultf("record.max-megabytes", "a recording needs at least 1")
 	}

@@ -86,15 +86,15 @@ type Target struct {
 
 // Budget is [fib.Budget] as the file spells it, and the prefixes that it protects.
 type Budget struct {
-	Groups       uint32         `yaml:"groups"`
-	Members      uint32         `yaml:"members"`
-	GroupSize    uint32         `yaml:"group-size"`
-	Classes      uint32         `yaml:"classes"`
-	Tolerance    float64        `yaml:"tolerance"`
-	Quiet        bgp.Duration   `yaml:"quiet"`
-	KeepNextHops bool           `yaml:"keep-next-hops"`
-	Resilient    bool           `yaml:"resilient"`
-	Protected    []netip.Prefix `yaml:"protected"`
+	Groups       uint32       `yaml:"groups"`
+	Members      uint32       `yaml:"members"`
+	GroupSize    uint32       `yaml:"group-size"`
+	Classes      uint32       `yaml:"classes"`
+	Tolerance    float64      `yaml:"tolerance"`
+	Quiet        bgp.Duration `yaml:"quiet"`
+	KeepNextHops bool         `yaml:"keep-next-hops"`
+	Resilient    bool         `yaml:"resilient"`
+	Protected    []Protected  `yaml:"protected"`
 }
 
 // Limits returns the budget for the data plane.

@@ -1,0 +1,71 @@
+package view
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/dataplane/fib"
+)
+
+// longestReading bounds the wait for the port counters.
+const longestReading = 5 * time.Second
+
+// A meter has the last reading of the port counters, and what each port had sent since the one before.
+type meter struct {
+	mu      sync.Mutex
+	last    map[fib.Port]fib.PortCounters
+	sent    map[fib.Port]uint64
+	problem string
+}
+
+func (v *View) measure(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, longestReading)
+	defer cancel()
+	now, err := v.Router.Plane.PortCounters(ctx)
+	m := &v.meter
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err != nil {
+		if err.Error() != m.problem {
+			v.Log.Info("the ports' load is not measured", "cause", err)
+		}
+		m.last, m.sent, m.problem = nil, nil, err.Error()
+		return
+	}
+	m.sent = map[fib.Port]uint64{}
+	for port, c := range now {
+		if before, ok := m.last[port]; ok && c.OutBytes >= before.OutBytes {
+			m.sent[port] = c.OutBytes - before.OutBytes
+		}
+	}
+	m.last, m.problem = now, ""
+}
+
+func (m *meter) sentBytes(port fib.Port) (uint64, bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	c, ok := m.last[port]
+	return c.OutBytes, ok
+}
+
+func (v *View) loads() map[fib.Port]agentapi.Load {
+	loads := map[fib.Port]agentapi.Load{}
+	for _, l := range v.Router.Plane.Loads() {
+		loads[l.Port] = agentapi.Load{Wanted: l.Wanted, Installed: l.Installed}
+	}
+	v.meter.mu.Lock()
+	defer v.meter.mu.Unlock()
+	var total uint64
+	for _, n := range v.meter.sent {
+		total += n
+	}
+	for port, n := range v.meter.sent {
+		l := loads[port]
+		l.Measured = new(float64)
+		*l.Measured = float64(n) / float64(max(1, total))
+		loads[port] = l
+	}
+	return loads
+}
