@@ -22,7 +22,7 @@ type model func(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int
 func atItsBest(m model) model {
 	return func(wanted [][]int, b fib.Budget, rng *rand.Rand) (best [][]int) {
 		least := math.Inf(1)
-		for ; b.GroupSize >= len(wanted[0]); b.GroupSize /= 2 {
+		for ; b.GroupSize >= 4; b.GroupSize /= 2 {
 			installed, worst := m(wanted, b, rng), 0.0
 			for n := range wanted {
 				worst = max(worst, errorOf(wanted[n], installed[n]))
@@ -74,6 +74,33 @@ func scaled(weights []int, size int) []int {
 		}
 	}
 	return out
+}
+
+// optimized follows FBOSS's optimized_ucmp. It rounds every weight up to the group
+// size, and takes slots from the most oversubscribed next hop, down to none: first
+// until the group fits, and then for as long as no group so far is within 5%.
+func optimized(wanted []int, size int) (best []int) {
+	const goodEnough = 0.05
+	if w := lowestTerms(wanted); sum(w) <= size {
+		return w
+	}
+	w := make([]int, len(wanted))
+	for i, weight := range wanted {
+		w[i] = (weight*size + sum(wanted) - 1) / sum(wanted)
+	}
+	for least := math.Inf(1); sum(w) > 0 && least > goodEnough; {
+		if err := errorOf(wanted, w); sum(w) <= size && err <= least {
+			best, least = slices.Clone(w), err
+		}
+		at := slices.Index(w, slices.Max(w))
+		for i := range w {
+			if w[i] > 0 && w[i]*wanted[at] >= w[at]*wanted[i] {
+				at = i
+			}
+		}
+		w[at]--
+	}
+	return lowestTerms(best)
 }
 
 func randomNextHop(weights []int, rng *rand.Rand) []int {
@@ -128,10 +155,10 @@ func sonicModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 	return install(wanted, groups, of, b, rng)
 }
 
-// fbossModel makes room by merging two groups into their common next hops. It
-// takes the pair that loses the fewest next hops times routes, and keeps the
-// older one's weights. It is blind to weights, so of equally cheap pairs it
-// takes the first. The number of groups is cut until their slots fit.
+// fbossModel has FBOSS's optimised weights, and makes room by merging two groups into
+// their common next hops. It takes the pair that loses the fewest next hops times
+// routes, and keeps the older one's weights. That is blind to weights, so of equally
+// cheap pairs it takes the first. The number of groups is cut until their slots fit.
 func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 	groups, of := distinctGroups(wanted)
 	routes := make([]int, len(groups))
@@ -141,16 +168,20 @@ func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 	var table []merged
 	used := 0
 	for g, weights := range groups {
-		table = append(table, merged{scaled(weights, b.GroupSize), support(weights), routes[g], []int{g}})
+		table = append(table, merged{weights, optimized(weights, b.GroupSize), support(weights), routes[g], []int{g}})
 		for used += sum(table[len(table)-1].weights); len(table) > b.Groups || used > b.Members; {
 			x, y := cheapestPair(table)
 			if used -= sum(table[y].weights); x >= 0 {
 				into := &table[x]
 				into.hops, into.routes, into.groups = into.hops&table[y].hops, into.routes+table[y].routes, append(into.groups, table[y].groups...)
-				for h, w := range into.weights {
-					if into.hops&(1<<h) == 0 {
-						used, into.weights[h] = used-w, 0
+				if into.hops != support(into.wanted) {
+					into.wanted = slices.Clone(into.wanted)
+					for h := range into.wanted {
+						into.wanted[h] *= int(into.hops >> h & 1)
 					}
+					used -= sum(into.weights)
+					into.weights = optimized(into.wanted, b.GroupSize)
+					used += sum(into.weights)
 				}
 			}
 			table = slices.Delete(table, y, y+1)
@@ -166,6 +197,7 @@ func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 }
 
 type merged struct {
+	wanted  []int
 	weights []int
 	hops    uint64
 	routes  int

@@ -134,9 +134,7 @@ func (s *Simulation) measure() {
 	s.core.Measure(s.now, sent, time.Second)
 }
 
-// Sample is the state of a [Simulation] at an instant. Its errors are those
-// that the budget causes: they leave out the waits for quiet and for writes,
-// which every budget has.
+// Sample is the state of a [Simulation] at an instant. Its errors are those of a [fib.Summary].
 type Sample struct {
 	Resources                      []fib.Resource
 	WantedGroups, PeakWantedGroups int

@@ -40,6 +40,7 @@ or the budget is passed.`,
 	registerJSON(flags)
 	flags.IntVar(&options.Prefixes, "prefixes", 4000, "how many prefixes are in the storm")
 	flags.IntVar(&options.Groups, "groups", 64, "the budget, in groups; it comes with 16 member slots for each")
+	flags.BoolVar(&options.Resilient, "resilient", false, "give the run with a budget resilient groups, which move fewer flows")
 	flags.DurationVar(&options.Storm, "duration", 5*time.Second, "how long the routers take to converge")
 	flags.Uint64Var(&options.Seed, "seed", 0, "fix the order of convergence (default: at random)")
 	return cmd

@@ -28,6 +28,8 @@ type Options struct {
 	Prefixes int
 	// Groups is the budget, 64 by default. It comes with 16 slots for each group.
 	Groups int
+	// Resilient makes the groups of the run with a budget resilient.
+	Resilient bool
 	// Storm is how long the routers take to converge, 5 s by default.
 	Storm time.Duration
 	// Seed fixes the random order of convergence, though not the timing.
@@ -96,9 +98,11 @@ func Run(ctx context.Context, o Options) (Result, error) {
 
 		PacketsSent: with.sent, PacketsLost: with.lost,
 		PeakGroups: with.PeakGroups, PeakMembers: with.PeakMembers, FinalGroups: with.Groups, Updates: with.Updates,
+		Resilient: o.Resilient, MovedFlows: with.moved, BusiestLink: with.busiestLink,
 
 		UnbudgetedPacketsSent: without.sent, UnbudgetedPacketsLost: without.lost,
 		UnbudgetedPeakGroups: without.PeakGroups, UnbudgetedPeakMembers: without.PeakMembers,
 		UnbudgetedFinalGroups: without.Groups, UnbudgetedUpdates: without.Updates,
+		UnbudgetedMovedFlows: without.moved, UnbudgetedBusiestLink: without.busiestLink,
 	}, nil
 }

@@ -24,6 +24,10 @@ func TestTheBudgetHoldsWhereTheSameStormOverflowsWithoutIt(t *testing.T) {
 		r.PeakGroups < 1 || r.UnbudgetedPeakGroups <= r.BudgetGroups || r.FinalGroups != 1 || r.UnbudgetedFinalGroups != 1 {
 		t.Errorf("%v:\n%v", r.Check(), r)
 	}
+	// The last split differs from the first by a tenth, so that many have to move.
+	if r.MovedFlows < 0.05 || r.UnbudgetedMovedFlows < 0.05 || r.BusiestLink <= 1 || r.BusiestLink > 2 {
+		t.Errorf("moved flows and links:\n%v", r)
+	}
 	for i, parts := range []float64{1, 1, 1, 1, 2, 2, 4, 4} {
 		// Seven standard deviations, for the largest share.
 		if s := r.Split[i]; s.Wanted != parts/16 || math.Abs(s.Measured-s.Wanted) > 0.015 {

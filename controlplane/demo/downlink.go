@@ -38,7 +38,7 @@ func startDownlinkUnit(ctx context.Context, tasks *errgroup.Group, o Options, bu
 
 	budget := "{groups: 0, members: 0, group-size: 0, tolerance: 0, quiet: 0}"
 	if budgeted {
-		budget = fmt.Sprintf("{groups: %d, members: %d, group-size: 64}", o.Groups, o.Groups*slotsPerGroup)
+		budget = fmt.Sprintf("{groups: %d, members: %d, group-size: 64, resilient: %t}", o.Groups, o.Groups*slotsPerGroup, o.Resilient)
 	}
 	config, err := agent.ParseConfig("demo.yaml", []byte(downlinkConfig(listener.Addr().String(), budget)))
 	if err == nil {

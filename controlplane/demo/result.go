@@ -27,6 +27,14 @@ type result struct {
 	UnbudgetedPacketsSent uint64 `json:"unbudgeted_packets_sent"`
 	UnbudgetedPacketsLost uint64 `json:"unbudgeted_packets_lost"`
 
+	Resilient bool `json:"resilient"`
+	// MovedFlows is the share of the long flows whose packets changed their link.
+	MovedFlows           float64 `json:"moved_flows"`
+	UnbudgetedMovedFlows float64 `json:"unbudgeted_moved_flows"`
+	// BusiestLink is the most that a link had, as a multiple of its wanted load. It alone is the agent's own figure.
+	BusiestLink           float64 `json:"busiest_link"`
+	UnbudgetedBusiestLink float64 `json:"unbudgeted_busiest_link"`
+
 	// Split is that of the run with a budget, after the maintenance.
 	Split    []share `json:"split"`
 	Prefixes int     `json:"prefixes"`
@@ -59,10 +67,12 @@ func (r result) Check() error {
 
 // String is the result for people.
 func (r result) String() string {
-	runs := texttable.New("Counted by the switch", ">Budget", ">With it", ">Without")
+	runs := texttable.New("In the maintenance", ">Budget", ">With it", ">Without")
 	runs.Add("Peak groups", r.BudgetGroups, r.PeakGroups, r.UnbudgetedPeakGroups)
 	runs.Add("Peak member slots", r.BudgetMembers, r.PeakMembers, r.UnbudgetedPeakMembers)
 	runs.Add("Groups at the end", "", r.FinalGroups, r.UnbudgetedFinalGroups)
+	runs.Add("Long flows moved", "", texttable.Percent(r.MovedFlows), texttable.Percent(r.UnbudgetedMovedFlows))
+	runs.Add("Busiest link, over its share", "", fmt.Sprintf("%.2f", r.BusiestLink), fmt.Sprintf("%.2f", r.UnbudgetedBusiestLink))
 	runs.Add("Table updates", "", r.Updates, r.UnbudgetedUpdates)
 	runs.Add("Packets sent", "", r.PacketsSent, r.UnbudgetedPacketsSent)
 	runs.Add("Packets lost", "", r.PacketsLost, r.UnbudgetedPacketsLost)
@@ -81,5 +91,8 @@ func (r result) String() string {
 		verdict = fmt.Sprintf("No packet lost, with a peak of %s in place of %d", texttable.Count(r.PeakGroups, "group"), r.UnbudgetedPeakGroups)
 	}
 	fmt.Fprintf(&b, "%s.\nBoth runs took %.1f s, with seed %d.\n", verdict, r.Seconds, r.Seed)
+	if !r.Resilient {
+		b.WriteString("With --resilient, fewer flows move.\n")
+	}
 	return b.String()
 }

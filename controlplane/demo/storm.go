@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -15,8 +14,9 @@ import (
 // outcome is what one storm did. The usage is the switch's own count.
 type outcome struct {
 	softswitch.Usage
-	sent, lost uint64
-	split      []share
+	sent, lost         uint64
+	split              []share
+	moved, busiestLink float64
 }
 
 // storm is one run.
@@ -27,6 +27,8 @@ type storm struct {
 	du       *downlinkUnit
 	fabric   *fabric
 	traffic  *traffic
+	// busiestLink is the peak of the agent's own figure, in the maintenance.
+	busiestLink float64
 }
 
 func runStorm(parent context.Context, o Options, budgeted bool) (result outcome, err error) {
@@ -53,7 +55,7 @@ func (s *storm) run(ctx context.Context) (result outcome, err error) {
 		return result, err
 	}
 	defer s.du.api.Close()
-	s.traffic = &traffic{target: s.du.target, prefixes: s.Prefixes, random: rand.New(rand.NewPCG(s.Seed, 0))}
+	s.traffic = newTraffic(s.du.target, s.Options)
 	if err := s.converge(ctx); err != nil {
 		return result, err
 	}
@@ -69,6 +71,7 @@ func (s *storm) run(ctx context.Context) (result outcome, err error) {
 	result.Usage = s.du.target.Usage()
 	result.Updates -= before.Updates
 	result.sent, result.lost = s.traffic.sent.Load(), s.traffic.lost.Load()
+	result.moved, result.busiestLink = s.traffic.moved(), s.busiestLink
 	s.report(finished, 1)
 	return result, nil
 }
@@ -93,9 +96,12 @@ func (s *storm) converge(ctx context.Context) (err error) {
 }
 
 func (s *storm) drain(ctx context.Context) error {
+	if err := s.traffic.startLongFlows(); err != nil {
+		return err
+	}
 	flowing, stopFlow := context.WithCancel(ctx)
 	flowEnded := make(chan error, 1)
-	go func() { flowEnded <- s.traffic.flow(flowing) }()
+	go func() { flowEnded <- s.traffic.run(flowing) }()
 
 	s.fabric.drain(ctx, s.tasks)
 	err := s.await(ctx, draining, s.fabric.delivered)
@@ -155,6 +161,9 @@ func (s *storm) await(ctx context.Context, stage stage, progress func() float64)
 
 func (s *storm) report(stage stage, done float64) {
 	usage := s.du.target.Usage()
+	if stage == draining || stage == settling {
+		s.busiestLink = max(s.busiestLink, s.du.agent.Summary().BusiestLink)
+	}
 	s.watch(progress{
 		Budgeted: s.budgeted, Stage: stage, Done: done,
 		Groups: usage.Groups, PeakGroups: usage.PeakGroups,

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing"
@@ -58,7 +59,7 @@ func readMRT(ctx context.Context, path string) (*trace, error) {
 		l.hear(e)
 	}
 	l.commit()
-	t := &trace{input: input{Name: path}, events: l.events}
+	t := &trace{input: input{Name: path}, events: slices.Values(l.events)}
 	t.Notes = append(t.Notes, fmt.Sprintf("Paths were selected from %d recorded peers with the agent's default policy.", len(l.peers)))
 	if l.malformed > 0 {
 		t.Notes = append(t.Notes, fmt.Sprintf("Malformed attributes made a withdrawal of %s.", texttable.Count(l.malformed, "update")))
@@ -137,7 +138,25 @@ func (l *listener) commit() {
 	l.router.Commit(l.now)
 }
 
-func (l *listener) note(e recording.Event) { l.events = append(l.events, e.CopyAt(l.now.Sub(l.start))) }
+// note gives each neighbour a link of its own, as far as there are ports.
+func (l *listener) note(e recording.Event) {
+	cable := func(h *fib.NextHop) { h.Port = fib.Port(binary.BigEndian.Uint32(h.MAC[2:]) % uint32(fib.MaxPort)) }
+	e = e.CopyAt(l.now.Sub(l.start))
+	var before, after []fib.Path
+	for at, r := range e.Routes {
+		if !slices.Equal(r.Paths, before) {
+			before, after = r.Paths, slices.Clone(r.Paths)
+			for i := range after {
+				cable(&after[i].NextHop)
+			}
+		}
+		e.Routes[at].Paths = after
+	}
+	if e.NextHop != nil {
+		cable(e.NextHop)
+	}
+	l.events = append(l.events, e)
+}
 
 func (l *listener) Apply(routes []fib.Route) { l.note(recording.Event{Routes: routes}) }
 func (l *listener) SetNextHopUp(hop fib.NextHop, up bool) {

@@ -3,6 +3,7 @@ package tune
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/recording"
 	saishim "github.com/headgate/headgate/sai-shim"
@@ -14,10 +15,11 @@ func readSAI(ctx context.Context, path string) (*trace, error) {
 		return nil, err
 	}
 	changes, warnings, err := r.Changes(ctx)
-	t := &trace{input: input{Name: path}}
+	var events []recording.Event
 	for _, c := range changes {
-		t.events = append(t.events, recording.Event{At: c.At, Routes: c.Routes})
+		events = append(events, recording.Event{At: c.At, Routes: c.Routes})
 	}
+	t := &trace{input: input{Name: path}, events: slices.Values(events)}
 	t.Notes = append(t.Notes, "The routes are those of the recorded SAI calls, with the neighbours' host routes.")
 	for _, w := range warnings {
 		t.Notes = append(t.Notes, fmt.Sprintf("Line %d: %s.", w.Line, w))

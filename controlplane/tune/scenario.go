@@ -2,25 +2,14 @@ package tune
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
-	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/controlplane/internal/routing/recording"
-	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
-	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/htmlreport"
 	"github.com/headgate/headgate/internal/texttable"
 )
-
-// scenarioOrders has each style of order twice.
-const scenarioOrders = 8
 
 // scenarioReport is the answer for a scenario.
 type scenarioReport struct {
@@ -33,7 +22,7 @@ func (r *scenarioReport) Met() bool {
 	return !slices.ContainsFunc(r.Roles, func(role roleReport) bool { return !role.Met() })
 }
 
-// roleReport is the answer for the switch of a role that wanted most groups, in the order in which it did.
+// roleReport is the answer for a role. Switch wanted most groups of all, in the order of Seed.
 type roleReport struct {
 	Role     string `json:"role"`
 	Switches int    `json:"switches"`
@@ -42,142 +31,24 @@ type roleReport struct {
 	*report
 }
 
-// heaviest is a role's switch and order with the highest peaks: of wanted groups, of groups, and of members.
-type heaviest struct {
-	node  topology.NodeID
-	seed  uint64
-	peaks []int
-}
-
-// runScenario is [runTrace] for a File that is a scenario. It rehearses that in several
-// orders with no limit on the tables, and then tunes for each role that has routes.
+// runScenario is [runTrace] for a File that is a scenario. It tunes for each role that has routes.
 func runScenario(ctx context.Context, o Options) (*scenarioReport, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	s, err := scenario.Load(o.File)
+	r, err := rehearse(ctx, &o)
 	if err != nil {
 		return nil, err
 	}
-	s.Budget.Groups, s.Budget.Members, o.quiet = 0, 0, &s.Budget.Quiet
-	f, err := simnet.NewFabric(s, time.Now())
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", o.File, err)
-	}
-	if _, f.Profile, err = o.target(""); err != nil {
-		return nil, err
-	}
-	r, roles := rehearser{f, o.WithoutRPA}, s.Roles()
-	picks, err := r.pick(ctx, roles, o.Seed)
-	if err != nil {
-		return nil, err
-	}
-	events, err := r.record(ctx, picks)
-	if err != nil {
-		return nil, err
-	}
-	report := &scenarioReport{Scenario: s.Name, Orders: scenarioOrders, Roles: []roleReport{}}
-	for i, p := range picks {
-		if !slices.ContainsFunc(events[p.node], func(e recording.Event) bool { return len(e.Routes) > 0 }) {
-			continue
-		}
-		name := s.Nodes[p.node].Name
-		t := &trace{input: input{Name: fmt.Sprintf("%s in %s (seed %d)", name, s.Name, p.seed)}, events: events[p.node]}
-		tuned, err := tuneOn(ctx, o, func() (*trace, error) { return t, t.finish(o) })
+	report := &scenarioReport{Scenario: r.name, Orders: r.orders}
+	for _, role := range r.roles {
+		role.report, err = tuneOn(ctx, o, role.orders)
 		if err != nil {
 			return nil, err
 		}
-		report.Roles = append(report.Roles, roleReport{roles[i].Name, len(roles[i].Nodes), name, p.seed, tuned})
-	}
-	if len(report.Roles) == 0 {
-		return nil, fmt.Errorf("%s holds no route", o.File)
+		report.Roles = append(report.Roles, role.roleReport)
 	}
 	return report, nil
-}
-
-type rehearser struct {
-	*simnet.Fabric
-	withoutRPA bool
-}
-
-// play calls started once the fabric is up.
-func (r rehearser) play(ctx context.Context, seed uint64, hooks simnet.Hooks, started func()) (*simnet.Network, error) {
-	n, err := r.Start(ctx, simnet.Order{Seed: seed}, simnet.Outage{}, hooks)
-	started()
-	for _, step := range r.Steps {
-		for _, a := range step.Actions {
-			if err == nil && (a.RPA == nil || !r.withoutRPA) {
-				err = n.Do(a)
-			}
-		}
-	}
-	if restless := new(simnet.OscillationError); errors.As(err, &restless) {
-		err = fmt.Errorf(`%w; see "headgate plan"`, err)
-	}
-	return n, err
-}
-
-func (r rehearser) pick(ctx context.Context, roles []topology.Role, first uint64) ([]heaviest, error) {
-	picks := make([]heaviest, len(roles))
-	for i := range uint64(scenarioOrders) {
-		n, err := r.play(ctx, first+i, simnet.Hooks{}, func() {})
-		if err != nil {
-			return nil, err
-		}
-		for at, role := range roles {
-			for _, id := range role.Nodes {
-				if peaks := []int{n.Wanted[id], n.Groups[id], n.Members[id], len(n.Prefixes(id))}; slices.Compare(peaks, picks[at].peaks) > 0 {
-					picks[at] = heaviest{id, first + i, peaks}
-				}
-			}
-		}
-	}
-	return picks, nil
-}
-
-// record runs the picks' orders again. Each recording starts with the settled routes, not with their way there.
-func (r rehearser) record(ctx context.Context, picks []heaviest) (map[topology.NodeID][]recording.Event, error) {
-	events := map[topology.NodeID][]recording.Event{}
-	for _, p := range picks {
-		if _, done := events[p.node]; done {
-			continue
-		}
-		fresh := map[topology.NodeID][]recording.Event{}
-		for _, q := range picks {
-			if q.seed == p.seed {
-				fresh[q.node] = nil
-			}
-		}
-		note := func(id topology.NodeID, e recording.Event) {
-			if list, wanted := fresh[id]; wanted {
-				fresh[id] = append(list, e)
-			}
-		}
-		_, err := r.play(ctx, p.seed, simnet.Hooks{Asked: note}, func() {
-			for id, list := range fresh {
-				fresh[id] = []recording.Event{{Routes: lastRoutes(list)}}
-			}
-		})
-		if err != nil {
-			return nil, err
-		}
-		maps.Copy(events, fresh)
-	}
-	return events, nil
-}
-
-func lastRoutes(events []recording.Event) (routes []fib.Route) {
-	places := map[fib.Key]int{}
-	for _, e := range events {
-		for _, route := range e.Routes {
-			if at, ok := places[route.Key]; ok {
-				routes[at] = route
-			} else {
-				places[route.Key], routes = len(routes), append(routes, route)
-			}
-		}
-	}
-	return routes
 }
 
 func (r *scenarioReport) overview() (text string, table htmlreport.Table) {
@@ -189,7 +60,7 @@ func (r *scenarioReport) overview() (text string, table htmlreport.Table) {
 		}
 		table.Rows = append(table.Rows, []string{role.Role, fmt.Sprint(role.Switches), role.Switch, fmt.Sprint(role.Unlimited.PeakWantedGroups), answer})
 	}
-	return fmt.Sprintf("Rehearsed %s in %s. Each role's budget is for the switch and the order that wanted most groups.", r.Scenario, texttable.Count(r.Orders, "order")), table
+	return fmt.Sprintf("Rehearsed %s in %s. Each role's budget held in all of them, for the switch that wanted most groups in each.", r.Scenario, texttable.Count(r.Orders, "order")), table
 }
 
 // WriteText writes each role's report for a terminal, and then a line for each.

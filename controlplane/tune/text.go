@@ -3,6 +3,7 @@ package tune
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -10,7 +11,7 @@ import (
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-var columns = []string{"Groups", "Members", "Peak groups", "Peak members", "Worst error", "Weighted", "Settled", "Degraded", "Writes", "Meets"}
+var columns = []string{"Groups", "Members", "Peak groups", "Peak members", "Worst error", "Weighted", "Settled", "Degraded", "Link", "Moved", "Writes", "Meets"}
 
 func limit(n int) string {
 	if n == 0 {
@@ -27,7 +28,7 @@ func (r outcome) cells() []string {
 	return []string{
 		limit(r.Groups), limit(r.Members), strconv.Itoa(r.PeakGroups), strconv.Itoa(r.PeakMembers),
 		texttable.Percent(r.WorstError), texttable.Percent(r.WeightedError), texttable.Percent(r.SettledError),
-		fmt.Sprintf("%.1f s", r.DegradedSeconds), strconv.FormatUint(r.Writes, 10), meets,
+		fmt.Sprintf("%.1f s", r.DegradedSeconds), fmt.Sprintf("%.2f", r.BusiestLink), texttable.Percent(r.MovedFlows), strconv.FormatUint(r.Writes, 10), meets,
 	}
 }
 
@@ -59,14 +60,43 @@ func (r *report) summary() []string {
 }
 
 func (r *report) verdict() string {
-	aim := "keeps the worst error within " + texttable.Percent(r.MaxError)
-	if r.SettledOnly {
-		aim += " once settled"
-	}
 	if r.Recommended == nil {
-		return fmt.Sprintf("No budget %s: %s.", aim, r.WhyNone)
+		return fmt.Sprintf("No budget %s: %s.", r.aims(), r.WhyNone)
 	}
-	return fmt.Sprintf("The smallest budget found that %s:", aim)
+	if r.Margin.Least != r.Recommended.budget {
+		return fmt.Sprintf("A budget that %s, with a margin:", r.aims())
+	}
+	return fmt.Sprintf("The smallest budget found that %s:", r.aims())
+}
+
+// evenLinks is a load on the busiest link that few would mind.
+const evenLinks = 1.15
+
+// advice follows the recommendation: what it can be trusted for, and what other aims would take.
+func (r *report) advice() (lines []string) {
+	best, m := r.Recommended, r.Margin
+	if best == nil {
+		return nil
+	}
+	switch {
+	case m.Least != best.budget:
+		lines = append(lines, fmt.Sprintf("It held in %s, and has %.0f%% more groups and %.0f%% more members than the least that held in %d.",
+			texttable.Count(m.HeldOrders, "order"), 100*m.Groups, 100*m.Members, m.SearchedOrders))
+	case m.HeldOrders > 1:
+		lines = append(lines, fmt.Sprintf("It held in %d orders with no margin.", m.HeldOrders))
+	default:
+		lines = append(lines, "It is for this one order of events, and has no margin.")
+	}
+	at := slices.IndexFunc(r.Budgets, func(b outcome) bool { return b.BusiestLink <= evenLinks })
+	if r.MaxLink == 0 && at >= 0 && r.Budgets[at].Groups < m.Least.Groups {
+		b := r.Budgets[at]
+		lines = append(lines, fmt.Sprintf("The links alone need less: with %s, the busiest had %.2f times its load. See --max-link.", texttable.Count(b.Groups, "group"), b.BusiestLink))
+	}
+	if !best.Resilient && r.MaxMoved == 0 && best.MovedFlows > max(0.05, 2*best.LeastMovedFlows) {
+		lines = append(lines, fmt.Sprintf("Its writes moved %s of the flows, where %s had to. See --resilient and --max-moved.",
+			texttable.Percent(best.MovedFlows), texttable.Percent(best.LeastMovedFlows)))
+	}
+	return lines
 }
 
 // config is the recommendation as it stands in the agent's file.
@@ -85,6 +115,9 @@ func (r *report) config() string {
 	if r.KeepNextHops {
 		text += ", keep-next-hops: true"
 	}
+	if b.Resilient {
+		text += ", resilient: true"
+	}
 	return text + "}"
 }
 
@@ -101,14 +134,14 @@ func (r *report) WriteText(w io.Writer) error {
 	}
 	table := texttable.New(headings...)
 	for _, c := range r.rows() {
-		table.Add(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8], c[9])
+		table.Add(c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8], c[9], c[10], c[11])
 	}
 	if err := table.Print(&out); err != nil {
 		return err
 	}
 	out.WriteString("\n" + r.verdict() + "\n")
 	if config := r.config(); config != "" {
-		out.WriteString("\n" + config + "\n")
+		out.WriteString("\n" + config + "\n\n" + strings.Join(r.advice(), "\n") + "\n")
 	}
 	_, err := io.WriteString(w, out.String())
 	return err

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
+	"slices"
 	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/recording"
@@ -15,15 +17,18 @@ import (
 // A trace is the input, ready to be replayed.
 type trace struct {
 	input
-	events []recording.Event
-	flows  []flow
+	// events may reuse an event's memory for the next.
+	events iter.Seq[recording.Event]
+	// paths counts those of all changes, which is about what a replay costs.
+	paths int
+	flows []flow
 	// profile is that of the switch that was recorded, or empty.
 	profile string
 }
 
 // check refuses what a switch of the profile could not take, which a replay would pass over.
 func (t *trace) check(profile fib.Profile) (err error) {
-	for _, e := range t.events {
+	for e := range t.events {
 		for _, r := range e.Routes {
 			err = cmp.Or(err, profile.Check(r))
 		}
@@ -40,32 +45,36 @@ func (t *trace) check(profile fib.Profile) (err error) {
 	return nil
 }
 
-func load(ctx context.Context, o Options) (t *trace, err error) {
+// load returns the orders of the input. A file has one.
+func load(ctx context.Context, o Options) ([]*trace, error) {
 	if o.Storm != "" {
-		t, err = storm(o)
-	} else {
-		t, err = readFile(ctx, o.File)
+		return stormOrders(o)
 	}
+	if o.Orders > 1 {
+		return nil, errors.New("--orders is for a storm or a scenario; a recording has only the order in which it happened")
+	}
+	t, err := readFile(ctx, o.File)
 	if err != nil {
 		return nil, err
 	}
-	return t, t.finish(o)
+	return []*trace{t}, t.finish(o)
 }
 
 // finish counts what the events hold, and adds the traffic.
 func (t *trace) finish(o Options) (err error) {
 	seen := map[fib.Key]bool{}
-	for _, e := range t.events {
+	for e := range t.events {
 		t.Changes, t.Seconds = t.Changes+len(e.Routes), e.At.Seconds()
 		for _, r := range e.Routes {
-			seen[r.Key] = true
+			seen[r.Key], t.paths = true, t.paths+len(r.Paths)
 		}
 	}
-	if t.Prefixes = len(seen); t.Prefixes == 0 {
+	t.Prefixes = len(seen)
+	if t.Prefixes == 0 {
 		return fmt.Errorf("%s holds no route", t.Name)
 	}
 	if o.Traffic != "" {
-		err = t.addTraffic(o.Traffic, seen)
+		err = t.addTraffic(o.Traffic, func(k fib.Key) bool { return seen[k] })
 	}
 	return err
 }
@@ -81,7 +90,7 @@ func readFile(ctx context.Context, path string) (*trace, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	t := &trace{input: input{Name: strings.Join(r.Files, " and ")}, events: r.Events, profile: r.Profile}
+	t := &trace{input: input{Name: strings.Join(r.Files, " and ")}, events: slices.Values(r.Events), profile: r.Profile}
 	if r.CutOff {
 		t.Notes = append(t.Notes, "The recording is cut off, and was read up to the cut.")
 	}

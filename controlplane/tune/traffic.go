@@ -12,7 +12,7 @@ type flow struct {
 	bytesPerSecond float64
 }
 
-func (t *trace) addTraffic(path string, routed map[fib.Key]bool) error {
+func (t *trace) addTraffic(path string, routed func(fib.Key) bool) error {
 	rows, err := csvfile.Read(path, "prefix", "mbps")
 	if err != nil {
 		return err
@@ -29,7 +29,7 @@ func (t *trace) addTraffic(path string, routed map[fib.Key]bool) error {
 		if mbps < 0 || mbps > 1e12 {
 			return row.Errorf("%v Mbit/s is out of range", mbps)
 		}
-		if key := (fib.Key{Prefix: prefix}); routed[key] {
+		if key := (fib.Key{Prefix: prefix}); routed(key) {
 			t.flows = append(t.flows, flow{key, mbps * 1e6 / 8})
 		}
 	}

@@ -37,26 +37,41 @@ type Options struct {
 	// Profile names a target profile. By default it is the chip's, the recording's, or bmv2.
 	Profile      string
 	KeepNextHops bool
-	// MaxError is the worst error, as a fraction, that the recommendation may have.
+	// MaxError is the worst error, as a fraction, that the recommendation may have. 1000 is no limit.
 	MaxError float64
-	// SettledOnly holds only the settled states to MaxError, not the passing ones.
+	// MaxLink, unless 0, is the most that a link may have, as a multiple of its wanted load.
+	MaxLink float64
+	// MaxMoved, unless 0, is how many flows the writes may move in all; 1 is every flow once.
+	MaxMoved float64
+	// SettledOnly holds only the settled states to MaxError and MaxLink, not the passing ones.
 	SettledOnly bool
+	// Resilient makes every group resilient. Without it they are only where MaxMoved needs that.
+	Resilient bool
+	// Orders is how many orders of a storm or a scenario are tried, from Seed on. 0 leaves that to their size.
+	Orders int
 
 	// WithoutRPA skips a scenario's steps that apply or remove an RPA.
 	WithoutRPA bool
-	// Progress, if set, gets a line after each replay.
+	// Progress, if set, gets a line for each budget, and one every second.
 	Progress io.Writer
 
 	// quiet is a scenario's, or nil for the default.
-	quiet *time.Duration
+	quiet    *time.Duration
+	progress *progress
 }
 
 func (o Options) validate() error {
 	switch {
 	case (o.File == "") == (o.Storm == ""):
 		return errors.New("give either a file or a storm to replay")
-	case !(o.MaxError >= 0 && o.MaxError <= 1000):
+	case !(o.MaxError >= 0 && o.MaxError <= anyError):
 		return fmt.Errorf("the error allowed is %v; it is a fraction from 0 up, such as 0.05", o.MaxError)
+	case o.MaxLink != 0 && !(o.MaxLink >= 1 && o.MaxLink <= 1000):
+		return fmt.Errorf("the load allowed on a link is %v; it is a multiple from 1 to 1000, such as 1.15", o.MaxLink)
+	case !(o.MaxMoved >= 0 && o.MaxMoved <= 1e6):
+		return fmt.Errorf("the flows allowed to move are %v; that is a fraction from 0 up, such as 0.2", o.MaxMoved)
+	case o.Orders < 0 || o.Orders > mostOrders:
+		return fmt.Errorf("%d orders cannot be tried; from 1 to %d can", o.Orders, mostOrders)
 	case o.GroupSize < 0 || o.GroupSize > largestGroupSize:
 		return fmt.Errorf("the group size is %d; it runs from 1 to %d", o.GroupSize, largestGroupSize)
 	case slices.ContainsFunc(slices.Concat(o.Groups, o.Members), func(n int) bool { return n < 1 }):
@@ -76,6 +91,8 @@ type Report interface {
 // Run replays the input many times. A File that ends in .yaml is a scenario. Unless
 // ctx ends, an error is the fault of the options or of a file that they name.
 func Run(ctx context.Context, o Options) (r Report, err error) {
+	o.progress = startProgress(o.Progress)
+	defer o.progress.stop()
 	switch kind := strings.ToLower(filepath.Ext(o.File)); {
 	case kind == ".yaml" || kind == ".yml":
 		r, err = runScenario(ctx, o)
@@ -94,30 +111,40 @@ func runTrace(ctx context.Context, o Options) (*report, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	return tuneOn(ctx, o, func() (*trace, error) { return load(ctx, o) })
+	if _, _, err := o.target(""); err != nil {
+		return nil, err
+	}
+	orders, err := load(ctx, o)
+	if err != nil {
+		return nil, err
+	}
+	return tuneOn(ctx, o, orders)
 }
 
-func tuneOn(ctx context.Context, o Options, read func() (*trace, error)) (*report, error) {
-	t := &tuner{Options: o, results: map[budget]outcome{}}
+// tuneOn searches on the first half of the orders, and holds its answer against all of them.
+func tuneOn(ctx context.Context, o Options, orders []*trace) (*report, error) {
+	first := orders[0]
+	t := &tuner{Options: o, orders: orders, searched: (len(orders) + 1) / 2, results: map[trial]outcome{}}
 	var err error
-	t.chip, t.profile, err = o.target("")
-	if err == nil {
-		t.trace, err = read()
+	t.chip, t.profile, err = o.target(first.profile)
+	roomy := budget{GroupSize: cmp.Or(o.GroupSize, t.chip.GroupSize, fib.DefaultBudget().GroupSize), Resilient: o.Resilient}
+	for _, members := range append([]int{t.chip.Members}, o.Members...) {
+		if err == nil {
+			err = t.profile.CheckBudget(t.whole(budget{Members: members, GroupSize: roomy.GroupSize, Resilient: o.Resilient}))
+		}
 	}
 	if err == nil {
-		t.chip, t.profile, err = o.target(t.trace.profile)
-	}
-	if err == nil {
-		err = t.trace.check(t.profile)
+		err = first.check(t.profile)
 	}
 	if err != nil {
 		return nil, err
 	}
-	r := &report{Input: t.trace.input, Chip: o.Chip, Profile: t.profile.Name, MaxError: o.MaxError, SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops, quiet: o.quiet}
-	size := cmp.Or(o.GroupSize, t.chip.GroupSize, fib.DefaultBudget().GroupSize)
-	r.Unlimited = t.replay(ctx, budget{GroupSize: size})
-	r.Budgets = t.sweep(ctx, r.Unlimited)
-	r.Recommended, r.WhyNone = t.recommend(ctx, r.Unlimited)
+	r := &report{
+		Input: first.input, Chip: o.Chip, Profile: t.profile.Name, MaxError: o.MaxError, MaxLink: o.MaxLink, MaxMoved: o.MaxMoved,
+		SettledOnly: o.SettledOnly, KeepNextHops: o.KeepNextHops, quiet: o.quiet,
+	}
+	r.Unlimited, r.Budgets = t.sweep(ctx, roomy)
+	t.recommend(ctx, r)
 	return r, ctx.Err()
 }
 
@@ -133,67 +160,4 @@ func (o Options) target(recorded string) (chip fib.Chip, profile fib.Profile, er
 	profile, err = fib.ProfileNamed(cmp.Or(o.Profile, chips[chip.Platform], recorded, "bmv2"))
 	profile.MemberCost = chip.MemberCost
 	return chip, profile, err
-}
-
-// report is the answer. Errors are fractions: 0.05 is 5%.
-type report struct {
-	Input        input   `json:"input"`
-	Chip         string  `json:"chip,omitempty"`
-	Profile      string  `json:"profile"`
-	MaxError     float64 `json:"max_error"`
-	SettledOnly  bool    `json:"settled_only"`
-	KeepNextHops bool    `json:"keep_next_hops"`
-	// Unlimited is the replay with no limit but the group size, and so shows the peak demand.
-	Unlimited outcome   `json:"unlimited"`
-	Budgets   []outcome `json:"budgets"`
-	// Recommended is the smallest budget found that meets MaxError. If nil, WhyNone says why.
-	Recommended *outcome `json:"recommended"`
-	WhyNone     string   `json:"why_none,omitempty"`
-
-	quiet *time.Duration
-}
-
-func (r *report) Met() bool { return r.Recommended != nil }
-
-// input describes what was replayed.
-type input struct {
-	Name     string  `json:"name"`
-	Prefixes int     `json:"prefixes"`
-	Changes  int     `json:"changes"`
-	Seconds  float64 `json:"seconds"`
-	// Flows counts the prefixes with traffic. With none, each prefix counts alike.
-	Flows int      `json:"flows"`
-	Notes []string `json:"notes,omitempty"`
-}
-
-// budget is the sizes of a budget. 0 is no limit.
-type budget struct {
-	Groups    int `json:"groups"`
-	Members   int `json:"members"`
-	GroupSize int `json:"group_size"`
-}
-
-func (b budget) String() string {
-	return fmt.Sprintf("groups %s, members %s, group-size %d", limit(b.Groups), limit(b.Members), b.GroupSize)
-}
-
-// outcome is what became of the input under one budget.
-type outcome struct {
-	budget
-	// PeakWantedGroups counts distinct requests, those that pass before they are written too.
-	PeakWantedGroups int `json:"peak_wanted_groups"`
-	PeakGroups       int `json:"peak_groups"`
-	PeakMembers      int `json:"peak_members"`
-	// WorstError is that of any prefix at any time, and SettledError the same in settled states.
-	WorstError   float64 `json:"worst_error"`
-	SettledError float64 `json:"settled_error"`
-	// WeightedError is the mean over the traffic, at its worst moment.
-	WeightedError float64 `json:"weighted_error"`
-	// DegradedSeconds is how long some prefix was above the error allowed.
-	DegradedSeconds float64 `json:"degraded_seconds"`
-	// Writes counts P4Runtime updates.
-	Writes uint64 `json:"writes"`
-	Meets  bool   `json:"meets"`
-
-	timeline []moment
 }

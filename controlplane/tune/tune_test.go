@@ -4,8 +4,11 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/headgate/headgate/controlplane/agent"
 	"github.com/headgate/headgate/internal/publicdata"
@@ -44,7 +47,7 @@ func TestTheAnswerToACaseWorkedByHand(t *testing.T) {
 	if u := r.Unlimited; u.PeakWantedGroups != 3 || u.PeakMembers != 9 || u.WorstError != 0 {
 		t.Errorf("the demand is %+v", u)
 	}
-	if got := r.Recommended; got == nil || got.budget != (budget{3, 9, 64}) {
+	if got := r.Recommended; got == nil || got.budget != (budget{3, 9, 64, false}) {
 		t.Fatalf("it recommends %+v", got)
 	}
 	// With two groups, the newcomer has one next hop for a second (50% over),
@@ -52,7 +55,7 @@ func TestTheAnswerToACaseWorkedByHand(t *testing.T) {
 	if two := r.Budgets[1]; !near(two.WorstError, 0.5, 1e-6) || !near(two.SettledError, 1.0/3, 1e-6) || !near(two.DegradedSeconds, 31, 0.3) || two.Meets {
 		t.Errorf("with two groups: %+v", two)
 	}
-	if settled := run(t, Options{File: write(t, "r", threeGroups), MaxError: 0.34, SettledOnly: true}); settled.Recommended.budget != (budget{2, 5, 64}) {
+	if settled := run(t, Options{File: write(t, "r", threeGroups), MaxError: 0.34, SettledOnly: true}); settled.Recommended.budget != (budget{2, 5, 64, false}) {
 		t.Errorf("for a settled error of a third, it recommends %+v", settled.Recommended)
 	}
 }
@@ -76,7 +79,7 @@ func TestTrafficWeighsTheError(t *testing.T) {
 
 func TestAStormIsRepeatableAndLessRoomCostsMore(t *testing.T) {
 	for name := range storms {
-		o := Options{Storm: name, Prefixes: 40, Groups: []int{1, 16}, MaxError: 0.5}
+		o := Options{Storm: name, Prefixes: 40, Orders: 2, Groups: []int{1, 16}, MaxError: 0.5}
 		r := run(t, o)
 		if again := run(t, o); !reflect.DeepEqual(r, again) {
 			t.Errorf("%s: two runs differ", name)
@@ -93,7 +96,7 @@ func TestAStormIsRepeatableAndLessRoomCostsMore(t *testing.T) {
 func TestAChipBoundsTheRecommendation(t *testing.T) {
 	r := run(t, Options{File: write(t, "r", threeGroups), MaxError: 0.05, Chip: "tomahawk4"})
 	// Equal weights cost 1 each there, and unequal ones 4.
-	if last := r.Budgets[len(r.Budgets)-1]; last.budget != (budget{2048, 56_000, 64}) || r.Recommended.Members != 2+8+8 {
+	if last := r.Budgets[len(r.Budgets)-1]; last.budget != (budget{2048, 56_000, 64, false}) || r.Recommended.Members != 2+8+8 {
 		t.Errorf("tried %+v and recommends %+v", last, r.Recommended)
 	}
 }
@@ -123,7 +126,7 @@ func TestThePageKeepsTextAsText(t *testing.T) {
 			t.Errorf("the page has %q", bad)
 		}
 	}
-	if !strings.Contains(html, "&lt;script&gt;") || strings.Count(html, "<svg") != 6 {
+	if !strings.Contains(html, "&lt;script&gt;") || strings.Count(html, "<svg") != 9 {
 		t.Error("the page lacks the file's name, or a plot")
 	}
 }
@@ -135,6 +138,46 @@ func TestASwitchIsTunedWithItsOwnProfile(t *testing.T) {
 	} {
 		if r := run(t, Options{File: write(t, "r", c.recording), MaxError: 0.05, Chip: c.chip, Profile: c.profile}); r.Profile != c.want {
 			t.Errorf("%+v is tuned as %s", c, r.Profile)
+		}
+	}
+}
+
+func TestItRecommendsForTheLinks(t *testing.T) {
+	o := Options{Storm: "withdrawals", Prefixes: 40, Orders: 2, Groups: []int{1}, MaxError: anyError, MaxLink: 1.5}
+	r := run(t, o)
+	if best := r.Recommended; best == nil || best.BusiestLink > 1.5 || r.Budgets[0].BusiestLink <= 1.5 || r.Budgets[0].Meets || best.Groups >= r.Unlimited.PeakGroups {
+		t.Errorf("it recommends %+v, where one group gives %+v", best, r.Budgets[0])
+	}
+}
+
+func TestItTurnsToResilientGroupsWhereFlowsMustStay(t *testing.T) {
+	o := Options{Storm: "weights", Prefixes: 40, Orders: 2, Groups: []int{1}, MaxError: anyError, MaxMoved: 0.3}
+	r := run(t, o)
+	if best := r.Recommended; best == nil || !best.Resilient || best.MovedFlows > 0.3 || r.Unlimited.MovedFlows <= 0.3 || !strings.Contains(r.config(), "resilient: true") {
+		t.Errorf("it recommends %+v, where plain groups give %+v", best, r.Unlimited)
+	}
+}
+
+func TestProgressBreaksASilence(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var out strings.Builder
+		p := startProgress(&out)
+		time.Sleep(silence)
+		p.working("replaying")
+		time.Sleep(silence)
+		p.stop()
+		time.Sleep(silence)
+		if want := "reading the input, at 0 s\nreplaying, at 2 s\n"; out.String() != want {
+			t.Errorf("it said %q, want %q", out.String(), want)
+		}
+	})
+}
+
+func TestResilientGroupsThatCannotBeAreRefused(t *testing.T) {
+	for _, o := range []Options{{Members: []int{63}}, {GroupSize: 1}, {Profile: "pins"}} {
+		o.Storm, o.Prefixes, o.Resilient = "weights", 1, true
+		if _, err := Run(t.Context(), o); err == nil || !regexp.MustCompile("resilient|flows in place").MatchString(err.Error()) {
+			t.Errorf("%+v: %v", o, err)
 		}
 	}
 }

@@ -113,8 +113,10 @@ type Summary struct {
 	Waiting int `json:"waiting"`
 	// Held routes were found in the switch, and are kept until they are released.
 	Held int `json:"held"`
-	// Degraded counts the routes whose [RouteStatus] says so, and WorstError is the greatest error.
-	Degraded   int     `json:"degraded"`
+	// Degraded counts the routes whose [RouteStatus] says so.
+	Degraded int `json:"degraded"`
+	// WorstError is the greatest error that the budget causes. It leaves out the waits for
+	// quiet and for writes, which every budget has, and which a [RouteStatus] shows.
 	WorstError float64 `json:"worst_error"`
 	// MeanError weighs each route's error by its traffic, or all alike where none is measured.
 	MeanError float64 `json:"mean_error"`

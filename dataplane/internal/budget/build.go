@@ -57,7 +57,7 @@ func (c *Core) linkShapes() {
 		if c.needlesslyWidest(g) {
 			c.widest += g.cost
 		}
-		switch s := c.shapes[g.key]; {
+		switch s := c.shapeOf(g); {
 		case s == nil || s.group != nil || g.spoiled || g.outmoded:
 			c.unlink(g)
 		case g.wastes(s):
@@ -69,7 +69,16 @@ func (c *Core) linkShapes() {
 	c.linkWasteful(wasteful)
 }
 
-func (c *Core) link(g *group, s *shape) { s.group, g.shape, g.evicted = g, s, false }
+// shapeOf is the planned shape that a group holds, if any. Mostly that is the last round's.
+func (c *Core) shapeOf(g *group) *shape {
+	if s := g.shape; s != nil && len(s.users) > 0 && s.key == g.key {
+		return s
+	}
+	return c.shapes[g.key]
+}
+
+// link also lets the two share their key's memory, which makes comparing them quick.
+func (c *Core) link(g *group, s *shape) { s.group, g.shape, g.key, g.evicted = g, s, s.key, false }
 
 func (c *Core) unlink(g *group) {
 	if g.shape != nil {

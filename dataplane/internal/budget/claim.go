@@ -104,7 +104,7 @@ func (c *Core) makeWay(room share.Room, s share.Shape, stays func(*shape) bool) 
 	}
 	for _, d := range homeless {
 		c.unbook(d)
-		best, grade := c.bestPlanned(d, c.request(d), share.Grade{Over: 1, Hops: len(d.Hops)})
+		best, grade := c.bestOf(c.planned, d, c.request(d), share.Grade{Over: 1, Hops: len(d.Hops)})
 		c.settleFor(d, best, grade)
 	}
 	if len(homeless) > 0 {

@@ -50,6 +50,7 @@ type Core struct {
 	active  roster[*demand] // the demands that are some route's goal
 	shapes  map[string]*shape
 	planned roster[*shape]
+	byHops  map[uint64][]*shape // the planned, by the hash of their next hops
 	groups  roster[*group]
 	classes roster[*class]
 	// dirty holds the classes that may need a write. A round looks at no others.
@@ -90,6 +91,7 @@ func New(cfg Config) *Core {
 		owners:  map[fib.Owner]*owner{},
 		demands: map[string]*demand{},
 		shapes:  map[string]*shape{},
+		byHops:  map[uint64][]*shape{},
 		round:   1,
 		wake:    Never,
 	}

@@ -27,11 +27,13 @@ type demand struct {
 	liveEpoch uint64
 
 	placed  bool
-	shape   *shape // nil: it is served without a group
-	pin     *hop   // the lone next hop of its single route, where the plan has chosen one
-	first   *route // the route that brought it, until it is placed
-	met     bool   // the shape is as good as the ideal
-	spread  bool   // its routes were sent to their own lone next hops
+	shape   *shape  // nil: it is served without a group
+	pin     *hop    // the lone next hop of its single route, where the plan has chosen one
+	first   *route  // the route that brought it, until it is placed
+	over    float64 // the shape's oversubscription, or 0 until that is asked for
+	tallied float64 // the traffic that wants it, while a tally is made
+	met     bool    // the shape is as good as the ideal
+	spread  bool    // its routes were sent to their own lone next hops
 	classes roster[*class]
 	// origin is the resilient group that its first route came from, if any.
 	origin *group
@@ -111,7 +113,7 @@ func normalise(hops []weightedHop) []weightedHop {
 			factor, b = b, factor%b
 		}
 	}
-	for i := range out {
+	for i := 0; factor > 1 && i < len(out); i++ {
 		out[i].weight /= factor
 	}
 	return out

@@ -34,7 +34,9 @@ type progress struct {
 }
 
 type hopTable struct {
-	byValue   map[fib.NextHop]*hop
+	byValue map[fib.NextHop]*hop
+	// recent spares most lookups in byValue, since a port has few next hops.
+	recent    [256]*hop
 	byNumber  []*hop
 	spare     []share.Hop
 	ids       idPool
@@ -47,6 +49,10 @@ func (t *hopTable) init() {
 }
 
 func (t *hopTable) get(v fib.NextHop) *hop {
+	recent := &t.recent[uint8(v.Port)^v.MAC[5]<<3]
+	if h := *recent; h != nil && h.value == v {
+		return h
+	}
 	h := t.byValue[v]
 	if h == nil {
 		h = t.add()
@@ -54,6 +60,7 @@ func (t *hopTable) get(v fib.NextHop) *hop {
 		h.hash = mix(mix(uint64(v.Port)<<32|uint64(v.Label)) ^ binary.BigEndian.Uint64(append([]byte{0, 0}, v.MAC[:]...)))
 		t.byValue[v] = h
 	}
+	*recent = h
 	return h
 }
 
@@ -73,6 +80,7 @@ func (t *hopTable) forget(h *hop) {
 	if t.byValue[h.value] == h {
 		delete(t.byValue, h.value)
 	}
+	clear(t.recent[:])
 	t.ids.free(h.id)
 	t.byNumber[h.number] = nil
 	t.spare = append(t.spare, h.number)
@@ -85,8 +93,10 @@ func (t *hopTable) isDown(v fib.NextHop) bool { return t.downHops[v] || t.downPo
 // compareHops is the order of every list of hops. It goes by value so that it
 // is the same after a restart.
 func compareHops(a, b *hop) int {
-	return cmp.Or(cmp.Compare(a.value.Port, b.value.Port), bytes.Compare(a.value.MAC[:], b.value.MAC[:]),
-		cmp.Compare(a.value.Label, b.value.Label), cmp.Compare(a.number, b.number))
+	if a.value.Port != b.value.Port {
+		return cmp.Compare(a.value.Port, b.value.Port)
+	}
+	return cmp.Or(bytes.Compare(a.value.MAC[:], b.value.MAC[:]), cmp.Compare(a.value.Label, b.value.Label), cmp.Compare(a.number, b.number))
 }
 
 // mix is the finaliser of SplitMix64.

@@ -19,14 +19,56 @@ type tally struct {
 	total float64
 }
 
-func (c *Core) count(t *tally, cl *class, want *demand, traffic float64) {
-	if cl == nil || want == nil || want.action != fib.Forward || traffic <= 0 {
-		return
+// tally goes by the flows, or else by what the core has measured.
+func (c *Core) tally(flows []Flow) *tally {
+	t := new(tally)
+	var wants []*demand
+	// Traffic is gathered by want and by class, so that the next hops of each are gone through once.
+	want := func(d *demand, traffic float64) bool {
+		if d == nil || d.action != fib.Forward || traffic <= 0 {
+			return false
+		}
+		if d.tallied == 0 {
+			wants = append(wants, d)
+		}
+		d.tallied += traffic
+		return true
 	}
-	t.total += traffic
-	for i, n := range want.Hops {
-		t.wanted[c.port(n)] += traffic * want.Shares[i]
+	for _, f := range flows {
+		if r := c.route(keyOf(f.Key)); r != nil && r.class != nil && want(r.want, f.Rate) {
+			c.countInstalled(t, r.class, r.want, f.Rate)
+		}
 	}
+	measured := c.measured() > 0
+	for _, cl := range c.classes {
+		if flows != nil || len(cl.routes) == 0 {
+			continue
+		}
+		var staying float64
+		perRoute := weight(cl.routes[:1], measured)
+		c.eachWant(cl, func(alike []*route) {
+			switch r, traffic := alike[0], perRoute*float64(len(alike)); {
+			case !want(r.want, traffic):
+			case cl.leaving == 0 && len(r.want.Hops) == len(cl.demand.Hops):
+				staying += traffic
+			default:
+				c.countInstalled(t, cl, r.want, traffic)
+			}
+		})
+		if staying > 0 {
+			c.countInstalled(t, cl, cl.demand, staying)
+		}
+	}
+	for _, d := range wants {
+		for i, n := range d.Hops {
+			t.wanted[c.port(n)] += d.tallied * d.Shares[i]
+		}
+		t.total, d.tallied = t.total+d.tallied, 0
+	}
+	return t
+}
+
+func (c *Core) countInstalled(t *tally, cl *class, want *demand, traffic float64) {
 	s := c.acknowledged(cl)
 	perSlot := traffic / float64(sizeOf(s))
 	c.scale.Load(want.Request)
@@ -52,16 +94,7 @@ func weight(alike []*route, measured bool) float64 {
 // Loads lists the ports that have or want traffic, and returns the busiest one's
 // ratio of the two. It goes by the flows, or else by what the core has measured.
 func (c *Core) Loads(flows []Flow) (loads []fib.PortLoad, busiest float64) {
-	var t tally
-	for _, f := range flows {
-		if r := c.route(keyOf(f.Key)); r != nil {
-			c.count(&t, r.class, r.want, f.Rate)
-		}
-	}
-	if flows == nil {
-		measured := c.measured() > 0
-		c.eachRun(func(alike []*route) { c.count(&t, alike[0].class, alike[0].want, weight(alike, measured)) })
-	}
+	t := c.tally(flows)
 	for port, wanted := range t.wanted {
 		if installed := t.installed[port]; wanted+installed > 0 {
 			loads = append(loads, fib.PortLoad{Port: fib.Port(port), Wanted: wanted / t.total, Installed: installed / t.total})

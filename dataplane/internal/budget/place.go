@@ -91,7 +91,12 @@ func (c *Core) place(d *demand) {
 		c.plan(d, ideal)
 		return
 	}
-	best, grade := c.bestPlanned(d, request, want)
+	candidates := c.planned
+	if len(ideal.Hops) == len(d.Hops) && c.affords(room, ideal) {
+		// Only one with the same next hops can spare it a group of its own.
+		candidates = c.byHops[hopsHash(d.Hops)]
+	}
+	best, grade := c.bestOf(candidates, d, request, want)
 	if grade.Meets(want, tolerance) {
 		c.plan(d, best)
 		return
@@ -125,9 +130,9 @@ func (c *Core) settleFor(d *demand, s share.Shape, grade share.Grade) {
 	c.plan(d, s)
 }
 
-// bestPlanned is the best for the demand that takes no more room. In a storm, one that
+// bestOf is the best for the demand of some planned shapes and a lone next hop. In a storm, one that
 // does not come up to the grade that is wanted is judged by its links as well.
-func (c *Core) bestPlanned(d *demand, request share.Request, want share.Grade) (best share.Shape, grade share.Grade) {
+func (c *Core) bestOf(shapes []*shape, d *demand, request share.Request, want share.Grade) (best share.Shape, grade share.Grade) {
 	c.scale.Load(request)
 	tolerance := d.Tolerance(c.Budget.Tolerance)
 	best = c.lone(d)
@@ -136,7 +141,7 @@ func (c *Core) bestPlanned(d *demand, request share.Request, want share.Grade) (
 	if c.storming {
 		least.Over *= c.heat(&c.ledger.planned, best, d.booked)
 	}
-	for _, s := range c.planned {
+	for _, s := range shapes {
 		g := c.scale.Grade(s.Shape)
 		if !g.Beats(least) {
 			continue

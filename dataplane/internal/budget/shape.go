@@ -1,6 +1,8 @@
 package budget
 
 import (
+	"slices"
+
 	"github.com/headgate/headgate/dataplane/internal/share"
 )
 
@@ -38,6 +40,7 @@ func (c *Core) shapeFor(s share.Shape) *shape {
 	sh := &shape{Shape: s, key: k, cost: c.rules.Cost(s.Weights)}
 	c.shapes[k] = sh
 	c.planned.add(sh, inCore)
+	c.byHops[hopsHash(s.Hops)] = append(c.byHops[hopsHash(s.Hops)], sh)
 	c.plannedRoom = c.plannedRoom.Plus(sh.cost)
 	return sh
 }
@@ -66,7 +69,7 @@ func (c *Core) assign(d *demand, s *shape) { c.serve(d, s, nil) }
 func (c *Core) serve(d *demand, s *shape, pin *hop) {
 	c.unbook(d)
 	old := d.shape
-	d.shape, d.pin, d.placed = s, pin, true
+	d.shape, d.pin, d.placed, d.over = s, pin, true, 0
 	c.markDirty(d.classes...)
 	protected := 0
 	if d.protected {
@@ -82,11 +85,29 @@ func (c *Core) serve(d *demand, s *shape, pin *hop) {
 	}
 	c.book(d)
 	if old != nil && len(old.users) == 0 {
-		delete(c.shapes, old.key)
-		c.planned.remove(old, inCore)
-		c.plannedRoom.Groups--
-		c.plannedRoom.Slots -= old.cost
+		c.forgetShape(old)
 	}
+}
+
+func (c *Core) forgetShape(s *shape) {
+	delete(c.shapes, s.key)
+	c.planned.remove(s, inCore)
+	c.plannedRoom.Groups--
+	c.plannedRoom.Slots -= s.cost
+	hash := hopsHash(s.Hops)
+	if alike := c.byHops[hash]; len(alike) == 1 {
+		delete(c.byHops, hash)
+	} else {
+		at := slices.Index(alike, s)
+		c.byHops[hash] = slices.Delete(alike, at, at+1)
+	}
+}
+
+func hopsHash(hops []share.Hop) (hash uint64) {
+	for _, h := range hops {
+		hash = (hash + uint64(h) + 1) * 0x9e3779b97f4a7c15
+	}
+	return hash
 }
 
 func (d *demand) planned() share.Shape {

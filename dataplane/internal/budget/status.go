@@ -38,23 +38,23 @@ func (c *Core) verdict(cl *class, want *demand) (v verdict) {
 }
 
 func (c *Core) eachVerdict(visit func(alike []*route, v verdict)) {
-	c.eachRun(func(alike []*route) { visit(alike, c.verdict(alike[0].class, alike[0].want)) })
+	for _, cl := range c.classes {
+		c.eachWant(cl, func(alike []*route) { visit(alike, c.verdict(cl, alike[0].want)) })
+	}
 }
 
-// eachRun visits every installed route, in runs that have one class and one want.
-func (c *Core) eachRun(visit func(alike []*route)) {
-	for _, cl := range c.classes {
-		for rest := cl.routes; len(rest) > 0; {
-			n := len(rest)
-			if cl.leaving > 0 || len(c.ticks) > 0 {
-				n = 1
-				for n < len(rest) && rest[n].want == rest[0].want {
-					n++
-				}
+// eachWant visits the routes of a class, in runs that have one want.
+func (c *Core) eachWant(cl *class, visit func(alike []*route)) {
+	for rest := cl.routes; len(rest) > 0; {
+		n := len(rest)
+		if cl.leaving > 0 || len(c.ticks) > 0 {
+			n = 1
+			for n < len(rest) && rest[n].want == rest[0].want {
+				n++
 			}
-			visit(rest[:n])
-			rest = rest[n:]
 		}
+		visit(rest[:n])
+		rest = rest[n:]
 	}
 }
 
@@ -201,11 +201,10 @@ func (c *Core) Summary() fib.Summary {
 			s.Held++
 		}
 	}
-	measured := c.measured() > 0
-	var total float64
-	var links tally
+	strain := c.Strain(nil)
+	s.WorstError, s.MeanError, s.BusiestLink = strain.Worst, strain.Mean, c.tally(nil).busiest()
 	c.eachVerdict(func(alike []*route, v verdict) {
-		first, traffic := alike[0], weight(alike, measured)
+		first := alike[0]
 		if first.want != nil {
 			s.Waiting -= len(alike)
 		}
@@ -215,13 +214,7 @@ func (c *Core) Summary() fib.Summary {
 		if v.degraded {
 			s.Degraded += len(alike)
 		}
-		c.count(&links, first.class, first.want, traffic)
-		s.WorstError, s.MeanError, total = max(s.WorstError, v.err), s.MeanError+traffic*v.err, total+traffic
 	})
-	s.BusiestLink = links.busiest()
-	if total > 0 {
-		s.MeanError /= total
-	}
 	return s
 }
 

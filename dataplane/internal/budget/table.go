@@ -53,39 +53,69 @@ const lookAhead = 8
 
 // A finder looks a list of routes up in its order, with few cache misses. Routes
 // that change together mostly came together, and so stand in a row. The rest are
-// hashed a few at a time, so that their misses overlap.
+// looked for a few at a time, so that their misses overlap.
 type finder struct {
 	*routeTable
 	routes []fib.Route
 	// next is the place after that of the last route found.
 	next int
+	// apart counts the latest routes, none of which stood after the one before it.
+	apart int
 	// hashes are those of routes[from:to].
 	hashes   [lookAhead]uint32
 	from, to int
+	warmed   uint8
 }
 
 func (f *finder) at(i int) *route {
 	k := keyOf(f.routes[i].Key)
-	if f.next < len(f.all) && f.all[f.next].key == k {
-		f.next++
+	// After one that was found, the next is likely to stand in its row or to start another.
+	rows := f.next < len(f.all) && f.apart < 2
+	if rows && f.all[f.next].key == k {
+		f.next, f.apart = f.next+1, 0
 		return f.all[f.next-1]
 	}
 	if i >= f.to {
-		// After one that was found, the next is likely to start another row.
-		if f.from, f.to = i, i+1; f.next >= len(f.all) {
+		f.from, f.to = i, i+1
+		if !rows {
 			f.to = min(i+lookAhead, len(f.routes))
 		}
-		for j := i; j < f.to; j++ {
-			k := keyOf(f.routes[j].Key)
-			f.hashes[j-i] = f.hashOf(&k)
-		}
-		f.byKey.Warm(f.hashes[:f.to-i])
+		f.warm()
 	}
-	r := f.find(&k, f.hashes[i-f.from])
-	if f.next = math.MaxInt; r != nil {
+	r, expected := f.find(&k, f.hashes[i-f.from]), f.next
+	f.next = math.MaxInt
+	f.apart++
+	if r != nil {
 		f.next = int(*r.place(inCore)) + 1
 	}
+	if f.next-1 == expected {
+		f.apart = 0
+	}
 	return r
+}
+
+// warm hashes routes[from:to], and reads what they lead to.
+func (f *finder) warm() {
+	hashes := f.hashes[:f.to-f.from]
+	for j := range hashes {
+		k := keyOf(f.routes[f.from+j].Key)
+		hashes[j] = f.hashOf(&k)
+	}
+	f.byKey.Warm(hashes)
+	var likely [lookAhead]*route
+	for j, hash := range hashes {
+		if id := f.byKey.Find(hash, func(uint32) bool { return true }); id != 0 {
+			likely[j] = f.all[id-1]
+		}
+	}
+	for _, r := range likely {
+		if r != nil {
+			f.warmed += r.waits
+			if r.delay != nil && r.delay.stayed {
+				f.warmed++
+			}
+		}
+	}
 }
 
 // add makes the route that at has just not found.
