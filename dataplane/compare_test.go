@@ -51,7 +51,8 @@ var contests = []contest{
 	{"weight storm", 10_000, 8, func(r *rand.Rand) int { return []int{1200, 1100, 1000, 900}[r.IntN(4)] }, limits(64), true},
 	{"wide weight storm", 10_000, 8, func(r *rand.Rand) int { return 100 << r.IntN(4) }, limits(64), true},
 	{"withdrawal storm", 10_000, 32, func(r *rand.Rand) int { return min(1, r.IntN(10)) }, limits(64), false},
-	{"16 groups of 16", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(64), true},
+	// All fits here, and FBOSS's optimised weights are as good as any.
+	{"16 groups of 16", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(64), false},
 	{"16 groups of 16 of any size", 16, 16, func(r *rand.Rand) int { return 1 + r.IntN(100) }, limits(1024), true},
 	{"80 groups in 64", 80, 8, func(r *rand.Rand) int { return r.IntN(5) }, limits(64), false},
 }
@@ -101,9 +102,9 @@ var entrants = []struct {
 	{"headgate", headgate(false)},
 	{"headgate keeping next hops", headgate(true)},
 	{"model of SONiC", sonicModel},
-	{"model of FBOSS", fbossModel},
+	{"model of FBOSS", fbossModel(optimized)},
 	{"model of TableFitting", tableFittingModel},
-	{"model of FBOSS at its best group size", atItsBest(fbossModel)},
+	{"model of FBOSS at its best group size", atItsBest(fbossModel(optimized), fbossModel(scaled))},
 }
 
 func (c contest) errors(m model, seed uint64) (worst, mean float64) {

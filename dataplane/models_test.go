@@ -18,17 +18,19 @@ import (
 type model func(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int
 
 // atItsBest lets a model that is blind to the limit on slots have the group
-// size that suits it best, as a careful operator would set it.
-func atItsBest(m model) model {
+// size and the setting that suit it best, as a careful operator would choose them.
+func atItsBest(settings ...model) model {
 	return func(wanted [][]int, b fib.Budget, rng *rand.Rand) (best [][]int) {
 		least := math.Inf(1)
 		for ; b.GroupSize >= 4; b.GroupSize /= 2 {
-			installed, worst := m(wanted, b, rng), 0.0
-			for n := range wanted {
-				worst = max(worst, errorOf(wanted[n], installed[n]))
-			}
-			if worst < least {
-				best, least = installed, worst
+			for _, m := range settings {
+				installed, worst := m(wanted, b, rng), 0.0
+				for n := range wanted {
+					worst = max(worst, errorOf(wanted[n], installed[n]))
+				}
+				if worst < least {
+					best, least = installed, worst
+				}
 			}
 		}
 		return best
@@ -155,11 +157,15 @@ func sonicModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 	return install(wanted, groups, of, b, rng)
 }
 
-// fbossModel has FBOSS's optimised weights, and makes room by merging two groups into
+func fbossModel(reduce func(weights []int, size int) []int) model {
+	return func(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int { return mergeToFit(wanted, b, rng, reduce) }
+}
+
+// mergeToFit follows FBOSS, which makes room by merging two groups into
 // their common next hops. It takes the pair that loses the fewest next hops times
 // routes, and keeps the older one's weights. That is blind to weights, so of equally
 // cheap pairs it takes the first. The number of groups is cut until their slots fit.
-func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
+func mergeToFit(wanted [][]int, b fib.Budget, rng *rand.Rand, reduce func([]int, int) []int) [][]int {
 	groups, of := distinctGroups(wanted)
 	routes := make([]int, len(groups))
 	for _, g := range of {
@@ -168,7 +174,7 @@ func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 	var table []merged
 	used := 0
 	for g, weights := range groups {
-		table = append(table, merged{weights, optimized(weights, b.GroupSize), support(weights), routes[g], []int{g}})
+		table = append(table, merged{weights, reduce(weights, b.GroupSize), support(weights), routes[g], []int{g}})
 		for used += sum(table[len(table)-1].weights); len(table) > b.Groups || used > b.Members; {
 			x, y := cheapestPair(table)
 			if used -= sum(table[y].weights); x >= 0 {
@@ -180,7 +186,7 @@ func fbossModel(wanted [][]int, b fib.Budget, rng *rand.Rand) [][]int {
 						into.wanted[h] *= int(into.hops >> h & 1)
 					}
 					used -= sum(into.weights)
-					into.weights = optimized(into.wanted, b.GroupSize)
+					into.weights = reduce(into.wanted, b.GroupSize)
 					used += sum(into.weights)
 				}
 			}

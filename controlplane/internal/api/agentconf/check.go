@@ -29,6 +29,7 @@ func (c *Config) check() {
 	} else if err := c.Profile.CheckBudget(c.Budget.Limits()); err != nil && c.Budget.Resilient {
 		f.Faultf("budget.resilient", "%s", strings.TrimPrefix(err.Error(), "budget: "))
 	}
+	c.checkProtected()
 	if c.Record.MaxMegabytes == 0 {
 		f.Faultf("record.max-megabytes", "a recording needs at least 1")
 	}

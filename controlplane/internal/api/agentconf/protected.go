@@ -2,8 +2,10 @@ package agentconf
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 
+	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/routematch"
 )
 
@@ -16,14 +18,20 @@ type Protected struct {
 
 // UnmarshalText reads a prefix, then ge N and le N if wanted.
 func (p *Protected) UnmarshalText(text []byte) error {
-	if err := p.ranged.UnmarshalText(text); err != nil {
-		return err
+	prefix, err := netip.ParsePrefix(strings.TrimSpace(string(text)))
+	if err != nil {
+		return p.ranged.UnmarshalText(text)
 	}
-	p.bare = len(strings.Fields(string(text))) == 1
-	if p.bare {
-		p.ranged.Max = p.ranged.Prefix.Addr().BitLen()
-	}
+	*p = Protected{routematch.PrefixRange{Prefix: prefix, Min: prefix.Bits(), Max: prefix.Addr().BitLen()}, true}
 	return nil
+}
+
+func (c *Config) checkProtected() {
+	for i, p := range c.Budget.Protected {
+		if prefix := p.ranged.Prefix; prefix != prefix.Masked() {
+			c.file.Faultf(problem.Item("budget.protected", i), "%s has host bits set; did you mean %s?", prefix, prefix.Masked())
+		}
+	}
 }
 
 // MarshalText writes a form that UnmarshalText reads as the same.
