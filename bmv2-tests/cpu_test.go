@@ -134,3 +134,34 @@ func TestSampling(t *testing.T) {
 		t.Errorf("under a meter, %d were forwarded and %d sampled; want 40 and 5", len(out), samples)
 	}
 }
+
+func TestFloodDoesNotStarveBFD(t *testing.T) {
+	const flood, burst, bfdPort = 100, 10, 3784
+	b := newBench(t)
+	if b.platform == fib.Tofino {
+		t.Skip("NOT RUN: the Tofino pipeline has no meter for BFD")
+	}
+	b.route(1, b.Do("to_cpu"))
+	few := &p4rt.MeterConfig{Cburst: burst / 2, Pburst: burst}
+	b.Modify(b.onlyABurst(puntLocal, burst), b.Meter("bfd_port_meter", 1, few), b.Meter("bfd_meter", 0, &p4rt.MeterConfig{Pburst: 4 * burst}))
+	bfd := func(f ipFamily, ttl uint8) datagram {
+		return f.packet(1).withTTL(ttl).with(func(d *datagram) { d.dstPort = bfdPort })
+	}
+	for _, step := range []struct {
+		what   string
+		frames []testbed.Frame
+		want   int
+	}{
+		{"other local packets", familyV4.packet(1).flows(2, flood), burst},
+		{"BFD from afar", bfd(familyV4, 254).flows(2, flood), 0},
+		{"a neighbour's flood of BFD", bfd(familyV4, 255).flows(1, flood), burst},
+		{"another port's BFD", bfd(familyV4, 255).flows(2, burst), burst},
+		{"its BFD over IPv6", bfd(familyV6, 255).flows(2, burst), burst},
+		{"more than all ports may send", bfd(familyV6, 255).flows(2, flood), burst},
+	} {
+		b.Exchange(step.frames...)
+		if got := len(b.packetIns(t)); got != step.want {
+			t.Errorf("%s: %d reached the CPU, want %d", step.what, got, step.want)
+		}
+	}
+}

@@ -46,6 +46,8 @@ type Config struct {
 	HashSeed uint32
 	// PuntRates bounds the packets a second that reach the CPU for each reason. One that is absent has 2,000.
 	PuntRates map[fib.PuntReason]int
+	// BFDPuntRate is the same for BFD, which is punted as local and metered apart. 0 means 2,000.
+	BFDPuntRate int
 	// CPUQueue is the name or number of the queue that the traps of PINS use. Empty means 0x1.
 	CPUQueue string
 
@@ -95,6 +97,9 @@ func (c *Config) validate() error {
 			return fmt.Errorf("punt reason %d cannot have a rate of %d", reason, rate)
 		}
 	}
+	if c.BFDPuntRate < 0 {
+		return fmt.Errorf("BFD cannot have a punt rate of %d", c.BFDPuntRate)
+	}
 	return errors.Join(c.Profile.CheckBudget(c.Budget), validateInterfaces(c.Interfaces))
 }
 
@@ -105,7 +110,7 @@ func (c *Config) session() session.Config {
 func (c *Config) setup() reconcile.Setup {
 	return reconcile.Setup{
 		Interfaces: slices.Clone(c.Interfaces), HashSeed: c.HashSeed, CPUQueue: c.CPUQueue,
-		DSCPTables: maps.Clone(c.DSCPTables), PuntRates: maps.Clone(c.PuntRates),
+		DSCPTables: maps.Clone(c.DSCPTables), PuntRates: maps.Clone(c.PuntRates), BFDRate: c.BFDPuntRate,
 	}
 }
 

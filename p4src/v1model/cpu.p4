@@ -17,7 +17,11 @@ control PacketOut(inout headers_t hdr, inout metadata_t meta) {
 meter(PUNT_REASONS, MeterType.packets) punt_meter;
 // What claims to be BGP passes its port's meter first, so that a flood of it starves no other port's.
 meter(PORTS, MeterType.packets) bgp_port_meter;
+// BFD is punted as local, but passes these two in place of that reason's meter.
+meter(PORTS, MeterType.packets) bfd_port_meter;
+meter(1, MeterType.packets) bfd_meter;
 
+const bit<16> BFD_PORT = 3784;
 const bit<2> METER_RED = 2;
 
 control Punt(in headers_t hdr, inout metadata_t meta) {
@@ -25,6 +29,9 @@ control Punt(in headers_t hdr, inout metadata_t meta) {
         if (meta.verdict.kind == Kind.CPU) {
             bool tcp = (hdr.ipv4.isValid() && hdr.ipv4.protocol == PROTOCOL_TCP)
                 || (hdr.ipv6.isValid() && hdr.ipv6.next_header == PROTOCOL_TCP);
+            // Only a neighbour can send with a TTL of 255 (RFC 5881, section 5).
+            bool udp_from_link = (hdr.ipv4.isValid() && hdr.ipv4.protocol == PROTOCOL_UDP && hdr.ipv4.ttl == 255)
+                || (hdr.ipv6.isValid() && hdr.ipv6.next_header == PROTOCOL_UDP && hdr.ipv6.hop_limit == 255);
             if (meta.expired) {
                 meta.punt_reason = PuntReason.TTL;
             } else if (hdr.ethernet.ether_type == ETHERTYPE_ARP) {
@@ -38,11 +45,18 @@ control Punt(in headers_t hdr, inout metadata_t meta) {
             }
 
             bit<2> colour = 0;
-            if (meta.punt_reason == PuntReason.BGP) {
-                bgp_port_meter.execute_meter((bit<32>)meta.ingress_port, colour);
-            }
-            if (colour != METER_RED) {
-                punt_meter.execute_meter((bit<32>)(bit<8>)meta.punt_reason, colour);
+            if (udp_from_link && meta.dst_port == BFD_PORT) {
+                bfd_port_meter.execute_meter((bit<32>)meta.ingress_port, colour);
+                if (colour != METER_RED) {
+                    bfd_meter.execute_meter(0, colour);
+                }
+            } else {
+                if (meta.punt_reason == PuntReason.BGP) {
+                    bgp_port_meter.execute_meter((bit<32>)meta.ingress_port, colour);
+                }
+                if (colour != METER_RED) {
+                    punt_meter.execute_meter((bit<32>)(bit<8>)meta.punt_reason, colour);
+                }
             }
             if (colour == METER_RED) {
                 drop_for(meta.verdict, DropReason.METERED);

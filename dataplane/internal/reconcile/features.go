@@ -10,6 +10,7 @@ func (t *ownTables) features(s *Schema) (names []string) {
 		"sFlow sampling":                t.sampler.ports.id != 0,
 		"punt rates":                    t.puntMeter != 0,
 		"a BGP punt rate for each port": t.bgpPortMeter != 0,
+		"a punt rate for BFD":           t.bfdMeter != 0 && t.bfdPortMeter != 0,
 		"port counters":                 s.arrivals != 0 && s.departures != 0,
 	} {
 		if has {

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -20,6 +21,7 @@ type ownTables struct {
 	routerMACs, portMACs, dscpTables       object
 	routes                                 [4]routeTable
 	puntMeter, bgpPortMeter                uint32
+	bfdMeter, bfdPortMeter                 uint32
 	sampler                                sampler
 
 	via, classVia, labelVia                             viaActions
@@ -65,6 +67,8 @@ func findOwn(f *finder) *Schema {
 		sampler:      findSampler(f.Catalog),
 		puntMeter:    f.Meters["punt_meter"].GetPreamble().GetId(),
 		bgpPortMeter: f.Meters["bgp_port_meter"].GetPreamble().GetId(),
+		bfdMeter:     f.Meters["bfd_meter"].GetPreamble().GetId(),
+		bfdPortMeter: f.Meters["bfd_port_meter"].GetPreamble().GetId(),
 	}
 	// On Tofino an action has to count, so the classes have their own.
 	if t.classVia = t.via; f.Actions["class_to_group"] != nil {
@@ -181,18 +185,28 @@ func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(str
 	)
 }
 
-// portsPerFlood is how many ports must be flooded before BGP on the others suffers.
+// portsPerFlood is how many ports must be flooded before BGP or BFD on the others suffers.
 const portsPerFlood = 4
 
 func (o own) limitPunts(ctx context.Context, s Setup, then func(error)) error {
-	byReason, byPort := map[int64]int{}, map[int64]int{}
+	byReason := map[int64]int{}
 	for reason := range fib.PuntSample + 1 {
 		byReason[int64(reason)] = s.puntRate(reason)
 	}
-	for _, i := range s.Interfaces {
-		byPort[int64(i.Port)] = max(1, s.puntRate(fib.PuntBGP)/portsPerFlood)
+	byPort := func(whole int) map[int64]int {
+		rates := map[int64]int{}
+		for _, i := range s.Interfaces {
+			rates[int64(i.Port)] = max(1, whole/portsPerFlood)
+		}
+		return rates
 	}
-	return errors.Join(o.setMeter(ctx, o.puntMeter, byReason, then), o.setMeter(ctx, o.bgpPortMeter, byPort, then))
+	bfd := cmp.Or(s.BFDRate, defaultPuntRate)
+	return errors.Join(
+		o.setMeter(ctx, o.puntMeter, byReason, then),
+		o.setMeter(ctx, o.bgpPortMeter, byPort(s.puntRate(fib.PuntBGP)), then),
+		o.setMeter(ctx, o.bfdMeter, map[int64]int{0: bfd}, then),
+		o.setMeter(ctx, o.bfdPortMeter, byPort(bfd), then),
+	)
 }
 
 // setMeter gives cells their rates, and leaves the others alone.

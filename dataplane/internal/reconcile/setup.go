@@ -18,6 +18,7 @@ type Setup struct {
 	HashSeed   uint32
 	DSCPTables map[uint8]fib.Table
 	PuntRates  map[fib.PuntReason]int
+	BFDRate    int
 	SampleRate uint32
 	CPUQueue   string
 }

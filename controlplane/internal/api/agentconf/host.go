@@ -30,6 +30,7 @@ type HostInterfaces struct {
 // PuntRates is the packets a second that may come to the CPU.
 type PuntRates struct {
 	BGP    uint32 `yaml:"bgp"`
+	BFD    uint32 `yaml:"bfd"`
 	ARP    uint32 `yaml:"arp"`
 	ND     uint32 `yaml:"nd"`
 	TTL    uint32 `yaml:"ttl"`
@@ -37,7 +38,7 @@ type PuntRates struct {
 	Sample uint32 `yaml:"sample"`
 }
 
-var defaultPuntRates = PuntRates{BGP: 20_000, ARP: 2000, ND: 2000, TTL: 500, Local: 2000, Sample: 2000}
+var defaultPuntRates = PuntRates{BGP: 20_000, BFD: 8000, ARP: 2000, ND: 2000, TTL: 500, Local: 2000, Sample: 2000}
 
 // ByReason returns the rates for the data plane.
 func (r PuntRates) ByReason() map[fib.PuntReason]int {
@@ -109,7 +110,7 @@ func (c *Config) checkLinks() {
 
 func (c *Config) checkHost(ports portIndex) {
 	f, r := c.file, c.PuntRates
-	for key, rate := range map[string]uint32{"bgp": r.BGP, "arp": r.ARP, "nd": r.ND, "ttl": r.TTL, "local": r.Local, "sample": r.Sample} {
+	for key, rate := range map[string]uint32{"bgp": r.BGP, "bfd": r.BFD, "arp": r.ARP, "nd": r.ND, "ttl": r.TTL, "local": r.Local, "sample": r.Sample} {
 		if rate == 0 {
 			f.Faultf("punt-rates."+key, "must be at least 1 packet a second")
 		}

@@ -113,5 +113,6 @@ func (c *Config) Plane() dataplane.Config {
 		TakeOverAfter: time.Duration(c.Target.TakeOverAfter),
 		Profile:       c.Profile, Pipeline: c.pipeline, CPUQueue: c.Target.CPUQueue, AuditInterval: time.Duration(c.Target.AuditInterval),
 		Budget: c.Budget.Limits(), Interfaces: c.Interfaces(), HashSeed: c.HashSeed(), PuntRates: c.PuntRates.ByReason(),
+		BFDPuntRate: int(c.PuntRates.BFD),
 	}
 }
