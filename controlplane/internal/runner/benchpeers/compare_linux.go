@@ -7,6 +7,7 @@ import (
 	"io"
 	"os/exec"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
@@ -18,9 +19,10 @@ type comparison struct {
 	ours           headgate
 	prefixes, runs int
 	peers          int
-	// alone leaves the rivals out, and realSwitch puts bmv2 behind the tap.
-	alone, realSwitch bool
-	linger            time.Duration
+	rivals         string
+	// realSwitch puts bmv2 behind the tap.
+	realSwitch bool
+	linger     time.Duration
 }
 
 type entrant struct {
@@ -29,11 +31,9 @@ type entrant struct {
 	feed  feed
 }
 
-// field is our entrant, and then the rivals unless they are left out.
+// field is our entrant, and then the rivals that are wanted. A rival's name starts with its program's.
 func (c *comparison) field(ours entrant, rivals ...entrant) []entrant {
-	if c.alone {
-		return []entrant{ours}
-	}
+	rivals = slices.DeleteFunc(rivals, func(e entrant) bool { return !strings.Contains(c.rivals, e.name[:len("FRR")]) })
 	return append([]entrant{ours}, rivals...)
 }
 

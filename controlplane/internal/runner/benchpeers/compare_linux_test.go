@@ -29,7 +29,7 @@ func TestEveryRouterTakesTheWholeFeed(t *testing.T) {
 		t.Run(part, func(t *testing.T) {
 			t.Parallel()
 			var out strings.Builder
-			if err := run(&comparison{out: &out, prefixes: 1000, peers: 8, runs: 1}, binary, []string{part}); err != nil {
+			if err := run(&comparison{out: &out, prefixes: 1000, peers: 8, runs: 1, rivals: "BIRD,FRR"}, binary, []string{part}); err != nil {
 				t.Fatal(err)
 			}
 			for _, row := range rows {

@@ -20,7 +20,7 @@ func main() {
 	c := comparison{out: os.Stdout}
 	flag.IntVar(&c.prefixes, "prefixes", 1_000_000, "the `size` of a full table; failure and spine get a fifth, and bmv2, export, show and the smaller scales a tenth")
 	flag.IntVar(&c.peers, "peers", 128, "the `number` of a spine's peers; failure gets half, and export a quarter")
-	flag.BoolVar(&c.alone, "alone", false, "leave BIRD and FRR out")
+	flag.StringVar(&c.rivals, "rivals", "BIRD,FRR", "the `routers` to run beside the agent, or none")
 	flag.BoolVar(&c.realSwitch, "on-bmv2", false, "run failure and audit on bmv2, and not on the embedded switch")
 	flag.IntVar(&c.runs, "runs", 3, "how many `times` to run each case; the median counts")
 	flag.DurationVar(&c.linger, "linger", 0, "how long each router runs on after the feed; 5m takes in the agent's first audit")
@@ -36,6 +36,9 @@ func run(c *comparison, binary string, names []string) error {
 	}
 	if c.peers < 8 || c.peers > 250 {
 		return fmt.Errorf("-peers is from 8 to 250; got %d", c.peers)
+	}
+	if !slices.Contains([]string{"BIRD,FRR", "FRR,BIRD", "BIRD", "FRR", "none"}, c.rivals) {
+		return fmt.Errorf("-rivals is BIRD, FRR, both with a comma, or none; got %q", c.rivals)
 	}
 	path, err := filepath.Abs(binary)
 	if err != nil {

@@ -75,7 +75,7 @@ func withTable[T any](ctx context.Context, e entrant, d depth, trial func(contex
 	if err == nil {
 		_, err = under.settle(ctx, e.feed, d)
 	}
-	if dropped := r.dropped(e.feed.peers); dropped > 0 {
+	if dropped := r.dropped(e.feed.peers); dropped > 0 && ctx.Err() == nil {
 		return none, errors.Join(&earlyDropError{dropped}, err)
 	}
 	if err != nil {
@@ -133,7 +133,8 @@ func usage(processes []*namespace.Process) (sum namespace.Usage, _ error) {
 }
 
 func awaitStill(ctx context.Context, processes []*namespace.Process) error {
-	const murmur = 20 * time.Millisecond
+	// The keepalives of many short hold times are no work.
+	const murmur = still / 12
 	for last := -time.Hour; ; {
 		now, err := usage(processes)
 		if err != nil || now.CPU-last <= murmur {
