@@ -41,6 +41,8 @@ const (
 	routedPorts = 8
 	// meterCells is how many a plane sets: one for each reason, and one for each port.
 	meterCells = uint64(puntSample+1) + routedPorts
+	// bfdMeterCells are those that v1model has besides: one for all of BFD, and one for each port.
+	bfdMeterCells = 1 + routedPorts
 	cpuPort    = 510
 	dropPort   = 511
 	// Next hop n leaves by port n, and next hop labelledHops+n pushes label hopLabels+n as well.

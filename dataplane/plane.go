@@ -106,7 +106,7 @@ func (p *Plane) Apply(owner fib.Owner, routes []fib.Route) (refused []fib.Refusa
 	return refused
 }
 
-// Gather, told true, makes the calls of [Plane.Apply] until it is told false as one,
+// Gather makes one of the calls of [Plane.Apply] between its being told true and false,
 // for a change that is too large for one call. Only lost next hops are written meanwhile.
 func (p *Plane) Gather(on bool) { p.change(func(budget.Time) { p.core.Gather(on) }) }
 

@@ -95,6 +95,9 @@ func (w *writer) adopt(ctx context.Context) error {
 	w.locked(func(now budget.Time) {
 		w.core.SetSizes(now, w.rec.Sizes)
 		w.core.Adopt(now, w.rec.Adopt(found))
+		if len(w.core.InstalledClasses()) > 0 {
+			w.core.AwaitTraffic(now + 2*w.cfg.TrafficInterval)
+		}
 	})
 	if w.setLink(true, true, "") {
 		w.log.Info("connected to the target", "routes", len(found.Routes), "groups", len(found.Groups))

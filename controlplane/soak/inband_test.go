@@ -81,6 +81,8 @@ func (s *soak) newInBandNode() *node {
 		s.Cleanup(far.Close)
 		wire, mac := fmt.Sprint("eth", port), nextHop(port).MAC
 		s.must(namespace.Cable(namespace.End{In: s.in, Name: wire}, namespace.End{In: far, Name: "eth0", MAC: net.HardwareAddr(mac[:])}))
+		// Or the kernel would answer for the ports' addresses on the wires, and packets go round the switch.
+		s.must(s.in.Tune(map[string]int{"ipv4/conf/" + wire + "/arp_ignore": 8}))
 		s.must(far.AddAddresses("eth0", subnet(port, 0), subnet(port, 1)))
 		n.peers[port] = &peer{port: port, in: far, address: neighbor(port, 0), agent: netip.AddrPortFrom(neighbor(port, 0).Prev(), 179)}
 		n.disabled[port] = &intent{}

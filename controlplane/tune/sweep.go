@@ -44,7 +44,7 @@ func (t *tuner) once(ctx context.Context, r trial, hasty bool) outcome {
 	if known {
 		return o
 	}
-	t.progress.working("replaying " + r.budget.String())
+	t.progress.working("replaying " + r.String())
 	o = t.play(ctx, t.orders[r.order], r.budget, hasty)
 	if r.order == 0 && !hasty && ctx.Err() == nil {
 		t.progress.say(fmt.Sprintf("replayed %s: worst error %s", r.budget, texttable.Percent(o.WorstError)))

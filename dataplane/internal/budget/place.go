@@ -71,6 +71,7 @@ func (c *Core) place(d *demand) {
 		return
 	}
 	c.unbook(d)
+	c.trafficDue = 0
 	if c.hurried(d) {
 		d.met = false
 		c.plan(d, c.lone(d))

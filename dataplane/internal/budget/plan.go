@@ -15,6 +15,7 @@ type planning struct {
 	owedSince   Time
 	job         *Job
 	mostHops    int // of any demand, at the last plan
+	trafficDue  Time
 	ledger      ledger
 	storm
 	transit
@@ -102,7 +103,7 @@ func (c *Core) Plan(now Time) *Job {
 
 func (c *Core) newJob(hasty bool) *Job {
 	j := &Job{hasty: hasty}
-	j.problem = share.Problem{Limit: c.room(), Settled: c.placingRoom(), Rules: c.rules, Tolerance: c.Budget.Tolerance}
+	j.problem = share.Problem{Limit: c.room(), Settled: c.placingRoom(), Rules: c.rules, Tolerance: c.Budget.Tolerance, Provisional: c.now < c.trafficDue}
 	hops := slices.DeleteFunc(slices.Clone(c.hops.byNumber), func(h *hop) bool { return h == nil })
 	slices.SortFunc(hops, compareHops)
 	rank := make([]share.Hop, len(c.hops.byNumber))

@@ -7,9 +7,17 @@ import (
 	"github.com/headgate/headgate/dataplane/internal/share"
 )
 
+// AwaitTraffic says that the traffic of a switch that was just adopted will be known by a time. Its
+// groups were planned for that traffic, so until then they are not planned anew, unless routes change.
+func (c *Core) AwaitTraffic(by Time) { c.trafficDue = by }
+
 // Measure takes the bytes that each class forwarded in the last interval.
 func (c *Core) Measure(now Time, bytes map[ID]uint64, interval time.Duration) {
 	c.now = now
+	if len(bytes) > 0 && c.trafficDue != 0 {
+		c.trafficDue = 0
+		c.owePlan()
+	}
 	for _, cl := range c.classes {
 		n, ok := bytes[cl.id]
 		if !ok {

@@ -63,44 +63,46 @@ func TestOnlyTheBucketsThatMustMoveDo(t *testing.T) {
 	for _, profile := range []fib.Profile{bmv2(), fib.Profiles()[3]} {
 		t.Run(profile.Name, func(t *testing.T) {
 			needCatalog(t, profile.Platform)
-			property.Check(t, func(t *rapid.T) {
-				w := newWorld(t, 1, profile, resilientBudget(rapid.SampledFrom([]int{1, 8}).Draw(t, "groups")))
-				// With a batch of 1, the routes are too many to be walked before a repair.
-				w.sparse, w.core.Batch = true, rapid.SampledFrom([]int{1000, 1}).Draw(t, "batch")
-				weights := []int{10, 10, 10, 10, 10, 10}
-				w.set(0, 6, weights...)
-				w.settle()
-				for range 6 {
-					at, failed := rapid.IntRange(1, testHops).Draw(t, "port"), false
-					before := w.buckets(0)
-					counted, _ := w.core.Moved()
-					moved, least := w.moves(0, func() {
-						switch rapid.SampledFrom([]string{"port", "port", "weight", "restart"}).Draw(t, "event") {
-						case "port":
-							failed = !w.down[fib.Port(at)] && len(w.down) < testHops-1
-							w.setPort(at, !failed)
-						case "weight":
-							weights[at-1] = rapid.IntRange(1, 30).Draw(t, "weight")
-							w.set(0, 6, weights...)
-						default:
-							w.relearn()
-							counted = 0
-						}
-					})
-					if moved != least {
-						t.Fatalf("%d buckets moved where %d had to: from %v to %v", moved, least, before, w.buckets(0))
-					}
-					if now, _ := w.core.Moved(); math.Abs(now-counted-float64(moved)/testBuckets) > 1e-9 {
-						t.Fatalf("%d buckets moved, which is counted as %v", moved, now-counted)
-					}
-					for i, port := range w.buckets(0) {
-						if failed && port != before[i] && int(before[i]) != at {
-							t.Fatalf("port %d failed, and a bucket of port %d moved: from %v to %v", at, before[i], before, w.buckets(0))
-						}
-					}
-				}
-			})
+			property.Check(t, func(t *rapid.T) { checkBucketMoves(t, profile) })
 		})
+	}
+}
+
+func checkBucketMoves(t *rapid.T, profile fib.Profile) {
+	w := newWorld(t, 1, profile, resilientBudget(rapid.SampledFrom([]int{1, 8}).Draw(t, "groups")))
+	// With a batch of 1, the routes are too many to be walked before a repair.
+	w.sparse, w.core.Batch = true, rapid.SampledFrom([]int{1000, 1}).Draw(t, "batch")
+	weights := []int{10, 10, 10, 10, 10, 10}
+	w.set(0, 6, weights...)
+	w.settle()
+	for range 6 {
+		at, failed := rapid.IntRange(1, testHops).Draw(t, "port"), false
+		before := w.buckets(0)
+		counted, _ := w.core.Moved()
+		moved, least := w.moves(0, func() {
+			switch rapid.SampledFrom([]string{"port", "port", "weight", "restart"}).Draw(t, "event") {
+			case "port":
+				failed = !w.down[fib.Port(at)] && len(w.down) < testHops-1
+				w.setPort(at, !failed)
+			case "weight":
+				weights[at-1] = rapid.IntRange(1, 30).Draw(t, "weight")
+				w.set(0, 6, weights...)
+			default:
+				w.relearn()
+				counted = 0
+			}
+		})
+		if moved != least {
+			t.Fatalf("%d buckets moved where %d had to: from %v to %v", moved, least, before, w.buckets(0))
+		}
+		if now, _ := w.core.Moved(); math.Abs(now-counted-float64(moved)/testBuckets) > 1e-9 {
+			t.Fatalf("%d buckets moved, which is counted as %v", moved, now-counted)
+		}
+		for i, port := range w.buckets(0) {
+			if failed && port != before[i] && int(before[i]) != at {
+				t.Fatalf("port %d failed, and a bucket of port %d moved: from %v to %v", at, before[i], before, w.buckets(0))
+			}
+		}
 	}
 }
 

@@ -119,7 +119,7 @@ func (b *balancer) plan() plan {
 func (b *balancer) descend() {
 	const rounds = 16
 	aim := (1 + b.linkLimit()) / 2
-	slope := func(ratio float64) float64 { return 4 * math.Pow(ratio-1, 3) }
+	slope := func(ratio float64) float64 { return 4 * (ratio - 1) * (ratio - 1) * (ratio - 1) }
 	b.thrift = slope(b.busiest())
 	for round := 0; round < rounds && b.busiest() > aim && !b.Abandoned(); round++ {
 		b.thrift = min(b.thrift, slope(b.busiest())) / 3

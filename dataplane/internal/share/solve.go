@@ -43,6 +43,8 @@ type Problem struct {
 	Rules          weights.Rules
 	Tolerance      float64
 	Links          Links
+	// Provisional says that the traffic is a guess, for which nothing that fits is changed.
+	Provisional bool
 	// Abandoned, if set, is polled. Once it is true the answer may be poor.
 	Abandoned func() bool
 }
@@ -84,6 +86,9 @@ func Solve(p Problem) []Shape {
 	for range 6 {
 		if all := s.meetAll(); all != nil {
 			return s.pinned(all)
+		}
+		if s.Provisional && s.Limit.Holds(s.need(current)) {
+			return s.pinned(current)
 		}
 		if fresh == nil {
 			fresh = s.candidate(s.tiered(false))

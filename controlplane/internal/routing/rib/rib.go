@@ -137,7 +137,7 @@ func (r *RIB) review() {
 func (r *RIB) Commit(now time.Time) {
 	for again := true; again; again = !r.paced && r.Busy() {
 		r.resolveNextHops()
-		for i := 0; i < len(r.urgent); i++ {
+		for i := 0; i < len(r.urgent); i++ { //nolint:intrange // a decision can add to the list
 			r.bringUpToDate(r.urgent[i])
 		}
 		r.urgent = emptied(r.urgent)

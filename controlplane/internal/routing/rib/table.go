@@ -181,11 +181,12 @@ func (r *RIB) seek(d *dest, from PeerID, pathID uint32) (link *uint32, found boo
 func (r *RIB) put(from *peer, id, pathID, received, effective uint32) {
 	d := r.dests.at(id)
 	link, found := &d.nonBest, false
-	if from.offered.has(id) {
+	switch {
+	case from.offered.has(id):
 		link, found = r.seek(d, from.id, pathID)
-	} else if d.paths == 0 {
+	case d.paths == 0:
 		link = &d.paths
-	} else if !r.outranked(d, from, effective) {
+	case !r.outranked(d, from, effective):
 		link, d.flags = &d.paths, d.flags|unsorted
 	}
 	from.offered.add(id)
