@@ -20,6 +20,8 @@ type cpuPort struct {
 	session   *session.Session
 	schema    *reconcile.Schema
 	receivers []*func(fib.Packet)
+	// probes has, by its mark, where the answer to each goes.
+	probes sync.Map
 }
 
 func (c *cpuPort) attach(s *session.Session, schema *reconcile.Schema) {
@@ -44,7 +46,9 @@ func (c *cpuPort) deliver(in *p4rt.PacketIn) {
 	if schema == nil {
 		return
 	}
-	if packet, ok := schema.Packet(in); ok {
+	if packet, ok := schema.Packet(in); ok && packet.Reason >= probeAnswer {
+		c.answerProbe(packet)
+	} else if ok {
 		for _, receive := range receivers {
 			(*receive)(packet)
 		}

@@ -1,7 +1,6 @@
 package dataplane
 
 import (
-	"context"
 	"maps"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -31,16 +30,4 @@ func (p *Plane) SetDSCPTables(tables map[uint8]fib.Table) error {
 		p.setup.DSCPTables, p.setupNew = cfg.DSCPTables, p.setupNew || !maps.Equal(tables, p.setup.DSCPTables)
 	})
 	return nil
-}
-
-// PortCounters reads those of the routed ports. It waits for the switch, and
-// fails while this client is not the primary.
-func (p *Plane) PortCounters(ctx context.Context) (map[fib.Port]fib.PortCounters, error) {
-	s, schema, err := p.cpu.attached()
-	if err != nil {
-		return nil, err
-	}
-	var ports []fib.Interface
-	p.locked(func(budget.Time) { ports = p.setup.Interfaces })
-	return schema.PortCounters(ctx, s, ports)
 }

@@ -1,5 +1,7 @@
 package fib
 
+import "net/netip"
+
 // PuntReason is why the pipeline sent a packet to the CPU. Each has a meter of its own.
 type PuntReason uint8
 
@@ -29,4 +31,37 @@ type Packet struct {
 // The bytes are those of whole frames, less their check sequence.
 type PortCounters struct {
 	InPackets, InBytes, OutPackets, OutBytes uint64
+}
+
+// DropReason is why the pipeline dropped a packet.
+type DropReason string
+
+// DropReasons returns them all, numbered as in the pipeline.
+func DropReasons() []DropReason {
+	return []DropReason{"not-admitted", "malformed", "martian", "no-route", "discarded", "unresolved", "metered"}
+}
+
+// Drops is what has been dropped for one reason since the switch got its pipeline.
+type Drops struct {
+	Reason  DropReason `json:"reason"`
+	Packets uint64     `json:"packets"`
+	Bytes   uint64     `json:"bytes"`
+}
+
+// Flow is the fields of a packet that choose its way.
+type Flow struct {
+	Source, Destination         netip.Addr
+	Protocol                    uint8
+	SourcePort, DestinationPort uint16
+	// Label is the flow label of IPv6.
+	Label uint32
+}
+
+// Fate is what the switch does with a flow.
+type Fate struct {
+	// Port is a front port, [CPUPort] or [DropPort].
+	Port Port
+	// MAC is the next hop's, with a front port.
+	MAC    MAC
+	Reason DropReason
 }

@@ -17,13 +17,15 @@
 #include "rewrite.p4"
 #include "cpu.p4"
 #include "ports.p4"
+#include "probe.p4"
 
 control ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
     apply {
         Arrival.apply(meta, std);
-        if (std.ingress_port == CPU_PORT) {
+        if (std.ingress_port == CPU_PORT && !meta.probe) {
             PacketOut.apply(hdr, meta);
         } else {
+            ProbeStart.apply(hdr, meta);
             Admission.apply(hdr, meta, std);
             Termination.apply(hdr, meta);
             Routing.apply(hdr, meta);
@@ -32,10 +34,16 @@ control ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metad
             Slicing.apply(meta);
             Forwarding.apply(meta);
             Rewrite.apply(hdr, meta);
-            Punt.apply(hdr, meta);
-            Sampling.apply(meta);
+            if (!meta.probe) {
+                Punt.apply(hdr, meta);
+                Sampling.apply(meta);
+            }
         }
-        Dispatch.apply(meta, std);
+        if (meta.probe) {
+            ProbeEnd.apply(meta, std);
+        } else {
+            Dispatch.apply(meta, std);
+        }
     }
 }
 

@@ -3,6 +3,8 @@
 const port_t CPU_PORT  = 510;
 const port_t DROP_PORT = 511;
 
+const bit<16> PROBE_PORTS = 1024;  // a packet-out to this plus N is a probe from port N
+
 const bit<32> SAMPLE_SESSION = 1;  // the clone session that leads to the CPU
 const bit<8>  SAMPLE_FIELDS  = 1;  // the fields that a sample keeps
 
@@ -13,6 +15,7 @@ struct metadata_t {
 
     // Parser. A header that is absent may hold an earlier packet's values, so
     // those that are hashed are copied here.
+    bool    probe;
     bit<32> ip_offset;
     label_t label1;
     label_t label2;

@@ -10,7 +10,15 @@ parser ParseFrame(packet_in packet, out headers_t hdr, inout metadata_t meta, in
 
     state from_cpu {
         packet.extract(hdr.packet_out);
-        transition accept;
+        transition select(hdr.packet_out.egress_port) {
+            PROBE_PORTS &&& 0xfe00: probe;
+            default:                accept;
+        }
+    }
+
+    state probe {
+        meta.probe = true;
+        transition ethernet;
     }
 
     state ethernet {

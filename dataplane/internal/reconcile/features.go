@@ -11,6 +11,8 @@ func (t *ownTables) features(s *Schema) (names []string) {
 		"punt rates":                    t.puntMeter != 0,
 		"a BGP punt rate for each port": t.bgpPortMeter != 0,
 		"a punt rate for BFD":           t.bfdMeter != 0 && t.bfdPortMeter != 0,
+		"drop counters":                 s.drops != 0,
+		"probes, for show flow":         s.probes != 0,
 		"port counters":                 s.arrivals != 0 && s.departures != 0,
 	} {
 		if has {

@@ -28,14 +28,14 @@ type Schema struct {
 	// Sizes is what the pipeline says that it holds.
 	Sizes budget.Sizes
 
-	groupSelector, sliceSelector selectorSchema
-	counted                      object // the table with the class counters, if any
-	arrivals, departures         uint32 // the port counters, if any
-	packet                       packetFields
-	layout                       func(*Reconciler) layout
-	pins                         *pinsTables // nil in our own pipeline
-	tables                       map[uint32]*p4rt.Table
-	features                     []string
+	groupSelector, sliceSelector        selectorSchema
+	counted                             object // the table with the class counters, if any
+	arrivals, departures, drops, probes uint32 // the port counters, if any
+	packet                              packetFields
+	layout                              func(*Reconciler) layout
+	pins                                *pinsTables // nil in our own pipeline
+	tables                              map[uint32]*p4rt.Table
+	features                            []string
 }
 
 // NewSchema fails, naming what is missing, if the pipeline is not one for the platform.

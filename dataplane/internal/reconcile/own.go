@@ -82,6 +82,7 @@ func findOwn(f *finder) *Schema {
 	s.groupSelector = f.selector("group_selector", f.table("groups", part{"group_id", idBits}), t.via[budget.ViaNextHop])
 	s.sliceSelector = f.selector("slice_selector", f.table("slices", part{"slice_set_id", idBits}), f.action("to_label", part{"label", 20}))
 	s.arrivals, s.departures = f.Counters["ingress_port_counter"].GetPreamble().GetId(), f.Counters["egress_port_counter"].GetPreamble().GetId()
+	s.drops, s.probes = f.Counters["drop_counter"].GetPreamble().GetId(), f.Counters["probe_counter"].GetPreamble().GetId()
 	s.layout = func(r *Reconciler) layout { return own{r, t} }
 	s.features = t.features(s)
 	// These resources bear the names of their tables.

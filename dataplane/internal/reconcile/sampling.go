@@ -71,29 +71,3 @@ func (o own) cloneSamples(ctx context.Context, s Setup, then func(error)) error 
 	}
 	return err
 }
-
-// PortCounters reads those of the ports. It may run beside a reconciler.
-func (s *Schema) PortCounters(ctx context.Context, target Target, ports []fib.Interface) (map[fib.Port]fib.PortCounters, error) {
-	if s.arrivals == 0 || s.departures == 0 {
-		return nil, errors.New("the pipeline has no port counters")
-	}
-	var cells []*p4rt.Entity
-	for _, p := range ports {
-		for _, id := range []uint32{s.arrivals, s.departures} {
-			cells = append(cells, &p4rt.Entity{Entity: &p4rt.Entity_CounterEntry{CounterEntry: &p4rt.CounterEntry{CounterId: id, Index: &p4rt.Index{Index: int64(p.Port)}}}})
-		}
-	}
-	all := map[fib.Port]fib.PortCounters{}
-	err := target.Read(ctx, cells, func(e *p4rt.Entity) {
-		cell := e.GetCounterEntry()
-		port, packets, bytes := fib.Port(cell.GetIndex().GetIndex()), uint64(cell.GetData().GetPacketCount()), uint64(cell.GetData().GetByteCount())
-		c := all[port]
-		if cell.GetCounterId() == s.arrivals {
-			c.InPackets, c.InBytes = packets, bytes
-		} else {
-			c.OutPackets, c.OutBytes = packets, bytes
-		}
-		all[port] = c
-	})
-	return all, err
-}

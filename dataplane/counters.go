@@ -1,0 +1,29 @@
+package dataplane
+
+import (
+	"context"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/dataplane/internal/budget"
+)
+
+// PortCounters reads those of the routed ports. It waits for the switch, and
+// fails while this client is not the primary.
+func (p *Plane) PortCounters(ctx context.Context) (map[fib.Port]fib.PortCounters, error) {
+	s, schema, err := p.cpu.attached()
+	if err != nil {
+		return nil, err
+	}
+	var ports []fib.Interface
+	p.locked(func(budget.Time) { ports = p.setup.Interfaces })
+	return schema.PortCounters(ctx, s, ports)
+}
+
+// Drops reads the counts of dropped packets, as [Plane.PortCounters] does its own.
+func (p *Plane) Drops(ctx context.Context) ([]fib.Drops, error) {
+	s, schema, err := p.cpu.attached()
+	if err != nil {
+		return nil, err
+	}
+	return schema.Drops(ctx, s)
+}
