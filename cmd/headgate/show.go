@@ -34,18 +34,31 @@ func (f *apiFlags) console(cmd *cobra.Command) (console.Console, error) {
 	return console.Console{API: address, TLS: security, Out: cmd.OutOrStdout(), JSON: wantsJSON(cmd)}, badInput(err)
 }
 
+// command has cmd run on the console that the flags describe.
+func (f *apiFlags) command(cmd *cobra.Command, run func(context.Context, console.Console, []string) error) *cobra.Command {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		c, err := f.console(cmd)
+		if err != nil {
+			return err
+		}
+		return run(cmd.Context(), c, args)
+	}
+	return cmd
+}
+
 func newShowCommand() *cobra.Command {
 	var api apiFlags
-	show := &cobra.Command{Use: "show", Short: "Show a running agent's ports, neighbours, peers, routes, groups or resources"}
+	show := &cobra.Command{Use: "show", Short: "Show a running agent's ports, peers, routes, traffic, events and resources"}
 	api.register(show.PersistentFlags())
 	plain := func(use, short string, view func(console.Console, context.Context) error) *cobra.Command {
-		return &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
-			c, err := api.console(cmd)
-			if err != nil {
-				return err
-			}
-			return view(c, cmd.Context())
-		}}
+		return api.command(&cobra.Command{Use: use, Short: short, Args: cobra.NoArgs}, func(ctx context.Context, c console.Console, _ []string) error {
+			return view(c, ctx)
+		})
+	}
+	ofPeer := func(use, short string, view func(console.Console, context.Context, string) error) *cobra.Command {
+		return api.command(&cobra.Command{Use: use + " PEER", Short: short, Args: cobra.ExactArgs(1)}, func(ctx context.Context, c console.Console, args []string) error {
+			return view(c, ctx, args[0])
+		})
 	}
 	show.AddCommand(
 		plain("ports", "List the ports, their state, and their wanted, installed and measured load", console.Console.ShowPorts),
@@ -54,7 +67,14 @@ func newShowCommand() *cobra.Command {
 		plain("bfd", "List the BFD sessions", console.Console.ShowBFD),
 		plain("groups", "List the next-hop groups in the switch", console.Console.ShowGroups),
 		plain("resources", "List the use of each table, against the budget", console.Console.ShowResources),
+		plain("counters", "List the packets and bytes that each port has received and sent", console.Console.ShowCounters),
+		plain("drops", "List the packets that the switch has dropped, by reason", console.Console.ShowDrops),
+		ofPeer("received", "List a peer's routes as it sent them, and why any is not used", console.Console.ShowReceived),
+		ofPeer("accepted", "List a peer's routes that passed the import policy, as that left them", console.Console.ShowAccepted),
+		ofPeer("advertised", "List the routes that a peer is sent", console.Console.ShowAdvertised),
 		newShowRoutesCommand(&api),
+		newShowFlowCommand(&api),
+		newShowEventsCommand(&api),
 	)
 	return show
 }

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/headgate/headgate/controlplane/agent/internal/egresshost"
+	"github.com/headgate/headgate/controlplane/agent/internal/events"
 	"github.com/headgate/headgate/controlplane/agent/internal/exports"
 	"github.com/headgate/headgate/controlplane/agent/internal/metric"
 	"github.com/headgate/headgate/controlplane/agent/internal/ports"
@@ -47,6 +48,7 @@ type Agent struct {
 	// insecure leaves the metrics in the clear beyond loopback.
 	insecure bool
 	log      *slog.Logger
+	journal  events.Journal
 	metrics  *prometheus.Registry
 
 	bgpListener, apiListener, httpListener net.Listener
@@ -67,10 +69,8 @@ type Agent struct {
 // New locks the state directory and opens the listeners. Run releases them, so
 // it must follow.
 func New(config *Config, options Options) (*Agent, error) {
-	a := &Agent{
-		insecure: options.Insecure, log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
-		metrics: prometheus.NewRegistry(), bgpListener: options.BGPListener,
-	}
+	a := &Agent{insecure: options.Insecure, metrics: prometheus.NewRegistry(), bgpListener: options.BGPListener}
+	a.log = a.journal.Logger(cmp.Or(options.Logger, slog.New(slog.DiscardHandler)).Handler())
 	err := config.Check(options)
 	if err == nil {
 		err = a.open(config, options)
@@ -135,7 +135,7 @@ func (a *Agent) join(version string) (err error) {
 	}
 	a.carriers, a.egress, a.exports = ports.NewCarriers(s, a.router.Manager, a.log), egresshost.New(a.router, a.log), exports.New(a.router, version, a.log)
 	a.view = &view.View{
-		Settings: a.settings, Router: a.router, Carriers: a.carriers, RPAs: a.rpas, Log: a.log,
+		Settings: a.settings, Router: a.router, Carriers: a.carriers, RPAs: a.rpas, Journal: &a.journal, Metrics: a.metrics, Log: a.log,
 		Version: version, BGPAddress: a.Addresses().BGP, Started: time.Now(),
 	}
 	for _, collect := range []metric.Collector{a.view.Collect, a.rpas.Collect, a.slices.Collect, a.egress.Collect, a.exports.Collect} {

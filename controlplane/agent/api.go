@@ -39,8 +39,10 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 	switch {
 	case len(edits) == 0:
 		return nil // a controller's bare claim
-	case slices.ContainsFunc(edits, slicehost.Takes):
+	case slices.ContainsFunc(edits, slicehost.Takes): // first, since it confines a slice's controller
 		return a.slices.Edit(edits)
+	case slices.ContainsFunc(edits, isCommand):
+		return a.command(edits)
 	case slices.ContainsFunc(edits, egresshost.Takes):
 		return a.egress.Edit(edits)
 	case slices.ContainsFunc(edits, rpas.Takes):

@@ -81,10 +81,10 @@ func watch(tasks *errgroup.Group, session *bgp.Client) {
 func startUplinkUnit(ctx context.Context, tasks *errgroup.Group, uu int) (*patchpanel.Panel, error) {
 	config := bgp.Config{ASN: uplinkUnit(uu).asn, RouterID: uplinkUnit(uu).id}
 	for eb := range backboneRouters {
-		config.Peers = append(config.Peers, bgp.Peer{Address: backboneCable(eb, uu).upper, ASN: backboneRouter(eb).asn, Passive: true})
+		config.Peers = append(config.Peers, bgp.Peer{Address: backboneCable(eb, uu).upper, ASN: bgp.PeerAS(backboneRouter(eb).asn), Passive: true})
 	}
 	for link := uu * linksPerUnit; link < (uu+1)*linksPerUnit; link++ {
-		config.Peers = append(config.Peers, bgp.Peer{Address: downlinkCable(link).lower, ASN: downlinkAS, Passive: true})
+		config.Peers = append(config.Peers, bgp.Peer{Address: downlinkCable(link).lower, ASN: bgp.PeerAS(downlinkAS), Passive: true})
 	}
 	p := patchpanel.New()
 	speaker, err := bgp.New(config, bgp.Options{Listener: p})

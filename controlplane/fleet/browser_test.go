@@ -67,6 +67,7 @@ func TestThePageInChromium(t *testing.T) {
 	site := "http://" + r.HTTP
 	wantWords(t, browse(t, chromium, "fabric", site), asText, `class="unreachable"`, `class="in-step drained"`, `<line class="down"`, "replace-spine", "is for people")
 	wantWords(t, browse(t, chromium, "tables", site+"/?colour=tables"), `name=leaf-1" class="full"`, `name=spine-2" class="roomy"`)
-	wantWords(t, browse(t, chromium, "switch", site+"/switch?name=leaf-1&explain=10.128.1.7"), "this controller", "governs", "<meter", "RPA w/s", "Sent:")
+	wantWords(t, browse(t, chromium, "switch", site+"/switch?name=leaf-1&explain=10.128.1.7"), "this controller", "governs", "<meter", "RPA w/s", "Sent:",
+		`<span class="tag up">established</span>`, "Packets out", "<h2>Traffic</h2>", "no-route: ")
 	wantWords(t, browse(t, chromium, "markup", site+"/switch?"+url.Values{"name": {markup}, "explain": {markup}}.Encode()), "<h1>"+asText+"</h1>", "is not a prefix")
 }

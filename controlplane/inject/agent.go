@@ -29,7 +29,10 @@ func AgentFromConfig(path string) (*Agent, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Agent{peers: slices.DeleteFunc(c.BGP.Peers, func(p bgp.Peer) bool { return p.Disabled })}
+	a := &Agent{peers: slices.DeleteFunc(c.BGP.Peers, func(p bgp.Peer) bool { return p.Disabled || p.Range.IsValid() })}
+	for i := range a.peers {
+		a.peers[i].ASN = bgp.PeerAS(a.peers[i].ASN.Number(c.BGP.ASN))
+	}
 	for _, n := range c.Neighbors {
 		if slices.ContainsFunc(c.Ports, func(p agentconf.Port) bool { return p.ID == *n.Port && p.IsEnabled() }) {
 			a.addNeighbor(n.Address)
@@ -52,7 +55,7 @@ func AgentFromAPI(ctx context.Context, address string, security *tls.Config) (*A
 	err = errors.Join(
 		gnmitree.Each(ctx, client, gnmitree.At(agentapi.PeersPath), func(p agentapi.Peer) error {
 			if !p.Disabled && p.State != bgp.Established {
-				a.peers = append(a.peers, bgp.Peer{Name: p.Name, Address: p.Address, ASN: p.ASN})
+				a.peers = append(a.peers, bgp.Peer{Name: p.Name, Address: p.Address, ASN: bgp.PeerAS(p.ASN)})
 			}
 			return nil
 		}),

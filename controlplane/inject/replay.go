@@ -104,15 +104,19 @@ type session struct {
 	left     *omitted
 }
 
+// anyASN is for documentation (RFC 5398).
+const anyASN = 64496
+
 func dial(ctx context.Context, listen netip.AddrPort, as bgp.Peer, recorded *recordedPeer, index int) (*session, error) {
+	asn := attr.ASN(cmp.Or(uint32(as.ASN), recorded.ASN, anyASN)) // the agent may take any
 	s := &session{sessionReport: sessionReport{
 		RecordedAddress: recorded.Address, RecordedASN: recorded.ASN,
-		Peer: cmp.Or(as.Name, as.Address.String()), Address: as.Address, ASN: uint32(as.ASN),
+		Peer: cmp.Or(as.Name, as.Address.String()), Address: as.Address, ASN: uint32(asn),
 	}}
 	const firstRouterID = 198<<24 | 19<<16 | 1
 	config := bgp.ClientConfig{
 		Remote: netip.AddrPortFrom(cmp.Or(as.LocalAddress, listen.Addr()), listen.Port()), Local: as.Address,
-		ASN: as.ASN, RouterID: attr.RouterAddr(firstRouterID + uint32(index)), Password: as.Password,
+		ASN: asn, RouterID: attr.RouterAddr(firstRouterID + uint32(index)), Password: as.Password,
 	}
 	if recorded.addPath {
 		config.AddPath = bgp.AddPathSend
@@ -122,7 +126,7 @@ func dial(ctx context.Context, listen netip.AddrPort, as bgp.Peer, recorded *rec
 		return nil, fmt.Errorf("%w; is the agent running, with this configuration?", s.explain(err))
 	}
 	negotiated := s.client.Session()
-	s.internal, s.families = s.client.RemoteASN() == as.ASN, attr.FamiliesOf(negotiated.Families...)
+	s.internal, s.families = s.client.RemoteASN() == asn, attr.FamiliesOf(negotiated.Families...)
 	s.collapse = recorded.addPath && !slices.Contains(negotiated.Capabilities, "add-path-send")
 	if s.PathsCollapsed = s.collapse; s.collapse || recorded.goesDown {
 		s.held = map[attr.NLRI]uint32{}

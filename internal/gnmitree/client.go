@@ -36,22 +36,36 @@ func Each[T any](ctx context.Context, client gnmi.GNMIClient, query Path, visit 
 
 // EachText is [Each] for the values as they were sent, unchecked.
 func EachText(ctx context.Context, client gnmi.GNMIClient, query Path, visit func(at Path, text []byte) error) error {
+	return subscribeTo(ctx, client, gnmi.SubscriptionList_ONCE, []Path{query}, visit, nil)
+}
+
+// Follow is [EachText] for several queries, which goes on with the values that are new or have
+// changed until ctx ends. It calls caughtUp once all that were there at the start have come.
+func Follow(ctx context.Context, client gnmi.GNMIClient, queries []Path, visit func(at Path, text []byte) error, caughtUp func() error) error {
+	return subscribeTo(ctx, client, gnmi.SubscriptionList_STREAM, queries, visit, caughtUp)
+}
+
+func subscribeTo(ctx context.Context, client gnmi.GNMIClient, mode gnmi.SubscriptionList_Mode, queries []Path, visit func(Path, []byte) error, caughtUp func() error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := client.Subscribe(ctx)
 	if err != nil {
 		return err
 	}
-	err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: &gnmi.SubscriptionList{
-		Mode:         gnmi.SubscriptionList_ONCE,
-		Subscription: []*gnmi.Subscription{{Path: &gnmi.Path{Elem: query}}},
-	}}})
+	list := &gnmi.SubscriptionList{Mode: mode}
+	for _, query := range queries {
+		list.Subscription = append(list.Subscription, &gnmi.Subscription{Path: &gnmi.Path{Elem: query}})
+	}
+	err = stream.Send(&gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: list}})
 	if err != nil && !errors.Is(err, io.EOF) { // after EOF, Recv has the cause
 		return err
 	}
 	for {
 		response, err := stream.Recv()
-		if err != nil || response.GetSyncResponse() {
+		if response.GetSyncResponse() && caughtUp != nil {
+			err = caughtUp()
+		}
+		if err != nil || response.GetSyncResponse() && caughtUp == nil {
 			return err
 		}
 		for _, u := range response.GetUpdate().GetUpdate() {

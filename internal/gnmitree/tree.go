@@ -60,6 +60,9 @@ type Branch struct {
 	find func(key string) (encoder, bool)
 	// byName keeps it from queries that begin with a wildcard.
 	byName bool
+	// owner is the key of the element before the last, if that has one, and of gives the list for a value of it.
+	owner string
+	of    func(value string) Branch
 }
 
 // OnlyByName is for a branch that repeats another in a different form. No wildcard leads into it.
@@ -110,6 +113,17 @@ func List[T any](path, key string, all iter.Seq2[string, T], find func(key strin
 	return b
 }
 
+// Nested is a [List] for each value of a key of the element before the last, such as the routes
+// of a peer. A query must give that value in full.
+func Nested[T any](path, owner, key string, all func(value string) iter.Seq2[string, T]) Branch {
+	return Branch{path: At(path), key: key, byName: true, owner: owner, of: func(value string) Branch {
+		b := List(path, key, all(value), nil)
+		last := len(b.path) - 1
+		b.path = append(b.path[:last].Keyed(owner, value), b.path[last])
+		return b
+	}}
+}
+
 // visitor takes a value that a query matched, and must copy it to keep it.
 type visitor func(at Path, value []byte) error
 
@@ -121,6 +135,12 @@ func (s *Server) walk(query Path, visit visitor) error {
 			continue
 		}
 		last := len(b.path) - 1
+		if b.of != nil {
+			if len(query) < last || query[last-1].GetKey()[b.owner] == "" {
+				continue
+			}
+			b = b.of(query[last-1].GetKey()[b.owner])
+		}
 		m := newMatch(query)
 		for _, e := range b.path[:last] {
 			m = m.step(e)
@@ -199,6 +219,9 @@ func descend(at Path, value []byte, m match, visit visitor) error {
 func (s *Server) outline() string {
 	var paths []string
 	for _, b := range s.Branches {
+		if b.of != nil {
+			b = b.of(strings.ToUpper(b.owner))
+		}
 		paths = append(paths, b.at(anyOne).String())
 	}
 	return strings.Join(paths, ", ")

@@ -21,6 +21,9 @@ func (a ASN) TwoOctet() uint16 {
 	return uint16(a)
 }
 
+// Private reports whether the ASN is for private use (RFC 6996).
+func (a ASN) Private() bool { return a >= 64512 && a <= 65534 || a >= 4200000000 && a <= 4294967294 }
+
 // The segment types of an AS path (RFC 4271 section 4.3).
 const (
 	SegmentSet      = 1
@@ -121,6 +124,25 @@ func (p Path) Prepend(asn ASN, times uint8) Path {
 		b = binary.BigEndian.AppendUint32(b, uint32(asn))
 	}
 	return Path(append(b, p...))
+}
+
+// Map returns the path with each ASN replaced. One that becomes 0 is left out.
+func (p Path) Map(replace func(ASN) ASN) Path {
+	b := make([]byte, 0, 96)
+	for seg := range p.Segments() {
+		start := len(b)
+		b = append(b, seg[0], 0)
+		for asn := range seg.ASNs() {
+			if with := replace(asn); with != 0 {
+				b = binary.BigEndian.AppendUint32(b, uint32(with))
+				b[start+1]++
+			}
+		}
+		if b[start+1] == 0 {
+			b = b[:start]
+		}
+	}
+	return Path(b)
 }
 
 // String writes the path as routers show it: 65001 65002 {65003,65004}.

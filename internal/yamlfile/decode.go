@@ -14,6 +14,8 @@ type decoder struct {
 	*File
 	maxValues     int
 	values, depth int
+	// names is set once the field that has them has been read.
+	names Names
 }
 
 // enter accounts for one value and follows its aliases. It returns nil for null
@@ -73,10 +75,25 @@ func (d *decoder) value(n *node, into reflect.Value, path string, at place) {
 	case n.kind != scalar:
 		d.faultAt(at, path, "expected a single value, found %s", n)
 	default:
-		if err := setScalar(n.text, into); err != nil {
+		if err := d.scalar(n.text, into); err != nil {
 			d.faultAt(at, path, "%v", err)
 		}
 	}
+}
+
+// Names is a field, tagged "first", that gives names to numbers of some type elsewhere in the file.
+type Names interface {
+	// Number returns what a text stands for, which may be the text itself.
+	Number(of reflect.Type, text string) (string, error)
+}
+
+func (d *decoder) scalar(text string, into reflect.Value) (err error) {
+	if d.names != nil && into.CanUint() {
+		if text, err = d.names.Number(into.Type(), text); err != nil {
+			return err
+		}
+	}
+	return setScalar(text, into)
 }
 
 // untyped is what a field of type any gets, for a part that is passed on unread.

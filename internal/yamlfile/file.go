@@ -39,6 +39,7 @@ var (
 // File knows where each value of a decoded file stands, and collects faults.
 type File struct {
 	name   string
+	data   []byte
 	places map[string]place
 	faults []fault
 	// count includes the faults past maxKept.
@@ -80,7 +81,7 @@ func decode[T any](name string, data []byte, into *T, most limits) (*File, error
 	if len(data) > most.bytes {
 		return nil, textfile.TooLarge(name, most.bytes)
 	}
-	f := &File{name: name, places: map[string]place{}}
+	f := &File{name: name, data: data, places: map[string]place{}}
 	if root, most := f.parse(data, most); root != nil {
 		d := &decoder{File: f, maxValues: most.values}
 		d.value(root, reflect.ValueOf(into).Elem(), "", root.at)

@@ -73,6 +73,12 @@ func setBool(text string, into reflect.Value) error {
 	return nil
 }
 
+// ParseUint32 reads a number as a field of that type would, for a type that also takes words.
+func ParseUint32(text string) (n uint32, err error) {
+	err = setInteger(text, reflect.ValueOf(&n).Elem())
+	return n, err
+}
+
 func setInteger(text string, into reflect.Value) error {
 	// A leading zero does not mean octal (YAML 1.2 section 10.3.2).
 	digits, base := strings.ReplaceAll(strings.TrimPrefix(text, "+"), "_", ""), 10

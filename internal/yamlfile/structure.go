@@ -18,11 +18,17 @@ func (d *decoder) structure(n *node, into reflect.Value, path string, at place) 
 	if d.isNewer(entries, fields, path) {
 		return
 	}
+	if i := slices.IndexFunc(entries, func(e entry) bool { return fields[e.key].first }); i > 0 {
+		entries[0], entries[i] = entries[i], entries[0]
+	}
 	for _, e := range entries {
 		if field, ok := fields[e.key]; ok {
 			before := d.count
 			if d.value(e.value, field.Value, join(path, e.key), e.at); d.count == before && !d.Has(join(path, e.key)) {
 				continue // null
+			}
+			if field.first {
+				d.names, _ = reflect.TypeAssert[Names](field.Value)
 			}
 			if field.anyCase {
 				field.SetString(strings.ToLower(field.String()))
@@ -81,7 +87,7 @@ func takesKeys(structure reflect.Value) bool {
 
 type field struct {
 	reflect.Value
-	anyCase, version bool
+	anyCase, version, first bool
 }
 
 func collectFields(structure reflect.Value, fields map[string]field) (required []string) {
@@ -95,7 +101,7 @@ func collectFields(structure reflect.Value, fields map[string]field) (required [
 			required = append(required, collectFields(value, fields)...)
 			continue
 		}
-		fields[key] = field{value, strings.Contains(options, "anycase"), strings.Contains(options, "version")}
+		fields[key] = field{value, strings.Contains(options, "anycase"), strings.Contains(options, "version"), strings.Contains(options, "first")}
 		if strings.Contains(options, "required") {
 			required = append(required, key)
 		}

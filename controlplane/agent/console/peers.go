@@ -3,10 +3,13 @@ package console
 import (
 	"context"
 	"fmt"
-	"strings"
 	"time"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -17,20 +20,28 @@ func (c Console) ShowPeers(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		ranges, err := all[bgp.RangeStatus](ctx, s, agentapi.RangesPath)
+		if err != nil && status.Code(err) != codes.NotFound { // an older agent has none
+			return err
+		}
 		if s.json {
 			return writeJSON(s, struct {
-				System agentapi.System `json:"system"`
-				Peers  []agentapi.Peer `json:"peers"`
-			}{s.System, peers})
+				System agentapi.System   `json:"system"`
+				Peers  []agentapi.Peer   `json:"peers"`
+				Ranges []bgp.RangeStatus `json:"ranges,omitempty"`
+			}{s.System, peers, ranges})
 		}
 		table, up := texttable.New("Peer", "Address", ">AS", "State", ">For", ">Received", ">Accepted", ">Advertised", ">Flaps", "Note"), 0
 		for _, p := range peers {
 			if p.Session != nil {
 				up, p.Address = up+1, p.Session.RemoteAddress
 			}
-			table.Add(p.Name, p.Address, p.ASN, p.State, age(time.Since(p.Since)), p.Received, p.Accepted, p.Advertised, p.Flaps, peerNote(p))
+			table.Add(p.Name, p.Address, p.ASN, p.State, age(time.Since(p.Since)), p.Received, p.Accepted, p.Advertised, p.Flaps, p.Note())
 		}
 		s.linef("%s, AS %d, router ID %s: %d of %s established", s.System.Name, s.System.ASN, s.System.RouterID, up, texttable.Count(len(peers), "peer"))
+		for _, r := range ranges {
+			s.linef("The range %s has %d of at most %s.", r.Name, r.Peers, texttable.Count(r.Limit, "peer"))
+		}
 		s.noteState()
 		if len(peers) == 0 {
 			return nil
@@ -49,35 +60,12 @@ func (s *session) noteState() {
 		s.linef("Restarting: the switch's routes are held, and none is advertised, until every peer has sent its table.")
 	default:
 	}
+	if s.System.Drained {
+		s.linef("Drained: peers use this switch only as a last resort.")
+	}
 	if s.System.ReloadError != "" {
 		s.linef("The last reload was refused: %s", s.System.ReloadError)
 	}
-}
-
-func peerNote(p agentapi.Peer) string {
-	var notes []string
-	switch {
-	case p.Disabled:
-		notes = append(notes, "disabled")
-	case p.Session == nil && p.LastError != "":
-		notes = append(notes, p.LastError)
-	case p.Session == nil && p.Passive:
-		notes = append(notes, "waiting for the peer to connect")
-	case p.Session != nil:
-		for _, family := range p.Session.NoNextHop {
-			notes = append(notes, fmt.Sprintf("set next-hop-%s to advertise %[1]s routes", family))
-		}
-	}
-	if p.BFD != nil {
-		notes = append(notes, strings.TrimSuffix(fmt.Sprintf("BFD %s: %s", p.BFD.State, p.BFD.Problem), ": "))
-	}
-	if p.Stale > 0 {
-		notes = append(notes, texttable.Count(p.Stale, "stale path"))
-	}
-	if p.MalformedUpdates > 0 {
-		notes = append(notes, fmt.Sprintf("%d malformed, the last: %s", p.MalformedUpdates, p.LastMalformed))
-	}
-	return strings.Join(notes, "; ")
 }
 
 func age(d time.Duration) string {

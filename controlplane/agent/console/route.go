@@ -83,8 +83,8 @@ func fate(f *agentapi.Forwarding) string {
 		return "not in the switch"
 	}
 	parts := []string{"in the switch"}
-	if f.Owner == routing.Connected.Name {
-		parts = append(parts, "connected")
+	if f.Owner == routing.Connected.Name || f.Owner == routing.StaticOwner {
+		parts = append(parts, string(f.Owner))
 	}
 	if f.Action == agentapi.Local {
 		parts = append(parts, "accepted by this switch")
@@ -151,6 +151,9 @@ func attributesText(a rib.Attributes) string {
 	add("communities", fmt.Sprint(a.Communities))
 	add("originator", routetext.Address(a.OriginatorID))
 	add("clusters", fmt.Sprint(a.ClusterList))
+	if a.OnlyToCustomer != 0 {
+		add("only to customers of AS", fmt.Sprint(a.OnlyToCustomer))
+	}
 	if a.AtomicAggregate {
 		parts = append(parts, "atomic aggregate")
 	}

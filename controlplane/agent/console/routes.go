@@ -14,13 +14,13 @@ import (
 	"github.com/headgate/headgate/internal/texttable"
 )
 
-const legend = "* valid  > best  = multipath  S stale  c connected"
+const legend = "* valid  > best  = multipath  S stale  c connected  s static"
 
 // ShowRoutes lists every route with all its paths.
 func (c Console) ShowRoutes(ctx context.Context) error {
 	return c.run(ctx, func(s *session) error {
 		if s.json {
-			return s.streamJSON(ctx, agentapi.RoutesPath)
+			return s.streamJSON(ctx, gnmitree.At(agentapi.RoutesPath))
 		}
 		s.noteState()
 		s.linef(legend)
@@ -28,7 +28,7 @@ func (c Console) ShowRoutes(ctx context.Context) error {
 		count, err := s.streamPages(ctx)
 		if status.Code(err) == codes.NotFound {
 			// An older agent has no pages.
-			count, err = s.streamTable(ctx, agentapi.RoutesPath, routetext.NewTable(), routetext.AddRoute)
+			count, err = streamTable(ctx, s, gnmitree.At(agentapi.RoutesPath), routetext.NewTable(), routetext.AddRoute)
 		}
 		s.linef("")
 		s.linef("%s", texttable.Count(count, "prefix"))
@@ -40,10 +40,10 @@ func (c Console) ShowRoutes(ctx context.Context) error {
 func (c Console) ShowDegraded(ctx context.Context) error {
 	return c.run(ctx, func(s *session) error {
 		if s.json {
-			return s.streamJSON(ctx, agentapi.DegradedPath)
+			return s.streamJSON(ctx, gnmitree.At(agentapi.DegradedPath))
 		}
 		table := texttable.New("Prefix", ">Error", "Wanted, % by next hop", "Installed weights", "Reason")
-		count, err := s.streamTable(ctx, agentapi.DegradedPath, table, addDegraded)
+		count, err := streamTable(ctx, s, gnmitree.At(agentapi.DegradedPath), table, addDegraded)
 		if count == 0 {
 			s.linef("No route is degraded or waiting.")
 		}
@@ -51,10 +51,10 @@ func (c Console) ShowDegraded(ctx context.Context) error {
 	})
 }
 
-func (s *session) streamJSON(ctx context.Context, path string) error {
+func (s *session) streamJSON(ctx context.Context, query gnmitree.Path) error {
 	separator := "\n  "
 	fmt.Fprint(s.out, `{"routes": [`)
-	err := gnmitree.EachText(ctx, s, gnmitree.At(path), func(at gnmitree.Path, route []byte) error {
+	err := gnmitree.EachText(ctx, s, query, func(at gnmitree.Path, route []byte) error {
 		// Checking the syntax would take longer than all else. What matters is that it cannot drive the terminal.
 		if hasControlByte(route) {
 			return fmt.Errorf("%q has a control character", at)
@@ -91,8 +91,8 @@ func (s *session) streamPages(ctx context.Context) (count int, err error) {
 	return count, err
 }
 
-func (s *session) streamTable(ctx context.Context, path string, table *texttable.Table, add func(*texttable.Table, agentapi.Route)) (count int, err error) {
-	err = gnmitree.Each(ctx, s, gnmitree.At(path), func(route agentapi.Route) error {
+func streamTable[T any](ctx context.Context, s *session, query gnmitree.Path, table *texttable.Table, add func(*texttable.Table, T)) (count int, err error) {
+	err = gnmitree.Each(ctx, s, query, func(route T) error {
 		count++
 		add(table, route)
 		if table.Len() < routetext.PageRows {

@@ -170,7 +170,20 @@ func (b *bgpSide) moveTo(next *Links, r *rib.RIB) {
 	neighbors := rib.Neighbors{Learning: next.Learning}
 	for _, i := range next.Interfaces {
 		neighbors.Connected = append(neighbors.Connected, i.Addresses...)
+		for _, own := range i.Addresses {
+			switch {
+			case own.Addr().IsLinkLocalUnicast():
+			case next.Usable(i.Port):
+				neighbors.Local = append(neighbors.Local, own.Masked())
+			default:
+				neighbors.Down = append(neighbors.Down, own.Masked())
+			}
+		}
 	}
+	for _, own := range next.Addresses {
+		neighbors.Local = append(neighbors.Local, netip.PrefixFrom(own, own.BitLen()))
+	}
+	neighbors.Static, neighbors.Unreachable = next.StaticInForce()
 	// BGP knows nothing of MACs or of protection, so it would not repeat those routes by itself.
 	repeat := !slices.Equal(next.Protected, b.links.Protected)
 	for _, n := range next.All {

@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -15,6 +14,7 @@ type Config struct {
 	Interfaces []Interface
 	// Neighbors are the static ones, which win over learned ones.
 	Neighbors []Neighbor
+	Static    []Static
 	// Addresses are the switch's own, on no interface.
 	Addresses []netip.Addr
 	// Learning says that the switch resolves neighbours itself.
@@ -48,7 +48,8 @@ type Links struct {
 
 	learned        []Neighbor
 	down, disabled map[fib.Port]bool
-	dead           map[netip.Addr]bool
+	dead, silent   map[netip.Addr]bool
+	static         map[staticKey]resolvedStatic
 	nextHops       map[netip.Addr]fib.NextHop
 	protected      *routematch.Index[struct{}]
 }
@@ -56,7 +57,7 @@ type Links struct {
 // with keeps what is known of carriers and of dead neighbours.
 func (l *Links) with(c Config, learned []Neighbor) *Links {
 	l = &Links{
-		Config: c, All: slices.Clip(c.Neighbors), learned: learned, down: l.down, dead: l.dead,
+		Config: c, All: slices.Clip(c.Neighbors), learned: learned, down: l.down, dead: l.dead, silent: l.silent,
 		disabled: map[fib.Port]bool{}, nextHops: make(map[netip.Addr]fib.NextHop, len(c.Neighbors)), protected: routematch.SetOf(c.Protected),
 	}
 	for _, i := range c.Interfaces {
@@ -148,9 +149,7 @@ func (m *Manager) SetCarrier(port fib.Port, up bool) {
 		return
 	}
 	next := *m.links
-	next.down = map[fib.Port]bool{}
-	maps.Copy(next.down, m.links.down)
-	next.down[port] = !up
+	next.down = setWith(next.down, port, !up)
 	next.connect()
 	m.relink(&next)
 }
@@ -159,6 +158,7 @@ func (m *Manager) SetCarrier(port fib.Port, up bool) {
 // anything, and has it back before any uses it.
 func (m *Manager) relink(next *Links) {
 	old := m.links
+	next.resolveStatic()
 	m.links = next
 	for _, interfaces := range [][]Interface{next.Interfaces, old.Interfaces} {
 		for _, i := range interfaces {
@@ -179,6 +179,7 @@ func (m *Manager) relink(next *Links) {
 	}
 	slices.SortFunc(routes, func(a, b fib.Route) int { return a.Key.Compare(b.Key) })
 	m.offer(Connected, routes)
+	m.offerStatic(old, next)
 	m.guard.Wake()
 }
 

@@ -1,7 +1,6 @@
 package routing
 
 import (
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -31,11 +30,7 @@ func (m *Manager) SetAlive(address netip.Addr, alive bool) {
 		return
 	}
 	next := *m.links
-	next.dead = map[netip.Addr]bool{address: true}
-	maps.Copy(next.dead, m.links.dead)
-	if alive {
-		delete(next.dead, address)
-	}
+	next.dead = setWith(next.dead, address, !alive)
 	m.relink(&next)
 }
 
@@ -81,7 +76,7 @@ func (m *Manager) Mask(addresses []netip.Addr) {
 	for _, address := range addresses {
 		hop, ok := b.links.nextHops[address]
 		inUse := func(n Neighbor) bool { return n.NextHop == hop && b.used[n.Address] && b.leaving[n.Address] == 0 }
-		if ok && m.links.Usable(hop.Port) && !slices.ContainsFunc(b.links.All, inUse) {
+		if ok && m.links.Usable(hop.Port) && !slices.ContainsFunc(b.links.All, inUse) && !m.links.staticUses(hop) {
 			m.masked = append(m.masked, maskedHop{address, hop})
 		}
 	}

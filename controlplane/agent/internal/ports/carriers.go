@@ -52,7 +52,7 @@ func (c *Carriers) Follow(s *settings.Settings) {
 	}
 	c.settings = s
 	for _, p := range s.Ports {
-		c.manager.SetCarrier(p.ID, !c.down[p.Link])
+		c.manager.SetCarrier(p.ID, !c.down[p.Link] && !p.Shutdown)
 	}
 }
 
@@ -64,14 +64,14 @@ func (c *Carriers) noteCarrier(name string, up bool) {
 	}
 	c.down[name] = !up
 	for _, p := range c.settings.Ports {
-		if p.Link != name {
+		if p.Link != name || p.Shutdown {
 			continue
 		}
 		c.manager.SetCarrier(p.ID, up)
 		if up {
-			c.log.Info("port is up", "port", p.ID, "link", name)
+			c.log.Info("port is up", "port", p.Label(), "link", name)
 		} else {
-			c.log.Warn("port is down", "port", p.ID, "link", name)
+			c.log.Warn("port is down", "port", p.Label(), "link", name)
 		}
 	}
 }

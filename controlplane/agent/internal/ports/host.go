@@ -82,7 +82,7 @@ func (h *Host) tell(r *router.Router) {
 	r.SetLearned(learned)
 }
 
-// Learn has BGP's next hops and peers resolved, and passes on what is found.
+// Learn has the next hops and the peers resolved, and passes on what is found.
 func (h *Host) Learn(ctx context.Context, r *router.Router) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
@@ -90,7 +90,7 @@ func (h *Host) Learn(ctx context.Context, r *router.Router) {
 	tasks.Go(func() { h.save(ctx, unsaved) })
 	tasks.Go(func() {
 		for more := true; more; more = wait.Until(ctx, r.Speaker.Asking(), seekInterval) {
-			h.Want(r.Speaker.Needs())
+			h.Want(r.Needs())
 		}
 	})
 	for wait.Until(ctx, h.Changed(), wait.Forever) {

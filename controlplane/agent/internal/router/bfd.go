@@ -40,6 +40,8 @@ func (r *Router) hostInterfaceOf(neighbor netip.Addr) string {
 func (r *Router) speakAndWatch(ctx context.Context, start bgp.Start) error {
 	both, ctx := errgroup.WithContext(ctx)
 	farewell := make(chan struct{})
+	r.setWatching(true)
+	defer r.setWatching(false)
 	both.Go(func() error { return r.BFD.Run(ctx, farewell) })
 	both.Go(func() error {
 		defer close(farewell)

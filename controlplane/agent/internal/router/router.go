@@ -6,8 +6,8 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 
@@ -19,6 +19,9 @@ import (
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/internal/wait"
 )
+
+// keptMoves is how many of the latest changes of routes can be asked for.
+const keptMoves = 10_000
 
 // Router is the agent's routing. Its methods, and those of its fields, are safe for concurrent use.
 type Router struct {
@@ -35,6 +38,7 @@ type Router struct {
 	log     *slog.Logger
 	phase   atomic.Value // agentapi.Phase
 	guard   guard
+	static  staticWatches
 
 	// mu is held while the links and the settings are passed on, which waits for no disk.
 	mu        sync.Mutex
@@ -60,7 +64,7 @@ func New(s *settings.Settings, plane *dataplane.Plane, listener net.Listener, lo
 	r := &Router{Plane: plane, tables: tables, target: s.Target.Address, standby: s.Target.TakeOverAfter > 0, log: log, guard: guard{news: wait.NewSignal()}}
 	r.Manager = routing.NewManager(tables, &r.guard)
 	r.BFD = r.newBFD(s)
-	r.Speaker, err = bgp.New(s.Speaker(), bgp.Options{Listener: listener, FIB: r.Manager, BFD: r.BFD, Logger: log})
+	r.Speaker, err = bgp.New(s.Speaker(), bgp.Options{Listener: listener, FIB: r.Manager, BFD: r.BFD, Moves: keptMoves, Logger: log})
 	return r, err
 }
 
@@ -78,7 +82,7 @@ func (r *Router) Attempt(from, to *settings.Settings) error {
 		if err := r.Plane.SetInterfaces(to.Interfaces()); err != nil {
 			return err
 		}
-	} else if to.Drained() == from.Drained() && to.State() == from.State() && to.Staged() == from.Staged() {
+	} else if to.Drained() == from.Drained() && to.State() == from.State() && to.Staged() == from.Staged() && maps.Equal(to.Changes.Shut, from.Changes.Shut) {
 		return nil
 	}
 	return r.Speaker.Reconfigure(to.Speaker())
@@ -89,6 +93,7 @@ func (r *Router) Follow(s *settings.Settings) {
 	r.mu.Lock()
 	r.settings = s
 	r.Configure(s.Routing())
+	r.watchStatic(s)
 	r.passOn()
 	r.mu.Unlock()
 	r.Speaker.Settle()
@@ -113,6 +118,7 @@ func (r *Router) Run(ctx context.Context) {
 func (r *Router) passOn() {
 	for more := true; more; {
 		if links := r.Links(); links != r.links {
+			r.logStatic(r.links, links)
 			r.links = links
 			for _, follow := range r.followers {
 				follow(r.settings, links)
@@ -121,25 +127,4 @@ func (r *Router) passOn() {
 		}
 		r.Speaker.Inform(func(table *rib.RIB) { more = r.Inform(table) })
 	}
-}
-
-// peerLinks says which peers are cut off, and where the unnumbered ones may be.
-func peerLinks(s *settings.Settings, links *routing.Links) bgp.Links {
-	l := bgp.Links{Down: map[netip.Addr]bool{}, Found: map[netip.Addr][]netip.Addr{}}
-	for _, port := range s.Ports {
-		if links.Up(port.ID) {
-			continue
-		}
-		for _, peer := range s.BGP.Peers {
-			if port.Carries(peer.Address) {
-				l.Down[peer.Address] = true
-			}
-		}
-	}
-	for _, n := range links.All {
-		if zone := n.Address.Zone(); zone != "" {
-			l.Found[bgp.Unnumbered(zone)] = append(l.Found[bgp.Unnumbered(zone)], n.Address)
-		}
-	}
-	return l
 }

@@ -42,6 +42,15 @@ func AddRoute(table *texttable.Table, r agentapi.Route) {
 		add("c", hop, "", "", "", nil, "")
 		shares = nil
 	}
+	if r.Forwarding != nil && r.Forwarding.Owner == routing.StaticOwner {
+		if len(shares) == 0 {
+			add("s", "-", "", "", "", nil, "")
+		}
+		for _, share := range shares {
+			add("s", HopName(share.NextHop), "", "", "", &share, "")
+		}
+		shares = nil
+	}
 	if r.BGP != nil {
 		for _, p := range r.BGP.Paths {
 			a := effective(p)

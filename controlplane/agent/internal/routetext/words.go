@@ -81,8 +81,8 @@ func pathNote(p rib.PathStatus) string {
 func Note(r agentapi.Route) string {
 	notes := make([]string, 0, 4)
 	if f := r.Forwarding; f != nil {
-		if f.Owner == routing.Connected.Name && r.BGP != nil {
-			notes = append(notes, "the connected route is used, not BGP's")
+		if (f.Owner == routing.Connected.Name || f.Owner == routing.StaticOwner) && r.BGP != nil && (r.BGP.Drop || r.BGP.NextHops != nil) {
+			notes = append(notes, "the "+string(f.Owner)+" route is used, not BGP's")
 		}
 		if f.Action == agentapi.Drop {
 			notes = append(notes, "null routed")

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/routing/wire"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
@@ -27,12 +28,17 @@ func (s *Store) Edit(edits []gnmitree.Edit) error {
 	draft.Budget, draft.Ports = &budgetChange{From: now.Budget.Limits(), To: now.Limits()}, maps.Clone(draft.Ports)
 	ports := map[string]fib.Port{}
 	for _, p := range now.Ports {
-		ports[enabledPath(p.ID)] = p.ID
+		ports[enabledPath(fmt.Sprint(p.ID))], ports[enabledPath(p.Label())] = p.ID, p.ID
 	}
 	for _, e := range edits {
 		port, isPort := ports[e.Path.String()]
+		peer, isShut := agentapi.PeerOfMember(e.Path, agentapi.ShutMember)
 		var err error
 		switch {
+		case isShut && !now.BGP.Knows(peer):
+			return status.Errorf(codes.NotFound, "no peer is named %q", peer)
+		case isShut:
+			draft.Shut, err = editShut(draft.Shut, peer, e)
 		case isPort:
 			err = editPort(draft.Ports, port, e)
 		case e.Path.String() == "/"+agentapi.DrainedPath:
@@ -44,7 +50,7 @@ func (s *Store) Edit(edits []gnmitree.Edit) error {
 		case len(e.Path) > 0 && len(e.Path) <= 2 && e.Path[0].GetName() == agentapi.BudgetPath:
 			err = draft.Budget.edit(e)
 		default:
-			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /drained, /state, /staged-policy, /egress/program, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
+			return status.Errorf(codes.NotFound, "%s cannot be set; /budget, its fields, /drained, /state, /staged-policy, /log-level, a peer's shut and clear, /egress/program, /rpas/rpa[name=NAME]/document and a configured port's /ports/port[id=N]/enabled can", e.Path)
 		}
 		if err != nil {
 			return status.Errorf(codes.InvalidArgument, "%s: %v", e.Path, err)
@@ -81,8 +87,27 @@ func editDrain(owners []string, e gnmitree.Edit) ([]string, error) {
 	return others, nil
 }
 
-func enabledPath(id fib.Port) string {
-	return gnmitree.At(agentapi.PortsPath).Keyed("id", fmt.Sprint(id)).Child("enabled").String()
+func editShut(old map[string]string, peer string, e gnmitree.Edit) (map[string]string, error) {
+	next := map[string]string{}
+	maps.Copy(next, old)
+	var message *string
+	switch value := string(bytes.TrimSpace(e.Value)); {
+	case e.Op == gnmi.UpdateResult_DELETE, value == "false":
+		delete(next, peer)
+	case value == "true":
+		next[peer] = ""
+	case json.Unmarshal(e.Value, &message) != nil || message == nil:
+		return nil, errors.New("the value must be true, false, or a message for the peer's operator")
+	case len(*message) > wire.MaxMessage:
+		return nil, fmt.Errorf("the message has %d bytes, and BGP carries %d", len(*message), wire.MaxMessage)
+	default:
+		next[peer] = *message
+	}
+	return next, nil
+}
+
+func enabledPath(port string) string {
+	return gnmitree.At(agentapi.PortsPath).Keyed("id", port).Child("enabled").String()
 }
 
 func editPort(ports map[fib.Port]bool, id fib.Port, e gnmitree.Edit) error {

@@ -32,6 +32,8 @@ type changes struct {
 	// StateBy has, by owner, the states other than live. Only the API ends those too.
 	StateBy map[string]filter.State `json:"state_by,omitempty"`
 	Policy  *policyChange           `json:"staged_policy,omitempty"`
+	// Shut has the peers that are shut, with the message for each. It lasts while the file has the peer.
+	Shut map[string]string `json:"peers_shut,omitempty"`
 }
 
 type budgetChange struct {
@@ -47,6 +49,8 @@ func (c changes) stillValid(config *agentconf.Config) (valid changes) {
 		valid.Policy = p
 	}
 	valid.DrainedBy, valid.StateBy = c.DrainedBy, c.StateBy
+	valid.Shut = maps.Clone(c.Shut)
+	maps.DeleteFunc(valid.Shut, func(name, _ string) bool { return !config.BGP.Knows(name) })
 	valid.Ports = map[fib.Port]bool{}
 	for _, p := range config.Ports {
 		if enabled, ok := c.Ports[p.ID]; ok && enabled != p.IsEnabled() {
@@ -58,7 +62,7 @@ func (c changes) stillValid(config *agentconf.Config) (valid changes) {
 
 func (c changes) equal(other changes) bool {
 	return reflect.DeepEqual(c.Budget, other.Budget) && maps.Equal(c.Ports, other.Ports) && slices.Equal(c.DrainedBy, other.DrainedBy) &&
-		maps.Equal(c.StateBy, other.StateBy) && c.Policy == other.Policy
+		maps.Equal(c.StateBy, other.StateBy) && c.Policy == other.Policy && maps.Equal(c.Shut, other.Shut)
 }
 
 // Drained says that the file or anyone through the API has drained the switch.
@@ -67,7 +71,7 @@ func (s *Settings) Drained() bool { return s.BGP.Drained || len(s.Changes.Draine
 // Speaker is the file's BGP, with what the API says on top.
 func (s *Settings) Speaker() bgp.Config {
 	config := s.BGP
-	config.Drained, config.State, config.Staged = s.Drained(), s.State(), s.Staged()
+	config.Drained, config.State, config.Staged, config.Shut = s.Drained(), s.State(), s.Staged(), s.Changes.Shut
 	return config
 }
 
@@ -89,7 +93,7 @@ func (s *Settings) Enabled(p agentconf.Port) bool {
 
 // Routing is what the route manager needs.
 func (s *Settings) Routing() routing.Config {
-	c := routing.Config{Profile: s.Profile, Protected: s.Budget.ProtectedRanges(), Learning: s.Host != nil}
+	c := routing.Config{Profile: s.Profile, Protected: s.Budget.ProtectedRanges(), Learning: s.Host != nil, Static: s.StaticRoutes()}
 	for _, p := range s.Ports {
 		c.Interfaces = append(c.Interfaces, routing.Interface{Port: p.ID, Addresses: p.Addresses, Disabled: !s.Enabled(p)})
 	}

@@ -121,7 +121,7 @@ func (s *Store) change(next *Settings) error {
 
 	if c := next.Changes; !c.equal(changes{}) {
 		s.log.Info("changes made through the API stand over the file", "budget", c.Budget != nil, "ports_enabled", c.Ports, "drained_by", c.DrainedBy,
-			"state_by", c.StateBy, "staged_policy", c.Policy != nil)
+			"state_by", c.StateBy, "staged_policy", c.Policy != nil, "peers_shut", len(c.Shut))
 	} else if !old.Changes.equal(c) {
 		s.log.Info("no change made through the API stands over the file any more")
 	}

@@ -42,10 +42,16 @@ func (v *View) routePages(yield func(string, agentapi.RoutePage) bool) {
 	}
 }
 
-// allRoutes yields BGP's routes and the connected ones, merged in order.
+// allRoutes yields BGP's routes and the connected and static ones, merged in order.
 func (v *View) allRoutes(yield func(agentapi.Route) bool) {
 	links := v.Router.Links()
-	names, connected := namesOf(links), slices.SortedFunc(maps.Keys(links.Connected), netip.Prefix.Compare)
+	names, connected := namesOf(links), slices.Collect(maps.Keys(links.Connected))
+	static, _ := links.StaticInForce()
+	for _, s := range static {
+		connected = append(connected, s.Prefix)
+	}
+	slices.SortFunc(connected, netip.Prefix.Compare)
+	connected = slices.Compact(connected)
 	emit := func(r agentapi.Route) bool {
 		if status, ok := v.Router.Route(fib.Key{Prefix: r.Prefix}); ok {
 			r.Forwarding = names.describe(status)

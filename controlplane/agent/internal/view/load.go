@@ -17,6 +17,7 @@ type meter struct {
 	mu      sync.Mutex
 	last    map[fib.Port]fib.PortCounters
 	sent    map[fib.Port]uint64
+	drops   []fib.Drops
 	problem string
 }
 
@@ -24,9 +25,14 @@ func (v *View) measure(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, longestReading)
 	defer cancel()
 	now, err := v.Router.Plane.PortCounters(ctx)
+	drops, dropsErr := v.Router.Plane.Drops(ctx)
 	m := &v.meter
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	m.drops = drops
+	if dropsErr != nil { // "show drops" gives the cause
+		m.drops = nil
+	}
 	if err != nil {
 		if err.Error() != m.problem {
 			v.Log.Info("the ports' load is not measured", "cause", err)
@@ -43,11 +49,10 @@ func (v *View) measure(ctx context.Context) {
 	m.last, m.problem = now, ""
 }
 
-func (m *meter) sentBytes(port fib.Port) (uint64, bool) {
+func (m *meter) reading() (map[fib.Port]fib.PortCounters, []fib.Drops) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	c, ok := m.last[port]
-	return c.OutBytes, ok
+	return m.last, m.drops
 }
 
 func (v *View) loads() map[fib.Port]agentapi.Load {

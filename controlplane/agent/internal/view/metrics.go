@@ -66,7 +66,8 @@ func (v *View) Collect(all metric.Samples) {
 
 	links := v.Router.Links()
 	all.Gauge("learned_neighbors", "Neighbours learned by ARP or ND.", float64(len(links.All)-len(links.Neighbors)))
-	loads := v.loads()
+	loads, ports := v.loads(), v.Settings.Now().Ports
+	counters, drops := v.meter.reading()
 	for _, i := range links.Interfaces {
 		s, load := all.With("port", fmt.Sprint(i.Port)), loads[i.Port]
 		s.Flag("port_up", "1 unless the link that the port follows is down.", links.Up(i.Port))
@@ -75,9 +76,16 @@ func (v *View) Collect(all metric.Samples) {
 		if load.Measured != nil {
 			s.Gauge("port_measured_load_ratio", "The port's part of the bytes sent between the last two readings of the counters.", *load.Measured)
 		}
-		if sent, ok := v.meter.sentBytes(i.Port); ok {
-			s.Counter("port_sent_bytes_total", "Bytes that the port has sent.", sent)
+		if c, ok := counters[i.Port]; ok {
+			s.Counter("port_sent_bytes_total", "Bytes that the port has sent.", c.OutBytes)
+			s.Counter("port_sent_packets_total", "Packets that the port has sent.", c.OutPackets)
+			s.Counter("port_received_bytes_total", "Bytes that the port has received.", c.InBytes)
+			s.Counter("port_received_packets_total", "Packets that the port has received.", c.InPackets)
 		}
+		s.With("name", ports.Find(i.Port).Label()).Gauge("port_info", "1, with the port's name.", 1)
+	}
+	for _, d := range drops {
+		all.With("reason", string(d.Reason)).Counter("dropped_packets_total", "Packets that the pipeline has dropped.", d.Packets)
 	}
 	for reason, name := range puntNames {
 		all.With("reason", name).Counter("punted_packets_total", "Packets that passed the switch's meters and came to the agent.", v.punts[reason].Load())

@@ -10,12 +10,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/headgate/headgate/controlplane/agent/internal/events"
 	"github.com/headgate/headgate/controlplane/agent/internal/ports"
 	"github.com/headgate/headgate/controlplane/agent/internal/router"
 	"github.com/headgate/headgate/controlplane/agent/internal/rpas"
 	"github.com/headgate/headgate/controlplane/agent/internal/settings"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/hostif"
@@ -28,6 +32,8 @@ type View struct {
 	Router   *router.Router
 	Carriers *ports.Carriers
 	RPAs     *rpas.Store
+	Journal  *events.Journal
+	Metrics  prometheus.Gatherer
 	Log      *slog.Logger
 
 	Version, BGPAddress string
@@ -41,7 +47,7 @@ type View struct {
 
 // Branches is its part of the API.
 func (v *View) Branches() []gnmitree.Branch {
-	return []gnmitree.Branch{
+	return append([]gnmitree.Branch{
 		gnmitree.Document(agentapi.SystemPath, v.system),
 		gnmitree.Document(agentapi.OverviewPath, v.overview),
 		gnmitree.Document(agentapi.DrainedPath, func() bool { return v.Settings.Now().Drained() }),
@@ -54,6 +60,7 @@ func (v *View) Branches() []gnmitree.Branch {
 		gnmitree.List(agentapi.PortsPath, "id", gnmitree.Keyed(v.ports, func(p agentapi.Port) fib.Port { return p.ID }), nil),
 		gnmitree.List(agentapi.NeighborsPath, "address", gnmitree.Keyed(v.neighbors, func(n agentapi.Neighbor) netip.Addr { return n.Address }), nil),
 		gnmitree.List(agentapi.PeersPath, "name", gnmitree.Keyed(v.peers, func(p agentapi.Peer) string { return p.Name }), nil),
+		gnmitree.List(agentapi.RangesPath, "name", gnmitree.Keyed(v.Router.Speaker.Ranges, func(r bgp.RangeStatus) string { return r.Name }), nil),
 		gnmitree.List(agentapi.BFDPath, "path", gnmitree.Keyed(v.Router.BFD.Sessions, bfdKey), nil),
 		gnmitree.List(agentapi.GroupsPath, "id", gnmitree.Keyed(v.groups, func(g agentapi.Group) uint32 { return g.ID }), nil),
 		gnmitree.List(agentapi.RoutesPath, "prefix", v.routes, v.findRoute),
@@ -61,7 +68,7 @@ func (v *View) Branches() []gnmitree.Branch {
 		gnmitree.List(agentapi.DegradedPath, "prefix", v.degraded, nil),
 		gnmitree.List(agentapi.LookupPath, "address", gnmitree.Unlisted, v.lookup),
 		gnmitree.List(agentapi.ExplainPath, "prefix", gnmitree.Unlisted, v.explain),
-	}
+	}, v.onCallBranches()...)
 }
 
 func (v *View) system() agentapi.System {
@@ -105,7 +112,9 @@ func (v *View) summary(s fib.Summary) agentapi.Summary {
 func (v *View) ports() (list []agentapi.Port) {
 	s, links, loads := v.Settings.Now(), v.Router.Links(), v.loads()
 	for _, p := range s.Ports {
-		port := agentapi.Port{ID: p.ID, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.Enabled(p), Up: links.Up(p.ID), Link: p.Link, Load: loads[p.ID]}
+		port := agentapi.Port{
+			ID: p.ID, Name: p.Name, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.Enabled(p), Shutdown: p.Shutdown, Up: links.Up(p.ID), Link: p.Link, Load: loads[p.ID],
+		}
 		if s.Host != nil {
 			port.Interface = hostif.Name(p.ID)
 		}
@@ -123,14 +132,8 @@ func (v *View) neighbors() (neighbors []agentapi.Neighbor) {
 }
 
 func (v *View) peers() (peers []agentapi.Peer) {
-	configured := v.Settings.Now().BGP.Peers
-	for i, status := range v.Router.Speaker.Peers() {
-		peer := agentapi.Peer{PeerStatus: status}
-		// The two lists are in the same order, except in the middle of a reload.
-		if i < len(configured) && configured[i].Address == status.Address {
-			peer.Passive, peer.Disabled = configured[i].Passive, configured[i].Disabled
-		}
-		peers = append(peers, peer)
+	for _, status := range v.Router.Speaker.Peers() {
+		peers = append(peers, agentapi.Peer{PeerStatus: status})
 	}
 	return peers
 }

@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"embed"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"html/template"
 	"net/http"
@@ -19,6 +20,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -108,8 +110,37 @@ type device struct {
 	fleetapi.Device
 	Owner              string
 	RPAs               []agentapi.RPA
+	Peers              []agentapi.Peer
+	Ports              []port
+	Counters           agentapi.Counters
 	AgentError         string
 	Query, Explanation string
+}
+
+// port has no counts where the switch keeps none.
+type port struct {
+	agentapi.Port
+	Counts *agentapi.PortCounters
+}
+
+func (v *device) ask(ctx context.Context, client *agentapi.Client) error {
+	var ports []agentapi.Port
+	var errs [3]error
+	v.RPAs, errs[0] = client.RPAs(ctx)
+	v.Peers, errs[1] = gnmitree.All[agentapi.Peer](ctx, client, gnmitree.At(agentapi.PeersPath))
+	ports, errs[2] = gnmitree.All[agentapi.Port](ctx, client, gnmitree.At(agentapi.PortsPath))
+	var err error
+	if v.Counters, err = gnmitree.One[agentapi.Counters](ctx, client, gnmitree.At(agentapi.CountersPath)); err != nil {
+		v.Counters.DropsProblem = "the agent does not give its counters" // an older one has none
+	}
+	for _, p := range ports {
+		row := port{Port: p}
+		if i := slices.IndexFunc(v.Counters.Ports, func(c agentapi.PortCounters) bool { return c.ID == p.ID }); i >= 0 {
+			row.Counts = &v.Counters.Ports[i]
+		}
+		v.Ports = append(v.Ports, row)
+	}
+	return errors.Join(errs[:]...)
 }
 
 func (s site) device(w http.ResponseWriter, r *http.Request) {
@@ -124,7 +155,7 @@ func (s site) device(w http.ResponseWriter, r *http.Request) {
 	client, err := agentapi.Dial(ctx, d.Intended.Address, s.tls)
 	if err == nil {
 		defer client.Close()
-		v.RPAs, err = client.RPAs(ctx)
+		err = v.ask(ctx, client)
 	}
 	if err != nil {
 		v.AgentError = fmt.Sprintf("The agent at %s does not answer.", d.Intended.Address)

@@ -3,12 +3,12 @@
 package agentapi
 
 import (
+	"fmt"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
-	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -23,6 +23,7 @@ const (
 	PortsPath      = "ports/port"         // Port, by id
 	NeighborsPath  = "neighbors/neighbor" // Neighbor, by address
 	PeersPath      = "peers/peer"         // Peer, by name
+	RangesPath     = "ranges/range"       // bgp.RangeStatus, by name
 	BFDPath        = "bfd/session"        // bfd.Status, by path: the address, a comma and the local address
 	GroupsPath     = "groups/group"       // Group, by id
 	RoutesPath     = "routes/route"       // Route, by prefix
@@ -129,15 +130,38 @@ type Resource struct {
 // Port is a routed port.
 type Port struct {
 	ID        fib.Port       `json:"id"`
+	Name      string         `json:"name,omitempty"`
 	MAC       fib.MAC        `json:"mac"`
 	Addresses []netip.Prefix `json:"addresses,omitempty"`
 	Enabled   bool           `json:"enabled"`
-	// Up is false while Link, the interface that the port follows, is down.
+	Shutdown  bool           `json:"shutdown,omitempty"`
+	// Up is false while it is shut down, or Link, the interface that the port follows, is down.
 	Up   bool   `json:"up"`
 	Link string `json:"link,omitempty"`
 	// Interface is its host interface.
 	Interface string `json:"interface,omitempty"`
 	Load      Load   `json:"load"`
+}
+
+// Label is its id, after its name if it has one.
+func (p Port) Label() string {
+	if p.Name == "" {
+		return fmt.Sprint(p.ID)
+	}
+	return fmt.Sprintf("%s (%d)", p.Name, p.ID)
+}
+
+// State is one word for whether it carries traffic.
+func (p Port) State() string {
+	switch {
+	case p.Shutdown:
+		return "shutdown"
+	case !p.Enabled:
+		return "disabled"
+	case !p.Up:
+		return "down"
+	}
+	return "up"
 }
 
 // Load is a port's part of the switch's traffic, from 0 to 1.
@@ -236,11 +260,4 @@ type Share struct {
 	WantedShare     float64 `json:"wanted_share"`
 	InstalledWeight uint64  `json:"installed_weight"`
 	InstalledShare  float64 `json:"installed_share"`
-}
-
-// Peer is a peer's state, and whether the agent waits for it to connect.
-type Peer struct {
-	bgp.PeerStatus
-	Passive  bool `json:"passive"`
-	Disabled bool `json:"disabled"`
 }

@@ -117,6 +117,7 @@ func (t *jsonText) attributes(k key, a *rib.Attributes) {
 		t.address(`"originator_id":`, a.OriginatorID)
 	}
 	t.addresses(`"cluster_list":`, a.ClusterList)
+	t.wholeIfAny(`"only_to_customer":`, uint64(a.OnlyToCustomer))
 	t.end('}')
 }
 

@@ -15,10 +15,7 @@ const lastPort = 509
 
 func (c *Config) check() {
 	f := c.file
-	c.placePeers()
-	for _, p := range c.BGP.Validate() {
-		f.Faultf(strings.TrimPrefix(p.Path, "$."), "%s", p.Message)
-	}
+	c.checkBGP()
 	if strings.ContainsFunc(c.Name, unicode.IsControl) {
 		f.Faultf("name", "a name cannot hold control characters")
 	}
@@ -37,6 +34,7 @@ func (c *Config) check() {
 	c.checkLinks()
 	c.checkHost(ports)
 	c.checkNeighbors(ports)
+	c.checkStatic(ports)
 	c.checkPINSRoom()
 }
 
@@ -55,41 +53,6 @@ func (c *Config) checkListeners() {
 	if c.APITLS, err = c.API.TLS.Server(); err != nil {
 		c.file.Faultf("api.tls", "%v", err)
 	}
-}
-
-// portIndex is what the neighbours are checked against.
-type portIndex struct {
-	ids     map[fib.Port]string // to the port's path in the file
-	own     map[netip.Addr]fib.Port
-	subnets map[netip.Prefix]fib.Port
-}
-
-func (c *Config) checkPorts() portIndex {
-	f, index := c.file, portIndex{map[fib.Port]string{}, map[netip.Addr]fib.Port{}, map[netip.Prefix]fib.Port{}}
-	for i, p := range c.Ports {
-		at := fmt.Sprintf("ports[%d]", i)
-		if first, ok := index.ids[p.ID]; ok {
-			f.Faultf(at+".id", "port %d is already on line %d", p.ID, f.Line(first))
-		}
-		index.ids[p.ID] = at
-		if p.ID > lastPort {
-			f.Faultf(at+".id", "ports go from 0 to %d", lastPort)
-		}
-		c.checkMAC(at+".mac", p.MAC)
-		for j, address := range p.Addresses {
-			at := fmt.Sprintf("%s.addresses[%d]", at, j)
-			if !c.checkUnicast(at, address.Addr()) || address.Addr().IsLinkLocalUnicast() {
-				continue // every port may have the same link-local address and subnet
-			}
-			if other, ok := index.subnets[address.Masked()]; ok && other != p.ID {
-				f.Faultf(at, "the subnet %s is already on port %d", address.Masked(), other)
-			} else if other, ok := index.own[address.Addr()]; ok {
-				f.Faultf(at, "%s is already an address of port %d", address.Addr(), other)
-			}
-			index.own[address.Addr()], index.subnets[address.Masked()] = p.ID, p.ID
-		}
-	}
-	return index
 }
 
 func (c *Config) checkNeighbors(ports portIndex) {

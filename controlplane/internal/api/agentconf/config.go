@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/policy/staged"
-	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -29,21 +28,23 @@ const DefaultAPI = "127.0.0.1:9339"
 
 // Config is a checked configuration, with its relative paths resolved.
 type Config struct {
-	Format    uint32          `yaml:"format,version"`
-	Name      string          `yaml:"name"`
-	StateDir  string          `yaml:"state-dir"`
-	Listen    Listen          `yaml:"listen"`
-	API       API             `yaml:"api"`
-	Target    Target          `yaml:"target"`
-	Budget    Budget          `yaml:"budget"`
-	Record    Record          `yaml:"record"`
-	Host      *HostInterfaces `yaml:"host-interfaces"`
-	PuntRates PuntRates       `yaml:"punt-rates"`
-	Ports     []Port          `yaml:"ports"`
-	Neighbors []Neighbor      `yaml:"neighbors"`
-	Slicing   *Slicing        `yaml:"slicing"`
-	BMP       []BMPCollector  `yaml:"bmp"`
-	SFlow     *SFlow          `yaml:"sflow"`
+	Format     uint32          `yaml:"format,version"`
+	Name       string          `yaml:"name"`
+	StateDir   string          `yaml:"state-dir"`
+	Listen     Listen          `yaml:"listen"`
+	API        API             `yaml:"api"`
+	Target     Target          `yaml:"target"`
+	Budget     Budget          `yaml:"budget"`
+	Record     Record          `yaml:"record"`
+	Host       *HostInterfaces `yaml:"host-interfaces"`
+	PuntRates  PuntRates       `yaml:"punt-rates"`
+	Ports      Ports           `yaml:"ports,first"`
+	Neighbors  []Neighbor      `yaml:"neighbors"`
+	Static     []StaticRoute   `yaml:"static"`
+	PeerGroups []bgp.Peer      `yaml:"peer-groups"`
+	Slicing    *Slicing        `yaml:"slicing"`
+	BMP        []BMPCollector  `yaml:"bmp"`
+	SFlow      *SFlow          `yaml:"sflow"`
 	// StagedPolicy is a file of "headgate policy compile".
 	StagedPolicy string     `yaml:"staged-policy"`
 	BGP          bgp.Config `yaml:",inline"`
@@ -54,6 +55,8 @@ type Config struct {
 
 	pipeline *dataplane.Pipeline
 	file     *yamlfile.File
+	// inherited has, for the path of each key that a peer has from its group, the path in the group.
+	inherited map[string]string
 }
 
 // Listen says where the agent serves.
@@ -111,21 +114,6 @@ type Record struct {
 	File         string `yaml:"file"`
 	MaxMegabytes uint32 `yaml:"max-megabytes"`
 }
-
-// Port is a routed port.
-type Port struct {
-	ID        fib.Port       `yaml:"id,required"`
-	MAC       fib.MAC        `yaml:"mac,required"`
-	Addresses []netip.Prefix `yaml:"addresses"`
-	Enabled   *bool          `yaml:"enabled"`
-	MTU       uint16         `yaml:"mtu"`
-	Speed     attr.Bandwidth `yaml:"speed"`
-	// Link names the interface whose state the port follows.
-	Link string `yaml:"link"`
-}
-
-// IsEnabled is true unless the file says otherwise.
-func (p Port) IsEnabled() bool { return p.Enabled == nil || *p.Enabled }
 
 // Neighbor is a host or router on a port. In a checked Config, Port is set.
 type Neighbor struct {
@@ -241,10 +229,5 @@ func (c *Config) HashSeed() uint32 {
 	return h.Sum32()
 }
 
-// Interfaces returns the ports for the data plane.
-func (c *Config) Interfaces() (interfaces []fib.Interface) {
-	for _, p := range c.Ports {
-		interfaces = append(interfaces, fib.Interface{Port: p.ID, MAC: p.MAC})
-	}
-	return interfaces
-}
+// Redacted returns the file without its passwords and comments.
+func (c *Config) Redacted() string { return c.file.Redacted("password") }

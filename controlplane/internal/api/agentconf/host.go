@@ -1,7 +1,6 @@
 package agentconf
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -56,33 +55,6 @@ const (
 	Netlink LinkState = "netlink"
 	GNMI    LinkState = "gnmi"
 )
-
-// placePeers gives each unnumbered peer the address that stands for its port.
-func (c *Config) placePeers() {
-	f, taken := c.file, map[fib.Port]string{}
-	for i := range c.BGP.Peers {
-		p, at := &c.BGP.Peers[i], fmt.Sprintf("peers[%d].on-port", i)
-		if p.OnPort == nil {
-			continue
-		}
-		port := fib.Port(*p.OnPort)
-		switch {
-		case p.Address.IsValid():
-			f.Faultf(at, "a peer has \"address\" or \"on-port\", not both")
-		case c.Host == nil:
-			f.Faultf(at, "an unnumbered peer needs \"host-interfaces\"")
-		case !slices.ContainsFunc(c.Ports, func(p Port) bool { return p.ID == port }):
-			f.Faultf(at, "there is no port %d", port)
-		case taken[port] != "":
-			f.Faultf(at, "port %d already has an unnumbered peer, on line %d", port, f.Line(taken[port]))
-		}
-		zone := hostif.Name(port)
-		if taken[port] != "" {
-			zone = at // so that it is one fault, and not two
-		}
-		taken[port], p.Address, p.Name = at, bgp.Unnumbered(zone), cmp.Or(p.Name, fmt.Sprintf("port-%d", port))
-	}
-}
 
 func (c *Config) checkLinks() {
 	f, t := c.file, &c.Target

@@ -3,6 +3,7 @@ package agentconf
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/headgate/headgate/internal/problem"
@@ -58,5 +59,5 @@ func (c *Config) Warnings() (warnings []string) {
 				i, all, p.ranged.Max))
 		}
 	}
-	return warnings
+	return slices.Concat(warnings, c.warnOfDisabled(), c.warnOfStatic())
 }

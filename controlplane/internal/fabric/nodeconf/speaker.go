@@ -33,7 +33,7 @@ func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 		l := &w.Links[link]
 		own, far := &l.Ends[l.Side(id)], l.Far(id)
 		p := bgp.Peer{
-			Name: w.PeerName(link, 1-l.Side(id)), Address: far.IPv4, ASN: w.Nodes[far.Node].ASN,
+			Name: w.PeerName(link, 1-l.Side(id)), Address: far.IPv4, ASN: bgp.PeerAS(w.Nodes[far.Node].ASN),
 			Passive: true, Disabled: !state.Up(link), Export: direction(n, &w.Nodes[far.Node]),
 		}
 		if w.ipv6 {

@@ -42,6 +42,14 @@ type Match struct {
 	NextHops []netip.Prefix `yaml:"next-hops"`
 	// States holds while this switch is in any one of them.
 	States []State `yaml:"state"`
+	// These name [Lists], each of which must hold.
+	PrefixList     string   `yaml:"prefix-list"`
+	CommunityLists []string `yaml:"community-list"`
+	PathList       string   `yaml:"as-path-list"`
+	// Ports holds for the subnets of any one of them.
+	Ports []string `yaml:"ports"`
+
+	bound *bound
 }
 
 // Edit changes a route's attributes. Communities are removed, then added.
@@ -118,6 +126,9 @@ func (p *Policy) Check(at string, ps *problem.List) {
 func (m *Match) check(at string, ps *problem.List) {
 	routematch.CheckRanges(at+".prefixes", m.Prefixes, ps)
 	m.Check(at, ps)
+	if m.namesLists() && m.bound == nil {
+		ps.Addf(at, "only a policy in the agent's own file can name lists and ports")
+	}
 }
 
 func (e *Edit) check(at string, ps *problem.List) {

@@ -24,6 +24,8 @@ type step struct {
 	*Term
 	// ranges is nil where Match.Prefixes is empty.
 	ranges *routematch.Index[struct{}]
+	// listed is nil where it names no prefix list.
+	listed *prefixList
 	// next is the step that follows a match.
 	next int
 	// idle steps are for other states.
@@ -42,6 +44,10 @@ func Compile(policy Policy, state State) *Program {
 		if len(s.Match.Prefixes) > 0 {
 			s.ranges, p.byPrefix = routematch.SetOf(s.Match.Prefixes), true
 		}
+		if s.Match.PrefixList != "" {
+			s.listed = newPrefixList(s.Match.bound.prefixes)
+		}
+		p.byPrefix = p.byPrefix || s.listed != nil || len(s.Match.Ports) > 0
 		p.steps = append(p.steps, s)
 	}
 	return p
@@ -138,12 +144,13 @@ func (t *step) matchesPrefix(p netip.Prefix) bool {
 	if f := t.Match.Family; f != nil && *f != attr.FamilyOf(p.Addr()) {
 		return false
 	}
-	return t.ranges == nil || t.ranges.Contains(p)
+	return (t.ranges == nil || t.ranges.Contains(p)) && (t.listed == nil || t.listed.permits(p)) &&
+		(len(t.Match.Ports) == 0 || slices.Contains(t.Match.bound.subnets, p))
 }
 
 func (m *Match) holds(s *attr.Set) bool {
 	hasNextHop := func(p netip.Prefix) bool { return p.Contains(s.NextHop.WithZone("")) }
-	return (len(m.NextHops) == 0 || slices.ContainsFunc(m.NextHops, hasNextHop)) &&
+	return (len(m.NextHops) == 0 || slices.ContainsFunc(m.NextHops, hasNextHop)) && (m.bound == nil || m.bound.permitsAttributes(s)) &&
 		m.Hold(&routematch.Route{Path: s.Path, Communities: s.Communities, Origin: s.Origin})
 }
 

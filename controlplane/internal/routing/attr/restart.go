@@ -9,6 +9,8 @@ type Restart struct {
 	Capable bool
 	// Restarting is the R bit: the speaker waits for its peers' tables first.
 	Restarting bool
+	// Notification is the N bit: a NOTIFICATION other than a hard reset is a restart too (RFC 8538).
+	Notification bool
 	// Time is how long to keep its routes of Families once the session breaks.
 	Time     time.Duration
 	Families Families

@@ -25,6 +25,8 @@ type Set struct {
 	MED, LocalPref uint32
 	// OriginatorID is 0 where there is none (RFC 4456).
 	OriginatorID uint32
+	// OnlyToCustomer is the OTC attribute, or 0 (RFC 9234).
+	OnlyToCustomer ASN
 	// Bandwidth is the link bandwidth community, which is kept out of
 	// Communities. It counts where HasBandwidth is set.
 	Bandwidth           Bandwidth
@@ -34,7 +36,20 @@ type Set struct {
 	HasMED, HasLocalPref, HasBandwidth bool
 	AtomicAggregate                    bool
 	Origin                             Origin
+	Partial                            Partial
 }
+
+// Partial is the known attributes that came with the Partial bit, which once set stays set (RFC 4271 section 5).
+type Partial uint8
+
+// The attributes that can have it.
+const (
+	PartialAggregator Partial = 1 << iota
+	PartialStandard
+	PartialExtended
+	PartialLarge
+	PartialOTC
+)
 
 // SetBandwidth gives the set a link bandwidth.
 func (s *Set) SetBandwidth(b Bandwidth) { s.Bandwidth, s.HasBandwidth = b, true }

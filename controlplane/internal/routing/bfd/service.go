@@ -50,6 +50,8 @@ type Client struct {
 	Excuses func(Failure) bool
 	// Failed, if set, is called on a goroutine of its own, after [Liveness] has been told.
 	Failed func(Failure)
+	// Heard, if set, is called likewise when the session comes Up, or the neighbour says AdminDown.
+	Heard func()
 }
 
 // Service has the sessions of one switch. Its methods, and those of a [Watch],

@@ -14,6 +14,7 @@ type change struct {
 	from, to report
 	// failed is the callbacks of the clients that did not excuse it.
 	failed []func(Failure)
+	heard  []func()
 }
 
 // tell passes on what the loop reports. However long that takes, the sessions go on.
@@ -35,6 +36,9 @@ func (s *Service) tell(ctx context.Context, tasks *sync.WaitGroup) {
 		for _, c := range changes {
 			for _, failed := range c.failed {
 				tasks.Go(func() { failed(c.to.failure) })
+			}
+			for _, heard := range c.heard {
+				tasks.Go(heard)
 			}
 		}
 		if len(changes) > 0 {
@@ -58,7 +62,11 @@ func (s *Service) judge() (dead map[netip.Addr]bool, changes []change) {
 					c.failed = append(c.failed, w.client.Failed)
 				}
 			}
-			w.failed = w.failed && c.to.state != Up && c.to.remote.state != AdminDown
+			heard := c.to.state == Up || c.to.remote.state == AdminDown
+			if heard && w.client.Heard != nil {
+				c.heard = append(c.heard, w.client.Heard)
+			}
+			w.failed = w.failed && !heard
 			if w.failed {
 				dead[path.Remote] = true
 			}

@@ -3,7 +3,6 @@ package bgp
 import (
 	"cmp"
 	"fmt"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -44,25 +43,23 @@ func (b *BFD) UnmarshalText(text []byte) error {
 	return nil
 }
 
-func parseSwitch(text []byte) (on, ok bool) {
-	on, ok = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}[strings.ToLower(string(text))]
-	return on, ok
-}
+// On is false for nil.
+func (b *BFD) On() bool { return b != nil && !b.off }
 
-func (b *BFD) on() bool { return b != nil && !b.off }
-
-func (b *BFD) timers() bfd.Timers {
+// Timers fills in the defaults.
+func (b *BFD) Timers() bfd.Timers {
 	return bfd.Timers{
 		Interval:   time.Duration(*cmp.Or(b.Interval, new(Duration(defaultBFDInterval)))).Truncate(time.Microsecond),
 		Multiplier: *cmp.Or(b.Multiplier, new(uint8(defaultBFDMultiplier))),
 	}
 }
 
-func (b *BFD) check(at string, ps *problem.List) {
-	if !b.on() {
+// Check adds the faults of timers that stand at the YAML path at.
+func (b *BFD) Check(at string, ps *problem.List) {
+	if !b.On() {
 		return
 	}
-	t := b.timers()
+	t := b.Timers()
 	if t.Interval < minBFDInterval || t.Interval > maxBFDInterval {
 		ps.Addf(at+".interval", "is %s; it must be from %s to %s, with its unit, as in 50ms", t.Interval, minBFDInterval, maxBFDInterval)
 	}
@@ -89,13 +86,13 @@ type sessionEnd struct {
 
 // followBFD brings a peer's BFD in line with its configuration and its session. The caller holds the lock.
 func (s *Speaker) followBFD(p *peer) {
-	if s.bfd == nil || !p.BFD.on() || p.Disabled {
+	if s.bfd == nil || !p.BFD.On() || p.Disabled {
 		p.stopBFD()
 		return
 	}
-	name, c := "peer "+p.name(), p.established
+	name, c := "peer "+p.Label(), p.established
 	if p.watch != nil {
-		p.watch.Configure(name, p.BFD.timers())
+		p.watch.Configure(name, p.BFD.Timers())
 	}
 	if c == nil || p.watch != nil && p.watch.latest.Load() == c {
 		return
@@ -108,7 +105,7 @@ func (s *Speaker) followBFD(p *peer) {
 	w.latest.Store(c)
 	if p.watch == nil {
 		w.Watch = s.bfd.Watch(path, bfd.Client{
-			Name: name, Timers: p.BFD.timers(), Restarted: c.offered.Restart.Restarting,
+			Name: name, Timers: p.BFD.Timers(), Restarted: c.offered.Restart.Restarting,
 			Excuses: w.excuses, Failed: func(f bfd.Failure) { s.bfdFailed(p, w, f) },
 		})
 		p.watch = w
@@ -157,8 +154,8 @@ func (p *peer) bfdStatus() *bfd.Status {
 	switch {
 	case p.watch != nil:
 		return new(p.watch.Status())
-	case p.BFD.on() && !p.Disabled:
-		return &bfd.Status{Address: p.Address, LocalAddress: p.LocalAddress, Clients: []string{"peer " + p.name()}, State: bfd.Down, RemoteState: bfd.Down, Since: p.status.Since}
+	case p.BFD.On() && !p.Disabled:
+		return &bfd.Status{Address: p.Address, LocalAddress: p.LocalAddress, Clients: []string{"peer " + p.Label()}, State: bfd.Down, RemoteState: bfd.Down, Since: p.status.Since}
 	}
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/netip"
 	"strconv"
@@ -27,7 +26,7 @@ type endpoints struct{ remote, local netip.Addr }
 
 // admits reports whether a peer may have a connection now.
 func (s *Speaker) admits(p *peer) bool {
-	return !s.stopped() && !p.Disabled && !s.links.Down[p.Address] && !time.Now().Before(p.heldUntil)
+	return !s.stopped() && !p.Disabled && !s.links.isDown(p.Address) && !p.held()
 }
 
 func (s *Speaker) accept(ctx context.Context) {
@@ -48,15 +47,15 @@ func (s *Speaker) accept(ctx context.Context) {
 			}
 			continue
 		}
-		if !s.answer(conn) && time.Since(lastStranger) > time.Second {
+		if refusal := s.answer(conn); refusal != "" && time.Since(lastStranger) > time.Second {
 			lastStranger = time.Now()
-			s.log.Warn("refused a BGP connection that matches no peer", "from", addressOf(conn.RemoteAddr()), "to", addressOf(conn.LocalAddr()))
+			s.log.Warn("refused a BGP connection", "from", addressOf(conn.RemoteAddr()), "to", addressOf(conn.LocalAddr()), "reason", refusal)
 		}
 	}
 }
 
-// answer starts a session on an incoming connection, or closes it. It reports whether it knew the peer.
-func (s *Speaker) answer(conn net.Conn) bool {
+// answer starts a session on an incoming connection, or closes it. It says why it has refused a stranger.
+func (s *Speaker) answer(conn net.Conn) (refusal string) {
 	remote := addressOf(conn.RemoteAddr())
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -64,26 +63,29 @@ func (s *Speaker) answer(conn net.Conn) bool {
 	if p == nil && remote.Zone() != "" {
 		p = s.byAddress[endpoints{remote: Unnumbered(remote.Zone())}]
 	}
+	if p == nil {
+		p, refusal = s.admitCaller(remote, addressOf(conn.LocalAddr()))
+	}
 	if p == nil || !s.admits(p) {
 		_ = conn.Close()
-		return p != nil
+		return refusal
 	}
 	if err := p.protection().accept(conn, remote); err != nil {
 		_ = conn.Close()
 		if p.established == nil {
 			s.noteError(p, err)
 		}
-		return true
+		return ""
 	}
 	c := s.newSession(p, conn, true)
 	s.goroutines.Go(c.run)
-	return true
+	return ""
 }
 
 // startDialing replaces the peer's dialling loop with one for its present configuration.
 func (s *Speaker) startDialing(p *peer) {
 	p.stopDialing()
-	if s.stopped() || p.Passive || p.Disabled || s.links.Down[p.Address] {
+	if s.stopped() || p.Passive || p.Disabled || s.links.isDown(p.Address) {
 		return
 	}
 	ctx, cancel := context.WithCancel(s.running)
@@ -144,7 +146,7 @@ func (p *Peer) protection() protection { return protection{p.Password, p.TTLSecu
 
 func (p protection) set(raw syscall.RawConn, remote netip.Addr) (err error) {
 	if p.password != "" {
-		err = setMD5(raw, remote, p.password)
+		err = setMD5(raw, hostPrefix(remote), p.password)
 	}
 	if err == nil && p.hops != 0 {
 		err = limitHops(raw, remote, p.hops)
@@ -171,7 +173,7 @@ func (p protection) accept(conn net.Conn, remote netip.Addr) error {
 func (p protection) hint() string {
 	switch {
 	case p.password != "":
-		return " (a wrong password looks like this too)"
+		return " (a wrong MD5 password looks like this too)"
 	case p.hops != 0:
 		return " (a peer without TTL security looks like this too)"
 	}
@@ -207,9 +209,4 @@ func byIndex(a netip.Addr) netip.Addr {
 		return a
 	}
 	return a.WithZone(strconv.Itoa(link.Index))
-}
-
-// setPassword sets the MD5 key for a peer on a listener or connection. An empty one removes it.
-func setPassword(socket io.Closer, remote netip.Addr, password string) error {
-	return control(socket, func(raw syscall.RawConn) error { return setMD5(raw, remote, password) })
 }

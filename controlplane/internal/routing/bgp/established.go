@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"log/slog"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -95,10 +96,17 @@ func (c *session) apply(b *batch) error {
 	if b.faults > 0 {
 		// The log gets one each time the count doubles, however many the peer sends.
 		if st := &p.status; st.MalformedUpdates^(st.MalformedUpdates+b.faults) > st.MalformedUpdates {
-			s.log.Warn("malformed UPDATE", "peer", p.name(), "fault", b.lastFault, "so_far", st.MalformedUpdates+b.faults)
+			s.log.Warn("malformed UPDATE", "peer", p.Label(), "fault", b.lastFault, "so_far", st.MalformedUpdates+b.faults)
 		}
 		p.status.MalformedUpdates += b.faults
 		p.status.LastMalformed = b.lastFault
+	}
+	if c.agreed.decoder.Guessed && p.status.Hint == "" {
+		p.status.Hint = "its link bandwidth looks like an integer, as older FRR writes it, and is read as one; set link-bandwidth-encoding: integer"
+		s.log.Warn("peer needs a setting", "peer", p.Label(), "reason", p.status.Hint)
+	}
+	if s.log.Enabled(s.running, slog.LevelDebug) {
+		s.log.Debug("received", "peer", p.Label(), "updates", b.count, "refresh", b.refresh.String())
 	}
 	for i := range b.count {
 		p.status.UpdatesReceived++
@@ -136,7 +144,7 @@ func (c *session) send() {
 	c.onWake(c.wake, func() error {
 		c.writing.Store(true)
 		defer c.writing.Store(false)
-		name, err := c.pull(&u)
+		name, askAgain, err := c.pull(&u)
 		if err != nil {
 			return err
 		}
@@ -155,6 +163,9 @@ func (c *session) send() {
 		for _, f := range u.EndOfRIB.List() {
 			b = encoder.AppendEndOfRIB(b, f)
 		}
+		for _, f := range askAgain.List() {
+			b = append(b, wire.RouteRefresh(f)...)
+		}
 		c.peer.updatesSent.Add(encoder.Messages)
 		encoder.Messages = 0
 		if len(b) == 0 {
@@ -164,16 +175,17 @@ func (c *session) send() {
 	})
 }
 
-func (c *session) pull(u *attr.Update) (peerName string, err error) {
+func (c *session) pull(u *attr.Update) (peerName string, askAgain attr.Families, err error) {
 	s := c.speaker
 	s.lockInTurn()
 	defer s.unlockTurn()
 	if err := c.live(); err != nil {
-		return "", err
+		return "", 0, err
 	}
 	s.rib.Pull(c.peer.id, pageSize, u)
 	if s.rib.Pending(c.peer.id) {
 		c.wake.Raise()
 	}
-	return c.peer.name(), nil
+	askAgain, c.askAgain = c.askAgain, 0
+	return c.peer.Label(), askAgain, nil
 }

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -33,6 +34,9 @@ type link struct {
 	// hold is the reader's hold time, or 0 for none.
 	hold     time.Duration
 	sendHold time.Duration
+
+	// hardResets says that the peer takes any other NOTIFICATION for a restart.
+	hardResets atomic.Bool
 
 	failOnce sync.Once
 	failed   chan struct{}
@@ -126,6 +130,9 @@ func (l *link) close() {
 	var n *wire.Notification
 	if !errors.As(l.cause, &n) || n.Received {
 		return
+	}
+	if l.hardResets.Load() && n.Final() {
+		n = n.AsHardReset()
 	}
 	l.writeMu.Lock()
 	defer l.writeMu.Unlock()

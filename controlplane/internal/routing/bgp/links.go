@@ -22,11 +22,15 @@ func (p *Peer) unnumbered() bool { return p.Address == Unnumbered(p.Address.Zone
 
 // Links is what the ports mean for the peers. The speaker keeps its maps.
 type Links struct {
-	// Down has the configured addresses of the peers whose port has no link.
-	Down map[netip.Addr]bool
+	// Down reports whether an address is on a port that has no link. It may be nil.
+	Down func(netip.Addr) bool
+	// OffLink reports whether a global address is known not to be on the link with this zone. It may be nil.
+	OffLink func(zone string, global netip.Addr) bool
 	// Found has, for the address of each unnumbered peer, those that it may be at.
 	Found map[netip.Addr][]netip.Addr
 }
+
+func (l *Links) isDown(a netip.Addr) bool { return l.Down != nil && l.Down(a) }
 
 // SetLinks ends the sessions over a port that has gone down, with no grace for
 // their routes, and calls at once the peers that have come within reach.
@@ -34,25 +38,38 @@ func (s *Speaker) SetLinks(links Links) {
 	s.change(func() {
 		old := s.links
 		s.links = links
+		s.offLink.Store(&links.OffLink)
 		if err := s.setPasswords(s.cfg.Peers); err != nil {
 			s.log.Warn("an unnumbered peer cannot connect", "error", err)
 		}
 		for _, p := range s.peers {
-			down := links.Down[p.Address]
+			down, wasDown := links.isDown(p.Address), old.isDown(p.Address)
 			s.rib.SetCutOff(p.id, down)
 			switch {
-			case down && !old.Down[p.Address]:
+			case down && !wasDown:
 				p.stopDialing()
 				for _, c := range slices.Clone(p.sessions) {
 					s.end(c, errLinkDown)
 				}
 				s.rib.PeerDown(time.Now(), p.id, false) // stale paths too
 				s.noteError(p, errLinkDown)
-			case !down && (old.Down[p.Address] || !slices.Equal(old.Found[p.Address], links.Found[p.Address])):
+			case !down && (wasDown || !slices.Equal(old.Found[p.Address], links.Found[p.Address])):
 				s.startDialing(p)
 			}
 		}
 	})
+}
+
+// offLinkFor returns what tells that a link-local peer's global next hop is of no use, or nil for another peer.
+func (s *Speaker) offLinkFor(p *peer, zone string) func(netip.Addr) bool {
+	if zone == "" {
+		return nil
+	}
+	unnumbered := p.unnumbered()
+	return func(global netip.Addr) bool {
+		offLink := s.offLink.Load()
+		return unnumbered || offLink != nil && *offLink != nil && (*offLink)(zone, global)
+	}
 }
 
 // addresses returns where a peer may be.

@@ -56,6 +56,7 @@ func agree(conn net.Conn, ours, theirs *wire.Open) agreement {
 	if ours.Restart.Capable {
 		a.restart = theirs.Restart
 	}
+	a.restart.Notification = a.restart.Notification && ours.Restart.Notification
 	if !ours.Restart.LongLived {
 		a.restart.LongLived, a.restart.LongLivedForwarding = false, 0
 	}
@@ -79,6 +80,8 @@ func (a *agreement) status() SessionStatus {
 		{"add-path-receive", a.decoder.AddPath != 0},
 		{"add-path-send", a.encoder.AddPath != 0},
 		{"graceful-restart", a.restart.Capable},
+		{"graceful-notification", a.restart.Notification},
+		{"role", a.remote.Role != attr.NoRole},
 		{"long-lived-graceful-restart", a.restart.LongLived},
 	} {
 		if c.used {

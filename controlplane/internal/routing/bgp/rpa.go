@@ -45,7 +45,7 @@ func (s *Speaker) Explain(p netip.Prefix) (rib.RouteStatus, bool) {
 func (c *Config) RPAPeers() (peers []rpa.Peer) {
 	for i := range c.Peers {
 		p := &c.Peers[i]
-		peers = append(peers, rpa.Peer{Name: p.name(), ASN: p.ASN, Address: p.Address})
+		peers = append(peers, rpa.Peer{Name: p.Label(), ASN: p.ASN.Number(c.ASN), Address: p.Address})
 	}
 	return peers
 }

@@ -31,6 +31,8 @@ type peer struct {
 	calls int
 	// remote is its address in the latest session.
 	remote netip.Addr
+	// heardAS is the ASN that it then had, where it may have any.
+	heardAS attr.ASN
 	// redial has the reconfiguration in hand start the dialling anew.
 	redial    bool
 	heldUntil time.Time
@@ -41,6 +43,9 @@ type peer struct {
 	dialing     atomic.Int32
 	updatesSent atomic.Uint64
 }
+
+// held says that it is kept down for having passed its prefix limit.
+func (p *peer) held() bool { return time.Now().Before(p.heldUntil) }
 
 func (p *peer) confirming() bool {
 	return slices.ContainsFunc(p.sessions, func(c *session) bool { return c.confirming })
@@ -62,6 +67,8 @@ type session struct {
 	// The speaker's lock guards these; agreed does not change once established.
 	agreed     agreement
 	confirming bool
+	// askAgain is the families in which the peer is to be asked for its routes.
+	askAgain attr.Families
 	// follows is the session that was established when this one came in.
 	follows *session
 }
@@ -70,9 +77,9 @@ func (s *Speaker) newSession(p *peer, conn net.Conn, incoming bool) *session {
 	hold := p.HoldTime.or(defaultHoldTime)
 	c := &session{
 		link: newLink(conn, hold), speaker: s, peer: p, incoming: incoming, wake: wait.NewSignal(), follows: p.established,
-		offered: offer(s.cfg.ASN, s.cfg.RouterID, hold, p.Families, p.AddPath),
+		offered: offer(cmp.Or(p.LocalAS.ASN, s.cfg.ASN), s.cfg.RouterID, hold, p.Families, p.AddPath),
 	}
-	c.offered.RouteRefresh = true
+	c.offered.RouteRefresh, c.offered.Role = true, p.Role
 	if p.graceful() {
 		c.offered.Restart = s.restartOffer(p, c.offered.Families)
 	}
@@ -89,10 +96,10 @@ func (s *Speaker) newSession(p *peer, conn net.Conn, incoming bool) *session {
 func (s *Speaker) restartOffer(p *peer, families attr.Families) attr.Restart {
 	r := attr.Restart{
 		Capable: true, Restarting: s.rib.Restarting(), Time: p.RestartTime.or(defaultRestartTime),
-		Families: families, LongLived: p.LongLivedStaleTime != 0,
+		Families: families, LongLived: p.LongLivedStaleTime != 0, Notification: p.GracefulNotification,
 	}
-	// If only the last session broke, we went on forwarding too.
-	if s.start == ForwardingKept || p.status.Flaps > 0 || p.established != nil {
+	// If only the last session broke, we went on forwarding too. Of a range's peer we may have forgotten that.
+	if s.start == ForwardingKept || p.status.Flaps > 0 || p.established != nil || p.rangeName != "" && s.rib.Converged() {
 		r.Forwarding, r.LongLivedForwarding = families, families
 	}
 	for _, f := range families.List() {
@@ -154,9 +161,14 @@ func (c *session) acceptOpen(a agreement) error {
 	if err := c.live(); err != nil {
 		return err
 	}
-	switch theirs := &a.remote; {
-	case theirs.ASN != c.peer.ASN:
-		return wire.Notify(wire.BadPeerAS, "the peer says that it is AS %d, but AS %d is configured", theirs.ASN, c.peer.ASN)
+	own, role := c.speaker.cfg.ASN, c.peer.Role
+	switch theirs, wanted := &a.remote, c.peer.ASN.Number(own); {
+	case wanted == 0 && (theirs.ASN == 0 || theirs.ASN == own || theirs.ASN == c.offered.ASN):
+		return wire.Notify(wire.BadPeerAS, "the peer says that it is AS %d, but an external one is configured", theirs.ASN)
+	case wanted != 0 && theirs.ASN != wanted:
+		return wire.Notify(wire.BadPeerAS, "the peer says that it is AS %d, but AS %d is configured", theirs.ASN, wanted)
+	case role != attr.NoRole && theirs.Role != role.Counterpart() && (theirs.Role != attr.NoRole || c.peer.StrictRole): // RFC 9234 section 4.2
+		return wire.Notify(wire.RoleMismatch, "our role is %s, so the peer's must be %s, and it is %s", role, role.Counterpart(), theirs.Role)
 	case theirs.ASN == c.offered.ASN && theirs.RouterID == c.offered.RouterID: // RFC 6286 section 2.2
 		return wire.Notify(wire.BadIdentifier, "an internal peer has our own router ID")
 	case a.families == 0:
@@ -166,7 +178,10 @@ func (c *session) acceptOpen(a agreement) error {
 	if c.peer.hangUp != nil {
 		c.peer.hangUp()
 	}
-	a.decoder.LinkLocal = c.peer.unnumbered()
+	a.decoder.OffLink = c.speaker.offLinkFor(c.peer, a.decoder.Zone)
+	a.decoder.Bandwidth = wire.BandwidthEncoding(c.peer.BandwidthEncoding)
+	a.encoder.Bandwidth = a.decoder.Bandwidth
+	c.hardResets.Store(a.restart.Notification)
 	c.agreed, c.confirming = a, true
 	return c.resolveCollision()
 }
@@ -200,9 +215,18 @@ func (c *session) establish() error {
 	if p.established != nil {
 		s.end(p.established, errors.New("the peer restarted and connected again"))
 	}
+	otherAS := p.ASN == External && p.heardAS != a.remote.ASN
+	if otherAS && s.rib.Kept(p.id) > 0 { // the stale paths are another router's
+		s.rib.PeerDown(time.Now(), p.id, false)
+	}
 	if s.rib.Sweeping(p.id) {
 		return errSweeping
 	}
+	if otherAS {
+		p.heardAS = a.remote.ASN
+		s.rib.ConfigurePeer(p.id, s.forRIB(&p.Peer, p.heardAS))
+	}
+	p.status.Hint = ""
 	c.confirming, c.follows, p.established, p.status.Since = false, nil, c, time.Now()
 	p.remote = addressOf(c.conn.RemoteAddr())
 	s.rib.PeerUp(time.Now(), p.id, rib.Session{
@@ -210,7 +234,7 @@ func (c *session) establish() error {
 		AddPath: a.encoder.AddPath, ExtendedNextHop: a.remote.ExtendedNextHop, Restart: a.restart,
 	})
 	s.followBFD(p)
-	s.log.Info("peer is up", "peer", p.name(), "families", a.families.String())
+	s.log.Info("peer is up", "peer", p.Label(), "families", a.families.String())
 	return nil
 }
 
@@ -236,10 +260,17 @@ func (s *Speaker) end(c *session, cause error) {
 		return
 	}
 	p.established = nil
-	s.rib.PeerDown(time.Now(), p.id, !notified && !s.links.Down[p.Address]) // RFC 4724 section 4.2
-	p.status.Since, p.status.LastError = time.Now(), cause.Error()
+	switch restart := &c.agreed.restart; {
+	case s.links.isDown(p.Address):
+		s.rib.PeerDown(time.Now(), p.id, false)
+	case notified && n.Code == wire.HoldTimerExpired && restart.LongLived && !restart.Notification:
+		s.rib.PeerSilent(time.Now(), p.id)
+	default: // RFC 4724 section 4.2, RFC 8538 section 4
+		s.rib.PeerDown(time.Now(), p.id, !notified || restart.Notification && !n.Final())
+	}
+	p.status.Since, p.status.LastError, p.status.Hint = time.Now(), cause.Error(), ""
 	p.status.Flaps++
-	s.log.Warn("peer is down", "peer", p.name(), "reason", cause, "stale_paths", s.rib.Kept(p.id))
+	s.log.Warn("peer is down", "peer", p.Label(), "reason", cause, "stale_paths", s.rib.Kept(p.id))
 }
 
 var errRestarting = errors.New("closed for a graceful restart")
@@ -258,6 +289,6 @@ func (s *Speaker) noteError(p *peer, err error) {
 	}
 	if text := err.Error(); text != p.status.LastError {
 		p.status.LastError = text
-		s.log.Warn("peer does not come up", "peer", p.name(), "reason", text)
+		s.log.Warn("peer does not come up", "peer", p.Label(), "reason", text)
 	}
 }

@@ -9,7 +9,9 @@ import (
 	"syscall"
 )
 
-func setMD5(syscall.RawConn, netip.Addr, string) error {
+func countMD5Faults() (counts [md5Faults]uint64, err error) { return counts, errors.ErrUnsupported }
+
+func setMD5(syscall.RawConn, netip.Prefix, string) error {
 	return errors.New("a peer's password needs Linux")
 }
 

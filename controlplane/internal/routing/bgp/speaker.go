@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -16,6 +17,9 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/internal/wait"
 )
+
+// choreInterval is how often a speaker looks for what no event tells it of.
+const choreInterval = time.Second
 
 // Options is what a speaker is wired to.
 type Options struct {
@@ -27,6 +31,8 @@ type Options struct {
 	FIB rib.FIB
 	// BFD runs the sessions of the peers that ask for it. With none, they go without.
 	BFD *bfd.Service
+	// Moves is how many of the latest changes of routes are kept.
+	Moves int
 	// Logger defaults to discarding.
 	Logger *slog.Logger
 }
@@ -65,6 +71,10 @@ type Speaker struct {
 	turns      turns
 	// backlog says that the RIB has work left.
 	backlog wait.Signal
+	// offLink is that of the links, for the sessions' readers.
+	offLink atomic.Pointer[func(string, netip.Addr) bool]
+	// md5 belongs to Run.
+	md5 md5Watch
 
 	// mu guards what follows and every peer. It is never held across network I/O.
 	mu        sync.Mutex
@@ -72,7 +82,8 @@ type Speaker struct {
 	rib       *rib.RIB
 	peers     []*peer
 	byAddress map[endpoints]*peer
-	passwords map[netip.Addr]string
+	programs  programs
+	passwords map[netip.Prefix]string
 	links     Links
 	monitors  []*Monitor
 	// running is nil before Run. Once it has ended, no session starts or reaches the RIB.
@@ -102,6 +113,7 @@ func New(cfg Config, opts Options) (*Speaker, error) {
 		byAddress: map[endpoints]*peer{}, rib: rib.New(rib.Config{}, opts.FIB), timer: time.NewTimer(time.Hour),
 	}
 	s.timer.Stop()
+	s.rib.KeepMoves(opts.Moves)
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
 	}
@@ -130,8 +142,14 @@ func (s *Speaker) Run(ctx context.Context, start Start) error {
 	if s.listener != nil {
 		s.goroutines.Go(func() { s.accept(ctx) })
 	}
+	chores := time.NewTicker(choreInterval)
+	defer chores.Stop()
+	s.watchSignatures(time.Now())
 	for {
 		select {
+		case now := <-chores.C:
+			s.watchSignatures(now)
+			s.change(s.forgetCallers)
 		case <-ctx.Done():
 			s.shutDown()
 			return nil

@@ -1,6 +1,7 @@
 package bgp
 
 import (
+	"cmp"
 	"iter"
 	"net/netip"
 	"slices"
@@ -28,13 +29,24 @@ const (
 type PeerStatus struct {
 	Name    string     `json:"name"`
 	Address netip.Addr `json:"address"`
-	ASN     attr.ASN   `json:"asn"`
-	State   State      `json:"state"`
+	// ASN is 0 for a peer that may have any, until it has had a session.
+	ASN     attr.ASN `json:"asn"`
+	State   State    `json:"state"`
+	Passive bool     `json:"passive"`
+	// Disabled is set by the configuration, or because the peer is Shut by a command.
+	Disabled    bool   `json:"disabled"`
+	Shut        bool   `json:"shut,omitempty"`
+	ShutMessage string `json:"shut_message,omitempty"`
+	Group       string `json:"group,omitempty"`
+	// Range is the one that it has called from, if any.
+	Range netip.Prefix `json:"range,omitzero"`
 	// Since is when the session last came up or went down, or the peer was configured.
 	Since time.Time `json:"since"`
 	// Flaps counts the established sessions that have ended.
 	Flaps     uint64 `json:"flaps"`
 	LastError string `json:"last_error,omitempty"`
+	// Hint is a guess at a fault that no message names.
+	Hint string `json:"hint,omitempty"`
 	rib.PeerCounts
 	UpdatesReceived uint64 `json:"updates_received"`
 	UpdatesSent     uint64 `json:"updates_sent"`
@@ -73,7 +85,8 @@ func (s *Speaker) Peers() []PeerStatus {
 	list := make([]PeerStatus, len(s.peers))
 	for i, p := range s.peers {
 		st := p.status
-		st.Name, st.Address, st.ASN = p.name(), p.Address, p.ASN
+		st.Name, st.Address, st.ASN = p.Label(), p.Address, cmp.Or(p.ASN.Number(s.cfg.ASN), p.heardAS)
+		st.Passive, st.Disabled, st.Shut, st.ShutMessage, st.Group, st.Range = p.Passive, p.Disabled, p.shut, p.farewell, p.Group, p.Range
 		st.State, st.PeerCounts, st.UpdatesSent = s.state(p), s.rib.Counts(p.id), p.updatesSent.Load()
 		st.BFD = p.bfdStatus()
 		if st.State == Established {

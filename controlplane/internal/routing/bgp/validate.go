@@ -38,14 +38,19 @@ func (c *Config) Validate() []Problem {
 			ps.Addf(at+".name", "another policy is already named %q", p.Name)
 		}
 		policies[p.Name] = true
-		p.Check(at, &ps)
+		bound := c.Lists.Bind(at, *p, &ps)
+		bound.Check(at, &ps)
 	}
+	c.Lists.Check(&ps)
+	checkPolicy("$.redistribute.connected", c.Redistribute.Connected.policy, policies, &ps)
+	checkPolicy("$.redistribute.static", c.Redistribute.Static.policy, policies, &ps)
 	c.checkPeers(policies, &ps)
 	c.checkStaged(&ps)
 	prefixes := map[netip.Prefix]bool{}
 	for i, o := range c.Originate {
 		at := fmt.Sprintf("$.originate[%d]", i)
 		checkOwnPrefix(at, o.Prefix, o.Communities, prefixes, &ps)
+		checkPolicy(at+".policy", o.Policy, policies, &ps)
 		if o.LinkBandwidth != nil && !o.LinkBandwidth.Valid() {
 			ps.Addf(at+".link-bandwidth", "must be 0 or more")
 		}
@@ -56,13 +61,19 @@ func (c *Config) Validate() []Problem {
 	return ps
 }
 
+func checkPolicy(at, name string, policies map[string]bool, ps *problem.List) {
+	if name != "" && !policies[name] {
+		ps.Addf(at, "there is no policy named %q", name)
+	}
+}
+
 func (c *Config) checkStaged(ps *problem.List) {
 	if c.Staged == nil {
 		return
 	}
 	var names []string
 	for i := range c.Peers {
-		names = append(names, c.Peers[i].name())
+		names = append(names, c.Peers[i].Label())
 	}
 	if err := c.Staged.Fits(names); err != nil {
 		ps.Addf("$.staged-policy", "%v", err)
@@ -101,24 +112,24 @@ func (c *Config) checkPeers(policies map[string]bool, ps *problem.List) {
 		p, at := &c.Peers[i], fmt.Sprintf("$.peers[%d]", i)
 		p.checkAddresses(at, ps)
 		p.checkSettings(at, c.ASN, ps)
-		if p.Import != "" && !policies[p.Import] {
-			ps.Addf(at+".import", "there is no policy named %q", p.Import)
-		}
-		if p.Export != "" && !policies[p.Export] {
-			ps.Addf(at+".export", "there is no policy named %q", p.Export)
-		}
-		if !p.Address.IsValid() {
+		checkPolicy(at+".import", p.Import, policies, ps)
+		checkPolicy(at+".export", p.Export, policies, ps)
+		if !p.Address.IsValid() && !p.Range.IsValid() {
 			continue
 		}
-		if names[p.name()] {
-			ps.Addf(at+".name", "another peer is already named %q", p.name())
+		if names[p.Label()] {
+			ps.Addf(at+".name", "another peer is already named %q", p.Label())
 		}
-		names[p.name()] = true
+		names[p.Label()] = true
+		if p.Range.IsValid() {
+			c.checkRange(at, i, ps)
+			continue
+		}
 		for _, other := range byAddress[p.Address] {
 			if other.LocalAddress == p.LocalAddress {
-				ps.Addf(at+".address", "peer %q has this address too; parallel sessions need different addresses or local addresses", other.name())
+				ps.Addf(at+".address", "peer %q has this address too; parallel sessions need different addresses or local addresses", other.Label())
 			} else if other.Password != p.Password {
-				ps.Addf(at+".password", "peer %q has the same address, so it must have the same password", other.name())
+				ps.Addf(at+".password", "peer %q has the same address, so it must have the same password", other.Label())
 			}
 		}
 		byAddress[p.Address] = append(byAddress[p.Address], p)
@@ -126,8 +137,11 @@ func (c *Config) checkPeers(policies map[string]bool, ps *problem.List) {
 }
 
 func (p *Peer) checkAddresses(at string, ps *problem.List) {
-	if !p.Address.IsValid() {
+	if !p.Address.IsValid() && !p.Range.IsValid() {
 		ps.Addf(at+".address", "the peer's IP address is needed")
+	}
+	if p.Limit != 0 && !p.Range.IsValid() {
+		ps.Addf(at+".limit", "is the most peers of a range; for the most routes of a peer, set prefix-limit")
 	}
 	for _, f := range []struct {
 		key  string
@@ -152,7 +166,10 @@ func (p *Peer) checkAddresses(at string, ps *problem.List) {
 }
 
 func (p *Peer) checkSettings(at string, own attr.ASN, ps *problem.List) {
-	checkASN(at+".asn", p.ASN, ps)
+	if p.ASN < External {
+		checkASN(at+".asn", attr.ASN(p.ASN), ps)
+	}
+	p.checkKind(at, own, ps)
 	if strings.ContainsFunc(p.Name, unicode.IsControl) {
 		ps.Addf(at+".name", "a name cannot hold control characters")
 	}
@@ -175,23 +192,52 @@ func (p *Peer) checkSettings(at string, own attr.ASN, ps *problem.List) {
 	if len(p.Password) > maxPasswordLen {
 		ps.Addf(at+".password", "is longer than %d bytes", maxPasswordLen)
 	}
-	p.BFD.check(at+".bfd", ps)
-	if p.BFD.on() && p.TTLSecurity > 1 {
+	p.BFD.Check(at+".bfd", ps)
+	if p.BFD.On() && p.TTLSecurity > 1 {
 		ps.Addf(at+".bfd", "is for a peer one hop away, and ttl-security allows %d", p.TTLSecurity)
 	}
 	if p.LongLivedStaleTime != 0 && !p.graceful() {
 		ps.Addf(at+".long-lived-stale-time", "needs graceful-restart")
 	}
-	if p.RouteReflectorClient && p.ASN != own {
-		ps.Addf(at+".route-reflector-client", "only an internal peer, with our own ASN, can be a client")
+	if p.GracefulNotification && !p.graceful() {
+		ps.Addf(at+".graceful-notification", "needs graceful-restart")
 	}
 }
 
-func (p *Peer) name() string {
-	if p.Name == "" {
-		return p.Address.String()
+// checkKind refuses the keys that are only for the other kind of peer.
+func (p *Peer) checkKind(at string, own attr.ASN, ps *problem.List) {
+	asn := p.ASN.Number(own)
+	if p.RouteReflectorClient && asn != own {
+		ps.Addf(at+".route-reflector-client", "only an internal peer, with our own ASN, can be a client")
 	}
-	return p.Name
+	for _, key := range []struct {
+		name string
+		set  bool
+	}{{"local-as", p.LocalAS != LocalAS{}}, {"role", p.Role != attr.NoRole}, {"remove-private-as", p.RemovePrivateAS != 0}, {"as-override", p.ASOverride}} {
+		if key.set && asn == own {
+			ps.Addf(at+"."+key.name, "is only for an external peer")
+		}
+	}
+	if local := p.LocalAS.ASN; p.LocalAS != (LocalAS{}) {
+		checkASN(at+".local-as", local, ps)
+		if local != 0 && (local == own || local == asn) {
+			ps.Addf(at+".local-as", "must differ from our own ASN and from the peer's")
+		}
+	}
+	if p.StrictRole && p.Role == attr.NoRole {
+		ps.Addf(at+".strict-role", "needs role")
+	}
+}
+
+// Label is its name or, where it has none, its range or its address.
+func (p *Peer) Label() string {
+	switch {
+	case p.Name != "":
+		return p.Name
+	case p.Range.IsValid():
+		return p.Range.String()
+	}
+	return p.Address.String()
 }
 
 func (p *Peer) graceful() bool { return p.GracefulRestart == nil || *p.GracefulRestart }

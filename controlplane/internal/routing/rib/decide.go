@@ -14,6 +14,8 @@ type candidate struct {
 	from   *peer
 	via    *resolution
 	weight uint64
+	// shared says that another path may have the same next hop.
+	shared bool
 	// lost is why the path is not used.
 	lost *Reason
 }
@@ -26,7 +28,7 @@ type decision struct {
 	advertise *candidate
 	// bandwidth is the sum to advertise, or noBandwidth.
 	bandwidth attr.Bandwidth
-	// flags has sole, drained and proven.
+	// flags has those that are concluded.
 	flags destFlags
 	ruling
 }
@@ -49,7 +51,7 @@ func (r *RIB) decide(id uint32) {
 	if r.followsPrecedent(d) {
 		o := r.precedent.conclusion
 		r.routes.retain(o.route)
-		r.contribute(d, o.advertised != 0)
+		r.contribute(d, o.advertised)
 		r.publish(id, d, o)
 		return
 	}
@@ -65,7 +67,11 @@ func (r *RIB) decide(id uint32) {
 		r.decide(id)
 		return
 	}
-	r.contribute(d, v.contributes())
+	if v.contributes() {
+		r.contribute(d, o.advertised)
+	} else {
+		r.contribute(d, 0)
+	}
 	if r.rpas != nil {
 		r.rpas.tally(id, &v.ruling)
 	}
@@ -84,18 +90,26 @@ func (r *RIB) decide(id uint32) {
 // judge takes a prefix's paths through the decision. It changes only them and v, which starts as zero.
 func (r *RIB) judge(d *dest, paths []candidate, v *decision) {
 	v.usable, v.bandwidth = r.admit(d, paths), noBandwidth
-	if len(v.usable) == 0 {
-		return
+	switch {
+	case len(v.usable) == 0:
+	case v.usable[0].from.local(): // our own paths are first in a dest's list
+		r.judgeOwn(d, v)
+	default:
+		r.judgeLearned(d, v)
 	}
-	if r.rpas != nil && r.steer(d, v) {
-		return
-	}
-	v.selected = selectPaths(v.usable, r.cfg.MaxPaths)
-	v.bandwidth = roundBandwidth(weigh(v.selected), d.bandwidth, r.cfg.BandwidthTolerance)
-	v.advertise = &v.selected[0]
-	if !v.advertise.from.local() {
+}
+
+func (r *RIB) judgeLearned(d *dest, v *decision) {
+	if r.rpas == nil || !r.steer(d, v) {
+		r.selectNatively(d, v)
 		v.flags = proven
 	}
+}
+
+func (r *RIB) selectNatively(d *dest, v *decision) {
+	v.selected = r.selectPaths(v.usable)
+	v.bandwidth = roundBandwidth(weigh(v.selected), d.bandwidth, r.cfg.BandwidthTolerance)
+	v.advertise = &v.selected[0]
 }
 
 func (v *decision) action() Action {
@@ -104,7 +118,7 @@ func (v *decision) action() Action {
 		return Remove
 	case !v.selected[0].from.local() && forwards(v.selected):
 		return Forward
-	case !v.selected[0].from.local(), v.selected[0].path.pathID == discarding:
+	case !v.selected[0].from.local(), v.selected[0].path.pathID == discarding, v.selected[0].path.pathID == backstop:
 		return Drop
 	}
 	return Remove
@@ -127,7 +141,8 @@ func (r *RIB) gatherListed(list []candidate, d *dest) []candidate {
 		p := r.paths.at(id)
 		if p.effective != 0 {
 			e := r.sets.at(p.effective)
-			list = append(list, candidate{id: id, path: p, set: e, from: r.peers[p.peer], via: &r.nextHops.at(e.nextHop).resolution})
+			h := r.nextHops.at(e.nextHop)
+			list = append(list, candidate{id: id, path: p, set: e, from: r.peers[p.peer], via: &h.resolution, shared: len(h.users) != 1 || p.pathID != 0})
 		}
 		id = p.next
 	}
@@ -173,17 +188,18 @@ func (r *RIB) publish(id uint32, d *dest, o conclusion) {
 	was, wasWaiting := *d, r.isWaiting(d)
 	r.countWaiting(d, -1)
 	d.route, d.bandwidth, d.advertised, d.source = o.route, o.bandwidth, r.retain(o.advertised), o.source
-	d.flags = d.flags&^(sole|drained|proven) | o.flags
+	d.flags = d.flags&^concluded | o.flags
 	r.countWaiting(d, +1)
 	if o.route != was.route && r.fib != nil {
 		r.reroute(id, d, was.route)
+		r.noteMove(id, d, was.route)
 	}
 	other := was.flags&^d.flags&postponed != 0 || d.source != was.source || wasWaiting != r.isWaiting(d) || (d.flags^was.flags)&drained != 0 ||
 		!r.sameButBandwidth(d.advertised, was.advertised)
 	for _, to := range r.audience {
 		// A peer hears either of our sum or of the path's own bandwidth.
 		differs := d.advertised != was.advertised
-		if r.nextHopIsSelf(to, d.source) {
+		if r.nextHopIsSelf(to, d.source, d.advertised) {
 			differs = d.bandwidth != was.bandwidth
 		}
 		if other || differs || to.session.AddPath.Has(d.family) {

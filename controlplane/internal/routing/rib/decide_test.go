@@ -29,7 +29,7 @@ func TestSelectionAndItsReasons(t *testing.T) {
 		"one is drained":       {[][]edit{{bandwidth(100)}, {bandwidth(0)}}, "1:1", "best weights/zero-bandwidth"},
 		"all are drained":      {[][]edit{{bandwidth(0)}, {bandwidth(0)}}, "1:1 2:1", "best multipath"},
 		"absurd bandwidth":     {[][]edit{{bandwidth(1e30)}, {bandwidth(2e30)}}, "1:1 2:1", "best multipath"},
-		"a shared next hop":    {[][]edit{{}, {}, {via("10.0.1.2")}}, "1:2 2:1", "best multipath multipath"},
+		"a shared next hop":    {[][]edit{{}, {}, {via("10.0.1.2")}}, "1:1 2:1", "best multipath selection/same-next-hop"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			l := newLab(t, len(c.paths))
@@ -167,10 +167,10 @@ func TestOriginated(t *testing.T) {
 	l := newLab(t, 2)
 	l.announce(1, dst, localPref(1000))
 	l.configure(func(c *Config) { c.Originate = []Originated{{Prefix: prefix(dst)}} })
-	l.want(l.explains(dst)+l.forwards(dst), "best selection/local-origin")
+	l.want(l.forwards(dst), "1:1")
 	l.want(l.holds(1), dst+" 10.0.1.1 [65100]")
 	l.configure(func(c *Config) { c.Originate = []Originated{{Prefix: prefix(dst), Discard: true}} })
-	l.want(l.forwards(dst), "drop")
+	l.want(l.explains(dst)+" "+l.forwards(dst), "best selection/local-origin drop")
 	l.configure(func(c *Config) { c.Originate = nil })
 	l.want(l.forwards(dst)+l.holds(1), "1:1")
 }

@@ -170,7 +170,7 @@ func (t *DryRun) countContributor(p netip.Prefix) {
 func (t *DryRun) compareAggregate(prefix netip.Prefix) {
 	r := t.rib
 	now, _ := r.aggregates.Get(prefix)
-	will, does := *now.contributors+t.gained[prefix] > 0, *now.contributors > 0
+	will, does := now.contributors.total()+t.gained[prefix] > 0, now.contributors.total() > 0
 	d := &dest{key: keyOf(prefix), bandwidth: noBandwidth}
 	if id := r.find(prefix); id != 0 {
 		d = r.dests.at(id)

@@ -37,6 +37,7 @@ func (r *RIB) whyNotOffered(to *peer, d *dest, rulings []Ruling) *Reason {
 		return &Reason{StageExport, "no-session", "the session is down"}
 	case !to.session.Families.Has(d.family):
 		return &Reason{StageExport, "family", "the session does not carry " + d.family.String()}
+	case to.getsDefault(d) && !r.startup.defers(to):
 	case d.advertised == 0 && len(rulings) > 0 && rulings[0].Violation != "":
 		return &Reason{StageSelection, ruleOf(rulings[0].Statement), "the route is below its native minimum"}
 	case d.advertised == 0:
@@ -67,11 +68,11 @@ func (r *RIB) exports(to *peer, d *dest) (paths []Attributes, why *Reason) {
 		}
 	}
 	if to.session.AddPath.Has(d.family) {
-		for _, o := range r.offers(d) {
+		for _, o := range r.offers(to, d) {
 			try(o)
 		}
 	} else {
-		try(d.offer())
+		try(to.offer(d))
 	}
 	if paths == nil {
 		return nil, why
@@ -109,6 +110,9 @@ func (v *decision) selectionRule() string {
 
 // whyChosen tells of selection, and of the weight where there is more than one path.
 func (v *decision) whyChosen(c *candidate) []Reason {
+	if v.flags&atOnce != 0 && c == v.advertise {
+		return []Reason{{StageSelection, "local-origin", "we advertise our own prefix, and forward by the learned paths"}}
+	}
 	chosen := []Reason{{StageSelection, "native", "no other path is preferred to it"}}
 	if v.pathSet > 0 {
 		chosen[0] = Reason{StageSelection, v.selectionRule(), "it matches a signature"}
@@ -167,7 +171,7 @@ func (r *RIB) selectionDetails(d *dest, v *decision) (details []string) {
 	if s.Spec.NativeMinimum == nil {
 		return append(details, "BGP selects natively")
 	}
-	details = append(details, "BGP selects natively, and "+r.rpas.Measure(s, r.look(selectPaths(usable, r.cfg.MaxPaths))).String())
+	details = append(details, "BGP selects natively, and "+r.rpas.Measure(s, r.look(r.selectPaths(usable))).String())
 	switch {
 	case v.violation == rpa.KeepFIBWarm:
 		return append(details, "it is withdrawn from the peers, and the FIB is kept warm")

@@ -1,6 +1,7 @@
 package rib
 
 import (
+	"cmp"
 	"encoding/binary"
 	"net/netip"
 
@@ -9,6 +10,7 @@ import (
 
 // offer is a path on its way to a peer.
 type offer struct {
+	// set is 0 for the default route that we originate to one peer.
 	set    uint32
 	source PeerID
 	// sum is the link bandwidth to send where the next hop is our own.
@@ -21,17 +23,30 @@ func (d *dest) offer() offer {
 	return offer{d.advertised, d.source, d.bandwidth, d.family, d.flags&drained != 0}
 }
 
+// offer is what the peer is offered for d, unless it takes every path.
+func (p *peer) offer(d *dest) offer {
+	if p.getsDefault(d) {
+		return offer{source: originator, sum: noBandwidth, family: d.family, drained: p.Out.DefaultDrained}
+	}
+	return d.offer()
+}
+
 var (
+	forCustomers = &Reason{StageExport, "only-to-customer", "the path has come from a provider or a peer, so it goes only to customers"}
 	splitHorizon = &Reason{StageExport, "split-horizon", "the advertised path came from this peer"}
 	notReflected = &Reason{StageExport, "internal", "a path from an internal peer goes to another only where one is a route reflector client"}
 	heldBack     = &Reason{StageExport, "well-known-community", "no-advertise, no-export or llgr-stale keeps it from this peer"}
 	noOwnNextHop = &Reason{StageExport, "no-next-hop", "we have no next hop that this peer can take for the family"}
 )
 
-// nextHopIsSelf reports whether a route from source goes to a peer with our
-// own next hop (RFC 4271 section 5.1.3).
-func (r *RIB) nextHopIsSelf(to *peer, source PeerID) bool {
-	return !to.internal || to.Out.NextHopSelf || source < firstPeer
+// nextHopIsSelf reports whether a route from source goes to a peer with our own next
+// hop (RFC 4271 section 5.1.3). A link-local one means nothing on another link (RFC 2545 section 3).
+func (r *RIB) nextHopIsSelf(to *peer, source PeerID, set uint32) bool {
+	if !to.internal || to.Out.NextHopSelf || source < firstPeer {
+		return true
+	}
+	a := r.nextHops.at(r.sets.at(set).nextHop).address
+	return a.Is6() && a.IsLinkLocalUnicast()
 }
 
 // ownNextHop returns our next hop for routes of a family, which is not valid where we have none.
@@ -58,27 +73,29 @@ func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) re
 	if from.internal && to.internal && !from.Client && !to.Client { // RFC 4271 section 9.2, RFC 4456 section 6
 		return rejection{reason: notReflected}
 	}
-	r.unpack(o.set, s)
+	policy := to.Out.Policy
+	if o.set == 0 {
+		*s, policy = attr.Set{}, nil
+	} else {
+		r.unpack(o.set, s)
+	}
 	if !mayCross(to, &s.Communities) {
 		return rejection{reason: heldBack}
 	}
-	if !to.internal {
-		// RFC 4271 section 5.1.4: another AS's MED goes no further. Policy may set our own.
-		if s.Path != "" {
-			s.MED, s.HasMED = 0, false
-		}
-		if s.Communities[attr.Extended] != "" {
-			s.Communities.DeleteFunc(func(c attr.Community) bool { return !c.Transitive() })
-		}
+	if s.OnlyToCustomer != 0 && (to.Role.Below() || to.Role == attr.Lateral) { // RFC 9234 section 5
+		return rejection{reason: forCustomers}
 	}
-	self := r.nextHopIsSelf(to, o.source)
+	if !to.internal {
+		r.leaveAS(to, from, s)
+	}
+	self := r.nextHopIsSelf(to, o.source, o.set)
 	if self {
 		s.ClearBandwidth()
 		if o.sum != noBandwidth {
 			s.SetBandwidth(o.sum)
 		}
 	}
-	result := to.Out.Policy.Run(prefix, s, r.cfg.ASN)
+	result := policy.Run(prefix, s, r.cfg.ASN)
 	if self && !result.SetNextHop {
 		s.NextHop = to.ownNextHop(o.family)
 	}
@@ -102,6 +119,33 @@ func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) re
 	return rejection{}
 }
 
+// leaveAS takes out of a route what must not reach an external peer.
+func (r *RIB) leaveAS(to, from *peer, s *attr.Set) {
+	// RFC 4271 section 5.1.4: another AS's MED goes no further. Policy may set our own.
+	if s.Path != "" && !from.local() {
+		s.MED, s.HasMED = 0, false
+	}
+	if s.Communities[attr.Extended] != "" {
+		s.Communities.DeleteFunc(func(c attr.Community) bool { return !c.Transitive() })
+	}
+	how := to.Out.PrivateAS
+	if !how.Remove && !to.Out.OverrideAS {
+		return
+	}
+	for asn := range s.Path.ASNs() {
+		how.Remove = how.Remove && (how.All || asn.Private())
+	}
+	s.Path = s.Path.Map(func(asn attr.ASN) attr.ASN {
+		switch private := how.Remove && asn.Private() && asn != to.ASN; {
+		case private && how.Replace, asn == to.ASN && to.Out.OverrideAS:
+			return r.cfg.ASN
+		case private:
+			return 0
+		}
+		return asn
+	})
+}
+
 // mayCross applies the well-known communities (RFC 1997, RFC 9494 section 4.3).
 func mayCross(to *peer, cs *attr.Communities) bool {
 	switch {
@@ -116,7 +160,15 @@ func mayCross(to *peer, cs *attr.Communities) bool {
 // stamp sets the attributes that depend only on the kind of session.
 func (r *RIB) stamp(from, to *peer, s *attr.Set) {
 	if !to.internal {
-		s.Path = s.Path.Prepend(r.cfg.ASN, 1)
+		if !to.LocalAS.ReplaceAS {
+			s.Path = s.Path.Prepend(r.cfg.ASN, 1)
+		}
+		if to.LocalAS.ASN != 0 {
+			s.Path = s.Path.Prepend(to.LocalAS.ASN, 1)
+		}
+		if to.Role.Above() || to.Role == attr.Lateral { // RFC 9234 section 5
+			s.OnlyToCustomer = cmp.Or(s.OnlyToCustomer, to.LocalAS.ASN, r.cfg.ASN)
+		}
 		s.LocalPref, s.HasLocalPref, s.OriginatorID, s.ClusterList = 0, false, 0, ""
 		return
 	}

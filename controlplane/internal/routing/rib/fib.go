@@ -64,13 +64,29 @@ type Gatherer interface {
 	Gather(on bool)
 }
 
-// Neighbors is what next hops resolve against.
+// Static is a static route. With no hops it drops its packets.
+type Static struct {
+	Prefix netip.Prefix
+	// Hops is as in a [Change].
+	Hops []Hop
+	// Floating routes give way to BGP's.
+	Floating bool
+}
+
+// Neighbors is what BGP knows of the rest of the switch, and what next hops resolve against.
 type Neighbors struct {
 	// Resolved is the addresses that the FIB can forward to as they are.
 	Resolved []netip.Addr
 	// Connected is the subnets of the switch's own ports. A next hop inside
 	// one waits to be in Resolved, and never resolves through a BGP route.
 	Connected []netip.Prefix
+	// Down is those of them whose port is down or disabled.
+	Down []netip.Prefix
+	// Local is what counts as connected for redistribution: the other subnets, and the switch's own addresses.
+	Local []netip.Prefix
+	// Static is the static routes in force, and Unreachable the prefixes of those that have no usable next hop.
+	Static      []Static
+	Unreachable []netip.Prefix
 	// Learning says that neighbours are being sought, so a restart waits a little for one that is missing.
 	Learning bool
 	// All makes every next hop count as resolved.

@@ -19,20 +19,34 @@ func (why rejection) refuses() bool { return why.reason != nil || why.policy.Rej
 var (
 	ownAS      = &Reason{StageLoop, "as-path-loop", "our own AS is in the path"}
 	notFirstAS = &Reason{StageLoop, "first-as", "the path does not start with the peer's AS"}
+	leaked     = &Reason{StageLoop, "route-leak", "it is marked as only for customers, and has come the wrong way"}
 	reflected  = &Reason{StageLoop, "reflection-loop", "our own router ID is the originator or in the cluster list"}
 )
 
 // importPath checks a received path for loops and takes it through import policy, editing s.
 func (r *RIB) importPath(from *peer, prefix netip.Prefix, s *attr.Set) rejection {
 	switch {
-	case s.Path.Count(r.cfg.ASN) > from.In.AllowOwnAS: // RFC 4271 section 9.1.2
+	case s.Path.Count(r.cfg.ASN) > from.In.AllowOwnAS, // RFC 4271 section 9.1.2
+		from.LocalAS.ASN != 0 && s.Path.Count(from.LocalAS.ASN) > from.In.AllowOwnAS:
 		return rejection{reason: ownAS}
 	case from.In.EnforceFirstAS && !from.internal && s.Path.First() != from.ASN:
 		return rejection{reason: notFirstAS}
 	case from.internal && (s.OriginatorID == r.cfg.RouterID || s.InClusterList(r.cfg.RouterID)): // RFC 4456 section 8
 		return rejection{reason: reflected}
+	case s.OnlyToCustomer != 0 && (from.Role.Above() || from.Role == attr.Lateral && s.OnlyToCustomer != from.ASN): // RFC 9234 section 5
+		return rejection{reason: leaked}
 	}
-	return rejection{policy: from.In.Policy.Run(prefix, s, cmp.Or(s.Path.First(), from.ASN))}
+	if from.Role.Below() || from.Role == attr.Lateral {
+		s.OnlyToCustomer = cmp.Or(s.OnlyToCustomer, from.ASN)
+	}
+	if link := from.In.Bandwidth; link > 0 && (!s.HasBandwidth || s.Bandwidth > link) {
+		s.SetBandwidth(link)
+	}
+	neighborAS := cmp.Or(s.Path.First(), from.ASN)
+	if as := from.LocalAS; as.ASN != 0 && !as.NoPrepend {
+		s.Path = s.Path.Prepend(as.ASN, 1)
+	}
+	return rejection{policy: from.In.Policy.Run(prefix, s, neighborAS)}
 }
 
 // importer imports a run of one peer's paths, and does the work once for

@@ -30,6 +30,7 @@ type resolver struct {
 
 	direct    map[netip.Addr]bool
 	connected bart.Lite
+	static    *bart.Table[Static]
 	allDirect bool
 	// indirect is the next hops in use that depend on routes.
 	indirect bart.Lite
@@ -75,6 +76,11 @@ func (r *RIB) SetNeighbors(n Neighbors) {
 	for _, p := range n.Connected {
 		r.connected.Insert(p.Masked())
 	}
+	r.static = new(bart.Table[Static])
+	for _, s := range n.Static {
+		r.static.Insert(s.Prefix, s)
+	}
+	r.takeOwn(n)
 }
 
 // OnLinkNextHops returns the next hops in use that are, or must become, neighbours.
@@ -216,7 +222,7 @@ func (r *RIB) resolveAll() {
 	r.walkAll(func(id uint32, d *dest) { // a non-best path is outranked however it resolves
 		for i := d.paths; i != 0; i = r.paths.at(i).next {
 			if e := r.paths.at(i).effective; e != 0 && changed.has(r.sets.at(e).nextHop) {
-				r.touch(id)
+				r.touch(id, byNextHop)
 				return
 			}
 		}
@@ -261,20 +267,29 @@ func (s *search) resolve(a netip.Addr) resolution {
 		return resolution{fault: tooDeep}
 	}
 	fault := noCover
+	static, _ := r.static.Lookup(a)
 	for id := range r.covering(a) {
-		if r.dests.at(id).bits == 0 { // a default route would make every next hop look alive
+		bits := int(r.dests.at(id).bits)
+		if bits == 0 { // a default route would make every next hop look alive
+			break
+		}
+		if bits < static.Prefix.Bits() || bits == static.Prefix.Bits() && !static.Floating {
 			break
 		}
 		if slices.Contains(s.stack, id) { // RFC 4271 section 9.1.2.1
 			return resolution{fault: circular}
 		}
 		res := s.through(id)
-		if res.fault == nil || res.fault == ownCover {
+		if res.fault == nil || res.fault == ownCover && bits != static.Prefix.Bits() {
 			return res
 		}
 		if fault == noCover {
 			fault = res.fault
 		}
+	}
+	// A host route that drops is meant to (RFC 5635 section 3.1).
+	if static.Prefix.Bits() > 0 && (static.Hops != nil || static.Prefix.IsSingleIP()) {
+		return resolution{hops: static.Hops, through: []netip.Prefix{static.Prefix}}
 	}
 	return resolution{fault: fault}
 }

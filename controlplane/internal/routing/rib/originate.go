@@ -1,45 +1,48 @@
 package rib
 
 import (
-	"encoding/binary"
 	"net/netip"
 	"slices"
 
 	"github.com/gaissmai/bart"
 
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 // Originated is a prefix of our own.
 type Originated struct {
 	Prefix netip.Prefix
-	// Discard gives the FIB a drop route. Without it the FIB gets nothing.
+	// Discard gives the FIB a drop route. Without it, packets follow what the peers have sent.
 	Discard bool
 	Set     attr.Set
 }
 
-// Aggregate is a drop route that exists while a longer prefix inside it has a usable path.
-type Aggregate struct {
-	Prefix netip.Prefix
-	// SummaryOnly keeps the longer prefixes from being advertised.
-	SummaryOnly bool
-	Communities attr.Communities
+// Redistribution has the routes of another source advertised, if they pass a policy.
+type Redistribution struct {
+	On     bool
+	Policy *filter.Program
 }
 
-// discarding is the path identifier of a path of our own that has a drop route.
-const discarding = 1
+// The kinds of our own paths, which serve as their path identifiers.
+const (
+	announced   = iota // says nothing of forwarding, so learned paths go on with that
+	discarding         // has a drop route
+	attached           // leads to a port, or to the switch itself
+	staticRoute        // stands for a static route
+	floating           // stands for one that gives way to a learned path
+	backstop           // drops the packets of a subnet that is down, unless a learned path can take them; it is not advertised
+)
 
-type aggregate struct {
-	Aggregate
-	// contributors is shared with the aggregate's earlier settings.
-	contributors *int
+// ownPaths is the originator's paths, and what besides the configuration they are made of.
+type ownPaths struct {
+	given Neighbors
+	paths []ownPath
 }
 
-func (o *Originated) nlri() attr.NLRI {
-	if o.Discard {
-		return attr.NLRI{Prefix: o.Prefix, PathID: discarding}
-	}
-	return attr.NLRI{Prefix: o.Prefix}
+type ownPath struct {
+	attr.NLRI
+	set attr.Set
 }
 
 func (r *RIB) putLocal(from PeerID, n attr.NLRI, s *attr.Set) {
@@ -48,104 +51,151 @@ func (r *RIB) putLocal(from PeerID, n attr.NLRI, s *attr.Set) {
 	r.release(id)
 }
 
-func (r *RIB) originate(old []Originated) {
-	if slices.Equal(old, r.cfg.Originate) {
-		return
-	}
-	// Until the next Commit nobody sees a prefix go and come back.
-	for i := range old {
-		r.withdraw(r.peers[originator], old[i].nlri())
-	}
-	for i := range r.cfg.Originate {
-		o := &r.cfg.Originate[i]
-		r.putLocal(originator, o.nlri(), &o.Set)
+// takeOwn spares the work where only the neighbours have changed.
+func (r *RIB) takeOwn(n Neighbors) {
+	old := r.own.given
+	r.own.given = n
+	sameStatic := slices.EqualFunc(old.Static, n.Static, func(a, b Static) bool { return a.Prefix == b.Prefix && a.Floating == b.Floating })
+	if !sameStatic || !slices.Equal(old.Connected, n.Connected) || !slices.Equal(old.Down, n.Down) ||
+		!slices.Equal(old.Local, n.Local) || !slices.Equal(old.Unreachable, n.Unreachable) {
+		r.originate()
 	}
 }
 
-func (r *RIB) setAggregates(old Config) {
-	if slices.Equal(old.Aggregates, r.cfg.Aggregates) && old.ASN == r.cfg.ASN && old.RouterID == r.cfg.RouterID {
+// originate brings our own paths in line with the configuration and the switch's other routes.
+func (r *RIB) originate() {
+	next := r.appendRedistributed(r.originated())
+	if slices.Equal(next, r.own.paths) {
 		return
 	}
-	for _, a := range old.Aggregates {
-		r.withdraw(r.peers[aggregator], attr.NLRI{Prefix: a.Prefix, PathID: discarding})
+	kept := make(map[attr.NLRI]bool, len(next))
+	for i := range next {
+		kept[next[i].NLRI] = true
+		r.putLocal(originator, next[i].NLRI, &next[i].set)
 	}
-	was, added := r.aggregates, map[*int]bool{}
-	r.aggregates = new(bart.Table[*aggregate])
-	for _, wanted := range r.cfg.Aggregates {
-		a := &aggregate{Aggregate: wanted, contributors: new(0)}
-		r.aggregates.Insert(a.Prefix, a)
-		// One that stays keeps its count, or it would be gone until the walk found a contributor.
-		if kept, ok := was.Get(a.Prefix); ok {
-			a.contributors = kept.contributors
-		} else {
-			added[a.contributors] = true
-		}
-		if *a.contributors > 0 {
-			r.putAggregate(a)
+	for i := range r.own.paths {
+		if n := r.own.paths[i].NLRI; !kept[n] {
+			r.withdraw(r.peers[originator], n)
 		}
 	}
-	next := r.aggregates
-	r.walkAll(func(id uint32, d *dest) {
-		if d.flags&contributes != 0 && len(added) > 0 {
-			r.countContributor(d, +1, added)
-		}
-		if d.paths != 0 && anySummary(was, d.prefix()) != anySummary(next, d.prefix()) {
-			r.markForAll(id, d)
-		}
-	})
+	r.own.paths = next
 }
 
-// contribute records whether d has a usable path other than an aggregate's.
-func (r *RIB) contribute(d *dest, does bool) {
-	if does == (d.flags&contributes != 0) {
-		return
+func liteOf(prefixes []netip.Prefix) *bart.Lite {
+	set := new(bart.Lite)
+	for _, p := range prefixes {
+		set.Insert(p.Masked())
 	}
-	d.flags ^= contributes
-	if does {
-		r.countContributor(d, +1, nil)
-	} else {
-		r.countContributor(d, -1, nil)
-	}
+	return set
 }
 
-// countContributor changes the counts of the aggregates that cover d: those in only, or all if that is nil.
-func (r *RIB) countContributor(d *dest, by int, only map[*int]bool) {
-	if r.aggregates.Size() == 0 {
-		return
-	}
-	for prefix, a := range r.aggregates.Supernets(d.prefix()) {
-		if prefix.Bits() == int(d.bits) || only != nil && !only[a.contributors] {
-			continue
-		}
-		*a.contributors += by
+// originated leaves out what lies behind a port that is down, or a static route that has no next hop.
+func (r *RIB) originated() (paths []ownPath) {
+	given := &r.own.given
+	down, unreachable, local := liteOf(given.Down), liteOf(given.Unreachable), liteOf(given.Local)
+	// drawing is the prefixes that draw packets which no route of their own ends here.
+	var drawing bart.Lite
+	for _, o := range r.cfg.Originate {
+		p := ownPath{attr.NLRI{Prefix: o.Prefix, PathID: announced}, o.Set}
 		switch {
-		case *a.contributors == 0:
-			r.withdraw(r.peers[aggregator], attr.NLRI{Prefix: prefix, PathID: discarding})
-		case *a.contributors == 1 && by > 0:
-			r.putAggregate(a)
+		case o.Discard:
+			p.PathID = discarding
+		case down.LookupPrefix(o.Prefix), unreachable.Get(o.Prefix):
+			continue
+		case r.connected.LookupPrefix(o.Prefix), local.Get(o.Prefix):
+			p.PathID = attached
+		case o.Prefix.Bits() > 0:
+			drawing.Insert(o.Prefix)
+		}
+		paths = append(paths, p)
+	}
+	for subnet := range down.AllSorted() {
+		if drawing.LookupPrefix(subnet) {
+			paths = append(paths, ownPath{attr.NLRI{Prefix: subnet, PathID: backstop}, attr.Set{Origin: attr.Incomplete}})
 		}
 	}
+	return paths
 }
 
-func (r *RIB) putAggregate(a *aggregate) {
-	// RFC 4271 section 5.1.6: the contributors' ASNs are left out, so say so.
-	who := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, uint32(r.cfg.ASN)), r.cfg.RouterID)
-	r.putLocal(aggregator, attr.NLRI{Prefix: a.Prefix, PathID: discarding}, &attr.Set{Communities: a.Communities, AtomicAggregate: true, Aggregator: string(who)})
-}
-
-// suppressed reports whether a summary-only aggregate covers d.
-func (r *RIB) suppressed(d *dest) bool {
-	if r.aggregates.Size() == 0 {
-		return false
+func (r *RIB) appendRedistributed(paths []ownPath) []ownPath {
+	taken := make(map[attr.NLRI]bool, len(paths))
+	for i := range paths {
+		taken[paths[i].NLRI] = true
 	}
-	return anySummary(r.aggregates, d.prefix())
-}
-
-func anySummary(aggregates *bart.Table[*aggregate], p netip.Prefix) bool {
-	for prefix, a := range aggregates.Supernets(p) {
-		if a.SummaryOnly && prefix != p {
-			return true
+	add := func(how Redistribution, n attr.NLRI) {
+		s := attr.Set{Origin: attr.Incomplete}
+		if how.On && !taken[n] && !how.Policy.Run(n.Prefix, &s, r.cfg.ASN).Rejected {
+			taken[n], paths = true, append(paths, ownPath{n, s})
 		}
 	}
-	return false
+	for _, p := range r.own.given.Local {
+		add(r.cfg.Connected, attr.NLRI{Prefix: p, PathID: attached})
+	}
+	for _, s := range r.own.given.Static {
+		if s.Floating {
+			add(r.cfg.Static, attr.NLRI{Prefix: s.Prefix, PathID: floating})
+		} else {
+			add(r.cfg.Static, attr.NLRI{Prefix: s.Prefix, PathID: staticRoute})
+		}
+	}
+	return paths
+}
+
+var givesWay = lostOn("distance", "this route of our own is used only while there is no other")
+
+// judgeOwn decides a prefix whose first usable path is one of our own.
+func (r *RIB) judgeOwn(d *dest, v *decision) {
+	yields := func(c *candidate) bool { return c.from.id == originator && c.path.pathID >= floating }
+	if slices.ContainsFunc(v.usable, func(c candidate) bool { return !yields(&c) }) {
+		for i := range v.usable {
+			if yields(&v.usable[i]) {
+				v.usable[i].lost = givesWay
+			}
+		}
+		v.usable = survivors(v.usable)
+	}
+	if !v.usable[0].from.local() {
+		r.judgeLearned(d, v)
+		return
+	}
+	if len(v.usable) > 1 && v.usable[0].path.pathID == announced && !v.usable[1].from.local() {
+		r.judgeBeside(d, v)
+		return
+	}
+	r.selectNatively(d, v)
+	switch v.advertise.path.pathID {
+	case backstop:
+		v.advertise, v.usable = nil, nil
+	case staticRoute, floating:
+		v.flags = borrowed
+	}
+}
+
+// judgeBeside forwards by the learned paths, and advertises ours, which it moves behind them.
+func (r *RIB) judgeBeside(d *dest, v *decision) {
+	all, last := v.usable, len(v.usable)-1
+	own := all[0]
+	copy(all, all[1:])
+	all[last], v.usable = own, all[:last]
+	r.judgeLearned(d, v)
+	v.usable, v.advertise, v.bandwidth, v.flags = all, &all[last], own.set.bandwidth(), v.flags&proven|atOnce
+}
+
+// getsDefault reports whether the peer is sent a default route of our own in place of d.
+func (p *peer) getsDefault(d *dest) bool { return d.bits == 0 && p.Out.Default.Has(d.family) }
+
+// pinDefaults keeps a dest for each default route that a peer is sent.
+func (r *RIB) pinDefaults() {
+	var wanted attr.Families
+	for _, p := range r.up {
+		wanted |= p.Out.Default
+	}
+	for f, zero := range [...]netip.Addr{attr.IPv4: netip.IPv4Unspecified(), attr.IPv6: netip.IPv6Unspecified()} {
+		if all := netip.PrefixFrom(zero, 0); wanted.Has(attr.Family(f)) {
+			r.dests.at(r.add(all)).flags |= pinned
+		} else if id := r.find(all); id != 0 {
+			r.dests.at(id).flags &^= pinned
+			r.collect(id)
+		}
+	}
 }

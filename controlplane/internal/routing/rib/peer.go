@@ -29,8 +29,19 @@ type PeerConfig struct {
 	Disabled bool
 	// Client makes an internal peer a route reflector client (RFC 4456).
 	Client bool
-	In     Ingress
-	Out    Egress
+	// Role is what we are to the peer.
+	Role attr.Role
+	// LocalAS is what the peer knows us as, if not by our own ASN.
+	LocalAS LocalAS
+	In      Ingress
+	Out     Egress
+}
+
+// LocalAS is an ASN that stands between a peer and our own (RFC 7705 section 3).
+type LocalAS struct {
+	ASN attr.ASN
+	// NoPrepend keeps it out of received paths, and ReplaceAS keeps our own out of those that are sent.
+	NoPrepend, ReplaceAS bool
 }
 
 // Ingress is what a peer's paths must pass.
@@ -38,6 +49,8 @@ type Ingress struct {
 	Policy         *filter.Program
 	AllowOwnAS     int
 	EnforceFirstAS bool
+	// Bandwidth, unless 0, is that of the link: a path's own where it has none, and otherwise its bound.
+	Bandwidth attr.Bandwidth
 }
 
 // Egress is what is done to the routes that a peer is sent.
@@ -48,6 +61,19 @@ type Egress struct {
 	NextHop [attr.NumFamilies]netip.Addr
 	// NoBandwidth sends no link bandwidth, and TransitiveBandwidth the transitive form.
 	NoBandwidth, TransitiveBandwidth bool
+	// Default is the families in which it is sent a default route of our own, past
+	// its policy. DefaultDrained has those sent as drained.
+	Default        attr.Families
+	DefaultDrained bool
+	PrivateAS      PrivateAS
+	// OverrideAS puts our ASN in place of the peer's.
+	OverrideAS bool
+}
+
+// PrivateAS says what becomes of the private ASNs in a path. The peer's own stays, since it needs that to see a loop.
+type PrivateAS struct {
+	// Remove acts on a path that has only such, and with All on any. Replace puts our ASN in their place.
+	Remove, All, Replace bool
 }
 
 // Session is what an established session negotiated.
@@ -129,7 +155,8 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 	if old.identity() != cfg.identity() {
 		r.rebind()
 	}
-	if old.In != cfg.In {
+	recast := old.Role != cfg.Role || old.LocalAS != cfg.LocalAS
+	if old.In != cfg.In || recast {
 		imp := importer{rib: r, from: p}
 		r.sweep(p, func(id uint32, d *dest, path *path) bool {
 			r.setEffective(id, path, imp.stored(d, path))
@@ -138,7 +165,7 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 	}
 	r.noteAudience()
 	for _, to := range r.up {
-		if (to == p && old.Out != cfg.Out) || (to.internal && old.Client != cfg.Client) {
+		if (to == p && (old.Out != cfg.Out || recast)) || (to.internal && old.Client != cfg.Client) {
 			r.markAll(to, attr.AllFamilies)
 		}
 	}
@@ -151,7 +178,7 @@ func (r *RIB) SetCutOff(id PeerID, cutOff bool) { r.peers[id].cutOff = cutOff }
 func (r *RIB) PeerUp(now time.Time, id PeerID, s Session) {
 	p := r.peers[id]
 	if p.session.RouterID != s.RouterID { // stale paths now break ties differently
-		r.sweep(p, func(id uint32, _ *dest, _ *path) bool { r.touch(id); return true }, nil)
+		r.sweep(p, func(id uint32, _ *dest, _ *path) bool { r.touch(id, cause(p.id)); return true }, nil)
 	}
 	p.session, p.isUp, p.failed, p.endOfRIB, p.lastNews = s, true, false, 0, now
 	p.out = adjacencyOut{endOfRIB: s.Families}
@@ -182,6 +209,14 @@ func (r *RIB) PeerDown(now time.Time, id PeerID, graceful bool) {
 		}})
 	}
 	r.suspend(now, p, graceful)
+}
+
+// PeerSilent is PeerDown for a peer whose hold timer has expired. It may well not forward,
+// so its paths are kept only as a last resort, and only under long-lived graceful restart.
+func (r *RIB) PeerSilent(now time.Time, id PeerID) {
+	restart := &r.peers[id].session.Restart
+	restart.Families = 0
+	r.PeerDown(now, id, restart.LongLived)
 }
 
 // Receive takes in an UPDATE from a peer with a session.

@@ -108,7 +108,7 @@ func (t *routeTable) loses(old, route uint32) bool {
 }
 
 func (r *RIB) isWaiting(d *dest) bool {
-	return r.fib != nil && d.route != noRoute && d.flags&installed == 0
+	return r.fib != nil && (d.route != noRoute || d.flags&borrowed != 0) && d.flags&(installed|atOnce) == 0
 }
 
 func (r *RIB) countWaiting(d *dest, by int) {

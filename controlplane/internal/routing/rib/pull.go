@@ -3,6 +3,7 @@ package rib
 import (
 	"hash/maphash"
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -38,6 +39,8 @@ func (r *RIB) advertisable(d *dest) bool { return d.advertised != 0 && !r.isWait
 func (r *RIB) mark(to *peer, id uint32, d *dest) {
 	s := &to.session
 	switch told := to.out.told.has(id); {
+	case to.getsDefault(d) && s.Families.Has(d.family):
+		to.out.dirty.add(id)
 	case told && !r.advertisable(d):
 		to.out.dirty.add(id)
 		to.out.lost.add(id)
@@ -132,12 +135,13 @@ func (p *puller) pull(id uint32) {
 		return
 	}
 	// A mark can outlive its dest, and the id be another prefix's by now.
-	offered := r.advertisable(d) && p.to.session.Families.Has(d.family) && !r.suppressed(d)
+	ownDefault := d.flags&pinned != 0 && p.to.getsDefault(d)
+	offered := p.to.session.Families.Has(d.family) && (ownDefault || r.advertisable(d) && !r.suppressed(d))
 	if offered && r.rpas != nil {
 		offered = r.passesOut(p.to, d)
 	}
 	// A peer that has restarted drops what the first round leaves out.
-	if offered && d.flags&unconfirmed != 0 && out.endOfRIB == 0 && p.exports(d) {
+	if offered && !ownDefault && d.flags&unconfirmed != 0 && out.endOfRIB == 0 && p.exports(d) {
 		d.flags |= postponed
 		return
 	}
@@ -168,7 +172,7 @@ func (p *puller) exports(d *dest) bool {
 		}
 		return p.passed
 	}
-	for _, o := range r.offers(d) {
+	for _, o := range r.offers(p.to, d) {
 		if !r.exportPath(p.to, prefix, o, &p.set).refuses() {
 			return true
 		}
@@ -177,7 +181,7 @@ func (p *puller) exports(d *dest) bool {
 }
 
 func (p *puller) bestPath(d *dest) bool {
-	prefix, o := d.prefix(), d.offer()
+	prefix, o := d.prefix(), p.to.offer(d)
 	if o != p.last || p.to.Out.Policy.ByPrefix() {
 		p.last, p.lastGroup = o, -1
 		if !p.rib.exportPath(p.to, prefix, o, &p.set).refuses() {
@@ -192,12 +196,17 @@ func (p *puller) bestPath(d *dest) bool {
 
 // offers yields what an add-path peer is offered, under the id of each path's slot: every usable
 // path with its own link bandwidth or, where an RPA has chosen one to stand for them, only that.
-func (r *RIB) offers(d *dest) iter.Seq2[uint32, offer] {
+func (r *RIB) offers(to *peer, d *dest) iter.Seq2[uint32, offer] {
 	return func(yield func(uint32, offer) bool) {
+		if to.getsDefault(d) {
+			yield(math.MaxUint32, to.offer(d))
+			return
+		}
 		r.candidates = r.gather(r.candidates[:0], d)
 		for _, c := range r.admit(d, r.candidates) {
 			o := offer{set: c.path.effective, source: c.from.id, sum: c.set.bandwidth(), family: d.family}
 			switch {
+			case c.from.local() && (o.set != d.advertised || o.source != d.source):
 			case d.flags&sole == 0:
 				if !yield(c.id, o) {
 					return
@@ -213,7 +222,7 @@ func (r *RIB) offers(d *dest) iter.Seq2[uint32, offer] {
 func (p *puller) allPaths(id uint32, d *dest, offered bool) bool {
 	r, out, prefix := p.rib, &p.to.out, d.prefix()
 	var sent []sentPath
-	for slot, o := range r.offers(d) {
+	for slot, o := range r.offers(p.to, d) {
 		if !offered || r.exportPath(p.to, prefix, o, &p.set).refuses() {
 			continue
 		}

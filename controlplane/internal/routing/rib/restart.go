@@ -50,18 +50,26 @@ func (r *RIB) Kept(id PeerID) int {
 	return 0
 }
 
-// resume removes the stale paths of a returning peer in the families that it did not go on forwarding.
+// resume removes the stale paths of a returning peer in the families that it did not go on forwarding. Within
+// the restart time the F bit of graceful restart says so, and after it that of the long-lived form (RFC 9494 section 4.2).
 func (r *RIB) resume(now time.Time, p *peer) {
-	forwarding := (p.session.Restart.Forwarding | p.session.Restart.LongLivedForwarding) & p.session.Families
+	restart := &p.session.Restart
+	forwarding, longLived := restart.Forwarding&p.session.Families, restart.LongLivedForwarding&p.session.Families
 	for f := range attr.Family(attr.NumFamilies) {
-		if k := &p.retained[f]; k.active() && forwarding.Has(f) {
+		k := &p.retained[f]
+		if !k.staleEnds.IsZero() && forwarding.Has(f) || !k.longLivedEnds.IsZero() && longLived.Has(f) {
 			k.staleEnds = now.Add(r.cfg.EndOfRIBTimeout)
 		} else {
 			*k = retention{}
 		}
 	}
 	retained := p.retained
-	r.prune(now, p, func(_ uint32, d *dest, path *path) bool { return !path.stale || retained[d.family].active() }, nil)
+	r.prune(now, p, func(_ uint32, d *dest, path *path) bool {
+		if path.longLived {
+			return retained[d.family].active() && longLived.Has(d.family)
+		}
+		return !path.stale || retained[d.family].active() && forwarding.Has(d.family)
+	}, nil)
 }
 
 // prune sweeps a peer that has sent nothing since its session ended, and

@@ -15,6 +15,7 @@ func graceful(_ *PeerConfig, s *Session) {
 func longLived(c *PeerConfig, s *Session) {
 	graceful(c, s)
 	s.Restart.LongLived, s.Restart.LongLivedTime = true, [...]time.Duration{time.Hour, time.Hour}
+	s.Restart.LongLivedForwarding = attr.AllFamilies
 }
 
 const dst6 = "2001:db8::/32"

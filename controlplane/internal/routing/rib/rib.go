@@ -38,6 +38,12 @@ type Config struct {
 	Drained    bool
 	Originate  []Originated
 	Aggregates []Aggregate
+	// Connected and Static say which of the switch's other routes BGP advertises.
+	Connected, Static Redistribution
+	// SameAS has only paths from the best one's neighbouring AS forward beside it.
+	SameAS bool
+	// Ranges says that peers may call whom the RIB does not know yet.
+	Ranges bool
 }
 
 // RIB holds every peer's paths and decides what to forward and advertise.
@@ -67,7 +73,9 @@ type RIB struct {
 	addPath attr.Families
 
 	resolver
+	own        ownPaths
 	aggregates *bart.Table[*aggregate]
+	journal    journal
 	startup    startup
 	// rpas is nil while none is set, which is all that the hot path then pays for.
 	rpas *rpaState
@@ -101,6 +109,7 @@ func New(cfg Config, fib FIB) *RIB {
 		aggregator: {id: aggregator, PeerConfig: PeerConfig{Name: "(aggregate)"}},
 	}
 	r.nextHopIDs, r.allDirect = map[netip.Addr]uint32{}, fib == nil
+	r.static = new(bart.Table[Static])
 	r.turn, r.stride, r.longList = turnPrefixes, stride, longList
 	r.Configure(cfg)
 	return r
@@ -110,9 +119,9 @@ func New(cfg Config, fib FIB) *RIB {
 func (r *RIB) Configure(cfg Config) {
 	old := r.cfg
 	r.cfg = cfg
-	r.originate(old.Originate)
+	r.originate()
 	r.setAggregates(old)
-	if old.MaxPaths != cfg.MaxPaths || old.BandwidthTolerance != cfg.BandwidthTolerance {
+	if old.MaxPaths != cfg.MaxPaths || old.SameAS != cfg.SameAS || old.BandwidthTolerance != cfg.BandwidthTolerance {
 		r.review()
 	}
 	for _, to := range r.up {
@@ -127,7 +136,7 @@ func (r *RIB) review() {
 	r.reresolve = true
 	r.walkAll(func(id uint32, d *dest) {
 		if d.paths != 0 {
-			r.touch(id)
+			r.touch(id, byConfiguration)
 		}
 	})
 }
@@ -135,6 +144,7 @@ func (r *RIB) review() {
 // Commit decides every prefix that events have touched since the last one, and
 // gives the FIB what changed, in one call. See [RIB.Pace] for the exception.
 func (r *RIB) Commit(now time.Time) {
+	r.journal.now = now
 	for again := true; again; again = !r.paced && r.Busy() {
 		r.resolveNextHops()
 		for i := 0; i < len(r.urgent); i++ { //nolint:intrange // a decision can add to the list

@@ -76,7 +76,7 @@ func (r *RIB) passesOut(to *peer, d *dest) bool {
 		return true
 	}
 	var s attr.Set
-	if !r.exportPath(to, prefix, d.offer(), &s).refuses() {
+	if !r.exportPath(to, prefix, to.offer(d), &s).refuses() {
 		r.rpas.note(filters, rpa.Out, to, prefix)
 	}
 	return r.rpas.blocker(to.id, rpa.Out, prefix) == nil
@@ -93,7 +93,7 @@ func (r *RIB) refilter(old *rpaState) {
 			r.sweep(p, func(id uint32, d *dest, _ *path) bool {
 				if anyObjects(either, rpa.In, d.prefix()) {
 					next.note(came, rpa.In, p, d.prefix())
-					r.touch(id)
+					r.touch(id, byRPA)
 				}
 				return true
 			}, nil)

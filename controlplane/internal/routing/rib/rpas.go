@@ -115,7 +115,7 @@ func (r *RIB) setRPAs(now time.Time, program *rpa.Program) {
 	r.reresolve = r.reresolve || r.indirect.Size() > 0
 	r.walkAll(func(id uint32, d *dest) {
 		if d.paths != 0 && (old.governs(id) || (next != nil && next.MayGovern(d.prefix()))) {
-			r.touch(id)
+			r.touch(id, byRPA)
 		}
 	})
 }

@@ -3,6 +3,8 @@ package rib
 import (
 	"cmp"
 	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
 
 func lostOn(rule, detail string) *Reason { return &Reason{StageSelection, rule, detail} }
@@ -16,6 +18,8 @@ var (
 	worseOrigin    = lostOn("origin", "another path has a better origin")
 	higherMED      = lostOn("med", "another path from the same AS has a lower MED")
 	notExternal    = lostOn("external-over-internal", "another path comes from an external peer")
+	sameNextHop    = lostOn("same-next-hop", "another path has the same next hop, which counts once")
+	otherAS        = lostOn("multipath-relax", "the best path comes from another AS, and multipath-relax is off")
 	overMaxPaths   = lostOn("max-paths", "the path would be used, but max-paths others come before it")
 	zeroBandwidth  = &Reason{StageWeights, "zero-bandwidth", "its link bandwidth is 0, and another path has some"}
 )
@@ -23,11 +27,48 @@ var (
 // selectPaths returns the paths to forward on, the best first. It strikes out
 // paths rule by rule as RFC 4271 section 9.1.2.2 does, so that the order of
 // arrival never matters, not even for MED.
-func selectPaths(paths []candidate, maxPaths int) []candidate {
+func (r *RIB) selectPaths(paths []candidate) []candidate {
 	if len(paths) < 2 {
 		return paths
 	}
-	return bestFirst(keepExternal(keepLowestMED(keepBestRank(paths, rankOrigin))), maxPaths)
+	paths = keepDistinct(keepExternal(keepLowestMED(keepBestRank(paths, rankOrigin))))
+	if r.cfg.SameAS {
+		paths = r.keepSameAS(bestFirst(paths, 0))
+	}
+	return bestFirst(paths, r.cfg.MaxPaths)
+}
+
+// keepDistinct leaves the best path through each next hop, since two reflectors send copies of one.
+func keepDistinct(paths []candidate) []candidate {
+	for i := range paths {
+		c := &paths[i]
+		for j := 0; c.shared && c.lost == nil && j < len(paths); j++ {
+			switch other := &paths[j]; {
+			case other.set.nextHop != c.set.nextHop || byPreference(other, c) >= 0:
+			case c.from.local():
+				c.lost = notLocal
+			case other.from == c.from && !c.from.internal && c.set.hasBandwidth && other.set.hasBandwidth:
+				// With add-path, each is a part of that peer's capacity.
+			default:
+				c.lost = sameNextHop
+			}
+		}
+	}
+	return survivors(paths)
+}
+
+// keepSameAS is FRR's default: external paths need the best one's neighbour AS, and internal ones its whole AS path.
+func (r *RIB) keepSameAS(paths []candidate) []candidate {
+	var best, other attr.Set
+	r.unpack(paths[0].path.effective, &best)
+	for i := range paths {
+		c := &paths[i]
+		r.unpack(c.path.effective, &other)
+		if c.from.ASN != paths[0].from.ASN || c.from.internal && other.Path != best.Path {
+			c.lost = otherAS
+		}
+	}
+	return survivors(paths)
 }
 
 // bestFirst puts the best path in front, and keeps only the best maxPaths.

@@ -44,6 +44,7 @@ const (
 	packedMED = 4 << iota // the low two bits are the origin
 	packedLocalPref
 	packedAtomic
+	packedRare // the Partial bits and OTC follow
 )
 
 // packedBandwidth is the size of the tail that holds a link bandwidth.
@@ -66,7 +67,11 @@ func pack(b []byte, s *attr.Set, nextHop uint32) []byte {
 	if s.AtomicAggregate {
 		flags |= packedAtomic
 	}
-	b = append(b, flags)
+	if s.Partial != 0 || s.OnlyToCustomer != 0 {
+		b = binary.AppendUvarint(binary.AppendUvarint(append(b, flags|packedRare), uint64(s.Partial)), uint64(s.OnlyToCustomer))
+	} else {
+		b = append(b, flags)
+	}
 	for _, n := range [...]uint32{nextHop, med, localPref, s.OriginatorID} {
 		b = binary.AppendUvarint(b, uint64(n))
 	}
@@ -98,6 +103,9 @@ func (r *RIB) unpack(id uint32, s *attr.Set) {
 	*s = attr.Set{
 		Origin: attr.Origin(flags & 3), HasMED: flags&packedMED != 0,
 		HasLocalPref: flags&packedLocalPref != 0, AtomicAggregate: flags&packedAtomic != 0,
+	}
+	if flags&packedRare != 0 {
+		s.Partial, s.OnlyToCustomer = attr.Partial(number()), attr.ASN(number())
 	}
 	s.NextHop = r.nextHops.at(number()).address
 	s.MED, s.LocalPref, s.OriginatorID = number(), number(), number()
@@ -166,6 +174,8 @@ func (r *RIB) sameButBandwidth(a, b uint32) bool {
 	}
 	return r.sets.at(a).withoutBandwidth() == r.sets.at(b).withoutBandwidth()
 }
+
+func (e *set) origin() attr.Origin { return attr.Origin(e.rank >> rankOrigin & 3) }
 
 func (e *set) bandwidth() attr.Bandwidth {
 	if !e.hasBandwidth {

@@ -27,9 +27,10 @@ func (r *RIB) mayResolve(d *dest) bool {
 // noteAudience works out who may hear of a change, and in which families of lesser paths too.
 func (r *RIB) noteAudience() {
 	r.addPath, r.audience = 0, r.audience[:0]
+	r.pinDefaults()
 	for _, p := range r.up {
 		r.addPath |= p.session.AddPath
-		p.mute = p.Out.Policy.RejectsAll()
+		p.mute = p.Out.Policy.RejectsAll() && p.Out.Default == 0
 		if !p.mute {
 			r.audience = append(r.audience, p)
 		}

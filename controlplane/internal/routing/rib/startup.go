@@ -14,6 +14,8 @@ const (
 	installTime = 5 * time.Second
 	// resolveTime is how long a restart waits for a next hop's neighbour (RFC 4861 section 7.2.2).
 	resolveTime = 3 * time.Second
+	// callTime is how long a restart waits for the peers of a range, whom it cannot know, to call.
+	callTime = 15 * time.Second
 )
 
 // startup is the wait for the peers' tables (RFC 4724 section 4.1).
@@ -25,6 +27,8 @@ type startup struct {
 	complete int
 	// resolveEnds is when to stop waiting for neighbours, or zero.
 	resolveEnds time.Time
+	// callsEnd is when to stop waiting for the peers of a range, or zero.
+	callsEnd time.Time
 	// A peer that is restarting too waits for our table, so its gate opens once
 	// the others have sent theirs. The others' gate waits for every table: they
 	// hold routes of ours, some of which may come from that peer.
@@ -61,6 +65,9 @@ func (s *startup) defers(p *peer) bool {
 func (r *RIB) Start(now time.Time, forwardingKept bool) {
 	g := gate{shut: forwardingKept}
 	r.startup = startup{tablesEnd: now.Add(r.cfg.EndOfRIBTimeout), restartingPeers: g, otherPeers: g}
+	if forwardingKept && r.cfg.Ranges {
+		r.startup.callsEnd = now.Add(callTime)
+	}
 }
 
 // Converged reports whether every peer has sent its table, or the wait has run out.
@@ -92,7 +99,10 @@ func (r *RIB) advanceStartup(now time.Time) {
 				othersIn = othersIn && p.isUp && p.session.Restart.Restarting
 			}
 		}
-		if r.awaitsNeighbor(now) {
+		if due(s.callsEnd, now) {
+			s.callsEnd = time.Time{}
+		}
+		if r.awaitsNeighbor(now) || !s.callsEnd.IsZero() {
 			all, othersIn = false, false
 		}
 		if all || due(s.tablesEnd, now) {
@@ -158,6 +168,7 @@ func (r *RIB) startupDeadline() time.Time {
 	s := &r.startup
 	next := earlier(earlier(s.tablesEnd, s.resolveEnds), earlier(s.restartingPeers.installEnds, s.otherPeers.installEnds))
 	if !s.tablesEnd.IsZero() {
+		next = earlier(next, s.callsEnd)
 		for _, p := range r.up {
 			next = earlier(next, p.quietEnds())
 		}

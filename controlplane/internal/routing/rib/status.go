@@ -114,6 +114,7 @@ type Attributes struct {
 	AtomicAggregate bool             `json:"atomic_aggregate,omitempty"`
 	OriginatorID    netip.Addr       `json:"originator_id,omitzero"`
 	ClusterList     []netip.Addr     `json:"cluster_list,omitempty"`
+	OnlyToCustomer  attr.ASN         `json:"only_to_customer,omitempty"`
 }
 
 // PeerCounts is how many paths a peer has in the RIB and has been sent.

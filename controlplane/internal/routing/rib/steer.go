@@ -41,8 +41,7 @@ func (r *RIB) look(paths []candidate) []rpa.Path {
 // steer decides on usable paths as the RPAs say, or reports that none governs the prefix.
 func (r *RIB) steer(d *dest, v *decision) bool {
 	prefix := d.prefix()
-	// Our own paths are first in a dest's list, and win whatever an RPA says.
-	if v.usable[0].from.local() || !r.rpas.MayGovern(prefix) {
+	if !r.rpas.MayGovern(prefix) {
 		return false
 	}
 	view := r.look(v.usable)
@@ -51,7 +50,7 @@ func (r *RIB) steer(d *dest, v *decision) bool {
 		return false
 	}
 	if v.selector == nil || !r.selectPathSet(v, view) {
-		v.selected = selectPaths(v.usable, r.cfg.MaxPaths)
+		v.selected = r.selectPaths(v.usable)
 	}
 	v.flags, v.advertise = proven, &v.selected[0]
 	switch {
@@ -88,7 +87,7 @@ func (r *RIB) selectPathSet(v *decision, view []rpa.Path) bool {
 			sound[i].lost = notInPathSet
 		}
 	}
-	v.selected = bestFirst(survivors(sound), r.cfg.MaxPaths)
+	v.selected = bestFirst(keepDistinct(survivors(sound)), r.cfg.MaxPaths)
 	v.minNextHops = int(v.selector.Spec.PathSets[v.pathSet-1].MinNextHops)
 	return true
 }

@@ -37,10 +37,17 @@ const (
 	unconfirmed           // the switch may still send it to a next hop that its route has lost
 	postponed             // some peer is to hear of it once it is confirmed
 	unsorted              // its list has new paths in front
-	contributes           // counted by the aggregates that cover it
 	sole                  // advertised with one path, to add-path peers too
 	drained               // advertised with the graceful-shutdown community
 	proven                // advertised in the usual way at some time since it last had no route
+	atOnce                // advertised with a path of our own, which does not wait for the switch
+	borrowed              // advertised for a static route, once the switch has that
+	pinned                // a default route that some peer is sent, whether or not it has a path
+	// contribution is two bits: one more than the origin under which the aggregates that cover it count it, or 0.
+	contributionUnit
+	contribution = 3 * contributionUnit
+	// concluded is the flags that a decision sets.
+	concluded = sole | drained | proven | atOnce | borrowed
 )
 
 // dest is a prefix. It lives while it has a path, is in the switch, or has yet
@@ -155,8 +162,11 @@ func (r *RIB) collect(id uint32) {
 }
 
 // touch has a dest decided again.
-func (r *RIB) touch(id uint32) {
+func (r *RIB) touch(id uint32, why cause) {
 	d := r.dests.at(id)
+	if r.journal.limit > 0 {
+		*reach(&r.journal.causes, id) = why
+	}
 	if d.flags&touched == 0 {
 		d.flags |= touched
 		r.touched = append(r.touched, id)
@@ -256,7 +266,7 @@ func (r *RIB) setEffective(id uint32, p *path, effective uint32) {
 		r.leaveNextHop(r.sets.at(p.effective).nextHop, from)
 	}
 	if d := r.dests.at(id); !r.outranked(d, from, p.effective) || !r.outranked(d, from, effective) {
-		r.touch(id)
+		r.touch(id, cause(from.id))
 	}
 	r.release(p.effective)
 	p.effective = r.retain(effective)

@@ -143,7 +143,7 @@ func (w *world) build(t *rapid.T) *lab {
 	for id, d := range l.dests.all() {
 		if d.paths != 0 {
 			l.sortIn(d)
-			l.touch(id)
+			l.touch(id, byConfiguration)
 			l.Commit(l.now)
 		}
 	}
@@ -182,10 +182,12 @@ func (w *world) change(t *rapid.T, l *lab) {
 	case "policy":
 		p := &w.peers[n]
 		p.In.Policy, p.Out.Policy = pick(t, "import", worldPolicies...), pick(t, "export", worldPolicies...)
+		p.Out.Default = pick(t, "default-originate", 0, 0, attr.AllFamilies)
 		p.Out.NextHopSelf = rapid.Bool().Draw(t, "next-hop-self")
 		l.ConfigurePeer(id(n), *p)
 	case "neighbors":
 		w.neighbors = neighbors(rapid.SliceOfN(rapid.IntRange(1, worldPeers), 2, 6).Draw(t, "neighbors")...)
+		w.neighbors.Down = pick(t, "down", nil, []netip.Prefix{prefix("172.17.0.0/16")}, []netip.Prefix{prefix("172.17.0.0/24")})
 		l.SetNeighbors(w.neighbors)
 	case "rpas":
 		w.rpas = program(t, drawRPAs(t)...)
@@ -248,6 +250,7 @@ func TestSetsUnpackAsTheyWere(t *testing.T) {
 		NextHop: addr("fe80::1%eth0"), Path: attr.Sequence(1).Prepend(2, 200), Communities: attr.Communities{"abcd", "abcdefgh", "abcdefghijkl"},
 		ClusterList: "1234", Aggregator: "12345678", Opaque: "xyz", MED: 1<<32 - 1, LocalPref: 128, OriginatorID: 3, Bandwidth: 1.5,
 		BandwidthAS: 65001, BandwidthTransitive: true, HasMED: true, HasLocalPref: true, HasBandwidth: true, AtomicAggregate: true, Origin: attr.Incomplete,
+		OnlyToCustomer: 4200000000, Partial: attr.PartialLarge,
 	}
 	var got attr.Set
 	if r.unpack(r.intern(&want), &got); got != want || r.intern(&got) != r.intern(&want) {

@@ -145,7 +145,7 @@ func (r *RIB) describeSet(id uint32) Attributes {
 func describeAttributes(s *attr.Set) Attributes {
 	a := Attributes{
 		NextHop: s.NextHop, ASPath: s.Path.String(), Origin: s.Origin,
-		AtomicAggregate: s.AtomicAggregate,
+		AtomicAggregate: s.AtomicAggregate, OnlyToCustomer: s.OnlyToCustomer,
 	}
 	communities := 0
 	for range s.Communities.All() {

@@ -123,6 +123,7 @@ func (r *RIB) catchUp(id uint32) {
 
 // Work takes one turn at what a paced RIB has left to do, until enough says so, and commits.
 func (r *RIB) Work(now time.Time, enough func() bool) {
+	r.journal.now = now
 	r.resolveNextHops()
 	r.walkNext = !r.walkNext
 	switch {

@@ -16,7 +16,8 @@ type Encoder struct {
 	// AddPath is the families whose prefixes go with a path identifier.
 	AddPath attr.Families
 	// TwoOctet is set where four-octet ASNs were not negotiated.
-	TwoOctet bool
+	TwoOctet  bool
+	Bandwidth BandwidthEncoding
 	// Messages counts the UPDATEs written.
 	Messages uint64
 
@@ -155,56 +156,50 @@ func (e *Encoder) attributes(b []byte, s *attr.Set, withNextHop bool) []byte {
 			aggregator = string(binary.BigEndian.AppendUint16(nil, asn.TwoOctet())) + aggregator[4:]
 		}
 	}
-	b = append(header(b, codeOrigin, 1), byte(s.Origin))
-	b = append(header(b, codePath, len(path)), path...)
-	b = appendNumber(b, codeNextHop, withNextHop, attr.RouterID(s.NextHop))
-	b = appendNumber(b, codeMED, s.HasMED, s.MED)
-	b = appendNumber(b, codeLocalPref, s.HasLocalPref, s.LocalPref)
+	value := func(code byte, v string) { b = appendValue(b, code, v, partialFlag(s, code)) }
+	number := func(code byte, present bool, n uint32) {
+		if present {
+			b = binary.BigEndian.AppendUint32(header(b, code, 4, partialFlag(s, code)), n)
+		}
+	}
+	b = append(header(b, codeOrigin, 1, 0), byte(s.Origin))
+	b = append(header(b, codePath, len(path), 0), path...)
+	number(codeNextHop, withNextHop, attr.RouterID(s.NextHop))
+	number(codeMED, s.HasMED, s.MED)
+	number(codeLocalPref, s.HasLocalPref, s.LocalPref)
 	if s.AtomicAggregate {
-		b = header(b, codeAtomic, 0)
+		b = header(b, codeAtomic, 0, 0)
 	}
-	b = appendValue(b, codeAggregator, aggregator)
-	b = appendValue(b, codeCommunities, s.Communities[attr.Standard])
-	b = appendNumber(b, codeOriginator, s.OriginatorID != 0, s.OriginatorID)
-	b = appendValue(b, codeClusterList, s.ClusterList)
-	b = appendExtended(b, s)
-	b = appendValue(b, codeAS4Path, as4Path)
-	b = appendValue(b, codeAS4Aggregator, as4Aggregator)
-	b = appendValue(b, codeLarge, s.Communities[attr.Large])
-	return append(b, s.Opaque...)
+	value(codeAggregator, aggregator)
+	value(codeCommunities, s.Communities[attr.Standard])
+	number(codeOriginator, s.OriginatorID != 0, s.OriginatorID)
+	value(codeClusterList, s.ClusterList)
+	b = e.appendExtended(b, s)
+	value(codeAS4Path, as4Path)
+	value(codeAS4Aggregator, as4Aggregator)
+	value(codeLarge, s.Communities[attr.Large])
+	number(codeOTC, s.OnlyToCustomer != 0, uint32(s.OnlyToCustomer))
+	return e.appendOpaque(b, s)
 }
 
-func header(b []byte, code byte, size int) []byte {
+func partialFlag(s *attr.Set, code byte) byte {
+	if s.Partial&known[code].partial != 0 {
+		return flagPartial
+	}
+	return 0
+}
+
+func header(b []byte, code byte, size int, partial byte) []byte {
+	flags := known[code].flags | partial
 	if size > math.MaxUint8 {
-		return append(b, known[code].flags|flagLong, code, byte(size>>8), byte(size))
+		return append(b, flags|flagLong, code, byte(size>>8), byte(size))
 	}
-	return append(b, known[code].flags, code, byte(size))
+	return append(b, flags, code, byte(size))
 }
 
-func appendValue(b []byte, code byte, v string) []byte {
+func appendValue(b []byte, code byte, v string, partial byte) []byte {
 	if v == "" {
 		return b
 	}
-	return append(header(b, code, len(v)), v...)
-}
-
-func appendNumber(b []byte, code byte, present bool, n uint32) []byte {
-	if !present {
-		return b
-	}
-	return binary.BigEndian.AppendUint32(header(b, code, 4), n)
-}
-
-func appendExtended(b []byte, s *attr.Set) []byte {
-	others := s.Communities[attr.Extended]
-	if !s.HasBandwidth {
-		return appendValue(b, codeExtended, others)
-	}
-	kind := byte(nonTransitive)
-	if s.BandwidthTransitive {
-		kind = 0
-	}
-	b = append(append(header(b, codeExtended, len(others)+8), others...), kind, subtypeBandwidth)
-	b = binary.BigEndian.AppendUint16(b, s.BandwidthAS)
-	return binary.BigEndian.AppendUint32(b, math.Float32bits(float32(s.Bandwidth)))
+	return append(header(b, code, len(v), partial), v...)
 }

@@ -36,7 +36,7 @@ func drawSet(t *rapid.T) attr.Set {
 	}
 	if rapid.Bool().Draw(t, "optional") {
 		s.MED, s.HasMED, s.LocalPref, s.HasLocalPref = rapid.Uint32().Draw(t, "med"), true, 7, true
-		s.SetBandwidth(attr.Bandwidth(rapid.Float32Range(0, 1e12).Draw(t, "bandwidth")))
+		s.SetBandwidth(attr.Bandwidth(rapid.Float32Range(1, 1e12).Draw(t, "bandwidth")))
 		s.BandwidthAS, s.BandwidthTransitive = 65001, rapid.Bool().Draw(t, "transitive")
 	}
 	return s

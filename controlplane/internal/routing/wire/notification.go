@@ -2,7 +2,9 @@ package wire
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
+	"slices"
 	"strconv"
 
 	gobgp "github.com/osrg/gobgp/v3/pkg/packet/bgp"
@@ -11,7 +13,7 @@ import (
 // Code is a NOTIFICATION's error code in its high byte and subcode in its low one.
 type Code uint16
 
-// The codes that we send (RFC 4271 section 4.5, RFC 4486, 6608, 9687).
+// The codes that we send (RFC 4271 section 4.5, RFC 4486, 6608, 9234, 9687).
 const (
 	NotSynchronized       Code = 0x0101
 	BadLength             Code = 0x0102
@@ -23,6 +25,7 @@ const (
 	BadParameter          Code = 0x0204
 	BadHoldTime           Code = 0x0206
 	BadCapability         Code = 0x0207
+	RoleMismatch          Code = 0x020b
 	MalformedAttributes   Code = 0x0301
 	UnknownWellKnown      Code = 0x0302
 	BadOptionalAttribute  Code = 0x0309
@@ -34,24 +37,26 @@ const (
 	TooManyPrefixes       Code = 0x0601
 	Shutdown              Code = 0x0602
 	Deconfigured          Code = 0x0603
+	AdministrativeReset   Code = 0x0604
 	ConfigurationChanged  Code = 0x0606
 	Collision             Code = 0x0607
 	BFDDown               Code = 0x060a
 	SendHoldTimerExpired  Code = 0x0800
 
-	administrativeReset Code = 0x0604
+	hardReset Code = 0x0609
 )
 
 var codeNames = map[Code]string{
 	0x0100: "message header error", NotSynchronized: "bad marker", BadLength: "bad message length", BadType: "bad message type",
 	MalformedOpen: "malformed OPEN", BadVersion: "unsupported version", BadPeerAS: "bad peer AS", BadIdentifier: "bad BGP identifier",
 	BadParameter: "unsupported optional parameter", BadHoldTime: "unacceptable hold time", BadCapability: "unsupported capability",
-	0x0300: "malformed UPDATE", MalformedAttributes: "malformed attribute list", UnknownWellKnown: "unrecognized well-known attribute",
+	RoleMismatch: "role mismatch",
+	0x0300:       "malformed UPDATE", MalformedAttributes: "malformed attribute list", UnknownWellKnown: "unrecognized well-known attribute",
 	BadOptionalAttribute: "optional attribute error", BadNetwork: "invalid network field",
 	HoldTimerExpired: "hold timer expired", 0x0500: "unexpected message",
 	0x0600: "cease", TooManyPrefixes: "prefix limit reached", Shutdown: "administrative shutdown", Deconfigured: "peer de-configured",
-	administrativeReset: "administrative reset", 0x0605: "connection rejected", ConfigurationChanged: "configuration changed",
-	Collision: "connection collision", 0x0608: "out of resources", 0x0609: "hard reset", BFDDown: "BFD down",
+	AdministrativeReset: "administrative reset", 0x0605: "connection rejected", ConfigurationChanged: "configuration changed",
+	Collision: "connection collision", 0x0608: "out of resources", hardReset: "hard reset", BFDDown: "BFD down",
 	0x0700: "malformed ROUTE-REFRESH", SendHoldTimerExpired: "send hold timer expired",
 }
 
@@ -70,6 +75,8 @@ type Notification struct { //nolint:errname // the protocol's name for it
 	Data []byte
 	// Received is set on one that the peer sent.
 	Received bool
+	// Hard is set on one that came inside a hard reset (RFC 8538 section 3).
+	Hard bool
 	// Detail explains it to our own operator, and is safe for a terminal.
 	Detail string
 }
@@ -101,11 +108,40 @@ func (n *Notification) Marshal() []byte {
 	return serialize(gobgp.NewBGPNotificationMessage(uint8(n.Code>>8), uint8(n.Code), n.Data))
 }
 
+// Final says that it ends a session for good, even between peers that take a NOTIFICATION for a restart (RFC 8538 section 5).
+func (n *Notification) Final() bool {
+	if n.Received {
+		return n.Hard
+	}
+	return slices.Contains([]Code{TooManyPrefixes, Shutdown, Deconfigured, AdministrativeReset, ConfigurationChanged, BFDDown}, n.Code)
+}
+
+// AsHardReset returns it inside a hard reset.
+func (n *Notification) AsHardReset() *Notification {
+	return Notify(hardReset, "").With(append([]byte{byte(n.Code >> 8), byte(n.Code)}, n.Data...))
+}
+
+// MaxMessage is the bytes that [Farewell] can carry.
+const MaxMessage = 255
+
+// Farewell returns a shutdown or a reset with a message for the peer's operator, if there is one (RFC 9003).
+func Farewell(c Code, message string) *Notification {
+	if message == "" {
+		return Notify(c, "")
+	}
+	return Notify(c, "%q", message).With(append([]byte{byte(len(message))}, message...))
+}
+
 // ParseNotification reads a body that a Reader returned.
 func ParseNotification(body []byte) *Notification {
-	n := (&Notification{Code: Code(body[0])<<8 | Code(body[1]), Received: true}).With(body[2:])
+	code := func() Code { return Code(binary.BigEndian.Uint16(body)) }
+	hard := code() == hardReset
+	if hard && len(body) >= 4 {
+		body = body[2:]
+	}
+	n := (&Notification{Code: code(), Received: true, Hard: hard}).With(body[2:])
 	// RFC 9003: a message from the peer's operator, which we quote since it may hold anything.
-	if (n.Code == Shutdown || n.Code == administrativeReset) && len(n.Data) > 1 && int(n.Data[0]) < len(n.Data) {
+	if (n.Code == Shutdown || n.Code == AdministrativeReset) && len(n.Data) > 1 && int(n.Data[0]) < len(n.Data) {
 		n.Detail = strconv.Quote(string(n.Data[1:][:n.Data[0]]))
 	}
 	return n

@@ -22,11 +22,14 @@ type Open struct {
 	ExtendedNextHop             bool
 	AddPathReceive, AddPathSend attr.Families
 	Restart                     attr.Restart
+	Role                        attr.Role
 }
 
 const (
 	bgpVersion     = 4
 	restartingBit  = 0x08
+	notifyBit      = 0x04
+	capabilityRole = 9
 	forwardingBit  = 0x80
 	extendedParams = 255
 )
@@ -70,8 +73,9 @@ func (o *Open) Marshal() []byte {
 		gobgp.NewCapExtendedNexthopTuple(gobgp.RF_IPv4_UC, gobgp.AFI_IP6),
 	}))
 	offer(addPath != nil, gobgp.NewCapAddPath(addPath))
-	offer(o.Restart.Capable, gobgp.NewCapGracefulRestart(o.Restart.Restarting, false, uint16(o.Restart.Time/time.Second), restart))
+	offer(o.Restart.Capable, gobgp.NewCapGracefulRestart(o.Restart.Restarting, o.Restart.Notification, uint16(o.Restart.Time/time.Second), restart))
 	offer(o.Restart.LongLived, gobgp.NewCapLongLivedGracefulRestart(longLived))
+	offer(o.Role != attr.NoRole, gobgp.NewCapUnknown(capabilityRole, []byte{byte(o.Role - 1)}))
 	return serialize(gobgp.NewBGPOpenMessage(o.ASN.TwoOctet(), uint16(o.HoldTime/time.Second), attr.RouterAddr(o.RouterID).String(),
 		[]gobgp.OptionParameterInterface{gobgp.NewOptionParameterCapability(caps)}))
 }
@@ -152,6 +156,9 @@ var usedCapabilities = map[gobgp.BGPCapabilityCode]bool{
 // readCapability reports false for a malformed capability of a kind that we use.
 func (o *Open) readCapability(whole []byte) (ok bool) {
 	code := gobgp.BGPCapabilityCode(whole[0])
+	if code == capabilityRole {
+		return o.readRole(whole[2:])
+	}
 	// An empty list offers nothing, and is no reason to refuse a peer as GoBGP would.
 	emptyList := len(whole) == 2 && (code == gobgp.BGP_CAP_ADD_PATH || code == gobgp.BGP_CAP_EXTENDED_NEXTHOP)
 	if !usedCapabilities[code] || emptyList {
@@ -185,6 +192,20 @@ func (o *Open) readCapability(whole []byte) (ok bool) {
 	return true
 }
 
+// readRole makes of two roles that differ one that fits none (RFC 9234 section 4.2).
+func (o *Open) readRole(value []byte) bool {
+	const unknown = 255
+	if len(value) != 1 {
+		return false
+	}
+	role := attr.Role(min(value[0], unknown-1) + 1)
+	if o.Role != attr.NoRole && o.Role != role {
+		role = unknown
+	}
+	o.Role = role
+	return true
+}
+
 func (o *Open) readAddPath(c *gobgp.CapAddPath) {
 	for _, t := range c.Tuples {
 		f, known := family(gobgp.RouteFamilyToAfiSafi(t.RouteFamily))
@@ -203,6 +224,7 @@ func (o *Open) readAddPath(c *gobgp.CapAddPath) {
 func (o *Open) readRestart(c *gobgp.CapGracefulRestart) {
 	r := &o.Restart
 	r.Capable, r.Restarting, r.Time = true, c.Flags&restartingBit != 0, time.Duration(c.Time)*time.Second
+	r.Notification = c.Flags&notifyBit != 0
 	r.Families, r.Forwarding = 0, 0 // RFC 4724 section 3: the last instance counts
 	for _, t := range c.Tuples {
 		if f, known := family(t.AFI, t.SAFI); known {

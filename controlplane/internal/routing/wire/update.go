@@ -18,8 +18,12 @@ type Decoder struct {
 	External bool
 	// Zone is the interface that link-local next hops are on.
 	Zone string
-	// LinkLocal takes the second of two next hops, on a link where we have no global address.
-	LinkLocal bool
+	// OffLink, if set, says that a global next hop is not on that link, so that the link-local one is taken.
+	OffLink func(netip.Addr) bool
+	// Bandwidth is how the peer is said to write link bandwidth.
+	Bandwidth BandwidthEncoding
+	// Guessed is set once a link bandwidth has been taken for an integer, though the peer is not said to write them.
+	Guessed bool
 }
 
 // Decode reads an UPDATE's body into u, which keeps no reference to it.

@@ -3,7 +3,6 @@ package wire
 import (
 	"errors"
 	"fmt"
-	"math"
 	"net/netip"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -35,10 +34,9 @@ const (
 	codeExtended      = 16
 	codeAS4Path       = 17
 	codeAS4Aggregator = 18
+	codeExtended6     = 25
 	codeLarge         = 32
-
-	subtypeBandwidth = 4
-	nonTransitive    = 0x40
+	codeOTC           = 35
 )
 
 // known describes the attributes that we read. Sections are those of RFC 7606.
@@ -49,23 +47,27 @@ var known = [256]struct {
 	discard bool
 	// internal attributes are dropped unread on an external session.
 	internal bool
+	// partial is where a set keeps its Partial bit.
+	partial attr.Partial
 }{
 	codeOrigin:        {name: "ORIGIN", flags: wellKnown},
 	codePath:          {name: "AS_PATH", flags: wellKnown},
 	codeNextHop:       {name: "NEXT_HOP", flags: wellKnown},
 	codeMED:           {name: "MULTI_EXIT_DISC", flags: flagOptional},
-	codeLocalPref:     {name: "LOCAL_PREF", flags: wellKnown, internal: true},         // 7.5
-	codeAtomic:        {name: "ATOMIC_AGGREGATE", flags: wellKnown, discard: true},    // 7.6
-	codeAggregator:    {name: "AGGREGATOR", flags: optionalTransitive, discard: true}, // 7.7
-	codeCommunities:   {name: "COMMUNITIES", flags: optionalTransitive},
+	codeLocalPref:     {name: "LOCAL_PREF", flags: wellKnown, internal: true},                                          // 7.5
+	codeAtomic:        {name: "ATOMIC_AGGREGATE", flags: wellKnown, discard: true},                                     // 7.6
+	codeAggregator:    {name: "AGGREGATOR", flags: optionalTransitive, discard: true, partial: attr.PartialAggregator}, // 7.7
+	codeCommunities:   {name: "COMMUNITIES", flags: optionalTransitive, partial: attr.PartialStandard},
 	codeOriginator:    {name: "ORIGINATOR_ID", flags: flagOptional, internal: true}, // 7.9
 	codeClusterList:   {name: "CLUSTER_LIST", flags: flagOptional, internal: true},  // 7.10
 	codeReach:         {name: "MP_REACH_NLRI", flags: flagOptional},
 	codeUnreach:       {name: "MP_UNREACH_NLRI", flags: flagOptional},
-	codeExtended:      {name: "EXTENDED_COMMUNITIES", flags: optionalTransitive},
+	codeExtended:      {name: "EXTENDED_COMMUNITIES", flags: optionalTransitive, partial: attr.PartialExtended},
 	codeAS4Path:       {name: "AS4_PATH", flags: optionalTransitive, discard: true}, // RFC 6793 section 6
 	codeAS4Aggregator: {name: "AS4_AGGREGATOR", flags: optionalTransitive, discard: true},
-	codeLarge:         {name: "LARGE_COMMUNITY", flags: optionalTransitive},
+	codeLarge:         {name: "LARGE_COMMUNITY", flags: optionalTransitive, partial: attr.PartialLarge},
+	codeExtended6:     {name: "IPV6_EXTENDED_COMMUNITIES", flags: optionalTransitive},                  // 7.15
+	codeOTC:           {name: "ONLY_TO_CUSTOMER", flags: optionalTransitive, partial: attr.PartialOTC}, // RFC 9234 section 5
 }
 
 // walk is one pass over the attributes of an UPDATE.
@@ -146,6 +148,9 @@ func (w *walk) attributes(block string) error {
 	if w.TwoOctet {
 		w.mergeAS4()
 	}
+	if w.set.Communities[attr.Extended] == "" && !w.set.HasBandwidth { // nothing is left of the attribute
+		w.set.Partial &^= attr.PartialExtended
+	}
 	return nil
 }
 
@@ -174,6 +179,9 @@ func (w *walk) attribute(whole, value string) error {
 	case flags&optionalTransitive != spec.flags: // section 3 (c)
 		w.treatAsWithdraw(spec.name + " has wrong flags")
 	case w.value(code, value):
+		if flags&flagPartial != 0 {
+			w.set.Partial |= spec.partial
+		}
 	case spec.discard:
 		w.discard(spec.name + " is malformed")
 	default:
@@ -225,6 +233,12 @@ func (w *walk) value(code byte, v string) (ok bool) {
 	case codeExtended:
 		v, ok = list(v, attr.Extended.Size())
 		w.extended(v)
+	case codeExtended6:
+		v, ok = list(v, extended6Size)
+		w.extended6(v)
+	case codeOTC:
+		asn, whole := number(v)
+		s.OnlyToCustomer, ok = attr.ASN(asn), whole && asn != 0
 	}
 	return ok
 }
@@ -250,25 +264,6 @@ func aggregator(v string) (string, bool) {
 	return v, true
 }
 
-// extended keeps the extended communities and takes link bandwidth out from
-// among them. Of several bandwidths the lowest counts.
-func (w *walk) extended(v string) {
-	s := &w.set
-	for i := 0; i < len(v); {
-		c := v[i : i+8]
-		if c[0]&^nonTransitive != 0 || c[1] != subtypeBandwidth {
-			i += 8
-			continue
-		}
-		v = v[:i] + v[i+8:]
-		if b := attr.Bandwidth(math.Float32frombits(be32(c[4:]))); b.Valid() && (!s.HasBandwidth || b < s.Bandwidth) {
-			s.SetBandwidth(max(b, 0)) // never the negative zero
-			s.BandwidthAS, s.BandwidthTransitive = be16(c[2:]), c[0] == 0
-		}
-	}
-	s.Communities[attr.Extended] = v
-}
-
 // multiprotocol reads MP_REACH_NLRI or MP_UNREACH_NLRI (RFC 4760).
 func (w *walk) multiprotocol(code byte, v string) bool {
 	if len(v) < 3 {
@@ -291,7 +286,7 @@ func (w *walk) multiprotocol(code byte, v string) bool {
 		m.nextHop = attr.RouterAddr(be32(hop))
 	case len(hop) == 16 || len(hop) == 32:
 		m.nextHop = netip.AddrFrom16([16]byte([]byte(hop[:16])))
-		if m.nextHop.IsUnspecified() || w.LinkLocal { // a link with only link-local addresses
+		if m.nextHop.IsUnspecified() || w.OffLink != nil && w.OffLink(m.nextHop) { // RFC 2545 section 3
 			m.nextHop = netip.AddrFrom16([16]byte([]byte(hop[len(hop)-16:])))
 		}
 		m.nextHop = m.nextHop.Unmap()

@@ -34,7 +34,7 @@ func TestNothingIsOnItsWayUnseen(t *testing.T) {
 		jacks[side] = Jack{New(), address(side), &Jitter{Longest: &longest}}
 		configs[side] = bgp.Config{
 			ASN: attr.ASN(65001 + side), RouterID: address(side),
-			Peers: []bgp.Peer{{Address: address(1 - side), ASN: attr.ASN(65002 - side), Passive: true}},
+			Peers: []bgp.Peer{{Address: address(1 - side), ASN: bgp.PeerAS(65002 - side), Passive: true}},
 		}
 		if speakers[side], err = bgp.New(configs[side], bgp.Options{Listener: jacks[side].Panel}); err != nil {
 			t.Fatal(err)

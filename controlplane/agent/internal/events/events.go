@@ -1,0 +1,112 @@
+// Package events keeps the latest of what an agent logs, whatever the level of its log, and lets that level change.
+package events
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+)
+
+const (
+	// Kept is how many events are.
+	Kept = 2000
+	// longestText bounds each part of one, in characters.
+	longestText = 1000
+)
+
+// Journal is the events, and the level of the log.
+type Journal struct {
+	Level slog.LevelVar
+
+	mu     sync.Mutex
+	events []agentapi.Event
+	count  uint64
+}
+
+// Logger returns one that feeds the journal and, from the journal's level up, a handler.
+// That level starts as the handler's own.
+func (j *Journal) Logger(to slog.Handler) *slog.Logger {
+	j.Level.Set(slog.LevelError)
+	for _, level := range []slog.Level{slog.LevelWarn, slog.LevelInfo, slog.LevelDebug} {
+		if to.Enabled(context.Background(), level) {
+			j.Level.Set(level)
+		}
+	}
+	return slog.New(handler{journal: j, to: to})
+}
+
+// Events returns those that are kept, the oldest first.
+func (j *Journal) Events() []agentapi.Event {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	oldest := 0
+	if len(j.events) == Kept {
+		oldest = int(j.count % Kept)
+	}
+	return slices.Concat(j.events[oldest:], j.events[:oldest])
+}
+
+func (j *Journal) add(e agentapi.Event) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if len(j.events) < Kept {
+		j.events = append(j.events, agentapi.Event{})
+	}
+	e.ID = j.count + 1
+	j.events[j.count%Kept] = e
+	j.count++
+}
+
+type handler struct {
+	journal *Journal
+	to      slog.Handler
+	attrs   []slog.Attr
+}
+
+func (h handler) Enabled(_ context.Context, level slog.Level) bool {
+	return level >= min(slog.LevelInfo, h.journal.Level.Level())
+}
+
+func (h handler) WithAttrs(attrs []slog.Attr) slog.Handler {
+	return handler{h.journal, h.to.WithAttrs(attrs), slices.Concat(h.attrs, attrs)}
+}
+
+func (h handler) WithGroup(name string) slog.Handler {
+	return handler{h.journal, h.to.WithGroup(name), h.attrs}
+}
+
+func (h handler) Handle(ctx context.Context, r slog.Record) error {
+	if r.Level >= slog.LevelInfo {
+		h.journal.add(h.event(r))
+	}
+	if r.Level < h.journal.Level.Level() {
+		return nil
+	}
+	return h.to.Handle(ctx, r)
+}
+
+func (h handler) event(r slog.Record) agentapi.Event {
+	e := agentapi.Event{Time: r.Time, Level: strings.ToLower(r.Level.String()), What: fmt.Sprintf("%.*s", longestText, r.Message), Details: map[string]string{}}
+	take := func(a slog.Attr) bool {
+		switch text := fmt.Sprintf("%.*s", longestText, a.Value.Resolve().String()); {
+		case a.Key == "peer":
+			e.Peer = text
+		case a.Key == "prefix" && e.Prefix.UnmarshalText([]byte(text)) == nil:
+		case e.Cause == "" && slices.Contains([]string{"reason", "cause", "error", "problem", "fault"}, a.Key):
+			e.Cause = text
+		default:
+			e.Details[a.Key] = text
+		}
+		return true
+	}
+	for _, a := range h.attrs {
+		take(a)
+	}
+	r.Attrs(take)
+	return e
+}
