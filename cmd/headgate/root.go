@@ -26,6 +26,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	// One line for each command.
 	root.AddCommand(newDemoCommand())
 	root.AddCommand(newAgentCommand())
+	root.AddCommand(newImportCommand())
 	root.AddCommand(newShowCommand())
 	root.AddCommand(newExplainCommand())
 	root.AddCommand(newPeerCommand())

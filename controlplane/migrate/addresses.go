@@ -1,0 +1,78 @@
+package migrate
+
+import (
+	"net/netip"
+	"regexp"
+	"strconv"
+
+	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/yamlfile"
+)
+
+// kernelLink is an interface as "ip -json address" has it.
+type kernelLink struct {
+	yamlfile.Foreign
+	Name      string `yaml:"ifname,required"`
+	MAC       string `yaml:"address"`
+	Type      string `yaml:"link_type"`
+	Master    string `yaml:"master"`
+	MTU       uint32 `yaml:"mtu"`
+	Addresses []struct {
+		yamlfile.Foreign
+		Local netip.Addr `yaml:"local"`
+		Bits  uint8      `yaml:"prefixlen"`
+		Scope string     `yaml:"scope"`
+	} `yaml:"addr_info"`
+}
+
+var management = regexp.MustCompile(`^(eth0|mgmt.*|docker\d*|virbr\d*)$`)
+
+// readAddresses adds what the kernel has, since FRR's file mostly leaves that to another.
+func (d *device) readAddresses(path string) error {
+	var links []kernelLink
+	file, err := yamlfile.Load(path, &links)
+	if err != nil {
+		return err
+	}
+	for i, k := range links {
+		var addresses []netip.Prefix
+		for j, a := range k.Addresses {
+			if own := netip.PrefixFrom(a.Local, int(a.Bits)); a.Scope == "global" && own.IsValid() {
+				addresses = append(addresses, own)
+			} else if a.Scope == "global" {
+				file.Faultf(problem.Item(problem.Item("", i)+".addr_info", j), "there is no address with a length")
+			}
+		}
+		if d.interfaces.items[k.Name] == nil && !loopbackName.MatchString(k.Name) {
+			if addresses == nil {
+				continue
+			}
+			if management.MatchString(k.Name) || k.Master != "" || k.Type != "ether" {
+				d.note("%s is taken for no front port, and left to the machine.", k.Name)
+				continue
+			}
+		}
+		l := d.link(k.Name, 0)
+		for _, own := range addresses {
+			l.add(own)
+		}
+		if mac := new(fib.MAC); mac.UnmarshalText([]byte(k.MAC)) == nil {
+			l.mac = *mac
+		}
+		l.keys.set("link", k.Name)
+		l.setMTU(strconv.Itoa(int(k.MTU)))
+	}
+	return file.Err()
+}
+
+// setMTU reports whether the agent takes the number.
+func (l *link) setMTU(text string) bool {
+	const usual, least, most = 1500, 1280, 9216
+	n, err := strconv.Atoi(text)
+	ok := err == nil && n >= least && n <= most
+	if ok && n != usual {
+		l.keys.set("mtu", strconv.Itoa(n))
+	}
+	return ok
+}
