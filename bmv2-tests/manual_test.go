@@ -4,6 +4,7 @@ package bmv2tests
 
 import (
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -22,6 +23,11 @@ func TestManualOnBmv2(t *testing.T) {
 	if len(pages) == 0 {
 		t.Error("no page has commands for bmv2")
 	}
+	t.Cleanup(func() { // what the deploy tutorial leaves if it fails halfway
+		if out, err := exec.Command("sh", "../examples/frr-fabric/fabric.sh", "down").CombinedOutput(); err != nil {
+			t.Errorf("%v: %s", err, out)
+		}
+	})
 	for _, page := range pages {
 		if err := page.Run(t, true); err != nil {
 			t.Error(err)

@@ -30,7 +30,7 @@ func newPeerCommand() *cobra.Command {
 	reset.Flags().BoolVar(&soft, "soft", false, "keep the session, and move no traffic")
 	shut := api.command(&cobra.Command{
 		Use: "shut NAME", Short: "Keep a peer down, over reloads and restarts too", Args: cobra.ExactArgs(1),
-		Example: "  headgate peer shut spine1 --message 'optic swap'",
+		Example: "  headgate peer shut spine1 --message maintenance",
 	}, func(ctx context.Context, c console.Console, args []string) error {
 		if len(message) > longestMessage {
 			return badInputf("--message has %d bytes, and BGP carries %d", len(message), longestMessage)

@@ -21,7 +21,7 @@ func newShowEventsCommand(api *apiFlags) *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&filter.Peer, "peer", "", "list only the events of the peer with this `name`")
-	flags.IntVar(&filter.Last, "last", 50, "list so many moves of prefixes, and so many other events; 0 is all that are kept")
+	flags.Uint16Var(&filter.Last, "last", 50, "list so many moves of prefixes, and so many other events; 0 is all that are kept")
 	flags.BoolVar(&filter.Follow, "follow", false, "go on with new events until interrupted; as JSON, each is then a line")
 	return api.command(cmd, func(ctx context.Context, c console.Console, args []string) error {
 		byPrefix := func(ctx context.Context, prefix netip.Prefix) error {

@@ -111,7 +111,7 @@ func New(config Config, o Options) (_ *Controller, err error) {
 	}
 	c.communities.Add(attr.NoExport, c.ownMark())
 	c.communities.Add(cfg.Communities...)
-	c.counts.strangers.Interval = strangerLogPace
+	c.counts.strangers.Interval = logPace
 	if c.clientTLS, err = cfg.TLS.Client(); err != nil {
 		return nil, fmt.Errorf("tls: %w", err)
 	}

@@ -56,7 +56,7 @@ func (c *counts) byName() map[string]map[string]uint64 {
 	return all
 }
 
-const strangerLogPace = time.Minute
+const logPace = time.Minute
 
 func (c *Controller) stranger(in input, from netip.Addr) {
 	c.counts.add(in, wasFromStranger, 1)

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/headgate/headgate/controlplane/egress/internal/bmp"
 	"github.com/headgate/headgate/controlplane/egress/internal/conf"
 	"github.com/headgate/headgate/controlplane/egress/internal/routes"
@@ -38,6 +40,7 @@ type feed struct {
 	echoes map[netip.Prefix]echo
 	// strays is external peers with a next hop on none of the interfaces.
 	strays map[netip.Addr]bool
+	faults rate.Sometimes
 }
 
 type echo struct {
@@ -116,7 +119,7 @@ func (c *Controller) openFeed(r *router, conn io.Closer, now time.Time) *feed {
 			c.table.Drop(p.source)
 		}
 	}
-	r.feed = &feed{conn: conn, peers: map[netip.Addr]*peer{}, strays: map[netip.Addr]bool{}, began: now, lastRoute: now}
+	r.feed = &feed{conn: conn, peers: map[netip.Addr]*peer{}, strays: map[netip.Addr]bool{}, began: now, lastRoute: now, faults: rate.Sometimes{Interval: logPace}}
 	return r.feed
 }
 
@@ -156,6 +159,12 @@ func (c *Controller) takeBMP(r *router, f *feed, m *bmp.Message, now time.Time) 
 		default:
 			f.lastRoute = now
 			c.takeRoutes(r, m)
+			if m.Fault != "" {
+				fate = wasMalformed
+				f.faults.Do(func() {
+					c.log.Warn("routes from BMP have faulty attributes", "router", r.Name, "peer", m.Peer.Address, "left_out", len(m.Update.Withdrawn), "cause", m.Fault)
+				})
+			}
 		}
 	}
 	c.counts.add(inBMP, fate, 1)

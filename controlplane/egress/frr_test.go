@@ -16,9 +16,11 @@ func TestFRRWithSFlow(t *testing.T) {
 	testWithFRR(t, "plugins: sfprobe\nsfprobe_receiver: 192.0.2.2:6343\nsfprobe_agentip: 192.0.2.1\n")
 }
 
-func TestFRRWithIPFIX(t *testing.T) {
-	testWithFRR(t, "plugins: nfprobe\nnfprobe_receiver: 192.0.2.2:4739\nnfprobe_version: 10\nnfprobe_dont_cache: true\naggregate: dst_host, tos\n")
-}
+const flowProbe = "plugins: nfprobe\nnfprobe_receiver: 192.0.2.2:4739\nnfprobe_dont_cache: true\naggregate: dst_host, tos\n"
+
+func TestFRRWithIPFIX(t *testing.T) { testWithFRR(t, flowProbe+"nfprobe_version: 10\n") }
+
+func TestFRRWithNetFlow9(t *testing.T) { testWithFRR(t, flowProbe+"nfprobe_version: 9\n") }
 
 // testWithFRR puts twice a private peering's capacity on a real router, whose traffic pmacct samples.
 // Half is IPv4, which is not quite enough to move. For the IPv6, transit has only a default route.

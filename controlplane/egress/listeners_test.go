@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/controlplane/egress/internal/bmp"
 )
 
 func TestBadInputIsCountedAndSkipped(t *testing.T) {
@@ -52,5 +53,19 @@ func TestBadInputIsCountedAndSkipped(t *testing.T) {
 	}
 	if problems, err := promlint.New(strings.NewReader(string(text))).Lint(); err != nil || len(problems) > 0 {
 		t.Error(problems, err)
+	}
+}
+
+func TestRoutesWithFaultyAttributesAreCounted(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	const peer = "\x00\x40" + "\x00\x00\x00\x00\x00\x00\x00\x00" + "\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\xc0\x00\x02\x01" + "\x00\x00\xfb\xf5" + "\x00\x00\x00\x01" + "\x00\x00\x00\x00\x00\x00\x00\x00"
+	// An origin and a path, but no next hop, for 10.1.2.0/24.
+	update := strings.Repeat("\xff", 16) + "\x00\x28\x02" + "\x00\x00\x00\x0d" + "\x40\x01\x01\x00\x40\x02\x06\x02\x01\x00\x00\xfb\xf5" + "\x18\x0a\x01\x02"
+	m, err := bmp.NewReader(strings.NewReader("\x03\x00\x00\x00\x58\x00" + peer + update)).Next()
+	must(t, err)
+	r.takeBMP(r.routers[0], r.routers[0].feed, m, r.now)
+	if counts := r.counts.byName()["bmp"]; counts["malformed"] != 1 || counts["read"] != 0 || !strings.Contains(m.Fault, "NEXT_HOP") {
+		t.Errorf("the fault is %q, and the counts are %v", m.Fault, counts)
 	}
 }

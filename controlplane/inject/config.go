@@ -48,8 +48,8 @@ budget: {groups: 64, members: 1024, group-size: 64}
 
 	for i, p := range r.peers {
 		peerASN := p.ASN
-		if peerASN == uint32(attr.ASTrans) {
-			peerASN = usualASN - 1 // a two-octet recording hides the real one
+		if peerASN == uint32(attr.ASTrans) || peerASN == 0 {
+			peerASN = usualASN - 1 // the recording hides the real one
 		}
 		fmt.Fprintf(&b, "  - {name: mrt%d, address: 127.0.%d.%d, asn: %d, passive: true", i+1, i/250, i%250+1, peerASN)
 		if p.addPath {

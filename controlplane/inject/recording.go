@@ -69,7 +69,7 @@ func Scan(ctx context.Context, path string, options Options) (*Recording, error)
 	left, err := r.each(ctx, func(e mrtfile.Event) error {
 		p := index[e.Peer]
 		switch {
-		case e.Peer.ASN == 0 || e.Peer.Address.IsUnspecified():
+		case e.Peer.IsRecorder():
 			own += len(e.Announced)
 		case len(e.Announced) > 0:
 			if p == nil {

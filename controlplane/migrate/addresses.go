@@ -1,6 +1,7 @@
 package migrate
 
 import (
+	"cmp"
 	"net/netip"
 	"regexp"
 	"strconv"
@@ -44,7 +45,8 @@ func (d *device) readAddresses(path string) error {
 				file.Faultf(problem.Item(problem.Item("", i)+".addr_info", j), "there is no address with a length")
 			}
 		}
-		if d.interfaces.items[k.Name] == nil && !loopbackName.MatchString(k.Name) {
+		hasPeer := cmp.Or(d.neighbors.items[k.Name], new(neighbor)).onPort
+		if d.interfaces.items[k.Name] == nil && !hasPeer && !loopbackName.MatchString(k.Name) {
 			if addresses == nil {
 				continue
 			}

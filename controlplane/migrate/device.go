@@ -26,6 +26,7 @@ type device struct {
 	// asnLine is where that stands.
 	asnLine  int
 	routerID netip.Addr
+	madeUpID bool
 	// keys are at the top of the agent's file, and peerKeys for every peer that does not set its own.
 	keys, peerKeys settings
 	// ipv4Default has a peer carry IPv4 unless told otherwise.
@@ -187,7 +188,7 @@ func (d *device) portOf(a netip.Addr) string {
 }
 
 // chooseRouterID does as FRR: the highest address of a loopback interface, or else of any.
-func (d *device) chooseRouterID() error {
+func (d *device) chooseRouterID() {
 	for _, names := range [][]string{{loopback}, d.interfaces.names} {
 		if d.routerID.IsValid() {
 			break
@@ -201,7 +202,8 @@ func (d *device) chooseRouterID() error {
 		}
 	}
 	if !d.routerID.IsValid() {
-		return fmt.Errorf("%s:%d: there is no router ID, and no IPv4 address to take one from; add one, or give the interfaces' addresses with --addresses", d.path, d.asnLine)
+		d.routerID = netip.AddrFrom4([4]byte{192, 0, 2, 1})
+		d.leaveOut(d.asnLine, lost("there is no router ID, and no IPv4 address to take one from, so %s stands in; set router-id, or give --addresses", d.routerID))
+		d.madeUpID = true
 	}
-	return nil
 }

@@ -61,6 +61,9 @@ type frrReader struct {
 	// policyStated and importCheck are as the file has them.
 	policyStated, importCheck bool
 	oldVersion, profileStated bool
+	// unforced has the lines of next-hop-self without force, which matter where the router reflects.
+	unforced []int
+	reflects bool
 }
 
 var (
@@ -347,6 +350,9 @@ func (r *frrReader) applyDefaults() {
 	}
 	if _, stated := r.peerKeys["hold-time"]; !stated {
 		r.peerKeys.set("hold-time", map[bool]string{false: "180", true: "9"}[r.Datacenter])
+	}
+	for i := 0; r.reflects && i < len(r.unforced); i++ {
+		r.leaveOut(r.unforced[i], lost("next-hop-self holds for reflected routes too, as it does with force; their traffic goes through this switch"))
 	}
 	for i := range r.networks {
 		r.networks[i].checked = r.importCheck

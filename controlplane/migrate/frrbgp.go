@@ -211,7 +211,10 @@ func (r *frrReader) sessionRules() []rule {
 }
 
 func (r *frrReader) familyRules(f attr.Family) []rule {
-	return slices.Concat(r.ofNeighbor("", func(n *neighbor) []rule { return r.neighborFamilyRules(&n.families[f]) }), r.ofNeighbor("no ", func(n *neighbor) []rule {
+	return slices.Concat(r.ofNeighbor("", func(n *neighbor) []rule {
+		// Old files join a group inside a family, and FRR stays in that family.
+		return append(r.neighborFamilyRules(&n.families[f]), rule{"peer-group _", func(a []string) *loss { n.group = a[0]; return nil }})
+	}), r.ofNeighbor("no ", func(n *neighbor) []rule {
 		return []rule{
 			{"activate", func([]string) *loss { n.families[f].active = new(false); return nil }},
 			{"send-community ...", always(lost("communities are always sent; an export policy can remove them"))},
@@ -263,8 +266,15 @@ func (r *frrReader) neighborFamilyRules(f *neighborFamily) []rule {
 		}},
 		{"default-originate", func([]string) *loss { f.defaultOriginate = true; return nil }},
 		{"default-originate route-map _", always(lost("a default route cannot depend on a route map, so this peer gets none of ours"))},
-		{"next-hop-self", fixed("next-hop-self", "true")}, {"next-hop-self force", fixed("next-hop-self", "true")},
-		{"route-reflector-client", fixed("route-reflector-client", "true")},
+		{"next-hop-self", func([]string) *loss {
+			r.unforced = append(r.unforced, r.line)
+			return fixed("next-hop-self", "true")(nil)
+		}},
+		{"next-hop-self force", fixed("next-hop-self", "true")},
+		{"route-reflector-client", func([]string) *loss {
+			r.reflects = true
+			return fixed("route-reflector-client", "true")(nil)
+		}},
 		{"as-override", fixed("as-override", "true")},
 		{"allowas-in", fixed("allow-own-as", "3")}, {"allowas-in _", bounded("allow-own-as", 10)},
 		{"remove-private-AS", fixed("remove-private-as", "true")}, {"remove-private-AS all", fixed("remove-private-as", "all")},

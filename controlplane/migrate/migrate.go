@@ -65,9 +65,7 @@ func convert(path string, o Options, read func(*device, []byte) error) (*Result,
 			return nil, err
 		}
 	}
-	if err := d.chooseRouterID(); err != nil {
-		return nil, err
-	}
+	d.chooseRouterID()
 	r := &Result{Config: d.write()}
 	r.LeftOut, r.ToDo = append([]LeftOut{}, d.leftOut...), append([]string{}, d.toDo...)
 	slices.SortStableFunc(r.LeftOut, func(a, b LeftOut) int { return cmp.Compare(a.Line, b.Line) })

@@ -229,9 +229,6 @@ func (d *device) mergeFamilies(n *neighbor, keys settings, families attr.Familie
 			}
 		}
 	}
-	if reflects := n.families[families.List()[0]].keys; reflects["next-hop-self"].value != "" && reflects["route-reflector-client"].value != "" {
-		d.note("next-hop-self holds for reflected routes too, as FRR's does only with force.")
-	}
 	if defaults == families {
 		keys.set("default-originate", "true")
 	} else {

@@ -169,7 +169,7 @@ func (d *device) writeLoopback() yamlfile.Value {
 			d.leaveOut(lo.line, lost("of %s only the address is kept, so a host route is advertised in place of the subnet", own))
 		}
 	}
-	if addresses == nil && d.Addresses == "" && d.portOf(d.routerID) == "" {
+	if addresses == nil && d.Addresses == "" && !d.madeUpID && d.portOf(d.routerID) == "" {
 		d.note("The file has no loopback address, so the router ID is taken for it.")
 		addresses = append(addresses, d.routerID)
 	}

@@ -68,8 +68,8 @@ func readMRT(ctx context.Context, path string) (*trace, error) {
 }
 
 func (l *listener) hear(e mrtfile.Event) {
-	if e.Peer.ASN == 0 || e.Peer.Address.IsUnspecified() {
-		return // the recorder's own routes
+	if e.Peer.IsRecorder() {
+		return
 	}
 	if l.start.IsZero() {
 		l.start, l.now = e.Time, e.Time
@@ -80,7 +80,7 @@ func (l *listener) hear(e mrtfile.Event) {
 	}
 	id, known := l.peers[e.Peer]
 	if !known {
-		id = l.router.RIB.AddPeer(rib.PeerConfig{Name: e.Peer.Address.String(), Address: e.Peer.Address, ASN: attr.ASN(e.Peer.ASN)})
+		id = l.router.RIB.AddPeer(rib.PeerConfig{Name: e.Peer.Address.String(), Address: e.Peer.Address, ASN: cmp.Or(attr.ASN(e.Peer.ASN), attr.ASTrans)})
 		l.peers[e.Peer] = id
 	}
 	if e.Down {

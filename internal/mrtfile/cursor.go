@@ -74,19 +74,27 @@ func makePrefix(address netip.Addr, bits int) (netip.Prefix, error) {
 	return address.Prefix(bits)
 }
 
-func readNLRI(data []byte, afi uint16, addPath bool) (list []NLRI, err error) {
+// readNLRI calls a list odd where it has what routers do not send: bits past a prefix's
+// length, or the default route twice, which is what the zeros of a path identifier look like.
+func readNLRI(data []byte, afi uint16, addPath bool) (list []NLRI, odd bool, err error) {
+	defaults := 0
 	for c := (cursor{rest: data}); c.more(); {
 		var n NLRI
 		if addPath {
 			n.PathID = c.uint32()
 		}
 		if n.Prefix, err = c.prefix(afi); err != nil {
-			return nil, err
+			return nil, false, err
 		}
 		if c.short {
-			return nil, errors.New("a prefix runs past the end of its list")
+			return nil, false, errors.New("a prefix runs past the end of its list")
 		}
+		bits, last := n.Prefix.Bits(), data[len(data)-len(c.rest)-1]
+		if bits == 0 && n.PathID == 0 {
+			defaults++
+		}
+		odd = odd || defaults > 1 || (bits%8 != 0 && last<<(bits%8) != 0)
 		list = append(list, n)
 	}
-	return list, nil
+	return list, odd, nil
 }

@@ -25,6 +25,10 @@ type Peer struct {
 	ASN     uint32
 }
 
+// IsRecorder reports whether the peer stands for the recording router's own routes.
+// An AS of 0 does not say so: some routers list a real peer with it.
+func (p Peer) IsRecorder() bool { return p.Address.IsUnspecified() }
+
 // NLRI is a prefix with its add-path identifier, which is 0 without add-path.
 type NLRI struct {
 	Prefix netip.Prefix
@@ -75,15 +79,16 @@ const (
 
 // Reader yields the events of one file, in order.
 type Reader struct {
-	name    string
-	in      io.Reader
-	file    io.Closer
-	record  int
-	offset  int64
-	skipped int
-	peers   []Peer // the latest PEER_INDEX_TABLE
-	pending []Event
-	err     error // ends the reading
+	name     string
+	in       io.Reader
+	file     io.Closer
+	record   int
+	offset   int64
+	skipped  int
+	peers    []Peer // the latest PEER_INDEX_TABLE
+	sessions map[Peer]*session
+	pending  []Event
+	err      error // ends the reading
 }
 
 // Open opens the file at path. Its content, not its name, says how it is packed.
@@ -120,7 +125,7 @@ func NewReader(name string, in io.Reader) (*Reader, error) {
 	case bytes.HasPrefix(magic, []byte("BZh")) && bytes.HasSuffix(magic, []byte("1AY&SY")):
 		buffered = bufio.NewReader(bzip2.NewReader(buffered))
 	}
-	return &Reader{name: name, in: buffered}, nil
+	return &Reader{name: name, in: buffered, sessions: map[Peer]*session{}}, nil
 }
 
 // Close closes the file that [Open] opened.

@@ -186,3 +186,59 @@ func FuzzReader(f *testing.F) {
 		}
 	})
 }
+
+func open(capability string) string {
+	n := len(unhex(capability))
+	body := fmt.Sprintf("04 5ba0 005a c0000201 %02x 02 %02x %s", n+2, n, capability)
+	return fmt.Sprintf("%s %04x 01 %s", strings.Repeat("ff", 16), 19+len(unhex(body)), body)
+}
+
+func TestTheBytesSayWhetherPlainRecordsHavePathIdentifiers(t *testing.T) {
+	const offer, noOffer = "4504 0001 01 03", "4504 0001 01 01"
+	for _, c := range []struct {
+		name, open string
+		lists      []string
+		want       string
+	}{
+		{"they parse as prefixes too", offer, []string{"00000001 180a0102", "00000002 180a0102"}, "[{10.1.2.0/24 1}][{10.1.2.0/24 2}]"},
+		{"they do not", offer, []string{"00000001 18ac1402 00000002 18ac1402"}, "[{172.20.2.0/24 1} {172.20.2.0/24 2}]"},
+		{"the OPEN is in an earlier file", "", []string{"00000001 18ac1402"}, "[{172.20.2.0/24 1}]"},
+		{"a default route has one", offer, []string{"00000000 00", "00000007 00"}, "[{0.0.0.0/0 0}][{0.0.0.0/0 7}]"},
+		{"an earlier list settles a doubt", offer, []string{"00000001 080a", "180a0102 080b"}, "[{10.0.0.0/8 1}][{11.0.0.0/8 403308802}]"},
+		{"the offer is not taken up", offer, []string{"00", "00 180a0102", "180a0102 080b"},
+			"[{0.0.0.0/0 0}][{0.0.0.0/0 0} {10.1.2.0/24 0}][{10.1.2.0/24 0} {11.0.0.0/8 0}]"},
+		{"none was offered", noOffer, []string{"00000001 18ac1402"}, "fault"},
+		{"damage is no identifier", "", []string{"ff0a0102 080b"}, "fault"},
+	} {
+		var data []byte
+		if c.open != "" {
+			data = record(typeBGP4MP, messageAS4, widePeer+open(c.open))
+		}
+		for _, list := range c.lists {
+			data = append(data, record(typeBGP4MP, messageAS4, widePeer+update("", widePath+nextHop, list))...)
+		}
+		events, errs := readAll(data)
+		got := strings.Repeat("fault", len(errs))
+		for _, e := range events {
+			got += fmt.Sprint(e.Announced)
+		}
+		if got != c.want {
+			t.Errorf("%s: got %s, want %s", c.name, got, c.want)
+		}
+	}
+}
+
+func TestTableEntriesOfBGP4MP(t *testing.T) {
+	events, errs := readAll(slices.Concat(
+		record(typeBGP4MP, entry, narrowPeer+"0000 0001 00000000 0001 01 04 c0000209 100a01"+counted(narrowPath)),
+		record(typeBGP4MP, entry, narrowPeer+"0000 0001 00000000 0002 01 10"+ipv6+"102002"+counted(narrowPath)),
+		record(typeBGP4MP, entry, narrowPeer+"0000 0001 00000000 0001 02"),
+	))
+	var got string
+	for _, e := range events {
+		got += fmt.Sprintln(e.Announced, e.NextHop, e.Attributes.ASPath)
+	}
+	if want := "[{10.1.0.0/16 0}] 192.0.2.9 [{2 [65001 23456]}]\n[{2002::/16 0}] 2001:db8::1 [{2 [65001 23456]}]\n"; got != want || errs != nil {
+		t.Errorf("got %s%v", got, errs)
+	}
+}

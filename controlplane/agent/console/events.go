@@ -21,7 +21,7 @@ type EventFilter struct {
 	// Prefix takes the events of the prefixes that overlap it.
 	Prefix netip.Prefix
 	// Last bounds the moves of prefixes, and the other events likewise, so that a storm of moves hides nothing.
-	Last int
+	Last uint16
 	// Follow goes on with new ones until the context ends. As JSON, each is then a line.
 	Follow bool
 }
@@ -82,7 +82,7 @@ func (r *eventReader) printEarlier() error {
 	for _, name := range slices.Sorted(maps.Keys(r.earlier)) {
 		list := r.earlier[name]
 		if r.filter.Last > 0 {
-			list = list[max(0, len(list)-r.filter.Last):]
+			list = list[max(0, len(list)-int(r.filter.Last)):]
 		}
 		events = append(events, list...)
 	}

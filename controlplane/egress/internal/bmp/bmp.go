@@ -47,6 +47,8 @@ type Message struct {
 	// PostPolicy says that Update is as import policy left it.
 	PostPolicy bool
 	Update     attr.Update
+	// Fault says what was wrong with the attributes, where Update has lost one or its routes for it (RFC 7606).
+	Fault string
 }
 
 // ErrFraming says that the stream cannot be followed any further.
@@ -228,11 +230,12 @@ func (r *Reader) routes(body []byte, twoOctet bool) Kind {
 	m := &r.message
 	// The session is not taken as external, so that the LOCAL_PREF that policy set is read.
 	d := wire.Decoder{Families: attr.AllFamilies, AddPath: r.addPath[m.Peer.Address], TwoOctet: twoOctet}
-	_, err := d.Decode(update, &m.Update)
+	var err error
+	m.Fault, err = d.Decode(update, &m.Update)
 	// FRR 8 leaves the identifiers out, whatever the session agreed.
 	if r.isFRR && d.AddPath != 0 && (err != nil || hasHugeID(&m.Update)) {
 		d.AddPath = 0
-		if _, err = d.Decode(update, &m.Update); err == nil {
+		if m.Fault, err = d.Decode(update, &m.Update); err == nil {
 			delete(r.addPath, m.Peer.Address)
 		}
 	}

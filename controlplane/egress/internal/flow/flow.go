@@ -1,4 +1,4 @@
-// Package flow reads sFlow version 5 and IPFIX datagrams.
+// Package flow reads sFlow version 5, IPFIX and NetFlow datagrams.
 package flow
 
 import (

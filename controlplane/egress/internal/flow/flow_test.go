@@ -169,7 +169,13 @@ func TestIPFIX(t *testing.T) {
 		{"a set of no length", message(1, halves(256, 0)), "[] skipped 1 0 0"},
 		{"not a flow", message(1, set(2, halves(300, 1, 1, 4)), set(300, words(1))), "[] skipped 0 1 0"},
 		{"a sampled frame", message(1, set(2, halves(301, 3, 312, 2, 34, 2, 315, 0xffff)), set(301, halves(500, 3), []byte{255}, halves(60), frame(layers.EthernetTypeIPv6, v6))), "[{2001:db8::1 12 0 1500 0s}] skipped 0 0 0"},
-		{"NetFlow 9", append(halves(9), everything[2:]...), "[] skipped 1 0 0"},
+		{"another version", append(halves(7), everything[2:]...), "[] skipped 1 0 0"},
+		{"NetFlow 5", slices.Concat(halves(5, 1), words(0, 0, 0, 0), halves(0, 0x4000|100), words(1, 0x0a010209, 0), halves(1, 11), words(10, 820, 1000, 3000, 0, 0x6b8, 0, 0)),
+			"[{10.1.2.9 46 11 100000 2s}] skipped 0 0 0"},
+		{"NetFlow 5, cut short", slices.Concat(halves(5, 1), words(0, 0, 0, 0, 0, 1)), "[] skipped 1 0 0"},
+		{"NetFlow 9, with its rate and a vendor's field", slices.Concat(halves(9, 4), words(0, 0, 0, 7),
+			set(1, halves(257, 4, 4, 1, 4, 34, 4, 0)), set(257, words(0, 50)),
+			set(0, halves(256, 4, 12, 4, 40000, 4, 1, 4, 2, 4)), set(256, words(0x0a010209, 0, 820, 10))), "[{10.1.2.9 0 0 50000 0s}] skipped 0 0 0"},
 	} {
 		var d Datagram
 		if x.Read(&d, exporter, c.data); d.text() != c.want {

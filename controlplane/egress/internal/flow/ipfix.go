@@ -41,7 +41,7 @@ type template struct {
 	least int
 }
 
-// IPFIX reads the datagrams of one router (RFC 7011).
+// IPFIX reads the datagrams of one router: IPFIX (RFC 7011), and NetFlow 9 (RFC 3954) and 5, which it grew from.
 type IPFIX struct {
 	// Rate is the sampling rate until the router states one. Zero is taken as 1.
 	Rate float64
@@ -56,30 +56,50 @@ type IPFIX struct {
 func (x *IPFIX) Read(d *Datagram, from netip.AddrPort, data []byte) {
 	d.reset()
 	c := cursor{rest: data}
-	version, length := c.u16(), int(c.u16())
-	c.take(8) // export time and sequence number
-	in := stream{from, c.u32()}
-	if c.short || version != ipfixVersion || length < ipfixHeaderLen {
+	switch version := c.u16(); version {
+	case netflow5Version:
+		x.readNetFlow5(d, c)
+	case netflow9Version:
+		c.take(14) // count, uptime, export time and sequence number
+		in := stream{from, c.u32()}
+		x.readSets(d, in, c, version)
+	case ipfixVersion:
+		length := int(c.u16())
+		c.take(8) // export time and sequence number
+		in := stream{from, c.u32()}
+		if c.short || length < ipfixHeaderLen {
+			d.Malformed++
+			return
+		}
+		c.rest = data[ipfixHeaderLen:min(length, len(data))]
+		if whole := x.readSets(d, in, c, version); whole && length > len(data) {
+			d.Malformed++
+		}
+	default:
 		d.Malformed++
-		return
 	}
-	c.rest = data[ipfixHeaderLen:min(length, len(data))]
+}
+
+func (x *IPFIX) readSets(d *Datagram, in stream, c cursor, version uint32) (whole bool) {
 	for len(c.rest) > 0 {
 		id, size := c.u16(), c.u16()
-		body := c.take(size - 4)
+		body := cursor{rest: c.take(size - 4)}
 		switch {
 		case c.short:
-		case id == templateSet || id == optionsSet:
-			x.readTemplates(d, in, cursor{rest: body}, id == optionsSet)
+		case version == ipfixVersion && (id == templateSet || id == optionsSet):
+			x.readTemplates(d, in, body, id)
+		case version == netflow9Version && (id == netflowTemplateSet || id == netflowOptionsSet):
+			x.readTemplates(d, in, body, id)
 		case id >= firstDataSet:
-			x.readData(d, named{in, uint64(id)}, cursor{rest: body})
+			x.readData(d, named{in, uint64(id)}, body)
 		default:
 			d.Unknown++
 		}
 	}
-	if c.short || length > len(data) {
+	if c.short {
 		d.Malformed++
 	}
+	return !c.short
 }
 
 func remember[V template | float64](m *map[named]V, key named, value V) {
@@ -89,20 +109,23 @@ func remember[V template | float64](m *map[named]V, key named, value V) {
 	(*m)[key] = value
 }
 
-func (x *IPFIX) readTemplates(d *Datagram, in stream, c cursor, options bool) {
+func (x *IPFIX) readTemplates(d *Datagram, in stream, c cursor, set uint32) {
 	for len(c.rest) >= 4 {
 		id, count := c.u16(), c.u16()
-		if count == 0 { // padding, or a withdrawal, which over UDP is to be ignored (section 8.4)
+		if id == 0 || (count == 0 && set != netflowOptionsSet) { // padding, or a withdrawal, which over UDP is to be ignored (section 8.4)
 			continue
 		}
-		if options {
+		switch set {
+		case optionsSet:
 			c.u16() // how many of the fields are the scope
+		case netflowOptionsSet:
+			count = (count + c.u16()) / 4 // the lengths of the scope and of the rest, RFC 3954 section 6.1
 		}
-		t := template{options: options}
+		t := template{options: set == optionsSet || set == netflowOptionsSet}
 		for range min(count, maxFields) {
 			const enterprise = 0x8000
 			f := field{element(c.u16()), c.u16()}
-			if f.element&enterprise != 0 {
+			if f.element&enterprise != 0 && set >= templateSet {
 				c.u32()
 			}
 			if t.fields = append(t.fields, f); f.length == variableLength {
@@ -113,7 +136,7 @@ func (x *IPFIX) readTemplates(d *Datagram, in stream, c cursor, options bool) {
 		}
 		key := named{in, uint64(id)}
 		// Empty fields would cost time and no bytes.
-		if c.short || id < firstDataSet || count > maxFields || t.least < len(t.fields) {
+		if c.short || id < firstDataSet || count > maxFields || t.least < max(1, len(t.fields)) {
 			delete(x.templates, key)
 			d.Malformed++
 			return

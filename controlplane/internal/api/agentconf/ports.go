@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/yamlfile"
@@ -72,8 +73,12 @@ func (ps Ports) Find(id fib.Port) Port {
 	return Port{}
 }
 
-// subnets has those of each port by its id and by its name, for policies to match.
+// subnets has those of each port by its id and by its name, where a policy matches on ports.
 func (c *Config) subnets() map[string][]netip.Prefix {
+	onPorts := func(t filter.Term) bool { return t.Match.Ports != nil }
+	if !slices.ContainsFunc(c.BGP.Policies, func(p filter.Policy) bool { return slices.ContainsFunc(p.Terms, onPorts) }) {
+		return nil
+	}
 	all := map[string][]netip.Prefix{loopback: nil}
 	for _, p := range c.Ports {
 		var list []netip.Prefix

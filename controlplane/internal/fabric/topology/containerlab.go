@@ -1,9 +1,11 @@
 package topology
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -37,6 +39,8 @@ type clabNode struct {
 	yamlfile.Foreign
 	Kind  string `yaml:"kind,anycase"`
 	Group string `yaml:"group"`
+	// NetworkMode "container:NAME" makes the node a part of another, as a line card is.
+	NetworkMode string `yaml:"network-mode"`
 }
 
 // clabEndpoint is "node:interface" in the brief form, and keys in the extended one.
@@ -57,6 +61,13 @@ func (e *clabEndpoint) UnmarshalText(text []byte) error {
 // outside is what the brief form names in place of a node, for a link that leaves the lab.
 var outside = []string{"host", "mgmt-net", "macvlan"}
 
+var (
+	// segmentKinds are Ethernet segments, and testerKinds make traffic and forward none.
+	segmentKinds   = []string{"bridge", "ovs-bridge"}
+	testerKinds    = []string{"keysight_ixia-c-one", "keysight_ixia-c", "ixia-c", "spirent_stc", "ostinato", "k8s-kind"}
+	templateAction = regexp.MustCompile(`(?m)^[^#\n]*\{\{`)
+)
+
 // IsContainerlab reports whether a file has the shape of containerlab's, whose nodes are a mapping.
 func IsContainerlab(name string, data []byte) bool {
 	var shape struct {
@@ -67,7 +78,7 @@ func IsContainerlab(name string, data []byte) bool {
 		} `yaml:"topology"`
 	}
 	f, err := yamlfile.Decode(name, data, &shape)
-	return strings.Contains(name, ".clab.y") || (err == nil && len(shape.Topology.Nodes) > 0 && !f.Has("format"))
+	return strings.Contains(name, ".clab.") || (err == nil && len(shape.Topology.Nodes) > 0 && !f.Has("format"))
 }
 
 // FromContainerlab makes the topology of a containerlab file alone.
@@ -82,6 +93,10 @@ func FromContainerlab(name string, data []byte) (*Topology, error) {
 func (b *builder) containerlab(name string, data []byte, hosts Selector) error {
 	var c clabFile
 	f, err := yamlfile.Decode(name, data, &c)
+	if action := templateAction.FindIndex(data); action != nil && (err != nil || strings.HasSuffix(name, ".gotmpl")) {
+		return fmt.Errorf("%s:%d: this is a template, which Headgate does not fill in; render it with containerlab, or write its nodes and links out, and give that file",
+			name, 1+bytes.Count(data[:action[0]], []byte("\n")))
+	}
 	if err != nil {
 		return err
 	}
@@ -90,18 +105,23 @@ func (b *builder) containerlab(name string, data []byte, hosts Selector) error {
 	names := slices.SortedFunc(maps.Keys(c.Topology.Nodes), func(x, y string) int {
 		return cmp.Or(cmp.Compare(f.Line("topology.nodes."+x), f.Line("topology.nodes."+y)), cmp.Compare(x, y))
 	})
-	pairs, neighbors := c.links(f, names)
+	pairs := c.links(f, names)
+	links := map[string]int{}
+	for _, pair := range pairs {
+		links[pair[0]]++
+		links[pair[1]]++
+	}
 	ids := map[string]NodeID{}
 	for _, name := range names {
 		b.at = "topology.nodes." + name
-		if len(neighbors[name]) > 0 && !c.isHost(name, len(neighbors[name]), hosts) {
+		if links[name] > 0 && !c.isSegment(name) && !c.isHost(name, links[name], hosts) {
 			for _, id := range b.add(Node{Name: name, Role: c.Topology.Nodes[name].Group}) {
 				ids[name] = id
 			}
 		}
 	}
 	b.at = "topology.links"
-	for _, pair := range pairs {
+	for _, pair := range c.acrossSegments(f, pairs) {
 		x, xIsSwitch := ids[pair[0]]
 		y, yIsSwitch := ids[pair[1]]
 		switch {
@@ -125,9 +145,8 @@ func (b *builder) containerlab(name string, data []byte, hosts Selector) error {
 	return f.Err()
 }
 
-// links returns the links between two nodes, and each node's neighbours.
-func (c *clabFile) links(f *yamlfile.File, names []string) (pairs [][2]string, neighbors map[string][]string) {
-	neighbors = map[string][]string{}
+// links returns the links between two nodes.
+func (c *clabFile) links(f *yamlfile.File, names []string) (pairs [][2]string) {
 	for i, l := range c.Topology.Links {
 		at := fmt.Sprintf("topology.links[%d].endpoints", i)
 		if len(l.Endpoints) != 2 {
@@ -144,11 +163,68 @@ func (c *clabFile) links(f *yamlfile.File, names []string) (pairs [][2]string, n
 				f.Faultf(fmt.Sprintf("%s[%d]", at, j), "there is no node %.80q; %s", e.Node, yamlfile.Suggest(e.Node, names))
 			}
 		}
-		if x, y := l.Endpoints[0].Node, l.Endpoints[1].Node; inside && x != y {
-			pairs, neighbors[x], neighbors[y] = append(pairs, [2]string{x, y}), append(neighbors[x], y), append(neighbors[y], x)
+		if x, y := c.chassisOf(l.Endpoints[0].Node), c.chassisOf(l.Endpoints[1].Node); inside && x != y {
+			pairs = append(pairs, [2]string{x, y})
 		}
 	}
-	return pairs, neighbors
+	return pairs
+}
+
+// chassisOf is the node whose network namespace a node is in.
+func (c *clabFile) chassisOf(name string) string {
+	const deepest = 8
+	for range deepest {
+		owner, shared := strings.CutPrefix(c.Topology.Nodes[name].NetworkMode, "container:")
+		if _, known := c.Topology.Nodes[owner]; !shared || !known {
+			break
+		}
+		name = owner
+	}
+	return name
+}
+
+func (c *clabFile) kindOf(name string) string {
+	n := c.Topology.Nodes[name]
+	return cmp.Or(n.Kind, c.Topology.Groups[n.Group].Kind, c.Topology.Defaults.Kind)
+}
+
+func (c *clabFile) isSegment(name string) bool { return slices.Contains(segmentKinds, c.kindOf(name)) }
+
+// acrossSegments replaces the links to bridges with one between any two nodes on a segment.
+// Bridges that are cabled together are one segment.
+func (c *clabFile) acrossSegments(f *yamlfile.File, pairs [][2]string) (direct [][2]string) {
+	joined := map[string]string{}
+	segmentOf := func(name string) string {
+		for joined[name] != "" {
+			name = joined[name]
+		}
+		return name
+	}
+	for _, p := range pairs {
+		if x, y := segmentOf(p[0]), segmentOf(p[1]); c.isSegment(x) && c.isSegment(y) && x != y {
+			joined[x] = y
+		}
+	}
+	attached := map[string][]string{}
+	for _, p := range pairs {
+		if c.isSegment(p[0]) {
+			p[0], p[1] = p[1], p[0]
+		}
+		switch node, segment := p[0], segmentOf(p[1]); {
+		case !c.isSegment(segment):
+			direct = append(direct, p)
+		case c.isSegment(node) || slices.Contains(attached[segment], node):
+		case len(attached[segment]) >= maxPorts:
+			f.Faultf("topology.nodes."+segment, "a bridge has at most %d nodes", maxPorts)
+			return nil
+		default:
+			for _, other := range attached[segment] {
+				direct = append(direct, [2]string{other, node})
+			}
+			attached[segment] = append(attached[segment], node)
+		}
+	}
+	return direct
 }
 
 // isHost has to guess, since a container of kind linux may as well run a router.
@@ -157,6 +233,6 @@ func (c *clabFile) isHost(name string, links int, hosts Selector) bool {
 	if hosts != nil {
 		return slices.ContainsFunc(hosts, (&Node{Name: name, Role: n.Group}).matches)
 	}
-	kind := cmp.Or(n.Kind, c.Topology.Groups[n.Group].Kind, c.Topology.Defaults.Kind)
-	return kind == "linux" && (links == 1 || slices.Contains([]string{"server", "host", "client"}, strings.TrimSuffix(n.Group, "s")))
+	serves := links == 1 || slices.Contains([]string{"server", "host", "client"}, strings.TrimSuffix(n.Group, "s"))
+	return (c.kindOf(name) == "linux" && serves) || slices.Contains(testerKinds, c.kindOf(name))
 }

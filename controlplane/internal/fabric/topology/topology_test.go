@@ -184,3 +184,27 @@ func TestLinksAreSelectedFromEitherEnd(t *testing.T) {
 		t.Errorf("selected %v", got)
 	}
 }
+
+func TestContainerlabNodesThatAreNoSwitches(t *testing.T) {
+	for name, want := range map[string]map[string]string{
+		"bridges": {"r1": "r2 r3 10.128.0.0/24", "r3": "r1 r2 r4 10.128.2.0/24", "lan": "none", "patch": "none"},
+		"chassis": {"core": "west east 10.128.0.0/24", "west": "core 10.128.1.0/24", "core-card1": "none"},
+		"tester":  {"spine": "leaf1 leaf2", "leaf1": "spine 10.128.0.0/24"},
+	} {
+		data, err := os.ReadFile("testdata/" + name + ".clab.yml")
+		if err != nil {
+			t.Fatal(err)
+		}
+		expect(t, mustBuild(t, "containerlab: {file: c.yml}", string(data)), want)
+	}
+	const chain = `topology:
+  nodes: {a: {}, b: {}, pc: {kind: linux}, x: {kind: bridge}, y: {kind: bridge}}
+  links: [{endpoints: ["a:1", "x:1"]}, {endpoints: ["y:1", "b:1"]}, {endpoints: ["pc:1", "y:2"]}, {endpoints: ["x:2", "y:3"]}]
+`
+	expect(t, mustBuild(t, "containerlab: {file: c.yml}", chain), map[string]string{"a": "b 10.128.0.0/24", "b": "a 10.128.1.0/24", "x": "none"})
+
+	_, err := FromContainerlab("star.clab.gotmpl", []byte("topology:\n  nodes:\n{{- range $n := seq 1 3 }}\n"))
+	if err == nil || !strings.Contains(err.Error(), "star.clab.gotmpl:3: this is a template") {
+		t.Errorf("a template gives %v", err)
+	}
+}

@@ -79,6 +79,9 @@ func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) re
 	} else {
 		r.unpack(o.set, s)
 	}
+	if o.source == originator && s.NextHop.IsValid() && s.NextHop == to.Address {
+		return rejection{reason: splitHorizon}
+	}
 	if !mayCross(to, &s.Communities) {
 		return rejection{reason: heldBack}
 	}

@@ -55,7 +55,7 @@ func (r *RIB) putLocal(from PeerID, n attr.NLRI, s *attr.Set) {
 func (r *RIB) takeOwn(n Neighbors) {
 	old := r.own.given
 	r.own.given = n
-	sameStatic := slices.EqualFunc(old.Static, n.Static, func(a, b Static) bool { return a.Prefix == b.Prefix && a.Floating == b.Floating })
+	sameStatic := slices.EqualFunc(old.Static, n.Static, func(a, b Static) bool { return a.Prefix == b.Prefix && a.Floating == b.Floating && a.via() == b.via() })
 	if !sameStatic || !slices.Equal(old.Connected, n.Connected) || !slices.Equal(old.Down, n.Down) ||
 		!slices.Equal(old.Local, n.Local) || !slices.Equal(old.Unreachable, n.Unreachable) {
 		r.originate()
@@ -122,23 +122,31 @@ func (r *RIB) appendRedistributed(paths []ownPath) []ownPath {
 	for i := range paths {
 		taken[paths[i].NLRI] = true
 	}
-	add := func(how Redistribution, n attr.NLRI) {
-		s := attr.Set{Origin: attr.Incomplete}
+	add := func(how Redistribution, n attr.NLRI, via netip.Addr) {
+		s := attr.Set{Origin: attr.Incomplete, NextHop: via}
 		if how.On && !taken[n] && !how.Policy.Run(n.Prefix, &s, r.cfg.ASN).Rejected {
 			taken[n], paths = true, append(paths, ownPath{n, s})
 		}
 	}
 	for _, p := range r.own.given.Local {
-		add(r.cfg.Connected, attr.NLRI{Prefix: p, PathID: attached})
+		add(r.cfg.Connected, attr.NLRI{Prefix: p, PathID: attached}, netip.Addr{})
 	}
 	for _, s := range r.own.given.Static {
 		if s.Floating {
-			add(r.cfg.Static, attr.NLRI{Prefix: s.Prefix, PathID: floating})
+			add(r.cfg.Static, attr.NLRI{Prefix: s.Prefix, PathID: floating}, s.via())
 		} else {
-			add(r.cfg.Static, attr.NLRI{Prefix: s.Prefix, PathID: staticRoute})
+			add(r.cfg.Static, attr.NLRI{Prefix: s.Prefix, PathID: staticRoute}, s.via())
 		}
 	}
 	return paths
+}
+
+// via is the first next hop, which is not sent the route, since its packets would come straight back.
+func (s Static) via() (first netip.Addr) {
+	if len(s.Hops) > 0 {
+		return s.Hops[0].Address
+	}
+	return first
 }
 
 var givesWay = lostOn("distance", "this route of our own is used only while there is no other")
