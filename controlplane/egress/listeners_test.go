@@ -65,7 +65,7 @@ func TestRoutesWithFaultyAttributesAreCounted(t *testing.T) {
 	m, err := bmp.NewReader(strings.NewReader("\x03\x00\x00\x00\x58\x00" + peer + update)).Next()
 	must(t, err)
 	r.takeBMP(r.routers[0], r.routers[0].feed, m, r.now)
-	if counts := r.counts.byName()["bmp"]; counts["malformed"] != 1 || counts["read"] != 0 || !strings.Contains(m.Fault, "NEXT_HOP") {
+	if counts := r.counts.byName()["bmp"]; counts["malformed"] != 1 || counts["read"] != 0 || !strings.Contains(m.Fault, "next hop is missing") {
 		t.Errorf("the fault is %q, and the counts are %v", m.Fault, counts)
 	}
 }

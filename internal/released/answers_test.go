@@ -53,8 +53,14 @@ func (s *site) released(name, loose string, answers document) any {
 	}
 	text, err := os.ReadFile(filepath.Join(frozen, name))
 	s.check(err)
-	return s.decode(string(text))
+	return s.decode(corrections.Replace(string(text)))
 }
+
+// corrections are the release's wrong answers, with the right ones.
+var corrections = strings.NewReplacer(
+	// An aggregate has the worst origin of its routes (RFC 4271, section 9.2.2.2).
+	`"atomic_aggregate":true,"communities":["no-export"],"origin":"igp"`, `"atomic_aggregate":true,"communities":["no-export"],"origin":"egp"`,
+)
 
 func without(value any, keys []string) any {
 	switch value := value.(type) {
