@@ -41,10 +41,10 @@ const (
 	routedPorts = 8
 	// meterCells is how many a plane sets: one for each reason, and one for each port.
 	meterCells = uint64(puntSample+1) + routedPorts
-	// bfdMeterCells are those that v1model has besides: one for all of BFD, and one for each port.
-	bfdMeterCells = 1 + routedPorts
-	cpuPort    = 510
-	dropPort   = 511
+	// v1modelMeterCells are those that it has besides: its further reasons, one for all of BFD, and one for each port.
+	v1modelMeterCells = uint64(fib.PuntUnreachable-fib.PuntSample) + 1 + routedPorts
+	cpuPort           = 510
+	dropPort          = 511
 	// Next hop n leaves by port n, and next hop labelledHops+n pushes label hopLabels+n as well.
 	labelledHops = 100
 	hopLabels    = 900

@@ -61,7 +61,7 @@ func TestACompatiblePipelineIsUpdatedOnlyOnRequest(t *testing.T) {
 		underTraffic(t, d, 1, restart)
 		var forgotten uint64
 		if testbed.OnBMv2 { // which does not carry its meters over
-			forgotten = meterCells + bfdMeterCells
+			forgotten = meterCells + v1modelMeterCells
 		}
 		if s := d.Status(); !isUpdated(t, target) || s.Updates > forgotten {
 			t.Errorf("the pipeline is updated: %v; the tables had to be written again: %+v", isUpdated(t, target), s.Link)

@@ -93,7 +93,7 @@ func (c *Config) validate() error {
 		}
 	}
 	for reason, rate := range c.PuntRates {
-		if reason > fib.PuntSample || rate < 1 {
+		if reason > fib.PuntUnreachable || rate < 1 {
 			return fmt.Errorf("punt reason %d cannot have a rate of %d", reason, rate)
 		}
 	}
@@ -117,7 +117,7 @@ func (c *Config) setup() reconcile.Setup {
 func validateInterfaces(interfaces []fib.Interface) error {
 	seen := map[fib.Port]bool{}
 	for _, i := range interfaces {
-		if i.Port > fib.MaxPort {
+		if !i.Port.CanSend() || i.Port.IsBridge() {
 			return fmt.Errorf("port %d is above the last port, %d", i.Port, fib.MaxPort)
 		}
 		if seen[i.Port] {

@@ -14,9 +14,20 @@ func (p *Plane) PortCounters(ctx context.Context) (map[fib.Port]fib.PortCounters
 	if err != nil {
 		return nil, err
 	}
-	var ports []fib.Interface
-	p.locked(func(budget.Time) { ports = p.setup.Interfaces })
+	var ports []fib.Port
+	p.locked(func(budget.Time) { ports = p.setup.FrontPorts() })
 	return schema.PortCounters(ctx, s, ports)
+}
+
+// ACLHits reads those of each ACL's rules, by its name, as [Plane.PortCounters] does its own.
+func (p *Plane) ACLHits(ctx context.Context) (map[string][]fib.Hits, error) {
+	s, schema, err := p.cpu.attached()
+	if err != nil {
+		return nil, err
+	}
+	var acls []fib.ACL
+	p.locked(func(budget.Time) { acls = p.setup.ACLs })
+	return schema.ACLHits(ctx, s, acls)
 }
 
 // Drops reads the counts of dropped packets, as [Plane.PortCounters] does its own.

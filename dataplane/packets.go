@@ -59,12 +59,15 @@ func (c *cpuPort) deliver(in *p4rt.PacketIn) {
 // target that is slow to take it, and fails while this client is not the primary.
 // If the target refuses it, that shows later, in [Plane.Faults].
 func (p *Plane) SendPacket(port fib.Port, frame []byte) error {
-	if port > fib.MaxPort {
+	if !port.CanSend() {
 		return fmt.Errorf("port %d is above the last port, %d", port, fib.MaxPort)
 	}
 	s, schema, err := p.cpu.attached()
 	if err != nil {
 		return err
+	}
+	if port > fib.MaxPort && !schema.Switches() {
+		return errors.New("the switch's pipeline has no VLANs")
 	}
 	p.refusals.sentPacket(time.Now())
 	return s.Send(schema.PacketOut(port, frame))

@@ -36,6 +36,7 @@ type Plane struct {
 	core     *budget.Core
 	setup    reconcile.Setup
 	setupNew bool
+	stations stations
 	link     Link
 }
 
@@ -72,14 +73,15 @@ func New(cfg Config) (*Plane, error) {
 	cfg.TrafficInterval = cmp.Or(cfg.TrafficInterval, defaultTrafficInterval)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	return &Plane{
-		cfg:     cfg,
-		start:   time.Now(),
-		work:    wait.NewSignal(),
-		changed: wait.NewSignal(),
-		adopted: make(chan struct{}),
-		core:    budget.New(budget.Config{Profile: cfg.Profile, Budget: cfg.Budget, Quotas: maps.Clone(cfg.Quotas)}),
-		setup:   cfg.setup(),
-		link:    Link{Problem: "not connected yet"},
+		cfg:      cfg,
+		start:    time.Now(),
+		work:     wait.NewSignal(),
+		changed:  wait.NewSignal(),
+		adopted:  make(chan struct{}),
+		core:     budget.New(budget.Config{Profile: cfg.Profile, Budget: cfg.Budget, Quotas: maps.Clone(cfg.Quotas)}),
+		setup:    cfg.setup(),
+		stations: stations{wanted: map[reconcile.StationKey]fib.Station{}, changed: map[reconcile.StationKey]bool{}},
+		link:     Link{Problem: "not connected yet"},
 	}, nil
 }
 
@@ -184,7 +186,7 @@ func (p *Plane) TakePresence(owner fib.Owner) (news []fib.Presence) {
 func (p *Plane) Status() (s Status) {
 	p.locked(func(budget.Time) {
 		s = Status{Summary: p.core.Summary(), Link: p.link, Budget: p.core.Budget}
-		s.Settled = s.Settled && s.Primary && !p.setupNew
+		s.Settled = s.Settled && s.Primary && !p.setupNew && len(p.stations.changed) == 0
 	})
 	s.StreamErrors = p.refusals.streamErrors.Load()
 	return s

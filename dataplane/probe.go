@@ -14,11 +14,8 @@ import (
 	"github.com/headgate/headgate/dataplane/internal/budget"
 )
 
-// These are as in p4src/v1model/probe.p4.
-const (
-	probePorts  fib.Port       = 1024
-	probeAnswer fib.PuntReason = 16
-)
+// probeAnswer is as in p4src/v1model/probe.p4.
+const probeAnswer fib.PuntReason = 16
 
 // A probeMark ends a probe's frame, and tells its answer from any other.
 type probeMark [16]byte
@@ -31,7 +28,7 @@ func (p *Plane) Probe(ctx context.Context, flow fib.Flow) (fib.Fate, error) {
 		return fib.Fate{}, err
 	}
 	var ports []fib.Interface
-	p.locked(func(budget.Time) { ports = p.setup.Interfaces })
+	p.locked(func(budget.Time) { ports = p.setup.Entrances() })
 	switch {
 	case !schema.Probes():
 		return fib.Fate{}, errors.New("the switch's pipeline takes no probes")
@@ -47,7 +44,7 @@ func (p *Plane) Probe(ctx context.Context, flow fib.Flow) (fib.Fate, error) {
 	answer := make(chan fib.Packet, 1)
 	p.cpu.probes.Store(mark, answer)
 	defer p.cpu.probes.Delete(mark)
-	if err := s.Send(schema.PacketOut(probePorts+ports[0].Port, frame)); err != nil {
+	if err := s.Send(schema.ProbeOut(ports[0].Port, frame)); err != nil {
 		return fib.Fate{}, err
 	}
 	select {

@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -16,6 +17,9 @@ import (
 // soonestAudit spaces the audits that the switch's answers ask for, and the
 // attempts to delete what a failure left behind.
 const soonestAudit = time.Second
+
+// aclLinger is how long an old ACL stays, for the packets that are still on their way to it.
+const aclLinger = 100 * time.Millisecond
 
 // lastSetupRetry ends the back-off for a setup that was refused.
 const lastSetupRetry = time.Minute
@@ -48,6 +52,8 @@ type writer struct {
 	// setupPause is 0 unless the setup is to be tried again, at setupAt.
 	setupPause time.Duration
 	setupAt    time.Time
+	// switchedAt is when an ACL may last have given way to another.
+	switchedAt time.Time
 }
 
 func (w *writer) run(ctx context.Context) error {
@@ -85,7 +91,7 @@ func (w *writer) run(ctx context.Context) error {
 
 // adopt reads the switch, and starts the record afresh from it.
 func (w *writer) adopt(ctx context.Context) error {
-	if err := w.setUp(ctx); err != nil {
+	if err := cmp.Or(w.setUp(ctx), w.readStations(ctx)); err != nil {
 		return err
 	}
 	found, err := w.rec.Read(ctx)
@@ -115,13 +121,18 @@ func (w *writer) adopt(ctx context.Context) error {
 func (w *writer) setUp(ctx context.Context) error {
 	var setup reconcile.Setup
 	w.locked(func(budget.Time) { setup, w.setupNew = w.setup, false })
+	setup.Settled = time.Since(w.switchedAt) >= aclLinger
 	refused, err := w.rec.SetUp(ctx, setup)
+	w.switchedAt = time.Now()
 	if err != nil {
 		return err
 	}
 	w.noteSetup()
 	if refused == nil {
 		w.setupPause = 0
+		if w.rec.KeepsOldACLs() {
+			w.setupPause, w.setupAt = aclLinger, w.switchedAt.Add(aclLinger)
+		}
 		return nil
 	}
 	w.setupPause = min(max(soonestAudit, 2*w.setupPause), lastSetupRetry)
@@ -168,6 +179,11 @@ func (w *writer) step(ctx context.Context) (time.Duration, error) {
 	}
 	if w.setupPause > 0 {
 		wait = min(wait, time.Until(w.setupAt))
+	}
+	if more, err := w.writeStations(ctx); err != nil {
+		return 0, err
+	} else if more {
+		wait = 0
 	}
 	if len(batch) == 0 && (!w.rec.Leftovers() || time.Now().Before(w.sweepAt)) {
 		if w.rec.Leftovers() {
@@ -253,7 +269,7 @@ func (w *writer) endAudit(ctx context.Context) error {
 		if err := w.rewrite(ctx, rewrites); err != nil {
 			return err
 		}
-		return w.setUp(ctx)
+		return cmp.Or(w.setUp(ctx), w.readStations(ctx))
 	}
 	w.log.Warn("the switch was changed behind our back; repairing it", "first_difference", drift)
 	w.locked(func(budget.Time) { w.link.Repairs++ })

@@ -62,6 +62,11 @@ func newShowCommand() *cobra.Command {
 	}
 	show.AddCommand(
 		plain("ports", "List the ports, their state, and their wanted, installed and measured load", console.Console.ShowPorts),
+		plain("lags", "List the bundles, and why any member is idle", console.Console.ShowLAGs),
+		plain("vlans", "List the VLANs' ports, and those that are blocked for a loop", console.Console.ShowVLANs),
+		plain("macs", "List the MACs that the VLANs have learned", console.Console.ShowMACs),
+		plain("acls", "List the ACLs' rules, and what each has matched", console.Console.ShowACLs),
+		plain("lldp", "List who is at the other end of each port", console.Console.ShowLLDP),
 		plain("neighbors", "List the hosts and routers on the ports", console.Console.ShowNeighbors),
 		plain("peers", "List the BGP sessions", console.Console.ShowPeers),
 		plain("bfd", "List the BFD sessions", console.Console.ShowBFD),

@@ -28,6 +28,7 @@ import (
 	"github.com/headgate/headgate/controlplane/agent/internal/slicehost"
 	"github.com/headgate/headgate/controlplane/agent/internal/statedir"
 	"github.com/headgate/headgate/controlplane/agent/internal/view"
+	"github.com/headgate/headgate/controlplane/agent/internal/wires"
 	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane"
@@ -58,6 +59,7 @@ type Agent struct {
 	settings *settings.Store
 	router   *router.Router
 	carriers *ports.Carriers
+	wires    *wires.Wires
 	host     *ports.Host // nil without host interfaces
 	rpas     *rpas.Store
 	slices   *slicehost.Host
@@ -105,9 +107,10 @@ func (a *Agent) open(config *Config, options Options) (err error) {
 	if err != nil {
 		return err
 	}
+	a.wires = wires.New(a.settings.Now(), plane, a.dir, a.log)
 	// Before the listeners, which may be on a port's address.
 	if c.Host != nil {
-		if a.host, err = ports.OpenHost(c, plane, a.dir, a.log); err != nil {
+		if a.host, err = ports.OpenHost(c, plane, a.wires, a.dir, a.log); err != nil {
 			return fmt.Errorf("host-interfaces: %w", err)
 		}
 	}
@@ -121,6 +124,7 @@ func (a *Agent) open(config *Config, options Options) (err error) {
 // join makes the parts that stand on the router, and puts the settings in force.
 func (a *Agent) join(version string) (err error) {
 	s := a.settings.Now()
+	a.wires.Join(a.router)
 	if a.host != nil {
 		a.host.Join(a.router)
 	}
@@ -135,10 +139,10 @@ func (a *Agent) join(version string) (err error) {
 	}
 	a.carriers, a.egress, a.exports = ports.NewCarriers(s, a.router.Manager, a.log), egresshost.New(a.router, a.log), exports.New(a.router, version, a.log)
 	a.view = &view.View{
-		Settings: a.settings, Router: a.router, Carriers: a.carriers, RPAs: a.rpas, Journal: &a.journal, Metrics: a.metrics, Log: a.log,
+		Settings: a.settings, Router: a.router, Carriers: a.carriers, Wires: a.wires, RPAs: a.rpas, Journal: &a.journal, Metrics: a.metrics, Log: a.log,
 		Version: version, BGPAddress: a.Addresses().BGP, Started: time.Now(),
 	}
-	for _, collect := range []metric.Collector{a.view.Collect, a.rpas.Collect, a.slices.Collect, a.egress.Collect, a.exports.Collect} {
+	for _, collect := range []metric.Collector{a.view.Collect, a.wires.Collect, a.rpas.Collect, a.slices.Collect, a.egress.Collect, a.exports.Collect} {
 		a.metrics.MustRegister(collect)
 	}
 	return a.settings.Start()
@@ -238,7 +242,7 @@ func (a *Agent) Run(ctx context.Context) error {
 		start(func() { a.host.Run(wire) })
 		start(func() { a.host.Learn(ctx, a.router) })
 	}
-	for _, run := range []func(context.Context){a.router.Run, a.router.Record, a.carriers.Run, a.view.Run, a.rpas.Run, a.slices.Run, a.egress.Run, a.exports.Run} {
+	for _, run := range []func(context.Context){a.router.Run, a.router.Record, a.carriers.Run, a.wires.Run, a.view.Run, a.rpas.Run, a.slices.Run, a.egress.Run, a.exports.Run} {
 		start(func() { run(ctx) })
 	}
 	tasks.Go(func() error { return a.router.Plane.Run(wire) })

@@ -2,6 +2,7 @@ package migrate
 
 import (
 	"cmp"
+	"fmt"
 	"net/netip"
 	"regexp"
 	"strconv"
@@ -14,11 +15,22 @@ import (
 // kernelLink is an interface as "ip -json address" has it.
 type kernelLink struct {
 	yamlfile.Foreign
-	Name      string `yaml:"ifname,required"`
-	MAC       string `yaml:"address"`
-	Type      string `yaml:"link_type"`
-	Master    string `yaml:"master"`
-	MTU       uint32 `yaml:"mtu"`
+	Name   string `yaml:"ifname,required"`
+	MAC    string `yaml:"address"`
+	Type   string `yaml:"link_type"`
+	Master string `yaml:"master"`
+	MTU    uint32 `yaml:"mtu"`
+	// Details are there with "ip -details".
+	Details struct {
+		yamlfile.Foreign
+		Kind string `yaml:"info_kind"`
+		Data struct {
+			yamlfile.Foreign
+			Mode     string `yaml:"mode"`
+			Rate     string `yaml:"ad_lacp_rate"`
+			MinLinks uint8  `yaml:"min_links"`
+		} `yaml:"info_data"`
+	} `yaml:"linkinfo"`
 	Addresses []struct {
 		yamlfile.Foreign
 		Local netip.Addr `yaml:"local"`
@@ -65,7 +77,35 @@ func (d *device) readAddresses(path string) error {
 		l.keys.set("link", k.Name)
 		l.setMTU(strconv.Itoa(int(k.MTU)))
 	}
+	d.readBonds(links)
 	return file.Err()
+}
+
+func (d *device) readBonds(links []kernelLink) {
+	for _, bond := range links {
+		l, settings := d.interfaces.items[bond.Name], bond.Details.Data
+		if l == nil || bond.Details.Kind != "bond" {
+			continue
+		}
+		for _, k := range links {
+			if k.Master == bond.Name {
+				l.kind = bundle
+				d.join(&l.members, k.Name, 0)
+				d.link(k.Name, 0).keys.set("link", k.Name)
+			}
+		}
+		switch settings.Mode {
+		case "802.3ad":
+			l.keys.set("lacp-rate", settings.Rate)
+		case "balance-xor", "balance-rr":
+			l.keys.set("lacp", "off")
+		default:
+			d.note("%s had the mode %s, and is now a bundle with LACP.", bond.Name, settings.Mode)
+		}
+		if settings.MinLinks > 1 {
+			l.keys.set("min-links", fmt.Sprint(settings.MinLinks))
+		}
+	}
 }
 
 // setMTU reports whether the agent takes the number.

@@ -34,15 +34,15 @@ type device struct {
 	maxPaths                   [attr.NumFamilies]limit
 	rangeLimit                 string
 
-	interfaces   named[link]
-	neighbors    named[neighbor]
-	bfdTimers    named[bfdTimers]
-	networks     []network
-	aggregates   []yamlfile.Value
-	static       []staticRoute
-	redistribute map[string]*[attr.NumFamilies]*chain
-	lists        [listKinds]named[list]
-	routeMaps    named[routeMap]
+	interfaces       named[link]
+	neighbors        named[neighbor]
+	bfdTimers        named[bfdTimers]
+	networks         []network
+	aggregates, acls []yamlfile.Value
+	static           []staticRoute
+	redistribute     map[string]*[attr.NumFamilies]*chain
+	lists            [listKinds]named[list]
+	routeMaps        named[routeMap]
 
 	leftOut []LeftOut
 	toDo    []string
@@ -86,7 +86,22 @@ type link struct {
 	keys      settings
 	// line is where it is first named, or 0.
 	line int
+	kind linkKind
+	// members are a bundle's, or a VLAN's untagged ones.
+	members, tagged []string
+	relay           []string
+	// isBeneath says that it is one of those, or has a subinterface.
+	isBeneath bool
 }
+
+type linkKind uint8
+
+const (
+	frontPort linkKind = iota
+	bundle
+	vlan
+	subinterface
+)
 
 type network struct {
 	prefix   netip.Prefix

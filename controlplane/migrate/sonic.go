@@ -22,6 +22,7 @@ type sonicReader struct {
 	// db has the tables. The values of fields are strings, or lists of them.
 	db       map[string]any
 	metadata entry
+	isToR    bool
 }
 
 // entry is one of a table's.
@@ -75,19 +76,16 @@ func (r *sonicReader) table(name string) (entries []entry) {
 
 var (
 	anyField     = regexp.MustCompile(``)
-	idleTables   = regexp.MustCompile(`^(AAA|AUTO_TECHSUPPORT.*|BANNER.*|CONSOLE.*|CRM|DEVICE_NEIGHBOR.*|DNS.*|FEATURE|FLEX_COUNTER.*|GNMI|KDUMP|LOGGER|MGMT.*|NTP.*|PASSW.*|RADIUS.*|RESTAPI|SNMP.*|SSH.*|SYSLOG.*|SYSTEM_DEFAULTS|TACPLUS.*|TELEMETRY|VERSIONS|WRED.*|BREAKOUT_CFG|CABLE_LENGTH)$`)
+	idleTables   = regexp.MustCompile(`^(AAA|AUTO_TECHSUPPORT.*|BANNER.*|CONSOLE.*|CRM|DEVICE_NEIGHBOR_METADATA|DHCP_SERVER|DNS.*|FEATURE|FLEX_COUNTER.*|GNMI|KDUMP|LOGGER|MGMT.*|NTP.*|PASSW.*|RADIUS.*|RESTAPI|SNMP.*|SSH.*|SYSLOG.*|SYSTEM_DEFAULTS|TACPLUS.*|TELEMETRY|VERSIONS|WRED.*|BREAKOUT_CFG|CABLE_LENGTH)$`)
 	idleOfPorts  = regexp.MustCompile(`^(alias|index|lanes|fec|autoneg|tpid|pfc_asym|subport|role|dhcp_rate_limit|link_training)$`)
 	idleOfRoutes = regexp.MustCompile(`^(scope|family|keepalive|NULL|name|ipv6_use_link_local_only)$`)
 	tableLosses  = []struct {
 		tables *regexp.Regexp
 		why    string
 	}{
-		{regexp.MustCompile(`^PORTCHANNEL`), "the agent does not bundle ports; the bundles' addresses are missing, and the sessions over them stay down"},
-		{regexp.MustCompile(`^VLAN`), "the agent does not bridge or tag; the VLANs' hosts are cut off, and their subnets are not advertised"},
-		{regexp.MustCompile(`^ACL`), "the agent filters no packets; what these rules dropped is forwarded"},
 		{regexp.MustCompile(`^(VRF|VNET|VXLAN)`), "Headgate has one routing table and no tunnels; this traffic is not routed"},
-		{regexp.MustCompile(`^(BUFFER|QUEUE|SCHEDULER|PFC|PORT_QOS|.*_MAP$)`), "queues and buffers are the switch's own to set; under congestion, traffic gets no such priority"},
-		{regexp.MustCompile(`^DHCP`), "there is no DHCP relay or server; hosts that ask for an address get none"},
+		{regexp.MustCompile(`^(BUFFER|QUEUE|SCHEDULER|PFC|MAP_PFC|PORT_QOS|.*_MAP$)`), "queues and buffers are the switch's own to set; under congestion, traffic gets no such priority"},
+		{regexp.MustCompile(`^DHCP`), "the agent relays DHCP, and is no server; hosts that relied on this get no address"},
 		{anyField, "Headgate has no equivalent of this table; traffic goes as if it were empty"},
 	}
 )
@@ -101,7 +99,11 @@ func readSONiC(d *device, data []byte) error {
 	if err := r.readMetadata(); err != nil {
 		return err
 	}
+	r.readBundles()
+	r.readVLANs()
 	r.readInterfaces()
+	r.readCabling()
+	r.readACLs()
 	r.readPeers()
 	r.readRanges()
 	r.readStatic()
@@ -145,6 +147,7 @@ func (r *sonicReader) readMetadata() error {
 		return fmt.Errorf("%s:%d: DEVICE_METADATA has no AS number as bgp_asn; if BGP is in an frr.conf, import that", r.path, e.line())
 	}
 	r.routerID, _ = netip.ParseAddr(e.take("bgp_router_id"))
+	r.isToR = e.take("type") == "ToRRouter"
 	if mode := e.take("docker_routing_config_mode"); strings.HasPrefix(mode, "split") {
 		e.refuse("docker_routing_config_mode", lost("in this mode BGP is as the switch's frr.conf has it; import that for the peers and policies"))
 	}
@@ -160,7 +163,7 @@ func (r *sonicReader) readInterfaces() {
 		r.metadata.refuse("mac", notA("a MAC", text))
 	}
 	inVRF := map[string]bool{}
-	for _, e := range slices.Concat(r.table("LOOPBACK_INTERFACE"), r.table("INTERFACE")) {
+	for _, e := range slices.Concat(r.table("LOOPBACK_INTERFACE"), r.table("INTERFACE"), r.table("PORTCHANNEL_INTERFACE"), r.table("VLAN_INTERFACE"), r.table("VLAN_SUB_INTERFACE")) {
 		name, text, addressed := strings.Cut(e.key, "|")
 		address, err := netip.ParsePrefix(text)
 		if e.take("vrf_name") != "" || addressed && err != nil {
@@ -173,10 +176,14 @@ func (r *sonicReader) readInterfaces() {
 			continue
 		}
 		l := r.link(name, e.line())
-		l.mac = mac
+		l.mac = cmp.Or(l.mac, mac)
 		if addressed {
 			l.add(address)
 			r.advertiseLoopback(name, address.Addr())
+			r.advertiseVLAN(l, address)
+		} else if taggedName.MatchString(name) {
+			l.keys.set("vlan", e.take("vlan"))
+			r.readState(e, l, "up")
 		}
 		e.finish(idleOfRoutes)
 	}
@@ -184,7 +191,7 @@ func (r *sonicReader) readInterfaces() {
 		if l := r.interfaces.items[e.key]; l != nil {
 			r.readPort(e, l)
 		} else {
-			r.leaveOut(e.line(), harmless("the port has no address of its own; if it is in a bundle or a VLAN, see that table"))
+			r.leaveOut(e.line(), harmless("the port has no address, and is in no bundle or VLAN"))
 		}
 	}
 }
@@ -204,17 +211,21 @@ func (r *sonicReader) advertiseLoopback(name string, a netip.Addr) {
 }
 
 func (r *sonicReader) readPort(e entry, l *link) {
-	l.keys.set(comment, e.take("description"))
-	if e.take("admin_status") != "up" {
-		l.keys.set("shutdown", "true")
-	}
+	r.readState(e, l, "down")
 	if megabits, bad := number(cmp.Or(e.take("speed"), "0"), 1, 1e8); bad == nil {
 		l.keys.set("speed", speed(megabits))
+	}
+	e.finish(idleOfPorts)
+}
+
+func (r *sonicReader) readState(e entry, l *link, byDefault string) {
+	l.keys.set(comment, e.take("description"))
+	if cmp.Or(e.take("admin_status"), byDefault) != "up" {
+		l.keys.set("shutdown", "true")
 	}
 	if mtu := cmp.Or(e.take("mtu"), "9100"); !l.setMTU(mtu) {
 		e.refuse("mtu", lost("the agent takes an MTU from 1280 to 9216; its own packets use 1500"))
 	}
-	e.finish(idleOfPorts)
 }
 
 // inDefaultVRF takes the VRF off a key, and lists an entry of another.
@@ -230,7 +241,7 @@ func (e entry) inDefaultVRF() (key string, ok bool) {
 }
 
 func (r *sonicReader) readPeers() {
-	ofToR, downByDefault := r.metadata.take("type") == "ToRRouter", r.metadata.take("default_bgp_status") == "down"
+	ofToR, downByDefault := r.isToR, r.metadata.take("default_bgp_status") == "down"
 	for _, e := range r.table("BGP_NEIGHBOR") {
 		name, ok := e.inDefaultVRF()
 		if !ok {

@@ -8,28 +8,17 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
-	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
-// These stand among settings, and are no keys of the agent's file.
-const (
-	comment = "#"
-	// advertises has the line that has an interface send router advertisements.
-	advertises = "#advertises"
-)
+// comment stands among settings, and is no key of the agent's file.
+const comment = "#"
 
-var (
-	portName   = agentconf.PortName
-	portNumber = regexp.MustCompile(`^[A-Za-z]+(\d+)$`)
-	notAPort   = regexp.MustCompile(`(?i)^(vlan|bond|br|portchannel)|\.\d+$`)
-)
+var portName = agentconf.PortName
 
 // write returns the agent's file, with what is left out at its top.
 func (d *device) write() string {
@@ -84,70 +73,6 @@ func (d *device) writeIdentity() yamlfile.Value {
 	return yamlfile.Mapping().WithText("name", d.hostname).WithText("asn", fmt.Sprint(d.asn)).WithText("router-id", d.routerID.String()).
 		WithText("state-dir", cmp.Or(d.StateDir, "/var/lib/headgate")).With("listen", yamlfile.Mapping().WithText("bgp", "[::]:179")).
 		With("target", yamlfile.Mapping().WithText("address", "127.0.0.1:9559").WithText("profile", "bmv2"))
-}
-
-func (d *device) writePorts() yamlfile.Value {
-	names := slices.DeleteFunc(slices.Clone(d.interfaces.names), func(name string) bool {
-		if !portName.MatchString(name) {
-			d.leaveOut(d.interfaces.items[name].line, lost("%q cannot be a port's name; its subnets are not routed", name))
-		}
-		return name == loopback || !portName.MatchString(name)
-	})
-	ids := numberPorts(names)
-	slices.SortFunc(names, func(a, b string) int { return cmp.Compare(ids[a], ids[b]) })
-	var ports []yamlfile.Value
-	var madeUp, unlinked, virtual []string
-	for _, name := range names {
-		l := d.interfaces.items[name]
-		if id := d.routerID.As4(); l.mac == (fib.MAC{}) {
-			l.mac, madeUp = fib.MAC{2 | byte(ids[name]>>8)<<2, id[0], id[1], id[2], id[3], byte(ids[name])}, append(madeUp, name)
-		}
-		if l.keys["link"].Absent() {
-			unlinked = append(unlinked, name)
-		}
-		if notAPort.MatchString(name) {
-			virtual = append(virtual, name)
-		}
-		if line, err := strconv.Atoi(l.keys[advertises].Text()); err == nil && !cmp.Or(d.neighbors.items[name], new(neighbor)).onPort {
-			d.leaveOut(line, lost("router advertisements go only to an unnumbered peer; hosts here that wait for one get no default route"))
-		}
-		port := yamlfile.Mapping().WithText("id", strconv.Itoa(ids[name])).WithText("name", name).WithText("mac", l.mac.String())
-		port = l.keys.spell(port.With("addresses", spellAll(l.addresses)), "link", "speed", "mtu", "shutdown")
-		port.Comment = l.keys[comment].Text()
-		ports = append(ports, port)
-	}
-	d.note("Set target, and give each port the id that the switch has for it.")
-	d.noteOf("The MACs of %s are made up.", madeUp)
-	d.noteOf("Give %s a link, or a failure there goes unnoticed until BFD or the hold time ends.", unlinked)
-	d.noteOf("%s: each becomes one routed port. The agent does not bridge, bond or tag.", virtual)
-	return yamlfile.Mapping().With("host-interfaces", yamlfile.Mapping().With("addresses", d.writeLoopback())).With("ports", yamlfile.List(ports...))
-}
-
-func (d *device) noteOf(format string, names []string) {
-	if names != nil {
-		d.note(format, texttable.Some(names))
-	}
-}
-
-// numberPorts gives a port the number that its name ends in, where that is free.
-func numberPorts(names []string) map[string]int {
-	ids, taken := map[string]int{}, map[int]bool{}
-	for _, name := range names {
-		id, err := strconv.Atoi(portNumber.ReplaceAllString(name, "$1"))
-		if err == nil && id <= int(fib.MaxPort) && !taken[id] && !notAPort.MatchString(name) {
-			ids[name], taken[id] = id, true
-		}
-	}
-	free := 1
-	for _, name := range names {
-		if _, has := ids[name]; !has {
-			for taken[free] {
-				free++
-			}
-			ids[name], taken[free] = free, true
-		}
-	}
-	return ids
 }
 
 func spellAll[T fmt.Stringer](values []T) yamlfile.Value {

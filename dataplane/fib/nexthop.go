@@ -48,7 +48,7 @@ func (n NextHop) String() string {
 	return fmt.Sprintf("port %d %s", n.Port, n.MAC)
 }
 
-// Interface is a routed port: it admits frames sent to MAC, and sends from it.
+// Interface is a routed front port, tagged or not: it admits frames sent to MAC, and sends from it.
 type Interface struct {
 	Port Port
 	MAC  MAC

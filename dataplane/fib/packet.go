@@ -16,6 +16,16 @@ const (
 	PuntTTL
 	// PuntSample packets are copies.
 	PuntSample
+	PuntLACP
+	PuntLLDP
+	// PuntLoop frames are the switch's own search for loops, which has come back.
+	PuntLoop
+	PuntDHCP
+	// PuntLearn frames are copies of those whose source is no known [Station].
+	PuntLearn
+	// PuntTooBig and PuntUnreachable packets have been dropped, for their size or for want of a route.
+	PuntTooBig
+	PuntUnreachable
 )
 
 // Packet is a frame that came to the CPU, as it was received.
@@ -25,6 +35,8 @@ type Packet struct {
 	Frame  []byte
 	// Egress is where the original of a sample went: a port, [CPUPort] or [DropPort].
 	Egress Port
+	// MTU is the most that a packet which is too big could have had.
+	MTU uint16
 }
 
 // PortCounters is what has passed a port since the switch got its pipeline.
@@ -38,7 +50,7 @@ type DropReason string
 
 // DropReasons returns them all, numbered as in the pipeline.
 func DropReasons() []DropReason {
-	return []DropReason{"not-admitted", "malformed", "martian", "no-route", "discarded", "unresolved", "metered"}
+	return []DropReason{"not-admitted", "malformed", "martian", "no-route", "discarded", "unresolved", "metered", "denied", "too-big", "blocked", "same-link"}
 }
 
 // Drops is what has been dropped for one reason since the switch got its pipeline.
@@ -59,7 +71,7 @@ type Flow struct {
 
 // Fate is what the switch does with a flow.
 type Fate struct {
-	// Port is a front port, [CPUPort] or [DropPort].
+	// Port is a front port, [CPUPort] or [DropPort]. The last with no reason is a flood in a VLAN.
 	Port Port
 	// MAC is the next hop's, with a front port.
 	MAC    MAC

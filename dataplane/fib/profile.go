@@ -108,9 +108,23 @@ func (p Profile) CheckSampling() error {
 	return nil
 }
 
+// CheckSwitching says why the target cannot have a part of [Switching], which is named for the message.
+func (p Profile) CheckSwitching(what string) error {
+	switch p.Platform {
+	case Tofino:
+		return fmt.Errorf("the pipeline for Tofino has no %s; only that for bmv2 and the embedded switch has", what)
+	case PINS:
+		return fmt.Errorf("with SONiC PINS, %s are for SONiC's own configuration, and not for the agent's", what)
+	default:
+		return nil
+	}
+}
+
 // Check says why the target cannot take a route, if it cannot.
 func (p Profile) Check(r Route) error {
 	switch {
+	case p.Platform != V1Model && slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Port > MaxPort }):
+		return p.CheckSwitching("VLANs")
 	case p.Platform != PINS || r.Action == Remove:
 		return nil
 	case r.Key.Table != 0:

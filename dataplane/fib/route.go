@@ -72,7 +72,7 @@ func (r Route) Validate() error {
 		return errors.New("a route has paths if it forwards, and only then")
 	case slices.ContainsFunc(r.Paths, func(p Path) bool { return p.Weight == 0 }):
 		return errors.New("a path has weight 0")
-	case slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Port > MaxPort || p.NextHop.Label > MaxLabel }):
+	case slices.ContainsFunc(r.Paths, func(p Path) bool { return !p.NextHop.Port.CanSend() || p.NextHop.Label > MaxLabel }):
 		return fmt.Errorf("a next hop has a port above %d, or a label of more than 20 bits", MaxPort)
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/gaissmai/bart"
@@ -27,6 +28,8 @@ type Config struct {
 	Static []Neighbor
 	// Refresh is about how long a neighbour goes unquestioned. 0 means 30 s.
 	Refresh time.Duration
+	// Wires is as [Port.Wire], for the front ports that have no interface of their own.
+	Wires []string
 }
 
 // Port is a routed port. With no IPv6 link-local address, it gets the one of its MAC.
@@ -42,10 +45,24 @@ type Port struct {
 	// Wire names the kernel's interface, if any, that a software switch has the
 	// port on. It is kept from answering ARP in the port's place.
 	Wire string
+	// Relay has the DHCP servers, of either family, that its clients' requests go to.
+	Relay []netip.Addr
+	// Advertise, if set, offers the port as its hosts' IPv6 router.
+	Advertise *Advertisement
 }
 
 // Name returns the name of a port's interface, which is also the zone of its link-local addresses.
-func Name(port fib.Port) string { return fmt.Sprintf("hg%d", port) }
+func Name(port fib.Port) string {
+	switch link, vlan := port.Split(); {
+	case port.IsBridge():
+		return fmt.Sprintf("hgv%d", vlan)
+	case vlan != 0:
+		return fmt.Sprintf("%s.%d", Name(link), vlan)
+	case link >= fib.Bundle(0):
+		return fmt.Sprintf("hgb%d", link-fib.Bundle(0))
+	}
+	return fmt.Sprintf("hg%d", port)
+}
 
 // layout is a configuration with its devices. A stored one never changes.
 type layout struct {
@@ -55,8 +72,9 @@ type layout struct {
 	byIndex map[int]*port
 	subnets bart.Table[*port]
 	// own has every address but the IPv6 link-local ones, the switch's before the ports'.
-	own   []netip.Addr
-	isOwn map[netip.Addr]bool
+	own    []netip.Addr
+	isOwn  map[netip.Addr]bool
+	relays bool
 	// fabric takes the kernel's packets for addresses beyond the ports' subnets.
 	fabric io.ReadWriteCloser
 }
@@ -66,6 +84,8 @@ type port struct {
 	linkLocal netip.Addr
 	device    io.ReadWriteCloser
 	index     int
+	// solicited is set when a host has asked for an advertisement.
+	solicited atomic.Bool
 }
 
 func newLayout(c Config) *layout {
@@ -76,7 +96,7 @@ func newLayout(c Config) *layout {
 	}
 	for _, config := range c.Ports {
 		p := &port{Port: config}
-		p.MTU = cmp.Or(p.MTU, defaultMTU)
+		p.MTU, l.relays = cmp.Or(p.MTU, defaultMTU), l.relays || len(p.Relay) > 0
 		l.ports[p.ID], l.byZone[Name(p.ID)] = p, p
 		for _, address := range p.Addresses {
 			if isLinkLocal6(address.Addr()) {

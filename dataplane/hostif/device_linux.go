@@ -68,6 +68,9 @@ func (k *linux) configure(old, next *layout) (err error) {
 		}
 		next.byIndex[p.index] = p
 	}
+	for _, wire := range next.Wires {
+		k.tune(wire, map[string]int{"ipv4/conf/*/arp_ignore": 1})
+	}
 	if err := k.configureFabric(next); err != nil {
 		return fmt.Errorf("setting up %s: %w", fabricName, err)
 	}

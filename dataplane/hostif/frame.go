@@ -85,7 +85,7 @@ func (p packet) datagram() []byte { return p.frame[ethernetLen:] }
 
 // linkScope is true of what the kernel must see although it is not for a routable address of ours.
 func (p packet) linkScope() bool {
-	return p.to.IsLinkLocalMulticast() || isLinkLocal6(p.to) || p.to == netip.AddrFrom4([4]byte{255, 255, 255, 255})
+	return p.to.IsLinkLocalMulticast() || isLinkLocal6(p.to) || p.to == broadcast4
 }
 
 // icmpType returns the type of an ICMP message of the packet's own family.
@@ -114,7 +114,12 @@ func (p packet) aged() []byte {
 		d[ipv6HopLimit] = p.ttl - 1
 		return d
 	}
-	d[ipv4TTL], d[ipv4Checksum], d[ipv4Checksum+1] = p.ttl-1, 0, 0
+	d[ipv4TTL] = p.ttl - 1
+	return withChecksum(d)
+}
+
+func withChecksum(d []byte) []byte {
+	d[ipv4Checksum], d[ipv4Checksum+1] = 0, 0
 	binary.BigEndian.PutUint16(d[ipv4Checksum:], gopacket.FoldChecksum(gopacket.ComputeChecksum(d[:headerLen(d)], 0)))
 	return d
 }

@@ -20,7 +20,7 @@ const (
 // gleaner holds the packets for hosts that are being resolved.
 type gleaner struct {
 	waiting map[netip.Addr]*waiters
-	onPort  [fib.MaxPort + 1]int
+	onPort  map[fib.Port]int
 }
 
 type waiters struct {

@@ -17,6 +17,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/wait"
 )
@@ -68,6 +70,7 @@ type Host struct {
 	// mute says that the last packet-out failed, so a neighbour's silence proves nothing.
 	mute    atomic.Bool
 	readers sync.WaitGroup
+	relayed *rate.Limiter
 
 	mu   sync.Mutex
 	down map[fib.Port]bool
@@ -89,7 +92,8 @@ func Open(options Options) (*Host, error) {
 func newHost(k kernel, options Options) *Host {
 	h := &Host{
 		options: options, kernel: k, strays: make(chan fib.Packet, strayQueue), changed: wait.NewSignal(), down: map[fib.Port]bool{},
-		neighborTable: neighborTable{known: map[netip.Addr]*neighbor{}}, gleaner: gleaner{waiting: map[netip.Addr]*waiters{}},
+		neighborTable: neighborTable{known: map[netip.Addr]*neighbor{}}, gleaner: gleaner{waiting: map[netip.Addr]*waiters{}, onPort: map[fib.Port]int{}},
+		relayed: rate.NewLimiter(relayRate, relayRate/4),
 	}
 	h.layout.Store(newLayout(Config{}))
 	return h
@@ -162,6 +166,7 @@ func (h *Host) Run(ctx context.Context) {
 	defer tasks.Wait()
 	tasks.Go(func() { h.followKernel(ctx) })
 	tasks.Go(func() { h.discover(ctx) })
+	tasks.Go(func() { h.advertise(ctx) })
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	for {

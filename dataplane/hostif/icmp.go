@@ -2,11 +2,9 @@ package hostif
 
 import (
 	"cmp"
-	"context"
 	"encoding/binary"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -16,18 +14,23 @@ import (
 
 // complaint is an ICMP error in both families.
 type complaint struct {
-	v4 layers.ICMPv4TypeCode
-	v6 layers.ICMPv6TypeCode
+	v4  layers.ICMPv4TypeCode
+	v6  layers.ICMPv6TypeCode
+	mtu uint16
 }
 
 var (
 	timeExceeded = complaint{
 		layers.CreateICMPv4TypeCode(layers.ICMPv4TypeTimeExceeded, layers.ICMPv4CodeTTLExceeded),
-		layers.CreateICMPv6TypeCode(layers.ICMPv6TypeTimeExceeded, layers.ICMPv6CodeHopLimitExceeded),
+		layers.CreateICMPv6TypeCode(layers.ICMPv6TypeTimeExceeded, layers.ICMPv6CodeHopLimitExceeded), 0,
 	}
 	hostUnreachable = complaint{
 		layers.CreateICMPv4TypeCode(layers.ICMPv4TypeDestinationUnreachable, layers.ICMPv4CodeHost),
-		layers.CreateICMPv6TypeCode(layers.ICMPv6TypeDestinationUnreachable, layers.ICMPv6CodeAddressUnreachable),
+		layers.CreateICMPv6TypeCode(layers.ICMPv6TypeDestinationUnreachable, layers.ICMPv6CodeAddressUnreachable), 0,
+	}
+	netUnreachable = complaint{
+		layers.CreateICMPv4TypeCode(layers.ICMPv4TypeDestinationUnreachable, layers.ICMPv4CodeNet),
+		layers.CreateICMPv6TypeCode(layers.ICMPv6TypeDestinationUnreachable, layers.ICMPv6CodeNoRouteToDst), 0,
 	}
 	// dummySource serves a router with no IPv4 address (RFC 7600 section 4.8).
 	dummySource = netip.AddrFrom4([4]byte{192, 0, 0, 8})
@@ -57,9 +60,9 @@ func (h *Host) complain(p packet, c complaint) {
 	if p.to.Is4() {
 		answer = serialize(
 			&layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolICMPv4, SrcIP: cmp.Or(source, dummySource).AsSlice(), DstIP: p.from.AsSlice()},
-			&layers.ICMPv4{TypeCode: c.v4}, gopacket.Payload(d[:min(len(d), quoted4)]))
+			&layers.ICMPv4{TypeCode: c.v4, Seq: c.mtu}, gopacket.Payload(d[:min(len(d), quoted4)]))
 	} else {
-		answer = icmpv6(cmp.Or(source, in.linkLocal), p.from, c.v6, gopacket.Payload(slices.Concat(make([]byte, 4), d[:min(len(d), quoted6)])))
+		answer = icmpv6(cmp.Or(source, in.linkLocal), p.from, c.v6, gopacket.Payload(slices.Concat(binary.BigEndian.AppendUint32(nil, uint32(c.mtu)), d[:min(len(d), quoted6)])))
 	}
 	h.send(p.port, frameFor(fib.NextHop{MAC: fib.MAC(p.frame[len(in.MAC):])}, in.MAC, answer))
 }
@@ -70,8 +73,7 @@ func (p packet) deservesError() bool {
 	if p.to.Is6() {
 		return !isICMP || kind >= layers.ICMPv6TypeEchoRequest
 	}
-	const offsetMask = 1<<13 - 1
-	return binary.BigEndian.Uint16(p.datagram()[6:])&offsetMask == 0 &&
+	return binary.BigEndian.Uint16(p.datagram()[ipv4Fragment:])&offsetMask == 0 &&
 		(!isICMP || kind == layers.ICMPv4TypeEchoRequest || kind == layers.ICMPv4TypeEchoReply || kind > layers.ICMPv4TypeParameterProblem)
 }
 
@@ -86,54 +88,4 @@ func serialize(parts ...gopacket.SerializableLayer) []byte {
 	buffer := gopacket.NewSerializeBuffer()
 	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, parts...) // fails only for addresses of the wrong length
 	return buffer.Bytes()
-}
-
-// A port that has found its peer advertises itself only every so many ticks.
-const (
-	searchingTicks = 2
-	foundTicks     = 12
-)
-
-// discover makes unnumbered links known to both ends. FRR learns our address
-// from a router advertisement, and sends its own; BIRD does neither, but its
-// kernel answers an echo request to all nodes.
-func (h *Host) discover(ctx context.Context) {
-	ticker := time.NewTicker(tick)
-	defer ticker.Stop()
-	for ticks := 0; ; ticks++ {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		for _, p := range h.layout.Load().ports {
-			if !p.Discover || ticks%searchingTicks != 0 {
-				continue
-			}
-			up, found := h.searchState(p.ID)
-			if up && (!found || ticks%foundTicks == 0) {
-				// With a lifetime of 0 it makes us nobody's default router (RFC 4861 section 4.2).
-				h.tellAllNodes(p, layers.ICMPv6TypeRouterAdvertisement, &layers.ICMPv6RouterAdvertisement{
-					Options: layers.ICMPv6Options{{Type: layers.ICMPv6OptSourceAddress, Data: p.MAC[:]}},
-				})
-			}
-			if up && !found {
-				h.tellAllNodes(p, layers.ICMPv6TypeEchoRequest, &layers.ICMPv6Echo{SeqNumber: uint16(ticks)})
-			}
-		}
-	}
-}
-
-func (h *Host) searchState(id fib.Port) (up, found bool) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	zone := Name(id)
-	for a := range h.alive {
-		found = found || a.Zone() == zone
-	}
-	return !h.down[id], found
-}
-
-func (h *Host) tellAllNodes(p *port, kind uint8, body gopacket.SerializableLayer) {
-	h.send(p.ID, frameFor(fib.NextHop{MAC: allNodesMAC}, p.MAC, icmpv6(p.linkLocal, allNodes, layers.CreateICMPv6TypeCode(kind, 0), body)))
 }

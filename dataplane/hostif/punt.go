@@ -3,6 +3,8 @@ package hostif
 import (
 	"net/netip"
 
+	"github.com/gopacket/gopacket/layers"
+
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
@@ -11,7 +13,7 @@ import (
 func (h *Host) receive(in fib.Packet) {
 	l := h.layout.Load()
 	p := l.ports[in.Port]
-	if p == nil || in.Reason == fib.PuntSample {
+	if p == nil || in.Reason == fib.PuntSample || in.Reason == fib.PuntLearn {
 		return
 	}
 	frame := in.Frame
@@ -20,7 +22,10 @@ func (h *Host) receive(in fib.Packet) {
 		if !ok {
 			return
 		}
-		stray := !l.isOwn[packet.to] && !packet.linkScope()
+		if kind, _ := packet.icmpType(); kind == layers.ICMPv6TypeRouterSolicitation && packet.to.Is6() {
+			p.solicited.Store(true)
+		}
+		stray := !l.isOwn[packet.to] && !packet.linkScope() || l.relayOf(packet) != nil
 		if stray || (p.Discover && packet.revealsRouter()) {
 			select {
 			case h.strays <- in:
@@ -37,7 +42,10 @@ func (h *Host) receive(in fib.Packet) {
 
 // stray deals with a packet that is not just the kernel's.
 func (h *Host) stray(in fib.Packet) {
-	switch packet, _ := parse(in); {
+	packet, _ := parse(in)
+	switch relay := h.layout.Load().relayOf(packet); {
+	case relay != nil:
+		relay(h, packet)
 	case packet.revealsRouter():
 		h.mu.Lock()
 		defer h.mu.Unlock()
@@ -46,6 +54,10 @@ func (h *Host) stray(in fib.Packet) {
 			h.solicit(l, p, from)
 		}
 	case !routable(packet.from) || !routable(packet.to):
+	case in.Reason == fib.PuntTooBig:
+		h.shorten(packet, int(in.MTU))
+	case in.Reason == fib.PuntUnreachable:
+		h.complain(packet, netUnreachable)
 	case in.Reason == fib.PuntTTL || packet.ttl <= 1:
 		h.complain(packet, timeExceeded)
 	default:

@@ -1,6 +1,6 @@
 // Package softswitch is a P4 switch in software: a P4Runtime server that runs
-// the JSON that p4c compiles for bmv2. It covers the part of v1model that
-// Headgate's pipeline uses, and refuses the rest by name.
+// the JSON that p4c compiles for bmv2. It covers most of v1model, and refuses
+// the rest by name.
 //
 // Unlike bmv2 it enforces its capacities, so it shows what a controller would
 // do to a real chip. Ports are in memory unless attached to a Linux interface.

@@ -10,11 +10,12 @@
 package p4rt
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -310,6 +311,7 @@ type FieldMatch struct {
 	//	*FieldMatch_Exact_
 	//	*FieldMatch_Ternary_
 	//	*FieldMatch_Lpm
+	//	*FieldMatch_Range_
 	//	*FieldMatch_Optional_
 	FieldMatchType isFieldMatch_FieldMatchType `protobuf_oneof:"field_match_type"`
 	unknownFields  protoimpl.UnknownFields
@@ -387,6 +389,15 @@ func (x *FieldMatch) GetLpm() *FieldMatch_LPM {
 	return nil
 }
 
+func (x *FieldMatch) GetRange() *FieldMatch_Range {
+	if x != nil {
+		if x, ok := x.FieldMatchType.(*FieldMatch_Range_); ok {
+			return x.Range
+		}
+	}
+	return nil
+}
+
 func (x *FieldMatch) GetOptional() *FieldMatch_Optional {
 	if x != nil {
 		if x, ok := x.FieldMatchType.(*FieldMatch_Optional_); ok {
@@ -412,6 +423,10 @@ type FieldMatch_Lpm struct {
 	Lpm *FieldMatch_LPM `protobuf:"bytes,4,opt,name=lpm,proto3,oneof"`
 }
 
+type FieldMatch_Range_ struct {
+	Range *FieldMatch_Range `protobuf:"bytes,6,opt,name=range,proto3,oneof"`
+}
+
 type FieldMatch_Optional_ struct {
 	Optional *FieldMatch_Optional `protobuf:"bytes,7,opt,name=optional,proto3,oneof"`
 }
@@ -421,6 +436,8 @@ func (*FieldMatch_Exact_) isFieldMatch_FieldMatchType() {}
 func (*FieldMatch_Ternary_) isFieldMatch_FieldMatchType() {}
 
 func (*FieldMatch_Lpm) isFieldMatch_FieldMatchType() {}
+
+func (*FieldMatch_Range_) isFieldMatch_FieldMatchType() {}
 
 func (*FieldMatch_Optional_) isFieldMatch_FieldMatchType() {}
 
@@ -1200,6 +1217,7 @@ type PacketReplicationEngineEntry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Type:
 	//
+	//	*PacketReplicationEngineEntry_MulticastGroupEntry
 	//	*PacketReplicationEngineEntry_CloneSessionEntry
 	Type          isPacketReplicationEngineEntry_Type `protobuf_oneof:"type"`
 	unknownFields protoimpl.UnknownFields
@@ -1243,6 +1261,15 @@ func (x *PacketReplicationEngineEntry) GetType() isPacketReplicationEngineEntry_
 	return nil
 }
 
+func (x *PacketReplicationEngineEntry) GetMulticastGroupEntry() *MulticastGroupEntry {
+	if x != nil {
+		if x, ok := x.Type.(*PacketReplicationEngineEntry_MulticastGroupEntry); ok {
+			return x.MulticastGroupEntry
+		}
+	}
+	return nil
+}
+
 func (x *PacketReplicationEngineEntry) GetCloneSessionEntry() *CloneSessionEntry {
 	if x != nil {
 		if x, ok := x.Type.(*PacketReplicationEngineEntry_CloneSessionEntry); ok {
@@ -1256,11 +1283,69 @@ type isPacketReplicationEngineEntry_Type interface {
 	isPacketReplicationEngineEntry_Type()
 }
 
+type PacketReplicationEngineEntry_MulticastGroupEntry struct {
+	MulticastGroupEntry *MulticastGroupEntry `protobuf:"bytes,1,opt,name=multicast_group_entry,json=multicastGroupEntry,proto3,oneof"`
+}
+
 type PacketReplicationEngineEntry_CloneSessionEntry struct {
 	CloneSessionEntry *CloneSessionEntry `protobuf:"bytes,2,opt,name=clone_session_entry,json=cloneSessionEntry,proto3,oneof"`
 }
 
+func (*PacketReplicationEngineEntry_MulticastGroupEntry) isPacketReplicationEngineEntry_Type() {}
+
 func (*PacketReplicationEngineEntry_CloneSessionEntry) isPacketReplicationEngineEntry_Type() {}
+
+type MulticastGroupEntry struct {
+	state            protoimpl.MessageState `protogen:"open.v1"`
+	MulticastGroupId uint32                 `protobuf:"varint,1,opt,name=multicast_group_id,json=multicastGroupId,proto3" json:"multicast_group_id,omitempty"`
+	Replicas         []*Replica             `protobuf:"bytes,2,rep,name=replicas,proto3" json:"replicas,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
+}
+
+func (x *MulticastGroupEntry) Reset() {
+	*x = MulticastGroupEntry{}
+	mi := &file_internal_p4rt_entity_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MulticastGroupEntry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MulticastGroupEntry) ProtoMessage() {}
+
+func (x *MulticastGroupEntry) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_entity_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MulticastGroupEntry.ProtoReflect.Descriptor instead.
+func (*MulticastGroupEntry) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *MulticastGroupEntry) GetMulticastGroupId() uint32 {
+	if x != nil {
+		return x.MulticastGroupId
+	}
+	return 0
+}
+
+func (x *MulticastGroupEntry) GetReplicas() []*Replica {
+	if x != nil {
+		return x.Replicas
+	}
+	return nil
+}
 
 type CloneSessionEntry struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
@@ -1274,7 +1359,7 @@ type CloneSessionEntry struct {
 
 func (x *CloneSessionEntry) Reset() {
 	*x = CloneSessionEntry{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[16]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1286,7 +1371,7 @@ func (x *CloneSessionEntry) String() string {
 func (*CloneSessionEntry) ProtoMessage() {}
 
 func (x *CloneSessionEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[16]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1299,7 +1384,7 @@ func (x *CloneSessionEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CloneSessionEntry.ProtoReflect.Descriptor instead.
 func (*CloneSessionEntry) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{16}
+	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *CloneSessionEntry) GetSessionId() uint32 {
@@ -1344,7 +1429,7 @@ type Replica struct {
 
 func (x *Replica) Reset() {
 	*x = Replica{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[17]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1356,7 +1441,7 @@ func (x *Replica) String() string {
 func (*Replica) ProtoMessage() {}
 
 func (x *Replica) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[17]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1369,7 +1454,7 @@ func (x *Replica) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replica.ProtoReflect.Descriptor instead.
 func (*Replica) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{17}
+	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Replica) GetPortKind() isReplica_PortKind {
@@ -1429,7 +1514,7 @@ type FieldMatch_Exact struct {
 
 func (x *FieldMatch_Exact) Reset() {
 	*x = FieldMatch_Exact{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[18]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1441,7 +1526,7 @@ func (x *FieldMatch_Exact) String() string {
 func (*FieldMatch_Exact) ProtoMessage() {}
 
 func (x *FieldMatch_Exact) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[18]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1474,7 +1559,7 @@ type FieldMatch_Ternary struct {
 
 func (x *FieldMatch_Ternary) Reset() {
 	*x = FieldMatch_Ternary{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[19]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1486,7 +1571,7 @@ func (x *FieldMatch_Ternary) String() string {
 func (*FieldMatch_Ternary) ProtoMessage() {}
 
 func (x *FieldMatch_Ternary) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[19]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1526,7 +1611,7 @@ type FieldMatch_LPM struct {
 
 func (x *FieldMatch_LPM) Reset() {
 	*x = FieldMatch_LPM{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[20]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1538,7 +1623,7 @@ func (x *FieldMatch_LPM) String() string {
 func (*FieldMatch_LPM) ProtoMessage() {}
 
 func (x *FieldMatch_LPM) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[20]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1568,6 +1653,58 @@ func (x *FieldMatch_LPM) GetPrefixLen() int32 {
 	return 0
 }
 
+type FieldMatch_Range struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Low           []byte                 `protobuf:"bytes,1,opt,name=low,proto3" json:"low,omitempty"`
+	High          []byte                 `protobuf:"bytes,2,opt,name=high,proto3" json:"high,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FieldMatch_Range) Reset() {
+	*x = FieldMatch_Range{}
+	mi := &file_internal_p4rt_entity_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FieldMatch_Range) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FieldMatch_Range) ProtoMessage() {}
+
+func (x *FieldMatch_Range) ProtoReflect() protoreflect.Message {
+	mi := &file_internal_p4rt_entity_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FieldMatch_Range.ProtoReflect.Descriptor instead.
+func (*FieldMatch_Range) Descriptor() ([]byte, []int) {
+	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{2, 3}
+}
+
+func (x *FieldMatch_Range) GetLow() []byte {
+	if x != nil {
+		return x.Low
+	}
+	return nil
+}
+
+func (x *FieldMatch_Range) GetHigh() []byte {
+	if x != nil {
+		return x.High
+	}
+	return nil
+}
+
 type FieldMatch_Optional struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Value         []byte                 `protobuf:"bytes,1,opt,name=value,proto3" json:"value,omitempty"`
@@ -1577,7 +1714,7 @@ type FieldMatch_Optional struct {
 
 func (x *FieldMatch_Optional) Reset() {
 	*x = FieldMatch_Optional{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[21]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +1726,7 @@ func (x *FieldMatch_Optional) String() string {
 func (*FieldMatch_Optional) ProtoMessage() {}
 
 func (x *FieldMatch_Optional) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[21]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +1739,7 @@ func (x *FieldMatch_Optional) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldMatch_Optional.ProtoReflect.Descriptor instead.
 func (*FieldMatch_Optional) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{2, 3}
+	return file_internal_p4rt_entity_proto_rawDescGZIP(), []int{2, 4}
 }
 
 func (x *FieldMatch_Optional) GetValue() []byte {
@@ -1622,7 +1759,7 @@ type Action_Param struct {
 
 func (x *Action_Param) Reset() {
 	*x = Action_Param{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[22]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1634,7 +1771,7 @@ func (x *Action_Param) String() string {
 func (*Action_Param) ProtoMessage() {}
 
 func (x *Action_Param) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[22]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1679,7 +1816,7 @@ type ActionProfileGroup_Member struct {
 
 func (x *ActionProfileGroup_Member) Reset() {
 	*x = ActionProfileGroup_Member{}
-	mi := &file_internal_p4rt_entity_proto_msgTypes[23]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1691,7 +1828,7 @@ func (x *ActionProfileGroup_Member) String() string {
 func (*ActionProfileGroup_Member) ProtoMessage() {}
 
 func (x *ActionProfileGroup_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_entity_proto_msgTypes[23]
+	mi := &file_internal_p4rt_entity_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1789,13 +1926,14 @@ const file_internal_p4rt_entity_proto_rawDesc = "" +
 	"\x11is_default_action\x18\b \x01(\bR\x0fisDefaultAction\x12&\n" +
 	"\x0fidle_timeout_ns\x18\t \x01(\x03R\ridleTimeoutNs\x12\x1a\n" +
 	"\bmetadata\x18\v \x01(\fR\bmetadata\x12\x19\n" +
-	"\bis_const\x18\r \x01(\bR\aisConst\"\xda\x03\n" +
+	"\bis_const\x18\r \x01(\bR\aisConst\"\xc2\x04\n" +
 	"\n" +
 	"FieldMatch\x12\x19\n" +
 	"\bfield_id\x18\x01 \x01(\rR\afieldId\x127\n" +
 	"\x05exact\x18\x02 \x01(\v2\x1f.headgate.p4rt.FieldMatch.ExactH\x00R\x05exact\x12=\n" +
 	"\aternary\x18\x03 \x01(\v2!.headgate.p4rt.FieldMatch.TernaryH\x00R\aternary\x121\n" +
-	"\x03lpm\x18\x04 \x01(\v2\x1d.headgate.p4rt.FieldMatch.LPMH\x00R\x03lpm\x12@\n" +
+	"\x03lpm\x18\x04 \x01(\v2\x1d.headgate.p4rt.FieldMatch.LPMH\x00R\x03lpm\x127\n" +
+	"\x05range\x18\x06 \x01(\v2\x1f.headgate.p4rt.FieldMatch.RangeH\x00R\x05range\x12@\n" +
 	"\boptional\x18\a \x01(\v2\".headgate.p4rt.FieldMatch.OptionalH\x00R\boptional\x1a\x1d\n" +
 	"\x05Exact\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\fR\x05value\x1a3\n" +
@@ -1805,7 +1943,10 @@ const file_internal_p4rt_entity_proto_rawDesc = "" +
 	"\x03LPM\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\fR\x05value\x12\x1d\n" +
 	"\n" +
-	"prefix_len\x18\x02 \x01(\x05R\tprefixLen\x1a \n" +
+	"prefix_len\x18\x02 \x01(\x05R\tprefixLen\x1a-\n" +
+	"\x05Range\x12\x10\n" +
+	"\x03low\x18\x01 \x01(\fR\x03low\x12\x12\n" +
+	"\x04high\x18\x02 \x01(\fR\x04high\x1a \n" +
 	"\bOptional\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\fR\x05valueB\x12\n" +
 	"\x10field_match_type\"\x9e\x02\n" +
@@ -1872,10 +2013,14 @@ const file_internal_p4rt_entity_proto_rawDesc = "" +
 	"\x03cir\x18\x01 \x01(\x03R\x03cir\x12\x16\n" +
 	"\x06cburst\x18\x02 \x01(\x03R\x06cburst\x12\x10\n" +
 	"\x03pir\x18\x03 \x01(\x03R\x03pir\x12\x16\n" +
-	"\x06pburst\x18\x04 \x01(\x03R\x06pburst\"z\n" +
-	"\x1cPacketReplicationEngineEntry\x12R\n" +
+	"\x06pburst\x18\x04 \x01(\x03R\x06pburst\"\xd4\x01\n" +
+	"\x1cPacketReplicationEngineEntry\x12X\n" +
+	"\x15multicast_group_entry\x18\x01 \x01(\v2\".headgate.p4rt.MulticastGroupEntryH\x00R\x13multicastGroupEntry\x12R\n" +
 	"\x13clone_session_entry\x18\x02 \x01(\v2 .headgate.p4rt.CloneSessionEntryH\x00R\x11cloneSessionEntryB\x06\n" +
-	"\x04type\"\xc0\x01\n" +
+	"\x04type\"w\n" +
+	"\x13MulticastGroupEntry\x12,\n" +
+	"\x12multicast_group_id\x18\x01 \x01(\rR\x10multicastGroupId\x122\n" +
+	"\breplicas\x18\x02 \x03(\v2\x16.headgate.p4rt.ReplicaR\breplicas\"\xc0\x01\n" +
 	"\x11CloneSessionEntry\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\rR\tsessionId\x122\n" +
@@ -1901,7 +2046,7 @@ func file_internal_p4rt_entity_proto_rawDescGZIP() []byte {
 	return file_internal_p4rt_entity_proto_rawDescData
 }
 
-var file_internal_p4rt_entity_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
+var file_internal_p4rt_entity_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_internal_p4rt_entity_proto_goTypes = []any{
 	(*Entity)(nil),                       // 0: headgate.p4rt.Entity
 	(*TableEntry)(nil),                   // 1: headgate.p4rt.TableEntry
@@ -1919,14 +2064,16 @@ var file_internal_p4rt_entity_proto_goTypes = []any{
 	(*MeterEntry)(nil),                   // 13: headgate.p4rt.MeterEntry
 	(*MeterConfig)(nil),                  // 14: headgate.p4rt.MeterConfig
 	(*PacketReplicationEngineEntry)(nil), // 15: headgate.p4rt.PacketReplicationEngineEntry
-	(*CloneSessionEntry)(nil),            // 16: headgate.p4rt.CloneSessionEntry
-	(*Replica)(nil),                      // 17: headgate.p4rt.Replica
-	(*FieldMatch_Exact)(nil),             // 18: headgate.p4rt.FieldMatch.Exact
-	(*FieldMatch_Ternary)(nil),           // 19: headgate.p4rt.FieldMatch.Ternary
-	(*FieldMatch_LPM)(nil),               // 20: headgate.p4rt.FieldMatch.LPM
-	(*FieldMatch_Optional)(nil),          // 21: headgate.p4rt.FieldMatch.Optional
-	(*Action_Param)(nil),                 // 22: headgate.p4rt.Action.Param
-	(*ActionProfileGroup_Member)(nil),    // 23: headgate.p4rt.ActionProfileGroup.Member
+	(*MulticastGroupEntry)(nil),          // 16: headgate.p4rt.MulticastGroupEntry
+	(*CloneSessionEntry)(nil),            // 17: headgate.p4rt.CloneSessionEntry
+	(*Replica)(nil),                      // 18: headgate.p4rt.Replica
+	(*FieldMatch_Exact)(nil),             // 19: headgate.p4rt.FieldMatch.Exact
+	(*FieldMatch_Ternary)(nil),           // 20: headgate.p4rt.FieldMatch.Ternary
+	(*FieldMatch_LPM)(nil),               // 21: headgate.p4rt.FieldMatch.LPM
+	(*FieldMatch_Range)(nil),             // 22: headgate.p4rt.FieldMatch.Range
+	(*FieldMatch_Optional)(nil),          // 23: headgate.p4rt.FieldMatch.Optional
+	(*Action_Param)(nil),                 // 24: headgate.p4rt.Action.Param
+	(*ActionProfileGroup_Member)(nil),    // 25: headgate.p4rt.ActionProfileGroup.Member
 }
 var file_internal_p4rt_entity_proto_depIdxs = []int32{
 	1,  // 0: headgate.p4rt.Entity.table_entry:type_name -> headgate.p4rt.TableEntry
@@ -1940,30 +2087,33 @@ var file_internal_p4rt_entity_proto_depIdxs = []int32{
 	3,  // 8: headgate.p4rt.TableEntry.action:type_name -> headgate.p4rt.TableAction
 	14, // 9: headgate.p4rt.TableEntry.meter_config:type_name -> headgate.p4rt.MeterConfig
 	12, // 10: headgate.p4rt.TableEntry.counter_data:type_name -> headgate.p4rt.CounterData
-	18, // 11: headgate.p4rt.FieldMatch.exact:type_name -> headgate.p4rt.FieldMatch.Exact
-	19, // 12: headgate.p4rt.FieldMatch.ternary:type_name -> headgate.p4rt.FieldMatch.Ternary
-	20, // 13: headgate.p4rt.FieldMatch.lpm:type_name -> headgate.p4rt.FieldMatch.LPM
-	21, // 14: headgate.p4rt.FieldMatch.optional:type_name -> headgate.p4rt.FieldMatch.Optional
-	4,  // 15: headgate.p4rt.TableAction.action:type_name -> headgate.p4rt.Action
-	7,  // 16: headgate.p4rt.TableAction.action_profile_action_set:type_name -> headgate.p4rt.ActionProfileActionSet
-	22, // 17: headgate.p4rt.Action.params:type_name -> headgate.p4rt.Action.Param
-	4,  // 18: headgate.p4rt.ActionProfileMember.action:type_name -> headgate.p4rt.Action
-	23, // 19: headgate.p4rt.ActionProfileGroup.members:type_name -> headgate.p4rt.ActionProfileGroup.Member
-	8,  // 20: headgate.p4rt.ActionProfileActionSet.action_profile_actions:type_name -> headgate.p4rt.ActionProfileAction
-	4,  // 21: headgate.p4rt.ActionProfileAction.action:type_name -> headgate.p4rt.Action
-	9,  // 22: headgate.p4rt.CounterEntry.index:type_name -> headgate.p4rt.Index
-	12, // 23: headgate.p4rt.CounterEntry.data:type_name -> headgate.p4rt.CounterData
-	1,  // 24: headgate.p4rt.DirectCounterEntry.table_entry:type_name -> headgate.p4rt.TableEntry
-	12, // 25: headgate.p4rt.DirectCounterEntry.data:type_name -> headgate.p4rt.CounterData
-	9,  // 26: headgate.p4rt.MeterEntry.index:type_name -> headgate.p4rt.Index
-	14, // 27: headgate.p4rt.MeterEntry.config:type_name -> headgate.p4rt.MeterConfig
-	16, // 28: headgate.p4rt.PacketReplicationEngineEntry.clone_session_entry:type_name -> headgate.p4rt.CloneSessionEntry
-	17, // 29: headgate.p4rt.CloneSessionEntry.replicas:type_name -> headgate.p4rt.Replica
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	19, // 11: headgate.p4rt.FieldMatch.exact:type_name -> headgate.p4rt.FieldMatch.Exact
+	20, // 12: headgate.p4rt.FieldMatch.ternary:type_name -> headgate.p4rt.FieldMatch.Ternary
+	21, // 13: headgate.p4rt.FieldMatch.lpm:type_name -> headgate.p4rt.FieldMatch.LPM
+	22, // 14: headgate.p4rt.FieldMatch.range:type_name -> headgate.p4rt.FieldMatch.Range
+	23, // 15: headgate.p4rt.FieldMatch.optional:type_name -> headgate.p4rt.FieldMatch.Optional
+	4,  // 16: headgate.p4rt.TableAction.action:type_name -> headgate.p4rt.Action
+	7,  // 17: headgate.p4rt.TableAction.action_profile_action_set:type_name -> headgate.p4rt.ActionProfileActionSet
+	24, // 18: headgate.p4rt.Action.params:type_name -> headgate.p4rt.Action.Param
+	4,  // 19: headgate.p4rt.ActionProfileMember.action:type_name -> headgate.p4rt.Action
+	25, // 20: headgate.p4rt.ActionProfileGroup.members:type_name -> headgate.p4rt.ActionProfileGroup.Member
+	8,  // 21: headgate.p4rt.ActionProfileActionSet.action_profile_actions:type_name -> headgate.p4rt.ActionProfileAction
+	4,  // 22: headgate.p4rt.ActionProfileAction.action:type_name -> headgate.p4rt.Action
+	9,  // 23: headgate.p4rt.CounterEntry.index:type_name -> headgate.p4rt.Index
+	12, // 24: headgate.p4rt.CounterEntry.data:type_name -> headgate.p4rt.CounterData
+	1,  // 25: headgate.p4rt.DirectCounterEntry.table_entry:type_name -> headgate.p4rt.TableEntry
+	12, // 26: headgate.p4rt.DirectCounterEntry.data:type_name -> headgate.p4rt.CounterData
+	9,  // 27: headgate.p4rt.MeterEntry.index:type_name -> headgate.p4rt.Index
+	14, // 28: headgate.p4rt.MeterEntry.config:type_name -> headgate.p4rt.MeterConfig
+	16, // 29: headgate.p4rt.PacketReplicationEngineEntry.multicast_group_entry:type_name -> headgate.p4rt.MulticastGroupEntry
+	17, // 30: headgate.p4rt.PacketReplicationEngineEntry.clone_session_entry:type_name -> headgate.p4rt.CloneSessionEntry
+	18, // 31: headgate.p4rt.MulticastGroupEntry.replicas:type_name -> headgate.p4rt.Replica
+	18, // 32: headgate.p4rt.CloneSessionEntry.replicas:type_name -> headgate.p4rt.Replica
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_internal_p4rt_entity_proto_init() }
@@ -1984,6 +2134,7 @@ func file_internal_p4rt_entity_proto_init() {
 		(*FieldMatch_Exact_)(nil),
 		(*FieldMatch_Ternary_)(nil),
 		(*FieldMatch_Lpm)(nil),
+		(*FieldMatch_Range_)(nil),
 		(*FieldMatch_Optional_)(nil),
 	}
 	file_internal_p4rt_entity_proto_msgTypes[3].OneofWrappers = []any{
@@ -1997,13 +2148,14 @@ func file_internal_p4rt_entity_proto_init() {
 		(*ActionProfileAction_WatchPort)(nil),
 	}
 	file_internal_p4rt_entity_proto_msgTypes[15].OneofWrappers = []any{
+		(*PacketReplicationEngineEntry_MulticastGroupEntry)(nil),
 		(*PacketReplicationEngineEntry_CloneSessionEntry)(nil),
 	}
-	file_internal_p4rt_entity_proto_msgTypes[17].OneofWrappers = []any{
+	file_internal_p4rt_entity_proto_msgTypes[18].OneofWrappers = []any{
 		(*Replica_EgressPort)(nil),
 		(*Replica_Port)(nil),
 	}
-	file_internal_p4rt_entity_proto_msgTypes[23].OneofWrappers = []any{
+	file_internal_p4rt_entity_proto_msgTypes[25].OneofWrappers = []any{
 		(*ActionProfileGroup_Member_Watch)(nil),
 		(*ActionProfileGroup_Member_WatchPort)(nil),
 	}
@@ -2013,7 +2165,7 @@ func file_internal_p4rt_entity_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_p4rt_entity_proto_rawDesc), len(file_internal_p4rt_entity_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   24,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

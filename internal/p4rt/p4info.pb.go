@@ -10,11 +10,12 @@
 package p4rt
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -23,6 +24,52 @@ const (
 	// Verify that runtime/protoimpl is sufficiently up-to-date.
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
+
+type Table_IdleTimeoutBehavior int32
+
+const (
+	Table_NO_TIMEOUT     Table_IdleTimeoutBehavior = 0
+	Table_NOTIFY_CONTROL Table_IdleTimeoutBehavior = 1
+)
+
+// Enum value maps for Table_IdleTimeoutBehavior.
+var (
+	Table_IdleTimeoutBehavior_name = map[int32]string{
+		0: "NO_TIMEOUT",
+		1: "NOTIFY_CONTROL",
+	}
+	Table_IdleTimeoutBehavior_value = map[string]int32{
+		"NO_TIMEOUT":     0,
+		"NOTIFY_CONTROL": 1,
+	}
+)
+
+func (x Table_IdleTimeoutBehavior) Enum() *Table_IdleTimeoutBehavior {
+	p := new(Table_IdleTimeoutBehavior)
+	*p = x
+	return p
+}
+
+func (x Table_IdleTimeoutBehavior) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Table_IdleTimeoutBehavior) Descriptor() protoreflect.EnumDescriptor {
+	return file_internal_p4rt_p4info_proto_enumTypes[0].Descriptor()
+}
+
+func (Table_IdleTimeoutBehavior) Type() protoreflect.EnumType {
+	return &file_internal_p4rt_p4info_proto_enumTypes[0]
+}
+
+func (x Table_IdleTimeoutBehavior) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Table_IdleTimeoutBehavior.Descriptor instead.
+func (Table_IdleTimeoutBehavior) EnumDescriptor() ([]byte, []int) {
+	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{5, 0}
+}
 
 type MatchField_MatchType int32
 
@@ -66,11 +113,11 @@ func (x MatchField_MatchType) String() string {
 }
 
 func (MatchField_MatchType) Descriptor() protoreflect.EnumDescriptor {
-	return file_internal_p4rt_p4info_proto_enumTypes[0].Descriptor()
+	return file_internal_p4rt_p4info_proto_enumTypes[1].Descriptor()
 }
 
 func (MatchField_MatchType) Type() protoreflect.EnumType {
-	return &file_internal_p4rt_p4info_proto_enumTypes[0]
+	return &file_internal_p4rt_p4info_proto_enumTypes[1]
 }
 
 func (x MatchField_MatchType) Number() protoreflect.EnumNumber {
@@ -115,11 +162,11 @@ func (x ActionRef_Scope) String() string {
 }
 
 func (ActionRef_Scope) Descriptor() protoreflect.EnumDescriptor {
-	return file_internal_p4rt_p4info_proto_enumTypes[1].Descriptor()
+	return file_internal_p4rt_p4info_proto_enumTypes[2].Descriptor()
 }
 
 func (ActionRef_Scope) Type() protoreflect.EnumType {
-	return &file_internal_p4rt_p4info_proto_enumTypes[1]
+	return &file_internal_p4rt_p4info_proto_enumTypes[2]
 }
 
 func (x ActionRef_Scope) Number() protoreflect.EnumNumber {
@@ -167,11 +214,11 @@ func (x CounterSpec_Unit) String() string {
 }
 
 func (CounterSpec_Unit) Descriptor() protoreflect.EnumDescriptor {
-	return file_internal_p4rt_p4info_proto_enumTypes[2].Descriptor()
+	return file_internal_p4rt_p4info_proto_enumTypes[3].Descriptor()
 }
 
 func (CounterSpec_Unit) Type() protoreflect.EnumType {
-	return &file_internal_p4rt_p4info_proto_enumTypes[2]
+	return &file_internal_p4rt_p4info_proto_enumTypes[3]
 }
 
 func (x CounterSpec_Unit) Number() protoreflect.EnumNumber {
@@ -216,11 +263,11 @@ func (x MeterSpec_Unit) String() string {
 }
 
 func (MeterSpec_Unit) Descriptor() protoreflect.EnumDescriptor {
-	return file_internal_p4rt_p4info_proto_enumTypes[3].Descriptor()
+	return file_internal_p4rt_p4info_proto_enumTypes[4].Descriptor()
 }
 
 func (MeterSpec_Unit) Type() protoreflect.EnumType {
-	return &file_internal_p4rt_p4info_proto_enumTypes[3]
+	return &file_internal_p4rt_p4info_proto_enumTypes[4]
 }
 
 func (x MeterSpec_Unit) Number() protoreflect.EnumNumber {
@@ -265,11 +312,11 @@ func (x MeterSpec_Type) String() string {
 }
 
 func (MeterSpec_Type) Descriptor() protoreflect.EnumDescriptor {
-	return file_internal_p4rt_p4info_proto_enumTypes[4].Descriptor()
+	return file_internal_p4rt_p4info_proto_enumTypes[5].Descriptor()
 }
 
 func (MeterSpec_Type) Type() protoreflect.EnumType {
-	return &file_internal_p4rt_p4info_proto_enumTypes[4]
+	return &file_internal_p4rt_p4info_proto_enumTypes[5]
 }
 
 func (x MeterSpec_Type) Number() protoreflect.EnumNumber {
@@ -292,6 +339,9 @@ type P4Info struct {
 	Meters                   []*Meter                    `protobuf:"bytes,7,rep,name=meters,proto3" json:"meters,omitempty"`
 	DirectMeters             []*DirectMeter              `protobuf:"bytes,8,rep,name=direct_meters,json=directMeters,proto3" json:"direct_meters,omitempty"`
 	ControllerPacketMetadata []*ControllerPacketMetadata `protobuf:"bytes,9,rep,name=controller_packet_metadata,json=controllerPacketMetadata,proto3" json:"controller_packet_metadata,omitempty"`
+	ValueSets                []*ValueSet                 `protobuf:"bytes,10,rep,name=value_sets,json=valueSets,proto3" json:"value_sets,omitempty"`
+	Registers                []*Register                 `protobuf:"bytes,11,rep,name=registers,proto3" json:"registers,omitempty"`
+	Digests                  []*Digest                   `protobuf:"bytes,12,rep,name=digests,proto3" json:"digests,omitempty"`
 	TypeInfo                 *P4TypeInfo                 `protobuf:"bytes,200,opt,name=type_info,json=typeInfo,proto3" json:"type_info,omitempty"`
 	unknownFields            protoimpl.UnknownFields
 	sizeCache                protoimpl.SizeCache
@@ -386,6 +436,27 @@ func (x *P4Info) GetDirectMeters() []*DirectMeter {
 func (x *P4Info) GetControllerPacketMetadata() []*ControllerPacketMetadata {
 	if x != nil {
 		return x.ControllerPacketMetadata
+	}
+	return nil
+}
+
+func (x *P4Info) GetValueSets() []*ValueSet {
+	if x != nil {
+		return x.ValueSets
+	}
+	return nil
+}
+
+func (x *P4Info) GetRegisters() []*Register {
+	if x != nil {
+		return x.Registers
+	}
+	return nil
+}
+
+func (x *P4Info) GetDigests() []*Digest {
+	if x != nil {
+		return x.Digests
 	}
 	return nil
 }
@@ -618,14 +689,15 @@ func (x *Documentation) GetDescription() string {
 }
 
 type Preamble struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	Alias         string                 `protobuf:"bytes,3,opt,name=alias,proto3" json:"alias,omitempty"`
-	Annotations   []string               `protobuf:"bytes,4,rep,name=annotations,proto3" json:"annotations,omitempty"`
-	Doc           *Documentation         `protobuf:"bytes,5,opt,name=doc,proto3" json:"doc,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state                 protoimpl.MessageState  `protogen:"open.v1"`
+	Id                    uint32                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name                  string                  `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Alias                 string                  `protobuf:"bytes,3,opt,name=alias,proto3" json:"alias,omitempty"`
+	Annotations           []string                `protobuf:"bytes,4,rep,name=annotations,proto3" json:"annotations,omitempty"`
+	Doc                   *Documentation          `protobuf:"bytes,5,opt,name=doc,proto3" json:"doc,omitempty"`
+	StructuredAnnotations []*StructuredAnnotation `protobuf:"bytes,6,rep,name=structured_annotations,json=structuredAnnotations,proto3" json:"structured_annotations,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *Preamble) Reset() {
@@ -693,18 +765,26 @@ func (x *Preamble) GetDoc() *Documentation {
 	return nil
 }
 
+func (x *Preamble) GetStructuredAnnotations() []*StructuredAnnotation {
+	if x != nil {
+		return x.StructuredAnnotations
+	}
+	return nil
+}
+
 type Table struct {
-	state                protoimpl.MessageState `protogen:"open.v1"`
-	Preamble             *Preamble              `protobuf:"bytes,1,opt,name=preamble,proto3" json:"preamble,omitempty"`
-	MatchFields          []*MatchField          `protobuf:"bytes,2,rep,name=match_fields,json=matchFields,proto3" json:"match_fields,omitempty"`
-	ActionRefs           []*ActionRef           `protobuf:"bytes,3,rep,name=action_refs,json=actionRefs,proto3" json:"action_refs,omitempty"`
-	ConstDefaultActionId uint32                 `protobuf:"varint,4,opt,name=const_default_action_id,json=constDefaultActionId,proto3" json:"const_default_action_id,omitempty"`
-	InitialDefaultAction *TableActionCall       `protobuf:"bytes,5,opt,name=initial_default_action,json=initialDefaultAction,proto3" json:"initial_default_action,omitempty"`
-	ImplementationId     uint32                 `protobuf:"varint,6,opt,name=implementation_id,json=implementationId,proto3" json:"implementation_id,omitempty"`
-	DirectResourceIds    []uint32               `protobuf:"varint,7,rep,packed,name=direct_resource_ids,json=directResourceIds,proto3" json:"direct_resource_ids,omitempty"`
-	Size                 int64                  `protobuf:"varint,8,opt,name=size,proto3" json:"size,omitempty"`
-	IsConstTable         bool                   `protobuf:"varint,10,opt,name=is_const_table,json=isConstTable,proto3" json:"is_const_table,omitempty"`
-	HasInitialEntries    bool                   `protobuf:"varint,11,opt,name=has_initial_entries,json=hasInitialEntries,proto3" json:"has_initial_entries,omitempty"`
+	state                protoimpl.MessageState    `protogen:"open.v1"`
+	Preamble             *Preamble                 `protobuf:"bytes,1,opt,name=preamble,proto3" json:"preamble,omitempty"`
+	MatchFields          []*MatchField             `protobuf:"bytes,2,rep,name=match_fields,json=matchFields,proto3" json:"match_fields,omitempty"`
+	ActionRefs           []*ActionRef              `protobuf:"bytes,3,rep,name=action_refs,json=actionRefs,proto3" json:"action_refs,omitempty"`
+	ConstDefaultActionId uint32                    `protobuf:"varint,4,opt,name=const_default_action_id,json=constDefaultActionId,proto3" json:"const_default_action_id,omitempty"`
+	InitialDefaultAction *TableActionCall          `protobuf:"bytes,5,opt,name=initial_default_action,json=initialDefaultAction,proto3" json:"initial_default_action,omitempty"`
+	ImplementationId     uint32                    `protobuf:"varint,6,opt,name=implementation_id,json=implementationId,proto3" json:"implementation_id,omitempty"`
+	DirectResourceIds    []uint32                  `protobuf:"varint,7,rep,packed,name=direct_resource_ids,json=directResourceIds,proto3" json:"direct_resource_ids,omitempty"`
+	Size                 int64                     `protobuf:"varint,8,opt,name=size,proto3" json:"size,omitempty"`
+	IdleTimeoutBehavior  Table_IdleTimeoutBehavior `protobuf:"varint,9,opt,name=idle_timeout_behavior,json=idleTimeoutBehavior,proto3,enum=headgate.p4rt.Table_IdleTimeoutBehavior" json:"idle_timeout_behavior,omitempty"`
+	IsConstTable         bool                      `protobuf:"varint,10,opt,name=is_const_table,json=isConstTable,proto3" json:"is_const_table,omitempty"`
+	HasInitialEntries    bool                      `protobuf:"varint,11,opt,name=has_initial_entries,json=hasInitialEntries,proto3" json:"has_initial_entries,omitempty"`
 	unknownFields        protoimpl.UnknownFields
 	sizeCache            protoimpl.SizeCache
 }
@@ -795,6 +875,13 @@ func (x *Table) GetSize() int64 {
 	return 0
 }
 
+func (x *Table) GetIdleTimeoutBehavior() Table_IdleTimeoutBehavior {
+	if x != nil {
+		return x.IdleTimeoutBehavior
+	}
+	return Table_NO_TIMEOUT
+}
+
 func (x *Table) GetIsConstTable() bool {
 	if x != nil {
 		return x.IsConstTable
@@ -862,13 +949,14 @@ func (x *TableActionCall) GetArguments() []*TableActionCall_Argument {
 }
 
 type MatchField struct {
-	state       protoimpl.MessageState `protogen:"open.v1"`
-	Id          uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Name        string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	Annotations []string               `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
-	Bitwidth    int32                  `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
-	Doc         *Documentation         `protobuf:"bytes,6,opt,name=doc,proto3" json:"doc,omitempty"`
-	TypeName    *P4NamedType           `protobuf:"bytes,8,opt,name=type_name,json=typeName,proto3" json:"type_name,omitempty"`
+	state                 protoimpl.MessageState  `protogen:"open.v1"`
+	Id                    uint32                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name                  string                  `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Annotations           []string                `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
+	Bitwidth              int32                   `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
+	Doc                   *Documentation          `protobuf:"bytes,6,opt,name=doc,proto3" json:"doc,omitempty"`
+	TypeName              *P4NamedType            `protobuf:"bytes,8,opt,name=type_name,json=typeName,proto3" json:"type_name,omitempty"`
+	StructuredAnnotations []*StructuredAnnotation `protobuf:"bytes,9,rep,name=structured_annotations,json=structuredAnnotations,proto3" json:"structured_annotations,omitempty"`
 	// Types that are valid to be assigned to Match:
 	//
 	//	*MatchField_MatchType_
@@ -946,6 +1034,13 @@ func (x *MatchField) GetDoc() *Documentation {
 func (x *MatchField) GetTypeName() *P4NamedType {
 	if x != nil {
 		return x.TypeName
+	}
+	return nil
+}
+
+func (x *MatchField) GetStructuredAnnotations() []*StructuredAnnotation {
+	if x != nil {
+		return x.StructuredAnnotations
 	}
 	return nil
 }
@@ -1631,27 +1726,29 @@ func (x *ControllerPacketMetadata) GetMetadata() []*ControllerPacketMetadata_Met
 	return nil
 }
 
-type P4NamedType struct {
+type ValueSet struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Preamble      *Preamble              `protobuf:"bytes,1,opt,name=preamble,proto3" json:"preamble,omitempty"`
+	Match         []*MatchField          `protobuf:"bytes,2,rep,name=match,proto3" json:"match,omitempty"`
+	Size          int32                  `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *P4NamedType) Reset() {
-	*x = P4NamedType{}
+func (x *ValueSet) Reset() {
+	*x = ValueSet{}
 	mi := &file_internal_p4rt_p4info_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *P4NamedType) String() string {
+func (x *ValueSet) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*P4NamedType) ProtoMessage() {}
+func (*ValueSet) ProtoMessage() {}
 
-func (x *P4NamedType) ProtoReflect() protoreflect.Message {
+func (x *ValueSet) ProtoReflect() protoreflect.Message {
 	mi := &file_internal_p4rt_p4info_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1663,40 +1760,56 @@ func (x *P4NamedType) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use P4NamedType.ProtoReflect.Descriptor instead.
-func (*P4NamedType) Descriptor() ([]byte, []int) {
+// Deprecated: Use ValueSet.ProtoReflect.Descriptor instead.
+func (*ValueSet) Descriptor() ([]byte, []int) {
 	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{18}
 }
 
-func (x *P4NamedType) GetName() string {
+func (x *ValueSet) GetPreamble() *Preamble {
 	if x != nil {
-		return x.Name
+		return x.Preamble
 	}
-	return ""
+	return nil
 }
 
-type P4TypeInfo struct {
-	state             protoimpl.MessageState                 `protogen:"open.v1"`
-	SerializableEnums map[string]*P4SerializableEnumTypeSpec `protobuf:"bytes,6,rep,name=serializable_enums,json=serializableEnums,proto3" json:"serializable_enums,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	NewTypes          map[string]*P4NewTypeSpec              `protobuf:"bytes,7,rep,name=new_types,json=newTypes,proto3" json:"new_types,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+func (x *ValueSet) GetMatch() []*MatchField {
+	if x != nil {
+		return x.Match
+	}
+	return nil
 }
 
-func (x *P4TypeInfo) Reset() {
-	*x = P4TypeInfo{}
+func (x *ValueSet) GetSize() int32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+type Register struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Preamble      *Preamble              `protobuf:"bytes,1,opt,name=preamble,proto3" json:"preamble,omitempty"`
+	TypeSpec      *P4DataTypeSpec        `protobuf:"bytes,2,opt,name=type_spec,json=typeSpec,proto3" json:"type_spec,omitempty"`
+	Size          int32                  `protobuf:"varint,3,opt,name=size,proto3" json:"size,omitempty"`
+	IndexTypeName *P4NamedType           `protobuf:"bytes,4,opt,name=index_type_name,json=indexTypeName,proto3" json:"index_type_name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Register) Reset() {
+	*x = Register{}
 	mi := &file_internal_p4rt_p4info_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *P4TypeInfo) String() string {
+func (x *Register) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*P4TypeInfo) ProtoMessage() {}
+func (*Register) ProtoMessage() {}
 
-func (x *P4TypeInfo) ProtoReflect() protoreflect.Message {
+func (x *Register) ProtoReflect() protoreflect.Message {
 	mi := &file_internal_p4rt_p4info_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1708,47 +1821,61 @@ func (x *P4TypeInfo) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use P4TypeInfo.ProtoReflect.Descriptor instead.
-func (*P4TypeInfo) Descriptor() ([]byte, []int) {
+// Deprecated: Use Register.ProtoReflect.Descriptor instead.
+func (*Register) Descriptor() ([]byte, []int) {
 	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{19}
 }
 
-func (x *P4TypeInfo) GetSerializableEnums() map[string]*P4SerializableEnumTypeSpec {
+func (x *Register) GetPreamble() *Preamble {
 	if x != nil {
-		return x.SerializableEnums
+		return x.Preamble
 	}
 	return nil
 }
 
-func (x *P4TypeInfo) GetNewTypes() map[string]*P4NewTypeSpec {
+func (x *Register) GetTypeSpec() *P4DataTypeSpec {
 	if x != nil {
-		return x.NewTypes
+		return x.TypeSpec
 	}
 	return nil
 }
 
-type P4SerializableEnumTypeSpec struct {
-	state          protoimpl.MessageState               `protogen:"open.v1"`
-	UnderlyingType *P4BitTypeSpec                       `protobuf:"bytes,1,opt,name=underlying_type,json=underlyingType,proto3" json:"underlying_type,omitempty"`
-	Members        []*P4SerializableEnumTypeSpec_Member `protobuf:"bytes,2,rep,name=members,proto3" json:"members,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+func (x *Register) GetSize() int32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
 }
 
-func (x *P4SerializableEnumTypeSpec) Reset() {
-	*x = P4SerializableEnumTypeSpec{}
+func (x *Register) GetIndexTypeName() *P4NamedType {
+	if x != nil {
+		return x.IndexTypeName
+	}
+	return nil
+}
+
+type Digest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Preamble      *Preamble              `protobuf:"bytes,1,opt,name=preamble,proto3" json:"preamble,omitempty"`
+	TypeSpec      *P4DataTypeSpec        `protobuf:"bytes,2,opt,name=type_spec,json=typeSpec,proto3" json:"type_spec,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Digest) Reset() {
+	*x = Digest{}
 	mi := &file_internal_p4rt_p4info_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *P4SerializableEnumTypeSpec) String() string {
+func (x *Digest) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*P4SerializableEnumTypeSpec) ProtoMessage() {}
+func (*Digest) ProtoMessage() {}
 
-func (x *P4SerializableEnumTypeSpec) ProtoReflect() protoreflect.Message {
+func (x *Digest) ProtoReflect() protoreflect.Message {
 	mi := &file_internal_p4rt_p4info_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -1760,380 +1887,24 @@ func (x *P4SerializableEnumTypeSpec) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use P4SerializableEnumTypeSpec.ProtoReflect.Descriptor instead.
-func (*P4SerializableEnumTypeSpec) Descriptor() ([]byte, []int) {
+// Deprecated: Use Digest.ProtoReflect.Descriptor instead.
+func (*Digest) Descriptor() ([]byte, []int) {
 	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{20}
 }
 
-func (x *P4SerializableEnumTypeSpec) GetUnderlyingType() *P4BitTypeSpec {
+func (x *Digest) GetPreamble() *Preamble {
 	if x != nil {
-		return x.UnderlyingType
+		return x.Preamble
 	}
 	return nil
 }
 
-func (x *P4SerializableEnumTypeSpec) GetMembers() []*P4SerializableEnumTypeSpec_Member {
-	if x != nil {
-		return x.Members
-	}
-	return nil
-}
-
-type P4BitTypeSpec struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Bitwidth      int32                  `protobuf:"varint,1,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *P4BitTypeSpec) Reset() {
-	*x = P4BitTypeSpec{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[21]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *P4BitTypeSpec) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*P4BitTypeSpec) ProtoMessage() {}
-
-func (x *P4BitTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[21]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use P4BitTypeSpec.ProtoReflect.Descriptor instead.
-func (*P4BitTypeSpec) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{21}
-}
-
-func (x *P4BitTypeSpec) GetBitwidth() int32 {
-	if x != nil {
-		return x.Bitwidth
-	}
-	return 0
-}
-
-type P4BitstringLikeTypeSpec struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Types that are valid to be assigned to TypeSpec:
-	//
-	//	*P4BitstringLikeTypeSpec_Bit
-	TypeSpec      isP4BitstringLikeTypeSpec_TypeSpec `protobuf_oneof:"type_spec"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *P4BitstringLikeTypeSpec) Reset() {
-	*x = P4BitstringLikeTypeSpec{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[22]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *P4BitstringLikeTypeSpec) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*P4BitstringLikeTypeSpec) ProtoMessage() {}
-
-func (x *P4BitstringLikeTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[22]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use P4BitstringLikeTypeSpec.ProtoReflect.Descriptor instead.
-func (*P4BitstringLikeTypeSpec) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{22}
-}
-
-func (x *P4BitstringLikeTypeSpec) GetTypeSpec() isP4BitstringLikeTypeSpec_TypeSpec {
+func (x *Digest) GetTypeSpec() *P4DataTypeSpec {
 	if x != nil {
 		return x.TypeSpec
 	}
 	return nil
 }
-
-func (x *P4BitstringLikeTypeSpec) GetBit() *P4BitTypeSpec {
-	if x != nil {
-		if x, ok := x.TypeSpec.(*P4BitstringLikeTypeSpec_Bit); ok {
-			return x.Bit
-		}
-	}
-	return nil
-}
-
-type isP4BitstringLikeTypeSpec_TypeSpec interface {
-	isP4BitstringLikeTypeSpec_TypeSpec()
-}
-
-type P4BitstringLikeTypeSpec_Bit struct {
-	Bit *P4BitTypeSpec `protobuf:"bytes,1,opt,name=bit,proto3,oneof"`
-}
-
-func (*P4BitstringLikeTypeSpec_Bit) isP4BitstringLikeTypeSpec_TypeSpec() {}
-
-type P4DataTypeSpec struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Types that are valid to be assigned to TypeSpec:
-	//
-	//	*P4DataTypeSpec_Bitstring
-	TypeSpec      isP4DataTypeSpec_TypeSpec `protobuf_oneof:"type_spec"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *P4DataTypeSpec) Reset() {
-	*x = P4DataTypeSpec{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[23]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *P4DataTypeSpec) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*P4DataTypeSpec) ProtoMessage() {}
-
-func (x *P4DataTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[23]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use P4DataTypeSpec.ProtoReflect.Descriptor instead.
-func (*P4DataTypeSpec) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{23}
-}
-
-func (x *P4DataTypeSpec) GetTypeSpec() isP4DataTypeSpec_TypeSpec {
-	if x != nil {
-		return x.TypeSpec
-	}
-	return nil
-}
-
-func (x *P4DataTypeSpec) GetBitstring() *P4BitstringLikeTypeSpec {
-	if x != nil {
-		if x, ok := x.TypeSpec.(*P4DataTypeSpec_Bitstring); ok {
-			return x.Bitstring
-		}
-	}
-	return nil
-}
-
-type isP4DataTypeSpec_TypeSpec interface {
-	isP4DataTypeSpec_TypeSpec()
-}
-
-type P4DataTypeSpec_Bitstring struct {
-	Bitstring *P4BitstringLikeTypeSpec `protobuf:"bytes,1,opt,name=bitstring,proto3,oneof"`
-}
-
-func (*P4DataTypeSpec_Bitstring) isP4DataTypeSpec_TypeSpec() {}
-
-type P4NewTypeSpec struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Types that are valid to be assigned to Representation:
-	//
-	//	*P4NewTypeSpec_OriginalType
-	//	*P4NewTypeSpec_TranslatedType
-	Representation isP4NewTypeSpec_Representation `protobuf_oneof:"representation"`
-	Annotations    []string                       `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
-}
-
-func (x *P4NewTypeSpec) Reset() {
-	*x = P4NewTypeSpec{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[24]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *P4NewTypeSpec) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*P4NewTypeSpec) ProtoMessage() {}
-
-func (x *P4NewTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[24]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use P4NewTypeSpec.ProtoReflect.Descriptor instead.
-func (*P4NewTypeSpec) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{24}
-}
-
-func (x *P4NewTypeSpec) GetRepresentation() isP4NewTypeSpec_Representation {
-	if x != nil {
-		return x.Representation
-	}
-	return nil
-}
-
-func (x *P4NewTypeSpec) GetOriginalType() *P4DataTypeSpec {
-	if x != nil {
-		if x, ok := x.Representation.(*P4NewTypeSpec_OriginalType); ok {
-			return x.OriginalType
-		}
-	}
-	return nil
-}
-
-func (x *P4NewTypeSpec) GetTranslatedType() *P4NewTypeTranslation {
-	if x != nil {
-		if x, ok := x.Representation.(*P4NewTypeSpec_TranslatedType); ok {
-			return x.TranslatedType
-		}
-	}
-	return nil
-}
-
-func (x *P4NewTypeSpec) GetAnnotations() []string {
-	if x != nil {
-		return x.Annotations
-	}
-	return nil
-}
-
-type isP4NewTypeSpec_Representation interface {
-	isP4NewTypeSpec_Representation()
-}
-
-type P4NewTypeSpec_OriginalType struct {
-	OriginalType *P4DataTypeSpec `protobuf:"bytes,1,opt,name=original_type,json=originalType,proto3,oneof"`
-}
-
-type P4NewTypeSpec_TranslatedType struct {
-	TranslatedType *P4NewTypeTranslation `protobuf:"bytes,2,opt,name=translated_type,json=translatedType,proto3,oneof"`
-}
-
-func (*P4NewTypeSpec_OriginalType) isP4NewTypeSpec_Representation() {}
-
-func (*P4NewTypeSpec_TranslatedType) isP4NewTypeSpec_Representation() {}
-
-type P4NewTypeTranslation struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Uri   string                 `protobuf:"bytes,1,opt,name=uri,proto3" json:"uri,omitempty"`
-	// Types that are valid to be assigned to SdnType:
-	//
-	//	*P4NewTypeTranslation_SdnBitwidth
-	//	*P4NewTypeTranslation_SdnString_
-	SdnType       isP4NewTypeTranslation_SdnType `protobuf_oneof:"sdn_type"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *P4NewTypeTranslation) Reset() {
-	*x = P4NewTypeTranslation{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[25]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *P4NewTypeTranslation) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*P4NewTypeTranslation) ProtoMessage() {}
-
-func (x *P4NewTypeTranslation) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[25]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use P4NewTypeTranslation.ProtoReflect.Descriptor instead.
-func (*P4NewTypeTranslation) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{25}
-}
-
-func (x *P4NewTypeTranslation) GetUri() string {
-	if x != nil {
-		return x.Uri
-	}
-	return ""
-}
-
-func (x *P4NewTypeTranslation) GetSdnType() isP4NewTypeTranslation_SdnType {
-	if x != nil {
-		return x.SdnType
-	}
-	return nil
-}
-
-func (x *P4NewTypeTranslation) GetSdnBitwidth() int32 {
-	if x != nil {
-		if x, ok := x.SdnType.(*P4NewTypeTranslation_SdnBitwidth); ok {
-			return x.SdnBitwidth
-		}
-	}
-	return 0
-}
-
-func (x *P4NewTypeTranslation) GetSdnString() *P4NewTypeTranslation_SdnString {
-	if x != nil {
-		if x, ok := x.SdnType.(*P4NewTypeTranslation_SdnString_); ok {
-			return x.SdnString
-		}
-	}
-	return nil
-}
-
-type isP4NewTypeTranslation_SdnType interface {
-	isP4NewTypeTranslation_SdnType()
-}
-
-type P4NewTypeTranslation_SdnBitwidth struct {
-	SdnBitwidth int32 `protobuf:"varint,2,opt,name=sdn_bitwidth,json=sdnBitwidth,proto3,oneof"`
-}
-
-type P4NewTypeTranslation_SdnString_ struct {
-	SdnString *P4NewTypeTranslation_SdnString `protobuf:"bytes,3,opt,name=sdn_string,json=sdnString,proto3,oneof"`
-}
-
-func (*P4NewTypeTranslation_SdnBitwidth) isP4NewTypeTranslation_SdnType() {}
-
-func (*P4NewTypeTranslation_SdnString_) isP4NewTypeTranslation_SdnType() {}
 
 type TableActionCall_Argument struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2145,7 +1916,7 @@ type TableActionCall_Argument struct {
 
 func (x *TableActionCall_Argument) Reset() {
 	*x = TableActionCall_Argument{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[26]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2157,7 +1928,7 @@ func (x *TableActionCall_Argument) String() string {
 func (*TableActionCall_Argument) ProtoMessage() {}
 
 func (x *TableActionCall_Argument) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[26]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2188,20 +1959,21 @@ func (x *TableActionCall_Argument) GetValue() []byte {
 }
 
 type ActionInfo_Param struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
-	Annotations   []string               `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
-	Bitwidth      int32                  `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
-	Doc           *Documentation         `protobuf:"bytes,5,opt,name=doc,proto3" json:"doc,omitempty"`
-	TypeName      *P4NamedType           `protobuf:"bytes,6,opt,name=type_name,json=typeName,proto3" json:"type_name,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state                 protoimpl.MessageState  `protogen:"open.v1"`
+	Id                    uint32                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name                  string                  `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Annotations           []string                `protobuf:"bytes,3,rep,name=annotations,proto3" json:"annotations,omitempty"`
+	Bitwidth              int32                   `protobuf:"varint,4,opt,name=bitwidth,proto3" json:"bitwidth,omitempty"`
+	Doc                   *Documentation          `protobuf:"bytes,5,opt,name=doc,proto3" json:"doc,omitempty"`
+	TypeName              *P4NamedType            `protobuf:"bytes,6,opt,name=type_name,json=typeName,proto3" json:"type_name,omitempty"`
+	StructuredAnnotations []*StructuredAnnotation `protobuf:"bytes,7,rep,name=structured_annotations,json=structuredAnnotations,proto3" json:"structured_annotations,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *ActionInfo_Param) Reset() {
 	*x = ActionInfo_Param{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[27]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2213,7 +1985,7 @@ func (x *ActionInfo_Param) String() string {
 func (*ActionInfo_Param) ProtoMessage() {}
 
 func (x *ActionInfo_Param) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[27]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2271,6 +2043,13 @@ func (x *ActionInfo_Param) GetTypeName() *P4NamedType {
 	return nil
 }
 
+func (x *ActionInfo_Param) GetStructuredAnnotations() []*StructuredAnnotation {
+	if x != nil {
+		return x.StructuredAnnotations
+	}
+	return nil
+}
+
 type ActionProfile_SumOfWeights struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -2279,7 +2058,7 @@ type ActionProfile_SumOfWeights struct {
 
 func (x *ActionProfile_SumOfWeights) Reset() {
 	*x = ActionProfile_SumOfWeights{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[28]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2291,7 +2070,7 @@ func (x *ActionProfile_SumOfWeights) String() string {
 func (*ActionProfile_SumOfWeights) ProtoMessage() {}
 
 func (x *ActionProfile_SumOfWeights) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[28]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2316,7 +2095,7 @@ type ActionProfile_SumOfMembers struct {
 
 func (x *ActionProfile_SumOfMembers) Reset() {
 	*x = ActionProfile_SumOfMembers{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[29]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2328,7 +2107,7 @@ func (x *ActionProfile_SumOfMembers) String() string {
 func (*ActionProfile_SumOfMembers) ProtoMessage() {}
 
 func (x *ActionProfile_SumOfMembers) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[29]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2364,7 +2143,7 @@ type ControllerPacketMetadata_Metadata struct {
 
 func (x *ControllerPacketMetadata_Metadata) Reset() {
 	*x = ControllerPacketMetadata_Metadata{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[30]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2376,7 +2155,7 @@ func (x *ControllerPacketMetadata_Metadata) String() string {
 func (*ControllerPacketMetadata_Metadata) ProtoMessage() {}
 
 func (x *ControllerPacketMetadata_Metadata) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[30]
+	mi := &file_internal_p4rt_p4info_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2427,99 +2206,11 @@ func (x *ControllerPacketMetadata_Metadata) GetTypeName() *P4NamedType {
 	return nil
 }
 
-type P4SerializableEnumTypeSpec_Member struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Value         []byte                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *P4SerializableEnumTypeSpec_Member) Reset() {
-	*x = P4SerializableEnumTypeSpec_Member{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[33]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *P4SerializableEnumTypeSpec_Member) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*P4SerializableEnumTypeSpec_Member) ProtoMessage() {}
-
-func (x *P4SerializableEnumTypeSpec_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[33]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use P4SerializableEnumTypeSpec_Member.ProtoReflect.Descriptor instead.
-func (*P4SerializableEnumTypeSpec_Member) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{20, 0}
-}
-
-func (x *P4SerializableEnumTypeSpec_Member) GetName() string {
-	if x != nil {
-		return x.Name
-	}
-	return ""
-}
-
-func (x *P4SerializableEnumTypeSpec_Member) GetValue() []byte {
-	if x != nil {
-		return x.Value
-	}
-	return nil
-}
-
-type P4NewTypeTranslation_SdnString struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *P4NewTypeTranslation_SdnString) Reset() {
-	*x = P4NewTypeTranslation_SdnString{}
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[34]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *P4NewTypeTranslation_SdnString) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*P4NewTypeTranslation_SdnString) ProtoMessage() {}
-
-func (x *P4NewTypeTranslation_SdnString) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_p4rt_p4info_proto_msgTypes[34]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use P4NewTypeTranslation_SdnString.ProtoReflect.Descriptor instead.
-func (*P4NewTypeTranslation_SdnString) Descriptor() ([]byte, []int) {
-	return file_internal_p4rt_p4info_proto_rawDescGZIP(), []int{25, 0}
-}
-
 var File_internal_p4rt_p4info_proto protoreflect.FileDescriptor
 
 const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\n" +
-	"\x1ainternal/p4rt/p4info.proto\x12\rheadgate.p4rt\"\xef\x04\n" +
+	"\x1ainternal/p4rt/p4info.proto\x12\rheadgate.p4rt\x1a\x1binternal/p4rt/p4types.proto\"\x8f\x06\n" +
 	"\x06P4Info\x121\n" +
 	"\bpkg_info\x18\x01 \x01(\v2\x16.headgate.p4rt.PkgInfoR\apkgInfo\x12,\n" +
 	"\x06tables\x18\x02 \x03(\v2\x14.headgate.p4rt.TableR\x06tables\x123\n" +
@@ -2529,7 +2220,12 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\x0fdirect_counters\x18\x06 \x03(\v2\x1c.headgate.p4rt.DirectCounterR\x0edirectCounters\x12,\n" +
 	"\x06meters\x18\a \x03(\v2\x14.headgate.p4rt.MeterR\x06meters\x12?\n" +
 	"\rdirect_meters\x18\b \x03(\v2\x1a.headgate.p4rt.DirectMeterR\fdirectMeters\x12e\n" +
-	"\x1acontroller_packet_metadata\x18\t \x03(\v2'.headgate.p4rt.ControllerPacketMetadataR\x18controllerPacketMetadata\x127\n" +
+	"\x1acontroller_packet_metadata\x18\t \x03(\v2'.headgate.p4rt.ControllerPacketMetadataR\x18controllerPacketMetadata\x126\n" +
+	"\n" +
+	"value_sets\x18\n" +
+	" \x03(\v2\x17.headgate.p4rt.ValueSetR\tvalueSets\x125\n" +
+	"\tregisters\x18\v \x03(\v2\x17.headgate.p4rt.RegisterR\tregisters\x12/\n" +
+	"\adigests\x18\f \x03(\v2\x15.headgate.p4rt.DigestR\adigests\x127\n" +
 	"\ttype_info\x18\xc8\x01 \x01(\v2\x19.headgate.p4rt.P4TypeInfoR\btypeInfo\"\xc1\x02\n" +
 	"\aPkgInfo\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
@@ -2547,13 +2243,14 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	",multicast_group_table_max_replicas_per_entry\x18\x03 \x01(\x05R&multicastGroupTableMaxReplicasPerEntry\"G\n" +
 	"\rDocumentation\x12\x14\n" +
 	"\x05brief\x18\x01 \x01(\tR\x05brief\x12 \n" +
-	"\vdescription\x18\x02 \x01(\tR\vdescription\"\x96\x01\n" +
+	"\vdescription\x18\x02 \x01(\tR\vdescription\"\xf2\x01\n" +
 	"\bPreamble\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
 	"\x05alias\x18\x03 \x01(\tR\x05alias\x12 \n" +
 	"\vannotations\x18\x04 \x03(\tR\vannotations\x12.\n" +
-	"\x03doc\x18\x05 \x01(\v2\x1c.headgate.p4rt.DocumentationR\x03doc\"\x89\x04\n" +
+	"\x03doc\x18\x05 \x01(\v2\x1c.headgate.p4rt.DocumentationR\x03doc\x12Z\n" +
+	"\x16structured_annotations\x18\x06 \x03(\v2#.headgate.p4rt.StructuredAnnotationR\x15structuredAnnotations\"\xa2\x05\n" +
 	"\x05Table\x123\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12<\n" +
 	"\fmatch_fields\x18\x02 \x03(\v2\x19.headgate.p4rt.MatchFieldR\vmatchFields\x129\n" +
@@ -2563,16 +2260,21 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\x16initial_default_action\x18\x05 \x01(\v2\x1e.headgate.p4rt.TableActionCallR\x14initialDefaultAction\x12+\n" +
 	"\x11implementation_id\x18\x06 \x01(\rR\x10implementationId\x12.\n" +
 	"\x13direct_resource_ids\x18\a \x03(\rR\x11directResourceIds\x12\x12\n" +
-	"\x04size\x18\b \x01(\x03R\x04size\x12$\n" +
+	"\x04size\x18\b \x01(\x03R\x04size\x12\\\n" +
+	"\x15idle_timeout_behavior\x18\t \x01(\x0e2(.headgate.p4rt.Table.IdleTimeoutBehaviorR\x13idleTimeoutBehavior\x12$\n" +
 	"\x0eis_const_table\x18\n" +
 	" \x01(\bR\fisConstTable\x12.\n" +
-	"\x13has_initial_entries\x18\v \x01(\bR\x11hasInitialEntries\"\xb2\x01\n" +
+	"\x13has_initial_entries\x18\v \x01(\bR\x11hasInitialEntries\"9\n" +
+	"\x13IdleTimeoutBehavior\x12\x0e\n" +
+	"\n" +
+	"NO_TIMEOUT\x10\x00\x12\x12\n" +
+	"\x0eNOTIFY_CONTROL\x10\x01\"\xb2\x01\n" +
 	"\x0fTableActionCall\x12\x1b\n" +
 	"\taction_id\x18\x01 \x01(\rR\bactionId\x12E\n" +
 	"\targuments\x18\x04 \x03(\v2'.headgate.p4rt.TableActionCall.ArgumentR\targuments\x1a;\n" +
 	"\bArgument\x12\x19\n" +
 	"\bparam_id\x18\x02 \x01(\rR\aparamId\x12\x14\n" +
-	"\x05value\x18\x03 \x01(\fR\x05value\"\xaa\x03\n" +
+	"\x05value\x18\x03 \x01(\fR\x05value\"\x86\x04\n" +
 	"\n" +
 	"MatchField\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
@@ -2580,7 +2282,8 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\vannotations\x18\x03 \x03(\tR\vannotations\x12\x1a\n" +
 	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x12.\n" +
 	"\x03doc\x18\x06 \x01(\v2\x1c.headgate.p4rt.DocumentationR\x03doc\x127\n" +
-	"\ttype_name\x18\b \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\x12D\n" +
+	"\ttype_name\x18\b \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\x12Z\n" +
+	"\x16structured_annotations\x18\t \x03(\v2#.headgate.p4rt.StructuredAnnotationR\x15structuredAnnotations\x12D\n" +
 	"\n" +
 	"match_type\x18\x05 \x01(\x0e2#.headgate.p4rt.MatchField.MatchTypeH\x00R\tmatchType\x12*\n" +
 	"\x10other_match_type\x18\a \x01(\tH\x00R\x0eotherMatchType\"V\n" +
@@ -2600,18 +2303,19 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\x11TABLE_AND_DEFAULT\x10\x00\x12\x0e\n" +
 	"\n" +
 	"TABLE_ONLY\x10\x01\x12\x10\n" +
-	"\fDEFAULT_ONLY\x10\x02\"\xcf\x02\n" +
+	"\fDEFAULT_ONLY\x10\x02\"\xab\x03\n" +
 	"\n" +
 	"ActionInfo\x123\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x127\n" +
-	"\x06params\x18\x02 \x03(\v2\x1f.headgate.p4rt.ActionInfo.ParamR\x06params\x1a\xd2\x01\n" +
+	"\x06params\x18\x02 \x03(\v2\x1f.headgate.p4rt.ActionInfo.ParamR\x06params\x1a\xae\x02\n" +
 	"\x05Param\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
 	"\vannotations\x18\x03 \x03(\tR\vannotations\x12\x1a\n" +
 	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x12.\n" +
 	"\x03doc\x18\x05 \x01(\v2\x1c.headgate.p4rt.DocumentationR\x03doc\x127\n" +
-	"\ttype_name\x18\x06 \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\"\xcd\x03\n" +
+	"\ttype_name\x18\x06 \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\x12Z\n" +
+	"\x16structured_annotations\x18\a \x03(\v2#.headgate.p4rt.StructuredAnnotationR\x15structuredAnnotations\"\xcd\x03\n" +
 	"\rActionProfile\x123\n" +
 	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12\x1b\n" +
 	"\ttable_ids\x18\x02 \x03(\rR\btableIds\x12#\n" +
@@ -2668,46 +2372,19 @@ const file_internal_p4rt_p4info_proto_rawDesc = "" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12 \n" +
 	"\vannotations\x18\x03 \x03(\tR\vannotations\x12\x1a\n" +
 	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x127\n" +
-	"\ttype_name\x18\x05 \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\"!\n" +
-	"\vP4NamedType\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"\xff\x02\n" +
-	"\n" +
-	"P4TypeInfo\x12_\n" +
-	"\x12serializable_enums\x18\x06 \x03(\v20.headgate.p4rt.P4TypeInfo.SerializableEnumsEntryR\x11serializableEnums\x12D\n" +
-	"\tnew_types\x18\a \x03(\v2'.headgate.p4rt.P4TypeInfo.NewTypesEntryR\bnewTypes\x1ao\n" +
-	"\x16SerializableEnumsEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12?\n" +
-	"\x05value\x18\x02 \x01(\v2).headgate.p4rt.P4SerializableEnumTypeSpecR\x05value:\x028\x01\x1aY\n" +
-	"\rNewTypesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x122\n" +
-	"\x05value\x18\x02 \x01(\v2\x1c.headgate.p4rt.P4NewTypeSpecR\x05value:\x028\x01\"\xe3\x01\n" +
-	"\x1aP4SerializableEnumTypeSpec\x12E\n" +
-	"\x0funderlying_type\x18\x01 \x01(\v2\x1c.headgate.p4rt.P4BitTypeSpecR\x0eunderlyingType\x12J\n" +
-	"\amembers\x18\x02 \x03(\v20.headgate.p4rt.P4SerializableEnumTypeSpec.MemberR\amembers\x1a2\n" +
-	"\x06Member\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"+\n" +
-	"\rP4BitTypeSpec\x12\x1a\n" +
-	"\bbitwidth\x18\x01 \x01(\x05R\bbitwidth\"X\n" +
-	"\x17P4BitstringLikeTypeSpec\x120\n" +
-	"\x03bit\x18\x01 \x01(\v2\x1c.headgate.p4rt.P4BitTypeSpecH\x00R\x03bitB\v\n" +
-	"\ttype_spec\"e\n" +
-	"\x0eP4DataTypeSpec\x12F\n" +
-	"\tbitstring\x18\x01 \x01(\v2&.headgate.p4rt.P4BitstringLikeTypeSpecH\x00R\tbitstringB\v\n" +
-	"\ttype_spec\"\xd9\x01\n" +
-	"\rP4NewTypeSpec\x12D\n" +
-	"\roriginal_type\x18\x01 \x01(\v2\x1d.headgate.p4rt.P4DataTypeSpecH\x00R\foriginalType\x12N\n" +
-	"\x0ftranslated_type\x18\x02 \x01(\v2#.headgate.p4rt.P4NewTypeTranslationH\x00R\x0etranslatedType\x12 \n" +
-	"\vannotations\x18\x03 \x03(\tR\vannotationsB\x10\n" +
-	"\x0erepresentation\"\xb6\x01\n" +
-	"\x14P4NewTypeTranslation\x12\x10\n" +
-	"\x03uri\x18\x01 \x01(\tR\x03uri\x12#\n" +
-	"\fsdn_bitwidth\x18\x02 \x01(\x05H\x00R\vsdnBitwidth\x12N\n" +
-	"\n" +
-	"sdn_string\x18\x03 \x01(\v2-.headgate.p4rt.P4NewTypeTranslation.SdnStringH\x00R\tsdnString\x1a\v\n" +
-	"\tSdnStringB\n" +
-	"\n" +
-	"\bsdn_typeB,Z*github.com/headgate/headgate/internal/p4rtb\x06proto3"
+	"\ttype_name\x18\x05 \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\btypeName\"\x84\x01\n" +
+	"\bValueSet\x123\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12/\n" +
+	"\x05match\x18\x02 \x03(\v2\x19.headgate.p4rt.MatchFieldR\x05match\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x05R\x04size\"\xd3\x01\n" +
+	"\bRegister\x123\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12:\n" +
+	"\ttype_spec\x18\x02 \x01(\v2\x1d.headgate.p4rt.P4DataTypeSpecR\btypeSpec\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x05R\x04size\x12B\n" +
+	"\x0findex_type_name\x18\x04 \x01(\v2\x1a.headgate.p4rt.P4NamedTypeR\rindexTypeName\"y\n" +
+	"\x06Digest\x123\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x17.headgate.p4rt.PreambleR\bpreamble\x12:\n" +
+	"\ttype_spec\x18\x02 \x01(\v2\x1d.headgate.p4rt.P4DataTypeSpecR\btypeSpecB,Z*github.com/headgate/headgate/internal/p4rtb\x06proto3"
 
 var (
 	file_internal_p4rt_p4info_proto_rawDescOnce sync.Once
@@ -2721,112 +2398,111 @@ func file_internal_p4rt_p4info_proto_rawDescGZIP() []byte {
 	return file_internal_p4rt_p4info_proto_rawDescData
 }
 
-var file_internal_p4rt_p4info_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_internal_p4rt_p4info_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_internal_p4rt_p4info_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_internal_p4rt_p4info_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_internal_p4rt_p4info_proto_goTypes = []any{
-	(MatchField_MatchType)(0),                 // 0: headgate.p4rt.MatchField.MatchType
-	(ActionRef_Scope)(0),                      // 1: headgate.p4rt.ActionRef.Scope
-	(CounterSpec_Unit)(0),                     // 2: headgate.p4rt.CounterSpec.Unit
-	(MeterSpec_Unit)(0),                       // 3: headgate.p4rt.MeterSpec.Unit
-	(MeterSpec_Type)(0),                       // 4: headgate.p4rt.MeterSpec.Type
-	(*P4Info)(nil),                            // 5: headgate.p4rt.P4Info
-	(*PkgInfo)(nil),                           // 6: headgate.p4rt.PkgInfo
-	(*PlatformProperties)(nil),                // 7: headgate.p4rt.PlatformProperties
-	(*Documentation)(nil),                     // 8: headgate.p4rt.Documentation
-	(*Preamble)(nil),                          // 9: headgate.p4rt.Preamble
-	(*Table)(nil),                             // 10: headgate.p4rt.Table
-	(*TableActionCall)(nil),                   // 11: headgate.p4rt.TableActionCall
-	(*MatchField)(nil),                        // 12: headgate.p4rt.MatchField
-	(*ActionRef)(nil),                         // 13: headgate.p4rt.ActionRef
-	(*ActionInfo)(nil),                        // 14: headgate.p4rt.ActionInfo
-	(*ActionProfile)(nil),                     // 15: headgate.p4rt.ActionProfile
-	(*CounterSpec)(nil),                       // 16: headgate.p4rt.CounterSpec
-	(*Counter)(nil),                           // 17: headgate.p4rt.Counter
-	(*DirectCounter)(nil),                     // 18: headgate.p4rt.DirectCounter
-	(*MeterSpec)(nil),                         // 19: headgate.p4rt.MeterSpec
-	(*Meter)(nil),                             // 20: headgate.p4rt.Meter
-	(*DirectMeter)(nil),                       // 21: headgate.p4rt.DirectMeter
-	(*ControllerPacketMetadata)(nil),          // 22: headgate.p4rt.ControllerPacketMetadata
-	(*P4NamedType)(nil),                       // 23: headgate.p4rt.P4NamedType
-	(*P4TypeInfo)(nil),                        // 24: headgate.p4rt.P4TypeInfo
-	(*P4SerializableEnumTypeSpec)(nil),        // 25: headgate.p4rt.P4SerializableEnumTypeSpec
-	(*P4BitTypeSpec)(nil),                     // 26: headgate.p4rt.P4BitTypeSpec
-	(*P4BitstringLikeTypeSpec)(nil),           // 27: headgate.p4rt.P4BitstringLikeTypeSpec
-	(*P4DataTypeSpec)(nil),                    // 28: headgate.p4rt.P4DataTypeSpec
-	(*P4NewTypeSpec)(nil),                     // 29: headgate.p4rt.P4NewTypeSpec
-	(*P4NewTypeTranslation)(nil),              // 30: headgate.p4rt.P4NewTypeTranslation
-	(*TableActionCall_Argument)(nil),          // 31: headgate.p4rt.TableActionCall.Argument
-	(*ActionInfo_Param)(nil),                  // 32: headgate.p4rt.ActionInfo.Param
-	(*ActionProfile_SumOfWeights)(nil),        // 33: headgate.p4rt.ActionProfile.SumOfWeights
-	(*ActionProfile_SumOfMembers)(nil),        // 34: headgate.p4rt.ActionProfile.SumOfMembers
-	(*ControllerPacketMetadata_Metadata)(nil), // 35: headgate.p4rt.ControllerPacketMetadata.Metadata
-	nil, // 36: headgate.p4rt.P4TypeInfo.SerializableEnumsEntry
-	nil, // 37: headgate.p4rt.P4TypeInfo.NewTypesEntry
-	(*P4SerializableEnumTypeSpec_Member)(nil), // 38: headgate.p4rt.P4SerializableEnumTypeSpec.Member
-	(*P4NewTypeTranslation_SdnString)(nil),    // 39: headgate.p4rt.P4NewTypeTranslation.SdnString
+	(Table_IdleTimeoutBehavior)(0),            // 0: headgate.p4rt.Table.IdleTimeoutBehavior
+	(MatchField_MatchType)(0),                 // 1: headgate.p4rt.MatchField.MatchType
+	(ActionRef_Scope)(0),                      // 2: headgate.p4rt.ActionRef.Scope
+	(CounterSpec_Unit)(0),                     // 3: headgate.p4rt.CounterSpec.Unit
+	(MeterSpec_Unit)(0),                       // 4: headgate.p4rt.MeterSpec.Unit
+	(MeterSpec_Type)(0),                       // 5: headgate.p4rt.MeterSpec.Type
+	(*P4Info)(nil),                            // 6: headgate.p4rt.P4Info
+	(*PkgInfo)(nil),                           // 7: headgate.p4rt.PkgInfo
+	(*PlatformProperties)(nil),                // 8: headgate.p4rt.PlatformProperties
+	(*Documentation)(nil),                     // 9: headgate.p4rt.Documentation
+	(*Preamble)(nil),                          // 10: headgate.p4rt.Preamble
+	(*Table)(nil),                             // 11: headgate.p4rt.Table
+	(*TableActionCall)(nil),                   // 12: headgate.p4rt.TableActionCall
+	(*MatchField)(nil),                        // 13: headgate.p4rt.MatchField
+	(*ActionRef)(nil),                         // 14: headgate.p4rt.ActionRef
+	(*ActionInfo)(nil),                        // 15: headgate.p4rt.ActionInfo
+	(*ActionProfile)(nil),                     // 16: headgate.p4rt.ActionProfile
+	(*CounterSpec)(nil),                       // 17: headgate.p4rt.CounterSpec
+	(*Counter)(nil),                           // 18: headgate.p4rt.Counter
+	(*DirectCounter)(nil),                     // 19: headgate.p4rt.DirectCounter
+	(*MeterSpec)(nil),                         // 20: headgate.p4rt.MeterSpec
+	(*Meter)(nil),                             // 21: headgate.p4rt.Meter
+	(*DirectMeter)(nil),                       // 22: headgate.p4rt.DirectMeter
+	(*ControllerPacketMetadata)(nil),          // 23: headgate.p4rt.ControllerPacketMetadata
+	(*ValueSet)(nil),                          // 24: headgate.p4rt.ValueSet
+	(*Register)(nil),                          // 25: headgate.p4rt.Register
+	(*Digest)(nil),                            // 26: headgate.p4rt.Digest
+	(*TableActionCall_Argument)(nil),          // 27: headgate.p4rt.TableActionCall.Argument
+	(*ActionInfo_Param)(nil),                  // 28: headgate.p4rt.ActionInfo.Param
+	(*ActionProfile_SumOfWeights)(nil),        // 29: headgate.p4rt.ActionProfile.SumOfWeights
+	(*ActionProfile_SumOfMembers)(nil),        // 30: headgate.p4rt.ActionProfile.SumOfMembers
+	(*ControllerPacketMetadata_Metadata)(nil), // 31: headgate.p4rt.ControllerPacketMetadata.Metadata
+	(*P4TypeInfo)(nil),                        // 32: headgate.p4rt.P4TypeInfo
+	(*StructuredAnnotation)(nil),              // 33: headgate.p4rt.StructuredAnnotation
+	(*P4NamedType)(nil),                       // 34: headgate.p4rt.P4NamedType
+	(*P4DataTypeSpec)(nil),                    // 35: headgate.p4rt.P4DataTypeSpec
 }
 var file_internal_p4rt_p4info_proto_depIdxs = []int32{
-	6,  // 0: headgate.p4rt.P4Info.pkg_info:type_name -> headgate.p4rt.PkgInfo
-	10, // 1: headgate.p4rt.P4Info.tables:type_name -> headgate.p4rt.Table
-	14, // 2: headgate.p4rt.P4Info.actions:type_name -> headgate.p4rt.ActionInfo
-	15, // 3: headgate.p4rt.P4Info.action_profiles:type_name -> headgate.p4rt.ActionProfile
-	17, // 4: headgate.p4rt.P4Info.counters:type_name -> headgate.p4rt.Counter
-	18, // 5: headgate.p4rt.P4Info.direct_counters:type_name -> headgate.p4rt.DirectCounter
-	20, // 6: headgate.p4rt.P4Info.meters:type_name -> headgate.p4rt.Meter
-	21, // 7: headgate.p4rt.P4Info.direct_meters:type_name -> headgate.p4rt.DirectMeter
-	22, // 8: headgate.p4rt.P4Info.controller_packet_metadata:type_name -> headgate.p4rt.ControllerPacketMetadata
-	24, // 9: headgate.p4rt.P4Info.type_info:type_name -> headgate.p4rt.P4TypeInfo
-	8,  // 10: headgate.p4rt.PkgInfo.doc:type_name -> headgate.p4rt.Documentation
-	7,  // 11: headgate.p4rt.PkgInfo.platform_properties:type_name -> headgate.p4rt.PlatformProperties
-	8,  // 12: headgate.p4rt.Preamble.doc:type_name -> headgate.p4rt.Documentation
-	9,  // 13: headgate.p4rt.Table.preamble:type_name -> headgate.p4rt.Preamble
-	12, // 14: headgate.p4rt.Table.match_fields:type_name -> headgate.p4rt.MatchField
-	13, // 15: headgate.p4rt.Table.action_refs:type_name -> headgate.p4rt.ActionRef
-	11, // 16: headgate.p4rt.Table.initial_default_action:type_name -> headgate.p4rt.TableActionCall
-	31, // 17: headgate.p4rt.TableActionCall.arguments:type_name -> headgate.p4rt.TableActionCall.Argument
-	8,  // 18: headgate.p4rt.MatchField.doc:type_name -> headgate.p4rt.Documentation
-	23, // 19: headgate.p4rt.MatchField.type_name:type_name -> headgate.p4rt.P4NamedType
-	0,  // 20: headgate.p4rt.MatchField.match_type:type_name -> headgate.p4rt.MatchField.MatchType
-	1,  // 21: headgate.p4rt.ActionRef.scope:type_name -> headgate.p4rt.ActionRef.Scope
-	9,  // 22: headgate.p4rt.ActionInfo.preamble:type_name -> headgate.p4rt.Preamble
-	32, // 23: headgate.p4rt.ActionInfo.params:type_name -> headgate.p4rt.ActionInfo.Param
-	9,  // 24: headgate.p4rt.ActionProfile.preamble:type_name -> headgate.p4rt.Preamble
-	33, // 25: headgate.p4rt.ActionProfile.sum_of_weights:type_name -> headgate.p4rt.ActionProfile.SumOfWeights
-	34, // 26: headgate.p4rt.ActionProfile.sum_of_members:type_name -> headgate.p4rt.ActionProfile.SumOfMembers
-	2,  // 27: headgate.p4rt.CounterSpec.unit:type_name -> headgate.p4rt.CounterSpec.Unit
-	9,  // 28: headgate.p4rt.Counter.preamble:type_name -> headgate.p4rt.Preamble
-	16, // 29: headgate.p4rt.Counter.spec:type_name -> headgate.p4rt.CounterSpec
-	23, // 30: headgate.p4rt.Counter.index_type_name:type_name -> headgate.p4rt.P4NamedType
-	9,  // 31: headgate.p4rt.DirectCounter.preamble:type_name -> headgate.p4rt.Preamble
-	16, // 32: headgate.p4rt.DirectCounter.spec:type_name -> headgate.p4rt.CounterSpec
-	3,  // 33: headgate.p4rt.MeterSpec.unit:type_name -> headgate.p4rt.MeterSpec.Unit
-	4,  // 34: headgate.p4rt.MeterSpec.type:type_name -> headgate.p4rt.MeterSpec.Type
-	9,  // 35: headgate.p4rt.Meter.preamble:type_name -> headgate.p4rt.Preamble
-	19, // 36: headgate.p4rt.Meter.spec:type_name -> headgate.p4rt.MeterSpec
-	23, // 37: headgate.p4rt.Meter.index_type_name:type_name -> headgate.p4rt.P4NamedType
-	9,  // 38: headgate.p4rt.DirectMeter.preamble:type_name -> headgate.p4rt.Preamble
-	19, // 39: headgate.p4rt.DirectMeter.spec:type_name -> headgate.p4rt.MeterSpec
-	9,  // 40: headgate.p4rt.ControllerPacketMetadata.preamble:type_name -> headgate.p4rt.Preamble
-	35, // 41: headgate.p4rt.ControllerPacketMetadata.metadata:type_name -> headgate.p4rt.ControllerPacketMetadata.Metadata
-	36, // 42: headgate.p4rt.P4TypeInfo.serializable_enums:type_name -> headgate.p4rt.P4TypeInfo.SerializableEnumsEntry
-	37, // 43: headgate.p4rt.P4TypeInfo.new_types:type_name -> headgate.p4rt.P4TypeInfo.NewTypesEntry
-	26, // 44: headgate.p4rt.P4SerializableEnumTypeSpec.underlying_type:type_name -> headgate.p4rt.P4BitTypeSpec
-	38, // 45: headgate.p4rt.P4SerializableEnumTypeSpec.members:type_name -> headgate.p4rt.P4SerializableEnumTypeSpec.Member
-	26, // 46: headgate.p4rt.P4BitstringLikeTypeSpec.bit:type_name -> headgate.p4rt.P4BitTypeSpec
-	27, // 47: headgate.p4rt.P4DataTypeSpec.bitstring:type_name -> headgate.p4rt.P4BitstringLikeTypeSpec
-	28, // 48: headgate.p4rt.P4NewTypeSpec.original_type:type_name -> headgate.p4rt.P4DataTypeSpec
-	30, // 49: headgate.p4rt.P4NewTypeSpec.translated_type:type_name -> headgate.p4rt.P4NewTypeTranslation
-	39, // 50: headgate.p4rt.P4NewTypeTranslation.sdn_string:type_name -> headgate.p4rt.P4NewTypeTranslation.SdnString
-	8,  // 51: headgate.p4rt.ActionInfo.Param.doc:type_name -> headgate.p4rt.Documentation
-	23, // 52: headgate.p4rt.ActionInfo.Param.type_name:type_name -> headgate.p4rt.P4NamedType
-	23, // 53: headgate.p4rt.ControllerPacketMetadata.Metadata.type_name:type_name -> headgate.p4rt.P4NamedType
-	25, // 54: headgate.p4rt.P4TypeInfo.SerializableEnumsEntry.value:type_name -> headgate.p4rt.P4SerializableEnumTypeSpec
-	29, // 55: headgate.p4rt.P4TypeInfo.NewTypesEntry.value:type_name -> headgate.p4rt.P4NewTypeSpec
-	56, // [56:56] is the sub-list for method output_type
-	56, // [56:56] is the sub-list for method input_type
-	56, // [56:56] is the sub-list for extension type_name
-	56, // [56:56] is the sub-list for extension extendee
-	0,  // [0:56] is the sub-list for field type_name
+	7,  // 0: headgate.p4rt.P4Info.pkg_info:type_name -> headgate.p4rt.PkgInfo
+	11, // 1: headgate.p4rt.P4Info.tables:type_name -> headgate.p4rt.Table
+	15, // 2: headgate.p4rt.P4Info.actions:type_name -> headgate.p4rt.ActionInfo
+	16, // 3: headgate.p4rt.P4Info.action_profiles:type_name -> headgate.p4rt.ActionProfile
+	18, // 4: headgate.p4rt.P4Info.counters:type_name -> headgate.p4rt.Counter
+	19, // 5: headgate.p4rt.P4Info.direct_counters:type_name -> headgate.p4rt.DirectCounter
+	21, // 6: headgate.p4rt.P4Info.meters:type_name -> headgate.p4rt.Meter
+	22, // 7: headgate.p4rt.P4Info.direct_meters:type_name -> headgate.p4rt.DirectMeter
+	23, // 8: headgate.p4rt.P4Info.controller_packet_metadata:type_name -> headgate.p4rt.ControllerPacketMetadata
+	24, // 9: headgate.p4rt.P4Info.value_sets:type_name -> headgate.p4rt.ValueSet
+	25, // 10: headgate.p4rt.P4Info.registers:type_name -> headgate.p4rt.Register
+	26, // 11: headgate.p4rt.P4Info.digests:type_name -> headgate.p4rt.Digest
+	32, // 12: headgate.p4rt.P4Info.type_info:type_name -> headgate.p4rt.P4TypeInfo
+	9,  // 13: headgate.p4rt.PkgInfo.doc:type_name -> headgate.p4rt.Documentation
+	8,  // 14: headgate.p4rt.PkgInfo.platform_properties:type_name -> headgate.p4rt.PlatformProperties
+	9,  // 15: headgate.p4rt.Preamble.doc:type_name -> headgate.p4rt.Documentation
+	33, // 16: headgate.p4rt.Preamble.structured_annotations:type_name -> headgate.p4rt.StructuredAnnotation
+	10, // 17: headgate.p4rt.Table.preamble:type_name -> headgate.p4rt.Preamble
+	13, // 18: headgate.p4rt.Table.match_fields:type_name -> headgate.p4rt.MatchField
+	14, // 19: headgate.p4rt.Table.action_refs:type_name -> headgate.p4rt.ActionRef
+	12, // 20: headgate.p4rt.Table.initial_default_action:type_name -> headgate.p4rt.TableActionCall
+	0,  // 21: headgate.p4rt.Table.idle_timeout_behavior:type_name -> headgate.p4rt.Table.IdleTimeoutBehavior
+	27, // 22: headgate.p4rt.TableActionCall.arguments:type_name -> headgate.p4rt.TableActionCall.Argument
+	9,  // 23: headgate.p4rt.MatchField.doc:type_name -> headgate.p4rt.Documentation
+	34, // 24: headgate.p4rt.MatchField.type_name:type_name -> headgate.p4rt.P4NamedType
+	33, // 25: headgate.p4rt.MatchField.structured_annotations:type_name -> headgate.p4rt.StructuredAnnotation
+	1,  // 26: headgate.p4rt.MatchField.match_type:type_name -> headgate.p4rt.MatchField.MatchType
+	2,  // 27: headgate.p4rt.ActionRef.scope:type_name -> headgate.p4rt.ActionRef.Scope
+	10, // 28: headgate.p4rt.ActionInfo.preamble:type_name -> headgate.p4rt.Preamble
+	28, // 29: headgate.p4rt.ActionInfo.params:type_name -> headgate.p4rt.ActionInfo.Param
+	10, // 30: headgate.p4rt.ActionProfile.preamble:type_name -> headgate.p4rt.Preamble
+	29, // 31: headgate.p4rt.ActionProfile.sum_of_weights:type_name -> headgate.p4rt.ActionProfile.SumOfWeights
+	30, // 32: headgate.p4rt.ActionProfile.sum_of_members:type_name -> headgate.p4rt.ActionProfile.SumOfMembers
+	3,  // 33: headgate.p4rt.CounterSpec.unit:type_name -> headgate.p4rt.CounterSpec.Unit
+	10, // 34: headgate.p4rt.Counter.preamble:type_name -> headgate.p4rt.Preamble
+	17, // 35: headgate.p4rt.Counter.spec:type_name -> headgate.p4rt.CounterSpec
+	34, // 36: headgate.p4rt.Counter.index_type_name:type_name -> headgate.p4rt.P4NamedType
+	10, // 37: headgate.p4rt.DirectCounter.preamble:type_name -> headgate.p4rt.Preamble
+	17, // 38: headgate.p4rt.DirectCounter.spec:type_name -> headgate.p4rt.CounterSpec
+	4,  // 39: headgate.p4rt.MeterSpec.unit:type_name -> headgate.p4rt.MeterSpec.Unit
+	5,  // 40: headgate.p4rt.MeterSpec.type:type_name -> headgate.p4rt.MeterSpec.Type
+	10, // 41: headgate.p4rt.Meter.preamble:type_name -> headgate.p4rt.Preamble
+	20, // 42: headgate.p4rt.Meter.spec:type_name -> headgate.p4rt.MeterSpec
+	34, // 43: headgate.p4rt.Meter.index_type_name:type_name -> headgate.p4rt.P4NamedType
+	10, // 44: headgate.p4rt.DirectMeter.preamble:type_name -> headgate.p4rt.Preamble
+	20, // 45: headgate.p4rt.DirectMeter.spec:type_name -> headgate.p4rt.MeterSpec
+	10, // 46: headgate.p4rt.ControllerPacketMetadata.preamble:type_name -> headgate.p4rt.Preamble
+	31, // 47: headgate.p4rt.ControllerPacketMetadata.metadata:type_name -> headgate.p4rt.ControllerPacketMetadata.Metadata
+	10, // 48: headgate.p4rt.ValueSet.preamble:type_name -> headgate.p4rt.Preamble
+	13, // 49: headgate.p4rt.ValueSet.match:type_name -> headgate.p4rt.MatchField
+	10, // 50: headgate.p4rt.Register.preamble:type_name -> headgate.p4rt.Preamble
+	35, // 51: headgate.p4rt.Register.type_spec:type_name -> headgate.p4rt.P4DataTypeSpec
+	34, // 52: headgate.p4rt.Register.index_type_name:type_name -> headgate.p4rt.P4NamedType
+	10, // 53: headgate.p4rt.Digest.preamble:type_name -> headgate.p4rt.Preamble
+	35, // 54: headgate.p4rt.Digest.type_spec:type_name -> headgate.p4rt.P4DataTypeSpec
+	9,  // 55: headgate.p4rt.ActionInfo.Param.doc:type_name -> headgate.p4rt.Documentation
+	34, // 56: headgate.p4rt.ActionInfo.Param.type_name:type_name -> headgate.p4rt.P4NamedType
+	33, // 57: headgate.p4rt.ActionInfo.Param.structured_annotations:type_name -> headgate.p4rt.StructuredAnnotation
+	34, // 58: headgate.p4rt.ControllerPacketMetadata.Metadata.type_name:type_name -> headgate.p4rt.P4NamedType
+	59, // [59:59] is the sub-list for method output_type
+	59, // [59:59] is the sub-list for method input_type
+	59, // [59:59] is the sub-list for extension type_name
+	59, // [59:59] is the sub-list for extension extendee
+	0,  // [0:59] is the sub-list for field type_name
 }
 
 func init() { file_internal_p4rt_p4info_proto_init() }
@@ -2834,6 +2510,7 @@ func file_internal_p4rt_p4info_proto_init() {
 	if File_internal_p4rt_p4info_proto != nil {
 		return
 	}
+	file_internal_p4rt_p4types_proto_init()
 	file_internal_p4rt_p4info_proto_msgTypes[7].OneofWrappers = []any{
 		(*MatchField_MatchType_)(nil),
 		(*MatchField_OtherMatchType)(nil),
@@ -2842,27 +2519,13 @@ func file_internal_p4rt_p4info_proto_init() {
 		(*ActionProfile_SumOfWeights_)(nil),
 		(*ActionProfile_SumOfMembers_)(nil),
 	}
-	file_internal_p4rt_p4info_proto_msgTypes[22].OneofWrappers = []any{
-		(*P4BitstringLikeTypeSpec_Bit)(nil),
-	}
-	file_internal_p4rt_p4info_proto_msgTypes[23].OneofWrappers = []any{
-		(*P4DataTypeSpec_Bitstring)(nil),
-	}
-	file_internal_p4rt_p4info_proto_msgTypes[24].OneofWrappers = []any{
-		(*P4NewTypeSpec_OriginalType)(nil),
-		(*P4NewTypeSpec_TranslatedType)(nil),
-	}
-	file_internal_p4rt_p4info_proto_msgTypes[25].OneofWrappers = []any{
-		(*P4NewTypeTranslation_SdnBitwidth)(nil),
-		(*P4NewTypeTranslation_SdnString_)(nil),
-	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_p4rt_p4info_proto_rawDesc), len(file_internal_p4rt_p4info_proto_rawDesc)),
-			NumEnums:      5,
-			NumMessages:   35,
+			NumEnums:      6,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

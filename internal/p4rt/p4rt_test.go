@@ -43,13 +43,13 @@ func TestErrorsKeepTheirPlaces(t *testing.T) {
 }
 
 func TestUnknownFieldsPassThrough(t *testing.T) {
-	typeInfo := []byte{0xc2, 0x0c, 0x02, 0x0a, 0x00} // field 200
-	c, err := ParseCatalog(typeInfo)
+	externs := []byte{0xa2, 0x06, 0x02, 0x08, 0x01} // field 100
+	c, err := ParseCatalog(externs)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got, _ := proto.Marshal(c.Info); !bytes.Equal(got, typeInfo) {
-		t.Errorf("got %x, want %x", got, typeInfo)
+	if got, _ := proto.Marshal(c.Info); !bytes.Equal(got, externs) {
+		t.Errorf("got %x, want %x", got, externs)
 	}
 }
 

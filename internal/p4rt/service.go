@@ -6,7 +6,7 @@
 // method paths and the type URL of error details. Unknown fields pass through.
 package p4rt
 
-//go:generate protoc -I ../.. --go_out=../.. --go_opt=paths=source_relative internal/p4rt/p4info.proto internal/p4rt/entity.proto internal/p4rt/rpc.proto
+//go:generate protoc -I ../.. --go_out=../.. --go_opt=paths=source_relative internal/p4rt/p4types.proto internal/p4rt/p4info.proto internal/p4rt/entity.proto internal/p4rt/rpc.proto
 
 import (
 	"context"

@@ -81,7 +81,8 @@ func (d *decoder) value(n *node, into reflect.Value, path string, at place) {
 	}
 }
 
-// Names is a field, tagged "first", that gives names to numbers of some type elsewhere in the file.
+// Names is a struct whose fields that are tagged "first" give names to numbers of some type.
+// They are read before the others, in their own order.
 type Names interface {
 	// Number returns what a text stands for, which may be the text itself.
 	Number(of reflect.Type, text string) (string, error)

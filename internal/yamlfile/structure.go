@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"cmp"
 	"encoding"
 	"maps"
 	"reflect"
@@ -18,17 +19,15 @@ func (d *decoder) structure(n *node, into reflect.Value, path string, at place) 
 	if d.isNewer(entries, fields, path) {
 		return
 	}
-	if i := slices.IndexFunc(entries, func(e entry) bool { return fields[e.key].first }); i > 0 {
-		entries[0], entries[i] = entries[i], entries[0]
+	if names, ok := reflect.TypeAssert[Names](into.Addr()); ok {
+		d.names = names
+		slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(fields[b.key].urgency, fields[a.key].urgency) })
 	}
 	for _, e := range entries {
 		if field, ok := fields[e.key]; ok {
 			before := d.count
 			if d.value(e.value, field.Value, join(path, e.key), e.at); d.count == before && !d.Has(join(path, e.key)) {
 				continue // null
-			}
-			if field.first {
-				d.names, _ = reflect.TypeAssert[Names](field.Value)
 			}
 			if field.anyCase {
 				field.SetString(strings.ToLower(field.String()))
@@ -87,7 +86,9 @@ func takesKeys(structure reflect.Value) bool {
 
 type field struct {
 	reflect.Value
-	anyCase, version, first bool
+	anyCase, version bool
+	// urgency is 0 unless it is to be read first.
+	urgency int
 }
 
 func collectFields(structure reflect.Value, fields map[string]field) (required []string) {
@@ -101,7 +102,11 @@ func collectFields(structure reflect.Value, fields map[string]field) (required [
 			required = append(required, collectFields(value, fields)...)
 			continue
 		}
-		fields[key] = field{value, strings.Contains(options, "anycase"), strings.Contains(options, "version"), strings.Contains(options, "first")}
+		urgency := 0
+		if strings.Contains(options, "first") {
+			urgency = structure.NumField() - f.Index[0]
+		}
+		fields[key] = field{value, strings.Contains(options, "anycase"), strings.Contains(options, "version"), urgency}
 		if strings.Contains(options, "required") {
 			required = append(required, key)
 		}

@@ -1,5 +1,5 @@
 // Checks the headers, and decides whether the frame is for this router at all.
-control Admission(in headers_t hdr, inout metadata_t meta, in standard_metadata_t std) {
+control Admission(in frame_t hdr, inout metadata_t meta, in standard_metadata_t std) {
     bool admitted = false;
 
     action admit(bit<32> seed) {
@@ -15,6 +15,32 @@ control Admission(in headers_t hdr, inout metadata_t meta, in standard_metadata_
         actions = { admit; @defaultonly NoAction; }
         const default_action = NoAction;
         size = ROUTER_MACS;
+    }
+
+    mac_t own_mac = 0;
+    bit<1> closed = 0;
+
+    // With a VLAN of 0 the frame is only routed.
+    action attach(mac_t mac, bit<32> seed, acl_t acl, vlan_t vlan, link_t link, bit<1> blocked) {
+        own_mac = mac;
+        closed = blocked;
+        admitted = hdr.ethernet.dst == mac;
+        meta.seed = seed;
+        meta.attached = true;
+        meta.acl = acl;
+        meta.vlan = vlan;
+        meta.link = link;
+    }
+
+    // For all but the plain routed ports, whose packets so pay for none of it.
+    table attachments {
+        key = {
+            meta.ingress_port: exact @name("port");
+            meta.tag:          exact @name("tag");
+        }
+        actions = { attach; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = ATTACHMENTS;
     }
 
     apply {
@@ -41,19 +67,45 @@ control Admission(in headers_t hdr, inout metadata_t meta, in standard_metadata_
 
         if (!hdr.ethernet.isValid()) {
             drop_for(meta.verdict, DropReason.MALFORMED);
-        } else {
+            return;
+        }
+        if (!hdr.vlan.isValid()) {
             router_macs.apply();
-            bool heard = admitted || hdr.ethernet.dst[40:40] == 1;
-            bool for_link = hdr.ethernet.ether_type == ETHERTYPE_ARP
-                || (link_scope && meta.sound_ip && !hdr.mpls0.isValid());
-            if (heard && for_link) {
+        }
+        bool heard = admitted;
+        if (!admitted) {
+            attachments.apply();
+            bool group = hdr.ethernet.dst[40:40] == 1;
+            heard = admitted || (group && (meta.attached || !hdr.vlan.isValid()));
+            if (group && (hdr.ethernet.ether_type == ETHERTYPE_SLOW || hdr.ethernet.ether_type == ETHERTYPE_LLDP)) {
                 meta.verdict.kind = Kind.CPU;
-            } else if (admitted && (hdr.ethernet.ether_type == ETHERTYPE_IPV4
-                    || hdr.ethernet.ether_type == ETHERTYPE_IPV6 || hdr.ethernet.ether_type == ETHERTYPE_MPLS)) {
-                meta.verdict.kind = Kind.ROUTE;
-            } else {
-                drop_for(meta.verdict, DropReason.NOT_ADMITTED);
+                return;
             }
+            if (meta.vlan != 0) {
+                if (meta.ether_type == ETHERTYPE_LOOP && hdr.ethernet.src == own_mac) {
+                    meta.verdict.kind = Kind.CPU;
+                    return;
+                } else if (closed == 1 && !meta.probe) {
+                    drop_for(meta.verdict, DROP_BLOCKED);
+                    return;
+                } else if (hdr.ethernet.src[40:40] == 1 || meta.ether_type == ETHERTYPE_VLAN) {
+                    // A second tag would take the frame into another VLAN once the first is off.
+                    drop_for(meta.verdict, DropReason.MALFORMED);
+                    return;
+                }
+                // IEEE 802.1Q, table 8-1. Spanning tree's own address passes, so that other bridges still see loops.
+                bool reserved = hdr.ethernet.dst[47:4] == 0x0180c200000 && hdr.ethernet.dst[3:0] != 0;
+                meta.bridged = !admitted && !reserved;
+                meta.learnable = true;
+            }
+        }
+
+        if (heard && (meta.ether_type == ETHERTYPE_ARP || (link_scope && meta.sound_ip && !hdr.mpls0.isValid()))) {
+            meta.verdict.kind = Kind.CPU;
+        } else if (admitted && (meta.ether_type == ETHERTYPE_IPV4 || meta.ether_type == ETHERTYPE_IPV6 || meta.ether_type == ETHERTYPE_MPLS)) {
+            meta.verdict.kind = Kind.ROUTE;
+        } else {
+            drop_for(meta.verdict, DropReason.NOT_ADMITTED);
         }
     }
 }

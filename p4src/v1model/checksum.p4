@@ -6,13 +6,13 @@
     hdr.ipv4.more_fragments, hdr.ipv4.fragment_offset, hdr.ipv4.ttl,          \
     hdr.ipv4.protocol, hdr.ipv4.src, hdr.ipv4.dst, hdr.ipv4_options.options }
 
-control VerifyIpv4(inout headers_t hdr, inout metadata_t meta) {
+control VerifyIpv4(inout frame_t hdr, inout metadata_t meta) {
     apply {
         verify_checksum(hdr.ipv4.isValid(), IPV4_CHECKSUM_FIELDS, hdr.ipv4.checksum, HashAlgorithm.csum16);
     }
 }
 
-control UpdateIpv4(inout headers_t hdr, inout metadata_t meta) {
+control UpdateIpv4(inout frame_t hdr, inout metadata_t meta) {
     apply {
         update_checksum(meta.ipv4_changed, IPV4_CHECKSUM_FIELDS, hdr.ipv4.checksum, HashAlgorithm.csum16);
     }

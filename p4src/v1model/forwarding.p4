@@ -30,9 +30,15 @@ control Forwarding(inout metadata_t meta) {
         meta.next_hop_label = label;
     }
 
+    // A port of DROP_PORT has the packet bridged to the MAC. Any other sends it with the VLAN's tag.
+    action set_vlan_next_hop(port_t port, mac_t mac, label_t label, vlan_t vlan) {
+        set_next_hop(port, mac, label);
+        meta.next_hop_vlan = vlan;
+    }
+
     table next_hops {
         key = { meta.verdict.id: exact @name("next_hop_id"); }
-        actions = { set_next_hop; @defaultonly NoAction; }
+        actions = { set_next_hop; set_vlan_next_hop; @defaultonly NoAction; }
         const default_action = NoAction;
         size = NEXT_HOPS;
     }

@@ -10,7 +10,7 @@
 #define CRC32(result, fields) hash(result, HashAlgorithm.crc32, 32w0, fields, 64w0x100000000)
 #define FIELDS(...) { __VA_ARGS__ }
 
-control Hashing(in headers_t hdr, inout metadata_t meta) {
+control Hashing(in frame_t hdr, inout metadata_t meta) {
     apply {
         bit<32> flow = 0;
         if (meta.sound_ip && hdr.ipv4.isValid()) {

@@ -5,21 +5,25 @@
 #include "../sizes.p4"
 #include "../headers.p4"
 #include "../verdict.p4"
+#include "frame.p4"
 #include "metadata.p4"
 #include "parser.p4"
 #include "checksum.p4"
 #include "admission.p4"
+#include "filtering.p4"
+#include "bridging.p4"
 #include "termination.p4"
 #include "routing.p4"
 #include "hashing.p4"
 #include "slicing.p4"
 #include "forwarding.p4"
+#include "leaving.p4"
 #include "rewrite.p4"
 #include "cpu.p4"
 #include "ports.p4"
 #include "probe.p4"
 
-control ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
+control ingress(inout frame_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
     apply {
         Arrival.apply(meta, std);
         if (std.ingress_port == CPU_PORT && !meta.probe) {
@@ -27,28 +31,44 @@ control ingress(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         } else {
             ProbeStart.apply(hdr, meta);
             Admission.apply(hdr, meta, std);
+            if (meta.attached) {
+                Filtering.apply(hdr, meta);
+                Learning.apply(hdr, meta);
+            }
             Termination.apply(hdr, meta);
             Routing.apply(hdr, meta);
             Expiry.apply(meta);
             Hashing.apply(hdr, meta);
             Slicing.apply(meta);
             Forwarding.apply(meta);
-            Rewrite.apply(hdr, meta);
-            if (!meta.probe) {
-                Punt.apply(hdr, meta);
-                Sampling.apply(meta);
+            if (meta.verdict.kind == Kind.PORT && (meta.next_hop_vlan != 0 || std.packet_length > LEAST_MTU)) {
+                Leaving.apply(hdr, meta, std);
             }
+            Rewrite.apply(hdr, meta);
+            if (meta.verdict.kind == Kind.CPU && !meta.probe) {
+                CpuFiltering.apply(hdr, meta);
+                Punt.apply(hdr, meta);
+            }
+        }
+        if (meta.bridged) {
+            Bridging.apply(hdr, meta);
         }
         if (meta.probe) {
             ProbeEnd.apply(meta, std);
         } else {
+            if (std.ingress_port != CPU_PORT) {
+                Copying.apply(meta);
+            }
             Dispatch.apply(meta, std);
         }
     }
 }
 
-control egress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
+control egress(inout frame_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
     apply {
+        if (meta.vlan != 0) {
+            Tagging.apply(hdr, meta, std);
+        }
         PacketIn.apply(hdr, meta, std);
         Departure.apply(hdr, meta, std);
     }

@@ -13,7 +13,7 @@ control Arrival(inout metadata_t meta, inout standard_metadata_t std) {
 }
 
 control Dispatch(inout metadata_t meta, inout standard_metadata_t std) {
-    counter(DROP_REASONS, CounterType.packets_and_bytes) drop_counter;
+    counter(ALL_DROP_REASONS, CounterType.packets_and_bytes) drop_counter;
 
     apply {
         if (meta.verdict.kind == Kind.DROP) {
@@ -21,11 +21,12 @@ control Dispatch(inout metadata_t meta, inout standard_metadata_t std) {
             meta.egress_port = DROP_PORT;
         } else {
             std.egress_spec = meta.egress_port;
+            std.mcast_grp = (bit<16>)meta.flood;
         }
     }
 }
 
-control Departure(inout headers_t hdr, in metadata_t meta, in standard_metadata_t std) {
+control Departure(inout frame_t hdr, in metadata_t meta, in standard_metadata_t std) {
     counter(PORTS, CounterType.packets_and_bytes) egress_port_counter;
 
     action set_source_mac(mac_t mac) {

@@ -5,7 +5,7 @@
 // In place of a punt's reason. That of a dropped probe is one more, plus the DropReason.
 const bit<8> PROBE_ANSWER = 16;
 
-control ProbeStart(inout headers_t hdr, inout metadata_t meta) {
+control ProbeStart(inout frame_t hdr, inout metadata_t meta) {
     apply {
         if (meta.probe) {
             meta.ingress_port = (port_t)hdr.packet_out.egress_port;
@@ -27,6 +27,7 @@ control ProbeEnd(inout metadata_t meta, inout standard_metadata_t std) {
             meta.egress_port = CPU_PORT;
         }
         meta.punt_reason = (PuntReason)answer;
+        meta.vlan = 0;  // so that it gets no tag
         std.egress_spec = CPU_PORT;
     }
 }

@@ -1,7 +1,7 @@
 // Makes a forwarded packet ready for its next hop. The TTL follows the uniform
 // model (RFC 3443, section 3.1): it passes into a label on a push, and back
 // out on a pop.
-control Rewrite(inout headers_t hdr, inout metadata_t meta) {
+control Rewrite(inout frame_t hdr, inout metadata_t meta) {
     apply {
         if (meta.verdict.kind != Kind.PORT) {
             return;
@@ -11,6 +11,10 @@ control Rewrite(inout headers_t hdr, inout metadata_t meta) {
             drop_for(meta.verdict, DropReason.MALFORMED);
             return;
         }
+        if (hdr.vlan.isValid()) {
+            untag(hdr, meta);
+        }
+
         bit<8> ttl = meta.ttl - 1;
 
         if (meta.labels_removed >= 1) { hdr.mpls0.setInvalid(); }
@@ -50,5 +54,13 @@ control Rewrite(inout headers_t hdr, inout metadata_t meta) {
         hdr.ethernet.src = hdr.ethernet.dst;
         hdr.ethernet.dst = meta.next_hop_mac;
         meta.routed = true;
+        if (meta.next_hop_vlan != 0) {
+            hdr.ethernet.src = meta.source_mac;
+            meta.routed = false;
+            meta.vlan = meta.next_hop_vlan;
+            meta.link = 0;
+            meta.bridged = meta.egress_port == DROP_PORT;
+            meta.tagged = (bit<1>)(!meta.bridged);
+        }
     }
 }

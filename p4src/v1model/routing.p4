@@ -8,7 +8,7 @@
     }                                                                         \
     const default_action = NoAction
 
-control Routing(in headers_t hdr, inout metadata_t meta) {
+control Routing(in frame_t hdr, inout metadata_t meta) {
     bit<8> routing_table = 0;
 
     action set_table(bit<8> table_id) {

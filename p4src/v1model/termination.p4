@@ -1,7 +1,7 @@
 // Takes off up to two labels that end here. A label under them makes the
 // packet transit; with none, it is routed as IP. The headers stay as they are
 // until Rewrite, so that the CPU sees what was received.
-control Termination(in headers_t hdr, inout metadata_t meta) {
+control Termination(in frame_t hdr, inout metadata_t meta) {
     action end_label() {}
 
     table local_labels {

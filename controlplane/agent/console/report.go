@@ -21,6 +21,7 @@ var reportedBranches = []string{
 	agentapi.SystemPath, agentapi.OverviewPath, agentapi.TargetPath, agentapi.BudgetPath, agentapi.SummaryPath, agentapi.ResourcesPath,
 	agentapi.PortsPath, agentapi.NeighborsPath, agentapi.PeersPath, agentapi.RangesPath, agentapi.BFDPath, agentapi.GroupsPath,
 	agentapi.RoutesPath, agentapi.DegradedPath, agentapi.RPAsPath, agentapi.StagedPath, agentapi.CountersPath, agentapi.EventsPath, agentapi.MovesPath,
+	agentapi.LAGsPath, agentapi.VLANsPath, agentapi.LLDPPath, agentapi.MACsPath, agentapi.ACLsPath,
 }
 
 // WriteReport writes a .tar.gz of all that a bug report needs, with no password and no key.

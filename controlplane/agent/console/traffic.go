@@ -21,6 +21,10 @@ var dropCauses = map[fib.DropReason]string{
 	"discarded":    "its route drops it",
 	"unresolved":   "its route leads to no next hop",
 	"metered":      "for the CPU, and over its punt rate",
+	"denied":       "an ACL denies it",
+	"too-big":      "larger than the MTU of the way out",
+	"blocked":      "on a port of a VLAN that is blocked, shut down, or not active in its bundle",
+	"same-link":    "bridged to a MAC that is behind the port that it came by",
 }
 
 // ShowDrops lists the packets that the switch has dropped, by reason.
@@ -89,6 +93,8 @@ func (s *session) printFlow(f agentapi.Flow) {
 	switch {
 	case f.Port != nil && f.NextHop != nil:
 		s.linef("Leaves by port %s, to %s.", agentapi.Port{ID: *f.Port, Name: f.PortName}.Label(), routetext.HopName(*f.NextHop))
+	case f.Action == agentapi.Forward:
+		s.linef("Is flooded in its VLAN, since the next hop's MAC is not yet learned.")
 	case f.Action == agentapi.Local:
 		s.linef("Goes to the CPU: it is for this switch, or for a host that is not yet resolved.")
 	case f.Action == agentapi.Drop:

@@ -44,7 +44,7 @@ func (m *Manager) Apply(changes []rib.Change) {
 	for _, c := range changes {
 		r := b.resolve(c)
 		if _, ok := m.contested[c.Prefix]; ok {
-			r = m.against(r)
+			r = m.links.spreadRoute(m.against(r))
 		}
 		r.Confirm = c.Confirm
 		if c.Confirm && b.overtaken != nil {
@@ -79,6 +79,7 @@ func (b *bgpSide) resolve(c rib.Change) fib.Route {
 				b.used[h.Address], paths = true, append(paths, fib.Path{NextHop: hop, Weight: h.Weight})
 			}
 		}
+		paths = b.links.spread(paths)
 		if b.resolved == nil {
 			b.resolved = map[*rib.Hop][]fib.Path{}
 		}
@@ -119,7 +120,9 @@ func (m *Manager) Complete(addresses, awaited []netip.Addr) {
 
 func (m *Manager) release(hop fib.NextHop) {
 	if tables, ok := m.tables.(restartable); ok {
-		tables.ReleaseNextHop(hop)
+		for _, hop := range m.links.hopsOf(hop) {
+			tables.ReleaseNextHop(hop)
+		}
 	}
 }
 
@@ -167,7 +170,7 @@ func (m *Manager) Inform(r *rib.RIB) (more bool) {
 }
 
 func (b *bgpSide) moveTo(next *Links, r *rib.RIB) {
-	neighbors := rib.Neighbors{Learning: next.Learning}
+	neighbors := rib.Neighbors{Learning: next.Learning, Lost: map[netip.Addr]float64{}}
 	for _, i := range next.Interfaces {
 		neighbors.Connected = append(neighbors.Connected, i.Addresses...)
 		for _, own := range i.Addresses {
@@ -185,10 +188,13 @@ func (b *bgpSide) moveTo(next *Links, r *rib.RIB) {
 	}
 	neighbors.Static, neighbors.Unreachable = next.StaticInForce()
 	// BGP knows nothing of MACs or of protection, so it would not repeat those routes by itself.
-	repeat := !slices.Equal(next.Protected, b.links.Protected)
+	repeat := !slices.Equal(next.Protected, b.links.Protected) || !next.sameBundles(b.links)
 	for _, n := range next.All {
 		if next.Usable(n.Port) && !next.dead[n.Address] {
 			neighbors.Resolved = append(neighbors.Resolved, n.Address)
+		}
+		if lost := next.Lost(n.Port); lost > 0 {
+			neighbors.Lost[n.Address] = lost
 		}
 		old, had := b.links.nextHops[n.Address]
 		repeat = repeat || had && old != n.NextHop && b.used[n.Address]

@@ -25,11 +25,15 @@ type Config struct {
 	TransitOnly bool
 }
 
-// Interface is a routed port.
+// Interface is a port, a bundle, a subinterface or a VLAN. It stands after those that it is made of.
 type Interface struct {
 	Port      fib.Port
 	Addresses []netip.Prefix
 	Disabled  bool
+	// Bundle is nil for the other kinds.
+	Bundle *Bundle
+	// Bridged has the links of a VLAN, which is up while any of them is.
+	Bridged []fib.Port
 }
 
 // Neighbor is a host or router on an interface.
@@ -46,23 +50,22 @@ type Links struct {
 	// Connected has the routes to the switch itself and to its neighbours.
 	Connected map[netip.Prefix]fib.Route
 
-	learned        []Neighbor
-	down, disabled map[fib.Port]bool
-	dead, silent   map[netip.Addr]bool
-	static         map[staticKey]resolvedStatic
-	nextHops       map[netip.Addr]fib.NextHop
-	protected      *routematch.Index[struct{}]
+	learned               []Neighbor
+	noCarrier, aggregated map[fib.Port]bool
+	layers
+	dead, silent map[netip.Addr]bool
+	static       map[staticKey]resolvedStatic
+	nextHops     map[netip.Addr]fib.NextHop
+	protected    *routematch.Index[struct{}]
 }
 
 // with keeps what is known of carriers and of dead neighbours.
 func (l *Links) with(c Config, learned []Neighbor) *Links {
 	l = &Links{
-		Config: c, All: slices.Clip(c.Neighbors), learned: learned, down: l.down, dead: l.dead, silent: l.silent,
-		disabled: map[fib.Port]bool{}, nextHops: make(map[netip.Addr]fib.NextHop, len(c.Neighbors)), protected: routematch.SetOf(c.Protected),
+		Config: c, All: slices.Clip(c.Neighbors), learned: learned, noCarrier: l.noCarrier, aggregated: l.aggregated, dead: l.dead, silent: l.silent,
+		nextHops: make(map[netip.Addr]fib.NextHop, len(c.Neighbors)), protected: routematch.SetOf(c.Protected),
 	}
-	for _, i := range c.Interfaces {
-		l.disabled[i.Port] = i.Disabled
-	}
+	l.stack()
 	for _, n := range c.Neighbors {
 		l.nextHops[n.Address] = n.NextHop
 	}
@@ -76,7 +79,7 @@ func (l *Links) with(c Config, learned []Neighbor) *Links {
 }
 
 // Up says that a port has its carrier. One that nothing is known of has, so that a restart takes no port out.
-func (l *Links) Up(port fib.Port) bool { return !l.down[port] }
+func (l *Links) Up(port fib.Port) bool { return !l.down[port] && !l.noCarrier[port] }
 
 // Usable says that a port is an interface that routes may use.
 func (l *Links) Usable(port fib.Port) bool {
@@ -145,11 +148,12 @@ func (m *Manager) SetLearned(neighbors []Neighbor) {
 func (m *Manager) SetCarrier(port fib.Port, up bool) {
 	m.guard.Lock()
 	defer m.guard.Unlock()
-	if m.links.Up(port) == up {
+	if m.links.noCarrier[port] != up {
 		return
 	}
 	next := *m.links
-	next.down = setWith(next.down, port, !up)
+	next.noCarrier = setWith(next.noCarrier, port, !up)
+	next.stack()
 	next.connect()
 	m.relink(&next)
 }
@@ -160,10 +164,11 @@ func (m *Manager) relink(next *Links) {
 	old := m.links
 	next.resolveStatic()
 	m.links = next
-	for _, interfaces := range [][]Interface{next.Interfaces, old.Interfaces} {
-		for _, i := range interfaces {
-			m.setUsable(i.Port, next.Usable(i.Port))
-		}
+	for _, port := range slices.Concat(next.sending, old.sending) {
+		m.setUsable(port, next.canSend[port])
+	}
+	if !next.sameBundles(old) {
+		m.repeatOffers()
 	}
 	m.tellLiveness()
 	var routes []fib.Route

@@ -38,8 +38,10 @@ func (m *Manager) SetAlive(address netip.Addr, alive bool) {
 func (m *Manager) tellLiveness() {
 	var out []fib.NextHop
 	add := func(hop fib.NextHop) {
-		if !slices.Contains(out, hop) {
-			out = append(out, hop)
+		for _, hop := range m.links.hopsOf(hop) {
+			if !slices.Contains(out, hop) {
+				out = append(out, hop)
+			}
 		}
 	}
 	for _, masked := range m.masked {

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -50,7 +51,7 @@ func (m *Manager) Offer(from Source, routes []fib.Route) (refused []fib.Refusal)
 	defer m.guard.Unlock()
 	sound := make([]fib.Route, 0, len(routes))
 	for _, r := range routes {
-		if err := cmp.Or(r.Validate(), m.links.Profile.Check(r)); err != nil {
+		if err := cmp.Or(m.links.spreadRoute(r).Validate(), m.links.Profile.Check(m.links.spreadRoute(r))); err != nil {
 			refused = append(refused, fib.Refusal{Key: r.Key, Err: err})
 		} else {
 			sound = append(sound, r)
@@ -80,9 +81,27 @@ func (m *Manager) offer(from Source, routes []fib.Route) {
 			m.contested[r.Key.Prefix] = cmp.Or(m.contested[r.Key.Prefix], BGP.Name)
 		}
 	}
+	m.apply(winners)
+}
+
+func (m *Manager) apply(winners []fib.Route) {
+	for i, r := range winners {
+		winners[i] = m.links.spreadRoute(r)
+	}
 	if len(winners) > 0 {
 		m.tables.Apply(winners)
 	}
+}
+
+// repeatOffers gives the tables again all that has won but BGP's.
+func (m *Manager) repeatOffers() {
+	var winners []fib.Route
+	for _, k := range slices.SortedFunc(maps.Keys(m.offers), fib.Key.Compare) {
+		if best := m.offers[k][0]; !forBGP(k) || m.contested[k.Prefix] == best.Name {
+			winners = append(winners, best.route)
+		}
+	}
+	m.apply(winners)
 }
 
 // place puts an offer among the others, or takes it out, and reports whether the best may have changed.

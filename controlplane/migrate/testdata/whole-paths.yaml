@@ -1,8 +1,8 @@
 # From whole-paths.conf, by "headgate import".
+# To do: The file has no loopback address, so the router ID is taken for it.
 # To do: Set target, and give each port the id that the switch has for it.
 # To do: The MACs of swp1, swp2, swp3 and 6 more are made up.
 # To do: Give swp1, swp2, swp3 and 6 more a link, or a failure there goes unnoticed until BFD or the hold time ends.
-# To do: The file has no loopback address, so the router ID is taken for it.
 
 name: border1
 asn: 2000

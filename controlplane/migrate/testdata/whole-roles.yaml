@@ -1,8 +1,8 @@
 # From whole-roles.conf, by "headgate import".
+# To do: The file has no loopback address, so the router ID is taken for it.
 # To do: Set target, and give each port the id that the switch has for it.
 # To do: The MACs of swp1, swp2, swp3, swp4 are made up.
 # To do: Give swp1, swp2, swp3, swp4 a link, or a failure there goes unnoticed until BFD or the hold time ends.
-# To do: The file has no loopback address, so the router ID is taken for it.
 
 name: edge1
 asn: 2000

@@ -13,14 +13,14 @@ func counterCell(id uint32, index int64) *p4rt.Entity {
 }
 
 // PortCounters reads those of the ports. It may run beside a reconciler.
-func (s *Schema) PortCounters(ctx context.Context, target Target, ports []fib.Interface) (map[fib.Port]fib.PortCounters, error) {
+func (s *Schema) PortCounters(ctx context.Context, target Target, ports []fib.Port) (map[fib.Port]fib.PortCounters, error) {
 	if s.arrivals == 0 || s.departures == 0 {
 		return nil, errors.New("the pipeline has no port counters")
 	}
 	var cells []*p4rt.Entity
 	for _, p := range ports {
 		for _, id := range []uint32{s.arrivals, s.departures} {
-			cells = append(cells, counterCell(id, int64(p.Port)))
+			cells = append(cells, counterCell(id, int64(p)))
 		}
 	}
 	all := map[fib.Port]fib.PortCounters{}
@@ -45,7 +45,7 @@ func (s *Schema) Drops(ctx context.Context, target Target) ([]fib.Drops, error) 
 	}
 	var cells []*p4rt.Entity
 	var all []fib.Drops
-	for i, reason := range fib.DropReasons() {
+	for i, reason := range fib.DropReasons()[:min(len(fib.DropReasons()), s.dropReasons)] {
 		cells, all = append(cells, counterCell(s.drops, int64(i))), append(all, fib.Drops{Reason: reason})
 	}
 	err := target.Read(ctx, cells, func(e *p4rt.Entity) {

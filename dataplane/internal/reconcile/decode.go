@@ -36,6 +36,10 @@ func valueOf(m *p4rt.FieldMatch) []byte {
 	switch {
 	case m.GetTernary() != nil:
 		return m.GetTernary().GetValue()
+	case m.GetLpm() != nil:
+		return m.GetLpm().GetValue()
+	case m.GetRange() != nil:
+		return m.GetRange().GetLow()
 	case m.GetOptional() != nil:
 		return m.GetOptional().GetValue()
 	}

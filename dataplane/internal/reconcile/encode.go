@@ -9,7 +9,7 @@ import (
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
-func number[T ~uint8 | ~uint32](n T) []byte { return p4rt.Bytes(uint64(n)) }
+func number[T ~uint8 | ~uint16 | ~uint32](n T) []byte { return p4rt.Bytes(uint64(n)) }
 
 func macBytes(m fib.MAC) []byte { return p4rt.Canonical(m[:]) }
 
@@ -22,15 +22,11 @@ func (o object) call(args ...[]byte) *p4rt.Action {
 	return a
 }
 
-func exact(field uint32, value []byte) *p4rt.FieldMatch {
-	return &p4rt.FieldMatch{FieldId: field, FieldMatchType: &p4rt.FieldMatch_Exact_{Exact: &p4rt.FieldMatch_Exact{Value: value}}}
-}
-
 // entry is an entry of a table whose fields all match exactly.
 func (o object) entry(action *p4rt.TableAction, key ...[]byte) *p4rt.TableEntry {
 	e := &p4rt.TableEntry{TableId: o.id, Action: action}
 	for i, id := range o.parts {
-		e.Match = append(e.Match, exact(id, key[i]))
+		e.Match = append(e.Match, p4rt.Exactly(id, key[i]))
 	}
 	return e
 }
@@ -61,12 +57,11 @@ func (v *viaActions) call(via budget.Via) *p4rt.Action {
 func (t routeTable) entryFor(p netip.Prefix, scope []byte) *p4rt.TableEntry {
 	e := &p4rt.TableEntry{TableId: t.id}
 	if len(t.parts) > 1 {
-		e.Match = append(e.Match, exact(t.parts[1], scope))
+		e.Match = append(e.Match, p4rt.Exactly(t.parts[1], scope))
 	}
 	// A match on nothing is left out (P4Runtime section 9.1.1).
 	if p.Bits() > 0 {
-		lpm := &p4rt.FieldMatch_LPM{Value: p4rt.Canonical(p.Addr().AsSlice()), PrefixLen: int32(p.Bits())}
-		e.Match = append(e.Match, &p4rt.FieldMatch{FieldId: t.parts[0], FieldMatchType: &p4rt.FieldMatch_Lpm{Lpm: lpm}})
+		e.Match = append(e.Match, p4rt.Prefix(t.parts[0], p4rt.Canonical(p.Addr().AsSlice()), p.Bits()))
 	}
 	return e
 }
@@ -76,3 +71,10 @@ func entity(e *p4rt.TableEntry) *p4rt.Entity {
 }
 
 var verbs = [...]p4rt.Update_Type{budget.Insert: p4rt.Update_INSERT, budget.Modify: p4rt.Update_MODIFY, budget.Delete: p4rt.Update_DELETE}
+
+func flag(set bool) []byte {
+	if set {
+		return []byte{1}
+	}
+	return []byte{0}
+}

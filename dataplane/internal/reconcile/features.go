@@ -7,13 +7,14 @@ import "slices"
 // that still has an earlier one must go on working.
 func (t *ownTables) features(s *Schema) (names []string) {
 	for name, has := range map[string]bool{
-		"sFlow sampling":                t.sampler.ports.id != 0,
-		"punt rates":                    t.puntMeter != 0,
-		"a BGP punt rate for each port": t.bgpPortMeter != 0,
-		"a punt rate for BFD":           t.bfdMeter != 0 && t.bfdPortMeter != 0,
-		"drop counters":                 s.drops != 0,
-		"probes, for show flow":         s.probes != 0,
-		"port counters":                 s.arrivals != 0 && s.departures != 0,
+		"sFlow sampling":                   t.sampler.ports.id != 0,
+		"punt rates":                       t.puntMeter != 0,
+		"a BGP punt rate for each port":    t.bgpPortMeter != 0,
+		"a punt rate for BFD":              t.bfdMeter != 0 && t.bfdPortMeter != 0,
+		"VLANs, ACLs, MTUs, LACP and LLDP": s.Switches(),
+		"drop counters":                    s.drops != 0,
+		"probes, for show flow":            s.probes != 0,
+		"port counters":                    s.arrivals != 0 && s.departures != 0,
 	} {
 		if has {
 			names = append(names, name)

@@ -21,11 +21,12 @@ type ownTables struct {
 	routerMACs, portMACs, dscpTables       object
 	routes                                 [4]routeTable
 	puntMeter, bgpPortMeter                uint32
-	bfdMeter, bfdPortMeter                 uint32
+	bfdMeter, bfdPortMeter, lacpPortMeter  uint32
+	puntReasons                            int
 	sampler                                sampler
 
-	via, classVia, labelVia                             viaActions
-	setNextHop, endLabel, admit, setSourceMAC, setTable object
+	via, classVia, labelVia                                             viaActions
+	setNextHop, setVLANNextHop, endLabel, admit, setSourceMAC, setTable object
 }
 
 // idBits is the least width of a field that holds an id.
@@ -59,16 +60,18 @@ func findOwn(f *finder) *Schema {
 			budget.ViaGroup:   f.action("label_to_group", part{"group_id", idBits}, part{"out_label", 20}),
 			budget.ViaClass:   f.action("label_to_class", part{"class_id", idBits}, part{"out_label", 20}),
 		},
-		endLabel:     f.action("end_label"),
-		setNextHop:   f.action("set_next_hop", part{"port", 9}, part{"mac", 48}, part{"label", 20}),
-		admit:        f.action("admit", part{"seed", 32}),
-		setSourceMAC: f.action("set_source_mac", part{"mac", 48}),
-		setTable:     f.action("set_table", part{"table_id", 8}),
-		sampler:      findSampler(f.Catalog),
-		puntMeter:    f.Meters["punt_meter"].GetPreamble().GetId(),
-		bgpPortMeter: f.Meters["bgp_port_meter"].GetPreamble().GetId(),
-		bfdMeter:     f.Meters["bfd_meter"].GetPreamble().GetId(),
-		bfdPortMeter: f.Meters["bfd_port_meter"].GetPreamble().GetId(),
+		endLabel:      f.action("end_label"),
+		setNextHop:    f.action("set_next_hop", part{"port", 9}, part{"mac", 48}, part{"label", 20}),
+		admit:         f.action("admit", part{"seed", 32}),
+		setSourceMAC:  f.action("set_source_mac", part{"mac", 48}),
+		setTable:      f.action("set_table", part{"table_id", 8}),
+		sampler:       findSampler(f.Catalog),
+		puntMeter:     f.Meters["punt_meter"].GetPreamble().GetId(),
+		bgpPortMeter:  f.Meters["bgp_port_meter"].GetPreamble().GetId(),
+		puntReasons:   int(f.Meters["punt_meter"].GetSize()),
+		lacpPortMeter: f.Meters["lacp_port_meter"].GetPreamble().GetId(),
+		bfdMeter:      f.Meters["bfd_meter"].GetPreamble().GetId(),
+		bfdPortMeter:  f.Meters["bfd_port_meter"].GetPreamble().GetId(),
 	}
 	// On Tofino an action has to count, so the classes have their own.
 	if t.classVia = t.via; f.Actions["class_to_group"] != nil {
@@ -83,6 +86,8 @@ func findOwn(f *finder) *Schema {
 	s.sliceSelector = f.selector("slice_selector", f.table("slices", part{"slice_set_id", idBits}), f.action("to_label", part{"label", 20}))
 	s.arrivals, s.departures = f.Counters["ingress_port_counter"].GetPreamble().GetId(), f.Counters["egress_port_counter"].GetPreamble().GetId()
 	s.drops, s.probes = f.Counters["drop_counter"].GetPreamble().GetId(), f.Counters["probe_counter"].GetPreamble().GetId()
+	s.dropReasons, s.switching = int(f.Counters["drop_counter"].GetSize()), findSwitching(f.Catalog)
+	t.setVLANNextHop = s.switching.setNextHop
 	s.layout = func(r *Reconciler) layout { return own{r, t} }
 	s.features = t.features(s)
 	// These resources bear the names of their tables.
@@ -109,7 +114,9 @@ func (own) untidy() bool    { return false }
 func (own) watch(budget.ID) []byte { return nil }
 
 func (o own) write(op *budget.Op) {
-	if plainRoute(op) {
+	if op.Object == budget.NextHop && op.Verb != budget.Delete && op.NextHop.Port > fib.MaxPort && !o.Switches() {
+		op.Outcome = budget.Refused
+	} else if plainRoute(op) {
 		o.pending = append(o.pending, step{update: o.routeUpdates.update(o.ownTables, op), op: op})
 	} else {
 		o.pending = append(o.pending, step{update: &p4rt.Update{Type: verbs[op.Verb], Entity: entity(o.tableEntry(op))}, op: op})
@@ -152,6 +159,9 @@ func (t *ownTables) tableEntry(op *budget.Op) *p4rt.TableEntry {
 	}
 	switch h := op.NextHop; {
 	case op.Verb == budget.Delete:
+	case op.Object == budget.NextHop && h.Port > fib.MaxPort:
+		port, vlan := splitPort(h.Port)
+		e.Action = direct(t.setVLANNextHop.call(port, macBytes(h.MAC), number(h.Label), vlan))
 	case op.Object == budget.NextHop:
 		e.Action = direct(t.setNextHop.call(number(h.Port), macBytes(h.MAC), number(h.Label)))
 	case op.Object == budget.Class:
@@ -168,20 +178,25 @@ func (t *ownTables) tableEntry(op *budget.Op) *p4rt.TableEntry {
 
 func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(string) func(error)) error {
 	var admitted, sources, tables []*p4rt.TableEntry
+	filtered := aclsByPort(s.ACLs)
 	for _, i := range s.Interfaces {
-		admitted = append(admitted, o.routerMACs.entry(direct(o.admit.call(number(s.HashSeed))), number(i.Port), macBytes(i.MAC)))
+		if i.Port > fib.MaxPort {
+			continue
+		}
+		if filtered[i.Port] == 0 || !o.Switches() {
+			admitted = append(admitted, o.routerMACs.entry(direct(o.admit.call(number(s.HashSeed))), number(i.Port), macBytes(i.MAC)))
+		}
 		sources = append(sources, o.portMACs.entry(direct(o.setSourceMAC.call(macBytes(i.MAC))), number(i.Port)))
 	}
 	for _, dscp := range slices.Sorted(maps.Keys(s.DSCPTables)) {
 		tables = append(tables, o.dscpTables.entry(direct(o.setTable.call(number(s.DSCPTables[dscp]))), number(dscp)))
 	}
-	all := func(*p4rt.TableEntry) bool { return true }
 	return errors.Join(
 		o.match(from, o.portMACs, sources, all, note("a port's source address")),
-		o.match(from, o.routerMACs, admitted, all, note("a port's router address")),
+		o.setSwitching(ctx, from, s, note, func() error { return o.match(from, o.routerMACs, admitted, all, note("a port's router address")) }),
 		o.match(from, o.dscpTables, tables, all, note("a DSCP's table")),
 		o.limitPunts(ctx, s, dispensable(note("the punt meter"))),
-		o.cloneSamples(ctx, s, dispensable(note("the clone session for samples"))),
+		o.cloneToCPU(ctx, s, dispensable(note("the clone session to the CPU"))),
 		o.setSampling(from, s, dispensable(note("a port's sampling"))),
 	)
 }
@@ -189,17 +204,26 @@ func (o own) setUp(ctx context.Context, from tableReader, s Setup, note func(str
 // portsPerFlood is how many ports must be flooded before BGP or BFD on the others suffers.
 const portsPerFlood = 4
 
+// lacpPerPort is well above the three frames a second that a partner may send.
+const lacpPerPort = 20
+
+func all(*p4rt.TableEntry) bool { return true }
+
 func (o own) limitPunts(ctx context.Context, s Setup, then func(error)) error {
 	byReason := map[int64]int{}
-	for reason := range fib.PuntSample + 1 {
+	for reason := range fib.PuntReason(min(o.puntReasons, int(fib.PuntUnreachable)+1)) {
 		byReason[int64(reason)] = s.puntRate(reason)
 	}
 	byPort := func(whole int) map[int64]int {
 		rates := map[int64]int{}
-		for _, i := range s.Interfaces {
-			rates[int64(i.Port)] = max(1, whole/portsPerFlood)
+		for _, port := range s.FrontPorts() {
+			rates[int64(port)] = max(1, whole/portsPerFlood)
 		}
 		return rates
+	}
+	var lacp map[int64]int
+	if s.LinkProtocols {
+		lacp = byPort(portsPerFlood * lacpPerPort)
 	}
 	bfd := cmp.Or(s.BFDRate, defaultPuntRate)
 	return errors.Join(
@@ -207,12 +231,13 @@ func (o own) limitPunts(ctx context.Context, s Setup, then func(error)) error {
 		o.setMeter(ctx, o.bgpPortMeter, byPort(s.puntRate(fib.PuntBGP)), then),
 		o.setMeter(ctx, o.bfdMeter, map[int64]int{0: bfd}, then),
 		o.setMeter(ctx, o.bfdPortMeter, byPort(bfd), then),
+		o.setMeter(ctx, o.lacpPortMeter, lacp, then),
 	)
 }
 
 // setMeter gives cells their rates, and leaves the others alone.
 func (o own) setMeter(ctx context.Context, id uint32, rates map[int64]int, then func(error)) error {
-	if id == 0 {
+	if id == 0 || len(rates) == 0 {
 		return nil
 	}
 	meter := func(m *p4rt.MeterEntry) *p4rt.Entity {

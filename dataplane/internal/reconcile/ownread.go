@@ -9,7 +9,10 @@ import (
 func (o own) read(from tableReader, c *Contents) error {
 	err := from(o.nextHops, func(e *p4rt.TableEntry) {
 		args := o.setNextHop.arguments(e.GetAction().GetAction())
-		h := fib.NextHop{Port: fib.Port(p4rt.Uint(args(0))), Label: fib.Label(p4rt.Uint(args(2)))}
+		if action := e.GetAction().GetAction(); action.GetActionId() == o.setVLANNextHop.id {
+			args = o.setVLANNextHop.arguments(action)
+		}
+		h := fib.NextHop{Port: joinPort(args(0), args(3)), Label: fib.Label(p4rt.Uint(args(2)))}
 		p4rt.Pad(h.MAC[:], args(1))
 		c.NextHops[o.nextHops.idOf(e)] = h
 	})

@@ -1,6 +1,8 @@
 package reconcile
 
 import (
+	"encoding/binary"
+	"slices"
 	"strconv"
 
 	"github.com/gopacket/gopacket"
@@ -70,6 +72,9 @@ func (s *Schema) Packet(in *p4rt.PacketIn) (fib.Packet, bool) {
 	if s.packet.reason == 0 {
 		p.Reason = reasonFor(p.Frame)
 	}
+	if p.Reason == fib.PuntTooBig {
+		p.MTU, p.Egress = uint16(p.Egress), fib.DropPort
+	}
 	return p, p.Port <= fib.MaxPort
 }
 
@@ -92,9 +97,35 @@ func reasonFor(frame []byte) fib.PuntReason {
 // shortestFrame is Ethernet's, without the check sequence (IEEE 802.3, clause 4.4.2).
 const shortestFrame = 60
 
-// PacketOut pads the frame, and copies it, since gRPC may read a message after it is sent.
-// PINS and Stratum want every field of the header, so those that we have no use for are zero.
+// A packet-out to one of these plus N is a probe from port N, or is bridged in VLAN N.
+const probePorts, vlanPorts fib.Port = 1024, 4096
+
+// PacketOut takes any port that can send.
 func (s *Schema) PacketOut(port fib.Port, frame []byte) *p4rt.PacketOut {
+	front, vlan := port.Split()
+	if port.IsBridge() {
+		return s.packetOut(vlanPorts+fib.Port(vlan), frame)
+	}
+	return s.packetOut(front, withTag(frame, vlan))
+}
+
+// ProbeOut has a frame pass through the tables as if a front port, tagged or not, had received it.
+func (s *Schema) ProbeOut(port fib.Port, frame []byte) *p4rt.PacketOut {
+	front, vlan := port.Split()
+	return s.packetOut(probePorts+front, withTag(frame, vlan))
+}
+
+func withTag(frame []byte, vlan fib.VLAN) []byte {
+	const macsLen = 12
+	if vlan == 0 || len(frame) < macsLen {
+		return frame
+	}
+	return slices.Concat(frame[:macsLen], binary.BigEndian.AppendUint32(nil, uint32(layers.EthernetTypeDot1Q)<<16|uint32(vlan)), frame[macsLen:])
+}
+
+// packetOut pads the frame, and copies it, since gRPC may read a message after it is sent.
+// PINS and Stratum want every field of the header, so those that we have no use for are zero.
+func (s *Schema) packetOut(port fib.Port, frame []byte) *p4rt.PacketOut {
 	out := &p4rt.PacketOut{Payload: make([]byte, max(len(frame), shortestFrame))}
 	copy(out.Payload, frame)
 	for _, id := range s.packet.out {

@@ -40,6 +40,8 @@ type Reconciler struct {
 	drifted bool
 	// refusedSetup is from the last SetUp, and refusedTrap from the last sweep.
 	refusedSetup, refusedTrap error
+	oldACLs                   bool
+	stations                  map[StationKey]heldStation
 }
 
 // A step is an update, and what follows from its outcome.
@@ -52,7 +54,7 @@ type step struct {
 
 // New returns a reconciler that takes the switch to be empty until Adopt.
 func New(schema *Schema, target Target, profile fib.Profile) *Reconciler {
-	r := &Reconciler{Schema: schema, target: target, form: profile.Form, platform: profile.Platform}
+	r := &Reconciler{Schema: schema, target: target, form: profile.Form, platform: profile.Platform, stations: map[StationKey]heldStation{}}
 	r.layout, r.routeUpdates = schema.layout(r), newRouteUpdates()
 	r.groups, r.sets = selector{r, schema.groupSelector, newSelectorState()}, selector{r, schema.sliceSelector, newSelectorState()}
 	return r

@@ -11,8 +11,8 @@ import (
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
-// sampleSession is the clone session that the pipeline sends its samples to.
-const sampleSession = 1
+// copySession is the clone session that the pipeline sends its samples and other copies to.
+const copySession = 1
 
 // sampler is the part of a pipeline that samples. Its ids are 0 in one that cannot.
 type sampler struct{ ports, sample object }
@@ -36,28 +36,23 @@ func (o own) setSampling(from tableReader, s Setup, then func(error)) error {
 	var sampled []*p4rt.TableEntry
 	if s.SampleRate > 0 {
 		threshold := uint32(1<<32/uint64(s.SampleRate) - 1)
-		for _, i := range s.Interfaces {
-			sampled = append(sampled, o.sampler.ports.entry(direct(o.sampler.sample.call(number(threshold))), number(i.Port)))
+		for _, port := range s.FrontPorts() {
+			sampled = append(sampled, o.sampler.ports.entry(direct(o.sampler.sample.call(number(threshold))), number(port)))
 		}
 	}
-	return o.match(from, o.sampler.ports, sampled, func(*p4rt.TableEntry) bool { return true }, then)
+	return o.match(from, o.sampler.ports, sampled, all, then)
 }
 
-// cloneSamples leaves the session in place when sampling ends, since nothing then uses it.
-func (o own) cloneSamples(ctx context.Context, s Setup, then func(error)) error {
-	if s.SampleRate == 0 {
+// cloneToCPU leaves the session in place when nothing uses it any more.
+func (o own) cloneToCPU(ctx context.Context, s Setup, then func(error)) error {
+	if s.SampleRate == 0 && (!o.Switches() || len(s.VLANs)+len(s.MTUs) == 0 && !s.Unreachables) {
 		return nil
 	}
-	session := func(e *p4rt.CloneSessionEntry) *p4rt.Entity {
-		return &p4rt.Entity{Entity: &p4rt.Entity_PacketReplicationEngineEntry{PacketReplicationEngineEntry: &p4rt.PacketReplicationEngineEntry{
-			Type: &p4rt.PacketReplicationEngineEntry_CloneSessionEntry{CloneSessionEntry: e},
-		}}}
-	}
 	verb, right := p4rt.Update_INSERT, false
-	err := o.target.Read(ctx, []*p4rt.Entity{session(new(p4rt.CloneSessionEntry))}, func(e *p4rt.Entity) {
-		if found := e.GetPacketReplicationEngineEntry().GetCloneSessionEntry(); found.GetSessionId() == sampleSession {
+	err := o.target.Read(ctx, []*p4rt.Entity{p4rt.Replicating(new(p4rt.CloneSessionEntry))}, func(e *p4rt.Entity) {
+		if found := e.GetPacketReplicationEngineEntry().GetCloneSessionEntry(); found.GetSessionId() == copySession {
 			to := found.GetReplicas()
-			verb, right = p4rt.Update_MODIFY, len(to) == 1 && fib.Port(max(p4rt.Uint(to[0].GetPort()), uint64(to[0].GetEgressPort()))) == fib.CPUPort
+			verb, right = p4rt.Update_MODIFY, len(to) == 1 && to[0].To() == uint64(fib.CPUPort)
 		}
 	})
 	if status.Code(err) == codes.Unimplemented {
@@ -65,9 +60,7 @@ func (o own) cloneSamples(ctx context.Context, s Setup, then func(error)) error 
 		return nil
 	}
 	if err == nil && !right {
-		// A target older than P4Runtime 1.4 knows only this form of the port.
-		cpu := &p4rt.Replica{PortKind: &p4rt.Replica_EgressPort{EgressPort: uint32(fib.CPUPort)}, Instance: 1}
-		o.add(verb, session(&p4rt.CloneSessionEntry{SessionId: sampleSession, Replicas: []*p4rt.Replica{cpu}}), then)
+		o.add(verb, p4rt.Replicating(&p4rt.CloneSessionEntry{SessionId: copySession, Replicas: []*p4rt.Replica{p4rt.ReplicaTo(uint32(fib.CPUPort), 1)}}), then)
 	}
 	return err
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"google.golang.org/grpc/status"
 
@@ -21,6 +22,33 @@ type Setup struct {
 	BFDRate    int
 	SampleRate uint32
 	CPUQueue   string
+	fib.Switching
+	// Settled says that no packet is still on its way to an ACL that has been replaced.
+	Settled bool
+}
+
+// Entrances are the front ports, tagged or not, that route, each with the MAC that it routes for.
+func (s Setup) Entrances() []fib.Interface {
+	all := slices.Clone(s.Interfaces)
+	for _, v := range s.VLANs {
+		for _, l := range v.Links {
+			for _, port := range l.Ports {
+				all = append(all, fib.Interface{Port: inVLAN(port, v.ID, l.Tagged), MAC: v.MAC})
+			}
+		}
+	}
+	return all
+}
+
+// FrontPorts are those in use, each once.
+func (s Setup) FrontPorts() (ports []fib.Port) {
+	var seen [fib.MaxPort + 1]bool
+	for _, i := range s.Entrances() {
+		if port, _ := i.Port.Split(); port <= fib.MaxPort && !seen[port] {
+			seen[port], ports = true, append(ports, port)
+		}
+	}
+	return ports
 }
 
 // A punt meter's rate is in packets a second, and its burst is a quarter of a second's.
@@ -119,9 +147,10 @@ func keyOf(e *p4rt.TableEntry) *p4rt.TableEntry {
 
 // spellKey and spellAction hide the order of fields and any leading zeros.
 func spellKey(e *p4rt.TableEntry) string {
-	values := map[uint32][2][]byte{}
+	values := map[uint32][3][]byte{}
 	for _, m := range e.GetMatch() {
-		values[m.GetFieldId()] = [2][]byte{p4rt.Canonical(valueOf(m)), p4rt.Canonical(m.GetTernary().GetMask())}
+		extent := slices.Concat(m.GetTernary().GetMask(), m.GetRange().GetHigh())
+		values[m.GetFieldId()] = [3][]byte{p4rt.Canonical(valueOf(m)), p4rt.Canonical(extent), {byte(m.GetLpm().GetPrefixLen())}}
 	}
 	return fmt.Sprint(e.GetPriority(), values)
 }

@@ -37,7 +37,7 @@ func (h *Host) describe() egressspec.Switch {
 	for _, n := range links.All {
 		neighbors[n.Port] = append(neighbors[n.Port], n.Address)
 	}
-	for _, p := range s.Ports {
+	for _, p := range s.Ports.Front() {
 		port := egressspec.Port{
 			ID: p.ID, IfIndex: egressspec.IfIndex(p.ID), Speed: p.BitsPerSecond(), Up: links.Usable(p.ID), Neighbors: neighbors[p.ID],
 		}

@@ -111,7 +111,7 @@ func (x *Exports) exportSFlow(ctx context.Context, tasks *sync.WaitGroup, c *age
 
 func (x *Exports) sampledPorts() (ports []sflowexport.Port) {
 	s, links := x.now.Load(), x.router.Links()
-	for _, p := range s.Ports {
+	for _, p := range s.Ports.Front() {
 		ports = append(ports, sflowexport.Port{ID: p.ID, Speed: p.BitsPerSecond(), Enabled: s.Enabled(p), Up: links.Up(p.ID)})
 	}
 	return ports

@@ -13,6 +13,7 @@ import (
 	"github.com/headgate/headgate/controlplane/agent/internal/router"
 	"github.com/headgate/headgate/controlplane/agent/internal/settings"
 	"github.com/headgate/headgate/controlplane/agent/internal/statedir"
+	"github.com/headgate/headgate/controlplane/agent/internal/wires"
 	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/dataplane"
@@ -37,15 +38,16 @@ type storedNeighbors struct {
 type Host struct {
 	*hostif.Host
 	plane *dataplane.Plane
+	wires *wires.Wires
 	dir   *statedir.Dir
 	log   *slog.Logger
 }
 
 // OpenHost makes the host interfaces, with the neighbours of the last run. The
 // switch still has routes to those, which would otherwise go when the restart ends.
-func OpenHost(c *agentconf.Config, plane *dataplane.Plane, dir *statedir.Dir, log *slog.Logger) (_ *Host, err error) {
-	h := &Host{plane: plane, dir: dir, log: log}
-	if h.Host, err = hostif.Open(hostif.Options{Switch: plane, Route: h.wayTo, Logger: log}); err != nil {
+func OpenHost(c *agentconf.Config, plane *dataplane.Plane, w *wires.Wires, dir *statedir.Dir, log *slog.Logger) (_ *Host, err error) {
+	h := &Host{plane: plane, wires: w, dir: dir, log: log}
+	if h.Host, err = hostif.Open(hostif.Options{Switch: w, Route: h.wayTo, Logger: log}); err != nil {
 		return nil, err
 	}
 	if err := h.Configure(c.HostConfig()); err != nil {
@@ -124,7 +126,9 @@ func (h *Host) wayTo(to netip.Addr) (fib.NextHop, bool) {
 			// One address keeps to one path, so that its packets stay in order.
 			sum := fnv.New32a()
 			_, _ = sum.Write(to.AsSlice()) // a hash takes everything
-			return status.Paths[sum.Sum32()%uint32(len(status.Paths))].NextHop, true
+			hop := status.Paths[sum.Sum32()%uint32(len(status.Paths))].NextHop
+			hop.Port = h.wires.InterfaceOf(hop.Port)
+			return hop, true
 		case status.Action != fib.Forward:
 			return fib.NextHop{}, false
 		}

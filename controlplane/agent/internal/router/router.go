@@ -78,11 +78,7 @@ func (r *Router) Attempt(from, to *settings.Settings) error {
 	if err := cmp.Or(r.Plane.SetBudget(to.Limits()), r.Plane.SetSampleRate(to.SampleRate())); err != nil {
 		return err
 	}
-	if to.Config != from.Config {
-		if err := r.Plane.SetInterfaces(to.Interfaces()); err != nil {
-			return err
-		}
-	} else if to.Drained() == from.Drained() && to.State() == from.State() && to.Staged() == from.Staged() && maps.Equal(to.Changes.Shut, from.Changes.Shut) {
+	if to.Config == from.Config && to.Drained() == from.Drained() && to.State() == from.State() && to.Staged() == from.Staged() && maps.Equal(to.Changes.Shut, from.Changes.Shut) {
 		return nil
 	}
 	return r.Speaker.Reconfigure(to.Speaker())

@@ -95,7 +95,8 @@ func (s *Settings) Enabled(p agentconf.Port) bool {
 func (s *Settings) Routing() routing.Config {
 	c := routing.Config{Profile: s.Profile, Protected: s.Budget.ProtectedRanges(), Learning: s.Host != nil, Static: s.StaticRoutes()}
 	for _, p := range s.Ports {
-		c.Interfaces = append(c.Interfaces, routing.Interface{Port: p.ID, Addresses: p.Addresses, Disabled: !s.Enabled(p)})
+		p.Enabled = new(s.Enabled(p))
+		c.Interfaces = append(c.Interfaces, s.RoutingInterface(p))
 	}
 	for _, n := range s.StaticNeighbors() {
 		c.Neighbors = append(c.Neighbors, routing.Neighbor{Address: n.Address, NextHop: n.NextHop()})

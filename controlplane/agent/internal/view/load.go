@@ -2,6 +2,7 @@ package view
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -56,9 +57,15 @@ func (m *meter) reading() (map[fib.Port]fib.PortCounters, []fib.Drops) {
 }
 
 func (v *View) loads() map[fib.Port]agentapi.Load {
-	loads := map[fib.Port]agentapi.Load{}
+	loads, links := map[fib.Port]agentapi.Load{}, v.Router.Links()
 	for _, l := range v.Router.Plane.Loads() {
-		loads[l.Port] = agentapi.Load{Wanted: l.Wanted, Installed: l.Installed}
+		// It counts for its front port, its subinterface and the bundles of both.
+		front, _ := l.Port.Split()
+		ports := []fib.Port{front, links.InterfaceOf(front), l.Port, links.InterfaceOf(l.Port)}
+		slices.Sort(ports)
+		for _, port := range slices.Compact(ports) {
+			loads[port] = agentapi.Load{Wanted: loads[port].Wanted + l.Wanted, Installed: loads[port].Installed + l.Installed}
+		}
 	}
 	v.meter.mu.Lock()
 	defer v.meter.mu.Unlock()

@@ -10,7 +10,10 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
-var puntNames = [...]string{fib.PuntLocal: "local", fib.PuntBGP: "bgp", fib.PuntARP: "arp", fib.PuntND: "nd", fib.PuntTTL: "ttl"}
+var puntNames = [...]string{
+	fib.PuntLocal: "local", fib.PuntBGP: "bgp", fib.PuntARP: "arp", fib.PuntND: "nd", fib.PuntTTL: "ttl",
+	fib.PuntLACP: "lacp", fib.PuntLLDP: "lldp", fib.PuntLoop: "loop", fib.PuntDHCP: "dhcp", fib.PuntLearn: "learn", fib.PuntTooBig: "too-big", fib.PuntUnreachable: "unreachable",
+}
 
 func (v *View) countPunt(p fib.Packet) {
 	if int(p.Reason) < len(v.punts) {
@@ -21,7 +24,7 @@ func (v *View) countPunt(p fib.Packet) {
 // Collect writes the metrics.
 func (v *View) Collect(all metric.Samples) {
 	status := v.Router.Plane.Status()
-	for _, r := range v.warnings.judge(v.Log, status.Resources) {
+	for _, r := range v.warnings.judge(v.Log, append(status.Resources, v.Wires.Resources()...)) {
 		s := all.With("table", string(r.Name))
 		s.Gauge("table_used", "Entries in use.", float64(r.Used))
 		s.Gauge("table_capacity", "The least of the budget, the target's size and the limit learned from its refusals.", float64(r.Capacity))
@@ -88,7 +91,9 @@ func (v *View) Collect(all metric.Samples) {
 		all.With("reason", string(d.Reason)).Counter("dropped_packets_total", "Packets that the pipeline has dropped.", d.Packets)
 	}
 	for reason, name := range puntNames {
-		all.With("reason", name).Counter("punted_packets_total", "Packets that passed the switch's meters and came to the agent.", v.punts[reason].Load())
+		if name != "" { // samples have metrics of their own
+			all.With("reason", name).Counter("punted_packets_total", "Packets that passed the switch's meters and came to the agent.", v.punts[reason].Load())
+		}
 	}
 
 	for _, p := range v.Router.Speaker.Peers() {

@@ -99,14 +99,22 @@ func (v *View) flow(key string) (answer agentapi.Flow, ok bool) {
 			return answer, true
 		}
 	}
-	switch fate.Port {
-	case fib.DropPort:
+	switch {
+	case fate.Port == fib.DropPort && fate.Reason == "":
+		answer.Action = agentapi.Forward
+	case fate.Port == fib.DropPort:
 		answer.Action, answer.DropReason = agentapi.Drop, fate.Reason
-	case fib.CPUPort:
+	case fate.Port == fib.CPUPort:
 		answer.Action = agentapi.Local
 	default:
 		answer.Action, answer.Port, answer.PortName = agentapi.Forward, &fate.Port, v.Settings.Now().Ports.Find(fate.Port).Name
-		answer.NextHop = new(namesOf(v.Router.Links()).of(fib.NextHop{Port: fate.Port, MAC: fate.MAC}))
+		hop := fib.NextHop{Port: fate.Port, MAC: fate.MAC}
+		for _, p := range route.Paths {
+			if front, _ := p.NextHop.Port.Split(); p.NextHop.MAC == fate.MAC && (front == fate.Port || p.NextHop.Port.IsBridge()) {
+				hop.Port = p.NextHop.Port
+			}
+		}
+		answer.NextHop = new(namesOf(v.Router.Links()).of(hop))
 	}
 	return answer, true
 }

@@ -82,18 +82,21 @@ var actionNames = map[fib.Action]agentapi.Action{
 }
 
 // hopNames has the addresses of each next hop.
-type hopNames map[fib.NextHop][]netip.Addr
+type hopNames struct {
+	addresses map[fib.NextHop][]netip.Addr
+	links     *routing.Links
+}
 
 func namesOf(links *routing.Links) hopNames {
-	names := make(hopNames, len(links.All))
+	names := make(map[fib.NextHop][]netip.Addr, len(links.All))
 	for _, n := range links.All {
 		names[n.NextHop] = append(names[n.NextHop], n.Address)
 	}
-	return names
+	return hopNames{names, links}
 }
 
 func (n hopNames) of(hop fib.NextHop) agentapi.NextHop {
-	return agentapi.NextHop{NextHop: hop, Addresses: n[fib.NextHop{Port: hop.Port, MAC: hop.MAC}]}
+	return agentapi.NextHop{NextHop: hop, Addresses: n.addresses[fib.NextHop{Port: n.links.InterfaceOf(hop.Port), MAC: hop.MAC}]}
 }
 
 // describe sets each next hop's wanted share beside its installed one.
@@ -109,6 +112,7 @@ func (n hopNames) describe(s fib.RouteStatus) *agentapi.Forwarding {
 		f.NextHops = make([]agentapi.Share, 0, n)
 	}
 	share := func(hop fib.NextHop) *agentapi.Share {
+		hop.Port = n.links.InterfaceOf(hop.Port)
 		i := slices.IndexFunc(f.NextHops, func(s agentapi.Share) bool { return s.NextHop.NextHop == hop })
 		if i < 0 {
 			i, f.NextHops = len(f.NextHops), append(f.NextHops, agentapi.Share{NextHop: n.of(hop)})

@@ -17,6 +17,7 @@ import (
 	"github.com/headgate/headgate/controlplane/agent/internal/router"
 	"github.com/headgate/headgate/controlplane/agent/internal/rpas"
 	"github.com/headgate/headgate/controlplane/agent/internal/settings"
+	"github.com/headgate/headgate/controlplane/agent/internal/wires"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
@@ -31,6 +32,7 @@ type View struct {
 	Settings *settings.Store
 	Router   *router.Router
 	Carriers *ports.Carriers
+	Wires    *wires.Wires
 	RPAs     *rpas.Store
 	Journal  *events.Journal
 	Metrics  prometheus.Gatherer
@@ -115,7 +117,7 @@ func (v *View) ports() (list []agentapi.Port) {
 		port := agentapi.Port{
 			ID: p.ID, Name: p.Name, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.Enabled(p), Shutdown: p.Shutdown, Up: links.Up(p.ID), Link: p.Link, Load: loads[p.ID],
 		}
-		if s.Host != nil {
+		if s.Host != nil && p.Routed {
 			port.Interface = hostif.Name(p.ID)
 		}
 		list = append(list, port)

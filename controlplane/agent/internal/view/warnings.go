@@ -45,7 +45,7 @@ func (w *warnings) judge(log *slog.Logger, use []fib.Resource) (resources []agen
 }
 
 func (v *View) resources() []agentapi.Resource {
-	return v.warnings.judge(v.Log, v.Router.Plane.Status().Resources)
+	return v.warnings.judge(v.Log, append(v.Router.Plane.Status().Resources, v.Wires.Resources()...))
 }
 
 // Run logs the warnings, though no one asks, measures the ports, and counts the punted packets.

@@ -95,7 +95,7 @@ type PortCounters struct {
 type Flow struct {
 	// Action is [Forward], [Local] or [Drop], or is empty where that cannot be told.
 	Action Action `json:"action,omitempty"`
-	// Port is nil unless they are forwarded.
+	// Port is nil unless they are forwarded, and where they are flooded in a VLAN.
 	Port       *fib.Port      `json:"port"`
 	PortName   string         `json:"port_name,omitempty"`
 	NextHop    *NextHop       `json:"next_hop,omitempty"`

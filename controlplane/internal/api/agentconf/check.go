@@ -3,6 +3,7 @@ package agentconf
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -10,11 +11,9 @@ import (
 	"github.com/headgate/headgate/dataplane/hostif"
 )
 
-// Above this the pipeline has its CPU port and its drop port.
-const lastPort = 509
-
 func (c *Config) check() {
 	f := c.file
+	c.stack()
 	c.checkBGP()
 	if strings.ContainsFunc(c.Name, unicode.IsControl) {
 		f.Faultf("name", "a name cannot hold control characters")
@@ -35,6 +34,8 @@ func (c *Config) check() {
 	c.checkHost(ports)
 	c.checkNeighbors(ports)
 	c.checkStatic(ports)
+	c.checkACLs()
+	c.checkLLDP()
 	c.checkPINSRoom()
 }
 
@@ -75,7 +76,7 @@ func (c *Config) checkNeighbors(ports portIndex) {
 		}
 		port, inSubnet := ports.portOf(n.Address)
 		switch {
-		case n.Port == nil && inSubnet:
+		case inSubnet && (n.Port == nil || slices.Contains(c.Ports.Find(port).Over, *n.Port)):
 			n.Port = &port
 		case n.Port == nil && n.Address.IsLinkLocalUnicast():
 			f.Faultf(at+".address", "%s is link-local, so the neighbour needs \"port\"", n.Address)
@@ -83,8 +84,10 @@ func (c *Config) checkNeighbors(ports portIndex) {
 			f.Faultf(at+".address", "%s is in no port's subnet; add the subnet to a port, or give the neighbour a \"port\"", n.Address)
 		case ports.ids[*n.Port] == "":
 			f.Faultf(at+".port", "there is no port %d", *n.Port)
+		case !c.Ports.Find(*n.Port).Routed:
+			f.Faultf(at+".port", "port %s does not route; name its bundle or VLAN", c.Ports.Find(*n.Port).Label())
 		case inSubnet && port != *n.Port:
-			f.Faultf(at+".port", "%s is in the subnet of port %d", n.Address, port)
+			f.Faultf(at+".port", "%s is in the subnet of port %s", n.Address, c.Ports.Find(port).Label())
 		}
 	}
 }

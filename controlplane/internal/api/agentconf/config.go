@@ -28,23 +28,28 @@ const DefaultAPI = "127.0.0.1:9339"
 
 // Config is a checked configuration, with its relative paths resolved.
 type Config struct {
-	Format     uint32          `yaml:"format,version"`
-	Name       string          `yaml:"name"`
-	StateDir   string          `yaml:"state-dir"`
-	Listen     Listen          `yaml:"listen"`
-	API        API             `yaml:"api"`
-	Target     Target          `yaml:"target"`
-	Budget     Budget          `yaml:"budget"`
-	Record     Record          `yaml:"record"`
-	Host       *HostInterfaces `yaml:"host-interfaces"`
-	PuntRates  PuntRates       `yaml:"punt-rates"`
-	Ports      Ports           `yaml:"ports,first"`
-	Neighbors  []Neighbor      `yaml:"neighbors"`
-	Static     []StaticRoute   `yaml:"static"`
-	PeerGroups []bgp.Peer      `yaml:"peer-groups"`
-	Slicing    *Slicing        `yaml:"slicing"`
-	BMP        []BMPCollector  `yaml:"bmp"`
-	SFlow      *SFlow          `yaml:"sflow"`
+	Format        uint32          `yaml:"format,version"`
+	Name          string          `yaml:"name"`
+	StateDir      string          `yaml:"state-dir"`
+	Listen        Listen          `yaml:"listen"`
+	API           API             `yaml:"api"`
+	Target        Target          `yaml:"target"`
+	Budget        Budget          `yaml:"budget"`
+	Record        Record          `yaml:"record"`
+	Host          *HostInterfaces `yaml:"host-interfaces"`
+	PuntRates     PuntRates       `yaml:"punt-rates"`
+	Ports         Ports           `yaml:"ports,first"`
+	LAGs          []LAG           `yaml:"lags,first"`
+	VLANs         []VLAN          `yaml:"vlans,first"`
+	Subinterfaces []Subinterface  `yaml:"subinterfaces,first"`
+	ACLs          []ACL           `yaml:"acls"`
+	LLDP          *LLDP           `yaml:"lldp"`
+	Neighbors     []Neighbor      `yaml:"neighbors"`
+	Static        []StaticRoute   `yaml:"static"`
+	PeerGroups    []bgp.Peer      `yaml:"peer-groups"`
+	Slicing       *Slicing        `yaml:"slicing"`
+	BMP           []BMPCollector  `yaml:"bmp"`
+	SFlow         *SFlow          `yaml:"sflow"`
 	// StagedPolicy is a file of "headgate policy compile".
 	StagedPolicy string     `yaml:"staged-policy"`
 	BGP          bgp.Config `yaml:",inline"`
@@ -54,6 +59,7 @@ type Config struct {
 	TargetTLS, APITLS *tls.Config
 
 	pipeline *dataplane.Pipeline
+	acls     []fib.ACL
 	file     *yamlfile.File
 	// inherited has, for the path of each key that a peer has from its group, the path in the group.
 	inherited map[string]string
@@ -98,6 +104,8 @@ type Budget struct {
 	KeepNextHops bool         `yaml:"keep-next-hops"`
 	Resilient    bool         `yaml:"resilient"`
 	Protected    []Protected  `yaml:"protected"`
+	ACLRules     uint32       `yaml:"acl-rules"`
+	MACs         uint32       `yaml:"macs"`
 }
 
 // Limits returns the budget for the data plane.
@@ -160,7 +168,7 @@ func defaults() *Config {
 		Target:    Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1, CPUQueue: defaultCPUQueue, LinkState: Netlink},
 		PuntRates: defaultPuntRates,
 		Record:    Record{MaxMegabytes: 64},
-		Budget:    Budget{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet)},
+		Budget:    Budget{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet), ACLRules: fib.MaxACLRules, MACs: defaultMACs},
 	}
 }
 

@@ -3,6 +3,7 @@ package agentconf
 import (
 	"fmt"
 	"net/netip"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -24,26 +25,33 @@ type HostInterfaces struct {
 	// Addresses are the switch's own, on no port.
 	Addresses       []netip.Addr `yaml:"addresses"`
 	NeighborRefresh bgp.Duration `yaml:"neighbor-refresh"`
+	Unreachables    *bool        `yaml:"unreachables"`
 }
 
 // PuntRates is the packets a second that may come to the CPU.
 type PuntRates struct {
-	BGP    uint32 `yaml:"bgp"`
-	BFD    uint32 `yaml:"bfd"`
-	ARP    uint32 `yaml:"arp"`
-	ND     uint32 `yaml:"nd"`
-	TTL    uint32 `yaml:"ttl"`
-	Local  uint32 `yaml:"local"`
-	Sample uint32 `yaml:"sample"`
+	BGP         uint32 `yaml:"bgp"`
+	BFD         uint32 `yaml:"bfd"`
+	ARP         uint32 `yaml:"arp"`
+	ND          uint32 `yaml:"nd"`
+	TTL         uint32 `yaml:"ttl"`
+	Local       uint32 `yaml:"local"`
+	Sample      uint32 `yaml:"sample"`
+	LLDP        uint32 `yaml:"lldp"`
+	DHCP        uint32 `yaml:"dhcp"`
+	Learn       uint32 `yaml:"learn"`
+	TooBig      uint32 `yaml:"too-big"`
+	Unreachable uint32 `yaml:"unreachable"`
 }
 
-var defaultPuntRates = PuntRates{BGP: 20_000, BFD: 8000, ARP: 2000, ND: 2000, TTL: 500, Local: 2000, Sample: 2000}
+var defaultPuntRates = PuntRates{BGP: 20_000, BFD: 8000, ARP: 2000, ND: 2000, TTL: 500, Local: 2000, Sample: 2000, LLDP: 500, DHCP: 300, Learn: 1000, TooBig: 500, Unreachable: 100}
 
 // ByReason returns the rates for the data plane.
 func (r PuntRates) ByReason() map[fib.PuntReason]int {
 	return map[fib.PuntReason]int{
 		fib.PuntBGP: int(r.BGP), fib.PuntARP: int(r.ARP), fib.PuntND: int(r.ND), fib.PuntTTL: int(r.TTL), fib.PuntLocal: int(r.Local),
-		fib.PuntSample: int(r.Sample),
+		fib.PuntSample: int(r.Sample), fib.PuntLLDP: int(r.LLDP), fib.PuntDHCP: int(r.DHCP), fib.PuntLearn: int(r.Learn),
+		fib.PuntTooBig: int(r.TooBig), fib.PuntUnreachable: int(r.Unreachable),
 	}
 }
 
@@ -66,8 +74,8 @@ func (c *Config) checkLinks() {
 	} else if t.GNMIAddress != "" && t.LinkState == Netlink {
 		f.Faultf("target.gnmi-address", "is of use only with \"link-state: gnmi\"")
 	}
-	for i, p := range c.Ports {
-		at := fmt.Sprintf("ports[%d].link", i)
+	for _, p := range c.Ports {
+		at := p.at + ".link"
 		switch {
 		case strings.ContainsFunc(p.Link, unicode.IsControl):
 			f.Faultf(at, "a name cannot hold control characters")
@@ -82,17 +90,13 @@ func (c *Config) checkLinks() {
 
 func (c *Config) checkHost(ports portIndex) {
 	f, r := c.file, c.PuntRates
-	for key, rate := range map[string]uint32{"bgp": r.BGP, "bfd": r.BFD, "arp": r.ARP, "nd": r.ND, "ttl": r.TTL, "local": r.Local, "sample": r.Sample} {
-		if rate == 0 {
-			f.Faultf("punt-rates."+key, "must be at least 1 packet a second")
+	for field, rate := range reflect.ValueOf(r).Fields() {
+		if rate.IsZero() {
+			f.Faultf("punt-rates."+field.Tag.Get("yaml"), "must be at least 1 packet a second")
 		}
 	}
-	for i, p := range c.Ports {
-		if at := fmt.Sprintf("ports[%d].mtu", i); f.Has(at) && c.Host == nil {
-			f.Faultf(at, "is that of the port's host interface, so it needs \"host-interfaces\"")
-		} else if f.Has(at) && (p.MTU < minMTU || p.MTU > maxMTU) {
-			f.Faultf(at, "must be from %d to %d", minMTU, maxMTU)
-		}
+	for _, p := range c.Ports {
+		c.checkServices(p)
 	}
 	if c.Host == nil {
 		return
@@ -147,7 +151,13 @@ func (c *Config) StaticNeighbors() (neighbors []hostif.Neighbor) {
 func (c *Config) HostConfig() hostif.Config {
 	config := hostif.Config{Addresses: c.Host.Addresses, Static: c.StaticNeighbors(), Refresh: time.Duration(c.Host.NeighborRefresh)}
 	for _, p := range c.Ports {
-		port := hostif.Port{ID: p.ID, MAC: p.MAC, Addresses: p.Addresses, MTU: int(p.MTU)}
+		if !p.Routed {
+			if p.Link != "" && c.Target.LinkState == Netlink {
+				config.Wires = append(config.Wires, p.Link)
+			}
+			continue
+		}
+		port := hostif.Port{ID: p.ID, MAC: p.MAC, Addresses: p.Addresses, MTU: int(p.MTU), Relay: p.Relay, Advertise: p.Advertise.forHost()}
 		// A peer that we know by its link-local address may still be looking for ours.
 		port.Discover = slices.ContainsFunc(c.BGP.Peers, func(peer bgp.Peer) bool { return !peer.Disabled && peer.Address.Zone() == hostif.Name(p.ID) })
 		if c.Target.LinkState == Netlink {

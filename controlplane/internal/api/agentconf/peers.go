@@ -95,6 +95,8 @@ func (c *Config) placePeers() {
 			f.Faultf(at, "an unnumbered peer needs \"host-interfaces\"")
 		case !slices.ContainsFunc(c.Ports, func(p Port) bool { return p.ID == port }):
 			f.Faultf(at, "there is no port %d", port)
+		case !c.Ports.Find(port).Routed:
+			f.Faultf(at, "port %s does not route; name its bundle or VLAN, or give it a MAC", c.Ports.Find(port).Label())
 		case taken[port] != "":
 			f.Faultf(at, "port %d already has an unnumbered peer, on line %d", port, f.Line(taken[port]))
 		}

@@ -20,20 +20,38 @@ const loopback = "lo"
 // PortName is what a port may be called.
 var PortName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_./-]{0,63}$`)
 
-// Port is a routed port.
-type Port struct {
-	ID        fib.Port       `yaml:"id,required"`
+// Interface is the keys that ports, bundles, VLANs and subinterfaces share.
+type Interface struct {
 	Name      string         `yaml:"name"`
-	MAC       fib.MAC        `yaml:"mac,required"`
+	MAC       fib.MAC        `yaml:"mac"`
 	Addresses []netip.Prefix `yaml:"addresses"`
 	Enabled   *bool          `yaml:"enabled"`
 	// Shutdown has the port count as down, and drop what arrives.
-	Shutdown bool           `yaml:"shutdown"`
-	MTU      uint16         `yaml:"mtu"`
-	Speed    attr.Bandwidth `yaml:"speed"`
-	// Link names the interface whose state the port follows.
-	Link string `yaml:"link"`
+	Shutdown  bool            `yaml:"shutdown"`
+	MTU       uint16          `yaml:"mtu"`
+	Relay     []netip.Addr    `yaml:"dhcp-relay"`
+	Advertise *Advertisements `yaml:"router-advertisements"`
 }
+
+// Port is a front port. In a checked Config the other interfaces are ports too, and stand after those that they are made of.
+type Port struct {
+	ID        fib.Port `yaml:"id,required"`
+	Interface `yaml:",inline"`
+	Speed     attr.Bandwidth `yaml:"speed"`
+	// Link names the interface whose state the port follows.
+	Link   string       `yaml:"link"`
+	Expect *Expectation `yaml:"expect"`
+
+	// Routed is false for a member of a bundle, an untagged port of a VLAN, and what has no MAC.
+	Routed bool
+	// Over has a bundle's members, or a VLAN's links.
+	Over []fib.Port
+	// at is where the file has it, and within the bundle or VLAN that takes its untagged frames.
+	at, within string
+}
+
+// IsFront says that it is one of the switch's own ports.
+func (p Port) IsFront() bool { return p.ID <= fib.MaxPort }
 
 // IsEnabled is true unless the file says otherwise.
 func (p Port) IsEnabled() bool { return p.Enabled == nil || *p.Enabled }
@@ -50,12 +68,12 @@ func (p Port) Label() string {
 type Ports []Port
 
 // Number implements [yamlfile.Names], so that a name can stand wherever a port's id does.
-func (ps Ports) Number(of reflect.Type, text string) (string, error) {
+func (c *Config) Number(of reflect.Type, text string) (string, error) {
 	if of != reflect.TypeFor[fib.Port]() || !PortName.MatchString(text) {
 		return text, nil
 	}
 	var names []string
-	for _, p := range ps {
+	for _, p := range slices.Concat(c.Ports, c.logical()) {
 		if p.Name == text {
 			return fmt.Sprint(p.ID), nil
 		} else if p.Name != "" {
@@ -63,6 +81,16 @@ func (ps Ports) Number(of reflect.Type, text string) (string, error) {
 		}
 	}
 	return "", fmt.Errorf("no port is named %q; %s", text, yamlfile.Suggest(text, names))
+}
+
+// Front returns the switch's own ports.
+func (ps Ports) Front() Ports {
+	return slices.DeleteFunc(slices.Clone(ps), func(p Port) bool { return !p.IsFront() })
+}
+
+// Routed returns the interfaces that route.
+func (ps Ports) Routed() Ports {
+	return slices.DeleteFunc(slices.Clone(ps), func(p Port) bool { return !p.Routed })
 }
 
 // Find returns the port with an id, or the zero Port.
@@ -95,16 +123,6 @@ func (c *Config) subnets() map[string][]netip.Prefix {
 	return all
 }
 
-// Interfaces returns the ports for the data plane, which drops what comes in on any other.
-func (c *Config) Interfaces() (interfaces []fib.Interface) {
-	for _, p := range c.Ports {
-		if !p.Shutdown {
-			interfaces = append(interfaces, fib.Interface{Port: p.ID, MAC: p.MAC})
-		}
-	}
-	return interfaces
-}
-
 // portIndex is what the neighbours are checked against.
 type portIndex struct {
 	ids     map[fib.Port]string // to the port's path in the file
@@ -115,25 +133,26 @@ type portIndex struct {
 func (c *Config) checkPorts() portIndex {
 	f, index := c.file, portIndex{map[fib.Port]string{}, map[netip.Addr]fib.Port{}, map[netip.Prefix]fib.Port{}}
 	for i, p := range c.Ports {
-		at := fmt.Sprintf("ports[%d]", i)
-		if first, ok := index.ids[p.ID]; ok {
+		at := p.at
+		if first, ok := index.ids[p.ID]; ok && p.IsFront() {
 			f.Faultf(at+".id", "port %d is already on line %d", p.ID, f.Line(first))
+		} else if ok {
+			f.Faultf(at, "%s has the id of the one on line %d", p.Label(), f.Line(first))
 		}
 		index.ids[p.ID] = at
-		if p.ID > lastPort {
-			f.Faultf(at+".id", "ports go from 0 to %d", lastPort)
-		}
 		c.checkPortName(at+".name", i)
-		c.checkMAC(at+".mac", p.MAC)
+		if f.Has(at + ".mac") {
+			c.checkMAC(at+".mac", p.MAC)
+		}
 		for j, address := range p.Addresses {
 			at := fmt.Sprintf("%s.addresses[%d]", at, j)
 			if !c.checkUnicast(at, address.Addr()) || address.Addr().IsLinkLocalUnicast() {
 				continue // every port may have the same link-local address and subnet
 			}
 			if other, ok := index.subnets[address.Masked()]; ok && other != p.ID {
-				f.Faultf(at, "the subnet %s is already on port %d", address.Masked(), other)
+				f.Faultf(at, "the subnet %s is already on port %s", address.Masked(), c.Ports.Find(other).Label())
 			} else if other, ok := index.own[address.Addr()]; ok {
-				f.Faultf(at, "%s is already an address of port %d", address.Addr(), other)
+				f.Faultf(at, "%s is already an address of port %s", address.Addr(), c.Ports.Find(other).Label())
 			}
 			index.own[address.Addr()], index.subnets[address.Masked()] = p.ID, p.ID
 		}
@@ -156,7 +175,7 @@ func (c *Config) checkPortName(at string, i int) {
 
 // warnOfDisabled tells of the ports that may be taken for shut down, and are not.
 func (c *Config) warnOfDisabled() (warnings []string) {
-	for i, p := range c.Ports {
+	for _, p := range c.Ports.Routed() {
 		if p.IsEnabled() || p.Shutdown {
 			continue
 		}
@@ -170,7 +189,7 @@ func (c *Config) warnOfDisabled() (warnings []string) {
 		if names != nil {
 			sessions = "the BGP sessions on it stay up (" + strings.Join(names, ", ") + ")"
 		}
-		warnings = append(warnings, fmt.Sprintf(`ports[%d].enabled: no route leaves by port %s, but %s, and what arrives is still routed; "shutdown: true" ends both`, i, p.Label(), sessions))
+		warnings = append(warnings, fmt.Sprintf(`%s.enabled: no route leaves by port %s, but %s, and what arrives is still routed; "shutdown: true" ends both`, p.at, p.Label(), sessions))
 	}
 	return warnings
 }

@@ -59,5 +59,5 @@ func (c *Config) Warnings() (warnings []string) {
 				i, all, p.ranged.Max))
 		}
 	}
-	return slices.Concat(warnings, c.warnOfDisabled(), c.warnOfStatic())
+	return slices.Concat(warnings, c.warnOfDisabled(), c.warnOfStatic(), c.warnOfMTUs())
 }

@@ -45,11 +45,11 @@ func (c *Config) checkSlicing(dir string) {
 		f.Faultf("budget", "%v", err)
 	}
 	c.checkSliceLinks()
-	for i, p := range c.Ports {
+	for _, p := range c.Ports {
 		for _, b := range s.Fabric.Blocks {
 			for _, address := range p.Addresses {
 				if b.Name != s.Block && slices.ContainsFunc(b.Prefixes, address.Overlaps) {
-					f.Faultf(problem.Item("ports", i)+".addresses", "%s overlaps a prefix that %s puts behind %s", address, s.File, b.Name)
+					f.Faultf(p.at+".addresses", "%s overlaps a prefix that %s puts behind %s", address, s.File, b.Name)
 				}
 			}
 		}
@@ -71,6 +71,8 @@ func (c *Config) checkSliceLinks() {
 		switch at := problem.Item("slicing.links", i); {
 		case !slices.ContainsFunc(c.Ports, func(p Port) bool { return p.ID == l.Port }):
 			f.Faultf(at+".port", "there is no port %d", l.Port)
+		case l.Port > fib.MaxPort || !c.Ports.Find(l.Port).Routed:
+			f.Faultf(at+".port", "a slice's link is a routed front port, with no bundle or VLAN")
 		case taken[l.Port]:
 			f.Faultf(at+".port", "port %d is given twice", l.Port)
 		case s.Fabric.Block(l.Block) == nil:

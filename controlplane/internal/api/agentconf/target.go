@@ -54,16 +54,7 @@ func (c *Config) checkPINSRoom() {
 	if c.Profile.Platform != fib.PINS || c.pipeline == nil {
 		return
 	}
-	var own []netip.Addr
-	if c.Host != nil {
-		own = slices.Clone(c.Host.Addresses)
-	}
-	for _, p := range c.Ports {
-		for _, address := range p.Addresses {
-			own = append(own, address.Addr())
-		}
-	}
-	own = slices.DeleteFunc(own, netip.Addr.Is6)
+	own := slices.DeleteFunc(c.ownAddresses(), netip.Addr.Is6)
 	slices.SortFunc(own, netip.Addr.Compare)
 	if err := c.pipeline.CheckRoom(c.Profile, c.Interfaces(), len(slices.Compact(own))); err != nil {
 		c.file.Faultf("target.pipeline", "%s: %v", c.Target.Pipeline.P4Info, err)

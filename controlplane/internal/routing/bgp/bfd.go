@@ -35,7 +35,7 @@ func (*BFD) TakesKeys() {}
 
 // UnmarshalText reads true or false.
 func (b *BFD) UnmarshalText(text []byte) error {
-	on, ok := parseSwitch(text)
+	on, ok := ParseSwitch(text)
 	if !ok {
 		return fmt.Errorf("%q is not true, false, or timers such as {interval: 50ms, multiplier: 3}", text)
 	}

@@ -58,7 +58,7 @@ type Redistribution struct {
 // UnmarshalText reads any of the three.
 func (r *Redistribution) UnmarshalText(text []byte) error {
 	*r = Redistribution{on: true, policy: string(text)}
-	if on, ok := parseSwitch(text); ok {
+	if on, ok := ParseSwitch(text); ok {
 		*r = Redistribution{on: on}
 	}
 	return nil

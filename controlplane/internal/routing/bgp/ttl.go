@@ -19,7 +19,7 @@ type Hops uint8
 // UnmarshalText reads a number of hops, true for 1, or false.
 func (h *Hops) UnmarshalText(text []byte) error {
 	n, err := strconv.ParseUint(string(text), 10, 8)
-	switch on, ok := parseSwitch(text); {
+	switch on, ok := ParseSwitch(text); {
 	case ok && on:
 		*h = 1
 	case ok:

@@ -115,14 +115,15 @@ func (p PrivateAS) forRIB() rib.PrivateAS {
 	return rib.PrivateAS{Remove: p > 0, All: p == 2 || p == 4, Replace: p >= 3}
 }
 
-func parseSwitch(text []byte) (on, ok bool) {
+// ParseSwitch reads the words for true and false.
+func ParseSwitch(text []byte) (on, ok bool) {
 	on, ok = map[string]bool{"true": true, "yes": true, "on": true, "false": false, "no": false, "off": false}[strings.ToLower(string(text))]
 	return on, ok
 }
 
 // spellSwitch turns the other words for true and false into those.
 func spellSwitch(text []byte) []byte {
-	if on, ok := parseSwitch(text); ok {
+	if on, ok := ParseSwitch(text); ok {
 		return strconv.AppendBool(nil, on)
 	}
 	return text

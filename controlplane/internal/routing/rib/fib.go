@@ -77,6 +77,8 @@ type Static struct {
 type Neighbors struct {
 	// Resolved is the addresses that the FIB can forward to as they are.
 	Resolved []netip.Addr
+	// Lost has, for those behind a bundle, the part of its speed that is out of use. So much less bandwidth is advertised.
+	Lost map[netip.Addr]float64
 	// Connected is the subnets of the switch's own ports. A next hop inside
 	// one waits to be in Resolved, and never resolves through a BGP route.
 	Connected []netip.Prefix

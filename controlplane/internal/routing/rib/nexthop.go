@@ -32,6 +32,7 @@ type resolver struct {
 	connected bart.Lite
 	static    *bart.Table[Static]
 	allDirect bool
+	lost      map[netip.Addr]float64
 	// indirect is the next hops in use that depend on routes.
 	indirect bart.Lite
 	// fresh is the next hops that came into use since the last Commit.
@@ -64,12 +65,14 @@ type resolution struct {
 	// through is the routes on the way, the nearest first. A direct next hop has none.
 	through []netip.Prefix
 	fault   *Reason
+	// lost is the part of its bandwidth that bundles on the way have lost.
+	lost float64
 }
 
 // SetNeighbors replaces what next hops resolve against.
 func (r *RIB) SetNeighbors(n Neighbors) {
 	r.direct, r.connected, r.allDirect, r.reresolve = map[netip.Addr]bool{}, bart.Lite{}, n.All, true
-	r.learning = n.Learning
+	r.learning, r.lost = n.Learning, n.Lost
 	for _, a := range n.Resolved {
 		r.direct[a] = true
 	}
@@ -212,7 +215,7 @@ func (r *RIB) resolveAll() {
 	for id, h := range r.nextHops.all() {
 		old, wasFresh := h.resolution, h.isFresh
 		r.refresh(h)
-		if !wasFresh && (!slices.Equal(old.hops, h.hops) || !slices.Equal(old.through, h.through)) {
+		if !wasFresh && (!slices.Equal(old.hops, h.hops) || !slices.Equal(old.through, h.through) || old.lost != h.lost) {
 			changed.add(id)
 		}
 	}
@@ -237,6 +240,10 @@ func (r *RIB) refresh(h *nextHop) {
 	}
 	s := search{rib: r}
 	h.resolution = s.resolve(h.address)
+	parts, part := h.parts()
+	for _, hop := range h.hops {
+		h.lost += r.lost[hop.Address] * float64(hop.Weight/part) / float64(parts)
+	}
 	if wasFresh && h.fault == noNeighbor {
 		r.asking, r.sought = true, true
 	}

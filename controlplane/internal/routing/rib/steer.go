@@ -168,7 +168,7 @@ func prescribe(selected []candidate, view []rpa.Path) attr.Bandwidth {
 			c.lost = zeroWeight
 			continue
 		}
-		sum, all = sum+float64(c.set.weight), all && c.set.hasBandwidth
+		sum, all = sum+c.bandwidth(), all && c.set.hasBandwidth
 	}
 	if !all {
 		return noBandwidth

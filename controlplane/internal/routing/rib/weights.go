@@ -13,7 +13,7 @@ import (
 func weigh(selected []candidate) attr.Bandwidth {
 	sum, all := 0.0, true
 	for i := range selected {
-		sum += float64(selected[i].set.weight)
+		sum += selected[i].bandwidth()
 		all = all && selected[i].set.hasBandwidth
 	}
 	for i := range selected {
@@ -31,6 +31,9 @@ func weigh(selected []candidate) attr.Bandwidth {
 	}
 	return attr.Bandwidth(sum)
 }
+
+// bandwidth is what is left of the path's link bandwidth. Its weight stays whole, since the FIB takes out what is lost.
+func (c *candidate) bandwidth() float64 { return float64(c.set.weight) * (1 - c.via.lost) }
 
 // roundBandwidth returns what to advertise for a sum. The last value stands
 // while it is within tolerance, so a sum at the edge of a step does not flap.

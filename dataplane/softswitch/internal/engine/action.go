@@ -1,10 +1,9 @@
 package engine
 
 import (
-	"math"
-	"math/rand/v2"
 	"slices"
-	"time"
+	"strconv"
+	"strings"
 )
 
 // Action is an action as one table has it.
@@ -46,45 +45,115 @@ func (c *compiler) action(id int) *Action {
 		a.Widths = append(a.Widths, param.Width)
 	}
 	c.arity = len(a.Widths)
-	for _, op := range spec.Primitives {
-		primitive, ok := primitives[op.Op]
-		if !ok {
-			c.refuse("primitive %q in action %q", op.Op, spec.Name)
-		} else if c.takes(op, primitive.parameters) {
-			a.body = append(a.body, primitive.compile(c, op.Parameters))
-		}
-	}
+	a.body = c.statements(spec.Primitives, "action "+strconv.Quote(spec.Name))
 	c.arity = 0
 	return a
 }
 
+// statements makes a single one of operations among which there are jumps.
+func (c *compiler) statements(ops []operation, where string) (body []statement) {
+	for _, op := range ops {
+		primitive, ok := primitives[op.Op]
+		if n := len(op.Parameters); !ok {
+			c.refuse("primitive %q in %s", op.Op, where)
+		} else if n < primitive.least || n > primitive.most {
+			c.invalid("%q takes %d parameters, not %d", op.Op, primitive.most, n)
+		} else {
+			body = append(body, primitive.compile(c, op.Parameters))
+		}
+	}
+	if !slices.ContainsFunc(ops, func(op operation) bool { return strings.HasPrefix(op.Op, "_jump") }) {
+		return body
+	}
+	return []statement{func(p *packet) {
+		// P4 has no loops, so a jump leads forward.
+		for at := uint64(0); at < uint64(len(body)); at = max(at+1, p.jump) {
+			p.jump = 0
+			body[at](p)
+		}
+	}}
+}
+
 var primitives = map[string]struct {
-	parameters int
-	compile    func(*compiler, []operand) statement
+	least, most int // parameters
+	compile     func(*compiler, []operand) statement
 }{
-	"assign":                              {2, (*compiler).assign},
-	"add_header":                          {1, (*compiler).addHeader},
-	"remove_header":                       {1, (*compiler).removeHeader},
-	"mark_to_drop":                        {1, (*compiler).markToDrop},
-	"count":                               {2, (*compiler).count},
-	"execute_meter":                       {3, (*compiler).executeMeter},
-	"modify_field_with_hash_based_offset": {4, (*compiler).hash},
-	"modify_field_rng_uniform":            {3, (*compiler).random},
-	"clone_ingress_pkt_to_egress":         {2, (*compiler).clone},
+	"assign":                              {2, 2, (*compiler).assign},
+	"assign_VL":                           {2, 2, (*compiler).assignVarbit},
+	"assign_header":                       {2, 2, (*compiler).assignHeader},
+	"assign_union":                        {2, 2, (*compiler).assignUnion},
+	"assign_header_stack":                 {2, 2, (*compiler).assignStack},
+	"push":                                {2, 2, shiftStack(1)},
+	"pop":                                 {2, 2, shiftStack(-1)},
+	"add_header":                          {1, 1, (*compiler).addHeader},
+	"remove_header":                       {1, 1, (*compiler).removeHeader},
+	"mark_to_drop":                        {1, 1, (*compiler).markToDrop},
+	"drop":                                {0, 0, (*compiler).markToDrop},
+	"exit":                                {0, 0, always(func(p *packet) { p.exited = true })},
+	"_jump":                               {1, 1, (*compiler).jump},
+	"_jump_if_zero":                       {2, 2, (*compiler).jump},
+	"count":                               {2, 2, (*compiler).count},
+	"execute_meter":                       {3, 3, (*compiler).executeMeter},
+	"register_read":                       {3, 3, (*compiler).readRegister},
+	"register_write":                      {3, 3, (*compiler).writeRegister},
+	"modify_field_with_hash_based_offset": {4, 4, (*compiler).hash},
+	"modify_field_rng_uniform":            {3, 3, (*compiler).random},
+	"clone_ingress_pkt_to_egress":         {1, 2, (*compiler).clone},
+	"clone_egress_pkt_to_egress":          {1, 2, (*compiler).clone},
+	"resubmit":                            {0, 1, again(func(p *packet) *repeat { return &p.resubmit })},
+	"recirculate":                         {0, 1, again(func(p *packet) *repeat { return &p.recirculate })},
+	"truncate":                            {1, 1, (*compiler).truncate},
+	// No client can ask for digests here, and there is no log.
+	"generate_digest": {2, 2, always(func(*packet) {})},
+	"log_msg":         {1, 2, always(func(*packet) {})},
+}
+
+func always(s statement) func(*compiler, []operand) statement {
+	return func(*compiler, []operand) statement { return s }
 }
 
 func (c *compiler) assign(args []operand) statement {
-	f, value := c.target(args[0]), c.expression(&args[1])
-	return func(p *packet) { p.fields[f.slot] = value(p).and(f.mask) }
+	value := c.expression(&args[1])
+	if args[0].Type == "field" {
+		f := c.target(args[0])
+		return func(p *packet) { p.fields[f.slot] = value(p).and(f.mask) }
+	}
+	ref := c.fieldRef(args[0])
+	return func(p *packet) {
+		if f := ref.of(p); f != nil {
+			p.fields[f.slot] = value(p).and(f.mask)
+		}
+	}
+}
+
+func (c *compiler) assignVarbit(args []operand) statement {
+	to, from := c.anyField(decode[[2]string](c, args[0].Value)), c.anyField(decode[[2]string](c, args[1].Value))
+	if !to.varbit || !from.varbit {
+		c.invalid("assign_VL is for varbits")
+	}
+	return func(p *packet) { p.varbits[to.slot] = p.varbits[from.slot] }
+}
+
+func (c *compiler) jump(args []operand) statement {
+	stay, to := constant(Value{}), c.expression(&args[len(args)-1])
+	if len(args) > 1 {
+		stay = c.expression(&args[0])
+	}
+	return func(p *packet) {
+		if !stay(p).isSet() {
+			p.jump = to(p).Lo
+		}
+	}
 }
 
 func (c *compiler) addHeader(args []operand) statement {
-	h := c.header(decode[string](c, args[0].Value))
+	ref := c.headerRef(&args[0])
 	return func(p *packet) {
-		if p.fields[h.valid].isSet() {
+		h := ref.of(p)
+		if h == nil || p.fields[h.valid].isSet() {
 			return
 		}
-		p.fields[h.valid] = truth(true)
+		p.validate(h)
 		p.length += h.size
 		for i := range h.fields {
 			if f := &h.fields[i]; !f.varbit {
@@ -95,9 +164,9 @@ func (c *compiler) addHeader(args []operand) statement {
 }
 
 func (c *compiler) removeHeader(args []operand) statement {
-	h := c.header(decode[string](c, args[0].Value))
+	ref := c.headerRef(&args[0])
 	return func(p *packet) {
-		if p.fields[h.valid].isSet() {
+		if h := ref.of(p); h != nil && p.fields[h.valid].isSet() {
 			p.fields[h.valid] = Value{}
 			p.length -= h.size
 		}
@@ -105,66 +174,11 @@ func (c *compiler) removeHeader(args []operand) statement {
 }
 
 func (c *compiler) markToDrop([]operand) statement {
-	slot := c.out.std.egressSpec
-	return func(p *packet) { p.fields[slot] = Value{Lo: DropPort} }
+	std := c.out.std
+	return func(p *packet) { p.fields[std.egressSpec], p.fields[std.group] = Value{Lo: DropPort}, Value{} }
 }
 
-func array[Cell any](c *compiler, arrays map[string][]Cell, o operand) []Cell {
-	name := decode[string](c, o.Value)
-	cells, ok := arrays[name]
-	if !ok {
-		c.invalid("no %s is named %q", o.Type, name)
-	}
-	return cells
-}
-
-func (c *compiler) count(args []operand) statement {
-	cells, index := array(c, c.out.Counters, args[0]), c.expression(&args[1])
-	return func(p *packet) {
-		if i := index(p).Lo; i < uint64(len(cells)) {
-			cells[i].count(p)
-		}
-	}
-}
-
-func (c *compiler) executeMeter(args []operand) statement {
-	cells, index, f := array(c, c.out.Meters, args[0]), c.expression(&args[1]), c.target(args[2])
-	return func(p *packet) {
-		if i := index(p).Lo; p.traced {
-			p.fields[f.slot] = Value{Lo: uint64(green)}
-		} else if i < uint64(len(cells)) {
-			p.fields[f.slot] = Value{Lo: uint64(cells[i].mark(time.Now()))}.and(f.mask)
-		}
-	}
-}
-
-func (c *compiler) hash(args []operand) statement {
-	f, base, size := c.target(args[0]), c.expression(&args[1]), c.expression(&args[3])
-	sum := c.calculationNamed(decode[string](c, args[2].Value))
-	return func(p *packet) {
-		p.fields[f.slot] = Value{Lo: base(p).Lo + sum(p)%max(size(p).Lo, 1)}.and(f.mask)
-	}
-}
-
-func (c *compiler) random(args []operand) statement {
-	f, low, high := c.target(args[0]), c.expression(&args[1]), c.expression(&args[2])
-	return func(p *packet) {
-		least := low(p).Lo
-		span := min(high(p).Lo-least, math.MaxUint64-1) + 1
-		p.fields[f.slot] = Value{Lo: least + rand.Uint64N(span)}.and(f.mask) //nolint:gosec // samples traffic
-	}
-}
-
-func (c *compiler) clone(args []operand) statement {
-	session, list := c.expression(&args[0]), c.number(decode[string](c, args[1].Value)).Lo
-	i := slices.IndexFunc(c.FieldLists, func(l fieldListSpec) bool { return l.ID == list })
-	if i < 0 {
-		c.invalid("no field list has the id %d", list)
-		return nil
-	}
-	var kept []int
-	for _, o := range c.FieldLists[i].Elements {
-		kept = append(kept, c.target(o).slot)
-	}
-	return func(p *packet) { p.cloneSession, p.cloneKeeps = uint32(session(p).Lo), kept }
+func (c *compiler) truncate(args []operand) statement {
+	length := c.expression(&args[0])
+	return func(p *packet) { p.longest = length(p).Lo }
 }

@@ -10,6 +10,25 @@ type calculation func(*packet) uint64
 var algorithms = map[string]func([]byte) uint64{
 	"crc32":  func(b []byte) uint64 { return uint64(crc32.ChecksumIEEE(b)) },
 	"csum16": internetChecksum,
+	"crc16":  crc16,
+	"xor16": func(b []byte) (sum uint64) {
+		for i, c := range b {
+			sum ^= uint64(c) << (8 * (^i & 1))
+		}
+		return sum
+	},
+	"identity": func(b []byte) uint64 { return ValueOf(b[:min(len(b), 8)]).Lo },
+}
+
+// crc16 is CRC-16/ARC.
+func crc16(b []byte) (sum uint64) {
+	for _, c := range b {
+		sum ^= uint64(c)
+		for range 8 {
+			sum = sum>>1 ^ 0xa001*(sum&1)
+		}
+	}
+	return sum
 }
 
 // internetChecksum is that of RFC 1071.
@@ -38,21 +57,36 @@ func (c *compiler) calculation(spec calculationSpec) calculation {
 	if !ok {
 		c.refuse("hash algorithm %q", spec.Algorithm)
 	}
-	var inputs []field
+	var inputs []func(*BitWriter, *packet)
+	payload := false
 	for _, o := range spec.Input {
-		if o.Type != "field" {
+		switch o.Type {
+		case "field":
+			f := c.anyField(decode[[2]string](c, o.Value))
+			inputs = append(inputs, f.write)
+		case "hexstr":
+			if o.Width < 1 || o.Width > MaxWidth {
+				c.refuse("hash over a constant of %d bits", o.Width)
+			}
+			v := c.number(decode[string](c, o.Value)).and(ones(o.Width))
+			inputs = append(inputs, func(w *BitWriter, _ *packet) { w.Write(v, o.Width) })
+		case "payload":
+			payload = true
+		default:
 			c.refuse("hash over a %q", o.Type)
-			continue
 		}
-		inputs = append(inputs, c.anyField(decode[[2]string](c, o.Value)))
 	}
 	return func(p *packet) uint64 {
-		w := BitWriter{buf: p.scratch[:0]}
-		for i := range inputs {
-			inputs[i].write(&w, p)
+		w := &p.scratch
+		w.buf = w.buf[:0]
+		for _, write := range inputs {
+			write(w, p)
 		}
-		p.scratch = w.Finish()
-		return algorithm(p.scratch)
+		w.Finish()
+		if payload {
+			w.buf = append(w.buf, p.rest...)
+		}
+		return algorithm(w.buf)
 	}
 }
 

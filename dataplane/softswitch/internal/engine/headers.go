@@ -3,32 +3,35 @@ package engine
 import (
 	"encoding/json"
 	"slices"
+	"strings"
 )
 
 // field is the place of a header or metadata field in a packet's state.
 type field struct {
 	slot  int // in packet.fields, or for a varbit in packet.varbits
 	valid int // the slot that says whether its header is valid
-	width int // for a varbit, the most
+	width int // for a varbit, the most of its whole header
 	mask  Value
-	// A varbit can only be extracted, emitted and hashed.
-	varbit bool
+	// A varbit can only be extracted, copied, emitted and hashed.
+	varbit, signed bool
 }
 
 type header struct {
 	valid  int
 	fields []field
 	size   int // of the fixed fields, in bytes
+	// union has the headers of which only one is valid at a time.
+	union []*header
 }
 
-// standard holds the slots of the standard metadata that we keep.
+// standard holds the slots of the standard metadata that we keep. Queues are always empty.
 type standard struct {
-	ingressPort, egressSpec, egressPort, instanceType, packetLength, checksumError int
+	ingressPort, egressSpec, egressPort, instanceType, packetLength, checksumError, parserError, group, replica int
+	// clocks has the time stamps that the program reads.
+	clocks []field
 }
 
 const standardHeader = "standard_metadata"
-
-var standardFields = []string{"ingress_port", "egress_spec", "egress_port", "instance_type", "packet_length", "checksum_error"}
 
 func (c *compiler) layOut() {
 	for _, spec := range c.Headers {
@@ -43,6 +46,7 @@ func (c *compiler) layOut() {
 	c.out.std = standard{
 		ingressPort: slot("ingress_port"), egressSpec: slot("egress_spec"), egressPort: slot("egress_port"),
 		instanceType: slot("instance_type"), packetLength: slot("packet_length"), checksumError: slot("checksum_error"),
+		parserError: slot("parser_error"), group: slot("mcast_grp"), replica: slot("egress_rid"),
 	}
 }
 
@@ -58,8 +62,8 @@ func (c *compiler) layOutHeader(spec headerSpec, headerType headerTypeSpec) *hea
 		}
 		name, f := decode[string](c, parts[0]), field{valid: h.valid}
 		if string(parts[1]) == `"*"` {
-			if len(headerType.Fields) != 1 {
-				c.refuse("varbit %q beside other fields of its header", spec.Name+"."+name)
+			if bits%8 != 0 {
+				c.refuse("varbit %q that begins inside a byte", spec.Name+"."+name)
 			}
 			f.varbit, f.slot, f.width = true, c.out.varbits, 8*headerType.MaxLength
 			c.out.varbits++
@@ -71,9 +75,7 @@ func (c *compiler) layOutHeader(spec headerSpec, headerType headerTypeSpec) *hea
 			f.mask = ones(f.width)
 			bits += f.width
 		}
-		if len(parts) > 2 && string(parts[2]) == "true" {
-			c.refuse("signed field %q", spec.Name+"."+name)
-		}
+		f.signed = len(parts) > 2 && string(parts[2]) == "true"
 		h.fields = append(h.fields, f)
 		c.fields[[2]string{spec.Name, name}] = f
 	}
@@ -106,8 +108,8 @@ func (c *compiler) anyField(name [2]string) field {
 	switch {
 	case !ok:
 		c.invalid("no field is named %q", name[0]+"."+name[1])
-	case name[0] == standardHeader && !slices.Contains(standardFields, name[1]):
-		c.refuse("field %q", name[0]+"."+name[1])
+	case name[0] == standardHeader && strings.HasSuffix(name[1], "timestamp") && !slices.Contains(c.out.std.clocks, f):
+		c.out.std.clocks = append(c.out.std.clocks, f)
 	}
 	return f
 }

@@ -23,17 +23,23 @@ type compiler struct {
 	out      *Pipeline
 	problems []string
 
-	headers map[string]*header
-	fields  map[[2]string]field
-	arity   int // of the action being compiled
+	headers   map[string]*header
+	stacks    map[string]*stack
+	unions    map[string][]*header
+	registers map[string]*register
+	fields    map[[2]string]field
+	arity     int // of the action being compiled
 }
 
 // Load compiles a program. Its tables start empty.
 func Load(source []byte) (*Pipeline, error) {
 	c := &compiler{
-		out:     &Pipeline{Tables: map[string]*Table{}, Counters: map[string][]Counter{}, Meters: map[string][]Meter{}, Clones: map[uint32][]Replica{}},
-		headers: map[string]*header{},
-		fields:  map[[2]string]field{},
+		out:       &Pipeline{Tables: map[string]*Table{}, Counters: map[string][]Counter{}, Meters: map[string][]Meter{}, Clones: map[uint32][]Replica{}, Multicast: map[uint32][]Replica{}},
+		stacks:    map[string]*stack{},
+		unions:    map[string][]*header{},
+		registers: map[string]*register{},
+		headers:   map[string]*header{},
+		fields:    map[[2]string]field{},
 	}
 	source = bytes.TrimPrefix(source, []byte("\ufeff"))
 	if err := json.Unmarshal(source, &c.program); err != nil {
@@ -42,15 +48,12 @@ func Load(source []byte) (*Pipeline, error) {
 	if v := c.Meta.Version; len(v) == 0 || v[0] != 2 {
 		return nil, fmt.Errorf("the device config is not bmv2 JSON of version 2: its version is %v", v)
 	}
-	c.refuseAll("header stack", c.HeaderStacks)
-	c.refuseAll("header union", c.HeaderUnions)
-	c.refuseAll("value set", c.ValueSets)
-	c.refuseAll("register", c.Registers)
-	c.refuseAll("digest", c.Digests)
+	c.refuseAll("stack of header unions", c.UnionStacks)
 	c.refuseAll("extern", c.Externs)
 	c.layOut()
+	c.layOutSets()
 	c.arrays()
-	c.out.parse = c.parser()
+	c.out.start = c.parser()
 	c.checksums()
 	c.out.ingress = c.control("ingress")
 	c.out.egress = c.control("egress")
@@ -98,9 +101,12 @@ func decode[T any](c *compiler, raw json.RawMessage) (v T) {
 
 func (c *compiler) number(hex string) Value {
 	n, ok := new(big.Int).SetString(hex, 0)
-	if !ok || n.Sign() < 0 || n.BitLen() > MaxWidth {
+	if !ok || n.BitLen() > MaxWidth {
 		c.refuse("constant %.60q", hex)
 		return Value{}
+	}
+	if n.Sign() < 0 {
+		return Value{}.sub(ValueOf(n.Bytes()))
 	}
 	return ValueOf(n.Bytes())
 }
@@ -127,12 +133,19 @@ func (c *compiler) arrays() {
 		}
 	}
 	for _, a := range c.Meters {
-		switch {
-		case a.Direct:
-			c.refuse("direct meter %q", a.Name)
-		case a.Type != "packets":
-			c.refuse("meter %q of type %q", a.Name, a.Type)
+		if a.Direct {
+			continue
 		}
-		c.out.Meters[a.Name] = make([]Meter, sized(a))
+		cells := make([]Meter, sized(a))
+		for i := range cells {
+			cells[i].bytes = a.Type == "bytes"
+		}
+		c.out.Meters[a.Name] = cells
+	}
+	for _, a := range c.Registers {
+		if a.Width < 1 || a.Width > MaxWidth {
+			c.refuse("register %q of %d bits", a.Name, a.Width)
+		}
+		c.registers[a.Name] = &register{cells: make([]Value, sized(a)), mask: ones(a.Width)}
 	}
 }

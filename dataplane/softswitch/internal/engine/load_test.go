@@ -21,18 +21,13 @@ func compactProgram(tb testing.TB) string {
 func TestRefusesByName(t *testing.T) {
 	program := compactProgram(t)
 	for _, c := range []struct{ old, changed, want string }{
-		{`"register_arrays":[]`, `"register_arrays":[{"name":"flowlets"}]`, `unsupported: register "flowlets"`},
-		{`"header_stacks":[]`, `"header_stacks":[{"name":"vlans"}]`, `unsupported: header stack "vlans"`},
-		{`"op":"remove_header"`, `"op":"recirculate"`, `unsupported: primitive "recirculate"`},
-		{`"op":"extract"`, `"op":"advance"`, `unsupported: parser operation "advance"`},
-		{`"op":"+"`, `"op":"sat_cast"`, `unsupported: operator "sat_cast"`},
-		{`"match_type":"lpm"`, `"match_type":"ternary"`, `unsupported: match kind "ternary"`},
-		{`"algo":"crc32"`, `"algo":"xor16"`, `unsupported: hash algorithm "xor16"`},
-		{`"support_timeout":false`, `"support_timeout":true`, `unsupported: idle timeout`},
+		{`"extern_instances":[]`, `"extern_instances":[{"name":"sketch"}]`, `unsupported: extern "sketch"`},
+		{`"op":"remove_header"`, `"op":"assert"`, `unsupported: primitive "assert"`},
+		{`"op":"extract"`, `"op":"shift"`, `unsupported: parser operation "shift"`},
+		{`"op":"+"`, `"op":"/"`, `unsupported: operator "/"`},
+		{`"match_type":"lpm"`, `"match_type":"valid"`, `unsupported: match kind "valid"`},
+		{`"algo":"crc32"`, `"algo":"crc32_custom"`, `unsupported: hash algorithm "crc32_custom"`},
 		{`["dst",128,false]`, `["dst",256,false]`, `unsupported: field "ipv6.dst" of 256 bits`},
-		{`["ttl",8,false]`, `["ttl",8,true]`, `unsupported: signed field "ipv4.ttl"`},
-		{`["standard_metadata","packet_length"]`, `["standard_metadata","enq_qdepth"]`, `unsupported: field "standard_metadata.enq_qdepth"`},
-		{`"next_state":"mpls2"`, `"next_state":"mpls0"`, `unsupported: loop through "mpls0"`},
 		{`"version":[2,`, `"version":[3,`, `version 2`},
 		{`"headers":[`, "\n\"headers\":[,", `line 2`},
 	} {

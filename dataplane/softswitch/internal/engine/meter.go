@@ -17,12 +17,13 @@ func (c *Counter) count(p *packet) {
 	c.Bytes.Add(int64(len(p.frame)))
 }
 
-// Rates configures a meter, in packets and packets a second.
+// Rates configures a meter, in packets or bytes, and those a second.
 type Rates struct{ Committed, CommittedBurst, Peak, PeakBurst int64 }
 
 // Meter is the two-rate three-colour marker of RFC 2698. Without rates it marks all green.
 type Meter struct {
 	mu              sync.Mutex
+	bytes           bool
 	rates           *Rates
 	committed, peak float64 // tokens
 	filled          time.Time
@@ -52,7 +53,17 @@ func (m *Meter) Rates() *Rates {
 	return m.rates
 }
 
-func (m *Meter) mark(now time.Time) colour {
+func (m *Meter) mark(p *packet) colour {
+	if p.traced {
+		return green
+	}
+	if m.bytes {
+		return m.charge(time.Now(), float64(len(p.frame)))
+	}
+	return m.charge(time.Now(), 1)
+}
+
+func (m *Meter) charge(now time.Time, cost float64) colour {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	r := m.rates
@@ -64,13 +75,13 @@ func (m *Meter) mark(now time.Time) colour {
 		m.peak = min(m.peak+passed*float64(r.Peak), float64(r.PeakBurst))
 		m.filled = now
 	}
-	if m.peak < 1 {
+	if m.peak < cost {
 		return red
 	}
-	m.peak--
-	if m.committed < 1 {
+	m.peak -= cost
+	if m.committed < cost {
 		return yellow
 	}
-	m.committed--
+	m.committed -= cost
 	return green
 }

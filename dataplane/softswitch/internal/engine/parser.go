@@ -1,15 +1,44 @@
 package engine
 
-import "slices"
+import (
+	"cmp"
+	"encoding/json"
+	"math"
+	"slices"
+)
 
-// A step of the parser reports false where the packet is too short for it.
-// As in v1model, parsing then stops and the packet goes on with what it has.
-type step func(*packet) bool
+// parserError is one of core.p4's, by its place in parserErrors.
+type parserError uint8
+
+const (
+	noError parserError = iota
+	packetTooShort
+	stackOutOfBounds
+	headerTooShort
+	parserTimeout
+	invalidArgument
+	// rejected is a failed verify, which has set the error itself.
+	rejected
+)
+
+var parserErrors = [rejected]string{"NoError", "PacketTooShort", "StackOutOfBounds", "HeaderTooShort", "ParserTimeout", "ParserInvalidArgument"}
+
+// maxStates ends a parser that loops and takes nothing.
+const maxStates = 1 << 14
+
+// fail ends the parser. As in v1model, the packet goes on with what it has.
+func (p *packet) fail(e parserError) { p.failure = cmp.Or(p.failure, e) }
 
 type state struct {
-	steps       []step
-	key         []field
+	steps       []statement
+	key         []keyPart
 	transitions []transition
+}
+
+type keyPart struct {
+	value expression
+	mask  Value
+	width int // in whole bytes' bits
 }
 
 type transition struct {
@@ -17,46 +46,37 @@ type transition struct {
 	next        *state
 }
 
+func (pl *Pipeline) parse(p *packet) {
+	for s, n := pl.start, 0; s != nil; s, n = s.run(p), n+1 {
+		if n == maxStates {
+			p.fail(parserTimeout)
+			break
+		}
+	}
+	if p.failure != rejected {
+		p.fields[pl.std.parserError] = pl.errorCodes[p.failure]
+	}
+	p.run(pl.verify)
+}
+
 func (s *state) run(p *packet) *state {
 	for _, step := range s.steps {
-		if !step(p) {
+		step(p)
+		if p.failure != noError {
 			return nil
 		}
 	}
 	var key Value
 	for i := range s.key {
-		key = key.Append(p.fields[s.key[i].slot], wholeBytes(s.key[i].width))
+		k := &s.key[i]
+		key = key.Append(k.value(p).and(k.mask), k.width)
 	}
 	for i := range s.transitions {
-		if t := &s.transitions[i]; key.and(t.mask) == t.value {
+		if t := &s.transitions[i]; key.and(t.mask) == t.value && p.failure == noError {
 			return t.next
 		}
 	}
 	return nil
-}
-
-func wholeBytes(width int) int { return (width + 7) &^ 7 }
-
-// graph builds each node of a parser or control once, and refuses loops.
-type graph[Node any] struct {
-	c     *compiler
-	build func(name string) *Node
-	built map[string]*Node // nil while the node is being built
-}
-
-func (g *graph[Node]) node(name string) *Node {
-	if name == "" {
-		return nil
-	}
-	if n, seen := g.built[name]; seen {
-		if n == nil {
-			g.c.refuse("loop through %q", name)
-		}
-		return n
-	}
-	g.built[name] = nil
-	g.built[name] = g.build(name)
-	return g.built[name]
 }
 
 func (c *compiler) parser() *state {
@@ -64,123 +84,174 @@ func (c *compiler) parser() *state {
 		c.invalid("v1model has one parser, not %d", len(c.Parsers))
 		return nil
 	}
-	specs := c.Parsers[0].States
-	g := &graph[state]{c: c, built: map[string]*state{}}
-	g.build = func(name string) *state {
-		i := slices.IndexFunc(specs, func(s stateSpec) bool { return s.Name == name })
-		if i < 0 {
-			c.invalid("no parser state is named %q", name)
-			return &state{}
+	for _, e := range c.Errors {
+		if i := slices.Index(parserErrors[:], decode[string](c, e[0])); i >= 0 {
+			c.out.errorCodes[i] = Value{Lo: decode[uint64](c, e[1])}
 		}
-		return c.state(specs[i], g)
 	}
-	return g.node(c.Parsers[0].Start)
+	states := map[string]*state{}
+	for _, spec := range c.Parsers[0].States {
+		states[spec.Name] = &state{}
+	}
+	named := func(name string) *state {
+		if name != "" && states[name] == nil {
+			c.invalid("no parser state is named %q", name)
+		}
+		return states[name]
+	}
+	for _, spec := range c.Parsers[0].States {
+		*states[spec.Name] = c.state(spec, named)
+	}
+	return named(c.Parsers[0].Start)
 }
 
-func (c *compiler) state(spec stateSpec, g *graph[state]) *state {
-	s := &state{}
+func (c *compiler) state(spec stateSpec, named func(string) *state) (s state) {
 	for _, op := range spec.Ops {
 		s.steps = append(s.steps, c.step(op))
 	}
-	width := 0
+	total := 0
 	for _, o := range spec.Key {
-		f := c.target(o)
-		s.key, width = append(s.key, f), width+wholeBytes(f.width)
+		var width int
+		if o.Type == "lookahead" {
+			width = int(decode[[2]uint16](c, o.Value)[1])
+		} else {
+			width = c.fieldRef(o).like.width
+		}
+		part := keyPart{c.expression(&o), ones(width), (width + 7) &^ 7}
+		s.key, total = append(s.key, part), total+part.width
 	}
-	if width > MaxWidth {
-		c.refuse("select on %d bits in state %q", width, spec.Name)
+	if total > MaxWidth {
+		c.refuse("select on %d bits in state %q", total, spec.Name)
 	}
 	for _, t := range spec.Transitions {
 		var value, mask Value
-		switch t.Type {
-		case "default":
-		case "hexstr":
-			value, mask = c.number(t.Value), ones(MaxWidth)
+		switch {
+		case t.Type == "default" || t.Value == "default":
+		case t.Type == "parse_vset":
+			continue // no client can fill a value set here
+		case t.Type == "hexstr":
+			value, mask = c.number(t.Value), ones(total)
 			if t.Mask != "" {
 				mask = c.number(t.Mask)
 			}
 		default:
 			c.refuse("transition of type %q", t.Type)
 		}
-		s.transitions = append(s.transitions, transition{value.and(mask), mask, g.node(t.Next)})
+		s.transitions = append(s.transitions, transition{value.and(mask), mask, named(t.Next)})
 	}
 	return s
 }
 
-func (c *compiler) step(op operation) step {
-	switch op.Op {
-	case "extract":
-		if c.takes(op, 1) {
-			return extract(c.extracted(op.Parameters[0], false))
-		}
-	case "extract_VL":
-		if c.takes(op, 2) {
-			return extractVarbit(c.extracted(op.Parameters[0], true), c.expression(&op.Parameters[1]))
-		}
-	case "set":
-		if c.takes(op, 2) {
-			return c.set(op)
-		}
-	default:
+func (c *compiler) step(op operation) statement {
+	args := op.Parameters
+	switch counts := map[string]int{"extract": 1, "extract_VL": 2, "set": 2, "verify": 2, "advance": 1, "primitive": 1}; {
+	case counts[op.Op] == 0:
 		c.refuse("parser operation %q", op.Op)
+		return nil
+	case !c.takes(op, counts[op.Op]):
+		return nil
 	}
-	return nil
-}
-
-func (c *compiler) extracted(o operand, varbit bool) *header {
-	if o.Type != "regular" {
-		c.refuse("extraction into a %q", o.Type)
-		return &header{}
-	}
-	name := decode[string](c, o.Value)
-	h := c.header(name)
-	if varbit != slices.ContainsFunc(h.fields, func(f field) bool { return f.varbit }) {
-		c.invalid("header %q is extracted with the wrong number of arguments", name)
-	}
-	return h
-}
-
-func extract(h *header) step {
-	return func(p *packet) bool {
-		if len(p.rest) < h.size {
-			return false
+	switch op.Op {
+	case "set":
+		ref, value := c.fieldRef(args[0]), c.expression(&args[1])
+		return func(p *packet) {
+			if f, v := ref.of(p), value(p); p.failure == noError {
+				p.fields[f.slot] = v.and(f.mask)
+			}
 		}
-		offset := 0
-		for i := range h.fields {
-			f := &h.fields[i]
-			p.fields[f.slot] = ReadBits(p.rest, offset, f.width)
+	case "verify":
+		holds, code, slot := c.expression(&args[0]), c.expression(&args[1]), c.out.std.parserError
+		return func(p *packet) {
+			if !holds(p).isSet() {
+				p.fields[slot] = code(p)
+				p.fail(rejected)
+			}
+		}
+	case "advance":
+		bits := c.expression(&args[0])
+		return func(p *packet) { p.take(0, bits(p), math.MaxInt) }
+	case "primitive":
+		body := c.statements([]operation{{args[0].Op, args[0].Parameters}}, "the parser")
+		return func(p *packet) { p.run(body) }
+	}
+	return c.extract(args)
+}
+
+// take returns the next bytes: a fixed number, and so many bits more. With them all, there may be most bits.
+func (p *packet) take(fixed int, more Value, most int) (taken []byte) {
+	switch size := uint64(fixed) + more.Lo/8; {
+	case more.Lo%8 != 0:
+		p.fail(invalidArgument)
+	case size > uint64(len(p.rest)):
+		p.fail(packetTooShort)
+	case 8*int(size) > most:
+		p.fail(headerTooShort)
+	default:
+		taken, p.rest = p.rest[:size], p.rest[size:]
+	}
+	return taken
+}
+
+func (c *compiler) extract(args []operand) statement {
+	var into headerRef
+	var filled *stack
+	switch args[0].Type {
+	case "regular":
+		into = c.headerRef(&args[0])
+	case "stack":
+		filled = c.stack(decode[string](c, args[0].Value))
+		into = filled.at(func(p *packet) Value { return p.fields[filled.next] })
+	default:
+		c.refuse("extraction into a %q", args[0].Type)
+		return nil
+	}
+	more, most := constant(Value{}), math.MaxInt
+	if i := slices.IndexFunc(into.like.fields, func(f field) bool { return f.varbit }); i >= 0 && len(args) > 1 {
+		more, most = c.expression(&args[1]), into.like.fields[i].width
+	} else if i >= 0 || len(args) > 1 {
+		c.invalid("header %s is extracted with the wrong number of arguments", args[0].Value)
+	}
+	return func(p *packet) {
+		data := p.rest
+		taken := p.take(into.like.size, more(p), most)
+		h := into.of(p)
+		if p.failure != noError {
+			p.rest = data
+			return
+		}
+		p.fill(h, taken)
+		if filled != nil {
+			p.fields[filled.next].Lo++
+		}
+	}
+}
+
+func (p *packet) fill(h *header, data []byte) {
+	offset, varied := 0, len(data)-h.size
+	for i := range h.fields {
+		if f := &h.fields[i]; f.varbit {
+			p.varbits[f.slot] = data[offset/8:][:varied]
+			offset, varied = offset+8*varied, 0
+		} else {
+			p.fields[f.slot] = ReadBits(data, offset, f.width)
 			offset += f.width
 		}
-		p.fields[h.valid], p.rest = truth(true), p.rest[h.size:]
-		return true
 	}
+	p.validate(h)
 }
 
-func extractVarbit(h *header, width expression) step {
-	return func(p *packet) bool {
-		f, bits := &h.fields[0], width(p).Lo
-		if bits%8 != 0 || bits > uint64(f.width) || bits/8 > uint64(len(p.rest)) {
-			return false
-		}
-		p.fields[h.valid], p.varbits[f.slot], p.rest = truth(true), p.rest[:bits/8], p.rest[bits/8:]
-		return true
-	}
-}
-
-func (c *compiler) set(op operation) step {
-	source := op.Parameters[1]
-	if source.Type != "lookahead" {
-		assign := c.assign(op.Parameters)
-		return func(p *packet) bool { assign(p); return true }
-	}
-	f, at := c.target(op.Parameters[0]), decode[[2]uint16](c, source.Value)
+func (c *compiler) lookahead(raw json.RawMessage) expression {
+	at := decode[[2]uint16](c, raw)
 	offset, width := int(at[0]), int(at[1])
-	return func(p *packet) bool {
+	if width > MaxWidth {
+		c.refuse("lookahead of %d bits", width)
+	}
+	return func(p *packet) Value {
 		if offset+width > 8*len(p.rest) {
-			return false
+			p.fail(packetTooShort)
+			return Value{}
 		}
-		p.fields[f.slot] = ReadBits(p.rest, offset, width).and(f.mask)
-		return true
+		return ReadBits(p.rest, offset, width)
 	}
 }
 
@@ -189,9 +260,7 @@ func (c *compiler) deparser() {
 		c.invalid("v1model has one deparser, not %d", len(c.Deparsers))
 		return
 	}
-	for _, op := range c.Deparsers[0].Primitives {
-		c.refuse("primitive %q in the deparser", op.Op)
-	}
+	c.out.update = append(c.out.update, c.statements(c.Deparsers[0].Primitives, "the deparser")...)
 	for _, name := range c.Deparsers[0].Order {
 		c.out.emitted = append(c.out.emitted, c.header(name))
 	}

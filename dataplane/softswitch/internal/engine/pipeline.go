@@ -1,19 +1,35 @@
 package engine
 
-import "sync"
+import (
+	"math"
+	"sync"
+	"time"
+)
 
 // DropPort is the egress port that stands for a drop.
 const DropPort = 511
 
-const instanceIngressClone = 1
+// The values of instance_type.
+const (
+	normal = iota
+	ingressClone
+	egressClone
+	_
+	recirculated
+	replicated
+	resubmitted
+)
+
+// maxPasses bounds the runs of ingress and egress that one frame causes, since a program may loop.
+const maxPasses = 2048
 
 // Pipeline is a loaded program with its forwarding state.
 type Pipeline struct {
 	Tables   map[string]*Table
 	Counters map[string][]Counter
 	Meters   map[string][]Meter
-	// Clones holds the clone sessions. Changing it needs the lock.
-	Clones map[uint32][]Replica
+	// Changing the clone sessions or the multicast groups needs the lock.
+	Clones, Multicast map[uint32][]Replica
 
 	mu sync.RWMutex
 
@@ -22,7 +38,8 @@ type Pipeline struct {
 	metadata [][2]int // the spans of slots that are not in headers
 	std      standard
 
-	parse           *state
+	start           *state
+	errorCodes      [rejected]Value
 	verify, update  []statement
 	ingress, egress *node
 	emitted         []*header
@@ -30,24 +47,49 @@ type Pipeline struct {
 	spare sync.Pool
 }
 
-// Replica is one copy that a clone session makes.
+// Replica is one copy that a clone session or a multicast group makes.
 type Replica struct{ Port, Instance uint32 }
 
 // packet is the state of one frame on its way through.
 type packet struct {
+	fields  []Value
+	varbits [][]byte
+	scratch BitWriter
+	journey
+	pass
+}
+
+// journey is what a frame shares with its copies.
+type journey struct {
+	down *PortSet
+	// traced packets are not counted, metered or cloned.
+	traced bool
+	steps  *[]Step // nil unless they are wanted
+	passes *int
+	// first is where passes points, in the frame itself.
+	first int
+}
+
+// pass is what starts afresh with each parsing.
+type pass struct {
 	frame   []byte
 	rest    []byte // what the parser has not taken
 	length  int    // with the headers added and removed so far
-	fields  []Value
-	varbits [][]byte
+	longest uint64
 	args    []Value // of the running action
-	down    *PortSet
-	scratch []byte
-	// traced packets are not counted, metered or cloned.
-	traced bool
+	jump    uint64
+	failure parserError
+	exited  bool
 
-	cloneSession uint32
-	cloneKeeps   []int
+	cloneSession                 uint32
+	clone, resubmit, recirculate repeat
+}
+
+// Step is a table that a packet met, and what that did with it.
+type Step struct {
+	Table, Action string
+	Args          []Value
+	Hit           bool
 }
 
 // Output is a frame that leaves the pipeline.
@@ -67,56 +109,118 @@ func (pl *Pipeline) Change(f func()) {
 // Process runs a frame through the pipeline and appends what leaves it to out.
 // It is safe for concurrent use, and neither changes nor keeps the frame.
 func (pl *Pipeline) Process(out []Output, port uint32, frame []byte, down *PortSet, traced bool) []Output {
-	pl.mu.RLock()
-	defer pl.mu.RUnlock()
-	p := pl.receive(port, frame, down)
-	defer pl.spare.Put(p)
-	p.traced = traced
-	p.walk(pl.ingress)
-
-	if p.cloneSession != 0 && !traced {
-		for _, replica := range pl.Clones[p.cloneSession] {
-			out = pl.clone(out, p, replica.Port)
-		}
-	}
-	return pl.send(out, p, uint32(p.fields[pl.std.egressSpec].Lo))
+	return pl.process(out, port, frame, journey{down: down, traced: traced})
 }
 
-func (pl *Pipeline) receive(port uint32, frame []byte, down *PortSet) *packet {
+// Explain lists the tables with a key that a traced frame meets.
+func (pl *Pipeline) Explain(port uint32, frame []byte) (steps []Step) {
+	pl.process(nil, port, frame, journey{down: new(PortSet), traced: true, steps: &steps})
+	return steps
+}
+
+func (pl *Pipeline) process(out []Output, port uint32, frame []byte, j journey) []Output {
+	pl.mu.RLock()
+	defer pl.mu.RUnlock()
+	p := pl.receive(frame, j)
+	defer pl.spare.Put(p)
+	p.passes, p.fields[pl.std.ingressPort] = &p.first, Value{Lo: uint64(port)}
+	return pl.admit(out, p)
+}
+
+func (pl *Pipeline) receive(frame []byte, j journey) *packet {
 	p, ok := pl.spare.Get().(*packet)
 	if !ok {
 		p = &packet{fields: make([]Value, len(pl.blank)), varbits: make([][]byte, pl.varbits)}
 	}
 	copy(p.fields, pl.blank)
 	clear(p.varbits)
-	p.frame, p.rest, p.length, p.down, p.cloneSession, p.traced = frame, frame, len(frame), down, 0, false
-	p.fields[pl.std.ingressPort] = Value{Lo: uint64(port)}
+	p.journey, p.pass = j, pass{frame: frame, rest: frame, length: len(frame), longest: math.MaxInt}
 	p.fields[pl.std.packetLength] = Value{Lo: uint64(len(frame))}
-	for s := pl.parse; s != nil; {
-		s = s.run(p)
+	for _, f := range pl.std.clocks {
+		p.fields[f.slot] = Value{Lo: uint64(time.Now().UnixMicro())}.and(f.mask)
 	}
-	p.run(pl.verify)
 	return p
 }
 
-func (p *packet) walk(n *node) {
-	for n != nil {
-		n = (*n)(p)
-	}
+// fork returns a copy of a packet as it is now.
+func (pl *Pipeline) fork(original *packet) *packet {
+	p := pl.receive(original.frame, original.journey)
+	copy(p.fields, original.fields)
+	copy(p.varbits, original.varbits)
+	p.rest, p.length, p.longest = original.rest, original.length, original.longest
+	return p
 }
 
-// clone sends the frame as it was received, with only the listed metadata.
-func (pl *Pipeline) clone(out []Output, original *packet, port uint32) []Output {
-	p := pl.receive(uint32(original.fields[pl.std.ingressPort].Lo), original.frame, original.down)
-	defer pl.spare.Put(p)
+// inherit leaves a packet only the listed metadata of another.
+func (pl *Pipeline) inherit(p, original *packet, r repeat, instance uint64) {
 	for _, span := range pl.metadata {
 		clear(p.fields[span[0]:span[1]])
 	}
-	for _, slot := range original.cloneKeeps {
+	for _, slot := range r.keeps {
 		p.fields[slot] = original.fields[slot]
 	}
-	p.fields[pl.std.instanceType] = Value{Lo: instanceIngressClone}
-	return pl.send(out, p, port)
+	p.fields[pl.std.instanceType], p.fields[pl.std.packetLength] = Value{Lo: instance}, Value{Lo: uint64(p.length)}
+}
+
+// walk reports false for a packet that has been round too often.
+func (p *packet) walk(n *node) bool {
+	*p.passes++
+	p.exited, p.clone = false, repeat{}
+	for n != nil && !p.exited {
+		n = (*n)(p)
+	}
+	return *p.passes <= maxPasses
+}
+
+// admit takes a packet through the parser and ingress, and on from there.
+func (pl *Pipeline) admit(out []Output, p *packet) []Output {
+	port := p.fields[pl.std.ingressPort]
+	pl.parse(p)
+	if !p.walk(pl.ingress) {
+		return out
+	}
+	if replicas := pl.cloning(p); replicas != nil {
+		// It is the frame as it was received.
+		clone := pl.receive(p.frame, p.journey)
+		defer pl.spare.Put(clone)
+		clone.fields[pl.std.ingressPort] = port
+		pl.parse(clone)
+		pl.inherit(clone, p, p.clone, ingressClone)
+		out = pl.replicate(out, clone, replicas)
+	}
+	if p.resubmit.asked {
+		return pl.readmit(out, p, p.frame, p.resubmit, resubmitted)
+	}
+	if group := p.fields[pl.std.group].Lo; group != 0 {
+		p.fields[pl.std.instanceType] = Value{Lo: replicated}
+		return pl.replicate(out, p, pl.Multicast[uint32(group)])
+	}
+	p.fields[pl.std.instanceType] = Value{Lo: normal}
+	return pl.send(out, p, uint32(p.fields[pl.std.egressSpec].Lo))
+}
+
+func (pl *Pipeline) cloning(p *packet) []Replica {
+	if !p.clone.asked || p.traced {
+		return nil
+	}
+	return pl.Clones[p.cloneSession]
+}
+
+func (pl *Pipeline) readmit(out []Output, original *packet, frame []byte, r repeat, instance uint64) []Output {
+	p := pl.receive(frame, original.journey)
+	defer pl.spare.Put(p)
+	pl.inherit(p, original, r, instance)
+	return pl.admit(out, p)
+}
+
+func (pl *Pipeline) replicate(out []Output, original *packet, replicas []Replica) []Output {
+	for _, r := range replicas {
+		p := pl.fork(original)
+		p.fields[pl.std.replica] = Value{Lo: uint64(r.Instance)}
+		out = pl.send(out, p, r.Port)
+		pl.spare.Put(p)
+	}
+	return out
 }
 
 func (pl *Pipeline) send(out []Output, p *packet, port uint32) []Output {
@@ -126,12 +230,27 @@ func (pl *Pipeline) send(out []Output, p *packet, port uint32) []Output {
 	p.fields[pl.std.egressPort] = Value{Lo: uint64(port)}
 	p.fields[pl.std.egressSpec] = Value{}
 	p.fields[pl.std.packetLength] = Value{Lo: uint64(p.length)}
-	p.walk(pl.egress)
+	if !p.walk(pl.egress) {
+		return out
+	}
+	if replicas := pl.cloning(p); replicas != nil {
+		clone := pl.fork(p)
+		defer pl.spare.Put(clone)
+		pl.inherit(clone, p, p.clone, egressClone)
+		out = pl.replicate(out, clone, replicas)
+	}
 	if p.fields[pl.std.egressSpec].Lo == DropPort {
 		return out
 	}
-	p.run(pl.update)
+	frame := pl.deparse(p)
+	if p.recirculate.asked {
+		return pl.readmit(out, p, frame, p.recirculate, recirculated)
+	}
+	return append(out, Output{port, frame})
+}
 
+func (pl *Pipeline) deparse(p *packet) []byte {
+	p.run(pl.update)
 	w := BitWriter{buf: make([]byte, 0, max(p.length, 0))}
 	for _, h := range pl.emitted {
 		if p.fields[h.valid].isSet() {
@@ -140,5 +259,6 @@ func (pl *Pipeline) send(out []Output, p *packet, port uint32) []Output {
 			}
 		}
 	}
-	return append(out, Output{port, append(w.Finish(), p.rest...)})
+	frame := append(w.Finish(), p.rest...)
+	return frame[:min(uint64(len(frame)), p.longest)]
 }

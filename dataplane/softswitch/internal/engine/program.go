@@ -7,25 +7,31 @@ type program struct {
 	Meta struct {
 		Version []int `json:"version"`
 	} `json:"__meta__"`
-	HeaderTypes  []headerTypeSpec  `json:"header_types"`
-	Headers      []headerSpec      `json:"headers"`
-	FieldLists   []fieldListSpec   `json:"field_lists"`
-	Parsers      []parserSpec      `json:"parsers"`
-	Deparsers    []deparserSpec    `json:"deparsers"`
-	Meters       []arraySpec       `json:"meter_arrays"`
-	Counters     []arraySpec       `json:"counter_arrays"`
-	Calculations []calculationSpec `json:"calculations"`
-	Checksums    []checksumSpec    `json:"checksums"`
-	Actions      []actionSpec      `json:"actions"`
-	Pipelines    []controlSpec     `json:"pipelines"`
+	HeaderTypes  []headerTypeSpec     `json:"header_types"`
+	Headers      []headerSpec         `json:"headers"`
+	FieldLists   []fieldListSpec      `json:"field_lists"`
+	Parsers      []parserSpec         `json:"parsers"`
+	Deparsers    []deparserSpec       `json:"deparsers"`
+	Meters       []arraySpec          `json:"meter_arrays"`
+	Counters     []arraySpec          `json:"counter_arrays"`
+	Calculations []calculationSpec    `json:"calculations"`
+	Checksums    []checksumSpec       `json:"checksums"`
+	Actions      []actionSpec         `json:"actions"`
+	Pipelines    []controlSpec        `json:"pipelines"`
+	HeaderStacks []setSpec            `json:"header_stacks"`
+	HeaderUnions []setSpec            `json:"header_unions"`
+	Registers    []arraySpec          `json:"register_arrays"`
+	Errors       [][2]json.RawMessage `json:"errors"` // name, code
 
 	// These are read only to be refused.
-	HeaderStacks []named `json:"header_stacks"`
-	HeaderUnions []named `json:"header_unions"`
-	ValueSets    []named `json:"parse_vsets"`
-	Registers    []named `json:"register_arrays"`
-	Digests      []named `json:"learn_lists"`
-	Externs      []named `json:"extern_instances"`
+	UnionStacks []named `json:"header_union_stacks"`
+	Externs     []named `json:"extern_instances"`
+}
+
+// setSpec is a stack or a union.
+type setSpec struct {
+	Name    string `json:"name"`
+	Headers []int  `json:"header_ids"`
 }
 
 type named struct {
@@ -36,6 +42,11 @@ type named struct {
 type operand struct {
 	Type  string          `json:"type"`
 	Value json.RawMessage `json:"value"`
+	// Width is that of a constant in a hash.
+	Width int `json:"bitwidth"`
+	// The operand of the parser's "primitive" is an operation.
+	Op         string    `json:"op"`
+	Parameters []operand `json:"parameters"`
 }
 
 // operation is a primitive of an action or of a parser state.
@@ -51,6 +62,7 @@ type headerTypeSpec struct {
 }
 
 type headerSpec struct {
+	ID       int    `json:"id"`
 	Name     string `json:"name"`
 	Type     string `json:"header_type"`
 	Metadata bool   `json:"metadata"`
@@ -88,6 +100,9 @@ type arraySpec struct {
 	Size   int    `json:"size"`
 	Direct bool   `json:"is_direct"`
 	Type   string `json:"type"`
+	// Width is a register's, and Result is where a direct meter puts its colour.
+	Width  int             `json:"bitwidth"`
+	Result json.RawMessage `json:"result_target"`
 }
 
 type calculationSpec struct {
@@ -144,13 +159,27 @@ type tableSpec struct {
 	} `json:"key"`
 	Profile  string            `json:"action_profile"`
 	Counted  bool              `json:"with_counters"`
-	Timeout  bool              `json:"support_timeout"`
+	Meter    string            `json:"direct_meters"`
 	Actions  []int             `json:"action_ids"`
 	Next     map[string]string `json:"next_tables"`
 	BaseNext string            `json:"base_default_next"`
-	Default  *struct {
-		Action int      `json:"action_id"`
-		Args   []string `json:"action_data"`
-	} `json:"default_entry"`
-	Entries []json.RawMessage `json:"entries"`
+	Default  *callSpec         `json:"default_entry"`
+	Entries  []entrySpec       `json:"entries"`
+}
+
+type callSpec struct {
+	Action int      `json:"action_id"`
+	Args   []string `json:"action_data"`
+}
+
+type entrySpec struct {
+	Match []struct {
+		Key   json.RawMessage `json:"key"`
+		Mask  string          `json:"mask"`
+		Bits  int             `json:"prefix_length"`
+		Start string          `json:"start"`
+		End   string          `json:"end"`
+	} `json:"match_key"`
+	Call     callSpec `json:"action_entry"`
+	Priority int32    `json:"priority"`
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"iter"
 	"net/netip"
 
@@ -11,12 +12,20 @@ import (
 type Table struct {
 	Key     []KeyField
 	Actions map[string]*Action
-	// Default runs on a miss. A table with a selector has none.
-	Default Call
-	// Selector names its action selector, if it has one.
+	// Default runs on a miss, and Initial is the program's own. A table with a selector has none.
+	Default, Initial Call
+	// Selector names its action selector or profile, if it has one.
 	Selector string
-	// Counted says that each entry needs a Counter.
-	Counted bool
+	// Counted says that each entry has a Counter, Metered a Meter, and Prioritised a priority.
+	Counted, Metered, Prioritised bool
+
+	name                       string
+	fields                     []field
+	colour                     field
+	metersBytes, branchesOnHit bool
+	// A table whose key suits neither a map nor a trie is scanned.
+	scanned bool
+	list    entryList
 
 	exactFields []field
 	prefixField *field
@@ -31,7 +40,7 @@ type Table struct {
 // KeyField describes one field of a table's key.
 type KeyField struct {
 	Width int
-	LPM   bool
+	Kind  MatchKind
 }
 
 // Key identifies an entry.
@@ -41,6 +50,9 @@ type Key struct {
 	// Prefix is the lpm field, of which the first Bits count and the rest are zero.
 	Prefix Value
 	Bits   int
+	// In a scanned table these stand in their place.
+	matches  string
+	Priority int32
 }
 
 // Entry leads to one of a call, a member and a group. It does not change once it is in a table.
@@ -49,8 +61,21 @@ type Entry struct {
 	Member  *Member
 	Group   *Group
 	Counter *Counter
+	Meter   *Meter
 	// Metadata is the client's own.
 	Metadata string
+}
+
+// NewEntry returns one with the counter and the meter that the table's entries have.
+func (t *Table) NewEntry() *Entry {
+	e := new(Entry)
+	if t.Counted {
+		e.Counter = new(Counter)
+	}
+	if t.Metered {
+		e.Meter = &Meter{bytes: t.metersBytes}
+	}
+	return e
 }
 
 // Len returns the number of entries.
@@ -58,6 +83,9 @@ func (t *Table) Len() int { return t.size }
 
 // Get returns the entry with exactly that key, or nil.
 func (t *Table) Get(k Key) *Entry {
+	if t.scanned {
+		return t.list.get(k)
+	}
 	if t.prefixField == nil {
 		return t.exact[k.Exact]
 	}
@@ -70,6 +98,11 @@ func (t *Table) Get(k Key) *Entry {
 
 // Put adds or replaces an entry.
 func (t *Table) Put(k Key, e *Entry) {
+	if t.scanned {
+		t.list.put(k, t.MatchesOf(k), e)
+		t.size = len(t.list.rows)
+		return
+	}
 	if t.exact == nil {
 		t.exact, t.prefixes = map[Value]*Entry{}, map[Value]*bart.Table[*Entry]{}
 	}
@@ -91,6 +124,10 @@ func (t *Table) Put(k Key, e *Entry) {
 // Delete removes an entry, which must be there.
 func (t *Table) Delete(k Key) {
 	t.size--
+	if t.scanned {
+		t.list.delete(k)
+		return
+	}
 	if t.prefixField == nil {
 		delete(t.exact, k.Exact)
 		return
@@ -104,6 +141,11 @@ func (t *Table) Delete(k Key) {
 // All yields the entries in no order.
 func (t *Table) All() iter.Seq2[Key, *Entry] {
 	return func(yield func(Key, *Entry) bool) {
+		for _, r := range t.list.rows {
+			if !yield(r.key, r.entry) {
+				return
+			}
+		}
 		for exact, e := range t.exact {
 			if !yield(Key{Exact: exact}, e) {
 				return
@@ -113,7 +155,7 @@ func (t *Table) All() iter.Seq2[Key, *Entry] {
 			for prefix, e := range trie.All() {
 				addr := prefix.Addr()
 				value := ValueOf(addr.AsSlice()).shr(uint(addr.BitLen() - t.prefixField.width))
-				if !yield(Key{exact, value, prefix.Bits()}, e) {
+				if !yield(Key{Exact: exact, Prefix: value, Bits: prefix.Bits()}, e) {
 					return
 				}
 			}
@@ -136,6 +178,9 @@ func (t *Table) lookup(p *packet) *Entry {
 	if t.size == 0 {
 		return nil
 	}
+	if t.scanned {
+		return t.scan(p)
+	}
 	var exact Value
 	for i := range t.exactFields {
 		exact = exact.Append(p.fields[t.exactFields[i].slot], t.exactFields[i].width)
@@ -151,21 +196,32 @@ func (t *Table) lookup(p *packet) *Entry {
 }
 
 func (t *Table) apply(p *packet) *node {
+	var call *Call
 	if e := t.lookup(p); e != nil {
 		if e.Counter != nil {
 			e.Counter.count(p)
 		}
-		if call := t.resolve(e, p); call != nil {
-			p.args = call.Args
-			p.run(call.Action.body)
-			return call.Action.next
+		if e.Meter != nil {
+			p.fields[t.colour.slot] = Value{Lo: uint64(e.Meter.mark(p))}.and(t.colour.mask)
 		}
+		call = t.resolve(e, p)
 	}
-	if t.Default.Action != nil {
-		p.args = t.Default.Args
-		p.run(t.Default.Action.body)
+	hit := call != nil
+	if !hit {
+		call = &t.Default
 	}
-	return t.onMiss
+	if p.steps != nil && len(t.Key) > 0 {
+		*p.steps = append(*p.steps, Step{Table: t.name, Hit: hit, Action: cmp.Or(call.Action, new(Action)).Name, Args: call.Args})
+	}
+	if call.Action == nil {
+		return t.onMiss
+	}
+	p.args = call.Args
+	p.run(call.Action.body)
+	if !hit && t.branchesOnHit {
+		return t.onMiss
+	}
+	return call.Action.next
 }
 
 // resolve returns nil for a group with no usable member, which then acts as a miss.

@@ -21,7 +21,7 @@ func TestLongestMatchAgreesWithAScan(t *testing.T) {
 		}
 		for range 60 {
 			exact, bits := Value{Lo: rapid.Uint64Range(0, 1).Draw(t, "exact")}, rapid.IntRange(0, width).Draw(t, "bits")
-			key := Key{exact, cut(near(), bits), bits}
+			key := Key{Exact: exact, Prefix: cut(near(), bits), Bits: bits}
 			if table.Get(key) != plain[key] {
 				t.Fatalf("Get(%x) is wrong", key)
 			}
@@ -36,7 +36,7 @@ func TestLongestMatchAgreesWithAScan(t *testing.T) {
 			address := near()
 			var want *Entry
 			for bits := 0; bits <= width; bits++ {
-				if e := plain[Key{exact, cut(address, bits), bits}]; e != nil {
+				if e := plain[Key{Exact: exact, Prefix: cut(address, bits), Bits: bits}]; e != nil {
 					want = e
 				}
 			}

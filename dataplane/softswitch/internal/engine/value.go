@@ -60,6 +60,24 @@ func (v Value) sub(w Value) Value {
 	return Value{v.Hi - w.Hi - borrow, lo}
 }
 
+func (v Value) mul(w Value) Value {
+	hi, lo := bits.Mul64(v.Lo, w.Lo)
+	return Value{hi + v.Hi*w.Lo + v.Lo*w.Hi, lo}
+}
+
+func (v Value) negative() bool { return v.Hi>>63 != 0 }
+
+// sar shifts right and keeps the sign.
+func (v Value) sar(n uint) Value {
+	if v.negative() {
+		return v.not().shr(n).not()
+	}
+	return v.shr(n)
+}
+
+// extend takes the low bits for a signed number.
+func (v Value) extend(width uint) Value { return v.shl(MaxWidth - width).sar(MaxWidth - width) }
+
 func (v Value) shl(n uint) Value {
 	if n >= 64 {
 		return Value{Hi: v.Lo << (n - 64)}

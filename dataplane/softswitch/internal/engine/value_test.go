@@ -76,7 +76,7 @@ func TestMeterRefillsAtItsRates(t *testing.T) {
 	m.Set(&Rates{Committed: 10, CommittedBurst: 2, Peak: 30, PeakBurst: 4})
 	start, marked := m.filled, map[colour]int{}
 	for ms := range 10_000 {
-		marked[m.mark(start.Add(time.Duration(ms)*time.Millisecond))]++
+		marked[m.charge(start.Add(time.Duration(ms)*time.Millisecond), 1)]++
 	}
 	// Just short of ten seconds, after the first burst.
 	if marked[green] != 2+99 || marked[green]+marked[yellow] != 4+299 {

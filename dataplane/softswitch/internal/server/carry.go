@@ -51,16 +51,17 @@ func carry(from, to Tables) error {
 }
 
 func written(tables Tables) (updates []*p4rt.Update, _ error) {
-	clones := &p4rt.PacketReplicationEngineEntry{Type: &p4rt.PacketReplicationEngineEntry_CloneSessionEntry{CloneSessionEntry: &p4rt.CloneSessionEntry{}}}
 	for _, filter := range []*p4rt.Entity{
 		{Entity: &p4rt.Entity_ActionProfileMember{ActionProfileMember: &p4rt.ActionProfileMember{}}},
 		{Entity: &p4rt.Entity_ActionProfileGroup{ActionProfileGroup: &p4rt.ActionProfileGroup{}}},
 		{Entity: &p4rt.Entity_TableEntry{TableEntry: &p4rt.TableEntry{}}},
-		{Entity: &p4rt.Entity_PacketReplicationEngineEntry{PacketReplicationEngineEntry: clones}},
+		p4rt.Replicating(&p4rt.CloneSessionEntry{}),
+		p4rt.Replicating(&p4rt.MulticastGroupEntry{}),
 		{Entity: &p4rt.Entity_MeterEntry{MeterEntry: &p4rt.MeterEntry{}}},
 	} {
 		err := tables.Read("", filter, func(e *p4rt.Entity) {
 			switch meter := e.GetMeterEntry(); {
+			case e.GetTableEntry().GetIsConst():
 			case meter == nil:
 				updates = append(updates, &p4rt.Update{Type: p4rt.Update_INSERT, Entity: e})
 			case meter.GetConfig() != nil:

@@ -61,11 +61,8 @@ func (s *Store) bindTable(info *p4rt.Table) (*table, error) {
 		return nil, errors.New("the program lacks it")
 	}
 	sameField := func(f *p4rt.MatchField, k engine.KeyField) bool {
-		kind := p4rt.MatchField_EXACT
-		if k.LPM {
-			kind = p4rt.MatchField_LPM
-		}
-		return int(f.GetBitwidth()) == k.Width && f.GetMatchType() == kind
+		kind, known := matchKinds[f.GetMatchType()]
+		return known && kind == k.Kind && int(f.GetBitwidth()) == k.Width
 	}
 	if !slices.EqualFunc(info.GetMatchFields(), t.Key, sameField) {
 		return nil, errors.New("its key differs")
@@ -94,6 +91,11 @@ func (s *Store) bindTable(info *p4rt.Table) (*table, error) {
 		s.selectors[info.GetImplementationId()] = t.selector
 	}
 	return t, nil
+}
+
+var matchKinds = map[p4rt.MatchField_MatchType]engine.MatchKind{
+	p4rt.MatchField_EXACT: engine.Exact, p4rt.MatchField_LPM: engine.LPM, p4rt.MatchField_TERNARY: engine.Ternary,
+	p4rt.MatchField_OPTIONAL: engine.Ternary, p4rt.MatchField_RANGE: engine.Range,
 }
 
 type described interface{ GetPreamble() *p4rt.Preamble }

@@ -23,86 +23,18 @@ func canonical(v engine.Value) []byte {
 	return p4rt.Canonical(b[:])
 }
 
-// decodeKey reads the match of an entry (section 9.1.1).
-func (t *table) decodeKey(e *p4rt.TableEntry) (engine.Key, error) {
-	var key engine.Key
-	if e.GetPriority() != 0 {
-		return key, invalid("%s takes no priority", t.name)
-	}
-	used := 0
-	for _, f := range t.info.GetMatchFields() {
-		var m *p4rt.FieldMatch
-		if i := slices.IndexFunc(e.GetMatch(), func(m *p4rt.FieldMatch) bool { return m.GetFieldId() == f.GetId() }); i >= 0 {
-			m = e.GetMatch()[i]
-			used++
-		}
-		if err := t.decodeField(&key, f, m); err != nil {
-			return key, err
-		}
-	}
-	if used != len(e.GetMatch()) {
-		return key, invalid("the match repeats a field, or has one that %s lacks", t.name)
-	}
-	return key, nil
-}
-
-func (t *table) decodeField(key *engine.Key, f *p4rt.MatchField, m *p4rt.FieldMatch) error {
-	width := f.GetBitwidth()
-	if f.GetMatchType() == p4rt.MatchField_EXACT {
-		if m.GetExact() == nil {
-			return invalid("%s needs an exact match on %s", t.name, f.GetName())
-		}
-		v, err := value(m.GetExact().GetValue(), width, f.GetName())
-		key.Exact = key.Exact.Append(v, int(width))
-		return err
-	}
-	if m == nil {
-		return nil
-	}
-	bits := m.GetLpm().GetPrefixLen()
-	if bits < 1 || bits > width {
-		return invalid("%s needs a prefix of 1 to %d bits in %s; for 0 bits, leave the field out", t.name, width, f.GetName())
-	}
-	v, err := value(m.GetLpm().GetValue(), width, f.GetName())
-	if err != nil {
-		return err
-	}
-	if _, host := v.Split(int(width - bits)); host != (engine.Value{}) {
-		return invalid("%s has bits set beyond its prefix length of %d", f.GetName(), bits)
-	}
-	key.Prefix, key.Bits = v, int(bits)
-	return nil
-}
-
-// encodeKey returns an entry with only its table and match set.
-func (t *table) encodeKey(key engine.Key) *p4rt.TableEntry {
-	e := &p4rt.TableEntry{TableId: t.info.GetPreamble().GetId()}
-	for _, f := range slices.Backward(t.info.GetMatchFields()) {
-		m := &p4rt.FieldMatch{FieldId: f.GetId()}
-		switch {
-		case f.GetMatchType() == p4rt.MatchField_EXACT:
-			var v engine.Value
-			key.Exact, v = key.Exact.Split(int(f.GetBitwidth()))
-			m.FieldMatchType = &p4rt.FieldMatch_Exact_{Exact: &p4rt.FieldMatch_Exact{Value: canonical(v)}}
-		case key.Bits > 0:
-			m.FieldMatchType = &p4rt.FieldMatch_Lpm{Lpm: &p4rt.FieldMatch_LPM{Value: canonical(key.Prefix), PrefixLen: int32(key.Bits)}}
-		default:
-			continue
-		}
-		e.Match = append(e.Match, m)
-	}
-	slices.Reverse(e.GetMatch())
-	return e
-}
-
 // decodeCall reads an action with its arguments (section 9.1.2).
 func (t *table) decodeCall(in *p4rt.Action) (engine.Call, error) {
+	return t.decodeScoped(in, p4rt.ActionRef_DEFAULT_ONLY)
+}
+
+func (t *table) decodeScoped(in *p4rt.Action, refused p4rt.ActionRef_Scope) (engine.Call, error) {
 	a := t.actions[in.GetActionId()]
 	switch {
 	case a == nil:
 		return engine.Call{}, invalid("%s has no action with the id %d", t.name, in.GetActionId())
-	case a.scope == p4rt.ActionRef_DEFAULT_ONLY:
-		return engine.Call{}, status.Errorf(codes.PermissionDenied, "%s can only be the default action of %s", a.Name, t.name)
+	case a.scope == refused:
+		return engine.Call{}, status.Errorf(codes.PermissionDenied, "%s has the scope %v in %s", a.Name, a.scope, t.name)
 	case len(in.GetParams()) != len(a.Widths):
 		return engine.Call{}, invalid("%s takes %d parameters, not %d", a.Name, len(a.Widths), len(in.GetParams()))
 	}

@@ -112,7 +112,7 @@ func (s *Store) readDirectCounters(in *p4rt.DirectCounterEntry, emit func(*p4rt.
 		if !t.Counted {
 			continue
 		}
-		entries, err := s.find(&p4rt.TableEntry{TableId: id, Match: filter.GetMatch()})
+		entries, err := s.find(&p4rt.TableEntry{TableId: id, Match: filter.GetMatch(), Priority: filter.GetPriority()})
 		if err != nil {
 			return err
 		}
@@ -132,22 +132,32 @@ func (s *Store) writeMeter(kind p4rt.Update_Type, in *p4rt.MeterEntry) error {
 	if err := modifiesOne(kind, in.GetMeterId()); err != nil {
 		return err
 	}
-	var rates *engine.Rates
-	if c := in.GetConfig(); c != nil {
-		if min(c.GetCir(), c.GetCburst(), c.GetPburst()) < 0 || c.GetPir() < c.GetCir() {
-			return invalid("a meter takes no negative value, and no peak rate under its committed one")
-		}
-		rates = &engine.Rates{Committed: c.GetCir(), CommittedBurst: c.GetCburst(), Peak: c.GetPir(), PeakBurst: c.GetPburst()}
+	rates, err := decodeRates(in.GetConfig())
+	if err != nil {
+		return err
 	}
 	return visitCells(s.meters, in.GetMeterId(), in.GetIndex(), func(_ uint32, _ *p4rt.Index, m *engine.Meter) { m.Set(rates) })
 }
 
 func (s *Store) readMeters(filter *p4rt.MeterEntry, emit func(*p4rt.Entity)) error {
 	return visitCells(s.meters, filter.GetMeterId(), filter.GetIndex(), func(id uint32, index *p4rt.Index, m *engine.Meter) {
-		out := &p4rt.MeterEntry{MeterId: id, Index: index}
-		if r := m.Rates(); r != nil {
-			out.Config = &p4rt.MeterConfig{Cir: r.Committed, Cburst: r.CommittedBurst, Pir: r.Peak, Pburst: r.PeakBurst}
-		}
+		out := &p4rt.MeterEntry{MeterId: id, Index: index, Config: encodeRates(m.Rates())}
 		emit(&p4rt.Entity{Entity: &p4rt.Entity_MeterEntry{MeterEntry: out}})
 	})
+}
+
+func decodeRates(c *p4rt.MeterConfig) (rates *engine.Rates, err error) {
+	if min(c.GetCir(), c.GetCburst(), c.GetPburst()) < 0 || c.GetPir() < c.GetCir() {
+		err = invalid("a meter takes no negative value, and no peak rate under its committed one")
+	} else if c != nil {
+		rates = &engine.Rates{Committed: c.GetCir(), CommittedBurst: c.GetCburst(), Peak: c.GetPir(), PeakBurst: c.GetPburst()}
+	}
+	return rates, err
+}
+
+func encodeRates(r *engine.Rates) *p4rt.MeterConfig {
+	if r == nil {
+		return nil
+	}
+	return &p4rt.MeterConfig{Cir: r.Committed, Cburst: r.CommittedBurst, Pir: r.Peak, Pburst: r.PeakBurst}
 }

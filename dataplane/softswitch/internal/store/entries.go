@@ -15,7 +15,10 @@ func (s *Store) writeEntry(kind p4rt.Update_Type, in *p4rt.TableEntry) error {
 		return err
 	}
 	if in.GetIsDefaultAction() {
-		return t.refuseDefault(kind, in)
+		return s.writeDefault(t, kind, in)
+	}
+	if t.info.GetIsConstTable() {
+		return status.Errorf(codes.PermissionDenied, "the entries of %s are constant", t.name)
 	}
 	key, err := t.decodeKey(in)
 	if err != nil {
@@ -49,15 +52,22 @@ func (s *Store) writeEntry(kind p4rt.Update_Type, in *p4rt.TableEntry) error {
 	return nil
 }
 
-// refuseDefault follows section 9.1.3.
-func (t *table) refuseDefault(kind p4rt.Update_Type, in *p4rt.TableEntry) error {
+// writeDefault follows section 9.1.3.
+func (s *Store) writeDefault(t *table, kind p4rt.Update_Type, in *p4rt.TableEntry) (err error) {
 	switch {
 	case kind != p4rt.Update_MODIFY || len(in.GetMatch()) > 0:
 		return invalid("a default entry has no match, and can only be modified")
 	case t.info.GetConstDefaultActionId() != 0 || t.selector != nil:
 		return status.Errorf(codes.PermissionDenied, "the default action of %s is constant", t.name)
 	}
-	return status.Error(codes.Unimplemented, "changing a default action is not supported")
+	call := t.Initial
+	if in.GetAction() != nil {
+		call, err = t.decodeScoped(in.GetAction().GetAction(), p4rt.ActionRef_TABLE_ONLY)
+	}
+	if err == nil {
+		s.Pipeline.Change(func() { t.Default = call })
+	}
+	return err
 }
 
 func (t *table) decodeEntry(in *p4rt.TableEntry, old *engine.Entry) (*engine.Entry, error) {
@@ -66,21 +76,26 @@ func (t *table) decodeEntry(in *p4rt.TableEntry, old *engine.Entry) (*engine.Ent
 		return nil, invalid("%s has no key, and so no entries", t.name)
 	case in.GetIsConst():
 		return nil, invalid("is_const is only for reads")
+	case in.GetIdleTimeoutNs() != 0 && t.info.GetIdleTimeoutBehavior() != p4rt.Table_NO_TIMEOUT:
+		return nil, status.Error(codes.Unimplemented, "idle timeouts are not supported")
 	case in.GetIdleTimeoutNs() != 0:
 		return nil, invalid("%s has no idle timeout", t.name)
-	case in.GetMeterConfig() != nil:
+	case in.GetMeterConfig() != nil && !t.Metered:
 		return nil, invalid("%s has no direct meter", t.name)
 	case in.GetCounterData() != nil && !t.Counted:
 		return nil, invalid("%s has no direct counter", t.name)
 	}
-	e := &engine.Entry{Metadata: string(in.GetMetadata())}
+	e := t.NewEntry()
+	e.Metadata = string(in.GetMetadata())
 	if old != nil {
 		e.Counter = old.Counter
-	} else if t.Counted {
-		e.Counter = new(engine.Counter)
 	}
-
-	var err error
+	rates, err := decodeRates(in.GetMeterConfig())
+	if err != nil {
+		return nil, err
+	} else if rates != nil {
+		e.Meter.Set(rates)
+	}
 	switch action := in.GetAction(); {
 	case action.GetType() == nil && old != nil:
 		e.Call, e.Member, e.Group = old.Call, old.Member, old.Group
@@ -157,8 +172,11 @@ func (s *Store) readEntries(filter *p4rt.TableEntry, emit func(*p4rt.Entity)) er
 		tables, err := wildcard(s.tables, filter.GetTableId(), "table")
 		for id, t := range tables {
 			e := &p4rt.TableEntry{TableId: id, IsDefaultAction: true}
-			if t.actionOf[t.Default.Action] != nil {
-				e.Action = t.encodeAction(&engine.Entry{Call: t.Default})
+			s.mu.RLock()
+			call := t.Default
+			s.mu.RUnlock()
+			if t.actionOf[call.Action] != nil {
+				e.Action = t.encodeAction(&engine.Entry{Call: call})
 			}
 			send(e)
 		}
@@ -172,7 +190,11 @@ func (s *Store) readEntries(filter *p4rt.TableEntry, emit func(*p4rt.Entity)) er
 		if filter.GetCounterData() != nil && f.entry.Counter != nil {
 			e.CounterData = counterData(f.entry.Counter)
 		}
-		if filter.GetPriority() == 0 && (action == 0 || action == e.GetAction().GetAction().GetActionId()) &&
+		if filter.GetMeterConfig() != nil && f.entry.Meter != nil {
+			e.MeterConfig = encodeRates(f.entry.Meter.Rates())
+		}
+		e.IsConst = f.table.info.GetIsConstTable()
+		if (filter.GetPriority() == 0 || filter.GetPriority() == e.GetPriority()) && (action == 0 || action == e.GetAction().GetAction().GetActionId()) &&
 			(metadata == "" || metadata == f.entry.Metadata) {
 			send(e)
 		}

@@ -96,7 +96,7 @@ func (s *Store) Apply(u *p4rt.Update) error {
 	case *p4rt.Entity_MeterEntry:
 		return s.writeMeter(kind, e.MeterEntry)
 	case *p4rt.Entity_PacketReplicationEngineEntry:
-		return s.writeClone(kind, e.PacketReplicationEngineEntry)
+		return s.writeReplicas(kind, e.PacketReplicationEngineEntry)
 	}
 	return unknownEntity(u.GetEntity())
 }
@@ -118,7 +118,7 @@ func (s *Store) Read(filter *p4rt.Entity, emit func(*p4rt.Entity)) error {
 	case *p4rt.Entity_MeterEntry:
 		return s.readMeters(e.MeterEntry, emit)
 	case *p4rt.Entity_PacketReplicationEngineEntry:
-		return s.readClones(e.PacketReplicationEngineEntry, emit)
+		return s.readReplicas(e.PacketReplicationEngineEntry, emit)
 	}
 	return unknownEntity(filter)
 }
