@@ -36,8 +36,10 @@ type Plane struct {
 	core     *budget.Core
 	setup    reconcile.Setup
 	setupNew bool
-	stations stations
-	link     Link
+	// settingUp is true while the writer writes a setup that it has taken.
+	settingUp bool
+	stations  stations
+	link      Link
 }
 
 // Link is the state of the connection to the switch.
@@ -186,7 +188,7 @@ func (p *Plane) TakePresence(owner fib.Owner) (news []fib.Presence) {
 func (p *Plane) Status() (s Status) {
 	p.locked(func(budget.Time) {
 		s = Status{Summary: p.core.Summary(), Link: p.link, Budget: p.core.Budget}
-		s.Settled = s.Settled && s.Primary && !p.setupNew && len(p.stations.changed) == 0
+		s.Settled = s.Settled && s.Primary && !p.setupNew && !p.settingUp && len(p.stations.changed) == 0
 	})
 	s.StreamErrors = p.refusals.streamErrors.Load()
 	return s

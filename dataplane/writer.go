@@ -120,7 +120,8 @@ func (w *writer) adopt(ctx context.Context) error {
 
 func (w *writer) setUp(ctx context.Context) error {
 	var setup reconcile.Setup
-	w.locked(func(budget.Time) { setup, w.setupNew = w.setup, false })
+	w.locked(func(budget.Time) { setup, w.setupNew, w.settingUp = w.setup, false, true })
+	defer w.locked(func(budget.Time) { w.settingUp = false })
 	setup.Settled = time.Since(w.switchedAt) >= aclLinger
 	refused, err := w.rec.SetUp(ctx, setup)
 	w.switchedAt = time.Now()

@@ -27,13 +27,14 @@ func bundled(t *testing.T, keys string) *rig {
 func (r *rig) awaitWeights(i int, want string) {
 	r.Helper()
 	r.await("the weights "+want, func() bool {
-		route := get[agentapi.Route](r, agentapi.RoutesPath+"[prefix="+prefix(i).String()+"]")
+		routes, err := gnmitree.All[agentapi.Route](r.Context(), r.api, gnmitree.At(agentapi.RoutesPath).Keyed("prefix", prefix(i).String()))
+		r.check(err)
 		groups, err := gnmitree.All[agentapi.Group](r.Context(), r.api, gnmitree.At(agentapi.GroupsPath))
 		r.check(err)
 		got := map[fib.Port]uint64{}
 		for _, g := range groups {
 			for _, m := range g.Members {
-				if g.ID == route.Forwarding.Group {
+				if len(routes) == 1 && g.ID == routes[0].Forwarding.Group {
 					got[m.Port] = m.Weight
 				}
 			}
@@ -110,7 +111,10 @@ func TestMACsAreLearnedMovedAgedAndBounded(t *testing.T) {
 	r.edit("neighbors:", "vlans: [{id: 100, untagged: [5, 6], tagged: [7, 8], ageing: 1h}]\nneighbors:")
 	r.edit("quiet: 20ms", "quiet: 20ms, macs: 10")
 	r.start()
-	r.awaitBridged(5, 1, 2, "[6 7 8]")
+	// The switch floods before the agent learns.
+	r.await("a first MAC", func() bool {
+		return r.bridged(5, 1, 2) == "[6 7 8]" && strings.Contains(r.show(console.Console.ShowMACs), "07:01")
+	})
 	r.awaitBridged(6, 2, 1, "[5]")
 	r.awaitBridged(5, 1, 2, "[6]")
 	r.contains(r.show(console.Console.ShowMACs), "100 02:00:00:00:07:01 5", "100 02:00:00:00:07:02 6")
@@ -178,9 +182,9 @@ lags: [{name: po1, members: [swp3, 4]}]
 		"vlans: [{id: 7, dhcp-relay: 192.0.2.1}]":                                               `needs "host-interfaces"`,
 		"vlans: [{id: 7, tagged: po1}]\nacls: [{name: a, ports: po1}, {name: b, ports: vlan7}]": "the ACL a already judges what comes in on port swp3",
 		"acls: [{name: a, ports: po2}]":                                                         `no port is named "po2"; did you mean "po1"?`,
-		"acls: [{name: a, rules: {action: deny, protocol: icmp, source-ports: 1}}]":             "icmp has no ports",
-		"acls: [{name: a, rules: {action: deny, source-ports: 9-1}}]":                           "or a range such as 0-1023",
-		"acls: [{name: a, rules: {action: drop}}]":                                              "neither permit nor deny",
+		"acls: [{name: a, rules: [{action: deny, protocol: icmp, source-ports: 1}]}]":           "icmp has no ports",
+		"acls: [{name: a, rules: [{action: deny, source-ports: 9-1}]}]":                         "or a range such as 0-1023",
+		"acls: [{name: a, rules: [{action: drop}]}]":                                            "neither permit nor deny",
 		`neighbors: [{address: 10.9.9.9, mac: "02:00:00:00:02:01", port: swp3}]`:                "does not route; name its bundle or VLAN",
 		"lldp: true\ntarget: {profile: tofino}":                                                 "Tofino has no LLDP",
 	} {

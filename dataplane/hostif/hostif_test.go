@@ -103,6 +103,7 @@ func inWorld(t *testing.T, test func(*world)) {
 				netip.MustParsePrefix(fmt.Sprintf("10.0.%d.1/24", n+1)), netip.MustParsePrefix(fmt.Sprintf("fd00:%d::1/64", n+1)),
 			}})
 		}
+		config.Ports[0].Relay = []netip.Addr{addr("192.0.2.1"), addr("2001:db8::1")}
 		if err := w.Configure(config); err != nil {
 			t.Fatal(err)
 		}
