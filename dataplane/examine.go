@@ -98,7 +98,7 @@ func (x *examination) look(ctx context.Context, s *session.Session) error {
 	x.found = &reconcile.Contents{}
 	if isSet(set) {
 		x.describe(info)
-		if schema, err := schemaFor(info, x.cfg.Profile.Platform); err != nil {
+		if schema, err := own.schemaFor(info, x.cfg.Profile.Platform); err != nil {
 			x.Pipeline, x.Mismatch = ForeignPipeline, oneLine(err)
 		} else if x.schema, x.Pipeline = schema, CompatiblePipeline; own != nil && own.cookie() == set.GetCookie().GetCookie() {
 			x.Pipeline = SamePipeline
@@ -127,7 +127,7 @@ func (x *examination) look(ctx context.Context, s *session.Session) error {
 func (x *examination) describe(info *p4rt.P4Info) {
 	x.Name, x.Architecture = info.GetPkgInfo().GetName(), info.GetPkgInfo().GetArch()
 	for _, p := range fib.Profiles() {
-		if _, err := schemaFor(info, p.Platform); err == nil {
+		if _, err := x.cfg.Pipeline.schemaFor(info, p.Platform); err == nil {
 			x.Profiles = append(x.Profiles, p.Name)
 		}
 	}

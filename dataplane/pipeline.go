@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -12,6 +13,7 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/reconcile"
 	"github.com/headgate/headgate/dataplane/internal/session"
+	"github.com/headgate/headgate/internal/p4map"
 	"github.com/headgate/headgate/internal/p4rt"
 	"github.com/headgate/headgate/p4src"
 )
@@ -22,6 +24,33 @@ type Pipeline struct {
 	P4Info []byte
 	// DeviceConfig is in the target's own form. SONiC PINS takes none.
 	DeviceConfig []byte
+	// Mapping is the text of a mapping file, for a program that is not Headgate's. Errors call it MappingName.
+	Mapping     []byte
+	MappingName string
+}
+
+// Profile is the one to use with a pipeline that has a mapping. It fails with each fault's line.
+func (p *Pipeline) Profile() (fib.Profile, error) {
+	info, err := p4rt.ParseP4Info(p.P4Info)
+	if err != nil {
+		return fib.Profile{}, err
+	}
+	file, err := p.mapping()
+	if err != nil {
+		return fib.Profile{}, err
+	}
+	program, err := file.Bind(info)
+	if err != nil {
+		return fib.Profile{}, err
+	}
+	return program.Profile(), nil
+}
+
+func (p *Pipeline) mapping() (*p4map.File, error) {
+	if p == nil || p.Mapping == nil {
+		return nil, errors.New("there is no mapping")
+	}
+	return p4map.Parse(cmp.Or(p.MappingName, "mapping"), p.Mapping)
 }
 
 func builtIn() *Pipeline {
@@ -55,7 +84,7 @@ func (p *Pipeline) load(platform fib.Platform) (*p4rt.P4Info, *reconcile.Schema,
 	if platform == fib.Tofino {
 		trimForStratum(info)
 	}
-	schema, err := schemaFor(info, platform)
+	schema, err := p.schemaFor(info, platform)
 	if err != nil {
 		return nil, nil, fmt.Errorf("the pipeline does not suit the profile: %s", oneLine(err))
 	}
@@ -83,7 +112,15 @@ func trimForStratum(info *p4rt.P4Info) {
 }
 
 // schemaFor tells Tofino from v1model by the architecture, since their tables are alike and their groups are not.
-func schemaFor(info *p4rt.P4Info, platform fib.Platform) (*reconcile.Schema, error) {
+// The pipeline, which may be nil, gives only its mapping.
+func (p *Pipeline) schemaFor(info *p4rt.P4Info, platform fib.Platform) (*reconcile.Schema, error) {
+	if platform == fib.Mapped {
+		file, err := p.mapping()
+		if err != nil {
+			return nil, err
+		}
+		return reconcile.NewMappedSchema(info, file)
+	}
 	schema, err := reconcile.NewSchema(info, platform)
 	if arch := info.GetPkgInfo().GetArch(); err == nil && (arch == "tna") != (platform == fib.Tofino) {
 		return nil, fmt.Errorf("it is for the architecture %q; tna goes with the profile tofino, and only with that", arch)
@@ -118,7 +155,7 @@ func (p *Plane) pipeline(ctx context.Context, s *session.Session) (*reconcile.Sc
 	}
 	own := p.cfg.ownPipeline()
 	if isSet(found) {
-		schema, err := schemaFor(found.GetP4Info(), p.cfg.Profile.Platform)
+		schema, err := own.schemaFor(found.GetP4Info(), p.cfg.Profile.Platform)
 		differs := own != nil && found.GetCookie().GetCookie() != own.cookie()
 		switch {
 		case err != nil:

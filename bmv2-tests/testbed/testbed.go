@@ -2,8 +2,6 @@
 // real bmv2 or Tofino's model. It is only for Headgate's own tests, and its names may change.
 package testbed
 
-//go:generate protoc -I ../.. --go_out=../.. --go_opt=paths=source_relative bmv2-tests/testbed/frame.proto
-
 import (
 	"net"
 	"sync"

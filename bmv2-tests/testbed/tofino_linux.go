@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,6 +18,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/bmv2"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
@@ -146,7 +148,7 @@ func (m *tofinoModel) start() error {
 			return err
 		}
 		process := exec.Command(args[0], args[1:]...)
-		process.Dir, process.Stdout, process.Stderr, process.SysProcAttr = m.dir, log, log, diesWithTest()
+		process.Dir, process.Stdout, process.Stderr, process.SysProcAttr = m.dir, log, log, bmv2.DiesWithParent()
 		if err := errors.Join(process.Start(), log.Close()); err != nil {
 			return err
 		}
@@ -269,4 +271,9 @@ func (t *tofino) arrived(frames []Frame) (count int64, err error) {
 		count += e.GetCounterEntry().GetData().GetPacketCount()
 	}
 	return count, err
+}
+
+func listens(address string) bool {
+	conn, err := net.DialTimeout("tcp", address, time.Second)
+	return err == nil && conn.Close() == nil
 }

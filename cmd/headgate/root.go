@@ -27,6 +27,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newDemoCommand())
 	root.AddCommand(newAgentCommand())
 	root.AddCommand(newImportCommand())
+	root.AddCommand(newP4Command())
 	root.AddCommand(newShowCommand())
 	root.AddCommand(newExplainCommand())
 	root.AddCommand(newPeerCommand())

@@ -3,6 +3,7 @@ package fib
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 )
 
@@ -45,6 +46,24 @@ const (
 	// PINS is SONiC's P4Runtime server, whose tables are fixed. It has no
 	// labels, slices, classes or DSCP tables.
 	PINS
+	// Mapped is a user's own program, with a mapping. It has none of those either.
+	Mapped
+)
+
+// Part is a set of things that a user's program may lack.
+type Part uint8
+
+const (
+	// PartIPv4 is routes of that family.
+	PartIPv4 Part = 1 << iota
+	// PartIPv6 is likewise.
+	PartIPv6
+	// PartGroups is more than one next hop for a route.
+	PartGroups
+	// PartBuckets is members that can be pointed at another next hop, as resilient groups need.
+	PartBuckets
+	// PartCPU is packets to and from the switch itself.
+	PartCPU
 )
 
 // Profile describes what a target can do and how it counts.
@@ -58,6 +77,43 @@ type Profile struct {
 	// MemberCost is what each next hop of a group with unequal weights costs,
 	// in slots, whatever its weight. At 0, a weight costs its value.
 	MemberCost int
+	// Lacks is 0 for every built-in profile.
+	Lacks Part
+}
+
+// Has says that the target has a table of that kind.
+func (p Profile) Has(name ResourceName) bool {
+	switch name {
+	case Groups, Members:
+		return p.Lacks&PartGroups == 0
+	case IPv4Routes:
+		return p.Lacks&PartIPv4 == 0
+	case IPv6Routes:
+		return p.Lacks&PartIPv6 == 0
+	case NextHops:
+		return true
+	case SliceSlots:
+		return p.Platform == Tofino
+	default:
+		return p.Platform != PINS && p.Platform != Mapped
+	}
+}
+
+// Cannot lists what a user's program goes without.
+func (p Profile) Cannot() (all []string) {
+	if p.Platform != Mapped {
+		return nil
+	}
+	for i, what := range []string{
+		"IPv4 routes: they are not installed", "IPv6 routes: they are not installed", "groups: each route takes one of its next hops",
+		"resilient groups", "host interfaces: BGP runs over the machine's own network",
+	} {
+		if p.Lacks&(1<<i) != 0 {
+			all = append(all, what)
+		}
+	}
+	return append(all, "forwarding classes: a change of group rewrites each route, and routes count alike, whatever their traffic",
+		"slices, labels, DSCP tables, sFlow, counters, punt rates, VLANs, ACLs and LACP")
 }
 
 // Profiles lists the built-in profiles.
@@ -78,6 +134,9 @@ func ProfileNamed(name string) (Profile, error) {
 
 // CheckResilient says why the target cannot have resilient groups, if it cannot.
 func (p Profile) CheckResilient() error {
+	if p.Lacks&PartBuckets != 0 {
+		return errors.New("resilient groups need a selector whose members take a next hop's id, which the mapping lacks")
+	}
 	if p.Form == OneShot {
 		return fmt.Errorf("the %s profile writes a group as one action set, which the switch lays out anew at every change, so it cannot keep flows in place", p.Name)
 	}
@@ -97,6 +156,9 @@ func (p Profile) CheckLabels() error {
 	if p.Platform == PINS {
 		return errors.New("slices and labels need MPLS, which SONiC PINS lacks")
 	}
+	if p.Platform == Mapped {
+		return errors.New("slices and labels need Headgate's own stages, and not a mapping")
+	}
 	return nil
 }
 
@@ -115,9 +177,16 @@ func (p Profile) CheckSwitching(what string) error {
 		return fmt.Errorf("the pipeline for Tofino has no %s; only that for bmv2 and the embedded switch has", what)
 	case PINS:
 		return fmt.Errorf("with SONiC PINS, %s are for SONiC's own configuration, and not for the agent's", what)
+	case Mapped:
+		return fmt.Errorf("%s need Headgate's own stages, and not a mapping", what)
 	default:
 		return nil
 	}
+}
+
+// Routes is false for a prefix of a family that the target lacks.
+func (p Profile) Routes(prefix netip.Prefix) bool {
+	return p.Lacks == 0 || (p.Lacks&PartIPv4 == 0 || !prefix.Addr().Is4()) && (p.Lacks&PartIPv6 == 0 || !prefix.Addr().Is6())
 }
 
 // Check says why the target cannot take a route, if it cannot.
@@ -125,8 +194,12 @@ func (p Profile) Check(r Route) error {
 	switch {
 	case p.Platform != V1Model && slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Port > MaxPort }):
 		return p.CheckSwitching("VLANs")
-	case p.Platform != PINS || r.Action == Remove:
+	case p.Platform != PINS && p.Platform != Mapped || r.Action == Remove:
 		return nil
+	case !p.Routes(r.Key.Prefix):
+		return errors.New("the program has no routes of this family")
+	case r.Key.Table != 0 && p.Platform == Mapped:
+		return errors.New("a mapping has no DSCP tables")
 	case r.Key.Table != 0:
 		return errors.New("SONiC PINS has no DSCP tables")
 	case r.Key.Use != 0 || slices.ContainsFunc(r.Paths, func(p Path) bool { return p.NextHop.Label != 0 }):

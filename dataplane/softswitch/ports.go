@@ -3,10 +3,13 @@ package softswitch
 import (
 	"errors"
 	"fmt"
+	"math/big"
+	"strings"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/afpacket"
 	"github.com/headgate/headgate/dataplane/softswitch/internal/engine"
+	"github.com/headgate/headgate/dataplane/softswitch/internal/mimic"
 )
 
 // Frame is an Ethernet frame, without its check sequence, that leaves by a port.
@@ -141,4 +144,22 @@ func (s *Switch) detachAll() {
 			link.Close()
 		}
 	}
+}
+
+// Explain has a line for each table that a frame would meet, with the action that it would get.
+// A switch that is like another has none.
+func (s *Switch) Explain(port fib.Port, data []byte) (lines []string) {
+	state, plain := s.service.Forwarding().(mimic.Plain)
+	if !plain {
+		return nil
+	}
+	for _, step := range state.Pipeline.Explain(uint32(port), data) {
+		var args []string
+		for _, arg := range step.Args {
+			raw := arg.Bytes()
+			args = append(args, fmt.Sprintf("%#x", new(big.Int).SetBytes(raw[:])))
+		}
+		lines = append(lines, fmt.Sprintf("%s: %s, %s(%s)", step.Table, map[bool]string{true: "hit", false: "miss"}[step.Hit], step.Action, strings.Join(args, ", ")))
+	}
+	return lines
 }

@@ -95,6 +95,8 @@ type Sizes struct {
 	SliceSetSize int
 	// MemberCost, unless 0, takes the place of the profile's.
 	MemberCost int
+	// LastID, unless 0, is the greatest id of a next hop or a group.
+	LastID ID
 }
 
 // SetSizes tells the core of the target that it is about to adopt.
@@ -102,7 +104,7 @@ func (c *Core) SetSizes(now Time, s Sizes) {
 	for i, name := range gaugeNames {
 		c.gauges[i].stated = orUnlimited(s.Tables[name])
 	}
-	c.stated = s
+	c.stated, c.hops.ids.greatest, c.groupIDs.greatest = s, s.LastID, s.LastID
 	c.SetBudget(now, c.Budget)
 }
 

@@ -1,6 +1,9 @@
 package budget
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // A roster is a set that is walked in a repeatable order, unlike a map, so
 // that the same events always give the same writes. Each element knows its
@@ -52,11 +55,17 @@ const maxID = 1<<20 - 1
 type idPool struct {
 	taken map[ID]bool
 	last  ID
+	// greatest is maxID where it is 0.
+	greatest ID
 }
 
 func (p *idPool) take() ID {
-	for {
-		if p.last = p.last%maxID + 1; !p.taken[p.last] {
+	// Ids that are pointed at but missing count in no gauge, so a small pool can run out. The target then refuses the id.
+	for tried := ID(0); ; tried++ {
+		if tried == p.greatest && tried > 0 {
+			return p.greatest + 1
+		}
+		if p.last = p.last%cmp.Or(p.greatest, maxID) + 1; !p.taken[p.last] {
 			p.claim(p.last)
 			return p.last
 		}

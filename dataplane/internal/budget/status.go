@@ -177,7 +177,7 @@ func (c *Core) Groups() []fib.GroupStatus {
 func (c *Core) Resources() []fib.Resource {
 	out := make([]fib.Resource, 0, len(c.gauges))
 	for i, g := range c.gauges {
-		if c.Profile.Platform == fib.PINS && (i == classGauge || i >= routeGauge+2) || i == sliceSlotGauge && c.Profile.Platform != fib.Tofino {
+		if !c.Profile.Has(gaugeNames[i]) {
 			continue
 		}
 		r := fib.Resource{Name: gaugeNames[i], Used: g.used, Peak: g.peak, Capacity: g.limit(), Learned: g.learned < min(g.budget, g.stated)}

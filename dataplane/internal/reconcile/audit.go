@@ -103,7 +103,7 @@ func (a *Audit) Read(ctx context.Context) error {
 
 func (a *Audit) read(ctx context.Context) error {
 	var seen []uint64
-	a.got = Contents{Snapshot: budget.NewSnapshot(), found: func(got budget.RouteState) {
+	a.got = Contents{Snapshot: budget.NewSnapshot(), auditing: true, found: func(got budget.RouteState) {
 		seen = append(seen, a.hash(got.Key))
 		if !a.record.IsInstalled(got) {
 			a.differs(got.Key)
@@ -116,7 +116,7 @@ func (a *Audit) read(ctx context.Context) error {
 	if a.pieces != nil {
 		from = a.pieces.reader(ctx, from)
 	}
-	if err := a.reconciler.readInto(ctx, from, &a.got); err != nil {
+	if err := a.reconciler.layout.read(ctx, from, &a.got); err != nil {
 		return err
 	}
 	slices.Sort(seen)

@@ -39,7 +39,7 @@ func (s *selector) moveBuckets(op *budget.Op) {
 		if m.leadsTo == to {
 			continue
 		}
-		s.add(p4rt.Update_MODIFY, s.selectorMember(slot.member, s.memberAction(to)), func(err error) {
+		s.add(p4rt.Update_MODIFY, s.selectorMember(slot.member, s.spelling.memberAction(to)), func(err error) {
 			if outcome := s.outcome(budget.Modify, err); outcome == budget.Done {
 				m.leadsTo = to
 			} else {

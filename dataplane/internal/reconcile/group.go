@@ -26,7 +26,7 @@ func (s *selector) setSlots(g *heldGroup, slots []slot) {
 // contents is the entity that holds a group's next hops.
 func (s *selector) contents(id budget.ID, members []budget.Member) *p4rt.Entity {
 	if s.form == fib.OneShot {
-		return s.groupEntry(id, s.actionSet(members))
+		return s.spelling.groupEntry(id, s.actionSet(members))
 	}
 	return s.selectorGroup(id, s.held[id].maxSize, slotsOf(s.form, members)...)
 }
@@ -56,10 +56,10 @@ func (s *selector) insertGroup(op *budget.Op, slots []slot) {
 		if op.Outcome = s.outcome(budget.Insert, err); op.Outcome != budget.Done {
 			// bmv2 can leave an empty group behind when it refuses one.
 			s.deleteGroup(op.ID, func(gone bool) { op.Spoiled = !gone })
-		} else if !g.entry {
+		} else if !g.entry && s.spelling.hasGroupTable() {
 			g.entry = true
 			toGroup := &p4rt.TableAction{Type: &p4rt.TableAction_ActionProfileGroupId{ActionProfileGroupId: uint32(op.ID)}}
-			s.add(p4rt.Update_INSERT, s.groupEntry(op.ID, toGroup), then)
+			s.add(p4rt.Update_INSERT, s.spelling.groupEntry(op.ID, toGroup), then)
 		}
 	}
 	if op.Buckets != nil {
@@ -97,9 +97,9 @@ func (s *selector) deleteGroup(id budget.ID, then func(gone bool)) {
 		then(true)
 		return
 	}
-	part, e := &g.entry, s.groupEntry(id, nil)
-	if !g.entry {
-		part, e = &g.selector, s.selectorGroup(id, 0)
+	part, e := &g.selector, s.selectorGroup(id, 0)
+	if g.entry {
+		part, e = &g.entry, s.spelling.groupEntry(id, nil)
 	}
 	if !*part {
 		s.setSlots(g, nil)

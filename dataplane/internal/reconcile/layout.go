@@ -8,12 +8,12 @@ import (
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
-// A layout is how a pipeline holds everything but groups: Headgate's own, or that of PINS.
+// A layout is how a pipeline holds everything but groups: Headgate's own, that of PINS, or a user's.
 type layout interface {
 	// write queues an op on a next hop, class or route.
 	write(*budget.Op)
 	// read may run beside the others, so it touches nothing of theirs.
-	read(tableReader, *Contents) error
+	read(context.Context, tableReader, *Contents) error
 	adopt(*Contents)
 	setUp(ctx context.Context, from tableReader, s Setup, note func(what string) func(error)) error
 	// sweep queues what follows from the ops so far, and untidy says that there is any.
@@ -35,7 +35,8 @@ type Schema struct {
 	switching                           switchingTables // without ids where the pipeline has none
 	packet                              packetFields
 	layout                              func(*Reconciler) layout
-	pins                                *pinsTables // nil in our own pipeline
+	pins                                *pinsTables   // nil in our own pipeline
+	mapped                              *mappedTables // nil but in a user's program
 	tables                              map[uint32]*p4rt.Table
 	features                            []string
 }
@@ -48,16 +49,21 @@ func NewSchema(info *p4rt.P4Info, platform fib.Platform) (*Schema, error) {
 		find = findPINS
 	}
 	s := find(f)
-	s.tables = map[uint32]*p4rt.Table{}
-	for _, t := range info.GetTables() {
-		s.tables[t.GetPreamble().GetId()] = t
-	}
+	s.tables = tablesByID(info)
 	if platform == fib.Tofino {
 		sets := f.Profiles["slice_selector"]
 		s.Sizes.SliceSetSize, s.Sizes.Tables[fib.SliceSlots] = int(sets.GetMaxGroupSize()), int(sets.GetSize())
 		s.groupSelector.widest, s.sliceSelector.widest = s.Sizes.GroupSize, s.Sizes.SliceSetSize
 	}
 	return s, f.err()
+}
+
+func tablesByID(info *p4rt.P4Info) map[uint32]*p4rt.Table {
+	tables := map[uint32]*p4rt.Table{}
+	for _, t := range info.GetTables() {
+		tables[t.GetPreamble().GetId()] = t
+	}
+	return tables
 }
 
 // Place names the table of an entity, or else its kind.

@@ -66,7 +66,7 @@ func (s *selector) insertMembers(op *budget.Op, maxMembers int) (wait bool) {
 		if m == nil && len(s.members) < maxMembers {
 			m = &member{outcome: budget.Refused, leadsTo: leadsTo(op, i, slot)}
 			s.members[slot.member], s.unused[slot.member] = m, true
-			s.add(p4rt.Update_INSERT, s.selectorMember(slot.member, s.memberAction(m.leadsTo)), func(err error) {
+			s.add(p4rt.Update_INSERT, s.selectorMember(slot.member, s.spelling.memberAction(m.leadsTo)), func(err error) {
 				m.outcome = s.outcome(budget.Insert, err)
 			})
 		}

@@ -1,12 +1,17 @@
 package reconcile
 
 import (
+	"context"
+
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/dataplane/internal/budget"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
-func (o own) read(from tableReader, c *Contents) error {
+func (o own) read(ctx context.Context, from tableReader, c *Contents) error {
+	if err := o.readSelectors(ctx, from, c); err != nil {
+		return err
+	}
 	err := from(o.nextHops, func(e *p4rt.TableEntry) {
 		args := o.setNextHop.arguments(e.GetAction().GetAction())
 		if action := e.GetAction().GetAction(); action.GetActionId() == o.setVLANNextHop.id {

@@ -32,10 +32,15 @@ type routeUpdates struct {
 	made []*routeUpdate
 	lent int
 	// actions are shared by the routes of the batch.
-	actions map[budget.Via]*p4rt.TableAction
+	actions map[tableVia]*p4rt.TableAction
 }
 
-func newRouteUpdates() routeUpdates { return routeUpdates{actions: map[budget.Via]*p4rt.TableAction{}} }
+type tableVia struct {
+	table uint32
+	via   budget.Via
+}
+
+func newRouteUpdates() routeUpdates { return routeUpdates{actions: map[tableVia]*p4rt.TableAction{}} }
 
 func (p *routeUpdates) reclaim() {
 	p.lent = 0
@@ -48,6 +53,14 @@ func plainRoute(op *budget.Op) bool {
 }
 
 func (p *routeUpdates) update(o *ownTables, op *budget.Op) *p4rt.Update {
+	table := &o.routes[0]
+	if op.Key.Prefix.Addr().Is6() {
+		table = &o.routes[1]
+	}
+	return &p.lend(op, table.id, table.parts[0], func() *p4rt.TableAction { return direct(o.via.call(op.Via)) }).update
+}
+
+func (p *routeUpdates) lend(op *budget.Op, table, field uint32, action func() *p4rt.TableAction) *routeUpdate {
 	if p.lent == len(p.made) {
 		p.made = append(p.made, newRouteUpdate())
 	}
@@ -56,18 +69,18 @@ func (p *routeUpdates) update(o *ownTables, op *budget.Op) *p4rt.Update {
 
 	address := op.Key.Prefix.Addr()
 	u.address = address.As16()
-	table, value := &o.routes[0], u.address[12:]
-	if address.Is6() {
-		table, value = &o.routes[1], u.address[:]
-	}
-	u.update.Type, u.entry.TableId, u.entry.Action, u.match.FieldId = verbs[op.Verb], table.id, nil, table.parts[0]
+	value := u.address[len(u.address)-address.BitLen()/8:]
+	u.update.Type, u.entry.TableId, u.entry.Action, u.match.FieldId = verbs[op.Verb], table, nil, field
 	u.lpm.Value, u.lpm.PrefixLen = p4rt.Canonical(value), int32(op.Key.Prefix.Bits())
+	// A match on nothing is left out.
+	u.entry.Match, u.entry.Priority = u.matches[:min(1, op.Key.Prefix.Bits())], 0
 	if op.Verb == budget.Delete {
-		return &u.update
+		return u
 	}
-	if u.entry.Action = p.actions[op.Via]; u.entry.Action == nil {
-		u.entry.Action = direct(o.via.call(op.Via))
-		p.actions[op.Via] = u.entry.Action
+	key := tableVia{table, op.Via}
+	if u.entry.Action = p.actions[key]; u.entry.Action == nil {
+		u.entry.Action = action()
+		p.actions[key] = u.entry.Action
 	}
-	return &u.update
+	return u
 }

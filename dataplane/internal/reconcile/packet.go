@@ -9,6 +9,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/p4map"
 	"github.com/headgate/headgate/internal/p4rt"
 )
 
@@ -55,6 +56,9 @@ func findPacketFields(c *p4rt.Catalog) packetFields {
 // Packet decodes a packet-in, unless it is from no front port.
 func (s *Schema) Packet(in *p4rt.PacketIn) (fib.Packet, bool) {
 	p := fib.Packet{Frame: in.GetPayload(), Port: fib.MaxPort + 1}
+	if s.mapped != nil {
+		return s.mapped.packet(in)
+	}
 	for _, m := range in.GetMetadata() {
 		switch m.GetMetadataId() {
 		case s.packet.reason:
@@ -76,6 +80,15 @@ func (s *Schema) Packet(in *p4rt.PacketIn) (fib.Packet, bool) {
 		p.MTU, p.Egress = uint16(p.Egress), fib.DropPort
 	}
 	return p, p.Port <= fib.MaxPort
+}
+
+func (t *mappedTables) packet(in *p4rt.PacketIn) (p fib.Packet, ok bool) {
+	if t.In == nil {
+		return p, false
+	}
+	v := t.In.Decode(in.GetMetadata())
+	p = fib.Packet{Frame: in.GetPayload(), Port: hopIn(v).Port, Reason: reasonFor(in.GetPayload())}
+	return p, v[p4map.Port] != "" && p.Port <= fib.MaxPort
 }
 
 // reasonFor sorts a frame as Headgate's own pipeline would, for a target that gives no reason.
@@ -128,6 +141,9 @@ func withTag(frame []byte, vlan fib.VLAN) []byte {
 func (s *Schema) packetOut(port fib.Port, frame []byte) *p4rt.PacketOut {
 	out := &p4rt.PacketOut{Payload: make([]byte, max(len(frame), shortestFrame))}
 	copy(out.Payload, frame)
+	if s.mapped != nil && s.mapped.Out != nil {
+		out.Metadata = s.mapped.Out.Encode(mappedState{}.values(0, fib.NextHop{Port: port}))
+	}
 	for _, id := range s.packet.out {
 		value := []byte{0}
 		if id == s.packet.egressPort {

@@ -54,7 +54,7 @@ func (r *Reconciler) Examine(ctx context.Context, s Setup, probe bool) (ports, t
 		return ports, traps, err
 	}
 	found := &Contents{Snapshot: budget.NewSnapshot(), found: func(budget.RouteState) {}}
-	if err := r.layout.read(from, found); err != nil {
+	if err := r.layout.read(ctx, from, found); err != nil {
 		return ports, traps, err
 	}
 	visited := len(absentOf(from, t.vrfs, []*p4rt.TableEntry{t.vrf()})) == 0

@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"net/netip"
 
@@ -12,7 +13,10 @@ import (
 
 func (p *pins) adopt(c *Contents) { p.pinsState = c.pins }
 
-func (p *pins) read(from tableReader, c *Contents) error {
+func (p *pins) read(ctx context.Context, from tableReader, c *Contents) error {
+	if err := p.readSelectors(ctx, from, c); err != nil {
+		return err
+	}
 	c.pins = newPINSState()
 	return errors.Join(p.readNextHops(from, c), p.readRoutes(from, c, p.routes[0]), p.readRoutes(from, c, p.routes[1]), p.readTraps(from, c))
 }

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"cmp"
 	"context"
+	"net/netip"
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
@@ -15,6 +16,9 @@ type Contents struct {
 	budget.Snapshot
 	groups, sets selectorState
 	pins         pinsState
+	// local has the routes to the CPU that a user's program holds as drops.
+	local    map[netip.Prefix]bool
+	auditing bool
 	// found takes each route as it is read.
 	found func(budget.RouteState)
 }
@@ -34,17 +38,15 @@ func (r *Reconciler) Read(ctx context.Context) (*Contents, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c, r.readInto(ctx, from, c)
+	return c, r.layout.read(ctx, from, c)
 }
 
-func (r *Reconciler) readInto(ctx context.Context, from tableReader, c *Contents) (err error) {
-	if c.groups, err = r.groups.read(ctx, from, c.Groups); err != nil {
+func (r *Reconciler) readSelectors(ctx context.Context, from tableReader, c *Contents) (err error) {
+	if c.groups, err = r.groups.read(ctx, from, r.groupSelector, c.Groups); err != nil {
 		return err
 	}
-	if c.sets, err = r.sets.read(ctx, from, c.SliceSets); err != nil {
-		return err
-	}
-	return r.layout.read(from, c)
+	c.sets, err = r.sets.read(ctx, from, r.sliceSelector, c.SliceSets)
+	return err
 }
 
 // A tableReader visits the entries of a table.

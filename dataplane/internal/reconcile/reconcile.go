@@ -56,7 +56,10 @@ type step struct {
 func New(schema *Schema, target Target, profile fib.Profile) *Reconciler {
 	r := &Reconciler{Schema: schema, target: target, form: profile.Form, platform: profile.Platform, stations: map[StationKey]heldStation{}}
 	r.layout, r.routeUpdates = schema.layout(r), newRouteUpdates()
-	r.groups, r.sets = selector{r, schema.groupSelector, newSelectorState()}, selector{r, schema.sliceSelector, newSelectorState()}
+	r.groups, r.sets = newSelector(r, schema.groupSelector), newSelector(r, schema.sliceSelector)
+	if m, ok := r.layout.(*mapped); ok {
+		r.groups.spelling = m
+	}
 	return r
 }
 
@@ -176,7 +179,7 @@ func NotTried(outcome error) bool { return status.Code(outcome) == codes.Aborted
 
 // fullCodes is what else each platform's server may say of a full table. Stratum's
 // INTERNAL is for something in use, which is tried again like any other refusal.
-var fullCodes = map[fib.Platform]codes.Code{fib.V1Model: codes.Unknown, fib.Tofino: codes.OutOfRange, fib.PINS: codes.ResourceExhausted}
+var fullCodes = map[fib.Platform]codes.Code{fib.V1Model: codes.Unknown, fib.Mapped: codes.Unknown, fib.Tofino: codes.OutOfRange, fib.PINS: codes.ResourceExhausted}
 
 func (r *Reconciler) outcome(verb budget.Verb, err error) budget.Outcome {
 	switch status.Code(err) {

@@ -28,15 +28,44 @@ type selector struct {
 	*Reconciler
 	selectorSchema
 	selectorState
+	spelling groupSpelling
+}
+
+func newSelector(r *Reconciler, s selectorSchema) selector {
+	return selector{r, s, newSelectorState(), s}
+}
+
+// A groupSpelling is how a pipeline has members, and the entries that lead to groups.
+type groupSpelling interface {
+	memberAction(budget.ID) *p4rt.Action
+	groupEntry(budget.ID, *p4rt.TableAction) *p4rt.Entity
+	// hasGroupTable is false where routes point at the selector.
+	hasGroupTable() bool
+}
+
+// A groupReading is the reverse.
+type groupReading interface {
+	// member has the id 0 in a one-shot set. It leads to 0 if its action is not ours.
+	member(memberID, *p4rt.Action) (leadsTo budget.ID, ofGroups bool)
+	groups(tableReader, func(budget.ID, *p4rt.TableAction)) error
+}
+
+func (selectorSchema) hasGroupTable() bool { return true }
+
+func (s selectorSchema) groups(from tableReader, visit func(budget.ID, *p4rt.TableAction)) error {
+	return from(s.table, func(e *p4rt.TableEntry) {
+		if id := s.table.idOf(e); id != 0 {
+			visit(id, e.GetAction())
+		}
+	})
 }
 
 func (s selectorSchema) memberAction(id budget.ID) *p4rt.Action {
 	return s.action.call(s.action.spell(id))
 }
 
-// leadsTo is 0 for an action that is not ours.
-func (s selectorSchema) leadsTo(a *p4rt.Action) budget.ID {
-	return s.action.parse(s.action.arguments(a)(0))
+func (s selectorSchema) member(_ memberID, a *p4rt.Action) (leadsTo budget.ID, ofGroups bool) {
+	return s.action.parse(s.action.arguments(a)(0)), true
 }
 
 func (s selectorSchema) groupEntry(id budget.ID, action *p4rt.TableAction) *p4rt.Entity {
@@ -46,7 +75,7 @@ func (s selectorSchema) groupEntry(id budget.ID, action *p4rt.TableAction) *p4rt
 func (s *selector) actionSet(members []budget.Member) *p4rt.TableAction {
 	set := &p4rt.ActionProfileActionSet{}
 	for _, m := range members {
-		a := &p4rt.ActionProfileAction{Action: s.memberAction(m.NextHop), Weight: int32(m.Weight)}
+		a := &p4rt.ActionProfileAction{Action: s.spelling.memberAction(m.NextHop), Weight: int32(m.Weight)}
 		if port := s.layout.watch(m.NextHop); port != nil {
 			a.WatchKind = &p4rt.ActionProfileAction_WatchPort{WatchPort: port}
 		}
@@ -69,22 +98,18 @@ func (s selectorSchema) selectorMember(id memberID, action *p4rt.Action) *p4rt.E
 }
 
 // read fills in the groups that the switch holds, and returns what lies below them.
-func (s *selector) read(ctx context.Context, from tableReader, groups map[budget.ID]budget.GroupState) (selectorState, error) {
+func (s *selector) read(ctx context.Context, from tableReader, how groupReading, groups map[budget.ID]budget.GroupState) (selectorState, error) {
 	state, leads := newSelectorState(), map[memberID]budget.ID{}
-	if s.table.id == 0 {
+	if s.profile == 0 {
 		return state, nil
 	}
-	if err := s.readMembers(ctx, state, leads); err != nil {
+	if err := s.readMembers(ctx, how, state, leads); err != nil {
 		return state, err
 	}
 	actions := map[budget.ID]*p4rt.TableAction{}
-	err := from(s.table, func(e *p4rt.TableEntry) {
-		if id := s.table.idOf(e); id != 0 {
-			state.hold(id).entry, actions[id] = true, e.GetAction()
-		}
-	})
+	err := how.groups(from, func(id budget.ID, action *p4rt.TableAction) { state.hold(id).entry, actions[id] = true, action })
 	for id, g := range state.held {
-		groups[id] = s.groupState(id, g, actions[id], leads)
+		groups[id] = s.groupState(how, id, g, actions[id], leads)
 		g.slots = slices.DeleteFunc(g.slots, func(s slot) bool { return state.members[s.member] == nil })
 		state.use(g.slots, 1)
 	}
@@ -98,15 +123,16 @@ func (s selectorState) hold(id budget.ID) *heldGroup {
 	return s.held[id]
 }
 
-func (s *selector) readMembers(ctx context.Context, state selectorState, leads map[memberID]budget.ID) error {
+func (s *selector) readMembers(ctx context.Context, how groupReading, state selectorState, leads map[memberID]budget.ID) error {
 	if s.oneShotOnly {
 		return nil
 	}
 	err := s.target.Read(ctx, []*p4rt.Entity{s.selectorMember(0, nil), s.selectorGroup(0, 0)}, func(e *p4rt.Entity) {
 		if m := e.GetActionProfileMember(); m != nil {
 			id := memberID(m.GetMemberId())
-			leads[id] = s.leadsTo(m.GetAction())
-			state.members[id], state.unused[id] = &member{leadsTo: leads[id]}, true
+			if leadsTo, ofGroups := how.member(id, m.GetAction()); ofGroups {
+				leads[id], state.members[id], state.unused[id] = leadsTo, &member{leadsTo: leadsTo}, true
+			}
 		} else if found := e.GetActionProfileGroup(); found != nil {
 			g := state.hold(budget.ID(found.GetGroupId()))
 			g.selector, g.maxSize = true, min(cmp.Or(int(found.GetMaxSize()), s.widest), s.widest)
@@ -124,11 +150,12 @@ func (s *selector) readMembers(ctx context.Context, state selectorState, leads m
 
 // groupState sums a group's weights by next hop. A group that we would have
 // written differently is spoiled, since editing it would not be safe.
-func (s *selector) groupState(id budget.ID, g *heldGroup, action *p4rt.TableAction, leads map[memberID]budget.ID) budget.GroupState {
+func (s *selector) groupState(how groupReading, id budget.ID, g *heldGroup, action *p4rt.TableAction, leads map[memberID]budget.ID) budget.GroupState {
 	var members []budget.Member
 	set := action.GetActionProfileActionSet()
 	for _, a := range set.GetActionProfileActions() {
-		members = append(members, budget.Member{NextHop: s.leadsTo(a.GetAction()), Weight: uint32(a.GetWeight())})
+		leadsTo, _ := how.member(0, a.GetAction())
+		members = append(members, budget.Member{NextHop: leadsTo, Weight: uint32(a.GetWeight())})
 	}
 	for _, slot := range g.slots {
 		members = append(members, budget.Member{NextHop: leads[slot.member], Weight: uint32(slot.weight)})
@@ -138,7 +165,7 @@ func (s *selector) groupState(id budget.ID, g *heldGroup, action *p4rt.TableActi
 	state, sound := budget.GroupState{Members: members, MaxSize: g.maxSize}, set != nil && !g.selector
 	if s.form != fib.OneShot {
 		ours := slices.Equal(g.slots, slotsOf(s.form, members)) || asBuckets(id, g.slots, &state, leads)
-		sound = ours && g.selector && action.GetActionProfileGroupId() == uint32(id)
+		sound = ours && g.selector && (action.GetActionProfileGroupId() == uint32(id) || !s.spelling.hasGroupTable())
 	}
 	state.Spoiled = !sound
 	return state

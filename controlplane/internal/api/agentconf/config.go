@@ -197,7 +197,7 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 	if c.Name == "" {
 		c.Name = c.BGP.RouterID.String()
 	}
-	for _, path := range []*string{&c.StateDir, &c.StagedPolicy, &c.Record.File, &c.Target.Pipeline.P4Info, &c.Target.Pipeline.DeviceConfig} {
+	for _, path := range []*string{&c.StateDir, &c.StagedPolicy, &c.Record.File, &c.Target.Pipeline.P4Info, &c.Target.Pipeline.DeviceConfig, &c.Target.Pipeline.Mapping} {
 		if *path != "" && !filepath.IsAbs(*path) {
 			*path = filepath.Join(dir, *path)
 		}

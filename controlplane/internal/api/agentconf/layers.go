@@ -163,7 +163,11 @@ func (c *Config) settle(p *Port, isBeneath bool) {
 }
 
 func (c *Config) needSwitching(at, what string) {
-	if profile, err := fib.ProfileNamed(c.Target.Profile); err == nil && profile.CheckSwitching(what) != nil {
+	profile, err := fib.ProfileNamed(c.Target.Profile)
+	if c.Target.Pipeline.Mapping != "" {
+		profile.Platform = fib.Mapped
+	}
+	if err == nil && profile.CheckSwitching(what) != nil {
 		c.file.Faultf(at, "%v", profile.CheckSwitching(what))
 	}
 }

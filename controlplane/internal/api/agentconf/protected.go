@@ -59,5 +59,8 @@ func (c *Config) Warnings() (warnings []string) {
 				i, all, p.ranged.Max))
 		}
 	}
+	for _, what := range c.Profile.Cannot() {
+		warnings = append(warnings, "the program has no "+what)
+	}
 	return slices.Concat(warnings, c.warnOfDisabled(), c.warnOfStatic(), c.warnOfMTUs())
 }

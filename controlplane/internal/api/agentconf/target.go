@@ -2,21 +2,20 @@ package agentconf
 
 import (
 	"cmp"
+	"errors"
 	"net/netip"
 	"slices"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/p4files"
 	"github.com/headgate/headgate/internal/problem"
-	"github.com/headgate/headgate/internal/textfile"
 )
 
 // PipelineFiles is a compiled pipeline, for a target that has none.
-type PipelineFiles struct {
-	P4Info       string `yaml:"p4info"`
-	DeviceConfig string `yaml:"device-config"`
-}
+type PipelineFiles = p4files.Files
 
 const defaultCPUQueue = "0x1"
 
@@ -47,6 +46,19 @@ func (c *Config) checkTarget() {
 		c.file.Faultf("target.cpu-queue", "is of use only with \"profile: pins\"")
 	}
 	c.checkPINSPeers()
+	c.narrowFamilies()
+}
+
+// narrowFamilies keeps a switch from attracting traffic of a family that its program cannot route.
+func (c *Config) narrowFamilies() {
+	only, narrow := map[fib.Part]attr.Family{fib.PartIPv4: attr.IPv6, fib.PartIPv6: attr.IPv4}[c.Profile.Lacks&(fib.PartIPv4|fib.PartIPv6)]
+	for i := 0; narrow && i < len(c.BGP.Peers); i++ {
+		p := &c.BGP.Peers[i]
+		if len(p.Families) > 0 && !slices.Contains(p.Families, only) {
+			c.file.Faultf(problem.Item("peers", i), "the program routes only %s, which is not among its families", only)
+		}
+		p.Families = []attr.Family{only}
+	}
 }
 
 // checkPINSRoom refuses more ports and addresses than the named P4Info has entries for.
@@ -70,30 +82,31 @@ func (c *Config) checkPINSPeers() {
 	}
 }
 
-// maxPipelineBytes is several times a Tofino's device config.
-const maxPipelineBytes = 512 << 20
-
 func (c *Config) readPipeline() {
-	files, p := c.Target.Pipeline, &dataplane.Pipeline{}
-	var err error
-	if files.P4Info == "" {
-		c.file.Faultf("target.pipeline", "\"p4info\" is missing")
-	} else if p.P4Info, err = textfile.ReadAtMost(files.P4Info, maxPipelineBytes); err != nil {
-		c.file.Faultf("target.pipeline.p4info", "%v", err)
-	} else if text, fault := textfile.Decode(p.P4Info); fault == nil {
-		p.P4Info = []byte(text) // it is not in the binary form
+	files := c.Target.Pipeline
+	p, err := files.Read()
+	if fault, ok := errors.AsType[p4files.KeyError](err); ok {
+		c.file.Faultf("target.pipeline."+fault.Key, "%v", err)
+		return
+	} else if err != nil {
+		c.file.Faultf("target.pipeline", "%v", err)
+		return
 	}
-	if files.DeviceConfig != "" {
-		if p.DeviceConfig, err = textfile.ReadAtMost(files.DeviceConfig, maxPipelineBytes); err != nil {
-			c.file.Faultf("target.pipeline.device-config", "%v", err)
+	if p.Mapping != nil {
+		if c.Profile.Name != "bmv2" {
+			c.file.Faultf("target.profile", "a mapping takes its place; leave it out")
+		}
+		if c.Profile, err = p.Profile(); err != nil {
+			c.file.Faultf("target.pipeline.mapping", "%v", err)
+			return
 		}
 	}
-	if p.P4Info != nil && err == nil {
-		if err := p.Check(c.Profile); err != nil {
-			c.file.Faultf("target.pipeline", "%s: %v", files.P4Info, err)
-		} else {
-			c.pipeline = p
-		}
+	if err := p.Check(c.Profile); err != nil {
+		c.file.Faultf("target.pipeline", "%s: %v", files.P4Info, err)
+		return
+	}
+	if c.pipeline = p; c.Host != nil && c.Profile.Lacks&fib.PartCPU != 0 {
+		c.file.Faultf("host-interfaces", "they need a mapping with packet-in, packet-out, and a way to the CPU for the switch's own addresses")
 	}
 }
 

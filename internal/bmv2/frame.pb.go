@@ -2,16 +2,17 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        v3.21.12
-// source: internal/testbed/frame.proto
+// source: internal/bmv2/frame.proto
 
-package testbed
+package bmv2
 
 import (
-	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
-	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
+
+	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
+	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 )
 
 const (
@@ -33,7 +34,7 @@ type PortFrame struct {
 
 func (x *PortFrame) Reset() {
 	*x = PortFrame{}
-	mi := &file_internal_testbed_frame_proto_msgTypes[0]
+	mi := &file_internal_bmv2_frame_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -45,7 +46,7 @@ func (x *PortFrame) String() string {
 func (*PortFrame) ProtoMessage() {}
 
 func (x *PortFrame) ProtoReflect() protoreflect.Message {
-	mi := &file_internal_testbed_frame_proto_msgTypes[0]
+	mi := &file_internal_bmv2_frame_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -58,7 +59,7 @@ func (x *PortFrame) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PortFrame.ProtoReflect.Descriptor instead.
 func (*PortFrame) Descriptor() ([]byte, []int) {
-	return file_internal_testbed_frame_proto_rawDescGZIP(), []int{0}
+	return file_internal_bmv2_frame_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *PortFrame) GetDeviceId() uint64 {
@@ -82,33 +83,33 @@ func (x *PortFrame) GetPacket() []byte {
 	return nil
 }
 
-var File_internal_testbed_frame_proto protoreflect.FileDescriptor
+var File_internal_bmv2_frame_proto protoreflect.FileDescriptor
 
-const file_internal_testbed_frame_proto_rawDesc = "" +
+const file_internal_bmv2_frame_proto_rawDesc = "" +
 	"\n" +
-	"\x1cinternal/testbed/frame.proto\x12\x10headgate.testbed\"T\n" +
+	"\x19internal/bmv2/frame.proto\x12\rheadgate.bmv2\"T\n" +
 	"\tPortFrame\x12\x1b\n" +
 	"\tdevice_id\x18\x02 \x01(\x04R\bdeviceId\x12\x12\n" +
 	"\x04port\x18\x03 \x01(\rR\x04port\x12\x16\n" +
-	"\x06packet\x18\x04 \x01(\fR\x06packetB/Z-github.com/headgate/headgate/internal/testbedb\x06proto3"
+	"\x06packet\x18\x04 \x01(\fR\x06packetB,Z*github.com/headgate/headgate/internal/bmv2b\x06proto3"
 
 var (
-	file_internal_testbed_frame_proto_rawDescOnce sync.Once
-	file_internal_testbed_frame_proto_rawDescData []byte
+	file_internal_bmv2_frame_proto_rawDescOnce sync.Once
+	file_internal_bmv2_frame_proto_rawDescData []byte
 )
 
-func file_internal_testbed_frame_proto_rawDescGZIP() []byte {
-	file_internal_testbed_frame_proto_rawDescOnce.Do(func() {
-		file_internal_testbed_frame_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_internal_testbed_frame_proto_rawDesc), len(file_internal_testbed_frame_proto_rawDesc)))
+func file_internal_bmv2_frame_proto_rawDescGZIP() []byte {
+	file_internal_bmv2_frame_proto_rawDescOnce.Do(func() {
+		file_internal_bmv2_frame_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_internal_bmv2_frame_proto_rawDesc), len(file_internal_bmv2_frame_proto_rawDesc)))
 	})
-	return file_internal_testbed_frame_proto_rawDescData
+	return file_internal_bmv2_frame_proto_rawDescData
 }
 
-var file_internal_testbed_frame_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
-var file_internal_testbed_frame_proto_goTypes = []any{
-	(*PortFrame)(nil), // 0: headgate.testbed.PortFrame
+var file_internal_bmv2_frame_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_internal_bmv2_frame_proto_goTypes = []any{
+	(*PortFrame)(nil), // 0: headgate.bmv2.PortFrame
 }
-var file_internal_testbed_frame_proto_depIdxs = []int32{
+var file_internal_bmv2_frame_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
 	0, // [0:0] is the sub-list for method input_type
 	0, // [0:0] is the sub-list for extension type_name
@@ -116,26 +117,26 @@ var file_internal_testbed_frame_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for field type_name
 }
 
-func init() { file_internal_testbed_frame_proto_init() }
-func file_internal_testbed_frame_proto_init() {
-	if File_internal_testbed_frame_proto != nil {
+func init() { file_internal_bmv2_frame_proto_init() }
+func file_internal_bmv2_frame_proto_init() {
+	if File_internal_bmv2_frame_proto != nil {
 		return
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_testbed_frame_proto_rawDesc), len(file_internal_testbed_frame_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_internal_bmv2_frame_proto_rawDesc), len(file_internal_bmv2_frame_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   1,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_internal_testbed_frame_proto_goTypes,
-		DependencyIndexes: file_internal_testbed_frame_proto_depIdxs,
-		MessageInfos:      file_internal_testbed_frame_proto_msgTypes,
+		GoTypes:           file_internal_bmv2_frame_proto_goTypes,
+		DependencyIndexes: file_internal_bmv2_frame_proto_depIdxs,
+		MessageInfos:      file_internal_bmv2_frame_proto_msgTypes,
 	}.Build()
-	File_internal_testbed_frame_proto = out.File
-	file_internal_testbed_frame_proto_goTypes = nil
-	file_internal_testbed_frame_proto_depIdxs = nil
+	File_internal_bmv2_frame_proto = out.File
+	file_internal_bmv2_frame_proto_goTypes = nil
+	file_internal_bmv2_frame_proto_depIdxs = nil
 }

@@ -1,0 +1,6 @@
+package bmv2
+
+import "syscall"
+
+// DiesWithParent has a process killed when this one ends, where the system can.
+func DiesWithParent() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
