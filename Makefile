@@ -81,6 +81,7 @@ endif
 # Needs p4c.
 p4:
 	$(GO) generate ./p4src
+	cd examples/p4 && for p in direct nexthop selector groups; do p4c-bm2-ss $$p.p4 -o compiled/$$p.json --p4runtime-files compiled/$$p.p4info.txtpb || exit; done
 
 # Needs p4c's Tofino back end: p4c-barefoot and bfas. PIPES=2 is for a chip with two
 # pipes, and RECORD=1 also rewrites p4src/compiled/tna.

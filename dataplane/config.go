@@ -79,8 +79,8 @@ func (c *Config) validate() error {
 	if c.Profile.Platform == fib.PINS && (len(c.DSCPTables) > 0 || c.Profile.Classes || c.Profile.Form != fib.OneShot) {
 		return errors.New("SONiC PINS has only one-shot groups, and no classes or DSCP tables")
 	}
-	if c.Profile.Platform == fib.Mapped && (c.Pipeline == nil || len(c.DSCPTables) > 0 || c.Profile.Classes) {
-		return errors.New("a mapped target needs its pipeline, and has no classes or DSCP tables")
+	if c.Profile.Platform == fib.Mapped && (len(c.DSCPTables) > 0 || c.Profile.Classes) {
+		return errors.New("a mapped target has no classes or DSCP tables")
 	}
 	if c.UpdatePipeline && c.ownPipeline() == nil {
 		return fmt.Errorf("there is no pipeline to update to: none is built in for the profile %s, and none is named", c.Profile.Name)

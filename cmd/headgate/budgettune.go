@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -23,9 +24,9 @@ budgets, and recommend the smallest that keeps the error within --max-error,
 the links within --max-link, and the moved flows within --max-moved. A storm or
 a scenario is tried in many orders, and its answer has a margin for the others.
 
-FILE is an agent's recording, SONiC's sairedis.rec or an MRT file; --storm takes
-a built-in storm. A scenario (.yaml) is rehearsed, and gets an answer for each
-role of switch.
+FILE is an agent's recording, SONiC's sairedis.rec, an MRT file or a capture of
+FPM; --storm takes a built-in storm, and --fpm listens to FRR's zebra.
+A scenario (.yaml) is rehearsed, and gets an answer for each role of switch.
 It exits with 1 if no budget will do.`,
 		Example: `  headgate budget tune --storm weights --html report.html
   headgate budget tune --storm weights --max-link 1.1 --max-moved 20%
@@ -52,6 +53,8 @@ It exits with 1 if no budget will do.`,
 	}
 	f := cmd.Flags()
 	f.StringVar(&o.Storm, "storm", "", "replay a built-in `storm`: weights or withdrawals")
+	f.StringVar(&o.FPM, "fpm", "", "listen for zebra at this `host:port`, such as 127.0.0.1:2620")
+	f.DurationVar(&o.ListenFor, "for", time.Minute, "with --fpm, how long to listen once it has connected")
 	f.IntVar(&o.Prefixes, "prefixes", 10_000, "how many prefixes are in the storm")
 	f.Uint64Var(&o.Seed, "seed", 1, "the seed of the first order")
 	f.StringVar(&o.Traffic, "traffic", "", "a CSV `file` of prefix,mbps to weigh by (default: prefix count)")
@@ -59,6 +62,8 @@ It exits with 1 if no budget will do.`,
 	f.IntSliceVar(&o.Members, "members", nil, "the `numbers` of slots to try with each (default: no limit)")
 	f.IntVar(&o.GroupSize, "group-size", 0, groupSizeUsage+" (default: 64, or more if the error needs it)")
 	f.StringVar(&o.Profile, "profile", "", "tune for this target `profile`, such as pins (default: the chip's, the recording's, or bmv2)")
+	f.StringVar(&o.P4Info, "p4info", "", "with --mapping, the P4Info `file` of your own program")
+	f.StringVar(&o.Mapping, "mapping", "", "tune for the program that this mapping `file` describes")
 	f.StringVar(&o.Chip, "chip", "", "count slots as this `chip` does, and stay within it; such as tomahawk3")
 	f.BoolVar(&o.KeepNextHops, "keep-next-hops", false, keepUsage)
 	f.Var((*fraction)(&o.MaxError), "max-error", "the worst error allowed, as 5% or 0.05; with another aim, only if it is given")

@@ -67,6 +67,7 @@ func newShowCommand() *cobra.Command {
 		plain("macs", "List the MACs that the VLANs have learned", console.Console.ShowMACs),
 		plain("acls", "List the ACLs' rules, and what each has matched", console.Console.ShowACLs),
 		plain("lldp", "List who is at the other end of each port", console.Console.ShowLLDP),
+		plain("sources", "List the other routing daemons whose routes are taken", console.Console.ShowSources),
 		plain("neighbors", "List the hosts and routers on the ports", console.Console.ShowNeighbors),
 		plain("peers", "List the BGP sessions", console.Console.ShowPeers),
 		plain("bfd", "List the BFD sessions", console.Console.ShowBFD),

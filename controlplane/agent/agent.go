@@ -20,6 +20,7 @@ import (
 	"github.com/headgate/headgate/controlplane/agent/internal/egresshost"
 	"github.com/headgate/headgate/controlplane/agent/internal/events"
 	"github.com/headgate/headgate/controlplane/agent/internal/exports"
+	"github.com/headgate/headgate/controlplane/agent/internal/feeds"
 	"github.com/headgate/headgate/controlplane/agent/internal/metric"
 	"github.com/headgate/headgate/controlplane/agent/internal/ports"
 	"github.com/headgate/headgate/controlplane/agent/internal/router"
@@ -52,7 +53,7 @@ type Agent struct {
 	journal  events.Journal
 	metrics  *prometheus.Registry
 
-	bgpListener, apiListener, httpListener net.Listener
+	bgpListener, apiListener, httpListener, fpmListener net.Listener
 
 	dir      *statedir.Dir
 	fence    *statedir.Fence
@@ -65,6 +66,7 @@ type Agent struct {
 	slices   *slicehost.Host
 	egress   *egresshost.Host
 	exports  *exports.Exports
+	feeds    feeds.Feeds
 	view     *view.View
 }
 
@@ -138,11 +140,12 @@ func (a *Agent) join(version string) (err error) {
 		return err
 	}
 	a.carriers, a.egress, a.exports = ports.NewCarriers(s, a.router.Manager, a.log), egresshost.New(a.router, a.log), exports.New(a.router, version, a.log)
+	a.feeds = feeds.New(s, a.router, a.fpmListener, a.log)
 	a.view = &view.View{
 		Settings: a.settings, Router: a.router, Carriers: a.carriers, Wires: a.wires, RPAs: a.rpas, Journal: &a.journal, Metrics: a.metrics, Log: a.log,
 		Version: version, BGPAddress: a.Addresses().BGP, Started: time.Now(),
 	}
-	for _, collect := range []metric.Collector{a.view.Collect, a.wires.Collect, a.rpas.Collect, a.slices.Collect, a.egress.Collect, a.exports.Collect} {
+	for _, collect := range []metric.Collector{a.view.Collect, a.wires.Collect, a.rpas.Collect, a.slices.Collect, a.egress.Collect, a.exports.Collect, a.feeds.Collect} {
 		a.metrics.MustRegister(collect)
 	}
 	return a.settings.Start()
@@ -177,7 +180,7 @@ func (a *Agent) listen(addresses agentconf.Listen) error {
 		key      string
 		address  agentconf.ListenAddress
 		listener *net.Listener
-	}{{"bgp", addresses.BGP, &a.bgpListener}, {"api", addresses.API, &a.apiListener}, {"http", addresses.HTTP, &a.httpListener}} {
+	}{{"bgp", addresses.BGP, &a.bgpListener}, {"api", addresses.API, &a.apiListener}, {"http", addresses.HTTP, &a.httpListener}, {"fpm", addresses.FPM, &a.fpmListener}} {
 		if l.address == "" || *l.listener != nil {
 			continue
 		}
@@ -193,7 +196,7 @@ func (a *Agent) release() {
 	if a.host != nil {
 		a.host.Close()
 	}
-	for _, c := range []io.Closer{a.bgpListener, a.apiListener, a.httpListener, a.dir} {
+	for _, c := range []io.Closer{a.bgpListener, a.apiListener, a.httpListener, a.fpmListener, a.dir} {
 		if c != nil {
 			c.Close()
 		}
@@ -242,7 +245,7 @@ func (a *Agent) Run(ctx context.Context) error {
 		start(func() { a.host.Run(wire) })
 		start(func() { a.host.Learn(ctx, a.router) })
 	}
-	for _, run := range []func(context.Context){a.router.Run, a.router.Record, a.carriers.Run, a.wires.Run, a.view.Run, a.rpas.Run, a.slices.Run, a.egress.Run, a.exports.Run} {
+	for _, run := range []func(context.Context){a.router.Run, a.router.Record, a.carriers.Run, a.wires.Run, a.view.Run, a.rpas.Run, a.slices.Run, a.egress.Run, a.exports.Run, a.feeds.Run} {
 		start(func() { run(ctx) })
 	}
 	tasks.Go(func() error { return a.router.Plane.Run(wire) })

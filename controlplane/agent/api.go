@@ -30,7 +30,7 @@ func (a *Agent) tree() *gnmitree.Server {
 	return &gnmitree.Server{
 		Model: &gnmi.ModelData{Name: "headgate-agent", Organization: "Headgate", Version: "1"},
 		Edit:  a.edit, Arbitrate: a.fence.Arbitrate, SlicesEdit: true,
-		Branches: slices.Concat(a.view.Branches(), a.wires.Branches(), a.rpas.Branches(), a.slices.Branches(), a.egress.Branches()),
+		Branches: slices.Concat(a.view.Branches(), a.wires.Branches(), a.feeds.Branches(), a.rpas.Branches(), a.slices.Branches(), a.egress.Branches()),
 	}
 }
 

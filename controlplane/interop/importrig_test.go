@@ -100,7 +100,7 @@ func newOriginal(t *testing.T, text string) *original {
 		fmt.Sprintf("frr defaults datacenter\nbgp route-map delay-timer 1\nrouter bgp %d\n bgp bestpath compare-routerid\n", o.asn), nil)
 	must(t, err)
 	t.Cleanup(o.Stop)
-	must(t, o.StartStatic(t.Context()))
+	must(t, o.StartMore(t.Context(), "staticd"))
 	if err := o.Configure(regexp.MustCompile(`(?m)^(log|agentx|username|service) ?.*$`).ReplaceAllString(text, "")); err != nil {
 		t.Log("this version of FRR complains: ", err)
 	}

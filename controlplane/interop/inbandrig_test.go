@@ -141,7 +141,7 @@ func (b *inBand) sessions() string {
 }
 
 // run returns all that a program printed in a namespace.
-func run(t *testing.T, in *namespace.Namespace, command string) string {
+func run(t testing.TB, in *namespace.Namespace, command string) string {
 	t.Helper()
 	var out strings.Builder
 	p, err := in.Start(namespace.Program{Args: strings.Fields(command), Output: &out})
@@ -150,7 +150,7 @@ func run(t *testing.T, in *namespace.Namespace, command string) string {
 	return out.String()
 }
 
-func wantOutput(t *testing.T, in *namespace.Namespace, command, want string) {
+func wantOutput(t testing.TB, in *namespace.Namespace, command, want string) {
 	t.Helper()
 	if got := run(t, in, command); !strings.Contains(got, want) {
 		t.Errorf("%s printed no %q:\n%s", command, want, got)

@@ -59,7 +59,7 @@ func furnishSandbox() error {
 	return exec.Command("ip", "link", "set", "lo", "up").Run()
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -78,7 +78,7 @@ func ip(t *testing.T, format string, args ...any) []byte {
 }
 
 // await polls until get returns what is wanted.
-func await(t *testing.T, what, want string, get func() string) {
+func await(t testing.TB, what, want string, get func() string) {
 	t.Helper()
 	for deadline := time.Now().Add(20 * time.Second); ; time.Sleep(100 * time.Millisecond) {
 		got := get()

@@ -25,24 +25,25 @@ const bmv2Program = "simple_switch_grpc"
 
 // site is a switch in a namespace of its own, with the agent as a user runs it.
 type site struct {
-	t           *testing.T
+	t           testing.TB
 	in          *namespace.Namespace
 	binary, dir string
 	onBMv2      bool
+	cpuPort     string
 	wires       map[int]string
 	agent       *namespace.Process
 }
 
-func newSite(t *testing.T, onBMv2 bool) *site {
+func newSite(t testing.TB, onBMv2 bool) *site {
 	if _, err := exec.LookPath(bmv2Program); onBMv2 && err != nil {
 		t.Skip(bmv2Program + " is not on PATH")
 	}
 	binary, err := builtBinary()
 	must(t, err)
-	return &site{t: t, in: newMachine(t), binary: binary, dir: t.TempDir(), onBMv2: onBMv2, wires: map[int]string{}}
+	return &site{t: t, in: newMachine(t), binary: binary, dir: t.TempDir(), onBMv2: onBMv2, cpuPort: "510", wires: map[int]string{}}
 }
 
-func newMachine(t *testing.T) *namespace.Namespace {
+func newMachine(t testing.TB) *namespace.Namespace {
 	n, err := namespace.New()
 	must(t, err)
 	t.Cleanup(n.Close)
@@ -86,9 +87,9 @@ func (s *site) startSwitch() {
 		args = append(args, "--interface", fmt.Sprint(port, "@", s.wires[port]))
 	}
 	if s.onBMv2 {
-		args = append(args, "--", "--grpc-server-addr", "127.0.0.1:9559", "--cpu-port", "510")
+		args = append(args, "--", "--grpc-server-addr", "127.0.0.1:9559")
 	}
-	s.start(s.in, namespace.Program{Args: args, Sysfs: true})
+	s.start(s.in, namespace.Program{Args: append(args, "--cpu-port", s.cpuPort), Sysfs: true})
 }
 
 func (s *site) startAgent() {
@@ -102,7 +103,7 @@ func (s *site) headgate(command string) string {
 }
 
 // awaitOutput waits until a command prints all that is wanted.
-func awaitOutput(t *testing.T, in *namespace.Namespace, command string, wants ...string) {
+func awaitOutput(t testing.TB, in *namespace.Namespace, command string, wants ...string) {
 	t.Helper()
 	await(t, command, fmt.Sprint(wants), func() string {
 		got := run(t, in, command)
@@ -120,7 +121,7 @@ func (s *site) awaitShown(what string, wants ...string) {
 
 // flows sends datagrams on many flows in turn, and counts them.
 type flows struct {
-	t              *testing.T
+	t              testing.TB
 	sent, received atomic.Int64
 	// inRow counts those that have arrived since the last one that was missing.
 	inRow       atomic.Int64
@@ -132,7 +133,7 @@ const (
 	flowPause = 2 * time.Millisecond
 )
 
-func startFlows(t *testing.T, from, to *namespace.Namespace, address string) *flows {
+func startFlows(t testing.TB, from, to *namespace.Namespace, address string) *flows {
 	f, at := &flows{t: t}, net.UDPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(address), 9001))
 	var receiver *net.UDPConn
 	must(t, to.Do(func() (err error) { receiver, err = net.ListenUDP("udp", at); return err }))

@@ -53,7 +53,11 @@ func load(ctx context.Context, o Options) ([]*trace, error) {
 	if o.Orders > 1 {
 		return nil, errors.New("--orders is for a storm or a scenario; a recording has only the order in which it happened")
 	}
-	t, err := readFile(ctx, o.File)
+	read := func() (*trace, error) { return readFile(ctx, o.File) }
+	if o.FPM != "" {
+		read = func() (*trace, error) { return listenToFPM(ctx, o.FPM, o.ListenFor) }
+	}
+	t, err := read()
 	if err != nil {
 		return nil, err
 	}
@@ -82,7 +86,10 @@ func (t *trace) finish(o Options) (err error) {
 func readFile(ctx context.Context, path string) (*trace, error) {
 	r, err := recording.Read(path)
 	if errors.Is(err, recording.ErrNotRecording) {
-		t, err := readSAI(ctx, path)
+		t, err := readFPM(ctx, path)
+		if errors.Is(err, errNotFPM) {
+			t, err = readSAI(ctx, path)
+		}
 		if errors.Is(err, saishim.ErrNotRecording) {
 			return readMRT(ctx, path)
 		}

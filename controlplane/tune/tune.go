@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/p4files"
 )
 
 // Options says what to replay, and against which budgets.
@@ -23,6 +24,9 @@ type Options struct {
 	File, Storm string
 	Prefixes    int
 	Seed        uint64
+	// FPM, in their place, is an address at which zebra is listened to, for ListenFor after it has connected.
+	FPM       string
+	ListenFor time.Duration
 	// Traffic, if set, is a CSV file of prefix,mbps.
 	Traffic string
 
@@ -35,8 +39,10 @@ type Options struct {
 	// Chip, if set, is tried too, sets how slots are counted, and bounds the recommendation.
 	Chip string
 	// Profile names a target profile. By default it is the chip's, the recording's, or bmv2.
-	Profile      string
-	KeepNextHops bool
+	Profile string
+	// P4Info and Mapping, the files of a user's own program, take the profile's place.
+	P4Info, Mapping string
+	KeepNextHops    bool
 	// MaxError is the worst error, as a fraction, that the recommendation may have. 1000 is no limit.
 	MaxError float64
 	// MaxLink, unless 0, is the most that a link may have, as a multiple of its wanted load.
@@ -62,7 +68,9 @@ type Options struct {
 
 func (o Options) validate() error {
 	switch {
-	case (o.File == "") == (o.Storm == ""):
+	case o.FPM != "" && (o.File+o.Storm != "" || o.ListenFor <= 0):
+		return errors.New("listening to FPM takes some time, and no file or storm")
+	case o.FPM == "" && (o.File == "") == (o.Storm == ""):
 		return errors.New("give either a file or a storm to replay")
 	case !(o.MaxError >= 0 && o.MaxError <= anyError):
 		return fmt.Errorf("the error allowed is %v; it is a fraction from 0 up, such as 0.05", o.MaxError)
@@ -155,6 +163,20 @@ func (o Options) target(recorded string) (chip fib.Chip, profile fib.Profile, er
 	}
 	if err != nil {
 		return chip, profile, err
+	}
+	if o.Mapping != "" || o.P4Info != "" {
+		p, err := p4files.Files{P4Info: o.P4Info, Mapping: o.Mapping}.Read()
+		if err == nil {
+			profile, err = p.Profile()
+		}
+		if err == nil && profile.Lacks&fib.PartGroups != 0 {
+			err = fmt.Errorf("%s has no groups, so there is no budget to tune", o.Mapping)
+		}
+		profile.MemberCost = chip.MemberCost
+		return chip, profile, err
+	}
+	if recorded == "mapped" && o.Profile == "" && o.Chip == "" {
+		return chip, profile, errors.New("the recording is from a program with a mapping; give its P4Info and mapping, or a profile")
 	}
 	chips := map[fib.Platform]string{fib.Tofino: "tofino", fib.PINS: "pins"}
 	profile, err = fib.ProfileNamed(cmp.Or(o.Profile, chips[chip.Platform], recorded, "bmv2"))

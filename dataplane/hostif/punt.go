@@ -1,6 +1,7 @@
 package hostif
 
 import (
+	"encoding/binary"
 	"net/netip"
 
 	"github.com/gopacket/gopacket/layers"
@@ -17,7 +18,7 @@ func (h *Host) receive(in fib.Packet) {
 		return
 	}
 	frame := in.Frame
-	if in.Reason != fib.PuntARP {
+	if in.Reason != fib.PuntARP && !isISIS(frame) {
 		packet, ok := parse(in)
 		if !ok {
 			return
@@ -38,6 +39,12 @@ func (h *Host) receive(in fib.Packet) {
 		frame = packet.frame
 	}
 	_, _ = p.device.Write(frame) // lost, as on a wire, where the interface is down
+}
+
+// isISIS goes by the LLC header, which follows a length where others have a type.
+func isISIS(frame []byte) bool {
+	const llc, longest = 14, 1500
+	return len(frame) > llc+2 && binary.BigEndian.Uint16(frame[llc-2:]) <= longest && frame[llc] == 0xfe && frame[llc+1] == 0xfe
 }
 
 // stray deals with a packet that is not just the kernel's.

@@ -1,3 +1,6 @@
+// To all level 1 routers, all level 2 ones, or all of either (ISO 10589).
+#define IS_IS(hdr) (hdr.ethernet.dst[47:1] == 0xc06100000a || hdr.ethernet.dst == 0x09002b000005)
+
 // Checks the headers, and decides whether the frame is for this router at all.
 control Admission(in frame_t hdr, inout metadata_t meta, in standard_metadata_t std) {
     bool admitted = false;
@@ -100,7 +103,7 @@ control Admission(in frame_t hdr, inout metadata_t meta, in standard_metadata_t 
             }
         }
 
-        if (heard && (meta.ether_type == ETHERTYPE_ARP || (link_scope && meta.sound_ip && !hdr.mpls0.isValid()))) {
+        if (heard && (meta.ether_type == ETHERTYPE_ARP || (!admitted && !meta.bridged && IS_IS(hdr)) || (link_scope && meta.sound_ip && !hdr.mpls0.isValid()))) {
             meta.verdict.kind = Kind.CPU;
         } else if (admitted && (meta.ether_type == ETHERTYPE_IPV4 || meta.ether_type == ETHERTYPE_IPV6 || meta.ether_type == ETHERTYPE_MPLS)) {
             meta.verdict.kind = Kind.ROUTE;

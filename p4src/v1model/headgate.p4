@@ -1,27 +1,5 @@
 // Headgate's pipeline for v1model. This file only puts the stages in order.
-#include <core.p4>
-#include <v1model.p4>
-
-#include "../sizes.p4"
-#include "../headers.p4"
-#include "../verdict.p4"
-#include "frame.p4"
-#include "metadata.p4"
-#include "parser.p4"
-#include "checksum.p4"
-#include "admission.p4"
-#include "filtering.p4"
-#include "bridging.p4"
-#include "termination.p4"
-#include "routing.p4"
-#include "hashing.p4"
-#include "slicing.p4"
-#include "forwarding.p4"
-#include "leaving.p4"
-#include "rewrite.p4"
-#include "cpu.p4"
-#include "ports.p4"
-#include "probe.p4"
+#include "stages.p4"
 
 control ingress(inout frame_t hdr, inout metadata_t meta, inout standard_metadata_t std) {
     apply {
@@ -35,12 +13,18 @@ control ingress(inout frame_t hdr, inout metadata_t meta, inout standard_metadat
                 Filtering.apply(hdr, meta);
                 Learning.apply(hdr, meta);
             }
+#ifdef BEFORE_ROUTING
+            BEFORE_ROUTING.apply(hdr, meta, std);
+#endif
             Termination.apply(hdr, meta);
             Routing.apply(hdr, meta);
             Expiry.apply(meta);
             Hashing.apply(hdr, meta);
             Slicing.apply(meta);
             Forwarding.apply(meta);
+#ifdef AFTER_ROUTING
+            AFTER_ROUTING.apply(hdr, meta, std);
+#endif
             if (meta.verdict.kind == Kind.PORT && (meta.next_hop_vlan != 0 || std.packet_length > LEAST_MTU)) {
                 Leaving.apply(hdr, meta, std);
             }

@@ -87,7 +87,7 @@ func (b *bgpSide) resolve(c rib.Change) fib.Route {
 	}
 	if len(paths) > 0 {
 		r.Action, r.Paths, r.MinNextHops = fib.Forward, paths, c.MinNextHops
-		r.Protected = len(b.links.Protected) > 0 && b.links.protected.Contains(c.Prefix)
+		r.Protected = b.links.Protects(c.Prefix)
 	}
 	return r
 }

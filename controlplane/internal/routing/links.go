@@ -93,6 +93,11 @@ func (l *Links) Resolve(address netip.Addr) (fib.NextHop, bool) {
 	return hop, ok && l.Usable(hop.Port) && !l.dead[address]
 }
 
+// Protects says that the route to a prefix is among the last to be degraded.
+func (l *Links) Protects(prefix netip.Prefix) bool {
+	return len(l.Protected) > 0 && l.protected.Contains(prefix)
+}
+
 func (l *Links) connect() {
 	if l.TransitOnly {
 		return

@@ -21,6 +21,9 @@ var (
 	// Connected has the interfaces' addresses and subnets, and the neighbours.
 	Connected = Source{"connected", 0}
 	Egress    = Source{"egress", 15}
+	// FPM and Kernel have what another daemon has chosen.
+	FPM    = Source{"fpm", 18}
+	Kernel = Source{"kernel", 19}
 	// BGP offers through [Manager.Apply].
 	BGP = Source{"bgp", 20}
 )
@@ -51,7 +54,8 @@ func (m *Manager) Offer(from Source, routes []fib.Route) (refused []fib.Refusal)
 	defer m.guard.Unlock()
 	sound := make([]fib.Route, 0, len(routes))
 	for _, r := range routes {
-		if err := cmp.Or(m.links.spreadRoute(r).Validate(), m.links.Profile.Check(m.links.spreadRoute(r))); err != nil {
+		spread := m.links.spreadRoute(r)
+		if err := cmp.Or(spread.Validate(), m.links.Profile.Check(spread)); err != nil {
 			refused = append(refused, fib.Refusal{Key: r.Key, Err: err})
 		} else {
 			sound = append(sound, r)
@@ -102,6 +106,13 @@ func (m *Manager) repeatOffers() {
 		}
 	}
 	m.apply(winners)
+}
+
+// Offered lists the prefixes that a source other than BGP has won, in no order.
+func (m *Manager) Offered() []netip.Prefix {
+	m.guard.Lock()
+	defer m.guard.Unlock()
+	return slices.Collect(maps.Keys(m.contested))
 }
 
 // place puts an offer among the others, or takes it out, and reports whether the best may have changed.

@@ -30,6 +30,11 @@ func (m *mapped) write(op *budget.Op) {
 
 // put writes entities one after another, whether or not they are there, and stops at a failure.
 func (m *mapped) put(entities []*p4rt.Entity, then func(error)) {
+	m.putBy(p4rt.Update_INSERT, entities, then)
+}
+
+// putBy tries that verb first.
+func (m *mapped) putBy(verb p4rt.Update_Type, entities []*p4rt.Entity, then func(error)) {
 	if len(entities) == 0 {
 		then(nil)
 		return
@@ -38,13 +43,16 @@ func (m *mapped) put(entities []*p4rt.Entity, then func(error)) {
 		if err != nil {
 			then(err)
 		} else {
-			m.put(entities[1:], then)
+			m.putBy(verb, entities[1:], then)
 		}
 	}
-	m.add(p4rt.Update_INSERT, entities[0], func(err error) {
-		if status.Code(err) == codes.AlreadyExists {
+	m.add(verb, entities[0], func(err error) {
+		switch status.Code(err) {
+		case codes.AlreadyExists:
 			m.add(p4rt.Update_MODIFY, entities[0], next)
-		} else {
+		case codes.NotFound:
+			m.add(p4rt.Update_INSERT, entities[0], next)
+		default:
 			next(err)
 		}
 	})
@@ -92,18 +100,29 @@ func (m *mapped) soloEntities(id budget.ID, v p4map.Values) (entities []*p4rt.En
 
 func (m *mapped) insertNextHop(op *budget.Op) {
 	v := m.known.values(op.ID, op.NextHop)
-	var entities []*p4rt.Entity
+	var own, shared []*p4rt.Entity
 	for _, r := range m.NextHops {
-		entities = append(entities, entity(r.Encode(v)))
+		if _, found := m.heir(r, v); found {
+			shared = append(shared, entity(r.Encode(v)))
+		} else {
+			own = append(own, entity(r.Encode(v)))
+		}
 	}
 	// It is known at once, so that a next hop which leaves in this batch spares an entry that the two share.
 	m.change(func() { m.known.hops[op.ID] = op.NextHop })
-	m.put(append(entities, m.soloEntities(op.ID, v)...), func(err error) {
+	done := func(err error) {
 		if op.Outcome = m.outcome(budget.Insert, err); err != nil {
 			m.removeNextHop(op.ID, op.NextHop, func(err error) {
 				m.drifted = m.drifted || err != nil
 				m.change(func() { delete(m.known.hops, op.ID) })
 			})
+		}
+	}
+	m.put(append(own, m.soloEntities(op.ID, v)...), func(err error) {
+		if err != nil {
+			done(err)
+		} else {
+			m.putBy(p4rt.Update_MODIFY, shared, done)
 		}
 	})
 }
@@ -122,7 +141,7 @@ func (m *mapped) removeNextHop(id budget.ID, h fib.NextHop, then func(error)) {
 	}
 	m.remove(append(own, m.soloEntities(id, v)...), func(err error) {
 		if err == nil {
-			m.put(shared, func(err error) { m.drifted = m.drifted || err != nil })
+			m.putBy(p4rt.Update_MODIFY, shared, func(err error) { m.drifted = m.drifted || err != nil })
 		} else {
 			m.change(func() { m.known.hops[id] = h })
 		}

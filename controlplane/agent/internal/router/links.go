@@ -50,5 +50,12 @@ func (r *Router) Needs() (resolve, alive []netip.Addr) {
 			}
 		}
 	}
+	for _, addresses := range r.sought.Range {
+		gateways, _ := addresses.([]netip.Addr)
+		resolve = append(resolve, gateways...)
+	}
 	return resolve, alive
 }
+
+// Seek replaces the addresses that a source wants resolved.
+func (r *Router) Seek(source routing.Source, gateways []netip.Addr) { r.sought.Store(source, gateways) }

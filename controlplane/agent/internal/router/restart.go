@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net"
+	"sync"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
@@ -32,10 +33,17 @@ func (r *Router) Speak(ctx context.Context) error {
 	}
 	done := make(chan error, 1)
 	go func() { done <- r.speakAndWatch(ctx, start) }()
-	select {
-	case err := <-done:
-		return err
-	case <-r.Speaker.Converged():
+	awaited := []<-chan struct{}{r.Speaker.Converged()}
+	if start == bgp.ForwardingKept {
+		// Where another daemon stays away its routes stay, as they do while the agent runs.
+		awaited = append(awaited, r.replays...)
+	}
+	for _, told := range awaited {
+		select {
+		case err := <-done:
+			return err
+		case <-told:
+		}
 	}
 	if ctx.Err() == nil {
 		r.release()
@@ -43,6 +51,13 @@ func (r *Router) Speak(ctx context.Context) error {
 		r.log.Info("converged: every peer has sent its table, or the wait for them is over")
 	}
 	return <-done
+}
+
+// HoldRoutes keeps those that were found in the switch until done is called. It is called before [Router.Speak].
+func (r *Router) HoldRoutes() (done func()) {
+	replay := make(chan struct{})
+	r.replays = append(r.replays, replay)
+	return sync.OnceFunc(func() { close(replay) })
 }
 
 func (r *Router) awaitSwitch(ctx context.Context) bgp.Start {

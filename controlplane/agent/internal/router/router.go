@@ -39,6 +39,10 @@ type Router struct {
 	phase   atomic.Value // agentapi.Phase
 	guard   guard
 	static  staticWatches
+	// replays are closed once each other daemon has told of its routes.
+	replays []<-chan struct{}
+	// sought has each source's gateways.
+	sought sync.Map
 
 	// mu is held while the links and the settings are passed on, which waits for no disk.
 	mu        sync.Mutex

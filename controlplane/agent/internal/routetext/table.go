@@ -6,6 +6,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/routing"
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -42,12 +43,16 @@ func AddRoute(table *texttable.Table, r agentapi.Route) {
 		add("c", hop, "", "", "", nil, "")
 		shares = nil
 	}
-	if r.Forwarding != nil && r.Forwarding.Owner == routing.StaticOwner {
+	if r.Forwarding != nil && slices.Contains([]fib.Owner{routing.StaticOwner, routing.FPM.Name, routing.Kernel.Name}, r.Forwarding.Owner) {
+		mark, from := "", string(r.Forwarding.Owner)
+		if r.Forwarding.Owner == routing.StaticOwner {
+			mark, from = "s", ""
+		}
 		if len(shares) == 0 {
-			add("s", "-", "", "", "", nil, "")
+			add(mark, "-", from, "", "", nil, "")
 		}
 		for _, share := range shares {
-			add("s", HopName(share.NextHop), "", "", "", &share, "")
+			add(mark, HopName(share.NextHop), from, "", "", &share, "")
 		}
 		shares = nil
 	}

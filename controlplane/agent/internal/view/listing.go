@@ -2,7 +2,6 @@ package view
 
 import (
 	"iter"
-	"maps"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -42,10 +41,10 @@ func (v *View) routePages(yield func(string, agentapi.RoutePage) bool) {
 	}
 }
 
-// allRoutes yields BGP's routes and the connected and static ones, merged in order.
+// allRoutes yields BGP's routes and those of the other sources, merged in order.
 func (v *View) allRoutes(yield func(agentapi.Route) bool) {
 	links := v.Router.Links()
-	names, connected := namesOf(links), slices.Collect(maps.Keys(links.Connected))
+	names, connected := namesOf(links), v.Router.Offered()
 	static, _ := links.StaticInForce()
 	for _, s := range static {
 		connected = append(connected, s.Prefix)

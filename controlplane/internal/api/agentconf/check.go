@@ -3,6 +3,7 @@ package agentconf
 import (
 	"fmt"
 	"net/netip"
+	"reflect"
 	"slices"
 	"strings"
 	"unicode"
@@ -44,7 +45,7 @@ func (c *Config) checkListeners() {
 	for _, l := range []struct {
 		key     string
 		address ListenAddress
-	}{{"listen.bgp", c.Listen.BGP}, {"listen.api", c.Listen.API}, {"listen.http", c.Listen.HTTP}} {
+	}{{"listen.bgp", c.Listen.BGP}, {"listen.api", c.Listen.API}, {"listen.http", c.Listen.HTTP}, {"listen.fpm", c.Listen.FPM}} {
 		if other, ok := taken[l.address]; ok && l.address != "" && !strings.HasSuffix(string(l.address), ":0") {
 			c.file.Faultf(l.key, "%s is also the address of %s", l.address, other)
 		}
@@ -126,6 +127,8 @@ func (c *Config) CheckReload(running *Config) error {
 		"state-dir":  c.StateDir == running.StateDir,
 		"record":     c.Record == running.Record,
 		"listen":     c.Listen == running.Listen,
+		"fpm":        c.FPM == running.FPM,
+		"kernel":     reflect.DeepEqual(c.Kernel, running.Kernel),
 		"api":        c.API == running.API,
 		"target":     c.Target == running.Target,
 		"punt-rates": c.PuntRates == running.PuntRates,

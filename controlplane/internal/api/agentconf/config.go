@@ -46,6 +46,8 @@ type Config struct {
 	LLDP          *LLDP           `yaml:"lldp"`
 	Neighbors     []Neighbor      `yaml:"neighbors"`
 	Static        []StaticRoute   `yaml:"static"`
+	FPM           FPM             `yaml:"fpm"`
+	Kernel        *Kernel         `yaml:"kernel"`
 	PeerGroups    []bgp.Peer      `yaml:"peer-groups"`
 	Slicing       *Slicing        `yaml:"slicing"`
 	BMP           []BMPCollector  `yaml:"bmp"`
@@ -70,6 +72,7 @@ type Listen struct {
 	BGP  ListenAddress `yaml:"bgp"`
 	API  ListenAddress `yaml:"api"`
 	HTTP ListenAddress `yaml:"http"`
+	FPM  ListenAddress `yaml:"fpm"`
 }
 
 // API is the gNMI service.
@@ -167,6 +170,7 @@ func defaults() *Config {
 		Listen:    Listen{BGP: "127.0.0.1:1179", API: DefaultAPI, HTTP: "127.0.0.1:9100"},
 		Target:    Target{Address: "127.0.0.1:9559", DeviceID: 1, Profile: "bmv2", ElectionID: 1, CPUQueue: defaultCPUQueue, LinkState: Netlink},
 		PuntRates: defaultPuntRates,
+		FPM:       FPM{Quiet: bgp.Duration(defaultFPMQuiet)},
 		Record:    Record{MaxMegabytes: 64},
 		Budget:    Budget{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet), ACLRules: fib.MaxACLRules, MACs: defaultMACs},
 	}
@@ -212,6 +216,7 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 	c.check()
 	c.checkSlicing(dir)
 	c.checkExports()
+	c.checkSources()
 	if err := file.Err(); err != nil {
 		return nil, err
 	}

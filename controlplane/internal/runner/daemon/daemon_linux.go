@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -51,7 +52,11 @@ func StartFRR(ctx context.Context, in *namespace.Namespace, dir, config string, 
 	// FRR drops root. It reaches the folder as its working one, and only root can get there by its path.
 	err := errors.Join(os.Mkdir(dir, 0o700), os.Chmod(dir, 0o777), d.write(config))
 	if err == nil {
-		err = d.start(ctx, "zserv", "zebra", frrFlags("zebra", os.DevNull)...)
+		args := frrFlags("zebra", os.DevNull)
+		if i := slices.Index(modules, FPM); i >= 0 {
+			args, modules = append(args, "-M", FPM), slices.Delete(slices.Clone(modules), i, i+1)
+		}
+		err = d.start(ctx, "zserv", "zebra", args...)
 	}
 	if err == nil {
 		args := frrFlags("bgpd", here+"conf")
@@ -62,6 +67,9 @@ func StartFRR(ctx context.Context, in *namespace.Namespace, dir, config string, 
 	}
 	return d.orStop(err)
 }
+
+// FPM is the one module that is zebra's.
+const FPM = "dplane_fpm_nl"
 
 // here is a daemon's folder, as it sees it.
 const here = "/proc/self/cwd/"

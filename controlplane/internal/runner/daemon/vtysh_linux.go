@@ -10,10 +10,9 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/runner/namespace"
 )
 
-// StartStatic adds staticd to a running FRR.
-func (d *Daemon) StartStatic(ctx context.Context) error {
-	const here = "/proc/self/cwd/"
-	return d.start(ctx, "staticd.vty", "staticd", "-f", os.DevNull, "-i", here+"staticd.pid", "-z", here+"zserv", "--vty_socket", here, "-P", "0", "--log", "stdout")
+// StartMore adds a daemon, such as staticd, to a running FRR.
+func (d *Daemon) StartMore(ctx context.Context, name string) error {
+	return d.start(ctx, name+".vty", name, frrFlags(name, os.DevNull)...)
 }
 
 // Configure gives FRR a text through vtysh, which hands each line to the daemon that it is for. Any complaint is an error.

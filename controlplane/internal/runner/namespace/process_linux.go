@@ -161,3 +161,8 @@ func (p *Process) Idle() bool {
 	}
 	return true
 }
+
+// Pause stops the program, or lets it go on.
+func (p *Process) Pause(paused bool) error {
+	return p.cmd.Process.Signal(map[bool]syscall.Signal{true: syscall.SIGSTOP, false: syscall.SIGCONT}[paused])
+}

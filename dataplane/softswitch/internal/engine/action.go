@@ -50,8 +50,12 @@ func (c *compiler) action(id int) *Action {
 	return a
 }
 
+// maxSteps ends an action whose loop would hold the switch for ever.
+const maxSteps = 1 << 16
+
 // statements makes a single one of operations among which there are jumps.
-func (c *compiler) statements(ops []operation, where string) (body []statement) {
+func (c *compiler) statements(ops []operation, where string) []statement {
+	var body []statement
 	for _, op := range ops {
 		primitive, ok := primitives[op.Op]
 		if n := len(op.Parameters); !ok {
@@ -66,9 +70,8 @@ func (c *compiler) statements(ops []operation, where string) (body []statement) 
 		return body
 	}
 	return []statement{func(p *packet) {
-		// P4 has no loops, so a jump leads forward.
-		for at := uint64(0); at < uint64(len(body)); at = max(at+1, p.jump) {
-			p.jump = 0
+		for at, steps := uint64(0), 0; at < uint64(len(body)) && steps < maxSteps; at, steps = p.jump, steps+1 {
+			p.jump = at + 1
 			body[at](p)
 		}
 	}}
@@ -173,8 +176,12 @@ func (c *compiler) removeHeader(args []operand) statement {
 	}
 }
 
-func (c *compiler) markToDrop([]operand) statement {
+func (c *compiler) markToDrop(args []operand) statement {
 	std := c.out.std
+	if len(args) > 0 { // it may be an action's copy of the standard metadata
+		name := decode[string](c, args[0].Value)
+		std.egressSpec, std.group = c.fieldNamed([2]string{name, "egress_spec"}).slot, c.fieldNamed([2]string{name, "mcast_grp"}).slot
+	}
 	return func(p *packet) { p.fields[std.egressSpec], p.fields[std.group] = Value{Lo: DropPort}, Value{} }
 }
 
