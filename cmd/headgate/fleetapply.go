@@ -55,6 +55,7 @@ and the exit code is 1. Ctrl-C ends only this command.`
 	flags.Var((*fraction)(&gate.InStep), "in-step", "the share of a wave's switches that must have it")
 	flags.DurationVar((*time.Duration)(&gate.Timeout), "timeout", 2*time.Minute, "how long a wave may take")
 	flags.DurationVar((*time.Duration)(&gate.Soak), "soak", 2*time.Second, "how long a wave's checks must go on holding")
+	flags.Var((*fraction)(&gate.MaxLoss), "max-loss", "the share of the packets by which drops may rise during a soak; 100% is any (default: 0.1%)")
 	flags.IntVar(&gate.MaxUnreachable, "max-unreachable", 0, "how many switches of the fleet may be unexpectedly unreachable at the start")
 	flags.StringVar(&gate.MinVersion, "min-version", "", "the oldest agent `version` that may take part")
 	flags.BoolVar(&detach, "detach", false, "do not follow its progress")

@@ -68,7 +68,7 @@ func (b *borrowed) reaches(from, to int) {
 
 const (
 	farBGP = "router bgp %d\n bgp graceful-restart\n neighbor %s remote-as 65100\n neighbor %[3]s timers connect 1\n address-family ipv4 unicast\n  redistribute connected\n"
-	isis   = "router isis core\n net 49.0001.0000.0000.000%d.00\n is-type level-2-only\n lsp-gen-interval 1\n%s" +
+	isis   = "router isis core\n lsp-gen-interval 1\nexit\nrouter isis core\n net 49.0001.0000.0000.000%d.00\n is-type level-2-only\n%s" +
 		"interface %s\n ip router isis core\n isis network point-to-point\n isis hello-interval 1\n"
 )
 
@@ -88,7 +88,7 @@ func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	b.awaitShown("routes", "30.0.0.0/8", "20.0.3.1/32")
 	b.reaches(1, 3)
 	b.awaitShown("routes 20.0.2.1/32 --json", `"owner": "fpm"`)
-	b.awaitShown("flow 20.0.1.1 20.0.2.1 --port 1", "port 2")
+	b.awaitShown("flow 20.0.1.1 20.0.2.1", "port 2")
 
 	// BGP's peers keep their routes over both restarts. The second FRR has lost a route, and sends next hops inline.
 	there, back := startFlows(t, b.far[1], b.far[4], "20.0.4.1"), startFlows(t, b.far[4], b.far[1], "20.0.1.1")

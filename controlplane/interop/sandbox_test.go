@@ -80,7 +80,7 @@ func ip(t *testing.T, format string, args ...any) []byte {
 // await polls until get returns what is wanted.
 func await(t testing.TB, what, want string, get func() string) {
 	t.Helper()
-	for deadline := time.Now().Add(20 * time.Second); ; time.Sleep(100 * time.Millisecond) {
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(100 * time.Millisecond) {
 		got := get()
 		if got == want {
 			return

@@ -70,10 +70,11 @@ func newBMv2(f *fabric) (_ backing, err error) {
 	runs := func(kind topology.Kind) bool {
 		return slices.ContainsFunc(f.Nodes, func(n topology.Node) bool { return n.Kind == kind })
 	}
-	if _, err := exec.LookPath(bmv2Program); err != nil && runs(topology.Headgate) {
+	pipelines := slices.ContainsFunc(f.Nodes, func(n topology.Node) bool { return n.HasPipeline() })
+	if _, err := exec.LookPath(bmv2Program); err != nil && pipelines {
 		missing = append(missing, fmt.Errorf("--target bmv2 needs %s on PATH; install the p4lang-bmv2 package, or run in the p4lang/behavioral-model image", bmv2Program))
 	}
-	if _, err := os.Stat(tunDevice); err != nil && runs(topology.Headgate) {
+	if _, err := os.Stat(tunDevice); err != nil && pipelines {
 		missing = append(missing, fmt.Errorf("--target bmv2 needs %s; load the module tun, and give a container --privileged", tunDevice))
 	}
 	for _, need := range []struct {
@@ -113,11 +114,14 @@ func (b *bmv2) start(ctx context.Context) (err error) {
 		return err
 	}
 	return b.each(b.all(), func(id topology.NodeID) error {
-		start := b.startRouter
-		if b.hasAgent(id) {
-			start = b.startAgent
+		var err error
+		if b.Nodes[id].HasPipeline() {
+			err = b.startAgent(ctx, id)
 		}
-		if err := start(ctx, id); err != nil {
+		if err == nil && !b.hasAgent(id) {
+			err = b.startRouter(ctx, id)
+		}
+		if err != nil {
 			return err
 		}
 		return b.prepare(ctx, id, b.state.Load())
@@ -144,9 +148,14 @@ func (b *bmv2) cuttable() map[topology.LinkID]bool {
 
 func (b *bmv2) startRouter(ctx context.Context, id topology.NodeID) (err error) {
 	s, in, dir := &b.switches[id], b.network.Sites[id].Switch, filepath.Join(b.dir, fmt.Sprint("router-", id))
-	if b.Nodes[id].Kind == topology.FRR {
+	switch {
+	case b.Nodes[id].FPM:
+		if s.router, err = daemon.StartFRR(ctx, in, dir, b.files.FRR(id), b.output(id, nil), daemon.FPM); err == nil {
+			err = s.router.Configure("fpm address 127.0.0.1\n")
+		}
+	case b.Nodes[id].Kind == topology.FRR:
 		s.router, err = daemon.StartFRR(ctx, in, dir, b.files.FRR(id), b.output(id, nil))
-	} else {
+	default:
 		s.router, err = daemon.StartBIRD(ctx, in, dir, b.files.BIRD(id, &s.routing), b.output(id, nil))
 	}
 	if err != nil {
@@ -211,7 +220,10 @@ func (b *bmv2) prepare(ctx context.Context, id topology.NodeID, routing *scenari
 			dropped = append(dropped, o.Prefix)
 		}
 	}
-	if err := site.SetRoutes(dropped); err != nil {
+	if !b.Nodes[id].FPM {
+		err = site.SetRoutes(dropped)
+	}
+	if err != nil {
 		return err
 	}
 	switch commands := b.files.FRRCommands(id, &s.routing, &now); {

@@ -47,7 +47,7 @@ func bmv2HasIPC() bool {
 	return bytes.Contains(help, []byte(ipcFlag))
 }
 
-func (b *bmv2) startTarget(ctx context.Context, id topology.NodeID) (err error) {
+func (b *bmv2) startTarget(ctx context.Context, id topology.NodeID, cpu fib.Port) (err error) {
 	args := []string{bmv2Program, "--no-p4", "--device-id", "1", "--log-level", "off"}
 	if b.hasIPC { // by default all switches would share one, in /tmp
 		args = append(args, ipcFlag, fmt.Sprintf("ipc://%d.ipc", id))
@@ -55,7 +55,7 @@ func (b *bmv2) startTarget(ctx context.Context, id topology.NodeID) (err error) 
 	for port := range fib.Port(len(b.Nodes[id].Links) + 1) {
 		args = append(args, "-i", fmt.Sprintf("%d@%s", port, topology.Wire(port)))
 	}
-	args = append(args, "--", "--grpc-server-addr", targetAddress, "--cpu-port", "510")
+	args = append(args, "--", "--grpc-server-addr", targetAddress, "--cpu-port", fmt.Sprint(cpu))
 	s := &b.switches[id]
 	if s.target, err = b.network.Sites[id].Switch.Start(namespace.Program{Args: args, Dir: b.dir, Sysfs: true}); err != nil {
 		return err
@@ -76,17 +76,20 @@ func (b *bmv2) awaitListener(ctx context.Context, id topology.NodeID, address st
 }
 
 func (b *bmv2) startAgent(ctx context.Context, id topology.NodeID) error {
-	if err := b.startTarget(ctx, id); err != nil {
-		return err
+	pipeline, cpu, err := b.writeProgram(id, fmt.Sprintf("{p4info: %s, device-config: %s}", p4infoFile, programFile))
+	if err == nil {
+		err = b.startTarget(ctx, id, cpu)
 	}
-	port, err := b.bgpPort(ctx, id)
+	routes := "bgp: off, fpm: 2620"
+	if err == nil && b.hasAgent(id) {
+		var port int
+		port, err = b.bgpPort(ctx, id)
+		routes = fmt.Sprintf(`bgp: "[::]:%d"`, port)
+	}
 	if err != nil {
 		return err
 	}
-	head := fmt.Sprintf(`listen: {bgp: "[::]:%d", api: %q, http: off}
-target: {address: %q, pipeline: {p4info: %s, device-config: %s}}
-state-dir: state-%d
-`, port, apiAddress, targetAddress, p4infoFile, programFile, id)
+	head := fmt.Sprintf("listen: {%s, api: %q, http: off}\ntarget: {address: %q, pipeline: %s}\nstate-dir: state-%d\n", routes, apiAddress, targetAddress, pipeline, id)
 	if err := b.createFile(id, head); err != nil {
 		return err
 	}

@@ -51,7 +51,11 @@ func (e *embedded) start(ctx context.Context) error {
 func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err error) {
 	// The switch is as large as its P4Info says, so only the agent holds the budget.
 	s := &e.switches[id]
-	s.target, err = softswitch.New(softswitch.Config{OnPacketOut: func(frame softswitch.Frame) { e.carry(id, frame) }, AfterStep: func() {
+	pipeline, cpu, err := e.writeProgram(id, "{}")
+	if err != nil {
+		return err
+	}
+	s.target, err = softswitch.New(softswitch.Config{CPUPort: cpu, OnPacketOut: func(frame softswitch.Frame) { e.carry(id, frame) }, AfterStep: func() {
 		if groups := int64(s.target.Usage().Groups); groups > s.groups.Load() {
 			s.groups.Store(groups)
 		}
@@ -67,7 +71,7 @@ func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err err
 	}
 	e.servers.Go(func() { _ = s.target.Serve(listener) }) // the agent reports a switch that has gone
 
-	head := fmt.Sprintf("listen: {api: %q, http: off}\ntarget: {address: %q}\n", anyPort, listener.Addr())
+	head := fmt.Sprintf("listen: {api: %q, http: off}\ntarget: {address: %q, pipeline: %s}\n", anyPort, listener.Addr(), pipeline)
 	if e.Egress != nil {
 		head += "punt-rates: {sample: 1000000}\n"
 	}
@@ -153,7 +157,7 @@ func (e *embedded) stop() {
 func (e *embedded) recable(ctx context.Context) (err error) {
 	state := e.state.Load()
 	for i, l := range e.Links {
-		up := state.Up(topology.LinkID(i))
+		up := state.SessionUp(topology.LinkID(i))
 		if c := e.cables[i]; c != nil && (!up || c.Broken()) {
 			c.Unplug()
 			e.cables[i] = nil
@@ -206,7 +210,12 @@ func (e *embedded) changed() <-chan struct{} { return e.written }
 func (e *embedded) groups(id topology.NodeID) groupCounts {
 	s := &e.switches[id]
 	summary := s.agent.Load().Summary()
-	return groupCounts{held: max(int(s.groups.Swap(0)), s.target.Usage().Groups), wanted: summary.WantedGroups, wantedPeak: summary.PeakWantedGroups}
+	counts := groupCounts{held: max(int(s.groups.Swap(0)), s.target.Usage().Groups), wanted: summary.WantedGroups, wantedPeak: summary.PeakWantedGroups}
+	// The switch counts only the groups of Headgate's own selector.
+	if i := slices.IndexFunc(summary.Resources, func(r fib.Resource) bool { return r.Name == fib.Groups }); i >= 0 && e.Programs[id] != nil {
+		counts.held, counts.heldPeak = summary.Resources[i].Used, summary.Resources[i].Peak
+	}
+	return counts
 }
 
 func (e *embedded) launch([]*flow) {}

@@ -9,8 +9,10 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/internal/texttable"
 )
@@ -85,10 +87,11 @@ type Check = scenario.Verdict
 type Result struct {
 	Scenario string `json:"scenario"`
 	Passed   bool   `json:"passed"`
-	// Checks are the file's, and last "settles".
-	Checks   []Check `json:"checks"`
-	Switches int     `json:"switches"`
-	Links    int     `json:"links"`
+	// Checks are the file's, then "settles", then the built-in ones that failed. AlsoChecked has the other built-in ones.
+	Checks      []Check `json:"checks"`
+	AlsoChecked []Check `json:"also_checked"`
+	Switches    int     `json:"switches"`
+	Links       int     `json:"links"`
 	// Measurements is how often the demands' flows were followed through the fabric.
 	Measurements int `json:"measurements"`
 }
@@ -105,6 +108,9 @@ func (r Result) String() string {
 			failed++
 		}
 	}
+	for _, c := range r.AlsoChecked {
+		table.Add(c.Name, "pass", "built in: "+c.Detail)
+	}
 	_ = table.Print(&b) // a builder takes everything
 	fmt.Fprintf(&b, "\n%s: %d passed, %d failed; %s\n", r.Scenario, len(r.Checks)-failed, failed, texttable.Count(r.Measurements, "measurement"))
 	return b.String()
@@ -113,8 +119,13 @@ func (r Result) String() string {
 // Run starts the fabric, takes it through the steps and stops it. A check that
 // fails, and a fabric that does not settle, are in the result and are no error.
 func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
-	judge := scenario.NewJudge(s.file)
-	err := withFabric(ctx, s.file, o, func(ctx context.Context, f *fabric) error {
+	judged := *s.file
+	if len(judged.Demands) == 0 {
+		judged.Demands = []scenario.Demand{nodeconf.New(s.file).AssumedDemand(s.file.States())}
+	}
+	judged.Checks = slices.Concat(judged.Checks, judged.LossChecks())
+	judge := scenario.NewJudge(&judged)
+	err := withFabric(ctx, &judged, o, func(ctx context.Context, f *fabric) error {
 		if o.Controller != "" {
 			return f.playVia(ctx, s.path, judge)
 		}
@@ -123,7 +134,17 @@ func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
 	if err != nil && !errors.Is(err, errUnsettled) {
 		return Result{}, err
 	}
-	r := Result{Scenario: s.file.Name, Passed: true, Checks: judge.Verdicts(err), Switches: len(s.file.Nodes), Links: len(s.file.Links), Measurements: judge.Measurements}
+	r := Result{Scenario: s.file.Name, Passed: true, AlsoChecked: []Check{}, Switches: len(s.file.Nodes), Links: len(s.file.Links), Measurements: judge.Measurements}
+	verdicts, own := judge.Verdicts(err), len(s.file.Checks)
+	r.Checks = slices.Concat(verdicts[:own], verdicts[len(verdicts)-1:])
+	for _, c := range verdicts[own : len(verdicts)-1] {
+		switch {
+		case c.Passed:
+			r.AlsoChecked = append(r.AlsoChecked, c)
+		case judge.Measurements > 0 || own == 0:
+			r.Checks = append(r.Checks, c)
+		}
+	}
 	for _, c := range r.Checks {
 		r.Passed = r.Passed && c.Passed
 	}

@@ -67,7 +67,7 @@ func (n *node) apiAddress() string { return *cmp.Or(n.address.Load(), new(string
 
 // configure rewrites the agent's file and has it reloaded, as an operator would.
 func (f *fabric) configure(ctx context.Context, id topology.NodeID, routing *scenario.State) error {
-	if err := f.backing.prepare(ctx, id, routing); err != nil || !f.hasAgent(id) {
+	if err := f.backing.prepare(ctx, id, routing); err != nil || !f.Nodes[id].HasPipeline() {
 		return err
 	}
 	if f.handover != nil && f.handover.drained[id] {

@@ -82,7 +82,7 @@ func (f *fabric) agentBusy(ctx context.Context, id topology.NodeID) error {
 	}
 	up := map[string]bool{nodeconf.EgressPeer: f.steerer.hasSession()}
 	for _, link := range f.Nodes[id].Links {
-		up[f.PeerName(link, 1-f.Links[link].Side(id))] = state.Up(link)
+		up[f.PeerName(link, 1-f.Links[link].Side(id))] = state.SessionUp(link)
 	}
 	for _, p := range peers {
 		switch {

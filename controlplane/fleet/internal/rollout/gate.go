@@ -38,6 +38,8 @@ func (s *stage) gate(ctx context.Context, look func(context.Context) (inStep int
 		switch err := s.show(ctx, count, waiting); {
 		case err != nil:
 			return err
+		case failed(lacking):
+			return lacking
 		case lacking == nil && began.Sub(goodSince) >= time.Duration(g.Soak):
 			return nil
 		case lacking != nil && began.After(deadline):

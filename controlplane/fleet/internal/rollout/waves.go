@@ -31,9 +31,10 @@ func (s *stage) advance(ctx context.Context) error {
 	if s.plan.Request.Stepwise && s.Waves[s.Wave].State == fleetapi.Pending {
 		return s.hold(ctx, fleetapi.Next, s.title()+" is next; resume to begin it")
 	}
+	passes := s.watchingTraffic(ctx, s.passes)
 	err := s.write(ctx, wave)
 	if err == nil {
-		err = s.gate(ctx, s.passes)
+		err = s.gate(ctx, passes)
 	}
 	if failed(err) {
 		return s.turn(ctx, fleetapi.RollingBack, fmt.Errorf("%s: %w", s.title(), err))

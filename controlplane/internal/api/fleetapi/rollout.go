@@ -52,6 +52,8 @@ type Gate struct {
 	Timeout rpa.Duration `json:"timeout,omitempty"`
 	// Soak is how long its checks must go on holding.
 	Soak rpa.Duration `json:"soak,omitempty"`
+	// MaxLoss is the share of the packets by which drops may rise during a soak. 0 means 0.001, and 1 any.
+	MaxLoss float64 `json:"max_loss,omitempty"`
 	// MaxUnreachable is how many switches of the whole fleet may be unexpectedly unreachable at the start.
 	MaxUnreachable int `json:"max_unreachable,omitempty"`
 	// MinVersion is the oldest agent that may take part.

@@ -15,6 +15,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/dataplane/fib"
 )
 
 // descended marks a route that has gone down a tier. It never goes up again, so
@@ -117,41 +118,14 @@ func (l *list) addf(format string, args ...any) {
 // are the runner's. Its hosts are those of the prefixes in hosts, which may be
 // ahead of the state.
 func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario.NodeState) string {
-	var ports, neighbors, peers, policies, originate list
+	var all lists
+	var originate, static list
 	n, now, b := &w.Nodes[id], &state.Nodes[id], w.Budget
-	w.hostPort(id, hosts, &ports, &neighbors)
+	w.hostPort(id, hosts, &all.ports, &all.neighbors)
 	for _, link := range n.Links {
-		l, up := &w.Links[link], state.Up(link)
-		side := l.Side(id)
-		own, far := l.Ends[side], l.Ends[1-side]
-		addresses, options := fmt.Sprintf("%s/31", own.IPv4), "families: [ipv4]"
-		static := []netip.Addr{far.IPv4}
-		if w.ipv6 {
-			addresses, options = fmt.Sprintf(`%s, "%s/127"`, addresses, own.IPv6), fmt.Sprintf("next-hop-ipv6: %q", own.IPv6)
-			static = append(static, far.IPv6)
-		}
-		cable := "link: " + topology.Wire(own.Port)
-		if !w.InBand {
-			cable, options = fmt.Sprintf("enabled: %t", up), options+fmt.Sprintf(", passive: true, disabled: %t", !up)
-			for _, a := range static {
-				neighbors.addf("address: %q, mac: %q", a, far.Node.MAC(far.Port))
-			}
-		} else {
-			// Jitter is added where an agent is called, so FRR and BIRD must be the callers.
-			options += fmt.Sprintf(", connect-retry: 500ms, passive: %t", w.Jitter > 0 && w.Nodes[far.Node].Kind != topology.Headgate)
-		}
-		ports.addf("id: %d, mac: %q, addresses: [%s], %s", own.Port, id.MAC(own.Port), addresses, cable)
-		if l.Bandwidth > 0 {
-			policies.addf("name: port-%d, terms: [{set: {link-bandwidth: %s}}]", own.Port, l.Bandwidth)
-			options += fmt.Sprintf(", import: port-%d", own.Port)
-		}
-		peer := &w.Nodes[far.Node]
-		if policy := direction(n, peer); policy != "" {
-			options += ", export: " + policy
-		}
-		peers.addf("name: %q, address: %s, asn: %d, %s", w.PeerName(link, 1-side), far.IPv4, peer.ASN, options)
+		w.addLink(&all, state, id, link)
 	}
-	w.egressPeer(id, &peers)
+	w.egressPeer(id, &all.peers)
 	for _, o := range now.Origins {
 		var communities []string
 		for _, c := range o.Communities {
@@ -160,8 +134,21 @@ func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario
 		originate.addf("prefix: %q, discard: %t, communities: [%s]", o.Prefix, o.Packets != topology.Forward, strings.Join(communities, ", "))
 	}
 	head := ""
+	if n.FPM {
+		for _, o := range now.Origins {
+			if o.Packets != topology.Forward {
+				static.addf("prefix: %q, discard: true", o.Prefix)
+			}
+		}
+		head = "static:" + static.String() + "\n"
+		all.peers.Reset()
+		originate.Reset()
+	}
+	if all.lags.Len() > 0 {
+		head += "lags:" + all.lags.String() + "\n"
+	}
 	if w.InBand {
-		head = "host-interfaces: {}\n"
+		head += "host-interfaces: {}\n"
 	}
 	if n.Aggregate.IsValid() {
 		head += fmt.Sprintf("aggregates: [{prefix: %s, summary-only: true}]\n", n.Aggregate)
@@ -176,7 +163,55 @@ neighbors:%s
 peers:%s
 policies:%s%s
 originate:%s
-`, n.Name, n.ASN, n.RouterID, now.Drained, b.Groups, b.Members, b.GroupSize, b.Tolerance, b.Quiet, &ports, &neighbors, &peers, tierPolicies(w.Scenario), &policies, &originate)
+`, n.Name, n.ASN, n.RouterID, now.Drained, b.Groups, b.Members, b.GroupSize, b.Tolerance, b.Quiet, &all.ports, &all.neighbors, &all.peers, tierPolicies(w.Scenario), &all.policies, &originate)
+}
+
+// lists are the parts of a file that links add to.
+type lists struct{ ports, lags, neighbors, peers, policies list }
+
+func (w *Writer) addLink(all *lists, state *scenario.State, id topology.NodeID, link topology.LinkID) {
+	l := &w.Links[link]
+	side := l.Side(id)
+	own, far := l.Ends[side], l.Ends[1-side]
+	addresses, options := fmt.Sprintf("%s/31", own.IPv4), "families: [ipv4]"
+	static := []netip.Addr{far.IPv4}
+	if w.ipv6 {
+		addresses, options = fmt.Sprintf(`%s, "%s/127"`, addresses, own.IPv6), fmt.Sprintf("next-hop-ipv6: %q", own.IPv6)
+		static = append(static, far.IPv6)
+	}
+	cable, routed := "link: "+topology.Wire(own.Port), fmt.Sprintf("mac: %q, addresses: [%s]", id.MAC(own.Port), addresses)
+	if !w.InBand {
+		cable = fmt.Sprintf("enabled: %t", state.Up(link))
+	}
+	if l.Bundle == nil {
+		all.ports.addf("id: %d, %s, %s", own.Port, routed, cable)
+	} else if all.ports.addf("id: %d, %s", own.Port, cable); !w.HasSession(link) {
+		return
+	} else {
+		var members []string
+		for i := range fib.Port(len(l.Bundle)) {
+			members = append(members, fmt.Sprint(own.Port+i))
+		}
+		all.lags.addf("name: po%d, id: %[1]d, members: [%s], lacp: off, %s", own.Port, strings.Join(members, ", "), routed)
+	}
+	peer := &w.Nodes[far.Node]
+	if !w.InBand {
+		options += fmt.Sprintf(", passive: true, disabled: %t", !state.SessionUp(link))
+		for _, a := range static {
+			all.neighbors.addf("address: %q, mac: %q", a, far.Node.MAC(far.Port))
+		}
+	} else {
+		// Jitter is added where an agent is called, so FRR and BIRD must be the callers.
+		options += fmt.Sprintf(", connect-retry: 500ms, passive: %t", w.Jitter > 0 && peer.Kind != topology.Headgate)
+	}
+	if l.Bandwidth > 0 {
+		all.policies.addf("name: port-%d, terms: [{set: {link-bandwidth: %s}}]", own.Port, l.SessionBandwidth())
+		options += fmt.Sprintf(", import: port-%d", own.Port)
+	}
+	if policy := direction(&w.Nodes[id], peer); policy != "" {
+		options += ", export: " + policy
+	}
+	all.peers.addf("name: %q, address: %s, asn: %d, %s", w.PeerName(link, 1-side), far.IPv4, peer.ASN, options)
 }
 
 // direction returns the export policy between two tiers, or none.

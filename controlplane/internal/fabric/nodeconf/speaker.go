@@ -30,11 +30,14 @@ func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 	c.Policies = append(c.Policies, w.tiers...)
 	c.Staged, _ = now.Policy.Document(id) // [Writer.CheckPolicies] reports that
 	for _, link := range n.Links {
+		if !w.HasSession(link) {
+			continue
+		}
 		l := &w.Links[link]
 		own, far := &l.Ends[l.Side(id)], l.Far(id)
 		p := bgp.Peer{
 			Name: w.PeerName(link, 1-l.Side(id)), Address: far.IPv4, ASN: bgp.PeerAS(w.Nodes[far.Node].ASN),
-			Passive: true, Disabled: !state.Up(link), Export: direction(n, &w.Nodes[far.Node]),
+			Passive: true, Disabled: !state.SessionUp(link), Export: direction(n, &w.Nodes[far.Node]),
 		}
 		if w.ipv6 {
 			p.NextHopIPv6 = own.IPv6
@@ -43,7 +46,7 @@ func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 		}
 		if l.Bandwidth > 0 {
 			p.Import = fmt.Sprint("port-", own.Port)
-			c.Policies = append(c.Policies, filter.Policy{Name: p.Import, Terms: []filter.Term{{Set: filter.Edit{LinkBandwidth: &l.Bandwidth}}}})
+			c.Policies = append(c.Policies, filter.Policy{Name: p.Import, Terms: []filter.Term{{Set: filter.Edit{LinkBandwidth: new(l.SessionBandwidth())}}}})
 		}
 		c.Peers = append(c.Peers, p)
 	}

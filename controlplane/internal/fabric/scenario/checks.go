@@ -42,6 +42,9 @@ type Check struct {
 	At []int
 	// SettledOnly excuses it in every passing state.
 	SettledOnly bool
+	// A BuiltIn check holds only while fewer steps than Until have settled.
+	BuiltIn bool
+	Until   int
 }
 
 type checkSpec struct {
@@ -73,6 +76,9 @@ func (r *reader) checks(specs []checkSpec, steps map[string][]stepSpec) {
 			r.file.Faultf(at+".name", "there is already a check called %q; give this one another name", c.Name)
 		}
 		names, r.Checks = append(names, c.Name), append(r.Checks, c)
+	}
+	for _, c := range r.LossChecks() {
+		names = append(names, c.Name)
 	}
 	for key, list := range steps {
 		for i, step := range list {

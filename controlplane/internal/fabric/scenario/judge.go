@@ -73,6 +73,9 @@ func NewObservation(t *topology.Topology) *Observation {
 
 // Add counts a packet that stands for some amount of traffic. It keeps none of the path's slices.
 func (o *Observation) Add(p Path, weight float64) {
+	if p.End == Accepted && len(p.Links) == 0 {
+		return // it has not crossed the fabric
+	}
 	o.total, o.heaviest = o.total+weight, max(o.heaviest, weight)
 	for i, id := range p.Links {
 		o.links[id][o.topology.Links[id].Side(p.Nodes[i])] += weight
@@ -172,7 +175,7 @@ func (j *Judge) Observe(o *Observation) {
 	for i := range j.scenario.Checks {
 		c, r := &j.scenario.Checks[i], &j.records[i]
 		r.last = (Reading{})
-		if !o.holds(c) {
+		if !o.Holds(c) {
 			continue
 		}
 		value, text := o.Measure(c)
@@ -182,9 +185,9 @@ func (j *Judge) Observe(o *Observation) {
 		if c.Kind == Relieved {
 			value, text = r.overload.relief(o, c.Limit)
 		}
-		r.last = Reading{value, text, !o.Passing || (!c.SettledOnly && !slices.Contains(o.Step.Excused, c.Name))}
+		r.last = Reading{value, text, o.Excuses(c) == ""}
 		if !r.last.Held {
-			r.excused.worsen(o, value, text)
+			r.excused.worsen(o, value, o.Excuses(c)+": "+text)
 		} else {
 			r.measurements += measured
 			r.held.worsen(o, value, text)
@@ -281,7 +284,7 @@ func (r *record) verdict(c *Check) Verdict {
 		v.Detail = "no packet was lost in " + texttable.Count(r.measurements, "measurement")
 	}
 	if exceeds(r.excused) {
-		v.Detail += "; excused: " + r.excused.text
+		v.Detail += "; " + r.excused.text
 	}
 	return v
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/netip"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -41,10 +42,12 @@ type Scenario struct {
 	// Egress is nil without an egress controller.
 	Egress *Egress
 	// Policy is nil without RPL.
-	Policy  *Policy
-	Demands []Demand
-	Steps   []Step
-	Checks  []Check
+	Policy *Policy
+	// Programs has the switches that run a user's own.
+	Programs map[topology.NodeID]*Program
+	Demands  []Demand
+	Steps    []Step
+	Checks   []Check
 	// Warnings are those of its RPAs, each with its place.
 	Warnings []string
 }
@@ -76,6 +79,7 @@ type file struct {
 	Slicing     *slicingSpec   `yaml:"slicing"`
 	Egress      *egressSpec    `yaml:"egress"`
 	Policy      *policySpec    `yaml:"policy"`
+	Programs    []programSpec  `yaml:"programs"`
 	Settings    Settings       `yaml:",inline"`
 	RPAs        []rpa.Document `yaml:"rpas"`
 	Demands     []demandSpec   `yaml:"demands"`
@@ -152,6 +156,10 @@ func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 	}
 	r := reader{Scenario: s, file: f, read: read, rpas: map[string]*rpa.Document{}}
 	r.settings(spec.Budget)
+	r.programs(spec.Programs)
+	if slices.ContainsFunc(s.Links, func(l topology.Link) bool { return l.Bundle != nil }) && (spec.Slicing != nil || spec.Egress != nil) {
+		f.Faultf("topology", "slices and egress control take no bundles")
+	}
 	r.slicing(spec.Slicing)
 	r.egress(spec.Egress)
 	r.documents(spec.RPAs)

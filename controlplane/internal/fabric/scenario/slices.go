@@ -144,9 +144,9 @@ func (r *record) recovery(o *Observation, never time.Duration) (float64, string)
 	return max(least, time.Nanosecond).Seconds(), fmt.Sprintf("the loss ended between %.3f and %.3f s", least.Seconds(), o.Ended.Seconds())
 }
 
-// holds says that an observation has what a check needs.
-func (o *Observation) holds(c *Check) bool {
-	if c.After > 0 && o.Step != nil && o.Step.Removal || !o.holdsEgress(c) {
+// Holds says that an observation has what a check needs.
+func (o *Observation) Holds(c *Check) bool {
+	if c.After > 0 && o.Step != nil && o.Step.Removal || !o.holdsEgress(c) || c.BuiltIn && o.Done >= c.Until {
 		return false
 	}
 	return o.Done >= c.After && (c.Kind != FollowsPlan || o.Planned != nil) && (o.total > 0 || !slices.Contains([]Kind{FollowsPlan, Recovers}, c.Kind))

@@ -74,6 +74,27 @@ func (s *State) Up(id topology.LinkID) bool {
 	return !s.failed[id] && !s.Nodes[ends[0].Node].Absent && !s.Nodes[ends[1].Node].Absent
 }
 
+// SessionUp reports whether a link has a BGP session, and that a cable to run over.
+func (s *State) SessionUp(id topology.LinkID) bool {
+	if bundle := s.topology.Links[id].Bundle; bundle != nil {
+		return bundle[0] == id && slices.ContainsFunc(bundle, s.Up)
+	}
+	return s.Up(id)
+}
+
+// States returns the start, and then the state after each action.
+func (sc *Scenario) States() []*State {
+	states := []*State{sc.Start()}
+	for _, step := range sc.Steps {
+		for _, a := range step.Actions {
+			next := states[len(states)-1].Clone()
+			_ = next.Do(a) // the file's reader has done them all once
+			states = append(states, next)
+		}
+	}
+	return states
+}
+
 // Do takes an action. One that would change nothing is an error, as it is most likely a slip.
 func (s *State) Do(a Action) error {
 	if err := s.Egress.do(a); err != nil {

@@ -38,6 +38,8 @@ type Spec struct {
 	// FRR and BIRD switches run those in place of Headgate.
 	FRR  Selector `yaml:"frr"`
 	BIRD Selector `yaml:"bird"`
+	// FPM switches run FRR over an agent.
+	FPM Selector `yaml:"fpm"`
 }
 
 // NodeSpec is a switch or, with a Count, the switches NAME-1, NAME-2 and so on.
@@ -57,6 +59,8 @@ type LinkSpec struct {
 	B         Selector       `yaml:"b,required"`
 	Count     *uint16        `yaml:"count"`
 	Bandwidth attr.Bandwidth `yaml:"bandwidth"`
+	// Bundle aggregates the links of each pair.
+	Bundle bool `yaml:"bundle"`
 }
 
 // builder records its faults at the path in hand.
@@ -117,7 +121,10 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 		if len(as) == 1 && slices.Equal(as, bs) {
 			f.Faultf(b.at, "a switch cannot be cabled to itself")
 		}
-		b.connect(as, bs, count(f, b.at+".count", l.Count), l.Bandwidth)
+		first, each := len(b.Links), count(f, b.at+".count", l.Count)
+		if b.connect(as, bs, each, l.Bandwidth); l.Bundle && f.Err() == nil {
+			b.bundle(first, each)
+		}
 	}
 	if len(s.Absent) > 0 {
 		for _, id := range b.Select(f, at+".absent", s.Absent) {
@@ -125,6 +132,10 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 		}
 	}
 	b.setKind(at+".frr", s.FRR, FRR)
+	b.setKind(at+".fpm", s.FPM, FRR)
+	for i := 0; i < len(b.Nodes) && s.FPM != nil; i++ {
+		b.Nodes[i].FPM = slices.ContainsFunc(s.FPM, b.Nodes[i].matches)
+	}
 	b.setKind(at+".bird", s.BIRD, BIRD)
 	return b.finish(), f.Err()
 }
@@ -209,6 +220,20 @@ func (b *builder) connect(as, bs []NodeID, links int, bandwidth attr.Bandwidth) 
 				}
 			}
 		}
+	}
+}
+
+// bundle aggregates the links from the first on, so many at a time.
+func (b *builder) bundle(first, each int) {
+	var members []LinkID
+	for id := first; id < len(b.Links); id++ {
+		if members = append(members, LinkID(id)); len(members) < each {
+			continue
+		}
+		for _, member := range members {
+			b.Links[member].Bundle = members
+		}
+		members = nil
 	}
 }
 

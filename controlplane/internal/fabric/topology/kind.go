@@ -48,6 +48,9 @@ func (b *builder) setKind(at string, s Selector, kind Kind) {
 		if err := n.CheckOrigins(n.Origins); err != nil {
 			b.file.Faultf(at, "%v", err)
 		}
+		if slices.ContainsFunc(n.Links, func(l LinkID) bool { return b.Links[l].Bundle != nil }) {
+			b.file.Faultf(at, "%s has a bundle, which the lab can make only on Headgate", n.Name)
+		}
 		if slices.ContainsFunc(n.Links, func(l LinkID) bool { return b.Links[l].Bandwidth > 0 }) {
 			b.file.Faultf(at, "%s has a link with a bandwidth, which the lab can set only on Headgate", n.Name)
 		}

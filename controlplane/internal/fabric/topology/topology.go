@@ -34,6 +34,8 @@ type Topology struct {
 type Node struct {
 	Name, Role string
 	Kind       Kind
+	// FPM says that it is FRR over an agent, which forwards.
+	FPM bool
 	// Tier counts up from 1 at the racks. It is 0 outside the hierarchy.
 	Tier     int
 	ASN      attr.ASN
@@ -67,7 +69,22 @@ type Link struct {
 	Bandwidth attr.Bandwidth
 	// Parallel tells apart the links of one pair of switches. It counts from 1.
 	Parallel int
+	// Bundle has the links that are aggregated with it, and itself. The first has their session and addresses.
+	Bundle []LinkID
 }
+
+// HasSession is false for all but the first link of a bundle.
+func (t *Topology) HasSession(id LinkID) bool {
+	return t.Links[id].Bundle == nil || t.Links[id].Bundle[0] == id
+}
+
+// SessionBandwidth is that of all links of a bundle.
+func (l *Link) SessionBandwidth() attr.Bandwidth {
+	return l.Bandwidth * attr.Bandwidth(max(1, len(l.Bundle)))
+}
+
+// HasPipeline is false where Linux forwards.
+func (n *Node) HasPipeline() bool { return n.Kind == Headgate || n.FPM }
 
 // End is one end of a link. Its addresses are in a /31 and a /127.
 type End struct {

@@ -157,6 +157,9 @@ func (t *Table) changeRoute(p *pendingMessage) {
 		t.release(all[at])
 		all = slices.Delete(all, at, at+1)
 	}
+	if o := t.objects[m.object]; m.protocol == protocolKernel && len(o.hops) == 1 && !o.hops[0].Gateway.IsValid() {
+		m.connected = true
+	}
 	if p.kind == newRoute && !m.connected {
 		all = slices.Insert(all, at, entry{t.wayFor(m), m.priority, t.epoch, m.protocol})
 	} else if !found {

@@ -71,7 +71,7 @@ func New(t *topology.Topology, cuttable map[topology.LinkID]bool) (_ *Network, e
 
 // forwards is true where the kernel is the switch.
 func (n *Network) forwards(id topology.NodeID) bool {
-	return n.topology.Nodes[id].Kind != topology.Headgate
+	return !n.topology.Nodes[id].HasPipeline()
 }
 
 func (n *Network) end(id topology.NodeID, port fib.Port) namespace.End {

@@ -21,6 +21,8 @@ type device struct {
 	tables   *dataplane.Model
 	known    *scenario.NodeState
 	sessions []session // by port, less one
+	// speaking leaves out those on the further links of a bundle, which are only ports.
+	speaking []*session
 	clock    time.Duration
 	version  uint64
 	// restarting says that the budget holds the routes that it found in the switch.
@@ -38,9 +40,14 @@ func (d *device) time() time.Time { return d.net.epoch.Add(d.clock) }
 
 func (d *device) boot(n *Network, id topology.NodeID) {
 	d.net, d.id, d.known = n, id, &n.State.Nodes[id]
-	d.tables, _ = dataplane.NewModel(n.Profile, n.Budget) // NewFabric has checked the budget
+	d.tables, _ = dataplane.NewModel(n.profile(id), n.Budget) // NewFabric has checked the budget
 	d.turn = n.pace.upTo(round)
 	d.sessions = make([]session, len(n.Nodes[id].Links))
+	for i, link := range n.Nodes[id].Links {
+		if n.HasSession(link) {
+			d.speaking = append(d.speaking, &d.sessions[i])
+		}
+	}
 	d.newRouter(n.configs[id].router, n.configs[id].peers)
 	if len(d.known.RPAs) > 0 {
 		d.setRPAs()
@@ -49,7 +56,9 @@ func (d *device) boot(n *Network, id topology.NodeID) {
 		s, far := &d.sessions[i], n.Links[link].Far(id)
 		s.port, s.link, s.far, s.farPort = fib.Port(i+1), link, &n.devices[far.Node], far.Port
 		d.setPort(s, n.Up(link))
-		if s.plugged {
+	}
+	for _, s := range d.speaking {
+		if d.cabled(s) {
 			d.establish(s, false)
 		}
 	}
@@ -57,10 +66,10 @@ func (d *device) boot(n *Network, id topology.NodeID) {
 
 func (d *device) newRouter(router rib.Config, peers []rib.PeerConfig) {
 	links := d.net.configs[d.id].links
-	links.Profile = d.net.Profile
+	links.Profile = d.net.profile(d.id)
 	d.Router = routing.NewRouter(links, router, tables{d})
 	for i, p := range peers {
-		d.sessions[i].peer = d.RIB.AddPeer(p)
+		d.speaking[i].peer = d.RIB.AddPeer(p)
 	}
 }
 
@@ -86,7 +95,7 @@ func (d *device) obey() {
 		router, peers := speaker.ForRIB()
 		d.RIB.Configure(router)
 		for i, p := range peers {
-			d.RIB.ConfigurePeer(d.sessions[i].peer, p)
+			d.RIB.ConfigurePeer(d.speaking[i].peer, p)
 		}
 	default:
 		speaker := n.Speaker(n.State, d.id)
@@ -123,10 +132,11 @@ func (d *device) restart() {
 	d.restarting = true
 	d.newRouter(speaker.ForRIB())
 	for i := range d.sessions {
-		s := &d.sessions[i]
-		d.setPort(s, s.plugged)
-		d.RIB.SetCutOff(s.peer, !s.plugged)
-		if s.plugged {
+		d.setPort(&d.sessions[i], d.sessions[i].plugged)
+	}
+	for _, s := range d.speaking {
+		d.RIB.SetCutOff(s.peer, !d.cabled(s))
+		if d.cabled(s) {
 			s.up = false
 			d.transmit(s, message{kind: opening, restarting: true}, n.pace.message(s.far.id))
 		}

@@ -21,7 +21,7 @@ import (
 // Fabric is what all runs of a scenario share. It never changes, so they may run at once.
 type Fabric struct {
 	*nodeconf.Writer
-	// Profile is that of every switch.
+	// Profile is that of every switch with no program of its own.
 	Profile fib.Profile
 	// epoch is the time of day at 0, which only the expiry of RPAs depends on.
 	epoch   time.Time
@@ -54,18 +54,36 @@ func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 		speaker := f.Speaker(start, id)
 		c.router, c.peers = speaker.ForRIB()
 		c.links.TransitOnly = true
+		var bundles []routing.Interface
 		for _, link := range s.Nodes[id].Links {
 			l := &s.Links[link]
 			far := l.Far(id)
 			hop := fib.NextHop{Port: l.Ends[l.Side(id)].Port, MAC: far.Node.MAC(far.Port)}
 			c.links.Interfaces = append(c.links.Interfaces, routing.Interface{Port: hop.Port})
+			if !s.HasSession(link) {
+				continue
+			} else if l.Bundle != nil {
+				bundle := routing.Interface{Port: fib.Bundle(uint16(hop.Port)), Bundle: &routing.Bundle{MinLinks: 1}}
+				for i := range fib.Port(len(l.Bundle)) {
+					bundle.Bundle.Members = append(bundle.Bundle.Members, routing.Member{Port: hop.Port + i})
+				}
+				bundles, hop.Port = append(bundles, bundle), bundle.Port
+			}
 			c.links.Neighbors = append(c.links.Neighbors, routing.Neighbor{Address: far.IPv4, NextHop: hop})
 			if f.Families().Has(attr.IPv6) {
 				c.links.Neighbors = append(c.links.Neighbors, routing.Neighbor{Address: far.IPv6, NextHop: hop})
 			}
 		}
+		c.links.Interfaces = append(c.links.Interfaces, bundles...)
 	}
 	return f, nil
+}
+
+func (f *Fabric) profile(id topology.NodeID) fib.Profile {
+	if p := f.Programs[id]; p != nil {
+		return p.Profile
+	}
+	return f.Profile
 }
 
 // Like returns the fabric with switches of the named profile.

@@ -160,6 +160,9 @@ func (n *Network) recable(a scenario.Action) {
 			notice(ends[0], cut)
 			notice(ends[1], cut)
 			died = true
+		case n.Links[i].Bundle != nil:
+			notice(ends[0], plugged)
+			notice(ends[1], plugged)
 		case a.Verb == scenario.Add && !n.Before.Nodes[ends[0].Node].Absent:
 			notice(ends[1], plugged)
 		default:

@@ -50,6 +50,24 @@ type message struct {
 
 func (d *device) session(port fib.Port) *session { return &d.sessions[port-1] }
 
+// bundle returns the ports that share a session with one. The first has it.
+func (d *device) bundle(s *session) []session {
+	first, members := int(s.port-1), d.net.Links[s.link].Bundle
+	if members != nil {
+		first -= int(s.link - members[0])
+	}
+	return d.sessions[first : first+max(1, len(members))]
+}
+
+func (d *device) cabled(s *session) bool {
+	return slices.ContainsFunc(d.bundle(s), func(member session) bool { return member.plugged })
+}
+
+// carries says that some cable of a session is whole, whatever its ends know.
+func (n *Network) carries(link topology.LinkID) bool {
+	return n.Up(link) || slices.ContainsFunc(n.Links[link].Bundle, n.Up)
+}
+
 func (d *device) establish(s *session, peerRestarting bool) {
 	n, families := d.net, d.net.Families()
 	l := &n.Links[s.link]
@@ -63,15 +81,19 @@ func (d *device) establish(s *session, peerRestarting bool) {
 
 func (d *device) plug(s *session) {
 	d.tell()
-	d.setPort(s, true)
-	d.transmit(s, message{kind: opening}, d.net.pace.message(s.far.id))
+	opens := !d.cabled(s) || d.net.Links[s.link].Bundle == nil
+	if d.setPort(s, true); opens {
+		d.transmit(&d.bundle(s)[0], message{kind: opening}, d.net.pace.message(s.far.id))
+	}
 }
 
 func (d *device) unplug(s *session) {
 	d.tell()
 	d.setPort(s, false)
-	s.up = false
-	d.RIB.PeerDown(d.time(), s.peer, false)
+	if first := &d.bundle(s)[0]; !d.cabled(s) {
+		first.up = false
+		d.RIB.PeerDown(d.time(), first.peer, false)
+	}
 }
 
 // transmit never lets a message overtake another.
@@ -95,9 +117,11 @@ func (d *device) receive(s *session) {
 	}
 	switch m.kind {
 	case opening:
-		if !s.plugged {
+		if members := d.bundle(s); !d.cabled(s) {
 			d.tell()
-			d.setPort(s, true)
+			for i := range members {
+				d.setPort(&members[i], len(members) == 1 || n.Up(members[i].link))
+			}
 		}
 		if s.up {
 			d.RIB.PeerDown(d.time(), s.peer, true) // RFC 4724 section 4.2
@@ -127,7 +151,7 @@ func (d *device) send() {
 	n := d.net
 	for i := range d.sessions {
 		s := &d.sessions[i]
-		if !s.up || !d.RIB.Pending(s.peer) || !n.Up(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farPort).inbox != nil {
+		if !s.up || !d.RIB.Pending(s.peer) || !n.carries(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farPort).inbox != nil {
 			continue
 		}
 		if n.starting {

@@ -8,6 +8,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/yamlfile"
+	"github.com/headgate/headgate/rpa"
 )
 
 // compiler writes a plan's sections, and records the intent's faults.
@@ -16,6 +17,8 @@ type compiler struct {
 	file                    *yamlfile.File
 	name, kind, destination string
 	patterns                *patterns
+	// parts are those of the destination. The ranks are for one of them at a time.
+	parts []*rpa.Destination
 	// rank rises with the distance from the destination's origins.
 	rank []int
 

@@ -28,10 +28,15 @@ func (e *equalize) compile(c *compiler) {
 	if e.Retire != nil {
 		leaving = c.present("retire", e.Retire)
 	}
-	if c.mustNotStrand("retire", leaving, arriving); c.file.Err() != nil {
-		return
+	var placements []placement
+	for _, part := range c.parts {
+		c.aim(part)
+		if c.mustNotStrand("retire", leaving, arriving); c.file.Err() != nil {
+			return
+		}
+		placements = append(placements, c.ignoreLengths(c.downstream(slices.Concat(arriving, leaving)))...)
 	}
-	placements := c.ignoreLengths(c.downstream(slices.Concat(arriving, leaving)))
+	c.aim(c.parts[0])
 	comment(&c.steps, "Install farthest from the origin first.")
 	c.install(&c.steps, placements)
 	comment(&c.steps, "Add nearest first, and of each wave one before the rest.")

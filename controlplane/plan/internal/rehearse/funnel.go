@@ -2,6 +2,7 @@ package rehearse
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
@@ -33,18 +34,94 @@ func (r *run) readFunnel(loads *traffic.Loads) reading {
 	if r.now == 0 {
 		r.busiest = busiest
 	}
-	worst, at, due := 0.0, 0, 0.0
+	worst, at, due := 0.0, topology.NodeID(0), 0.0
 	// A funnel carries on through the tiers above it, so the lowest is named.
 	for tier := 1; tier < len(sums) && worst <= funnelFactor; tier++ {
-		if d := max(r.busiest[tier], sums[tier]/float64(max(1, r.usable[tier]))); busiest[tier] > worst*d+slack {
-			worst, at, due = busiest[tier]/d, tier, d
+		usual := max(r.busiest[tier], sums[tier]/float64(max(1, r.usable[tier])))
+		suspects := nodes[tier : tier+1]
+		if busiest[tier] > funnelFactor*usual {
+			suspects = r.carrying(loads, tier, funnelFactor*usual)
+		}
+		for _, id := range suspects {
+			share, d := loads.Transit[id]/loads.Total, usual
+			if share > funnelFactor*usual {
+				d = max(d, r.forced(id)*min(1, sums[tier]))
+			}
+			if busiest[tier] > 0 && share > worst*d+slack {
+				worst, at, due = share/d, id, d
+			}
 		}
 	}
 	if worst == 0 {
 		return held(0, 0, "no traffic crossed a switch")
 	}
-	return held(worst, nodes[at], fmt.Sprintf("%s carried %s of the traffic, %.2f times its due of %s,",
-		r.Nodes[nodes[at]].Name, texttable.Percent(busiest[at]), worst, texttable.Percent(due)))
+	return held(worst, at, fmt.Sprintf("%s carried %s of the traffic, %.2f times its due of %s,",
+		r.Nodes[at].Name, texttable.Percent(worst*due), worst, texttable.Percent(due)))
+}
+
+func (r *run) carrying(loads *traffic.Loads, tier int, share float64) (ids []topology.NodeID) {
+	for id, bits := range loads.Transit {
+		if r.Nodes[id].Tier == tier && bits > share*loads.Total {
+			ids = append(ids, topology.NodeID(id))
+		}
+	}
+	return ids
+}
+
+// forced is the most that the steps leave a switch no choice but to carry, though each sender and each
+// host below it spreads its traffic evenly over all of that tier that it can use.
+func (t *trial) forced(id topology.NodeID) float64 {
+	t.spreading.Do(func() { t.evenLoads = t.spreadEvenly() })
+	return t.evenLoads[id]
+}
+
+func (t *trial) spreadEvenly() []float64 {
+	sent, received, total := map[topology.NodeID]float64{}, map[topology.NodeID]float64{}, 0.0
+	for _, to := range t.demands.Destinations {
+		for _, s := range to.Senders {
+			for _, id := range s.Nodes {
+				if slices.Contains(to.Homes, id) {
+					continue
+				}
+				sent[id], total = sent[id]+s.Each, total+s.Each
+				for _, home := range to.Homes {
+					received[home] += s.Each / float64(len(to.Homes))
+				}
+			}
+		}
+	}
+	most := make([]float64, len(t.Nodes))
+	for i, state := range t.states {
+		if i > 0 && t.moves[i-1].RPA != nil {
+			continue
+		}
+		loads := make([]float64, len(t.Nodes))
+		t.spreadUp(state, sent, received, loads)
+		t.spreadUp(state, received, sent, loads)
+		for id, bits := range loads {
+			most[id] = max(most[id], bits/total)
+		}
+	}
+	return most
+}
+
+// spreadUp shares each end's traffic among the switches of each tier above it that lead to one of the others.
+func (t *trial) spreadUp(state *scenario.State, ends, others map[topology.NodeID]float64, loads []float64) {
+	_, leads := t.reach(state, t.failure.Outage, slices.Sorted(maps.Keys(others)))
+	for _, end := range slices.Sorted(maps.Keys(ends)) {
+		above, _ := t.reach(state, t.failure.Outage, []topology.NodeID{end})
+		counts := make([]float64, len(t.usable))
+		for id := range above {
+			if above[id] = above[id] && leads[id] && id != int(end); above[id] {
+				counts[t.Nodes[id].Tier]++
+			}
+		}
+		for id := range above {
+			if above[id] {
+				loads[id] += ends[end] / counts[t.Nodes[id].Tier]
+			}
+		}
+	}
 }
 
 // fewestUsable counts, by tier, the switches in service that lie on a way from a

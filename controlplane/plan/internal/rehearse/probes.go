@@ -30,17 +30,14 @@ func (r *Rehearsal) makeProbes() (probes []probe) {
 		probes = append(probes, probe{Check: c})
 	}
 	add := func(kind scenario.Kind, limit float64, unless ...scenario.Kind) {
-		name := string(kind)
-		if slices.ContainsFunc(r.Checks, func(c scenario.Check) bool { return c.Name == name }) {
-			name = "built-in-" + name
-		}
 		if !slices.ContainsFunc(r.Checks, func(c scenario.Check) bool { return slices.Contains(unless, c.Kind) }) {
-			probes = append(probes, probe{scenario.Check{Name: name, Kind: kind, Limit: limit}, true})
+			probes = append(probes, probe{scenario.Check{Name: r.BuiltInName(kind), Kind: kind, Limit: limit}, true})
 		}
 	}
 	if len(r.demands.Destinations) > 0 {
-		add(scenario.NoLoop, 0, scenario.NoLoop)
-		add(scenario.NoBlackHole, 0, scenario.NoBlackHole, scenario.MaxLoss, scenario.Recovers)
+		for _, c := range r.LossChecks() {
+			probes = append(probes, probe{c, true})
+		}
 		if slices.ContainsFunc(r.Nodes, func(n topology.Node) bool { return n.Tier > 0 }) {
 			add(noFunnel, funnelFactor, scenario.MaxShare)
 		}
@@ -58,10 +55,12 @@ func (p *probe) exceeded(value float64) bool { return value > p.Limit*(1+slack) 
 type reading struct {
 	scenario.Reading
 	node topology.NodeID
+	// excuse is why a loss is let off, if it is.
+	excuse string
 }
 
 func held(value float64, node topology.NodeID, text string) reading {
-	return reading{scenario.Reading{Value: value, Text: text, Held: true}, node}
+	return reading{scenario.Reading{Value: value, Text: text, Held: true}, node, ""}
 }
 
 func (r *run) read(i int, loads *traffic.Loads, o *scenario.Observation) reading {
@@ -81,9 +80,13 @@ func (r *run) read(i int, loads *traffic.Loads, o *scenario.Observation) reading
 		return reading{}
 	case p.Kind == tablesFit:
 		return r.readTables()
+	case !o.Holds(&p.Check):
+		return reading{}
 	default:
 		value, text := o.Measure(&p.Check)
-		return held(value, 0, text)
+		read := held(value, 0, text)
+		read.excuse = o.Excuses(&p.Check)
+		return read
 	}
 }
 

@@ -80,14 +80,10 @@ func New(s *scenario.Scenario, now time.Time) (*Rehearsal, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Rehearsal{Fabric: f, states: []*scenario.State{s.Start()}, stride: 1}
+	r := &Rehearsal{Fabric: f, states: s.States(), stride: 1}
 	for i := range s.Steps {
 		for _, a := range s.Steps[i].Actions {
-			state := r.states[len(r.moves)].Clone()
-			if err := state.Do(a); err != nil {
-				return nil, err
-			}
-			r.moves, r.states = append(r.moves, move{a, &s.Steps[i], i, i}), append(r.states, state)
+			r.moves = append(r.moves, move{a, &s.Steps[i], i, i})
 		}
 		r.moves[len(r.moves)-1].after++
 	}
@@ -110,10 +106,13 @@ type trial struct {
 	withoutRPA bool
 	// usable is the fewest switches of each tier that can ever share its traffic.
 	usable []int
+	// evenLoads is by switch. It takes time, so it is worked out only for a suspected funnel.
+	evenLoads []float64
+	spreading sync.Once
 }
 
 func (r *Rehearsal) trial(f failure, withoutRPA bool) *trial {
-	return &trial{r, f, withoutRPA, r.fewestUsable(f.Outage)}
+	return &trial{Rehearsal: r, failure: f, withoutRPA: withoutRPA, usable: r.fewestUsable(f.Outage)}
 }
 
 // Run tries the orders. A check that fails is in the result, and is no error.

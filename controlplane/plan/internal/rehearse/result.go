@@ -111,8 +111,8 @@ func (o outcome) cause(probe int, at moment) Cause {
 	return BySteps
 }
 
-// worst returns the fault to show, and the worst that is let off: a built-in
-// check does not fail for what plain BGP does anyway while it converges.
+// worst returns the fault to show, and the worst that is let off: a loss with an excuse, or
+// for the other built-in checks what plain BGP does anyway while it converges.
 func (o outcome) worst(probe int) (shown, excused *fault) {
 	p := &o.own.probes[probe]
 	for at, c := range o.own.cells[probe] {
@@ -120,7 +120,7 @@ func (o outcome) worst(probe int) (shown, excused *fault) {
 			continue
 		}
 		f := &fault{c, o.own, moment(at), o.cause(probe, moment(at))}
-		if p.builtIn && f.cause == ByConvergence {
+		if c.excuse != "" || p.builtIn && !p.BuiltIn && f.cause == ByConvergence {
 			excused = worse(excused, f)
 		} else {
 			shown = worse(shown, f)
@@ -236,7 +236,7 @@ func check(probe int, outcomes []outcome, sum *tally, verdicts []scenario.Verdic
 	case worst.text == "":
 		c.Detail = "nothing was measured for it"
 	case excused != nil:
-		c.Detail = "only as plain BGP does in passing: " + excused.text
+		c.Detail = cmp.Or(excused.excuse, "only as plain BGP does in passing") + ": " + excused.text
 	case p.Kind == scenario.NoLoop:
 		c.Detail = "no packet looped"
 	case p.Kind == scenario.NoBlackHole:

@@ -130,7 +130,7 @@ func (r *run) measure() {
 	for i := range r.probes {
 		readings[i] = r.read(i, loads, o)
 		if c := &r.tally.cells[i][r.now]; readings[i].Held && (c.text == "" || readings[i].Value > c.value+slack) {
-			*c = cell{readings[i].Value, readings[i].Text + " " + o.Moment(), r.order}
+			*c = cell{readings[i].Value, readings[i].Text + " " + o.Moment(), r.order, readings[i].excuse}
 		}
 	}
 	r.tally.noteUse(r, loads, o)

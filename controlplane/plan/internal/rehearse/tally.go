@@ -31,6 +31,8 @@ type cell struct {
 	value float64
 	text  string
 	order order
+	// excuse is that of a reading.
+	excuse string
 }
 
 type unsettled struct {

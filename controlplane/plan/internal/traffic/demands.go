@@ -10,12 +10,8 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
 )
-
-// mostAssumed bounds the addresses of an assumed demand.
-const mostAssumed = 64
 
 // Demands is a scenario's traffic, by destination. It never changes.
 type Demands struct {
@@ -53,12 +49,9 @@ func (d *Demands) Covering(to *Destination) (list []netip.Prefix) {
 // demands in the file, the lowest tier sends to the prefixes whose hosts are there throughout.
 func NewDemands(f *simnet.Fabric, states []*scenario.State) *Demands {
 	var origins bart.Table[[]topology.NodeID]
-	var known []netip.Prefix
 	note := func(p netip.Prefix, id topology.NodeID) {
-		ids, ok := origins.Get(p)
-		if origins.Insert(p, append(ids, id)); !ok {
-			known = append(known, p)
-		}
+		ids, _ := origins.Get(p)
+		origins.Insert(p, append(ids, id))
 	}
 	for i, n := range f.Nodes {
 		for _, o := range n.Origins {
@@ -80,7 +73,7 @@ func NewDemands(f *simnet.Fabric, states []*scenario.State) *Demands {
 	b := builder{Fabric: f, states: states, origins: &origins, places: map[netip.Prefix]int{}}
 	demands := f.Demands
 	if b.Assumed = len(demands) == 0; b.Assumed {
-		demands = []scenario.Demand{b.assume(known)}
+		demands = []scenario.Demand{f.AssumedDemand(states)}
 	}
 	places := map[netip.Addr]int{}
 	for _, demand := range demands {
@@ -118,40 +111,4 @@ func (b *builder) destination(a netip.Addr) Destination {
 		}
 	}
 	return to
-}
-
-func (b *builder) assume(known []netip.Prefix) scenario.Demand {
-	d, lowest := scenario.Demand{Rate: attr.Gbps}, 0
-	for _, n := range b.Fabric.Nodes {
-		if n.Tier > 0 && (lowest == 0 || n.Tier < lowest) {
-			lowest = n.Tier
-		}
-	}
-	for id, n := range b.Fabric.Nodes {
-		if n.Tier == lowest {
-			d.From = append(d.From, topology.NodeID(id))
-		}
-	}
-	// From the last, so that those which the steps originate are among them.
-	for i := len(known) - 1; i >= 0; i -= 1 + len(known)/mostAssumed {
-		d.To = b.appendLasting(d.To, known[i])
-	}
-	for _, p := range known {
-		if p.Bits() == 0 {
-			d.To = b.appendLasting(d.To, p)
-		}
-	}
-	return d
-}
-
-func (b *builder) appendLasting(list []netip.Addr, p netip.Prefix) []netip.Addr {
-	a := topology.Host(p)
-	homes := b.destination(a).Homes
-	gone := func(s *scenario.State) bool {
-		return !slices.ContainsFunc(homes, func(id topology.NodeID) bool { return !s.Nodes[id].Absent && b.Fabric.LivesOn(&s.Nodes[id], a) })
-	}
-	if slices.Contains(list, a) || slices.ContainsFunc(b.states, gone) {
-		return list
-	}
-	return append(list, a)
 }

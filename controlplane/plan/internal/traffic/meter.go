@@ -107,7 +107,8 @@ func (m *Meter) spread(to *Destination, l *Loads) {
 	}
 	for _, senders := range to.Senders {
 		for _, id := range senders.Nodes {
-			if m.net.Present(id) {
+			// What a switch's hosts send each other does not cross the fabric.
+			if m.net.Present(id) && (!slices.Contains(to.Homes, id) || m.lookUp(id) != accepted) {
 				m.explore(id, -1)
 				m.visits[id].own += senders.Each
 				l.Total += senders.Each

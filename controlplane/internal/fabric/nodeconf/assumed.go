@@ -1,0 +1,46 @@
+package nodeconf
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+)
+
+// mostAssumed bounds the addresses of an assumed demand.
+const mostAssumed = 64
+
+// AssumedDemand is for a scenario that has none: the lowest tier sends to the prefixes whose hosts are there throughout.
+// The states are those at the start and after each action.
+func (w *Writer) AssumedDemand(states []*scenario.State) scenario.Demand {
+	d, lowest := scenario.Demand{Rate: attr.Gbps}, 0
+	var known []netip.Prefix
+	seen := map[netip.Prefix]bool{}
+	for _, n := range w.Nodes {
+		if n.Tier > 0 && (lowest == 0 || n.Tier < lowest) {
+			lowest = n.Tier
+		}
+		for _, o := range n.Origins {
+			if !seen[o.Prefix] {
+				seen[o.Prefix], known = true, append(known, o.Prefix)
+			}
+		}
+	}
+	for id, n := range w.Nodes {
+		if n.Tier == lowest {
+			d.From = append(d.From, topology.NodeID(id))
+		}
+	}
+	for i, p := range known {
+		a := topology.Host(p)
+		gone := func(s *scenario.State) bool {
+			return !slices.ContainsFunc(s.Nodes, func(n scenario.NodeState) bool { return !n.Absent && w.LivesOn(&n, a) })
+		}
+		if (p.Bits() == 0 || i%(1+len(known)/mostAssumed) == 0) && !slices.Contains(d.To, a) && !slices.ContainsFunc(states, gone) {
+			d.To = append(d.To, a)
+		}
+	}
+	return d
+}
