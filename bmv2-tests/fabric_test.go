@@ -4,6 +4,7 @@ package bmv2tests
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"maps"
 	"net"
@@ -29,13 +30,35 @@ func TestFabrics(t *testing.T) {
 	}
 	program := buildHeadgate(t)
 	for name, test := range map[string]func(labUser){
-		"LeafSpine": leafSpine, "OtherRouters": otherRouters, "StagedPolicy": stagedPolicy, "Loop": loop, "Jitter": jitter, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
+		"LeafSpine": leafSpine, "Mixed": mixed, "OtherRouters": otherRouters, "StagedPolicy": stagedPolicy, "Loop": loop, "Jitter": jitter, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			test(labUser{t, program, t.TempDir()})
 		})
 	}
+}
+
+// mixed has FRR over an agent, a user's program, and a bundle.
+func mixed(u labUser) {
+	u.needs(frrProgram)
+	files := exampleProgram("groups")
+	p, mapping := proposed(u.T, files), filepath.Join(u.TempDir(), "mapping.yaml")
+	u.check(os.WriteFile(mapping, p.Mapping, 0o600))
+	here, err := os.Getwd()
+	u.check(err)
+	u.run(u.write(fmt.Sprintf(`
+topology:
+  nodes: [{name: leaf, count: 2, tier: 1}, {name: spine, count: 3, tier: 2, asn: 65000, originate: []}]
+  links: [{a: leaf-*, b: [spine-1, spine-2]}, {a: leaf-*, b: spine-3, count: 2, bundle: true}]
+  fpm: spine-1
+programs: [{nodes: spine-2, p4info: %[1]s/%s, device-config: %[1]s/%[3]s, mapping: %s}]
+budget: {quiet: 50ms}
+flows: 100
+demands: [{from: leaf-1, to: leaf-2}]
+steps: [drain: spine-3, drain: spine-2]
+checks: [{check: max-share, nodes: spine-[23], share: 1%%, after: drain spine-2}, {check: no-black-hole}]
+`, here, files.P4Info, files.DeviceConfig, mapping)))
 }
 
 // leafSpine has an FRR spine, both families, two killed agents and a cut cable.

@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"net"
 	"path/filepath"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/headgate/headgate/controlplane/lab"
 	"github.com/headgate/headgate/internal/access"
+	"github.com/headgate/headgate/internal/junit"
 )
 
 const defaultLab = "127.0.0.1:9340"
@@ -75,35 +77,33 @@ func newLabRunCommand() *cobra.Command {
 	var (
 		flags         labFlags
 		viaController bool
+		report        string
 	)
 	cmd := &cobra.Command{
-		Use:   "run FILE",
+		Use:   "run FILE...",
 		Short: "Take a fabric through a scenario's steps; exit 1 if a check fails",
 		Example: `  headgate lab run examples/scenarios/first-router.yaml
   headgate lab run examples/scenarios/first-router.yaml --without-rpa
   sudo headgate lab run examples/scenarios/leaf-spine.yaml --target bmv2`,
-		Args: cobra.ExactArgs(1),
+		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			s, err := lab.Load(args[0])
-			if err != nil {
-				return badInput(err)
-			}
-			var result lab.Result
-			if viaController {
-				result, err = runViaController(cmd.Context(), s, flags.options(cmd))
-			} else {
-				result, err = s.Run(cmd.Context(), flags.options(cmd))
-			}
-			if err != nil {
-				return orInterrupted(cmd, err)
-			}
-			fmt.Fprintln(cmd.ErrOrStderr())
-			if err := answerText(cmd, result); err != nil || result.Passed {
-				return err
-			}
-			return errCheckFailed
+			return judgeFiles(cmd, args, report, func(path string) (judged[lab.Result], error) {
+				s, err := lab.Load(path)
+				return func() (result lab.Result, cases []junit.Case, err error) {
+					if viaController {
+						result, err = runViaController(cmd.Context(), s, flags.options(cmd))
+					} else {
+						result, err = s.Run(cmd.Context(), flags.options(cmd))
+					}
+					for _, c := range slices.Concat(result.Checks, result.AlsoChecked) {
+						cases = append(cases, junit.Case{Name: c.Name, Detail: c.Detail, Passed: c.Passed})
+					}
+					return result, cases, err
+				}, err
+			})
 		},
 	}
+	cmd.Flags().StringVar(&report, "junit", "", junitUsage)
 	flags.register(cmd.Flags())
 	cmd.Flags().BoolVar(&viaController, "via-controller", false, "have a fleet controller check the file, rehearse it and roll it out")
 	registerJSON(cmd.Flags())

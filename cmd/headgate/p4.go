@@ -86,7 +86,7 @@ func newP4CheckCommand() *cobra.Command {
 			}
 			err = errors.Join(answer(cmd, result, result.WriteText), writeFile(report, func(w io.Writer) error { return junit.Write(w, result.Suite(files.Mapping)) }))
 			if err == nil && !result.Passed {
-				return errors.New("a check failed")
+				return errCheckFailed
 			}
 			return err
 		},
@@ -96,7 +96,7 @@ func newP4CheckCommand() *cobra.Command {
 	f.StringVar(&files.DeviceConfig, "device-config", "", "its bmv2 JSON `file`")
 	f.StringVar(&files.Mapping, "mapping", "", "its mapping `file`")
 	f.StringVar(&target, "target", "embedded", "the `switch`: embedded or bmv2")
-	f.StringVar(&report, "junit", "", "also write the checks to this `file`, as JUnit")
+	f.StringVar(&report, "junit", "", junitUsage)
 	registerJSON(f)
 	return cmd
 }

@@ -1,22 +1,23 @@
 package main
 
 import (
-	"cmp"
 	"io"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/headgate/headgate/controlplane/plan"
+	"github.com/headgate/headgate/internal/junit"
 )
 
 func newPlanCommand() *cobra.Command {
 	var (
-		o        plan.Options
-		htmlPath string
+		o                plan.Options
+		htmlPath, report string
 	)
 	cmd := &cobra.Command{
-		Use:   "plan FILE",
+		Use:   "plan FILE...",
 		Short: "Rehearse a migration in many orders, on thousands of virtual switches; exit 1 if a check fails",
 		Long: `Rehearse a migration before it touches a switch.
 
@@ -26,7 +27,7 @@ every state is checked for loops, black holes, funnels, overload and table use.
 FILE is a scenario of the lab's, a plan, or an intent.`,
 		Example: `  headgate plan examples/scenarios/first-router.yaml --without-rpa
   headgate plan examples/plans/decommission.yaml --failures 1 --html report.html`,
-		Args: cobra.ExactArgs(1),
+		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if cmd.Flags().Changed("orders") && o.Orders < 1 {
 				return badInputf("--orders must be at least 1")
@@ -34,12 +35,14 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
 			if cmd.Flags().Changed("search") && o.Search == 0 {
 				o.Search = -1
 			}
-			s, err := plan.Load(args[0])
-			if err != nil {
-				return badInput(err)
+			if len(args) > 1 && htmlPath+o.Replay != "" {
+				return badInputf("--html and --replay are for one file")
 			}
 			o.Progress = cmd.ErrOrStderr()
-			return orInterrupted(cmd, rehearse(cmd, s, o, htmlPath))
+			return judgeFiles(cmd, args, report, func(path string) (judged[*plan.Result], error) {
+				s, err := plan.Load(path)
+				return func() (*plan.Result, []junit.Case, error) { return rehearse(cmd, s, o, htmlPath) }, err
+			})
 		},
 	}
 	f := cmd.Flags()
@@ -51,22 +54,21 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
 	f.IntVar(&o.Failures, "failures", 0, "with 1, repeat it all under each distinct failure of one switch or link")
 	f.StringVar(&o.Replay, "replay", "", "run only this `order`, as a failure's trace names it")
 	f.StringVar(&htmlPath, "html", "", "also write a page that steps through the migration to this `file`")
+	f.StringVar(&report, "junit", "", junitUsage)
 	registerJSON(f)
 	cmd.AddCommand(newPlanCompileCommand())
 	return cmd
 }
 
-func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, htmlPath string) error {
+func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, htmlPath string) (_ *plan.Result, cases []junit.Case, _ error) {
 	result, err := s.Run(cmd.Context(), o)
 	if err != nil {
-		return err
+		return nil, nil, err
 	}
-	cmd.PrintErrln()
-	page := func(w io.Writer) error { return plan.WriteHTML(cmd.Context(), w, result) }
-	if err := cmp.Or(answerText(cmd, result), writeFile(htmlPath, page)); err != nil || result.Passed {
-		return err
+	for _, c := range slices.Concat(result.Checks, result.AlsoChecked) {
+		cases = append(cases, junit.Case{Name: c.Name, Detail: c.Detail, Passed: c.Passed})
 	}
-	return errCheckFailed
+	return result, cases, writeFile(htmlPath, func(w io.Writer) error { return plan.WriteHTML(cmd.Context(), w, result) })
 }
 
 func newPlanCompileCommand() *cobra.Command {

@@ -16,6 +16,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/lab"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -186,4 +187,37 @@ func TestWeightsFollowTheFabricAndExpireWithTheController(t *testing.T) {
 	awaitSpines(t, remote, "spine-2 spine-3 spine-4")
 	r.stop()
 	awaitSpines(t, remote, "spine-1 spine-2 spine-3 spine-4")
+}
+
+func TestARolloutThatLosesTrafficTurnsBack(t *testing.T) {
+	t.Parallel()
+	fabric := func(packets string) string {
+		return `
+topology:
+  nodes:
+    - {name: leaf, tier: 1, originate: []}
+    - {name: spine, tier: 2, originate: []}
+    - {name: main, tier: 3, originate: [{prefix: 0.0.0.0/0}]}
+    - {name: spare, tier: 3, originate: [{prefix: 0.0.0.0/0, packets: ` + packets + `}]}
+  links: [{a: leaf, b: [main, spine]}, {a: spine, b: spare}]
+budget: {quiet: 10ms}
+flows: 50
+`
+	}
+	for packets, want := range map[string]string{"discard": "rolled-back", "accept": "done"} {
+		r := startController(t, fleet.Config{})
+		remote := r.up(fabric(packets))
+		stop := testbed.Background(t, func(ctx context.Context) error {
+			for wait.For(ctx, 5*time.Millisecond) {
+				if _, err := remote.Trace(ctx, "leaf", "203.0.113.1"); err != nil && ctx.Err() == nil {
+					return err
+				}
+			}
+			return nil
+		})
+		ended := r.expect(r.start(fleetapi.Request{Orders: 1, Gate: fleetapi.Gate{Soak: rpa.Duration(time.Second)}, Plan: fabric("accept") + "steps: [drain: main]"}), want)
+		if stop(); want != "done" {
+			wantWords(t, ended.Reason, "traffic is lost: spare dropped", "as discarded")
+		}
+	}
 }

@@ -191,3 +191,28 @@ func BenchmarkAFullTableFromZebra(b *testing.B) {
 		b.ReportMetric(float64(zebra.PeakBytes)/1e6, "zebra-MB")
 	}
 }
+
+func TestTheTunerListensToZebraAndReadsItsCapture(t *testing.T) {
+	t.Parallel()
+	b := &borrowed{site: newSite(t, false)}
+	b.cable(1, newMachine(t), "eth0")
+	must(t, b.in.AddAddresses("wire1", netip.MustParsePrefix("10.0.1.1/24")))
+	dump := b.start(b.in, namespace.Program{Args: strings.Fields("tcpdump -Z root -U --immediate-mode -i lo -w fpm.pcap port 2620")})
+	awaitOutput(t, b.in, "ls "+b.dir, "fpm.pcap")
+	var heard strings.Builder
+	tuner := b.start(b.in, namespace.Program{Args: []string{b.binary, "budget", "tune", "--fpm", "127.0.0.1:2620", "--for", "3s"}, Output: &heard})
+	config := ""
+	for i := range 20 {
+		config += fmt.Sprintf("ip route 30.0.%d.0/24 10.0.1.2\nip route 30.0.%[1]d.0/24 10.0.1.%d\n", i, 3+i%5)
+	}
+	frr := b.startFRR(b.in, config, "staticd")
+	awaitOutput(t, b.in, "ip route", "30.0.19.0/24")
+	must(t, frr.Configure("fpm address 127.0.0.1\n"))
+	<-tuner.Ended()
+	dump.Kill()
+	for _, got := range []string{heard.String(), b.headgate("budget tune " + b.dir + "/fpm.pcap")} {
+		if !strings.Contains(got, "20 prefixes") || !strings.Contains(got, "groups: 5") {
+			t.Error(got)
+		}
+	}
+}

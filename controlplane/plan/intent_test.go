@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -126,5 +127,30 @@ func TestFaultsOfAnIntentHaveTheirLine(t *testing.T) {
 		if _, err := compiled(t, head+tail); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: want %q, got %v", tail, want, err)
 		}
+	}
+}
+
+func TestEachDestinationIsProtected(t *testing.T) {
+	const text = `
+topology:
+  nodes:
+    - {name: rack, tier: 1, originate: [{prefix: 10.1.0.0/24}]}
+    - {name: old, count: 2, tier: 2, originate: []}
+    - {name: new, count: 2, tier: 2, originate: []}
+    - {name: edge, tier: 3, originate: []}
+    - {name: eb, tier: 4, originate: [{prefix: 0.0.0.0/0}]}
+  links: [{a: rack, b: [old-*, new-*]}, {a: old-*, b: edge}, {a: [edge, new-*], b: eb}]
+  absent: new-*
+checks: [{check: max-share, nodes: new-*, share: 65%}]
+intent:
+  destination: {prefixes: [0.0.0.0/0, 10.1.0.0/24]}
+  equalize: {add: new-*, retire: [old-*, edge]}
+`
+	for _, demand := range []string{"{from: rack, to: 0.0.0.0/0}", "{from: eb, to: rack}"} {
+		run(t, text+"demands: ["+demand+"]", few)
+	}
+	_, err := Parse("test.yaml", []byte(strings.Replace(text, "equalize: {add: new-*, retire: [old-*, edge]}", "maintain: {switches: old-1}", 1)))
+	if !strings.Contains(fmt.Sprint(err), "10.1.0.0/24") {
+		t.Errorf("the refusal is %v", err)
 	}
 }

@@ -192,7 +192,7 @@ demands: [{from: rsw-1-*, to: rsw-2-*, rate: 150G}]
 
 func TestWhatPlainBGPDoesAnywayIsToldApart(t *testing.T) {
 	const cut = small + "steps: [{fail: {a: fsw-1-1, b: ssw-1-1}}, {drain: fsw-2-1}, {undrain: fsw-2-1}]\n"
-	if c := check(t, run(t, cut, few), "no-black-hole", 0.5); !strings.Contains(c.Detail, "only as plain BGP does in passing") {
+	if c := check(t, run(t, cut, few), "no-black-hole", 0.5); !strings.Contains(c.Detail, "unavoidable, since nobody plans a cut") {
 		t.Error(c.Detail)
 	}
 	if c := check(t, run(t, cut+"checks: [{check: no-black-hole}]", few, "no-black-hole"), "no-black-hole", 0.5); c.Trace.Cause != rehearse.ByConvergence {

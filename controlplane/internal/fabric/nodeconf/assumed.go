@@ -18,16 +18,24 @@ func (w *Writer) AssumedDemand(states []*scenario.State) scenario.Demand {
 	d, lowest := scenario.Demand{Rate: attr.Gbps}, 0
 	var known []netip.Prefix
 	seen := map[netip.Prefix]bool{}
-	for _, n := range w.Nodes {
-		if n.Tier > 0 && (lowest == 0 || n.Tier < lowest) {
-			lowest = n.Tier
-		}
-		for _, o := range n.Origins {
+	note := func(origins []topology.Origin) {
+		for _, o := range origins {
 			if !seen[o.Prefix] {
 				seen[o.Prefix], known = true, append(known, o.Prefix)
 			}
 		}
 	}
+	for _, n := range w.Nodes {
+		if n.Tier > 0 && (lowest == 0 || n.Tier < lowest) {
+			lowest = n.Tier
+		}
+		note(n.Origins)
+	}
+	for _, step := range w.Steps {
+		note(step.Actions[0].Origins)
+	}
+	// From the last, so that those which the steps originate are among them.
+	slices.Reverse(known)
 	for id, n := range w.Nodes {
 		if n.Tier == lowest {
 			d.From = append(d.From, topology.NodeID(id))

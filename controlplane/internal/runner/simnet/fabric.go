@@ -65,7 +65,7 @@ func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 			} else if l.Bundle != nil {
 				bundle := routing.Interface{Port: fib.Bundle(uint16(hop.Port)), Bundle: &routing.Bundle{MinLinks: 1}}
 				for i := range fib.Port(len(l.Bundle)) {
-					bundle.Bundle.Members = append(bundle.Bundle.Members, routing.Member{Port: hop.Port + i})
+					bundle.Bundle.Members = append(bundle.Bundle.Members, routing.Member{Port: hop.Port + i, Speed: 1})
 				}
 				bundles, hop.Port = append(bundles, bundle), bundle.Port
 			}

@@ -45,7 +45,7 @@ func (r *run) readFunnel(loads *traffic.Loads) reading {
 		for _, id := range suspects {
 			share, d := loads.Transit[id]/loads.Total, usual
 			if share > funnelFactor*usual {
-				d = max(d, r.forced(id)*min(1, sums[tier]))
+				d = max(d, r.forced(id)*sums[tier])
 			}
 			if busiest[tier] > 0 && share > worst*d+slack {
 				worst, at, due = share/d, id, d
@@ -68,7 +68,7 @@ func (r *run) carrying(loads *traffic.Loads, tier int, share float64) (ids []top
 	return ids
 }
 
-// forced is the most that the steps leave a switch no choice but to carry, though each sender and each
+// forced is the greatest part of its tier's traffic that the steps leave a switch no choice but to carry, though each sender and each
 // host below it spreads its traffic evenly over all of that tier that it can use.
 func (t *trial) forced(id topology.NodeID) float64 {
 	t.spreading.Do(func() { t.evenLoads = t.spreadEvenly() })
@@ -76,14 +76,14 @@ func (t *trial) forced(id topology.NodeID) float64 {
 }
 
 func (t *trial) spreadEvenly() []float64 {
-	sent, received, total := map[topology.NodeID]float64{}, map[topology.NodeID]float64{}, 0.0
+	sent, received := map[topology.NodeID]float64{}, map[topology.NodeID]float64{}
 	for _, to := range t.demands.Destinations {
 		for _, s := range to.Senders {
 			for _, id := range s.Nodes {
 				if slices.Contains(to.Homes, id) {
 					continue
 				}
-				sent[id], total = sent[id]+s.Each, total+s.Each
+				sent[id] += s.Each
 				for _, home := range to.Homes {
 					received[home] += s.Each / float64(len(to.Homes))
 				}
@@ -98,8 +98,14 @@ func (t *trial) spreadEvenly() []float64 {
 		loads := make([]float64, len(t.Nodes))
 		t.spreadUp(state, sent, received, loads)
 		t.spreadUp(state, received, sent, loads)
+		tiers := make([]float64, len(t.usable))
 		for id, bits := range loads {
-			most[id] = max(most[id], bits/total)
+			tiers[t.Nodes[id].Tier] += bits
+		}
+		for id, bits := range loads {
+			if bits > 0 {
+				most[id] = max(most[id], bits/tiers[t.Nodes[id].Tier])
+			}
 		}
 	}
 	return most
