@@ -75,13 +75,13 @@ const (
 func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	t.Parallel()
 	b := newBorrowed(t, true, example(t, "agent.yaml")+
-		`  - {id: 3, mac: "02:00:00:00:01:03", link: wire3, addresses: [10.0.3.1/24]}`+"\n"+`  - {id: 4, mac: "02:00:00:00:01:04", link: wire4}`+"\nfpm: {quiet: 8s}\n")
+		`  - {id: 3, mac: "02:00:00:00:01:03", link: wire3, addresses: [10.0.3.1/24]}`+"\n"+`  - {id: 4, mac: "02:00:00:00:01:04", link: wire4}`+"\nfpm: {quiet: 6s}\n")
 	b.startFRR(b.far[1], fmt.Sprintf(farBGP, 65001, "10.0.1.1", "10.0.1.1"))
 	b.startFRR(b.far[2], "interface eth0\n ip ospf network point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 10\nrouter ospf\n network 0.0.0.0/0 area 0\n", "ospfd")
 	b.startFRR(b.far[3], fmt.Sprintf(isis, 3, "", "eth0")+"interface lo\n ip router isis core\n", "isisd")
 	b.startFRR(b.far[4], fmt.Sprintf(farBGP, 65004, "eth0 interface v6only", "eth0"))
 	config := example(t, "frr.conf") + fmt.Sprintf(isis, 9, " redistribute ipv4 bgp level-2\n", "hg3") + "ip route 30.0.0.0/8 blackhole\n" +
-		"router bgp 65100\n neighbor hg4 interface v6only remote-as external\n neighbor hg4 timers connect 1\n address-family ipv4 unicast\n  redistribute isis\n"
+		"interface hg4\n no link-detect\nrouter bgp 65100\n neighbor hg4 interface v6only remote-as external\n neighbor hg4 timers connect 1\n address-family ipv4 unicast\n  redistribute isis\n"
 	b.frr = b.startFRR(b.in, config, "ospfd", "isisd", "staticd")
 	b.reaches(1, 2)
 	b.reaches(1, 4)
@@ -99,11 +99,14 @@ func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	if routes := b.headgate("show routes"); strings.Contains(routes, "30.0.0.0/8") || !strings.Contains(routes, "32.0.0.0/8") {
 		t.Error(routes)
 	}
+	b.reaches(1, 2)
+	across := startFlows(t, b.far[1], b.far[2], "20.0.2.1")
 	b.agent.Kill()
 	b.startAgent()
 	awaitOutput(t, b.in, b.binary+" show events", "converged")
 	there.wantNoLoss()
 	back.wantNoLoss()
+	across.wantNoLoss()
 }
 
 const kernelBIRD = `router id 10.255.0.1;

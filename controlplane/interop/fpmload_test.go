@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"os/exec"
 	"regexp"
 	"strings"
 	"sync"
@@ -179,12 +180,19 @@ func BenchmarkAFullTableFromZebra(b *testing.B) {
 	for b.Loop() {
 		l := newLoaded(b, false, 1)
 		l.announce(0, 0, prefixes, 8)
+		// Asking for the summary of routes that are changing would cost the agent time.
+		await(b, "the table", "true", func() string {
+			time.Sleep(time.Second)
+			return fmt.Sprint(strings.Contains(l.headgate("show sources"), fmt.Sprint(prefixes)))
+		})
 		l.settle(prefixes)
 		ours, err := l.agent.Usage()
 		must(b, err)
 		zebra, err := l.frr.Processes()[0].Usage()
 		must(b, err)
-		b.Log(strings.Join(strings.Fields(run(b, l.in, "vtysh --vty_socket "+l.dir+"/frr1 -f "+l.write("ask", "do show fpm counters\n"))), " "))
+		counters, err := exec.CommandContext(b.Context(), "vtysh", "--vty_socket", l.dir+"/frr1", "-c", "show fpm counters").Output()
+		must(b, err)
+		b.Log(strings.Join(strings.Fields(string(counters)), " "))
 		b.ReportMetric(ours.CPU.Seconds(), "agent-cpu-s")
 		b.ReportMetric(zebra.CPU.Seconds(), "zebra-cpu-s")
 		b.ReportMetric(float64(ours.PeakBytes)/1e6, "agent-MB")

@@ -152,7 +152,10 @@ func (f *fabric) observe(m moment) *scenario.Observation {
 	f.backing.launch(sent)
 	var path scenario.Path
 	for _, flow := range sent {
-		f.follow(state, flow, &path)
+		// A switch may have changed while the packet was away, and would not send it round again.
+		if f.follow(state, flow, &path); path.End == scenario.Loop && m.passing {
+			f.follow(state, flow, &path)
+		}
 		o.Add(path, flow.weight*state.Egress.Scale)
 	}
 	f.steerer.note(o)

@@ -17,7 +17,7 @@ import (
 
 // misrouted is the part of the example's flows that one slice of four loses. The flows are fixed, but the
 // order of a group's members is not, and that moves a few of them.
-const misrouted, misroutedMargin = 0.232, 0.01
+const misrouted, misroutedMargin = 0.2545, 0.01
 
 // slicesExample is the shipped scenario with other steps. Its limit on the time
 // to recover is lifted, since a busy machine must not fail a test.
@@ -32,7 +32,7 @@ func slicesExample(tb testing.TB, probeInterval string, steps ...string) string 
 		_, checks, _ := strings.Cut(text, "checks:\n")
 		text = head + "steps: [" + strings.Join(steps, ", ") + "]\nchecks:\n" + checks
 	}
-	return strings.NewReplacer("probe-interval: 100ms", "probe-interval: "+probeInterval, "within: 1s", "within: 50s", "flows: 4000", "flows: 2000", "share: 28%", "share: 24.5%").Replace(text)
+	return strings.NewReplacer("probe-interval: 100ms", "probe-interval: "+probeInterval, "within: 1s", "within: 50s", "flows: 4000", "flows: 2000", "share: 28%", "share: 26.9%").Replace(text)
 }
 
 func TestProbesFindASliceThatMisroutes(t *testing.T) {

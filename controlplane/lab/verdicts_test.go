@@ -64,7 +64,7 @@ func TestTheLabAndThePlannerGiveTheRightVerdict(t *testing.T) {
 		"a cable is cut":                {plain + "steps: [fail: {a: leaf-1, b: spine-1}]", ""},
 		"the last one is cut":           {plain + "steps: [fail: {a: leaf-1, b: spine-*}]", "no-black-hole"},
 		"a check looks only at the end": {
-			plain + across + "steps: [drain: spine-*, remove: spine-*, add: spine-1]\nchecks: [{name: end, check: no-black-hole, after: add spine-1}]", "no-black-hole",
+			plain + across + "steps: [drain: spine-*, remove: spine-*, add: spine-*]\nchecks: [{name: end, check: no-black-hole, after: add spine-*}]", "no-black-hole",
 		},
 		"leaves send to themselves": {
 			plain + "demands: [{from: leaf-*, to: leaf-*}]\nsteps: [drain: spine-1]\nchecks: [{check: max-share, nodes: spine-*, share: 70%}]", "max-share",
@@ -97,7 +97,7 @@ func randomChange(seed uint64) (text string, faulty bool) {
 	random := rand.New(rand.NewPCG(seed, 0))
 	spines := 2 + random.IntN(3)
 	text = fmt.Sprintf("topology:\n  nodes: [{name: leaf, count: %d, tier: 1}, {name: spine, count: %d, tier: 2, asn: 65000, originate: []}]\n"+
-		"  links: [{a: leaf-*, b: spine-*, count: %d, bundle: %t}]\nbudget: {quiet: 10ms}\nflows: 200\nrpas: [{name: mute, route-filter: [{name: f, peers: {names: [leaf-1]}, in: {allow: [192.0.2.0/24]}}]}]\nsteps:\n",
+		"  links: [{a: leaf-*, b: spine-*, count: %d, bundle: %t}]\nbudget: {quiet: 10ms}\nflows: 200\nrpas: [{name: mute, route-filter: [{name: f, peers: {names: [leaf-1*]}, in: {allow: [192.0.2.0/24]}}]}]\nsteps:\n",
 		2+random.IntN(3), spines, 1+random.IntN(2), random.IntN(2) == 0)
 	for _, n := range random.Perm(spines)[:1+random.IntN(spines-1)] {
 		text += strings.ReplaceAll([]string{

@@ -18,16 +18,22 @@ import (
 const tunDevice = "/dev/net/tun"
 
 // openDevice makes an interface that lasts for as long as the file is open, so
-// that none outlives the process however that ends.
-func openDevice(name string, kind uint16) (*os.File, error) {
+// that none outlives the process however that ends. A lasting one stays, and is taken up again.
+func openDevice(name string, kind uint16, lasting bool) (*os.File, error) {
 	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return nil, err
 	}
-	request.SetUint16(kind | unix.IFF_NO_PI | unix.IFF_TUN_EXCL)
+	if !lasting {
+		kind |= unix.IFF_TUN_EXCL
+	}
+	request.SetUint16(kind | unix.IFF_NO_PI)
 	fd, err := unix.Open(tunDevice, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err == nil {
-		if err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err != nil {
+		if err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err == nil && lasting {
+			err = unix.IoctlSetInt(fd, unix.TUNSETPERSIST, 1)
+		}
+		if err != nil {
 			_ = unix.Close(fd)
 		}
 	}
@@ -49,7 +55,7 @@ func (k *linux) configure(old, next *layout) (err error) {
 		}
 	}()
 	if next.fabric = old.fabric; next.fabric == nil {
-		file, err := openDevice(fabricName, unix.IFF_TUN)
+		file, err := openDevice(fabricName, unix.IFF_TUN, false)
 		if err != nil {
 			return err
 		}
@@ -58,7 +64,7 @@ func (k *linux) configure(old, next *layout) (err error) {
 	for id, p := range next.ports {
 		if was := old.ports[id]; was != nil {
 			p.device = was.device
-		} else if file, err := openDevice(Name(id), unix.IFF_TAP); err != nil {
+		} else if file, err := openDevice(Name(id), unix.IFF_TAP, k.lasting); err != nil {
 			return err
 		} else {
 			p.device = file
@@ -78,6 +84,13 @@ func (k *linux) configure(old, next *layout) (err error) {
 		return err
 	}
 	closeDevices(old, next)
+	for id, p := range old.ports {
+		if k.lasting && next.ports[id] == nil {
+			if err := k.LinkDel(&netlink.Tuntap{LinkAttrs: netlink.LinkAttrs{Index: p.index}}); err != nil {
+				k.log.Warn("cannot remove a host interface", "name", Name(id), "error", err)
+			}
+		}
+	}
 	return nil
 }
 

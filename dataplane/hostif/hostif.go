@@ -34,6 +34,8 @@ type Options struct {
 	Switch Switch
 	// Route says where the switch's own packets to a distant address go.
 	Route func(to netip.Addr) (fib.NextHop, bool)
+	// Lasting leaves the ports' interfaces in place when the host closes, for the sake of other daemons on them.
+	Lasting bool
 	// Logger is nil for silence.
 	Logger *slog.Logger
 }
@@ -82,7 +84,7 @@ type Host struct {
 // and one network namespace can have those of one switch.
 func Open(options Options) (*Host, error) {
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
-	k, err := openKernel(options.Logger)
+	k, err := openKernel(options.Logger, options.Lasting)
 	if err != nil {
 		return nil, err
 	}

@@ -22,15 +22,16 @@ type linux struct {
 	*netlink.Handle
 	log *slog.Logger
 	// warned is set once a setting could not be made.
-	warned bool
+	warned  bool
+	lasting bool
 }
 
-func openKernel(log *slog.Logger) (kernel, error) {
+func openKernel(log *slog.Logger, lasting bool) (kernel, error) {
 	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, fmt.Errorf("opening netlink: %w", err)
 	}
-	return &linux{Handle: handle, log: log}, nil
+	return &linux{Handle: handle, log: log, lasting: lasting}, nil
 }
 
 func entryFor(p *port, a netip.Addr) *netlink.Neigh {

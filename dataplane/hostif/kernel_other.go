@@ -8,7 +8,9 @@ import (
 	"log/slog"
 )
 
-func openKernel(*slog.Logger) (kernel, error) { return nil, errors.New("host interfaces need Linux") }
+func openKernel(*slog.Logger, bool) (kernel, error) {
+	return nil, errors.New("host interfaces need Linux")
+}
 
 // WatchNetlink needs Linux.
 func WatchNetlink(context.Context, []string, func(name string, up bool)) error {

@@ -135,6 +135,9 @@ func (c *Core) SetBudget(now Time, b fib.Budget) {
 		Platform:   c.Profile.Platform,
 		Resilient:  b.Resilient && c.Profile.CheckResilient() == nil,
 	}
+	if c.Profile.Lacks&fib.PartGroups != 0 {
+		c.rules.GroupSize = 1
+	}
 	if c.rules.Resilient {
 		c.rules.GroupSize = min(c.rules.GroupSize, mostBuckets)
 	}

@@ -20,7 +20,8 @@ const (
 	// answerInterval is how often the switch is asked about the routes that zebra waits for.
 	answerInterval = 20 * time.Millisecond
 	// readSize lets a full table come in few batches.
-	readSize = 4 * netroute.MaxFrame
+	readSize   = 4 * netroute.MaxFrame
+	gatherTime = 10 * time.Millisecond
 )
 
 type fpm struct {
@@ -109,6 +110,7 @@ func (f *fpm) follow(ctx context.Context, conn net.Conn, first []byte) (err erro
 	defer conn.Close()
 	tasks.Go(func() { a.run(ctx) })
 	tasks.Go(func() { f.endReplay(ctx, heard) })
+	var lastRead time.Time
 	for buffer := append(make([]byte, 0, readSize), first...); ; {
 		var taken int
 		f.change(func() { taken, err = f.table.TakeFrames(buffer) })
@@ -116,6 +118,11 @@ func (f *fpm) follow(ctx context.Context, conn net.Conn, first []byte) (err erro
 			return err
 		}
 		buffer = buffer[:copy(buffer, buffer[taken:])]
+		// Zebra writes a few routes at a time, and each batch costs a Write to the switch. The socket holds them meanwhile.
+		if taken < readSize/2 && time.Since(lastRead) < 2*gatherTime {
+			time.Sleep(gatherTime)
+		}
+		lastRead = time.Now()
 		n, err := conn.Read(buffer[len(buffer):cap(buffer)])
 		if buffer = buffer[:len(buffer)+n]; errors.Is(err, io.EOF) {
 			return errors.New("zebra has closed it")

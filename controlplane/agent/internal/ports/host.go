@@ -47,7 +47,7 @@ type Host struct {
 // switch still has routes to those, which would otherwise go when the restart ends.
 func OpenHost(c *agentconf.Config, plane *dataplane.Plane, w *wires.Wires, dir *statedir.Dir, log *slog.Logger) (_ *Host, err error) {
 	h := &Host{plane: plane, wires: w, dir: dir, log: log}
-	if h.Host, err = hostif.Open(hostif.Options{Switch: w, Route: h.wayTo, Logger: log}); err != nil {
+	if h.Host, err = hostif.Open(hostif.Options{Switch: w, Route: h.wayTo, Lasting: c.Listen.FPM != "" || c.Kernel != nil, Logger: log}); err != nil {
 		return nil, err
 	}
 	if err := h.Configure(c.HostConfig()); err != nil {

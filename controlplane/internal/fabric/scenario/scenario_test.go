@@ -35,7 +35,7 @@ func TestFaultsNameTheirLine(t *testing.T) {
 		"steps: [{apply-rpa: {name: c, nodes: block-1}}]":     `rpas has no "c"`,
 		"steps: [{remove-rpa: {name: a, nodes: block-1}}]":    `does not have the RPA "a"`,
 		"steps: [{withdraw: {prefix: ::/0, nodes: block-1}}]": "does not originate ::/0",
-		"steps: [{drain: block-1, excuse: no-loop}]":          `no check "no-loop"`,
+		"steps: [{drain: block-1, excuse: no-lop}]":           `no check "no-lop"`,
 		"checks: [{check: no-lop}]":                           `did you mean "no-loop"?`,
 		"checks: [{check: no-loop}, {check: no-loop}]":        "already a check",
 		"checks: [{check: no-loop, nodes: block-1}]":          "means nothing to no-loop",
