@@ -90,23 +90,33 @@ func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	b.awaitShown("routes 20.0.2.1/32 --json", `"owner": "fpm"`)
 	b.awaitShown("flow 20.0.1.1 20.0.2.1", "port 2")
 
-	// BGP's peers keep their routes over both restarts. The second FRR has lost a route, and sends next hops inline.
+	// What FRR tells its peers as it starts is its own affair, so they have routes to fall back on.
+	// The second FRR has lost a route, and sends next hops inline.
+	run(t, b.far[1], "ip route add default via 10.0.1.1")
+	run(t, b.far[4], "ip route add default via inet6 fe80::ff:fe00:104 dev eth0")
 	there, back := startFlows(t, b.far[1], b.far[4], "20.0.4.1"), startFlows(t, b.far[4], b.far[1], "20.0.1.1")
 	b.frr.Stop()
 	b.awaitShown("sources", "fpm none")
+	run(t, b.in, "ip route delete 30.0.0.0/8")
 	b.startFRR(b.in, strings.Replace(config, "ip route 30.", "no fpm use-next-hop-groups\nip route 32.", 1), "ospfd", "isisd", "staticd")
 	awaitOutput(t, b.in, b.binary+" show events", "routes that were not sent again are removed")
 	if routes := b.headgate("show routes"); strings.Contains(routes, "30.0.0.0/8") || !strings.Contains(routes, "32.0.0.0/8") {
 		t.Error(routes)
 	}
+	for _, f := range []*flows{there, back} {
+		f.wantNoLoss()
+		f.close()
+	}
+
+	// Over the agent's restart, BGP and OSPF themselves must hold.
+	run(t, b.far[1], "ip route delete default")
 	b.reaches(1, 2)
-	across := startFlows(t, b.far[1], b.far[2], "20.0.2.1")
+	there, back = startFlows(t, b.far[1], b.far[2], "20.0.2.1"), startFlows(t, b.far[2], b.far[1], "20.0.1.1")
 	b.agent.Kill()
 	b.startAgent()
 	awaitOutput(t, b.in, b.binary+" show events", "converged")
 	there.wantNoLoss()
 	back.wantNoLoss()
-	across.wantNoLoss()
 }
 
 const kernelBIRD = `router id 10.255.0.1;

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"encoding/binary"
 	"math"
 	"math/rand/v2"
 	"net/netip"
@@ -98,13 +99,19 @@ func (f *fabric) follow(state *scenario.State, flow *flow, p *scenario.Path) {
 			return
 		}
 		far := f.Links[id].Ends[1-f.Links[id].Side(at)]
-		again := slices.Contains(p.Nodes, far.Node)
+		// A repaired label may lead back through the switch that pushed it, which then only passes it on.
+		again := slices.Contains(p.Nodes[1:], far.Node) || far.Node == flow.from && !isLabelled(out[0].Data)
 		if p.Nodes, p.Links = append(p.Nodes, far.Node), append(p.Links, id); again {
 			p.End = scenario.Loop
 			return
 		}
 		at, port, frame = far.Node, far.Port, out[0].Data
 	}
+}
+
+func isLabelled(frame []byte) bool {
+	const typeAt = 12
+	return len(frame) > typeAt+2 && layers.EthernetType(binary.BigEndian.Uint16(frame[typeAt:])) == layers.EthernetTypeMPLSUnicast
 }
 
 // whyDropped goes by the switch's own prefixes, which are its only drop routes.

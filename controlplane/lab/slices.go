@@ -179,7 +179,8 @@ func (f *fabric) planned(plan *slicectl.Plan, state *scenario.State) [][2]float6
 	}
 	loads := make([][2]float64, len(f.Links))
 	for id, l := range f.Links {
-		for side := 0; side < 2 && state.Up(topology.LinkID(id)); side++ {
+		inUse := state.Up(topology.LinkID(id)) && !state.Nodes[l.Ends[0].Node].Drained && !state.Nodes[l.Ends[1].Node].Drained
+		for side := 0; side < 2 && inUse; side++ {
 			pair, ok := byPair[[2]string{f.Nodes[l.Ends[side].Node].Name, f.Nodes[l.Ends[1-side].Node].Name}]
 			if !ok {
 				return nil

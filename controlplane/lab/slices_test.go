@@ -119,3 +119,23 @@ func BenchmarkRecovery(b *testing.B) {
 		})
 	}
 }
+
+const smallMesh = `
+budget: {quiet: 10ms}
+slicing: {probe-interval: 0s, heartbeat-timeout: 1s, quota: {groups: 8, members: 256}, slices: [{name: red}, {name: green}]}
+flows: 200
+demands: [{from: block-1, to: block-2, rate: 250G}]
+`
+
+func TestASwitchRepairsALabelWithNoController(t *testing.T) {
+	t.Parallel()
+	for _, cuts := range []string{"{a: block-3, b: block-2}", "{a: [block-1, block-3], b: block-2}", "{a: [block-3, block-4], b: block-2}"} {
+		run(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+smallMesh+"steps: [stop-slice: red, stop-slice: green, fail: "+cuts+", restore: "+cuts+"]", Options{})
+	}
+}
+
+func TestSlicesLeaveADrainedBlock(t *testing.T) {
+	t.Parallel()
+	run(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+smallMesh+"steps: [drain: block-3, drain: block-2, undrain: block-2]\n"+
+		"checks: [{check: max-share, nodes: block-3, share: 1%, after: drain block-3}]", Options{})
+}

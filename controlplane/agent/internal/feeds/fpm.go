@@ -97,7 +97,7 @@ func firstFrame(conn net.Conn) ([]byte, error) {
 
 func (f *fpm) follow(ctx context.Context, conn net.Conn, first []byte) (err error) {
 	f.log.Info("zebra has connected", "from", conn.RemoteAddr())
-	a, heard := &answers{fpm: f, conn: conn, more: wait.NewSignal(), awaited: map[netip.Prefix]bool{}}, wait.NewSignal()
+	a, heard := &answers{fpm: f, conn: conn, more: wait.NewSignal(), awaited: map[netip.Prefix]awaited{}}, wait.NewSignal()
 	f.locked(func() {
 		f.sender, f.problem, f.onChanges = conn.RemoteAddr().String(), "", a.note
 		f.table.Replay()
@@ -153,14 +153,20 @@ type answers struct {
 	*fpm
 	conn net.Conn
 	more wait.Signal
-	// awaited is true for a route that was passed on, and false for one that was left out. The feed's lock guards it.
-	awaited map[netip.Prefix]bool
+	// The feed's lock guards awaited.
+	awaited map[netip.Prefix]awaited
+}
+
+type awaited struct {
+	protocol uint8
+	// passedOn is false for a route that was left out.
+	passedOn bool
 }
 
 func (a *answers) note(routes []fib.Route) {
 	for _, r := range routes {
-		if _, known := a.table.Protocol(r.Key.Prefix); known {
-			a.awaited[r.Key.Prefix] = r.Action != fib.Remove
+		if protocol, known := a.table.Protocol(r.Key.Prefix); known {
+			a.awaited[r.Key.Prefix] = awaited{protocol, r.Action != fib.Remove}
 		} else {
 			delete(a.awaited, r.Key.Prefix)
 		}
@@ -188,22 +194,21 @@ func (a *answers) run(ctx context.Context) {
 
 func (a *answers) turn(frames []byte) (_ []byte, answered int) {
 	asked := 0
-	for prefix, passedOn := range a.awaited {
+	for prefix, route := range a.awaited {
 		if asked++; asked > perTurn {
 			break
 		}
 		s, _ := a.router.Plane.Route(fib.Key{Prefix: prefix})
-		if passedOn && !s.Installed && s.Reason != fib.TableFull && s.Reason != fib.NextHopsDown {
+		if route.passedOn && !s.Installed && s.Reason != fib.TableFull && s.Reason != fib.NextHopsDown {
 			continue
 		}
-		protocol, _ := a.table.Protocol(prefix)
-		frames, answered = netroute.AppendAnswer(frames, prefix, protocol, passedOn && s.Installed), answered+1
+		frames, answered = netroute.AppendAnswer(frames, prefix, route.protocol, route.passedOn && s.Installed), answered+1
 		delete(a.awaited, prefix)
 	}
 	if len(a.awaited) > 0 {
 		a.more.Raise()
 	} else if asked > perTurn/2 {
-		a.awaited = map[netip.Prefix]bool{}
+		a.awaited = map[netip.Prefix]awaited{}
 	}
 	return frames, answered
 }

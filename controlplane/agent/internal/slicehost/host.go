@@ -33,6 +33,8 @@ type Host struct {
 	digest slicespec.Digest // of Switch
 	slices map[string]*slice
 	probes *prober
+	// detours has the blocks that no link leads to.
+	detours map[string][]fib.Path
 }
 
 // New returns a host with no slices. It keeps its state in dir, unless that is empty.
@@ -75,6 +77,9 @@ func (h *Host) rewire(w Wiring) {
 		h.apply(h.slices[name], nil)
 		delete(h.slices, name)
 		delete(h.store.found, name)
+	}
+	if w.Fabric != nil {
+		h.review()
 	}
 	for _, s := range h.slices {
 		h.install(s)
@@ -159,6 +164,14 @@ func (h *Host) tick(outbox chan<- []probe) time.Duration {
 	}
 	if h.judge(now) {
 		h.steer()
+	}
+	if h.review() {
+		for _, s := range h.slices {
+			h.install(s)
+		}
+	}
+	if len(h.detours) > 0 {
+		return min(pause, repairInterval)
 	}
 	return pause
 }

@@ -76,7 +76,10 @@ func (h *Host) routes(p slicespec.Program) (routes []fib.Route) {
 }
 
 func (h *Host) install(s *slice) {
-	h.apply(s, h.routes(s.program))
+	repairs := h.repairs(s)
+	h.apply(s, append(slices.DeleteFunc(h.routes(s.program), func(r fib.Route) bool {
+		return slices.ContainsFunc(repairs, func(repair fib.Route) bool { return repair.Key == r.Key })
+	}), repairs...))
 	h.planProbes(s)
 }
 

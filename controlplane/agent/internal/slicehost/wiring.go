@@ -30,6 +30,7 @@ func wiringOf(s *settings.Settings, links *routing.Links) (w Wiring) {
 	}
 	w.Fabric, w.Ports = s.Slicing.Fabric, map[fib.Port]Port{}
 	w.Switch = slicespec.Switch{Block: s.Slicing.Block, GroupSize: s.Limits().GroupSize, Links: slices.Clone(s.Slicing.Links)}
+	w.Switch.Drained = s.Drained()
 	w.Switch.Reserves = s.Profile.Platform == fib.Tofino
 	neighbors, own := map[fib.Port]fib.MAC{}, map[fib.Port]fib.MAC{}
 	for _, n := range slices.Backward(links.All) {

@@ -23,6 +23,8 @@ type Switch struct {
 	Links     []Link `json:"links"`
 	// Reserves says that a group takes a whole block of slots, as on Tofino.
 	Reserves bool `json:"reserves,omitempty"`
+	// Drained says that the slices are to leave it to BGP.
+	Drained bool `json:"drained,omitempty"`
 }
 
 // Link is a port that leads to another block.

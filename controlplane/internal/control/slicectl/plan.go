@@ -49,7 +49,7 @@ type inputs struct {
 	ports  map[pair][]fib.Port
 }
 
-// inputsOf counts the links that both ends have up.
+// inputsOf counts the links that both ends have up, and neither has drained.
 func (c *Controller) inputsOf(views map[string]view) inputs {
 	in := inputs{ports: map[pair][]fib.Port{}, Mesh: Mesh{Groups: c.Slice.Quota.Groups, Members: c.Slice.Quota.Members, GroupSize: math.MaxInt32}}
 	speed := map[pair]float64{}
@@ -64,7 +64,7 @@ func (c *Controller) inputsOf(views map[string]view) inputs {
 			in.Members = max(1, c.Slice.Quota.Members/2)
 		}
 		for _, l := range v.sw.Links {
-			if way := (pair{b.Name, l.Block}); l.Up {
+			if way := (pair{b.Name, l.Block}); l.Up && !v.sw.Drained && !views[l.Block].sw.Drained {
 				in.ports[way], speed[way] = append(in.ports[way], l.Port), l.Gbps
 			}
 		}
