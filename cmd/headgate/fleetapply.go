@@ -37,7 +37,7 @@ func (f *fleetFlags) apply() *cobra.Command {
 		})
 	cmd.Long = `Check a plan, rehearse it on the live fabric, and roll it out wave by wave.
 
-PLAN is a scenario, such as "headgate plan compile" writes. The rollout pauses at
+PLAN is a scenario, or an intent, which is compiled first. The rollout pauses at
 each step that is for people, such as cabling. Where a check fails it rolls back,
 and the exit code is 1. Ctrl-C ends only this command.`
 	cmd.Example = `  headgate fleet apply examples/fleet/plan.yaml

@@ -149,7 +149,7 @@ router bgp %d
 	d, err := daemon.StartFRR(f.t.Context(), f.routers[n], filepath.Join(f.t.TempDir(), "frr"), config, nil)
 	must(f.t, err)
 	f.t.Cleanup(d.Stop)
-	must(f.t, d.StartStatic(f.t.Context()))
+	must(f.t, d.StartMore(f.t.Context(), "staticd"))
 	fabric, err := linkstate.LoadFabric(f.file)
 	must(f.t, err)
 	policy, err := fabric.Policy(fmt.Sprint("AS", n), "frr", []string{"FABRIC"})

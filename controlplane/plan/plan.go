@@ -40,7 +40,7 @@ func Load(path string) (*Scenario, error) {
 
 // Parse is [Load] for a file that is in memory. Files that it names are found beside the path.
 func Parse(path string, data []byte) (*Scenario, error) {
-	if intent.Is(data) {
+	if scenario.IsIntent(data) {
 		compiled, err := compile(path, data)
 		if err != nil {
 			return nil, err

@@ -4,10 +4,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math"
 	"os"
 	"reflect"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -391,4 +393,20 @@ demands: [{from: [a, b], to: home}]
 steps: [drain: near, undrain: near]
 checks: [check: no-loop]
 `, few)
+}
+
+func TestAFabricTooLargeForTheMachineIsRefused(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux says how much memory there is")
+	}
+	s, err := Parse("test.yaml", []byte(`topology:
+  nodes: [{name: leaf, count: 400, originate: []}, {name: spine, count: 400, originate: []}, {name: edge, originate: [{prefix: 20.0.0.0/24, count: 500000}]}]
+  links: [{a: leaf-*, b: spine-*}]
+demands: [{from: leaf-1, to: 20.0.0.1}]`))
+	if err == nil {
+		_, err = s.Run(t.Context(), Options{})
+	}
+	if !strings.Contains(fmt.Sprint(err), "needs at least 16000.0 GB") {
+		t.Error(err)
+	}
 }

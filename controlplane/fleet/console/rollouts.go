@@ -9,8 +9,11 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/planrequest"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/plan"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/problem"
+	"github.com/headgate/headgate/internal/textfile"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -24,7 +27,17 @@ type (
 )
 
 // LoadPlan checks a plan file, and returns a request for it.
-func LoadPlan(path string) (Request, error) { return planrequest.Load(path) }
+// An intent is compiled first.
+func LoadPlan(path string) (Request, error) {
+	data, err := textfile.Read(path)
+	if err == nil && scenario.IsIntent(data) {
+		data, err = plan.Compile(path)
+	}
+	if err != nil {
+		return Request{}, err
+	}
+	return planrequest.Of(path, data)
+}
 
 // Apply starts a rollout and, with wait, follows it until it ends or pauses. One that is refused or rolled back is an error.
 func (c Console) Apply(ctx context.Context, r Request, wait bool) error {

@@ -14,8 +14,13 @@ func Load(path string) (fleetapi.Request, error) {
 	if err != nil {
 		return fleetapi.Request{}, err
 	}
+	return Of(path, data)
+}
+
+// Of is [Load] for a text that stands for the file.
+func Of(path string, data []byte) (fleetapi.Request, error) {
 	r := fleetapi.Request{Source: path, Plan: yamlfile.Text(data), Files: map[string]string{}}
-	_, err = scenario.ParseWith(path, data, func(name string) (string, []byte, error) {
+	_, err := scenario.ParseWith(path, data, func(name string) (string, []byte, error) {
 		found, data, err := scenario.Beside(path)(name)
 		if err == nil {
 			r.Files[name] = yamlfile.Text(data)

@@ -177,6 +177,16 @@ func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 	return s, nil
 }
 
+// IsIntent reports whether a file has an intent in the place of its steps.
+func IsIntent(data []byte) bool {
+	var head struct {
+		yamlfile.Foreign
+		Intent *struct{ yamlfile.Foreign } `yaml:"intent"`
+	}
+	_, err := yamlfile.Decode("", data, &head)
+	return err == nil && head.Intent != nil
+}
+
 // checkFormat comes first, so that a newer file, or an intent, is not answered with its unknown keys.
 func checkFormat(path string, data []byte) error {
 	var head struct {

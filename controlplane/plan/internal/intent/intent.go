@@ -39,16 +39,6 @@ type Intent struct {
 	first, end int
 }
 
-// Is reports whether a file has an intent.
-func Is(data []byte) bool {
-	var head struct {
-		yamlfile.Foreign
-		Intent *struct{ yamlfile.Foreign } `yaml:"intent"`
-	}
-	_, err := yamlfile.Decode("", data, &head)
-	return err == nil && head.Intent != nil
-}
-
 // Parse reads the intent and the topology. The other keys are a scenario's, and are checked with the plan.
 func Parse(path string, data []byte) (*Intent, error) {
 	type other []struct{ yamlfile.Foreign }

@@ -118,6 +118,7 @@ func (r *Rehearsal) trial(f failure, withoutRPA bool) *trial {
 // Run tries the orders. A check that fails is in the result, and is no error.
 func (r *Rehearsal) Run(ctx context.Context, o Options) (*Result, error) {
 	orders, failures, err := r.choose(o)
+	err = cmp.Or(err, r.checkMemory(machineMemory()))
 	if err == nil && o.Profile != "" {
 		r = new(*r)
 		r.Fabric, err = r.Like(o.Profile)
