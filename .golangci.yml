@@ -98,8 +98,12 @@ linters:
         runner:
           files: ["${base-path}/controlplane/internal/runner/**", "!$test"]
           deny: [*control]
+        # These serve a user's P4 program, and stand on the data plane.
+        programs:
+          files: ["${base-path}/internal/p4map/**", "${base-path}/internal/p4files/**", "${base-path}/internal/p4check/**", "${base-path}/internal/bmv2/**"]
+          deny: [*controlplane, *rpa, *sai]
         internal:
-          files: ["${base-path}/internal/**", "!$test"]
+          files: ["${base-path}/internal/**", "!$test", "!${base-path}/internal/p4map/**", "!${base-path}/internal/p4files/**", "!${base-path}/internal/p4check/**", "!${base-path}/internal/bmv2/**"]
           deny: [*controlplane, *dataplane, *rpa, *sai]
         # Events and the time go in and effects come out, so that a rehearsal can run the same code.
         pure-cores:

@@ -51,7 +51,7 @@ func sampleCases(t *testing.T, dir string) []sampleCase {
 		}
 		return texts
 	}
-	cases, random := make([]sampleCase, 1), rand.NewChaCha8([32]byte{})
+	cases, random := []sampleCase{{}}, rand.NewChaCha8([32]byte{})
 	for _, m := range stfPacket.FindAllStringSubmatch(strings.Join(read("*.stf"), "\n"), -1) {
 		port, _ := strconv.Atoi(m[1])
 		if data, err := hex.DecodeString(strings.ReplaceAll(m[2], " ", "")); err == nil {

@@ -18,9 +18,10 @@ import (
 	"github.com/headgate/headgate/dataplane/softswitch"
 )
 
+const gatewayMAC = 0x0200000100ff
+
 const (
-	rack       fib.VLAN = 100
-	gatewayMAC          = 0x0200000100ff
+	rack fib.VLAN = 100
 	// Ports 3 and 4 are untagged in the rack's VLAN and 5 is tagged. 6 and 7 are an untagged bundle.
 	trunk fib.Port = 5
 	// subinterface is the tag of one on port 2.
@@ -320,7 +321,7 @@ func TestFloodsOfNewMACsLACPAndDHCPLeaveBGPAndBFDAlone(t *testing.T) {
 	lacp := serialize(1, &layers.Ethernet{SrcMAC: hardwareAddr(neighborMAC(1)), DstMAC: hardwareAddr(0x0180c2000002), EthernetType: 0x8809})
 	const rounds = 1200
 	counts := map[fib.PuntReason]int{}
-	drain := background(t, func(ctx context.Context) error {
+	drain := background(t, func(_ context.Context) error {
 		for p := range s.punted {
 			if p.Port == testbed.MarkerPort {
 				break

@@ -61,9 +61,9 @@ func example(t *testing.T, name string) string {
 	return string(text)
 }
 
-func (b *borrowed) reaches(from, to int) {
+func (b *borrowed) reaches(to int) {
 	b.t.Helper()
-	awaitOutput(b.t, b.far[from], fmt.Sprintf("ping -c 1 -W 1 -I 20.0.%d.1 20.0.%d.1", from, to), "ttl=63")
+	awaitOutput(b.t, b.far[1], fmt.Sprintf("ping -c 1 -W 1 -I 20.0.1.1 20.0.%d.1", to), "ttl=63")
 }
 
 const (
@@ -83,10 +83,10 @@ func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	config := example(t, "frr.conf") + fmt.Sprintf(isis, 9, " redistribute ipv4 bgp level-2\n", "hg3") + "ip route 30.0.0.0/8 blackhole\n" +
 		"interface hg4\n no link-detect\nrouter bgp 65100\n neighbor hg4 interface v6only remote-as external\n neighbor hg4 timers connect 1\n address-family ipv4 unicast\n  redistribute isis\n"
 	b.frr = b.startFRR(b.in, config, "ospfd", "isisd", "staticd")
-	b.reaches(1, 2)
-	b.reaches(1, 4)
+	b.reaches(2)
+	b.reaches(4)
 	b.awaitShown("routes", "30.0.0.0/8", "20.0.3.1/32")
-	b.reaches(1, 3)
+	b.reaches(3)
 	b.awaitShown("routes 20.0.2.1/32 --json", `"owner": "fpm"`)
 	b.awaitShown("flow 20.0.1.1 20.0.2.1", "port 2")
 
@@ -110,7 +110,7 @@ func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 
 	// Over the agent's restart, BGP and OSPF themselves must hold.
 	run(t, b.far[1], "ip route delete default")
-	b.reaches(1, 2)
+	b.reaches(2)
 	there, back = startFlows(t, b.far[1], b.far[2], "20.0.2.1"), startFlows(t, b.far[2], b.far[1], "20.0.1.1")
 	b.agent.Kill()
 	b.startAgent()

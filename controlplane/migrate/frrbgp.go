@@ -155,7 +155,7 @@ func (n *neighbor) takeLocalAS(a []string) *loss {
 
 func (r *frrReader) sessionRules() []rule {
 	return slices.Concat(r.ofNeighbor("", func(n *neighbor) []rule {
-		bfd := func(profile string) *loss {
+		bfd := func(profile string) *loss { //nolint:unparam // it is the end of a rule
 			n.keys.set("bfd", "true")
 			n.bfdProfile = profile
 			return nil

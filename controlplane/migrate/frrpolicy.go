@@ -184,7 +184,7 @@ func (r *frrReader) enterClause(a []string) *loss {
 }
 
 func (r *frrReader) matchRules(c *clause) []rule {
-	unmatched := func([]string) *loss {
+	unmatched := func([]string) *loss { //nolint:unparam // every rule has this form
 		c.unmatched = r.line
 		return nil // it is listed with its clause
 	}

@@ -30,7 +30,7 @@ func (d *device) join(list *[]string, member string, line int) {
 
 // byKind returns the names of the interfaces that can be written.
 func (d *device) byKind() (names [subinterface + 1][]string) {
-	for i := 0; i < len(d.interfaces.names); i++ { // a subinterface may add its parent
+	for i := 0; i < len(d.interfaces.names); i++ { //nolint:intrange // a subinterface may add its parent
 		name := d.interfaces.names[i]
 		l := d.interfaces.items[name]
 		if parts := taggedName.FindStringSubmatch(name); parts != nil && l.kind == frontPort {

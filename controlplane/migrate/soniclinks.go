@@ -76,7 +76,8 @@ func (r *sonicReader) readVLANs() {
 		l, member := r.owner(e, vlan)
 		if l == nil {
 			continue
-		} else if e.take("tagging_mode") == "tagged" {
+		}
+		if e.take("tagging_mode") == "tagged" {
 			r.join(&l.tagged, member, e.line())
 		} else {
 			r.join(&l.members, member, e.line())

@@ -31,15 +31,16 @@ func (d *device) write() string {
 			p.of(name, attr.AllFamilies, [...]chain{{routeMap: name}, {routeMap: name}})
 		}
 	}
-	var body string
+	var sections strings.Builder
 	for _, section := range []yamlfile.Value{
 		d.writeIdentity(), d.writePorts(), d.writeSelection(families),
 		yamlfile.Mapping().With("peer-groups", yamlfile.List(groups...)).With("peers", yamlfile.List(peers...)), routes, d.writeFilters(p),
 	} {
 		if text := section.Document(); text != "" {
-			body += "\n" + text
+			sections.WriteString("\n" + text)
 		}
 	}
+	body := sections.String()
 	if _, err := agentconf.Parse("agent.yaml", []byte(body)); err != nil {
 		for fault := range strings.SplitSeq(err.Error(), "\n") {
 			d.note("The agent refuses the file as it is: %s", regexp.MustCompile(`^agent.yaml:\d+:\d+: `).ReplaceAllString(fault, ""))
@@ -51,9 +52,11 @@ func (d *device) write() string {
 func (d *device) writeHeader() string {
 	const listed = 50
 	header := yamlfile.Comment("From " + filepath.Base(d.path) + `, by "headgate import".`)
+	var tasks strings.Builder
 	for _, task := range d.toDo[:min(len(d.toDo), listed)] {
-		header += yamlfile.Comment("To do: " + task)
+		tasks.WriteString(yamlfile.Comment("To do: " + task))
 	}
+	header += tasks.String()
 	var lines []string
 	for _, l := range slices.SortedFunc(slices.Values(d.leftOut), func(a, b LeftOut) int { return a.Line - b.Line }) {
 		if l.AffectsTraffic {

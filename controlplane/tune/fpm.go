@@ -128,11 +128,12 @@ func (s *fpmStream) readCapture(ctx context.Context, capture *pcapgo.Reader) err
 	var next uint32
 	for ctx.Err() == nil {
 		data, info, err := capture.ReadPacketData()
-		if errors.Is(err, io.EOF) && began.IsZero() {
+		switch {
+		case errors.Is(err, io.EOF) && began.IsZero():
 			return errors.New("the capture has no connection from its start; begin it before zebra connects")
-		} else if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 			return nil
-		} else if err != nil {
+		case err != nil:
 			return err
 		}
 		tcp, _ := gopacket.NewPacket(data, capture.LinkType(), gopacket.NoCopy).TransportLayer().(*layers.TCP)

@@ -3,11 +3,11 @@ package fib
 // VLAN is an id of IEEE 802.1Q, from 1 to [MaxVLAN].
 type VLAN uint16
 
-// The last VLAN, and the last number of a bundle.
-const (
-	MaxVLAN   VLAN = 4094
-	MaxBundle      = 7999
-)
+// MaxVLAN is the last one.
+const MaxVLAN VLAN = 4094
+
+// MaxBundle is the last number of a bundle.
+const MaxBundle = 7999
 
 // Interfaces that are more than a front port are numbered so that people can read them: the last four
 // decimal digits are the port, 1000 and up for a bundle, or 9999 for a bridge. Before them stands the VLAN.

@@ -127,7 +127,7 @@ func (s *Switch) portsAreUp() (bool, error) {
 		DeviceId: deviceID, ResponseType: p4rt.GetForwardingPipelineConfigRequest_P4INFO_AND_COOKIE,
 	})
 	if unset != nil || reply.GetConfig().GetP4Info().GetPkgInfo() == nil && len(reply.GetConfig().GetP4Info().GetTables()) == 0 {
-		return false, nil //nolint:nilerr // a switch with no pipeline may say so with an error
+		return false, nil // a switch with no pipeline may say so with an error
 	}
 	err = until(func() error {
 		if err := s.openStream(); err != nil {

@@ -54,7 +54,7 @@ func (t *term) setConstant(text string) error {
 		return err
 	}
 	t.value = canonical(value)
-	extent := topBits(t.bits, t.bits)
+	var extent *big.Int
 	switch {
 	case mark == "":
 		return nil

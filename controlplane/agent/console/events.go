@@ -48,7 +48,7 @@ func (c Console) ShowEvents(ctx context.Context, filter EventFilter) error {
 		r := &eventReader{session: s, filter: filter, earlier: map[string][]agentapi.Event{}, lastID: map[string]uint64{}}
 		err := gnmitree.Follow(ctx, s, []gnmitree.Path{gnmitree.At(agentapi.EventsPath), gnmitree.At(agentapi.MovesPath)}, r.take, r.printEarlier)
 		if errors.Is(err, errDone) || r.caughtUp && ctx.Err() != nil {
-			return nil
+			return nil //nolint:nilerr // being stopped ends a following
 		}
 		return err
 	})

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
@@ -53,8 +54,8 @@ func (c Console) WriteReport(ctx context.Context, to io.Writer) (gaps []string, 
 		}
 		readme := fmt.Sprintf("Report format 1, of %s, version %s, on %s, at %s.\nEach .jsonl is a branch of the API, with a document on each line.\n",
 			s.System.Name, s.System.Version, d.Platform, now.UTC().Format(time.RFC3339))
-		for _, gap := range gaps {
-			readme += "Not whole: " + gap + "\n"
+		if gaps != nil {
+			readme += "Not whole: " + strings.Join(gaps, "\nNot whole: ") + "\n"
 		}
 		add("README", readme)
 		return errors.Join(ctx.Err(), written, archive.Close(), packed.Close())

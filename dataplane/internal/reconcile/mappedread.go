@@ -205,7 +205,7 @@ func (x *mappedReading) addUnused() {
 }
 
 func (x *mappedReading) member(id memberID, a *p4rt.Action) (leadsTo budget.ID, ofGroups bool) {
-	if copy := id & soloCopy; !x.solo || copy < puntCopy {
+	if !x.solo || id&soloCopy < puntCopy {
 		return x.hopOf(x.Groups.Member, a, id.nextHop()), true
 	}
 	if id.nextHop() != 0 && x.hopOf(x.Groups.Member, a, id.nextHop()) == id.nextHop() {
@@ -264,7 +264,8 @@ func (x *mappedReading) viaOf(t *p4map.Routes, action *p4rt.TableAction) budget.
 	_, drops := t.Drop.Decode(a)
 	_, punts := t.CPU.Decode(a)
 	v, _ := t.Group.Decode(a)
-	group, hop := idIn(v, p4map.Group)+budget.ID(action.GetActionProfileGroupId()), budget.ID(0)
+	group := idIn(v, p4map.Group) + budget.ID(action.GetActionProfileGroupId())
+	var hop budget.ID
 	switch {
 	case drops || member == soloCopy:
 		return budget.Via{Kind: budget.ViaDrop}

@@ -114,11 +114,12 @@ func (own) untidy() bool    { return false }
 func (own) watch(budget.ID) []byte { return nil }
 
 func (o own) write(op *budget.Op) {
-	if op.Object == budget.NextHop && op.Verb != budget.Delete && op.NextHop.Port > fib.MaxPort && !o.Switches() {
+	switch {
+	case op.Object == budget.NextHop && op.Verb != budget.Delete && op.NextHop.Port > fib.MaxPort && !o.Switches():
 		op.Outcome = budget.Refused
-	} else if plainRoute(op) {
+	case plainRoute(op):
 		o.pending = append(o.pending, step{update: o.routeUpdates.update(o.ownTables, op), op: op})
-	} else {
+	default:
 		o.pending = append(o.pending, step{update: &p4rt.Update{Type: verbs[op.Verb], Entity: entity(o.tableEntry(op))}, op: op})
 	}
 }

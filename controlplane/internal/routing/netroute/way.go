@@ -27,7 +27,8 @@ const awaited = ""
 func (t *Table) awaitsObjects() bool { return t.ways[awaited] != nil }
 
 func (t *Table) wayFor(m *routeMessage) *way {
-	k := append(t.key[:0], map[bool]byte{true: 1}[m.drop])
+	k := t.key[:0]
+	k = append(k, map[bool]byte{true: 1}[m.drop])
 	if m.object != 0 {
 		k = order.AppendUint32(order.AppendUint32(append(k, 'o'), t.epoch), m.object)
 	} else {

@@ -3,6 +3,7 @@ package wire
 import (
 	"encoding/binary"
 	"math"
+	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 )
@@ -65,15 +66,15 @@ func looksLikeInteger(bits uint32) bool {
 
 // extended6 takes link bandwidth out of the IPv6 extended communities, and passes the rest on unread.
 func (w *walk) extended6(v string) {
-	rest := ""
+	var rest strings.Builder
 	for ; v != ""; v = v[extended6Size:] {
 		if v[0]&^nonTransitive == typeFourOctetAS && v[1] == subtypeBandwidth6 {
 			w.takeBandwidth(attr.Bandwidth(binary.BigEndian.Uint64([]byte(v[4:12]))), attr.ASN(be32(v[12:])).TwoOctet(), v[0])
 		} else {
-			rest += v[:extended6Size]
+			rest.WriteString(v[:extended6Size])
 		}
 	}
-	w.set.Opaque += string(appendValue(nil, codeExtended6, rest, flagPartial))
+	w.set.Opaque += string(appendValue(nil, codeExtended6, rest.String(), flagPartial))
 }
 
 func bandwidthKind(s *attr.Set) byte {

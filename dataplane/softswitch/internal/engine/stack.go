@@ -116,10 +116,10 @@ func (c *compiler) fieldRef(o operand) fieldRef {
 		s := c.stack(name[0])
 		return c.fieldOf(s.last(), slices.Index(s.headers[0].fields, c.fields[[2]string{name[0] + "[0]", name[1]}]))
 	case "expression":
-		t := decode[term](c, o.Value)
-		if t.Op == "" {
+		switch t := decode[term](c, o.Value); t.Op {
+		case "":
 			return c.fieldRef(operand{Type: t.Type, Value: t.Value})
-		} else if t.Op == "access_field" {
+		case "access_field":
 			return c.fieldOf(c.headerRef(t.Left), decode[int](c, t.Right))
 		}
 	}
