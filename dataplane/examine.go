@@ -170,6 +170,10 @@ func (x *examination) probe(ctx context.Context) error {
 }
 
 func (x *examination) try(ctx context.Context, s *session.Session, form fib.GroupForm) error {
+	if x.cfg.Profile.Platform == fib.Mapped {
+		x.Forms[form].Evidence = cmp.Or(x.Forms[form].Evidence, `"headgate p4 check" tries a mapping`)
+		return nil
+	}
 	// A selector holds members or one-shot sets, never both (P4Runtime section 9.2.3).
 	mixes := func(other fib.GroupForm) bool { return (other == fib.OneShot) != (form == fib.OneShot) }
 	if x.cfg.Profile.Platform == fib.PINS && form != fib.OneShot || slices.ContainsFunc(x.found.FormsInUse(), mixes) {

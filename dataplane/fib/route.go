@@ -53,6 +53,8 @@ type Route struct {
 	// Confirm asks for a [Presence] once the switch no longer sends the route's
 	// packets to a next hop that it has lost, even if it was in the switch before.
 	Confirm bool
+	// Final says that no more next hops are to come, so a route that is held over a restart follows it at once.
+	Final bool
 	// MinNextHops of the paths stay in use for as long as the budget allows.
 	MinNextHops int
 }

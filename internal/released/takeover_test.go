@@ -227,3 +227,13 @@ func frame(to netip.Addr, source layers.UDPPort) []byte {
 	}
 	return buffer.Bytes()
 }
+
+func TestAnACLOnTheReleasedPipelineIsAFault(t *testing.T) {
+	t.Parallel()
+	u := newUpgrade(t, "bmv2", "0")
+	u.write("agent.yaml", u.read("agent.yaml")+"\nacls: [{name: guard, cpu: true, default: deny}]\n")
+	api, _, _ := u.takeOver(u.frozenImage("bmv2", u.platform))
+	if target := fmt.Sprint(api.get("/target")); !strings.Contains(target, "--update-pipeline") {
+		t.Error(target)
+	}
+}

@@ -126,7 +126,7 @@ func (c *Core) trim(r *route, before *demand) {
 // hold makes a route want just what it has.
 func (c *Core) hold(r *route) {
 	d := c.demandLike(r.class)
-	if d == nil && r.asked != nil {
+	if (d == nil || r.final) && r.asked != nil {
 		return
 	}
 	c.keep(c.parked, r, r.asked)

@@ -15,6 +15,7 @@ type route struct {
 	queued  queueSet
 	waits   uint8 // rounds that it has waited for a class
 	held    bool
+	final   bool // as its owner last said
 	untidy  bool // it is to leave its class, though the class serves its goal
 	writing bool
 
@@ -85,7 +86,12 @@ func (c *Core) Apply(now Time, name fib.Owner, routes []fib.Route) (refused []fi
 		if r == nil {
 			r = found.add(i)
 		}
-		c.ask(r, o, last)
+		r.final = want.Final
+		if c.ask(r, o, last); r.final && r.held {
+			c.letGo(r)
+			c.commit(r)
+			c.enqueue(r)
+		}
 		if want.Confirm {
 			c.awaitConfirmation(r)
 			c.confirm(r)

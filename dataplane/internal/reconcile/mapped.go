@@ -88,7 +88,8 @@ func (t *mappedTables) greatestID() budget.ID {
 // groupSizes leaves out what single next hops take, and returns how many of those there may then be.
 func (t *mappedTables) groupSizes(hops int) (budget.Sizes, int) {
 	s := selectorSizes(t.Groups.Selector)
-	s.GroupSize = min(cmp.Or(s.GroupSize, int(ownMember)), int(ownMember))
+	const widest = int(puntCopy - ownMember) // the last bucket's id stays below those of single next hops
+	s.GroupSize = min(cmp.Or(s.GroupSize, widest), widest)
 	slots := cmp.Or(s.Tables[fib.Members], int(t.lastID))
 	groups := slots
 	if t.Groups.Key != nil {

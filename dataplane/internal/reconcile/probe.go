@@ -1,7 +1,6 @@
 package reconcile
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -55,14 +54,13 @@ func (r *Reconciler) Probe(ctx context.Context, port fib.Port) (Probed, error) {
 	maps.DeleteFunc(found.pins.users, func(_ fib.NextHop, users int) bool { return users == 0 })
 	clear(found.pins.local)
 	clear(found.pins.trapped)
-	beyond := cmp.Or(r.Sizes.LastID, 1<<idBits-1) + 1
-	first := freeID(found.NextHops, beyond)
+	first := freeID(found.NextHops, 1<<idBits)
 	members := []budget.Member{{NextHop: freeID(found.NextHops, first), Weight: 1}, {NextHop: first, Weight: 3}}
 	var hops []budget.Op
 	for i, m := range members {
 		hops = append(hops, budget.Op{Object: budget.NextHop, ID: m.NextHop, NextHop: fib.NextHop{Port: port, MAC: fib.MAC{2, 0xff, 0xff, 0xff, 0xff, byte(i)}}})
 	}
-	group := []budget.Op{{Object: budget.Group, ID: freeID(found.Groups, beyond), Members: members}}
+	group := []budget.Op{{Object: budget.Group, ID: freeID(found.Groups, 1<<idBits), Members: members}}
 	if r.platform == fib.Tofino {
 		group[0].MaxSize = 4
 	}

@@ -31,6 +31,7 @@ type feed struct {
 	run    func(context.Context)
 	// replayed says that the sender has had its time to tell all that it has.
 	replayed func()
+	patience time.Duration
 	relinked wait.Signal
 	// latest is from the router, whose lock must not wait for ours.
 	latest struct {
@@ -59,6 +60,10 @@ func New(s *settings.Settings, r *router.Router, listener net.Listener, log *slo
 			f.latest.resolver = newResolver(s, links)
 			f.relinked.Raise()
 		})
+		// The agent's own BGP must not wait for ever for a daemon that stays away.
+		if f.patience = wait.Forever; len(s.BGP.Peers) > 0 {
+			f.patience = s.BGP.LongestStart()
+		}
 		all = append(all, f)
 		return f
 	}
@@ -90,8 +95,11 @@ func (all Feeds) Run(ctx context.Context) {
 const lookInterval = 200 * time.Millisecond
 
 func (f *feed) keepUp(ctx context.Context) {
-	for seen := uint64(0); wait.Until(ctx, f.relinked, lookInterval); {
+	for seen, began := uint64(0), time.Now(); wait.Until(ctx, f.relinked, lookInterval); {
 		f.change(func() {
+			if f.sender == "" && time.Since(began) > f.patience {
+				f.replayed()
+			}
 			if f.table.Messages != seen || f.resolver.fresh {
 				seen, f.resolver.fresh = f.table.Messages, false
 				f.router.Seek(f.source, f.resolver.addresses(f.table.Hops()))
@@ -132,7 +140,7 @@ func (f *feed) change(do func()) {
 	}
 	routes := f.table.Changes(f.routes[:0], f.resolver)
 	for i := range routes {
-		routes[i].Protected = f.resolver.Protects(routes[i].Key.Prefix)
+		routes[i].Final, routes[i].Protected = true, f.resolver.Protects(routes[i].Key.Prefix)
 	}
 	if len(routes) > 0 {
 		if refused := f.router.Offer(f.source, routes); len(refused) > 0 {

@@ -14,6 +14,9 @@ import (
 
 const defaultEndOfRIBTimeout = 120 * time.Second
 
+// LongestStart is how long the peers' tables are waited for.
+func (c *Config) LongestStart() time.Duration { return c.EndOfRIBTimeout.or(defaultEndOfRIBTimeout) }
+
 // programs has the policies by name.
 type programs map[string]*filter.Program
 
@@ -65,7 +68,7 @@ func (c *Config) forRIB(programs programs) rib.Config {
 	}
 	out := rib.Config{
 		ASN: c.ASN, RouterID: attr.RouterID(c.RouterID), MaxPaths: int(c.MaxPaths), Drained: c.Drained || unheeded,
-		BandwidthTolerance: c.LinkBandwidthTolerance, EndOfRIBTimeout: c.EndOfRIBTimeout.or(defaultEndOfRIBTimeout),
+		BandwidthTolerance: c.LinkBandwidthTolerance, EndOfRIBTimeout: c.LongestStart(),
 		Connected: redistribution(c.Redistribute.Connected), Static: redistribution(c.Redistribute.Static),
 		SameAS: c.MultipathRelax != nil && !*c.MultipathRelax, Ranges: c.hasRanges(),
 	}
