@@ -57,7 +57,7 @@ budget: {quiet: 50ms}
 flows: 100
 demands: [{from: leaf-1, to: leaf-2}]
 steps: [drain: spine-3, drain: spine-2]
-checks: [{check: max-share, nodes: spine-[23], share: 1%%, after: drain spine-2}, {check: no-black-hole}]
+checks: [{check: max-share, nodes: [spine-2, spine-3], share: 1%%, after: drain spine-2}, {check: no-black-hole}]
 `, here, files.P4Info, files.DeviceConfig, mapping)))
 }
 
@@ -135,7 +135,7 @@ checks:
 	}
 }
 
-// loop has a default route and a prefix that follows it, which point at each other.
+// loop has a default route and a prefix that follows it, which point at each other. Of the three demands that leave a switch, two loop.
 func loop(u labUser) {
 	checks := u.run(u.write(`
 topology:
@@ -147,7 +147,7 @@ flows: 200
 demands: [{from: [a, b], to: [198.51.100.1, 192.0.2.1]}]
 checks: [{check: no-loop}, {check: no-black-hole}, {check: peak-groups, groups: 0}]
 `), "no-loop")
-	if c := checks["no-loop"]; c.Worst < 0.499 || c.Worst > 0.501 || !strings.Contains(c.Detail, "a > b > a") {
+	if c := checks["no-loop"]; c.Worst < 0.666 || c.Worst > 0.667 || !strings.Contains(c.Detail, "a > b > a") {
 		u.Error(c.Detail)
 	}
 }
@@ -199,7 +199,7 @@ func hostsAndSIGKILL(u labUser) {
 		u.Errorf("the lab runs %v", names)
 	}
 	// Another lab leaves a live one's folder alone, and sweeps a dead one's.
-	other := u.write("topology: {nodes: [{name: alone}]}")
+	other := u.write("topology: {nodes: [{name: a, tier: 1}, {name: b, tier: 1}], links: [{a: a, b: b}]}\nflows: 10")
 	u.check(u.command("lab", "run", other).Run())
 	u.check(l.Process.Kill())
 	l.awaitEnd(processes)

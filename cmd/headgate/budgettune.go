@@ -53,8 +53,8 @@ It exits with 1 if no budget will do.`,
 	}
 	f := cmd.Flags()
 	f.StringVar(&o.Storm, "storm", "", "replay a built-in `storm`: weights or withdrawals")
-	f.StringVar(&o.FPM, "fpm", "", "listen for zebra at this `host:port`, such as 127.0.0.1:2620")
-	f.DurationVar(&o.ListenFor, "for", time.Minute, "with --fpm, how long to listen once it has connected")
+	addressVar(f, &o.FPM, "fpm", "", "listen for zebra at this `host:port`, such as 127.0.0.1:2620")
+	f.DurationVar(&o.ListenFor, "duration", time.Minute, "with --fpm, how long to listen once it has connected")
 	f.IntVar(&o.Prefixes, "prefixes", 10_000, "how many prefixes are in the storm")
 	f.Uint64Var(&o.Seed, "seed", 1, "the seed of the first order")
 	f.StringVar(&o.Traffic, "traffic", "", "a CSV `file` of prefix,mbps to weigh by (default: prefix count)")

@@ -70,7 +70,7 @@ func TestAFlagTakesTheSameKindOfValueEverywhere(t *testing.T) {
 
 func TestEveryCommandThatAnswersHasJSON(t *testing.T) {
 	servers := []string{"agent", "controller", "egress mark", "egress run", "lab up", "linkstate run", "slice run", "switch"}
-	fileWriters := []string{"lab graph", "linkstate policy", "pack-tofino", "plan compile", "policy fmt", "te generate"}
+	fileWriters := []string{"lab graph", "linkstate policy", "p4 map", "pack-tofino", "plan compile", "policy fmt", "te generate"}
 	for _, cmd := range ourCommands() {
 		want := !slices.Contains(servers, nameOf(cmd)) && !slices.Contains(fileWriters, nameOf(cmd))
 		if got := cmd.Flag(jsonFlag) != nil; cmd.RunE != nil && got != want {
@@ -113,7 +113,7 @@ func TestExamplesInTheHelpAreValid(t *testing.T) {
 
 func TestBadUsageIsRefusedInTheSameWords(t *testing.T) {
 	for line, want := range map[string]string{
-		"plan":                                       "plan has the wrong number of arguments; the form is: headgate plan FILE [flags]",
+		"plan":                                       "plan has the wrong number of arguments; the form is: headgate plan FILE... [flags]",
 		"show peers up1":                             `"up1" is one argument too many; the form is: headgate show peers [flags]`,
 		"te solve":                                   "te solve needs --demands FILE and --links FILE",
 		"agent --config=":                            "agent needs --config FILE",

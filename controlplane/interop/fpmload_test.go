@@ -208,7 +208,7 @@ func TestTheTunerListensToZebraAndReadsItsCapture(t *testing.T) {
 	dump := b.start(b.in, namespace.Program{Args: strings.Fields("tcpdump -Z root -U --immediate-mode -i lo -w fpm.pcap port 2620")})
 	awaitOutput(t, b.in, "ls "+b.dir, "fpm.pcap")
 	var heard strings.Builder
-	tuner := b.start(b.in, namespace.Program{Args: []string{b.binary, "budget", "tune", "--fpm", "127.0.0.1:2620", "--for", "3s"}, Output: &heard})
+	tuner := b.start(b.in, namespace.Program{Args: []string{b.binary, "budget", "tune", "--fpm", "127.0.0.1:2620", "--duration", "3s"}, Output: &heard})
 	config := ""
 	for i := range 20 {
 		config += fmt.Sprintf("ip route 30.0.%d.0/24 10.0.1.2\nip route 30.0.%[1]d.0/24 10.0.1.%d\n", i, 3+i%5)

@@ -24,13 +24,13 @@ func TestStatesAndANewTagLoseNothing(t *testing.T) {
 	expect(t, checks["no-black-hole"], 0, 0, "no packet was lost")
 }
 
-// The restart shows that the agent keeps its state.
+// The restart shows that the agent keeps its state. The drain skips warm, so ssw-1 and eb-1 can point at each other for a moment.
 func TestOnlyInfrastructureCrossesADrainedSwitch(t *testing.T) {
 	t.Parallel()
 	text, _, _ := strings.Cut(policyExample(t), "demands:")
 	checks := run(t, text+`
 demands: [{from: ssw-1, to: 10.255.1.1, rate: 3G}, {from: ssw-1, to: 10.1.1.0/24, rate: 1G}]
-steps: [set-state: {nodes: fsw-1-1, to: drained}, restart: fsw-1-1]
+steps: [{set-state: {nodes: fsw-1-1, to: drained}, excuse: no-loop}, restart: fsw-1-1]
 checks: [{name: crossing, check: max-share, nodes: fsw-1-1, share: 80%, after: "1"}]`, Options{})
 	expect(t, checks["crossing"], 0.75, 0.001)
 }

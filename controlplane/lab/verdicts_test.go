@@ -57,6 +57,8 @@ func TestTheLabAndThePlannerGiveTheRightVerdict(t *testing.T) {
 	if err := os.WriteFile(mapping, []byte("ipv4: {table: routes, match: {hdr.ipv4.dst: $prefix}, drop: {action: drop}, next-hop: {action: forward, params: {port: $port, mac: $mac}}}"), 0o600); err != nil {
 		t.Fatal(err)
 	}
+	// Only the planner has these checks built in. The first spine to come back takes all, and one next hop of two is a degraded route.
+	plannerAlso := map[string]string{"a check looks only at the end": " no-funnel", "a program has no groups": " tables-fit"}
 	for name, c := range map[string]struct{ text, failing string }{
 		"an undrained switch is pulled": {plain + across + "steps: [remove: spine-1]", "no-black-hole"},
 		"the file excuses that":         {plain + across + "steps: [{remove: spine-1, excuse: no-black-hole}]", ""},
@@ -85,7 +87,7 @@ func TestTheLabAndThePlannerGiveTheRightVerdict(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if inLab, inPlan := verdicts(t, c.text); strings.Join(inLab, " ") != c.failing || strings.Join(inPlan, " ") != c.failing {
+			if inLab, inPlan := verdicts(t, c.text); strings.Join(inLab, " ") != c.failing || strings.Join(inPlan, " ") != c.failing+plannerAlso[name] {
 				t.Errorf("the lab fails %q and the planner %q, where %q should fail", inLab, inPlan, c.failing)
 			}
 		})

@@ -51,12 +51,11 @@ func (d *device) write() string {
 
 func (d *device) writeHeader() string {
 	const listed = 50
-	header := yamlfile.Comment("From " + filepath.Base(d.path) + `, by "headgate import".`)
-	var tasks strings.Builder
+	var header strings.Builder
+	header.WriteString(yamlfile.Comment("From " + filepath.Base(d.path) + `, by "headgate import".`))
 	for _, task := range d.toDo[:min(len(d.toDo), listed)] {
-		tasks.WriteString(yamlfile.Comment("To do: " + task))
+		header.WriteString(yamlfile.Comment("To do: " + task))
 	}
-	header += tasks.String()
 	var lines []string
 	for _, l := range slices.SortedFunc(slices.Values(d.leftOut), func(a, b LeftOut) int { return a.Line - b.Line }) {
 		if l.AffectsTraffic {
@@ -64,12 +63,12 @@ func (d *device) writeHeader() string {
 		}
 	}
 	for _, line := range lines[:min(len(lines), listed)] {
-		header += yamlfile.Comment(line)
+		header.WriteString(yamlfile.Comment(line))
 	}
 	if more := max(0, len(lines)-listed) + max(0, len(d.toDo)-listed); more > 0 {
-		header += yamlfile.Comment(fmt.Sprintf("The import listed %d more.", more))
+		header.WriteString(yamlfile.Comment(fmt.Sprintf("The import listed %d more.", more)))
 	}
-	return header
+	return header.String()
 }
 
 func (d *device) writeIdentity() yamlfile.Value {

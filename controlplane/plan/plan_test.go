@@ -400,13 +400,13 @@ func TestAFabricTooLargeForTheMachineIsRefused(t *testing.T) {
 		t.Skip("only Linux says how much memory there is")
 	}
 	s, err := Parse("test.yaml", []byte(`topology:
-  nodes: [{name: leaf, count: 400, originate: []}, {name: spine, count: 400, originate: []}, {name: edge, originate: [{prefix: 20.0.0.0/24, count: 500000}]}]
+  nodes: [{name: leaf, count: 400, originate: []}, {name: spine, count: 400, originate: []}, {name: edge, originate: [{prefix: 20.0.0.0/24, count: 50000}]}]
   links: [{a: leaf-*, b: spine-*}]
 demands: [{from: leaf-1, to: 20.0.0.1}]`))
 	if err == nil {
 		_, err = s.Run(t.Context(), Options{})
 	}
-	if !strings.Contains(fmt.Sprint(err), "needs at least 16000.0 GB") {
+	if !strings.Contains(fmt.Sprint(err), "needs at least 1600.0 GB") {
 		t.Error(err)
 	}
 }

@@ -106,7 +106,7 @@ func (h *Host) offer(s *slice, routes []fib.Route) {
 
 func (h *Host) status(s *slice) slicespec.Status {
 	out := slicespec.Status{
-		Name: s.Name, Block: h.Switch.Block, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, InUse: s.inUse,
+		Name: s.Name, Block: h.Switch.Block, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, Drained: h.drained, InUse: s.inUse,
 		Used: s.used, Quota: s.Quota, Refused: s.refused, Refusal: s.refusal,
 		Ready: h.router.Plane.Link().Primary, Switch: h.digest, Program: s.digest,
 	}

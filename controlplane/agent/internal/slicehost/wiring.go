@@ -12,8 +12,9 @@ import (
 
 // Wiring is the switch's place in the fabric. The zero value has no slices.
 type Wiring struct {
-	Fabric *slicespec.Fabric
-	Switch slicespec.Switch
+	drained bool
+	Fabric  *slicespec.Fabric
+	Switch  slicespec.Switch
 	// Ports has the links whose neighbour is known, up or not.
 	Ports map[fib.Port]Port
 	// Address is one that the switch punts, for probes to come back to.
@@ -30,7 +31,7 @@ func wiringOf(s *settings.Settings, links *routing.Links) (w Wiring) {
 	}
 	w.Fabric, w.Ports = s.Slicing.Fabric, map[fib.Port]Port{}
 	w.Switch = slicespec.Switch{Block: s.Slicing.Block, GroupSize: s.Limits().GroupSize, Links: slices.Clone(s.Slicing.Links)}
-	w.Switch.Drained = s.Drained()
+	w.drained = s.Drained()
 	w.Switch.Reserves = s.Profile.Platform == fib.Tofino
 	neighbors, own := map[fib.Port]fib.MAC{}, map[fib.Port]fib.MAC{}
 	for _, n := range slices.Backward(links.All) {

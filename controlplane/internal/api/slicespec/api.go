@@ -23,8 +23,6 @@ type Switch struct {
 	Links     []Link `json:"links"`
 	// Reserves says that a group takes a whole block of slots, as on Tofino.
 	Reserves bool `json:"reserves,omitempty"`
-	// Drained says that the slices are to leave it to BGP.
-	Drained bool `json:"drained,omitempty"`
 }
 
 // Link is a port that leads to another block.
@@ -66,6 +64,8 @@ type Status struct {
 	// Detail names a probe that fails.
 	Detail  string `json:"detail,omitempty"`
 	Evicted bool   `json:"evicted"`
+	// Drained says that the slices are to leave the switch to BGP.
+	Drained bool `json:"drained,omitempty"`
 	// InUse says that the switch hashes flows to the slice. An unhealthy one is in use only as the last.
 	InUse bool  `json:"in_use"`
 	Used  Quota `json:"used"`

@@ -64,7 +64,7 @@ func (c *Controller) inputsOf(views map[string]view) inputs {
 			in.Members = max(1, c.Slice.Quota.Members/2)
 		}
 		for _, l := range v.sw.Links {
-			if way := (pair{b.Name, l.Block}); l.Up && !v.sw.Drained && !views[l.Block].sw.Drained {
+			if way := (pair{b.Name, l.Block}); l.Up && !v.status.Drained && !views[l.Block].status.Drained {
 				in.ports[way], speed[way] = append(in.ports[way], l.Port), l.Gbps
 			}
 		}

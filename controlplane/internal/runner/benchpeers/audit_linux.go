@@ -95,11 +95,10 @@ func (r *rig) watchAudit(ctx context.Context, under router) (found audited, _ er
 	return found, err
 }
 
-// mayBeOf reports whether a Read is of a table. Only a short one is decoded, since a long one has keys, and only routes are read by key.
+// mayBeOf reports whether a Read is of a table.
 func (c call) mayBeOf(table uint32) bool {
-	const short = 100
 	var request p4rt.ReadRequest
-	if len(c.request) > short || proto.Unmarshal(c.request, &request) != nil {
+	if proto.Unmarshal(c.request, &request) != nil {
 		return true
 	}
 	return slices.ContainsFunc(request.GetEntities(), func(e *p4rt.Entity) bool { return e.GetTableEntry().GetTableId() == table })
