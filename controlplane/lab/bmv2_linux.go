@@ -151,7 +151,7 @@ func (b *bmv2) startRouter(ctx context.Context, id topology.NodeID) (err error) 
 	switch {
 	case b.Nodes[id].FPM:
 		if s.router, err = daemon.StartFRR(ctx, in, dir, b.files.FRR(id), b.output(id, nil), daemon.FPM); err == nil {
-			err = s.router.Configure("fpm address 127.0.0.1\n")
+			err = s.router.ConnectFPM(ctx)
 		}
 	case b.Nodes[id].Kind == topology.FRR:
 		s.router, err = daemon.StartFRR(ctx, in, dir, b.files.FRR(id), b.output(id, nil))

@@ -24,7 +24,7 @@ func TestWritingOutTheManualsDefaultChangesNothing(t *testing.T) {
 		return c
 	}
 	// These stay 0 here, and the part that uses them has the default.
-	later := []string{"target.audit-interval", "end-of-rib-timeout", "multipath-relax", "host-interfaces.neighbor-refresh", "host-interfaces.unreachables", "lldp.interval", "sflow.agent-address", "sflow.counter-interval", "slicing.block", "target.gnmi-address"}
+	later := []string{"target.audit-interval", "end-of-rib-timeout", "multipath-relax", "host-interfaces.neighbor-refresh", "host-interfaces.unreachables", "lldp", "lldp.interval", "sflow.agent-address", "sflow.counter-interval", "slicing.block", "target.gnmi-address"}
 	defaults := manual.Read(t, "docs/reference/config.md").Defaults()
 	if len(defaults) <= len(later) {
 		t.Fatalf("the manual has only the defaults %v", defaults)

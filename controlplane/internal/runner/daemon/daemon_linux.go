@@ -167,10 +167,17 @@ func (d *Daemon) Reload(ctx context.Context, config string) error {
 }
 
 // Ask gives commands to bgpd or BIRD, as vtysh or birdc would, and returns the last one's answer.
-func (d *Daemon) Ask(ctx context.Context, commands ...string) (answer string, err error) {
-	socket, ending, read := "ctl", "\n", readBIRD
+func (d *Daemon) Ask(ctx context.Context, commands ...string) (string, error) {
 	if d.isFRR {
-		socket, ending, read, commands = "bgpd.vty", "\x00", readFRR, append([]string{"enable"}, commands...)
+		return d.askAt(ctx, "bgpd.vty", commands...)
+	}
+	return d.askAt(ctx, "ctl", commands...)
+}
+
+func (d *Daemon) askAt(ctx context.Context, socket string, commands ...string) (answer string, err error) {
+	ending, read := "\n", readBIRD
+	if d.isFRR {
+		ending, read, commands = "\x00", readFRR, append([]string{"enable"}, commands...)
 	}
 	conn, err := d.dial(ctx, socket)
 	if err != nil {
