@@ -1,6 +1,9 @@
 package budget
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
 // An unused object is deleted a little later, since a packet that was looked
 // up just before it fell out of use may still be on its way to it. Both delays
@@ -8,6 +11,8 @@ import "slices"
 const (
 	gracesPerQuiet        = 10
 	hurriedGracesPerQuiet = 500
+	// leastGrace is the hurried one of the default budget: a shorter Quiet makes no packet faster.
+	leastGrace = 2 * time.Millisecond
 )
 
 // sweep deletes what nothing uses or plans to use.
@@ -62,7 +67,7 @@ func (c *Core) expired(p *progress, unused bool) bool {
 	if c.starved {
 		grace = c.Budget.Quiet / hurriedGracesPerQuiet
 	}
-	if c.resting(p) || !c.reached(p.idleSince+grace) {
+	if c.resting(p) || !c.reached(p.idleSince+max(grace, leastGrace)) {
 		c.lingering = true
 		return false
 	}
