@@ -21,7 +21,7 @@ func holdKeys(t *testing.T, file, format string) {
 }
 
 // foreign packages have keys that others define, or that never leave the program.
-var foreign = regexp.MustCompile(`/(p4rt|testbed|benchpeers|softswitch/internal|p4src|sairedis|nodeconf|page)(/|$)`)
+var foreign = regexp.MustCompile(`/(p4rt|testbed|benchpeers|daemon|softswitch/internal|p4src|sairedis|nodeconf|page)(/|$)`)
 
 // documents are the structs that have keys of one format, by the names of their package and type.
 type documents struct {
