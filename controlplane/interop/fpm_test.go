@@ -92,12 +92,12 @@ func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 
 	// What FRR tells its peers as it starts is its own affair, so they have routes to fall back on.
 	// The second FRR has lost a route, and sends next hops inline.
-	run(t, b.far[1], "ip route add default via 10.0.1.1")
-	run(t, b.far[4], "ip route add default via inet6 fe80::ff:fe00:104 dev eth0")
+	change(t, b.far[1], "route add default via 10.0.1.1")
+	change(t, b.far[4], "route add 0.0.0.0/0 via inet6 fe80::ff:fe00:104 dev eth0")
 	there, back := startFlows(t, b.far[1], b.far[4], "20.0.4.1"), startFlows(t, b.far[4], b.far[1], "20.0.1.1")
 	b.frr.Stop()
 	b.awaitShown("sources", "fpm none")
-	run(t, b.in, "ip route delete 30.0.0.0/8")
+	change(t, b.in, "route delete 30.0.0.0/8")
 	b.startFRR(b.in, strings.Replace(config, "ip route 30.", "no fpm use-next-hop-groups\nip route 32.", 1), "ospfd", "isisd", "staticd")
 	awaitOutput(t, b.in, b.binary+" show events", "routes that were not sent again are removed")
 	if routes := b.headgate("show routes"); strings.Contains(routes, "30.0.0.0/8") || !strings.Contains(routes, "32.0.0.0/8") {
@@ -109,7 +109,7 @@ func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	}
 
 	// Over the agent's restart, BGP and OSPF themselves must hold.
-	run(t, b.far[1], "ip route delete default")
+	change(t, b.far[1], "route delete default")
 	b.reaches(2)
 	there, back = startFlows(t, b.far[1], b.far[2], "20.0.2.1"), startFlows(t, b.far[2], b.far[1], "20.0.1.1")
 	b.agent.Kill()
@@ -147,10 +147,10 @@ func TestATableOfTheKernelsIsFollowed(t *testing.T) {
 	// The kernel tells of a single next hop here, and of nothing when an object takes its routes along.
 	batch := "nexthop add id 9 via 10.0.1.2 dev hg1\nroute add 33.0.0.0/8 nhid 9 table 100\nroute add 34.0.0.0/8 via 10.0.1.2 table 101\n" +
 		"route add 2001:db9::/32 table 100 nexthop via fd00:1::2 nexthop via fd00:2::2\nroute del 2001:db9::/32 via fd00:1::2 table 100\n"
-	wantOutput(t, b.in, "ip -batch "+b.write("batch", batch), "")
+	change(t, b.in, "-batch "+b.write("batch", batch))
 	b.awaitShown("routes 2001:db9::/32 --json", `"installed_share": 1`, "fd00:2::2")
 	b.awaitShown("sources", "the kernel 5 0")
-	run(t, b.in, "ip nexthop del id 9")
+	change(t, b.in, "nexthop del id 9")
 	b.awaitShown("sources", "the kernel 4 0")
 
 	// A stopped agent's socket overruns.
@@ -159,7 +159,7 @@ func TestATableOfTheKernelsIsFollowed(t *testing.T) {
 		fmt.Fprintf(&many, "route add 40.%d.%d.0/24 via 10.0.2.2 table 100\n", i>>8, i&255)
 	}
 	must(t, b.agent.Pause(true))
-	run(t, b.in, "ip -batch "+b.write("batch", many.String()+"route del 2001:db9::/32 table 100\n"))
+	change(t, b.in, "-batch "+b.write("batch", many.String()+"route del 2001:db9::/32 table 100\n"))
 	must(t, b.agent.Pause(false))
 	b.awaitShown("sources", "the kernel 60003 0")
 }

@@ -36,12 +36,12 @@ func newLoaded(tb testing.TB, onBMv2 bool, peers int) *loaded {
 	must(tb, l.in.AddAddresses("bgp", netip.MustParsePrefix("10.0.0.1/16")))
 	l.cable(serverPort, l.server, "eth0")
 	for _, command := range []string{"address add 10.9.0.2/24 dev eth0", "neighbour add 10.9.0.1 lladdr 02:00:00:00:01:09 dev eth0", "route add default via 10.9.0.1"} {
-		run(tb, l.server, "ip "+command)
+		change(tb, l.server, command)
 	}
 	ports, neighbors, frr := `{id: 9, mac: "02:00:00:00:01:09"}`, "", "fpm address 127.0.0.1\nrouter bgp 65100\n bgp bestpath as-path multipath-relax\n"
 	for n := 1; n <= peers; n++ {
 		l.cable(n, l.world, fmt.Sprint("eth", n))
-		run(tb, l.world, fmt.Sprintf("ip link set eth%d address 02:00:00:00:02:0%[1]d", n))
+		change(tb, l.world, fmt.Sprintf("link set eth%d address 02:00:00:00:02:0%[1]d", n))
 		must(tb, l.world.AddAddresses("bgp", netip.MustParsePrefix(fmt.Sprintf("10.0.%d.2/16", n))))
 		ports += fmt.Sprintf(`, {id: %d, mac: "02:00:00:00:01:0%[1]d", addresses: [10.0.%[1]d.1/24]}`, n)
 		neighbors += fmt.Sprintf(`{address: 10.0.%d.2, mac: "02:00:00:00:02:0%[1]d"}, `, n)
@@ -115,7 +115,7 @@ func stormThroughFRR(tb testing.TB, prefixes int, lasts time.Duration) {
 	}
 	l.settle(prefixes)
 	// One flow for each prefix would need as many addresses, so the world takes them all as its own.
-	run(tb, l.world, "ip route add local 20.0.0.0/8 dev lo")
+	change(tb, l.world, "route add local 20.0.0.0/8 dev lo")
 	lost := l.spray(prefixes, func() {
 		for _, changes := range script {
 			for _, change := range changes {

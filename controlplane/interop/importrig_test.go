@@ -257,7 +257,7 @@ func newReplacement(t *testing.T, binary, path string, frr *original) *replaceme
 	must(t, err)
 	for _, name := range frr.links {
 		r.cable(name, 2)
-		must(t, r.in.Tune(map[string]int{"ipv6/conf/" + name + "/disable_ipv6": 1}))
+		must(t, r.in.Tune(silentWire(name)))
 	}
 	theSwitch := []string{binary, "switch"}
 	for _, port := range config.Ports {

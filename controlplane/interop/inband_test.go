@@ -69,8 +69,8 @@ func TestHostsAreLearnedAndFollowed(t *testing.T) {
 	}
 
 	// The host changes its MAC and drops its IPv6 address, and tells nobody.
-	run(t, far, "ip link set eth0 address 02:00:00:00:02:99")
-	run(t, far, "ip address delete fd00:2::2/64 dev eth0")
+	change(t, far, "link set eth0 address 02:00:00:00:02:99")
+	change(t, far, "address delete fd00:2::2/64 dev eth0")
 	wantOutput(t, near, "ping -c 1 -W 10 10.0.2.77", "Host Unreachable")
 	await(t, "the new MAC", "02:00:00:00:02:99", func() string { return b.neighbor("10.0.2.2") })
 	await(t, "the lost host", "none", func() string { return b.neighbor("fd00:2::2") + b.forwards("fd00:2::2/128") })

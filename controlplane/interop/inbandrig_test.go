@@ -53,6 +53,12 @@ func elsewhere(t *testing.T) bool {
 	return true
 }
 
+// silentWire keeps the kernel from answering on a switch's wire. Its answer to ARP would race with the
+// agent's, and a neighbour that took it would send past the switch.
+func silentWire(name string) map[string]int {
+	return map[string]int{"ipv6/conf/" + name + "/disable_ipv6": 1, "ipv4/conf/" + name + "/arp_ignore": 1}
+}
+
 // newInBand takes the agent's file without its first keys. It does not start the agent.
 func newInBand(t *testing.T, config string) *inBand {
 	const ports = 2
@@ -77,7 +83,9 @@ func newInBand(t *testing.T, config string) *inBand {
 		must(t, err)
 		must(t, wires.LinkSetNsPid(link, os.Getpid()))
 		t.Cleanup(func() { ip(t, "link delete %s", name) })
-		must(t, os.WriteFile("/proc/sys/net/ipv6/conf/"+name+"/disable_ipv6", []byte("1"), 0))
+		for setting, value := range silentWire(name) {
+			must(t, os.WriteFile("/proc/sys/net/"+setting, fmt.Append(nil, value), 0))
+		}
 		ip(t, "link set %s up", name)
 		must(t, b.embedded.Attach(fib.Port(n), name))
 	}
@@ -148,6 +156,14 @@ func run(t testing.TB, in *namespace.Namespace, command string) string {
 	must(t, err)
 	<-p.Ended()
 	return out.String()
+}
+
+// change runs "ip", which prints nothing unless it fails.
+func change(t testing.TB, in *namespace.Namespace, arguments string) {
+	t.Helper()
+	if complaint := run(t, in, "ip "+arguments); complaint != "" {
+		t.Fatalf("ip %s: %s", arguments, complaint)
+	}
 }
 
 func wantOutput(t testing.TB, in *namespace.Namespace, command, want string) {

@@ -176,7 +176,7 @@ func testRack(t *testing.T, onBMv2 bool) {
 	r, narrow := newRack(t, onBMv2, plan), newMachine(t)
 	r.cable(8, narrow, "eth0")
 	for _, command := range []string{"address add 10.8.0.2/24 dev eth0", "address add 2001:db8:8::2/64 dev eth0", "route add default via 10.8.0.1", "route add default via 2001:db8:8::1"} {
-		run(t, narrow, "ip "+command)
+		change(t, narrow, command)
 	}
 	for _, server := range r.servers {
 		// Both say that they are the first server.

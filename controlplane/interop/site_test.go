@@ -55,7 +55,7 @@ func newMachine(t testing.TB) *namespace.Namespace {
 func (s *site) cable(port int, to *namespace.Namespace, name string) {
 	s.wires[port] = fmt.Sprint("wire", port)
 	must(s.t, namespace.Cable(namespace.End{In: s.in, Name: s.wires[port]}, namespace.End{In: to, Name: name}))
-	must(s.t, s.in.Tune(map[string]int{"ipv6/conf/" + s.wires[port] + "/disable_ipv6": 1}))
+	must(s.t, s.in.Tune(silentWire(s.wires[port])))
 }
 
 func (s *site) write(name, text string) string {
