@@ -24,9 +24,17 @@ type Journal struct {
 	Level slog.LevelVar
 
 	mu     sync.Mutex
-	events []agentapi.Event
+	events []entry
 	count  uint64
 }
+
+// An entry has its details in a list, since a map would be most of its size.
+type entry struct {
+	agentapi.Event
+	details []detail
+}
+
+type detail struct{ key, text string }
 
 // Logger returns one that feeds the journal and, from the journal's level up, a handler.
 // That level starts as the handler's own.
@@ -48,14 +56,23 @@ func (j *Journal) Events() []agentapi.Event {
 	if len(j.events) == Kept {
 		oldest = int(j.count % Kept)
 	}
-	return slices.Concat(j.events[oldest:], j.events[:oldest])
+	events := make([]agentapi.Event, len(j.events))
+	for i := range events {
+		e := j.events[(oldest+i)%Kept]
+		e.Details = make(map[string]string, len(e.details))
+		for _, d := range e.details {
+			e.Details[d.key] = d.text
+		}
+		events[i] = e.Event
+	}
+	return events
 }
 
-func (j *Journal) add(e agentapi.Event) {
+func (j *Journal) add(e entry) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if len(j.events) < Kept {
-		j.events = append(j.events, agentapi.Event{})
+		j.events = append(j.events, entry{})
 	}
 	e.ID = j.count + 1
 	j.events[j.count%Kept] = e
@@ -90,17 +107,17 @@ func (h handler) Handle(ctx context.Context, r slog.Record) error {
 	return h.to.Handle(ctx, r)
 }
 
-func (h handler) event(r slog.Record) agentapi.Event {
-	e := agentapi.Event{Time: r.Time, Level: strings.ToLower(r.Level.String()), What: fmt.Sprintf("%.*s", longestText, r.Message), Details: map[string]string{}}
+func (h handler) event(r slog.Record) entry {
+	e := entry{Event: agentapi.Event{Time: r.Time, Level: strings.ToLower(r.Level.String()), What: clip(r.Message)}}
 	take := func(a slog.Attr) bool {
-		switch text := fmt.Sprintf("%.*s", longestText, a.Value.Resolve().String()); {
+		switch text := clip(a.Value.Resolve().String()); {
 		case a.Key == "peer":
 			e.Peer = text
 		case a.Key == "prefix" && e.Prefix.UnmarshalText([]byte(text)) == nil:
 		case e.Cause == "" && slices.Contains([]string{"reason", "cause", "error", "problem", "fault"}, a.Key):
 			e.Cause = text
 		default:
-			e.Details[a.Key] = text
+			e.details = append(e.details, detail{a.Key, text})
 		}
 		return true
 	}
@@ -109,4 +126,11 @@ func (h handler) event(r slog.Record) agentapi.Event {
 	}
 	r.Attrs(take)
 	return e
+}
+
+func clip(text string) string {
+	if len(text) <= longestText {
+		return text
+	}
+	return fmt.Sprintf("%.*s", longestText, text)
 }
