@@ -43,7 +43,7 @@ func (m *Manager) Apply(changes []rib.Change) {
 	routes := slices.Grow(b.routes, len(changes))
 	for _, c := range changes {
 		r := b.resolve(c)
-		if _, ok := m.contested[c.Prefix]; ok {
+		if _, ok := m.contested.Get(c.Prefix); ok {
 			r = m.links.spreadRoute(m.against(r))
 		}
 		r.Confirm = c.Confirm

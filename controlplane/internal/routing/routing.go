@@ -63,7 +63,6 @@ func NewManager(tables Tables, guard Guard) *Manager {
 		guard = unguarded{}
 	}
 	m := &Manager{tables: tables, guard: guard, links: new(Links).with(Config{}, nil), unusable: map[fib.Port]bool{}}
-	m.offers, m.contested = map[fib.Key][]offer{}, map[netip.Prefix]fib.Owner{}
 	m.bgp = bgpSide{links: m.links, used: map[netip.Addr]bool{}, leaving: map[netip.Addr]int{}}
 	return m
 }

@@ -140,7 +140,7 @@ func TestAPrefixPassesBetweenSourcesWithNoDelete(t *testing.T) {
 	b.tells("floating", "drop")
 	b.offer(floating, fib.Remove)
 	b.tells("bgp", "remove")
-	if len(b.offers)+len(b.contested) > 0 {
+	if len(b.offers.keys())+len(b.offers.places)+b.contested.Len() > 0 {
 		t.Errorf("%v and %v are left", b.offers, b.contested)
 	}
 }

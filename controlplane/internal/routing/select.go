@@ -2,7 +2,6 @@ package routing
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
 
@@ -31,18 +30,12 @@ var (
 // Slice is the source of one slice's labels.
 func Slice(name string) Source { return Source{fib.Owner("slice " + name), 10} }
 
-type offer struct {
-	Source
-	route fib.Route
-}
-
 // selection keeps every offer but BGP's. Those are too many to copy, so the RIB
 // is asked to repeat one when it may have become the winner.
 type selection struct {
-	// offers has the best first.
-	offers map[fib.Key][]offer
+	offers offers
 	// contested has the winner of each prefix that BGP could offer too.
-	contested map[netip.Prefix]fib.Owner
+	contested winners
 }
 
 func forBGP(k fib.Key) bool { return k.Table == 0 && k.Use == 0 }
@@ -69,20 +62,21 @@ func (m *Manager) Offer(from Source, routes []fib.Route) (refused []fib.Refusal)
 func (m *Manager) offer(from Source, routes []fib.Route) {
 	winners := routes[:0]
 	for _, r := range routes {
-		if !m.place(offer{from, r}) {
+		best, changed := m.place(offer{from, r})
+		if !changed {
 			continue
 		}
-		best, ok := m.best(r.Key)
 		switch {
 		case !forBGP(r.Key):
 			winners = append(winners, best.route)
-		case ok && best.Distance < BGP.Distance:
-			m.contested[r.Key.Prefix], winners = best.Name, append(winners, best.route)
+		case best.route.Action != fib.Remove && best.Distance < BGP.Distance:
+			m.contested.name(r.Key.Prefix, best.Name)
+			winners = append(winners, best.route)
 		default:
 			// The switch keeps what it has until BGP has answered.
 			m.bgp.repeat = append(m.bgp.repeat, r.Key.Prefix)
 			m.guard.Wake()
-			m.contested[r.Key.Prefix] = cmp.Or(m.contested[r.Key.Prefix], BGP.Name)
+			m.contested.name(r.Key.Prefix, cmp.Or(m.contested.of(r.Key.Prefix), BGP.Name))
 		}
 	}
 	m.apply(winners)
@@ -100,8 +94,8 @@ func (m *Manager) apply(winners []fib.Route) {
 // repeatOffers gives the tables again all that has won but BGP's.
 func (m *Manager) repeatOffers() {
 	var winners []fib.Route
-	for _, k := range slices.SortedFunc(maps.Keys(m.offers), fib.Key.Compare) {
-		if best := m.offers[k][0]; !forBGP(k) || m.contested[k.Prefix] == best.Name {
+	for _, k := range m.offers.keys() {
+		if best, _ := m.best(k); !forBGP(k) || m.contested.of(k.Prefix) == best.Name {
 			winners = append(winners, best.route)
 		}
 	}
@@ -112,20 +106,24 @@ func (m *Manager) repeatOffers() {
 func (m *Manager) Offered() []netip.Prefix {
 	m.guard.Lock()
 	defer m.guard.Unlock()
-	return slices.Collect(maps.Keys(m.contested))
+	prefixes := make([]netip.Prefix, 0, m.contested.Len())
+	for prefix := range m.contested.All() {
+		prefixes = append(prefixes, prefix)
+	}
+	return prefixes
 }
 
-// place puts an offer among the others, or takes it out, and reports whether the best may have changed.
-func (s *selection) place(o offer) bool {
+// place puts an offer among the others, or takes it out. It returns the best, and whether that may have changed.
+func (s *selection) place(o offer) (best offer, changed bool) {
+	var room [2]offer
 	k := o.route.Key
-	list := s.offers[k]
-	at := slices.IndexFunc(list, func(other offer) bool { return other.Source == o.Source })
+	list := s.offers.of(room[:0], k)
+	had, at := len(list), slices.IndexFunc(list, func(other offer) bool { return other.Source == o.Source })
 	switch {
 	case o.route.Action == fib.Remove && at < 0:
-	case o.route.Action == fib.Remove && len(list) == 1:
-		delete(s.offers, k)
+		return offer{}, false
 	case o.route.Action == fib.Remove:
-		s.offers[k] = slices.Delete(list, at, at+1)
+		list = slices.Delete(list, at, at+1)
 	case at >= 0:
 		list[at] = o
 	default:
@@ -133,17 +131,24 @@ func (s *selection) place(o offer) bool {
 		for at > 0 && list[at-1].Distance > o.Distance {
 			at--
 		}
-		s.offers[k] = slices.Insert(list, at, o)
+		list = slices.Insert(list, at, o)
 	}
-	return at == 0
+	s.offers.set(k, list, had)
+	return bestOf(k, list), at == 0
 }
 
-// best is a removal where there is no offer.
 func (s *selection) best(k fib.Key) (offer, bool) {
-	if list := s.offers[k]; len(list) > 0 {
-		return list[0], true
+	var room [2]offer
+	list := s.offers.of(room[:0], k)
+	return bestOf(k, list), len(list) > 0
+}
+
+// bestOf is a removal where there is no offer.
+func bestOf(k fib.Key, list []offer) offer {
+	if len(list) > 0 {
+		return list[0]
 	}
-	return offer{route: fib.Route{Key: k, Action: fib.Remove}}, false
+	return offer{route: fib.Route{Key: k, Action: fib.Remove}}
 }
 
 // against returns the winner of a prefix, given what BGP offers.
@@ -151,12 +156,12 @@ func (s *selection) against(bgp fib.Route) fib.Route {
 	best, ok := s.best(bgp.Key)
 	switch {
 	case !ok:
-		delete(s.contested, bgp.Key.Prefix)
+		s.contested.Delete(bgp.Key.Prefix)
 	case best.Distance < BGP.Distance || bgp.Action == fib.Remove:
-		s.contested[bgp.Key.Prefix] = best.Name
+		s.contested.name(bgp.Key.Prefix, best.Name)
 		return best.route
 	default:
-		s.contested[bgp.Key.Prefix] = BGP.Name
+		s.contested.name(bgp.Key.Prefix, BGP.Name)
 	}
 	return bgp
 }
@@ -174,7 +179,7 @@ func (m *Manager) Attribute(s fib.RouteStatus) fib.RouteStatus {
 	switch best, _ := m.best(s.Key); {
 	case s.Owner == "":
 	case forBGP(s.Key):
-		s.Owner = cmp.Or(m.contested[s.Key.Prefix], BGP.Name)
+		s.Owner = cmp.Or(m.contested.of(s.Key.Prefix), BGP.Name)
 	default:
 		s.Owner = best.Name
 	}

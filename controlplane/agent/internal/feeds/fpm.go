@@ -5,12 +5,12 @@ import (
 	"errors"
 	"io"
 	"net"
-	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/netroute"
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/prefixmap"
 	"github.com/headgate/headgate/internal/wait"
 )
 
@@ -97,7 +97,7 @@ func firstFrame(conn net.Conn) ([]byte, error) {
 
 func (f *fpm) follow(ctx context.Context, conn net.Conn, first []byte) (err error) {
 	f.log.Info("zebra has connected", "from", conn.RemoteAddr())
-	a, heard := &answers{fpm: f, conn: conn, more: wait.NewSignal(), awaited: map[netip.Prefix]awaited{}}, wait.NewSignal()
+	a, heard := &answers{fpm: f, conn: conn, more: wait.NewSignal()}, wait.NewSignal()
 	f.locked(func() {
 		f.sender, f.problem, f.onChanges = conn.RemoteAddr().String(), "", a.note
 		f.table.Replay()
@@ -154,7 +154,7 @@ type answers struct {
 	conn net.Conn
 	more wait.Signal
 	// The feed's lock guards awaited.
-	awaited map[netip.Prefix]awaited
+	awaited prefixmap.Map[awaited]
 }
 
 type awaited struct {
@@ -166,12 +166,12 @@ type awaited struct {
 func (a *answers) note(routes []fib.Route) {
 	for _, r := range routes {
 		if protocol, known := a.table.Protocol(r.Key.Prefix); known {
-			a.awaited[r.Key.Prefix] = awaited{protocol, r.Action != fib.Remove}
+			a.awaited.Set(r.Key.Prefix, awaited{protocol, r.Action != fib.Remove})
 		} else {
-			delete(a.awaited, r.Key.Prefix)
+			a.awaited.Delete(r.Key.Prefix)
 		}
 	}
-	if len(a.awaited) > 0 {
+	if a.awaited.Len() > 0 {
 		a.more.Raise()
 	}
 }
@@ -194,7 +194,7 @@ func (a *answers) run(ctx context.Context) {
 
 func (a *answers) turn(frames []byte) (_ []byte, answered int) {
 	asked := 0
-	for prefix, route := range a.awaited {
+	for prefix, route := range a.awaited.All() {
 		if asked++; asked > perTurn {
 			break
 		}
@@ -203,12 +203,12 @@ func (a *answers) turn(frames []byte) (_ []byte, answered int) {
 			continue
 		}
 		frames, answered = netroute.AppendAnswer(frames, prefix, route.protocol, route.passedOn && s.Installed), answered+1
-		delete(a.awaited, prefix)
+		a.awaited.Delete(prefix)
 	}
-	if len(a.awaited) > 0 {
+	if a.awaited.Len() > 0 {
 		a.more.Raise()
 	} else if asked > perTurn/2 {
-		a.awaited = map[netip.Prefix]awaited{}
+		a.awaited = prefixmap.Map[awaited]{}
 	}
 	return frames, answered
 }

@@ -197,11 +197,17 @@ func (m *routeMessage) read(data []byte) error {
 	if a[routeTable] != nil {
 		m.table = a.number(routeTable)
 	}
-	address, known := map[byte]netip.Addr{familyIPv4: netip.IPv4Unspecified(), familyIPv6: netip.IPv6Unspecified()}[family]
-	if !known {
-		if m.cause = OtherKind; family == familyMPLS {
-			m.cause = LabelRoute
-		}
+	var address netip.Addr
+	switch family {
+	case familyIPv4:
+		address = netip.IPv4Unspecified()
+	case familyIPv6:
+		address = netip.IPv6Unspecified()
+	case familyMPLS:
+		m.cause = LabelRoute
+		return nil
+	default:
+		m.cause = OtherKind
 		return nil
 	}
 	if dst := a[routeDst]; bits > address.BitLen() || (dst != nil || bits > 0) && 8*len(dst) != address.BitLen() {

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+
+	"github.com/headgate/headgate/internal/prefixmap"
 )
 
 // The limits of a table.
@@ -25,13 +27,16 @@ type Table struct {
 	fromKernel bool
 	// epoch counts the replays. What is from an earlier one is stale.
 	epoch  uint32
-	routes map[netip.Prefix]entry
+	routes prefixmap.Map[entry]
 	// shadowed has the kernel's routes of a higher metric, the best first.
 	shadowed map[netip.Prefix][]entry
 	objects  map[uint32]object
 	ways     map[string]*way
+	// numbered has the ways that routes have, by their ids.
+	numbered []*way
+	free     []wayID
 	// changed has the prefixes to pass on, and rework says that ways may lead elsewhere than they did.
-	changed map[netip.Prefix]struct{}
+	changed prefixmap.Map[struct{}]
 	rework  bool
 	stale   int
 	// passedOver counts the messages that are about no prefix of ours.
@@ -42,8 +47,9 @@ type Table struct {
 	key     []byte
 }
 
+// An entry holds no pointer, for the collector's sake.
 type entry struct {
-	*way
+	way             wayID
 	priority, epoch uint32
 	protocol        uint8
 }
@@ -51,8 +57,8 @@ type entry struct {
 // NewFPM returns a table for zebra's default VRF.
 func NewFPM() *Table {
 	return &Table{
-		number: MainTable, routes: map[netip.Prefix]entry{}, shadowed: map[netip.Prefix][]entry{}, objects: map[uint32]object{}, ways: map[string]*way{},
-		changed: map[netip.Prefix]struct{}{}, passedOver: map[Cause]uint64{}, examples: map[Cause]netip.Prefix{},
+		number: MainTable, shadowed: map[netip.Prefix][]entry{}, objects: map[uint32]object{}, ways: map[string]*way{},
+		passedOver: map[Cause]uint64{}, examples: map[Cause]netip.Prefix{},
 	}
 }
 
@@ -91,7 +97,7 @@ func (t *Table) Take(data []byte) error {
 		}
 		data = data[min(len(data), align(n)):]
 	}
-	if len(t.routes)+len(t.shadowed) > MaxRoutes || len(t.objects) > MaxObjects {
+	if t.routes.Len()+len(t.shadowed) > MaxRoutes || len(t.objects) > MaxObjects {
 		return fmt.Errorf("there are more than %d routes, or %d next-hop objects", MaxRoutes, MaxObjects)
 	}
 	for i := range t.pending {
@@ -143,13 +149,13 @@ func (t *Table) changeRoute(p *pendingMessage) {
 	}
 	var room [2]entry
 	all := room[:0]
-	if best, ok := t.routes[m.prefix]; ok {
+	if best, ok := t.routes.Get(m.prefix); ok {
 		all = append(append(all, best), t.shadowed[m.prefix]...)
 	}
 	at, found := slices.BinarySearchFunc(all, m.priority, func(e entry, priority uint32) int { return cmp.Compare(e.priority, priority) })
 	if found {
 		// The kernel adds and deletes the next hops of an IPv6 route one at a time, and keeps routes of one metric side by side.
-		partly := p.kind == newRoute && p.flags&flagReplace == 0 || p.kind == deleteRoute && m.object == 0 && len(m.hops) < len(all[at].hops)
+		partly := p.kind == newRoute && p.flags&flagReplace == 0 || p.kind == deleteRoute && m.object == 0 && len(m.hops) < len(t.numbered[all[at].way].hops)
 		if t.fromKernel && all[at].epoch == t.epoch && partly {
 			t.Doubtful = true
 			return
@@ -169,16 +175,16 @@ func (t *Table) changeRoute(p *pendingMessage) {
 }
 
 func (t *Table) store(prefix netip.Prefix, all []entry) {
-	t.changed[prefix] = struct{}{}
+	t.changed.Set(prefix, struct{}{})
 	if len(all) > 1 {
 		t.shadowed[prefix] = append([]entry(nil), all[1:]...)
 	} else {
 		delete(t.shadowed, prefix)
 	}
 	if len(all) > 0 {
-		t.routes[prefix] = all[0]
+		t.routes.Set(prefix, all[0])
 	} else {
-		delete(t.routes, prefix)
+		t.routes.Delete(prefix)
 	}
 }
 
@@ -186,15 +192,18 @@ func (t *Table) release(e entry) {
 	if e.epoch != t.epoch {
 		t.stale--
 	}
-	if e.users--; e.users == 0 && t.ways[e.key] == e.way {
-		delete(t.ways, e.key)
+	w := t.numbered[e.way]
+	w.users--
+	if w.users == 0 {
+		delete(t.ways, w.key)
+		t.numbered[e.way], t.free = nil, append(t.free, e.way)
 	}
 }
 
 // Replay says that the sender begins again. Its routes are stale until it repeats them. They keep
 // their next hops meanwhile, since the ids of objects may now mean others.
 func (t *Table) Replay() {
-	t.epoch, t.stale, t.Doubtful = t.epoch+1, len(t.routes), false
+	t.epoch, t.stale, t.Doubtful = t.epoch+1, t.routes.Len(), false
 	for _, list := range t.shadowed {
 		t.stale += len(list)
 	}
@@ -204,7 +213,7 @@ func (t *Table) Replay() {
 // Sweep removes the stale routes, and returns how many.
 func (t *Table) Sweep() int {
 	swept := t.stale
-	for prefix, best := range t.routes {
+	for prefix, best := range t.routes.All() {
 		if t.stale == 0 {
 			break
 		}
@@ -222,10 +231,10 @@ func (t *Table) Sweep() int {
 }
 
 // Len counts the routes, and those of them that are stale.
-func (t *Table) Len() (routes, stale int) { return len(t.routes), t.stale }
+func (t *Table) Len() (routes, stale int) { return t.routes.Len(), t.stale }
 
 // Protocol is the number that the sender gave for a route's origin.
 func (t *Table) Protocol(prefix netip.Prefix) (protocol uint8, known bool) {
-	e, known := t.routes[prefix]
+	e, known := t.routes.Get(prefix)
 	return e.protocol, known
 }

@@ -7,11 +7,13 @@ import (
 	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
+	"github.com/headgate/headgate/internal/prefixmap"
 )
 
 // A way is the next hops that some routes share, so that each is resolved once.
 type way struct {
 	nextHops
+	id            wayID
 	key           string
 	object, epoch uint32
 	users         int
@@ -21,14 +23,18 @@ type way struct {
 	resolved, moved bool
 }
 
+type wayID uint32
+
 // awaited stands among the ways while one of them lacks its object.
 const awaited = ""
 
 func (t *Table) awaitsObjects() bool { return t.ways[awaited] != nil }
 
-func (t *Table) wayFor(m *routeMessage) *way {
-	k := t.key[:0]
-	k = append(k, map[bool]byte{true: 1}[m.drop])
+func (t *Table) wayFor(m *routeMessage) wayID {
+	k := append(t.key[:0], 0)
+	if m.drop {
+		k[0] = 1
+	}
 	if m.object != 0 {
 		k = order.AppendUint32(order.AppendUint32(append(k, 'o'), t.epoch), m.object)
 	} else {
@@ -42,11 +48,15 @@ func (t *Table) wayFor(m *routeMessage) *way {
 	w := t.ways[string(k)]
 	if w == nil {
 		w = &way{nextHops: nextHops{slices.Clone(m.hops), m.drop, m.cause}, key: string(k), object: m.object, epoch: t.epoch}
-		t.ways[w.key] = w
+		if len(t.free) == 0 {
+			t.free, t.numbered = append(t.free, wayID(len(t.numbered))), append(t.numbered, nil)
+		}
+		w.id, t.free = t.free[len(t.free)-1], t.free[:len(t.free)-1]
+		t.ways[w.key], t.numbered[w.id] = w, w
 		t.expand(w)
 	}
 	w.users++
-	return w
+	return w.id
 }
 
 // expand takes a way's next hops from its object. One that has lost its object keeps them.
@@ -120,9 +130,9 @@ func (t *Table) reworkWays(r Resolver) {
 	if !moved {
 		return
 	}
-	for prefix, e := range t.routes {
-		if e.moved {
-			t.changed[prefix] = struct{}{}
+	for prefix, e := range t.routes.All() {
+		if t.numbered[e.way].moved {
+			t.changed.Set(prefix, struct{}{})
 		}
 	}
 }
@@ -134,14 +144,16 @@ func (t *Table) Changes(routes []fib.Route, r Resolver) []fib.Route {
 		t.rework = false
 		t.reworkWays(r)
 	}
-	for prefix := range t.changed {
+	for prefix := range t.changed.All() {
 		route := fib.Route{Action: fib.Remove}
-		if e, ok := t.routes[prefix]; ok {
-			if !e.resolved {
-				e.resolve(r)
+		if e, ok := t.routes.Get(prefix); ok {
+			w := t.numbered[e.way]
+			if !w.resolved {
+				w.resolve(r)
 			}
-			if route = e.route; e.fault != "" {
-				t.examples[e.fault] = prefix
+			route = w.route
+			if w.fault != "" {
+				t.examples[w.fault] = prefix
 			}
 		}
 		if route.Key = (fib.Key{Prefix: prefix}); r.Check(route) != nil {
@@ -151,9 +163,7 @@ func (t *Table) Changes(routes []fib.Route, r Resolver) []fib.Route {
 		routes = append(routes, route)
 	}
 	// A map that was once large is slow to walk and to clear.
-	if len(t.changed) > 0 {
-		t.changed = map[netip.Prefix]struct{}{}
-	}
+	t.changed = prefixmap.Map[struct{}]{}
 	return routes
 }
 
