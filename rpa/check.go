@@ -196,8 +196,11 @@ func (s *RouteFilter) check(at string, ps *problem.List) {
 	if s.Peers.check(at+".peers", ps); s.Peers.IsZero() {
 		ps.Addf(at+".peers", "needs names, asns or subnets; every peer is {names: [\"*\"]}")
 	}
-	if s.In == nil && s.Out == nil {
-		ps.Addf(at, "needs in or out")
+	if s.In == nil && s.Out == nil && !s.Drain {
+		ps.Addf(at, "needs in or out, or drain")
+	}
+	if s.Drain && s.LogOnly {
+		ps.Addf(at+".log-only", "a drain cannot only be logged; give it a statement of its own")
 	}
 	for d, list := range s.lists() {
 		if list != nil {

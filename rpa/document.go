@@ -142,6 +142,8 @@ type RouteFilter struct {
 	Out *AllowList `yaml:"out" json:"out,omitempty"`
 	// LogOnly counts and logs what the lists do not allow, and lets it pass.
 	LogOnly bool `yaml:"log-only" json:"log-only,omitempty"`
+	// Drain makes a last resort of every route that is exchanged with the peers, which takes the traffic off their links.
+	Drain bool `yaml:"drain" json:"drain,omitempty"`
 }
 
 // AllowList passes the prefixes in its ranges and no others, of either family.

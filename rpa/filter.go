@@ -2,6 +2,7 @@ package rpa
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/headgate/headgate/internal/routematch"
 )
@@ -56,4 +57,9 @@ func (e *Evaluator) Filters(peer int, d Direction) (filters []*Filter) {
 // Allows reports whether the list of a direction, if there is one, has the prefix.
 func (f *Filter) Allows(d Direction, prefix netip.Prefix) bool {
 	return f.allowed[d] == nil || f.allowed[d].Contains(prefix)
+}
+
+// Drains reports whether a statement drains the link to a peer.
+func (e *Evaluator) Drains(peer int) bool {
+	return slices.ContainsFunc(e.program.filters, func(f Filter) bool { return f.Spec.Drain && e.members[f.peers][peer] })
 }

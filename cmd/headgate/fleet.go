@@ -48,8 +48,8 @@ SWITCH is a name, which may have the wildcards * ? and [1-3], or role=ROLE.`,
 		f.steer("resume", "Let a paused rollout go on"),
 		f.steer("rollback", "Undo a rollout, last wave first"),
 		f.steer("abandon", "End a rollout where it stands, and undo nothing"),
-		f.drain("drain", "Have switches advertise every route as a last resort", true),
-		f.drain("undrain", "Put drained switches back in service", false),
+		f.drain("drain", "Make a last resort of switches, or of a link", true),
+		f.drain("undrain", "Put drained switches, or a link, back in service", false),
 		f.command("forget SWITCH...", "Take switches out of the fleet; they keep what they have", cobra.MinimumNArgs(1),
 			func(cmd *cobra.Command, c console.Console, args []string) error { return c.Forget(cmd.Context(), args) }),
 	)
@@ -128,23 +128,39 @@ func (f *fleetFlags) maintenance() *cobra.Command {
 
 func (f *fleetFlags) drain(verb, short string, drained bool) *cobra.Command {
 	var timeout time.Duration
-	cmd := f.command(verb+" SWITCH...", short, cobra.MinimumNArgs(1), func(cmd *cobra.Command, c console.Console, args []string) error {
-		return c.SetDrained(cmd.Context(), args, drained, timeout)
+	var link, force bool
+	cmd := f.command(verb+" SWITCH... | --link NAME PEER", short, cobra.MinimumNArgs(1), func(cmd *cobra.Command, c console.Console, args []string) error {
+		c.Force = force
+		if !link {
+			return c.SetDrained(cmd.Context(), args, drained, timeout)
+		} else if len(args) != 2 {
+			return badInputf("--link takes the names of its two ends")
+		}
+		return c.SetLinkDrained(cmd.Context(), args[0], args[1], drained, timeout)
 	})
 	cmd.Flags().DurationVar(&timeout, "timeout", 30*time.Second, "how long to wait for the agents; 0 only stores the intent")
+	cmd.Flags().BoolVar(&link, "link", false, "only the links between the switch NAME and its PEER; PEER#2 is only the second")
+	if drained {
+		cmd.Flags().BoolVar(&force, "force", false, forceUsage)
+	}
 	return cmd
 }
 
+const forceUsage = "do it even where some traffic would have no way that is in service"
+
 func (f *fleetFlags) state() *cobra.Command {
 	var timeout time.Duration
+	var force bool
 	cmd := f.command("state live|warm|drained SWITCH...", "Put switches in a state of their staged policy", cobra.MinimumNArgs(2),
 		func(cmd *cobra.Command, c console.Console, args []string) error {
 			var state console.State
 			if err := state.UnmarshalText([]byte(args[0])); err != nil {
 				return badInput(err)
 			}
+			c.Force = force
 			return c.SetState(cmd.Context(), args[1:], state, timeout)
 		})
+	cmd.Flags().BoolVar(&force, "force", false, forceUsage)
 	cmd.Flags().DurationVar(&timeout, "timeout", 30*time.Second, "how long to wait for the agents; 0 only stores the intent")
 	return cmd
 }

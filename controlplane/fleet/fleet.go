@@ -18,6 +18,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/fleet/internal/page"
 	"github.com/headgate/headgate/controlplane/fleet/internal/reconcile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
@@ -156,6 +157,10 @@ func (c *Controller) Run(ctx context.Context) error {
 	err := tasks.Wait()
 	c.log.Info("controller stopped; the switches keep what they have")
 	return err
+}
+
+func (c *Controller) pool() agents.Pool {
+	return agents.Pool{Fleet: c.fleet, Borrow: c.shard.Client, TLS: c.config.AgentTLS}
 }
 
 func (c *Controller) serveAPI(ctx context.Context) error {

@@ -16,7 +16,6 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/lab"
 	"github.com/headgate/headgate/internal/gnmitree"
-	"github.com/headgate/headgate/internal/wait"
 	"github.com/headgate/headgate/rpa"
 )
 
@@ -149,7 +148,7 @@ checks: [check: no-black-hole]`}), "checked")
 	removal.Removal = true
 	r.expect(r.start(removal), "done")
 
-	// A change behind the controller's back makes the routes turn out otherwise than they were rehearsed.
+	// A change behind the controller's back, during a pause, is found by the rehearsal on resume.
 	request.Stepwise, request.Gate.Timeout = true, shortTimeout
 	id := r.start(request)
 	r.expect(id, "paused (running)")
@@ -158,8 +157,9 @@ checks: [check: no-black-hole]`}), "checked")
 	defer leaf.Close()
 	_, err = leaf.ApplyRPA(t.Context(), document(t, weights("spine-[13]")), agentapi.RPAOptions{})
 	must(t, err)
-	r.steer(id, fleetapi.Resume)
-	wantWords(t, r.expect(id, "rolled-back").Reason, "leaf-1: 10.128.1.0/24 goes to spine-3, and should go to spine-2, spine-3")
+	wantError(t, r.console().Steer(t.Context(), id, fleetapi.Resume, true), "wave 1 (drain spine-1) may not begin: the rehearsal fails no-funnel")
+	r.steer(id, fleetapi.Rollback)
+	r.expect(id, "rolled-back")
 	awaitSpines(t, remote, "spine-1 spine-3")
 	wantWords(t, r.expect(r.start(request), "refused").Reason, "the rehearsal fails no-funnel")
 }
@@ -187,37 +187,4 @@ func TestWeightsFollowTheFabricAndExpireWithTheController(t *testing.T) {
 	awaitSpines(t, remote, "spine-2 spine-3 spine-4")
 	r.stop()
 	awaitSpines(t, remote, "spine-1 spine-2 spine-3 spine-4")
-}
-
-func TestARolloutThatLosesTrafficTurnsBack(t *testing.T) {
-	t.Parallel()
-	fabric := func(packets string) string {
-		return `
-topology:
-  nodes:
-    - {name: leaf, tier: 1, originate: []}
-    - {name: spine, tier: 2, originate: []}
-    - {name: main, tier: 3, originate: [{prefix: 0.0.0.0/0}]}
-    - {name: spare, tier: 3, originate: [{prefix: 0.0.0.0/0, packets: ` + packets + `}]}
-  links: [{a: leaf, b: [main, spine]}, {a: spine, b: spare}]
-budget: {quiet: 10ms}
-flows: 50
-`
-	}
-	for packets, want := range map[string]string{"discard": "rolled-back", "accept": "done"} {
-		r := startController(t, fleet.Config{})
-		remote := r.up(fabric(packets))
-		stop := testbed.Background(t, func(ctx context.Context) error {
-			for wait.For(ctx, 5*time.Millisecond) {
-				if _, err := remote.Trace(ctx, "leaf", "203.0.113.1"); err != nil && ctx.Err() == nil {
-					return err
-				}
-			}
-			return nil
-		})
-		ended := r.expect(r.start(fleetapi.Request{Orders: 1, Gate: fleetapi.Gate{Soak: rpa.Duration(time.Second)}, Plan: fabric("accept") + "steps: [drain: main]"}), want)
-		if stop(); want != "done" {
-			wantWords(t, ended.Reason, "traffic is lost: spare dropped", "as discarded")
-		}
-	}
 }

@@ -64,7 +64,7 @@ func (c *Controller) session(ctx context.Context) error {
 	defer c.leading.Store(false)
 	tasks.Go(func() { c.shard.Lead(ctx, term) })
 	if c.config.Shard == 0 {
-		rollouts := rollout.Engine{Fleet: c.fleet, Borrow: c.shard.Client, TLS: c.config.AgentTLS, Log: c.log}
+		rollouts := rollout.Engine{Pool: c.pool(), Log: c.log}
 		tasks.Go(func() { rollouts.Lead(ctx, term) })
 		tasks.Go(func() { weights.Lead(ctx, c.fleet, term, c.log) })
 	}

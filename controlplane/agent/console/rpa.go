@@ -75,6 +75,9 @@ func (s *session) printPreview(p *rib.Preview) {
 	if p.Unlisted > 0 {
 		s.linef("%d more are not listed.", p.Unlisted)
 	}
+	if len(p.Drains) > 0 {
+		s.linef("The links to %s would be drained, or no longer. The routes that this moves are not counted.", texttable.Some(p.Drains))
+	}
 	s.linef("Prefixes that would change: %d. This was a dry run; nothing has changed.", p.Changed)
 }
 

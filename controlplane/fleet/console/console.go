@@ -31,6 +31,8 @@ type Console struct {
 	Out, Progress io.Writer
 	// JSON chooses one JSON document over text.
 	JSON bool
+	// Force takes switches and links out of service even where that cuts the fabric.
+	Force bool
 }
 
 type session struct {

@@ -158,11 +158,12 @@ func (c Console) SetMaintenance(ctx context.Context, patterns []string, on bool)
 }
 
 // SetDrained stores the intent and, unless timeout is 0, waits until the agents have it.
+// Unless the console has Force, a drain that would cut the fabric is refused.
 func (c Console) SetDrained(ctx context.Context, patterns []string, drained bool, timeout time.Duration) error {
 	await := func(ctx context.Context, s session, name string, deadline time.Time) error {
 		return s.AwaitDrained(ctx, name, drained, deadline)
 	}
-	return c.setService(ctx, patterns, flag("drained", drained), timeout, await, map[bool]string{true: "Drained", false: "Undrained"}[drained])
+	return c.setService(ctx, patterns, drained, flag("drained", drained), timeout, await, map[bool]string{true: "Drained", false: "Undrained"}[drained])
 }
 
 // State is how far a switch is in service. As text it is live, warm or drained.
@@ -176,28 +177,50 @@ func (c Console) SetState(ctx context.Context, patterns []string, state State, t
 	await := func(ctx context.Context, s session, name string, deadline time.Time) error {
 		return s.AwaitState(ctx, name, state, deadline)
 	}
-	return c.setService(ctx, patterns, add, timeout, await, "Now "+state.String())
+	return c.setService(ctx, patterns, state != filter.Live, add, timeout, await, "Now "+state.String())
 }
 
 func (c Console) setService(
-	ctx context.Context, patterns []string, add func(*gnmi.SetRequest, string),
+	ctx context.Context, patterns []string, leaving bool, add func(*gnmi.SetRequest, string),
 	timeout time.Duration, await func(context.Context, session, string, time.Time) error, done string,
 ) error {
 	return c.run(ctx, func(ctx context.Context, s session) error {
+		if leaving && !c.Force {
+			if err := s.checkLeaving(ctx, patterns); err != nil {
+				return err
+			}
+		}
 		names, err := s.edit(ctx, patterns, add)
 		if err != nil {
 			return err
-		} else if timeout == 0 {
-			return s.did("Stored for", names)
 		}
-		deadline := time.Now().Add(timeout)
-		for _, name := range names {
-			if err := await(ctx, s, name, deadline); err != nil {
-				return fmt.Errorf("the intent is stored, but %w", err)
-			}
-		}
-		return s.did(done, names)
+		return s.awaitAll(ctx, names, timeout, await, done)
 	})
+}
+
+func (s session) checkLeaving(ctx context.Context, patterns []string) error {
+	names, err := s.selected(ctx, patterns)
+	if err != nil {
+		return err
+	}
+	devices, err := s.devices(ctx)
+	if err != nil {
+		return err
+	}
+	return serviceOf(devices).checkCut(names, nil)
+}
+
+func (s session) awaitAll(ctx context.Context, names []string, timeout time.Duration, await func(context.Context, session, string, time.Time) error, done string) error {
+	if timeout == 0 {
+		return s.did("Stored for", names)
+	}
+	deadline := time.Now().Add(timeout)
+	for _, name := range names {
+		if err := await(ctx, s, name, deadline); err != nil {
+			return fmt.Errorf("the intent is stored, but %w", err)
+		}
+	}
+	return s.did(done, names)
 }
 
 // TE says between which switches traffic is balanced: From, To, Gbps, Traffic, Destination, GroupSize and ExpiresAfter.

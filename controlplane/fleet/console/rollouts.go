@@ -100,13 +100,15 @@ func (s session) follow(ctx context.Context, id string, wait bool, goal fleetapi
 	}
 	err = answer(s, r, func() error {
 		linef(s.Out, "Rollout %s (%s) is %s.", r.ID, r.Name, r.Status())
-		if r.Paused != "" {
+		if r.Paused != "" && !(wait && r.Halted) {
 			linef(s.Out, "%s", r.Paused)
 		}
 		return nil
 	})
 	turnedBack := r.Phase == fleetapi.RollingBack || r.Phase == fleetapi.RolledBack
-	if err == nil && wait && (r.Phase == fleetapi.Refused || turnedBack && goal != fleetapi.RolledBack) {
+	if err == nil && wait && r.Halted {
+		return errors.New(plainLines(r.Paused))
+	} else if err == nil && wait && (r.Phase == fleetapi.Refused || turnedBack && goal != fleetapi.RolledBack) {
 		return errors.New(plainLines(r.Reason))
 	} else if err == nil && wait && r.Phase == fleetapi.Abandoned && goal != r.Phase {
 		return errors.New("it was abandoned")

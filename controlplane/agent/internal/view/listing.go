@@ -41,6 +41,21 @@ func (v *View) routePages(yield func(string, agentapi.RoutePage) bool) {
 	}
 }
 
+func (v *View) prefixPages(yield func(string, []netip.Prefix) bool) {
+	const pageSize = 10_000
+	held := slices.DeleteFunc(v.Router.Speaker.Prefixes(), func(p netip.Prefix) bool {
+		status, _ := v.Router.Plane.Route(fib.Key{Prefix: p})
+		return !status.Installed
+	})
+	number := 0
+	for page := range slices.Chunk(held, pageSize) {
+		number++
+		if !yield(strconv.Itoa(number), page) {
+			return
+		}
+	}
+}
+
 // allRoutes yields BGP's routes and those of the other sources, merged in order.
 func (v *View) allRoutes(yield func(agentapi.Route) bool) {
 	links := v.Router.Links()

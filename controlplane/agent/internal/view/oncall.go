@@ -31,6 +31,8 @@ func (v *View) onCallBranches() []gnmitree.Branch {
 		gnmitree.Document(agentapi.CountersPath, v.counters).OnlyByName(),
 		gnmitree.List(agentapi.FlowPath, "fields", gnmitree.Unlisted, v.flow).OnlyByName(),
 		gnmitree.Document(agentapi.DiagnosticsPath, v.diagnostics).OnlyByName(),
+		gnmitree.List(agentapi.RunningPath, "name", gnmitree.Keyed(v.running, func(f agentapi.File) string { return f.Name }), nil).OnlyByName(),
+		gnmitree.List(agentapi.PrefixesPath, "number", v.prefixPages, nil).OnlyByName(),
 	}
 	for _, table := range []rib.Table{rib.Received, rib.Accepted, rib.Advertised} {
 		branches = append(branches, gnmitree.Nested(agentapi.PeerTablePath(table), "name", "prefix", func(peer string) iter.Seq2[string, agentapi.PeerRoute] {
@@ -72,7 +74,7 @@ func (v *View) counters() agentapi.Counters {
 	}
 	for _, p := range v.Settings.Now().Ports {
 		if n, ok := counted[p.ID]; ok {
-			c.Ports = append(c.Ports, agentapi.PortCounters{ID: p.ID, Name: p.Name, InPackets: n.InPackets, InBytes: n.InBytes, OutPackets: n.OutPackets, OutBytes: n.OutBytes})
+			c.Ports = append(c.Ports, agentapi.PortCounters{ID: p.ID, Name: p.Name, InPackets: n.InPackets, InBytes: n.InBytes, OutPackets: n.OutPackets, OutBytes: n.OutBytes, BitsPerSecond: p.BitsPerSecond()})
 		}
 	}
 	if drops, err := v.Router.Plane.Drops(ctx); err != nil {

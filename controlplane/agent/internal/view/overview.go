@@ -1,6 +1,8 @@
 package view
 
 import (
+	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -48,5 +50,10 @@ func (v *View) overview() agentapi.Overview {
 	for _, p := range v.peers() {
 		o.Sessions = append(o.Sessions, agentapi.Session{Peer: p.Name, Up: p.Session != nil, Disabled: p.Disabled})
 	}
+	for _, origin := range s.BGP.Originate {
+		o.Originates = append(o.Originates, origin.Prefix)
+	}
+	slices.SortStableFunc(o.Originates, func(a, b netip.Prefix) int { return a.Bits() - b.Bits() })
+	o.Originates = o.Originates[:min(len(o.Originates), agentapi.MostOrigins)]
 	return o
 }

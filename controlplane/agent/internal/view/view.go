@@ -115,7 +115,7 @@ func (v *View) ports() (list []agentapi.Port) {
 	s, links, loads := v.Settings.Now(), v.Router.Links(), v.loads()
 	for _, p := range s.Ports {
 		port := agentapi.Port{
-			ID: p.ID, Name: p.Name, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.Enabled(p), Shutdown: p.Shutdown, Up: links.Up(p.ID), Link: p.Link, Load: loads[p.ID],
+			ID: p.ID, Name: p.Name, MAC: p.MAC, Addresses: p.Addresses, Enabled: s.Enabled(p), Shutdown: p.Shutdown, Up: links.Up(p.ID), Link: p.Link, Load: loads[p.ID], Over: p.Over,
 		}
 		if s.Host != nil && p.Routed {
 			port.Interface = hostif.Name(p.ID)

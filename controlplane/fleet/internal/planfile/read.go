@@ -59,11 +59,19 @@ func Read(r fleetapi.Request) (string, state.Plan, error) {
 		return "", plan, err
 	}
 	var gone []string
-	for _, step := range f.Steps[f.first:f.last] {
+	now := f.Start()
+	for i, step := range f.Steps[:f.last] {
 		for _, a := range step.Actions {
+			before := now.Clone()
+			_ = now.Do(a) // the file's reader has done them all once
+			if i < f.first {
+				continue
+			}
 			wave, err := f.wave(a)
 			if err != nil {
 				return "", plan, err
+			} else if wave.Manual != "" {
+				wave.Signs = f.signs(a, before, now)
 			}
 			if names := f.Names(a.Nodes); a.Verb == scenario.Remove {
 				gone = slices.Concat(gone, names)
@@ -87,7 +95,11 @@ func (f *file) wave(a scenario.Action) (state.Wave, error) {
 	w, change := state.Wave{Name: a.Title}, state.Change{Devices: f.Names(a.Nodes)}
 	switch {
 	case a.ByHand(f.Topology):
-		w.Manual = fmt.Sprintf("%s %s", a.Verb, cmp.Or(texttable.Some(change.Devices), a.Slice, texttable.Count(len(a.Links), "link")))
+		var links []string
+		for _, id := range a.Links {
+			links = append(links, f.LinkName(id, 0))
+		}
+		w.Manual = fmt.Sprintf("%s %s", a.Verb, cmp.Or(texttable.Some(change.Devices), a.Slice, texttable.Some(links)))
 		return w, nil
 	case a.Verb == scenario.ApplyRPA:
 		text, err := json.Marshal(a.RPA)

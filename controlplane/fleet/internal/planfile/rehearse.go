@@ -25,23 +25,26 @@ const (
 	followedPrefixes, checkedPrefixes = 32, 4
 	// A route is expected only where so many orders agree on it, since a fabric can have several stable states.
 	modelOrders = 3
+	// mostLosses keeps a wave within a transaction.
+	mostLosses = 4096
 )
 
 // Outcome is what a rehearsal that passed has found.
 type Outcome struct {
 	Summary string
-	// Before is the routes that the waves will change, as they should be now, and After as each wave should leave them.
+	// Before is the routes that the waves will change, as they should be now.
 	Before []state.Expectation
-	After  [][]state.Expectation
+	// Waves has, for those that are left, what each should leave: Expect, Loses and Foreseen.
+	Waves []state.Wave
 }
 
-// Rehearse returns an error where the plan fails on the live fabric, or cannot be tried on it.
-func Rehearse(ctx context.Context, r fleetapi.Request, live Live) (Outcome, error) {
+// Rehearse tries the waves that follow those that are done. It returns an error where they fail on the live fabric, or cannot be tried on it.
+func Rehearse(ctx context.Context, r fleetapi.Request, live Live, done int) (Outcome, error) {
 	f, err := open(r)
 	if err != nil {
 		return Outcome{}, err
 	}
-	s, err := newScript(f, live)
+	s, err := newScript(f, live, done)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -71,7 +74,7 @@ func Rehearse(ctx context.Context, r fleetapi.Request, live Live) (Outcome, erro
 	if err != nil {
 		return Outcome{}, err
 	}
-	outcome, err := s.expect(ctx, model, live)
+	outcome, err := s.expect(ctx, model, live, r)
 	outcome.Summary = fmt.Sprintf("passed in %s, on %s and %s", texttable.Count(result.Orders, "order"), texttable.Count(result.Switches, "switch"), texttable.Count(result.Links, "link"))
 	return outcome, err
 }
@@ -96,9 +99,9 @@ type view [][]string
 const unsure = "\x00"
 
 // expect follows some prefixes through the model, and notes where each wave changes their next hops.
-func (s *script) expect(ctx context.Context, model *scenario.Scenario, live Live) (o Outcome, err error) {
+func (s *script) expect(ctx context.Context, model *scenario.Scenario, live Live, request fleetapi.Request) (o Outcome, err error) {
 	prefixes := followed(model)
-	views, err := s.agreedViews(ctx, model, prefixes)
+	views, losses, err := s.agreedViews(ctx, model, prefixes)
 	if err != nil {
 		return o, err
 	}
@@ -115,7 +118,14 @@ func (s *script) expect(ctx context.Context, model *scenario.Scenario, live Live
 				}
 			}
 		}
-		o.After = append(o.After, after.list())
+		wave := state.Wave{Expect: after.list(), Foreseen: len(losses[w]) <= mostLosses}
+		if wave.Foreseen {
+			wave.Loses = slices.SortedFunc(maps.Keys(losses[w]), netip.Prefix.Compare)
+		}
+		if err := s.accountFor(losses[w], s.waves[w], request.Gate.MaxVanished); err != nil {
+			return o, err
+		}
+		o.Waves = append(o.Waves, wave)
 	}
 	o.Before = before.list()
 	return o, nil
@@ -123,52 +133,37 @@ func (s *script) expect(ctx context.Context, model *scenario.Scenario, live Live
 
 // followed is an even sample of the prefixes that the demands go to or, with no demands, of all.
 func followed(model *scenario.Scenario) []netip.Prefix {
-	all := map[netip.Prefix]bool{}
-	note := func(origins []topology.Origin) {
-		for _, o := range origins {
-			if len(model.Demands) == 0 || slices.ContainsFunc(model.Demands, func(d scenario.Demand) bool { return slices.ContainsFunc(d.To, o.Prefix.Contains) }) {
-				all[o.Prefix] = true
-			}
-		}
-	}
-	for _, n := range model.Nodes {
-		note(n.Origins)
-	}
-	for _, step := range model.Steps {
-		note(step.Actions[0].Origins)
-	}
-	var sample []netip.Prefix
-	for run := range slices.Chunk(slices.SortedFunc(maps.Keys(all), netip.Prefix.Compare), len(all)/followedPrefixes+1) {
-		sample = append(sample, run[0])
-	}
-	return sample
+	all := slices.DeleteFunc(slices.SortedFunc(maps.Keys(originated(model)), netip.Prefix.Compare), func(p netip.Prefix) bool {
+		return len(model.Demands) > 0 && !slices.ContainsFunc(model.Demands, func(d scenario.Demand) bool { return slices.ContainsFunc(d.To, p.Contains) })
+	})
+	return sample(all, followedPrefixes)
 }
 
-// agreedViews has one for the live fabric, and one after each wave.
-func (s *script) agreedViews(ctx context.Context, model *scenario.Scenario, prefixes []netip.Prefix) ([]view, error) {
+// agreedViews has one for the live fabric, and one after each wave. It also returns what each wave takes away, in any order.
+func (s *script) agreedViews(ctx context.Context, model *scenario.Scenario, prefixes []netip.Prefix) ([]view, []losses, error) {
 	fabric, err := simnet.NewFabric(model, time.Now())
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	var actions []scenario.Action
 	for _, step := range model.Steps {
 		actions = append(actions, step.Actions...)
 	}
-	views := make([]view, 1+len(s.ends))
+	views, lost := make([]view, 1+len(s.ends)), make([]losses, 1+len(s.ends))
 	for seed := range uint64(modelOrders) {
 		network, err := fabric.Start(ctx, simnet.Order{Seed: seed}, simnet.Outage{}, simnet.Hooks{})
-		done := 0
+		done, held := 0, make([]holding, len(model.Nodes))
 		for i, end := range append([]int{s.startActions}, s.ends...) {
 			for ; done < end && err == nil; done++ {
 				err = network.Do(actions[done])
 			}
 			if err != nil {
-				return nil, err
+				return nil, nil, err
 			}
-			views[i] = look(network, prefixes, views[i])
+			views[i], lost[i] = look(network, prefixes, views[i]), lost[i].note(network, held)
 		}
 	}
-	return views, nil
+	return views, lost[1:], nil
 }
 
 func look(network *simnet.Network, prefixes []netip.Prefix, earlier view) view {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
@@ -28,9 +27,10 @@ type script struct {
 	// actions counts them all, and ends those that are done after each wave.
 	actions int
 	ends    []int
+	waves   []scenario.Action
 }
 
-func newScript(f *file, live Live) (*script, error) {
+func newScript(f *file, live Live, done int) (*script, error) {
 	s := &script{file: f, state: f.Start(), documents: map[string]*rpa.Document{}, aliases: map[string][]string{}}
 	for _, step := range f.Steps {
 		if d := step.Actions[0].RPA; d != nil && !lower.IsWeighting(d.Name) {
@@ -44,15 +44,22 @@ func newScript(f *file, live Live) (*script, error) {
 	}
 	// doneAfter is how many of our steps stand for so many of the file's.
 	doneAfter := make([]int, f.last+1)
+	first := f.first
+	for ; done >= len(f.Steps[first].Actions); first++ {
+		done -= len(f.Steps[first].Actions)
+	}
 	for i, step := range f.Steps[:f.last] {
-		if i == f.first {
+		specs[i]["excuse"] = step.Excused // the file may have a lone name for a list
+		if i == first {
 			if err := s.catchUp(live); err != nil {
 				return nil, err
 			}
 			s.start, s.startActions = len(s.steps), s.actions
+			if step.Verb != scenario.StagePolicy && step.Verb != scenario.Tag {
+				step.Actions = step.Actions[done:]
+			}
 		}
-		specs[i]["excuse"] = step.Excused // the file may have a lone name for a list
-		s.addStep(step, specs[i], i >= f.first)
+		s.addStep(step, specs[i], i >= first)
 		doneAfter[i+1] = len(s.steps)
 	}
 	s.finish(checks, doneAfter)
@@ -77,7 +84,7 @@ func (s *script) addStep(step scenario.Step, spec object, waves bool) {
 			s.add(a, spec)
 		}
 		if waves {
-			s.ends = append(s.ends, s.actions)
+			s.ends, s.waves = append(s.ends, s.actions), append(s.waves, a)
 		}
 	}
 }
@@ -159,9 +166,6 @@ func (s *script) idle(a scenario.Action, id topology.NodeID) bool {
 	}
 }
 
-// literal keeps a name from being read as a pattern.
-var literal = strings.NewReplacer(`\`, `\\`, `*`, `\*`, `?`, `\?`, `[`, `\[`)
-
 // add writes an action as a step, with what else the file's own step has.
 func (s *script) add(a scenario.Action, spec object) {
 	a.Nodes = slices.DeleteFunc(slices.Clone(a.Nodes), func(id topology.NodeID) bool { return s.idle(a, id) })
@@ -171,7 +175,7 @@ func (s *script) add(a scenario.Action, spec object) {
 	s.do(a)
 	names := s.Names(a.Nodes)
 	for i := range names {
-		names[i] = literal.Replace(names[i])
+		names[i] = scenario.Literal(names[i])
 	}
 	verb := string(a.Verb)
 	step := object{"name": fmt.Sprintf("%d. %s", len(s.steps)+1, a.Title), "excuse": spec["excuse"], verb: names}
@@ -188,7 +192,7 @@ func (s *script) add(a scenario.Action, spec object) {
 		step[verb] = details
 	case a.Links != nil:
 		l := s.Links[a.Links[0]]
-		step[verb] = object{"a": literal.Replace(s.Nodes[l.Ends[0].Node].Name), "b": literal.Replace(s.Nodes[l.Ends[1].Node].Name), "parallel": l.Parallel}
+		step[verb] = object{"a": scenario.Literal(s.Nodes[l.Ends[0].Node].Name), "b": scenario.Literal(s.Nodes[l.Ends[1].Node].Name), "parallel": l.Parallel}
 	}
 	s.steps = append(s.steps, step)
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
 	"github.com/headgate/headgate/internal/wait"
+	"github.com/headgate/headgate/rpa"
 )
 
 // healthPatience lets a passing state pass, such as that just after an election.
@@ -31,11 +32,12 @@ func (s *stage) check(ctx context.Context) error {
 	}
 	if err == nil {
 		err = cmp.Or(s.checkPolicies(now), s.checkBeside(now.local))
+		s.noteMissing(now)
 	}
 	summary := "none was asked for"
 	if err == nil && !s.plan.Request.NoRehearsal {
 		if err = s.show(ctx, 0, "rehearsing"); err == nil {
-			summary, err = s.rehearse(ctx, names, now)
+			summary, err = s.rehearse(ctx, now)
 		}
 	}
 	switch {
@@ -56,18 +58,53 @@ func (s *stage) check(ctx context.Context) error {
 	})
 }
 
+// recheck rehearses the waves that are left, since the fabric may have changed during a pause. If that fails, the rollout stays where it is.
+func (s *stage) recheck(ctx context.Context) error {
+	var now survey
+	var summary string
+	err := s.show(ctx, 0, "rehearsing")
+	if err == nil {
+		now, err = s.survey(ctx)
+	}
+	if err == nil {
+		summary, err = s.rehearse(ctx, now)
+	}
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case failed(err):
+		return s.halt(ctx, s.Waves[s.Wave].State, fmt.Sprintf("%s may not begin: %v; mend that and resume, or roll back", s.title(), err))
+	case err != nil:
+		return err
+	}
+	return s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
+		r.Rehearsal, r.Resumed, r.Waiting = summary, false, ""
+		s.Fleet.Plans.Put(tx, s.ID, s.plan)
+		return nil
+	})
+}
+
 func (s *stage) awaitHealth(ctx context.Context, names []string) error {
+	return s.await(ctx, func() error {
+		lacking := s.health(ctx, names)
+		if err := s.checkAgents(names); err != nil {
+			return failure{err}
+		}
+		return lacking
+	})
+}
+
+// await looks until nothing is lacking, or the look fails, or its patience ends.
+func (s *stage) await(ctx context.Context, look func() error) error {
 	patience := healthPatience
 	if timeout := time.Duration(s.plan.Request.Gate.Timeout); timeout > 0 {
 		patience = min(patience, timeout)
 	}
 	for deadline := time.Now().Add(patience); ; {
 		began := time.Now()
-		lacking := s.health(ctx, names)
-		if err := s.checkAgents(names); err != nil {
-			return failure{err}
-		} else if lacking == nil {
-			return nil
+		lacking := look()
+		if lacking == nil || failed(lacking) {
+			return lacking
 		} else if began.After(deadline) {
 			return failure{lacking}
 		}
@@ -144,6 +181,7 @@ func featuresOf(part state.Part) []agentapi.Feature {
 		need(agentapi.PathSelection, len(d.PathSelection) > 0)
 		need(agentapi.RouteAttribute, len(d.RouteAttribute) > 0)
 		need(agentapi.RouteFilter, len(d.RouteFilter) > 0)
+		need(agentapi.LinkDrain, slices.ContainsFunc(d.RouteFilter, func(f rpa.RouteFilter) bool { return f.Drain }))
 	}
 	return features
 }

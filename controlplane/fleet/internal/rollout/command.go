@@ -61,6 +61,8 @@ func checkRequest(r fleetapi.Request) error {
 		return fmt.Errorf("the share in step is %v, and must be from 0 to 1", g.InStep)
 	case g.Timeout < 0 || g.Soak < 0 || g.MaxUnreachable < 0 || r.Orders < 0:
 		return errors.New("the timeout, the soak, the orders and the number that may be unreachable cannot be negative")
+	case g.MaxLoss < 0 || g.MaxLoad < 0 || g.MaxDegraded < 0 || g.MaxVanished < 0:
+		return errors.New("the limits of loss, load, and degraded and vanished prefixes cannot be negative")
 	case g.MinVersion != "" && parseVersion(g.MinVersion) == nil:
 		return fmt.Errorf("%q is not a version such as 1.2.3", g.MinVersion)
 	}
@@ -96,7 +98,8 @@ func Steer(f *state.Fleet, tx *store.Txn, id, by string, command fleetapi.Comman
 	case command == fleetapi.Pause && active && r.Paused == "":
 		r.Paused, r.Waiting = "paused by "+by, ""
 	case command == fleetapi.Resume && r.Paused != "":
-		r.Paused = ""
+		plan, _ := f.Plans.Get(id)
+		r.Paused, r.Halted, r.Resumed = "", false, r.Phase == fleetapi.Running && !plan.Request.NoRehearsal
 	case command == fleetapi.Abandon && active:
 		enter(&r, fleetapi.Abandoned)
 	case command == fleetapi.Rollback && (r.Phase == fleetapi.Checking || r.Phase == fleetapi.Running):

@@ -4,7 +4,6 @@ package rollout
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,8 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
-
+	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
@@ -22,11 +20,11 @@ import (
 
 // Engine runs the rollouts of a fleet. Only one leads at a time.
 type Engine struct {
-	Fleet *state.Fleet
-	// Borrow returns an open connection to an agent, and TLS is how the others are reached.
-	Borrow func(name string) (gnmi.GNMIClient, bool)
-	TLS    *tls.Config
-	Log    *slog.Logger
+	agents.Pool
+	Log *slog.Logger
+
+	// baselines is by rollout.
+	baselines *sync.Map
 }
 
 // Lead runs every rollout that has not ended, until ctx ends.
@@ -36,9 +34,13 @@ func (e Engine) Lead(ctx context.Context, term *store.Term) {
 		running sync.Map
 	)
 	defer tasks.Wait()
+	e.baselines = new(sync.Map)
 	for {
 		changed := e.Fleet.Changed()
 		for id, r := range e.Fleet.Rollouts.All() {
+			if r.Phase != fleetapi.Running {
+				e.baselines.Delete(id)
+			}
 			if !r.Phase.Active() || r.Paused != "" {
 				continue
 			}
@@ -119,7 +121,8 @@ func (s *stage) note(tx *store.Txn, devices []string, format string, args ...any
 }
 
 func enter(r *fleetapi.Rollout, phase fleetapi.Phase) {
-	if r.Phase, r.Paused, r.Waiting, r.Ended = phase, "", "", (time.Time{}); !phase.Active() {
+	r.Phase, r.Paused, r.Waiting, r.Ended, r.Halted, r.Resumed = phase, "", "", time.Time{}, false, false
+	if !phase.Active() {
 		r.Ended = time.Now().UTC()
 	}
 }

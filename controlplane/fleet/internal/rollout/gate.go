@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/store"
@@ -95,7 +96,7 @@ func (s *stage) undone(ctx context.Context) (int, error) {
 		return inMaintenance(d) || revision == 0 || d.Current.State != fleetapi.Unknown && untouched
 	})
 	if err == nil {
-		err = s.each(ctx, ready, func(ctx context.Context, a agent) error { return s.settled(ctx, a, false) })
+		err = s.Each(ctx, ready, func(ctx context.Context, a agents.Agent) error { return s.settled(ctx, a, false) })
 	}
 	return len(ready), err
 }

@@ -7,62 +7,15 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
-	"golang.org/x/sync/errgroup"
-	"google.golang.org/grpc/status"
-
+	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
 )
-
-const (
-	askTimeout = 10 * time.Second
-	askAtOnce  = 32
-)
-
-// agent is a connection for reading. A report may be half a second old, and has no routes.
-type agent struct {
-	gnmi.GNMIClient
-	name string
-}
-
-// each asks some agents, of whatever shard, and returns the error of the first by name.
-func (e Engine) each(ctx context.Context, names []string, ask func(context.Context, agent) error) error {
-	var group errgroup.Group
-	group.SetLimit(askAtOnce)
-	errs := make([]error, len(names))
-	for i, name := range names {
-		group.Go(func() error {
-			errs[i] = e.ask(ctx, name, ask)
-			return errs[i]
-		})
-	}
-	if group.Wait() == nil {
-		return nil
-	}
-	first := slices.IndexFunc(errs, func(err error) bool { return err != nil })
-	return fmt.Errorf("%s: %s", names[first], status.Convert(errs[first]).Message())
-}
-
-func (e Engine) ask(ctx context.Context, name string, ask func(context.Context, agent) error) error {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
-	defer cancel()
-	if client, ok := e.Borrow(name); ok {
-		return ask(ctx, agent{client, name})
-	}
-	intent, _ := e.Fleet.Intents.Get(name)
-	conn, err := gnmitree.Connect(intent.Address, e.TLS)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	return ask(ctx, agent{gnmi.NewGNMIClient(conn), name})
-}
 
 // inspect wants some switches settled, and each expectation met on those of its switches that are in step.
 func (s *stage) inspect(ctx context.Context, changed []string, expectations []state.Expectation) error {
@@ -79,9 +32,9 @@ func (s *stage) inspect(ctx context.Context, changed []string, expectations []st
 			}
 		}
 	}
-	return s.each(ctx, slices.Sorted(maps.Keys(work)), func(ctx context.Context, a agent) error {
-		for _, x := range work[a.name] {
-			if err := a.meets(ctx, x); err != nil {
+	return s.Each(ctx, slices.Sorted(maps.Keys(work)), func(ctx context.Context, a agents.Agent) error {
+		for _, x := range work[a.Name] {
+			if err := s.meets(ctx, a, x); err != nil {
 				return err
 			}
 		}
@@ -90,12 +43,12 @@ func (s *stage) inspect(ctx context.Context, changed []string, expectations []st
 }
 
 // settled says why an agent has not finished writing and, if it must be sound, what else ails it.
-func (s *stage) settled(ctx context.Context, a agent, sound bool) error {
+func (s *stage) settled(ctx context.Context, a agents.Agent, sound bool) error {
 	o, err := gnmitree.One[agentapi.Overview](ctx, a, gnmitree.At(agentapi.OverviewPath))
 	if o.Settled {
-		s.calm.Store(a.name, true)
+		s.calm.Store(a.Name, true)
 	}
-	switch _, calm := s.calm.Load(a.name); {
+	switch _, calm := s.calm.Load(a.Name); {
 	case err != nil:
 		return err
 	case o.InControl && !calm:
@@ -112,7 +65,7 @@ func (s *stage) settled(ctx context.Context, a agent, sound bool) error {
 	return nil
 }
 
-func (a agent) meets(ctx context.Context, x state.Expectation) error {
+func (s *stage) meets(ctx context.Context, a agents.Agent, x state.Expectation) error {
 	route, err := gnmitree.One[agentapi.Route](ctx, a, gnmitree.At(agentapi.RoutesPath).Keyed("prefix", x.Prefix.String()))
 	if err != nil && !errors.Is(err, gnmitree.ErrNotFound) {
 		return err
@@ -130,7 +83,7 @@ func (a agent) meets(ctx context.Context, x state.Expectation) error {
 		return nil
 	case x.Absent:
 		return fmt.Errorf("%s goes to %s, and should have no route", x.Prefix, list(peers))
-	case len(x.Peers) > 0 && !slices.Equal(peers, x.Peers):
+	case len(x.Peers) > 0 && !slices.Equal(peers, x.Peers) && !s.overridden(ctx, a, peers):
 		return fmt.Errorf("%s goes to %s, and should go to %s", x.Prefix, list(peers), list(x.Peers))
 	case installed < max(x.MinNextHops, 1):
 		return fmt.Errorf("%s has %d next hops in the switch, and should have at least %d", x.Prefix, installed, max(x.MinNextHops, 1))
@@ -138,6 +91,19 @@ func (a agent) meets(ctx context.Context, x state.Expectation) error {
 		return fmt.Errorf("%s has other next hops in the switch than BGP has chosen", x.Prefix)
 	}
 	return nil
+}
+
+// overridden reports whether a route follows a controller, such as that of egress, which no rehearsal has: an internal peer that is no switch of the fleet.
+func (s *stage) overridden(ctx context.Context, a agents.Agent, peers []string) bool {
+	report, _ := s.Fleet.Reports.Get(a.Name)
+	return len(peers) > 0 && report.Agent != nil && !slices.ContainsFunc(peers, func(name string) bool {
+		far, _ := topology.SwitchOf(name)
+		if _, ours := s.Fleet.Intents.Get(far); ours {
+			return true
+		}
+		peer, err := gnmitree.One[agentapi.Peer](ctx, a, gnmitree.At(agentapi.PeersPath).Keyed("name", name))
+		return err != nil || peer.ASN != report.Agent.ASN
+	})
 }
 
 func list(peers []string) string {

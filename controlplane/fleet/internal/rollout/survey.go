@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
@@ -25,16 +26,8 @@ type survey struct {
 
 func (s *stage) survey(ctx context.Context) (survey, error) {
 	now := survey{maps.Collect(s.Fleet.Reports.All()), map[string][]rpa.Document{}}
-	var names []string
-	for name, d := range s.Fleet.Devices {
-		if d.Current.State == fleetapi.InStep || d.Current.State == fleetapi.OutOfStep {
-			if slices.Contains(d.Current.Agent.Features, agentapi.Fencing) {
-				names = append(names, name)
-			}
-		}
-	}
 	var mu sync.Mutex
-	err := s.each(ctx, names, func(ctx context.Context, a agent) error {
+	err := s.Each(ctx, s.Reachable(agentapi.Fencing), func(ctx context.Context, a agents.Agent) error {
 		o, err := gnmitree.One[agentapi.Overview](ctx, a, gnmitree.At(agentapi.OverviewPath))
 		if err != nil {
 			return err
@@ -42,10 +35,10 @@ func (s *stage) survey(ctx context.Context) (survey, error) {
 		rpas, err := gnmitree.All[agentapi.RPA](ctx, a, gnmitree.At(agentapi.RPAsPath))
 		mu.Lock()
 		defer mu.Unlock()
-		now.reports[a.name] = state.Report{Reachable: true, Agent: &o}
+		now.reports[a.Name] = state.Report{Reachable: true, Agent: &o}
 		for _, r := range rpas {
 			if r.Owner != s.Fleet.Owner() {
-				now.local[a.name] = append(now.local[a.name], r.Document)
+				now.local[a.Name] = append(now.local[a.Name], r.Document)
 			}
 		}
 		return err
@@ -93,7 +86,7 @@ func (s *stage) checkBeside(local map[string][]rpa.Document) error {
 }
 
 // rehearse also gives the plan what the planner expects of each wave, and holds the fabric to what it expects now.
-func (s *stage) rehearse(ctx context.Context, names []string, now survey) (string, error) {
+func (s *stage) rehearse(ctx context.Context, now survey) (string, error) {
 	live := planfile.Live{Links: s.Fleet.LinksOf(maps.All(now.reports)), Switches: map[string]planfile.Switch{}}
 	for name, intent := range s.Fleet.Intents.All() {
 		documents, err := state.Documents(state.With(intent, state.Part{RPAs: map[string]*json.RawMessage{state.TEName: nil}}))
@@ -107,15 +100,17 @@ func (s *stage) rehearse(ctx context.Context, names []string, now survey) (strin
 			}
 		}
 	}
-	outcome, err := planfile.Rehearse(ctx, s.plan.Request, live)
+	outcome, err := planfile.Rehearse(ctx, s.plan.Request, live, s.Wave)
 	if err != nil {
 		return "", failure{err}
 	}
-	s.plan.Before, s.plan.Waves = slices.Concat(s.plan.Before, outcome.Before), slices.Clone(s.plan.Waves)
-	for i := range s.plan.Waves {
-		s.plan.Waves[i].Expect = slices.Concat(s.plan.Waves[i].Expect, outcome.After[i])
+	s.plan.Waves = slices.Clone(s.plan.Waves)
+	for i, foreseen := range outcome.Waves {
+		wave := &s.plan.Waves[s.Wave+i]
+		demanded := slices.DeleteFunc(slices.Clone(wave.Expect), func(x state.Expectation) bool { return !x.Demanded })
+		wave.Expect, wave.Loses, wave.Foreseen = append(demanded, foreseen.Expect...), foreseen.Loses, foreseen.Foreseen
 	}
-	if err := s.awaitHealth(ctx, names); failed(err) {
+	if err := s.await(ctx, func() error { return s.inspect(ctx, nil, outcome.Before) }); failed(err) {
 		return "", failure{fmt.Errorf("the fabric is not as the planner has it: %w", err)}
 	} else if err != nil {
 		return "", err

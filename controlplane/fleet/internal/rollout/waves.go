@@ -25,16 +25,27 @@ func failed(err error) bool {
 // advance takes one wave through its gate.
 func (s *stage) advance(ctx context.Context) error {
 	wave := s.plan.Waves[s.Wave]
-	if wave.Manual != "" && s.Waves[s.Wave].State == fleetapi.Pending {
-		return s.hold(ctx, fleetapi.Begun, fmt.Sprintf("wave %d is for people: %s; then resume", s.Wave+1, wave.Manual))
-	}
-	if s.plan.Request.Stepwise && s.Waves[s.Wave].State == fleetapi.Pending {
+	at := s.Waves[s.Wave].State
+	if wave.Manual == "" && s.plan.Request.Stepwise && at == fleetapi.Pending {
 		return s.hold(ctx, fleetapi.Next, s.title()+" is next; resume to begin it")
 	}
-	passes := s.watchingTraffic(ctx, s.passes)
-	err := s.write(ctx, wave)
+	if s.Resumed && at != fleetapi.Begun {
+		return s.recheck(ctx)
+	}
+	w, err := s.measure(ctx)
+	if err == nil && wave.Manual != "" && at == fleetapi.Pending {
+		return s.hold(ctx, fleetapi.Begun, fmt.Sprintf("wave %d is for people: %s; then resume", s.Wave+1, wave.Manual))
+	}
 	if err == nil {
-		err = s.gate(ctx, passes)
+		if err = s.verify(ctx, wave.Signs, false); failed(err) {
+			return s.halt(ctx, fleetapi.Begun, fmt.Sprintf("wave %d has not been done: %v; %s, and resume", s.Wave+1, err, wave.Manual))
+		}
+	}
+	if err == nil {
+		err = s.write(ctx, wave)
+	}
+	if err == nil {
+		err = s.gate(ctx, s.watching(w, s.passes))
 	}
 	if failed(err) {
 		return s.turn(ctx, fleetapi.RollingBack, fmt.Errorf("%s: %w", s.title(), err))
@@ -61,6 +72,11 @@ func (s *stage) retreat(ctx context.Context) error {
 		return s.hold(ctx, fleetapi.Undoing, fmt.Sprintf("wave %d is for people to undo, if it was done: %s; then resume", s.Wave+1, wave.Manual))
 	}
 	if begun {
+		if err := s.verify(ctx, wave.Signs, true); failed(err) {
+			return s.halt(ctx, fleetapi.Undoing, fmt.Sprintf("wave %d has not been undone: %v; undo it, and resume", s.Wave+1, err))
+		} else if err != nil {
+			return err
+		}
 		err := s.undo(ctx, wave)
 		if err == nil {
 			err = s.gate(ctx, s.undone)
@@ -86,9 +102,19 @@ func (s *stage) retreat(ctx context.Context) error {
 	})
 }
 
+// hold pauses as the plan says.
 func (s *stage) hold(ctx context.Context, at fleetapi.WaveState, why string) error {
+	return s.pause(ctx, at, why, false)
+}
+
+// halt pauses since a check has refused a resume.
+func (s *stage) halt(ctx context.Context, at fleetapi.WaveState, why string) error {
+	return s.pause(ctx, at, why, true)
+}
+
+func (s *stage) pause(ctx context.Context, at fleetapi.WaveState, why string, halted bool) error {
 	return s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
-		r.Waves[r.Wave].State, r.Paused, r.Waiting = at, why, ""
+		r.Waves[r.Wave].State, r.Paused, r.Waiting, r.Halted = at, why, "", halted
 		s.note(tx, nil, "paused: %s", why)
 		return nil
 	})

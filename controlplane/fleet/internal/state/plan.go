@@ -35,6 +35,28 @@ type Wave struct {
 	Gone    []string      `json:"gone,omitempty"`
 	Changes []Change      `json:"changes,omitempty"`
 	Expect  []Expectation `json:"expect,omitempty"`
+	// Signs show that people have done it.
+	Signs []Sign `json:"signs,omitempty"`
+	// Foreseen says that Loses has, in order, all the prefixes that some switch loses in the rehearsal.
+	Foreseen bool           `json:"foreseen,omitempty"`
+	Loses    []netip.Prefix `json:"loses,omitempty"`
+}
+
+// Sign is a session of a switch, or a prefix that it originates, and whether that is to be there.
+type Sign struct {
+	Device string       `json:"device"`
+	Peer   string       `json:"peer,omitempty"`
+	Prefix netip.Prefix `json:"prefix,omitzero"`
+	There  bool         `json:"there,omitempty"`
+	// WasMissing says that the session was down before the rollout.
+	WasMissing bool `json:"was_missing,omitempty"`
+}
+
+// Probe is a way that a plan's traffic takes. Prefix is the longest that the plan has for the address.
+type Probe struct {
+	From   string
+	To     netip.Addr
+	Prefix netip.Prefix
 }
 
 // Change is the same thing done to some switches.

@@ -141,6 +141,8 @@ type Port struct {
 	// Interface is its host interface.
 	Interface string `json:"interface,omitempty"`
 	Load      Load   `json:"load"`
+	// Over has a bundle's members, or a VLAN's links.
+	Over []fib.Port `json:"over,omitempty"`
 }
 
 // Label is its id, after its name if it has one.

@@ -89,6 +89,8 @@ type PortCounters struct {
 	InBytes    uint64   `json:"in_bytes"`
 	OutPackets uint64   `json:"out_packets"`
 	OutBytes   uint64   `json:"out_bytes"`
+	// BitsPerSecond is its speed, where the file gives one.
+	BitsPerSecond float64 `json:"bits_per_second,omitempty"`
 }
 
 // Flow is what the switch does with the packets of a flow.

@@ -28,10 +28,12 @@ const (
 	PathSelection  Feature = "rpa/path-selection"
 	RouteAttribute Feature = "rpa/route-attribute"
 	RouteFilter    Feature = "rpa/route-filter"
+	LinkDrain      Feature = "rpa/link-drain"
+	Snapshots      Feature = "snapshot" // its running file, and the prefixes that it holds
 )
 
 // Features is those of this program.
-var Features = []Feature{Fencing, Draining, Staging, PathSelection, RouteAttribute, RouteFilter}
+var Features = []Feature{Fencing, Draining, Staging, PathSelection, RouteAttribute, RouteFilter, LinkDrain, Snapshots}
 
 // Overview is what a controller follows of an agent. It does not change while the fabric is at rest.
 type Overview struct {
@@ -59,7 +61,12 @@ type Overview struct {
 	RPAs     map[string]RPAMark      `json:"rpas"`
 	Tables   map[string]Use          `json:"tables"`
 	Sessions []Session               `json:"sessions"`
+	// Originates has the shortest of the prefixes that its file originates, up to [MostOrigins].
+	Originates []netip.Prefix `json:"originates,omitempty"`
 }
+
+// MostOrigins keeps an overview small.
+const MostOrigins = 16
 
 // RPAMark tells one version of an RPA from another.
 type RPAMark struct {

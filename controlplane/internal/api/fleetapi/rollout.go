@@ -54,6 +54,12 @@ type Gate struct {
 	Soak rpa.Duration `json:"soak,omitempty"`
 	// MaxLoss is the share of the packets by which drops may rise during a soak. 0 means 0.001, and 1 any.
 	MaxLoss float64 `json:"max_loss,omitempty"`
+	// MaxLoad is the share of its speed that a wave may bring a port to. 0 means 0.9, and 1 any.
+	MaxLoad float64 `json:"max_load,omitempty"`
+	// MaxDegraded is how many more degraded routes a wave may leave on a switch.
+	MaxDegraded int `json:"max_degraded,omitempty"`
+	// MaxVanished is how many prefixes a wave may take from switches, beyond those that the plan accounts for.
+	MaxVanished int `json:"max_vanished,omitempty"`
 	// MaxUnreachable is how many switches of the whole fleet may be unexpectedly unreachable at the start.
 	MaxUnreachable int `json:"max_unreachable,omitempty"`
 	// MinVersion is the oldest agent that may take part.
@@ -102,6 +108,10 @@ type Rollout struct {
 	Phase   Phase     `json:"phase"`
 	// Paused, unless empty, says why it waits for a resume.
 	Paused string `json:"paused,omitempty"`
+	// Halted says that the pause is not the plan's: a check has refused the last resume.
+	Halted bool `json:"halted,omitempty"`
+	// Resumed says that it is to be rehearsed again before its next wave.
+	Resumed bool `json:"resumed,omitempty"`
 	// Reason is why it was refused or turned back.
 	Reason string `json:"reason,omitempty"`
 	// Rehearsal is what the planner found.

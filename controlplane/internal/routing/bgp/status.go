@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"iter"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -142,18 +141,8 @@ func (s *Speaker) LongestMatch(a netip.Addr) (rib.RouteStatus, bool) {
 // page at a time and holds no lock while it yields, so it is not a snapshot.
 func (s *Speaker) Routes() iter.Seq[rib.RouteStatus] {
 	return func(yield func(rib.RouteStatus) bool) {
-		var cursor rib.Cursor
-		var prefixes []netip.Prefix
-		for more := true; more; {
-			prefixes = slices.Grow(prefixes, pageSize)
-			s.mu.Lock()
-			prefixes, more = s.rib.AppendPrefixes(prefixes, &cursor, pageSize)
-			s.mu.Unlock()
-		}
-		slices.SortFunc(prefixes, netip.Prefix.Compare)
-		// A prefix that went and came back between pages was seen twice.
 		var routes []rib.RouteStatus
-		for prefixes = slices.Compact(prefixes); len(prefixes) > 0; {
+		for prefixes := s.Prefixes(); len(prefixes) > 0; {
 			routes, prefixes = s.appendRoutes(routes[:0], prefixes)
 			for _, route := range routes {
 				if !yield(route) {

@@ -18,6 +18,8 @@ const (
 
 // Preview is what other RPAs would change.
 type Preview struct {
+	// Drains has the peers whose links would be drained, or no longer. The moves leave that out.
+	Drains []string `json:"drains,omitempty"`
 	// Changed counts the prefixes, and Unlisted those of them that there was no room to list.
 	Changed  int `json:"changed"`
 	Unlisted int `json:"unlisted"`
@@ -113,6 +115,7 @@ func (t *DryRun) Step(enough func() bool) (more bool) {
 	r := t.rib
 	if t.roll != r.roll {
 		t.roll, t.next, t.last = r.roll, r.bind(t.now, t.program), -1
+		t.noteDrains()
 	} else if t.next != nil {
 		clear(t.next.matches) // the ids of sets may have been reused
 	}
@@ -141,6 +144,15 @@ func (t *DryRun) Step(enough func() bool) (more bool) {
 		t.record(a.Prefix)
 	}
 	return false
+}
+
+func (t *DryRun) noteDrains() {
+	t.preview.Drains = nil
+	for _, p := range t.rib.peers {
+		if p != nil && t.next.drains(p) != p.drained {
+			t.preview.Drains = append(t.preview.Drains, p.Name)
+		}
+	}
 }
 
 // Preview is the answer, after the last Step. It does not look at the RIB.

@@ -114,7 +114,7 @@ func (r *RIB) exportPath(to *peer, prefix netip.Prefix, o offer, s *attr.Set) re
 	if to.Out.NoBandwidth {
 		s.ClearBandwidth()
 	}
-	if o.drained || r.cfg.Drained { // RFC 8326 section 4.2; after policy, which must not undo a drain
+	if o.drained || r.cfg.Drained || to.drained { // RFC 8326 section 4.2; after policy, which must not undo a drain
 		s.Communities.Add(attr.GracefulShutdown)
 		s.LocalPref, s.HasLocalPref = 0, true
 	}

@@ -46,7 +46,11 @@ func (r *RIB) importPath(from *peer, prefix netip.Prefix, s *attr.Set) rejection
 	if as := from.LocalAS; as.ASN != 0 && !as.NoPrepend {
 		s.Path = s.Path.Prepend(as.ASN, 1)
 	}
-	return rejection{policy: from.In.Policy.Run(prefix, s, neighborAS)}
+	result := from.In.Policy.Run(prefix, s, neighborAS)
+	if from.drained { // RFC 8326 section 4.2, for a peer that does not do so itself
+		s.Communities.Add(attr.GracefulShutdown)
+	}
+	return rejection{policy: result}
 }
 
 // importer imports a run of one peer's paths, and does the work once for

@@ -113,6 +113,8 @@ type peer struct {
 	failed bool
 	// mute says that its export policy lets no route out.
 	mute bool
+	// drained says that an RPA makes a last resort of all routes from and to it.
+	drained bool
 }
 
 func (p *peer) local() bool { return p.id < firstPeer }
@@ -157,11 +159,7 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 	}
 	recast := old.Role != cfg.Role || old.LocalAS != cfg.LocalAS
 	if old.In != cfg.In || recast {
-		imp := importer{rib: r, from: p}
-		r.sweep(p, func(id uint32, d *dest, path *path) bool {
-			r.setEffective(id, path, imp.stored(d, path))
-			return true
-		}, imp.done)
+		r.reimport(p)
 	}
 	r.noteAudience()
 	for _, to := range r.up {
@@ -169,6 +167,14 @@ func (r *RIB) ConfigurePeer(id PeerID, cfg PeerConfig) {
 			r.markAll(to, attr.AllFamilies)
 		}
 	}
+}
+
+func (r *RIB) reimport(p *peer) {
+	imp := importer{rib: r, from: p}
+	r.sweep(p, func(id uint32, d *dest, path *path) bool {
+		r.setEffective(id, path, imp.stored(d, path))
+		return true
+	}, imp.done)
 }
 
 // SetCutOff says whether a peer's port is down. The start does not wait for such a peer.

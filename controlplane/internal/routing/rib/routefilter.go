@@ -18,6 +18,8 @@ func (s *rpaState) filtersOf(id PeerID, d rpa.Direction) []*rpa.Filter {
 	return s.filters[id][d]
 }
 
+func (s *rpaState) drains(p *peer) bool { return s != nil && !p.local() && s.Drains(int(p.id)) }
+
 // blocker returns the filter that stops a prefix on its way from or to a peer, or nil.
 func (s *rpaState) blocker(id PeerID, d rpa.Direction, prefix netip.Prefix) *rpa.Filter {
 	for _, f := range s.filtersOf(id, d) {
@@ -88,6 +90,13 @@ func (r *RIB) refilter(old *rpaState) {
 	for _, p := range r.peers {
 		if p == nil {
 			continue
+		}
+		if drained := next.drains(p); drained != p.drained {
+			p.drained = drained
+			r.reimport(p)
+			if p.isUp {
+				r.markAll(p, attr.AllFamilies)
+			}
 		}
 		if came, either := changedFilters(old, next, p.id, rpa.In); either != nil {
 			r.sweep(p, func(id uint32, d *dest, _ *path) bool {

@@ -243,6 +243,27 @@ func TestRouteFilters(t *testing.T) {
 	l.want(l.forwards(long)+l.holds(3), "1:1"+unfiltered)
 }
 
+func TestADrainedLinkIsALastResortBothWays(t *testing.T) {
+	l := newLab(t, 3)
+	l.announce(1, dst)
+	l.announce(2, dst, asPath(65002, 9))
+	const other = "198.51.100.0/24"
+	l.announce(3, other)
+	sentDrained := func(to int) bool {
+		route, _ := l.Explain(prefix(other))
+		return strings.Contains(fmt.Sprint(route.Sent[to-1].Paths[0].Communities), attr.GracefulShutdown.String())
+	}
+	const drain = "route-filter: [{name: d, peers: {names: [p1]}, drain: true}]"
+	l.want(fmt.Sprint(l.dryRun(program(t, drain)).Drains), "[p1]")
+	before := l.forwards(dst)
+	l.drain(1)
+
+	l.apply(drain)
+	l.want(fmt.Sprint(l.forwards(dst), " ", sentDrained(1), sentDrained(2), l.drain(1) > 0), "2:1 true false true")
+	l.apply()
+	l.want(fmt.Sprint(l.forwards(dst), " ", sentDrained(1)), before+" false")
+}
+
 func TestAnApplyIsOneCallToTheFIB(t *testing.T) {
 	l := newLab(t, 2)
 	const prefixes = 20_000

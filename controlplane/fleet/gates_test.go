@@ -1,0 +1,121 @@
+package fleet_test
+
+import (
+	"context"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/headgate/headgate/bmv2-tests/testbed"
+	"github.com/headgate/headgate/controlplane/fleet"
+	"github.com/headgate/headgate/controlplane/fleet/console"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
+	"github.com/headgate/headgate/rpa"
+)
+
+func (r *rig) console() console.Console {
+	return console.Console{Controllers: []string{r.API}, Out: io.Discard, Progress: io.Discard}
+}
+
+func TestARolloutThatLosesTrafficTurnsBack(t *testing.T) {
+	t.Parallel()
+	const loss, unnamed = "rollout-loss", "rollout-unnamed-prefix"
+	ends := map[string][2]string{loss: {"leaf", "203.0.113.1"}, unnamed: {"leaf-1", "10.9.0.1"}, unnamed + " as planned": {"leaf-1", "10.2.0.1"}}
+	for name, c := range map[string]struct {
+		plan             string
+		idle, unforeseen bool
+		want, reason     string
+	}{
+		"drops":              {plan: loss, unforeseen: true, want: "rolled-back", reason: "traffic is lost: spare-2 dropped"},
+		"probes":             {plan: loss, idle: true, unforeseen: true, want: "rolled-back", reason: "spare-2 drops it as discarded, on the way leaf > spine > spare-2"},
+		"a vanished prefix":  {plan: unnamed, idle: true, unforeseen: true, want: "rolled-back", reason: "10.9.0.0/24 is gone from leaf-1, spine"},
+		"a drain as planned": {plan: loss, want: "done"},
+		"a list as planned":  {plan: unnamed, want: "done"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			request, err := console.LoadPlan(filepath.Join("testdata", c.plan+".yaml"))
+			must(t, err)
+			request.Orders, request.NoRehearsal, request.Gate.Soak = 1, c.unforeseen, rpa.Duration(500*time.Millisecond)
+			fabric, _, _ := strings.Cut(request.Plan, "steps:")
+			way, planned := ends[c.plan+" as planned"]
+			if c.want != "done" || !planned {
+				way = ends[c.plan]
+			}
+			if c.want != "done" {
+				live, err := os.ReadFile(filepath.Join("testdata", c.plan+"-live.yaml"))
+				must(t, err)
+				fabric = string(live)
+			}
+			r := startController(t, fleet.Config{})
+			remote := r.up(fabric + "flows: 50\n")
+			stop := testbed.Background(t, func(ctx context.Context) error {
+				for !c.idle && wait.For(ctx, 50*time.Millisecond) {
+					if _, err := remote.Trace(ctx, way[0], way[1]); err != nil && ctx.Err() == nil {
+						return err
+					}
+				}
+				return nil
+			})
+			wantWords(t, r.expect(r.start(request), c.want).Reason, c.reason)
+			stop()
+			await(t, "all flows to arrive", func() bool {
+				trace, err := remote.Trace(t.Context(), way[0], way[1])
+				return err == nil && trace.Arrived == trace.Flows
+			})
+		})
+	}
+}
+
+func TestADrainThatWouldCutTheFabricIsRefused(t *testing.T) {
+	t.Parallel()
+	r := startController(t, fleet.Config{})
+	remote, operator, ctx := r.up(leavesAndSpines), r.console(), t.Context()
+	const cut = "that would cut the fabric: leaf-1 would have no way to 10.128.1.0/24"
+	wantError(t, operator.SetDrained(ctx, []string{"spine-*"}, true, time.Minute), cut)
+	wantError(t, operator.SetState(ctx, []string{"spine-*"}, filter.Warm, time.Minute), cut)
+	must(t, operator.SetDrained(ctx, []string{"spine-[12]"}, true, time.Minute))
+	must(t, operator.SetLinkDrained(ctx, "leaf-2", "spine-3", true, time.Minute))
+	awaitSpines(t, remote, "spine-4")
+	wantError(t, operator.SetLinkDrained(ctx, "leaf-1", "spine-4", true, time.Minute), cut)
+	wantError(t, operator.SetDrained(ctx, []string{"spine-4"}, true, time.Minute), cut)
+	wantError(t, operator.SetLinkDrained(ctx, "leaf-1", "leaf-2", true, time.Minute), `no switch "leaf-1" with a peer "leaf-2"`)
+	must(t, operator.SetLinkDrained(ctx, "spine-3", "leaf-2", false, time.Minute))
+	awaitSpines(t, remote, "spine-3 spine-4")
+	operator.Force = true
+	must(t, operator.SetDrained(ctx, []string{"spine-*"}, true, time.Minute))
+	awaitSpines(t, remote, "spine-1 spine-2 spine-3 spine-4")
+}
+
+func TestALinkIsDrainedAndThenSeenToBePulled(t *testing.T) {
+	t.Parallel()
+	r := startController(t, fleet.Config{})
+	remote := r.up(leavesAndSpines)
+	id := r.start(fleetapi.Request{Orders: 1, Gate: fleetapi.Gate{Timeout: shortTimeout}, Plan: leavesAndSpines + `
+rpas: [{name: d, route-filter: [{name: d, peers: {names: [spine-1]}, drain: true}]}]
+steps:
+  - apply-rpa: {name: d, nodes: leaf-2}
+  - fail: {a: leaf-2, b: spine-1}
+checks: [check: no-black-hole]`})
+	wantWords(t, r.expect(id, "paused (running)").Paused, "wave 2 is for people: fail leaf-2 > spine-1")
+	awaitSpines(t, remote, "spine-2 spine-3 spine-4")
+	wantError(t, r.console().Steer(t.Context(), id, fleetapi.Resume, true), "wave 2 has not been done: leaf-2: its session with spine-1 is still up")
+
+	leaf, err := agentapi.Dial(t.Context(), r.device("leaf-2").Intended.Address, nil)
+	must(t, err)
+	defer leaf.Close()
+	must(t, gnmitree.Update(t.Context(), leaf, agentapi.PeerMember("spine-1", agentapi.ShutMember), true))
+	r.steer(id, fleetapi.Resume)
+	r.expect(id, "done")
+
+	r.steer(id, fleetapi.Rollback)
+	r.expect(id, "paused (rolling-back)")
+	wantError(t, r.console().Steer(t.Context(), id, fleetapi.Resume, true), "wave 2 has not been undone: leaf-2: its session with spine-1 is not up")
+}

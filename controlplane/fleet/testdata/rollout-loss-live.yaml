@@ -1,0 +1,12 @@
+format: 1
+topology:
+  nodes:
+    - {name: leaf, tier: 1, originate: []}
+    - {name: spine, tier: 2, originate: []}
+    - {name: main, tier: 3, originate: [{prefix: 0.0.0.0/0}]}
+    - {name: spare-1, tier: 3, asn: 64512, originate: [{prefix: 0.0.0.0/0}]}
+    - {name: spare-2, tier: 3, asn: 64512, originate: [{prefix: 0.0.0.0/0, packets: discard}]}
+  links:
+    - {a: leaf, b: [main, spine]}
+    - {a: spine, b: spare-*}
+budget: {quiet: 50ms}
