@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/configs"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -38,6 +39,8 @@ type backing interface {
 	// kill ends an agent with no word to its peers, and revive starts it again.
 	kill(id topology.NodeID)
 	revive(ctx context.Context, id topology.NodeID) error
+	// halt ends all that runs on a switch, for good, and leaves its links up.
+	halt(ctx context.Context, id topology.NodeID) error
 
 	// activity counts what has been sent and written, unless something is on its way.
 	activity(ctx context.Context) (uint64, error)
@@ -65,10 +68,32 @@ func newBacking(f *fabric) (backing, error) {
 		}
 		return newBMv2(f)
 	case Embedded, "":
+		f.standInForFRR()
 		if i := slices.IndexFunc(f.Nodes, func(n topology.Node) bool { return n.Kind != topology.Headgate }); i >= 0 {
 			return nil, fmt.Errorf("%w: %s runs %s, which the embedded target cannot; use --target %s", errRefused, f.Nodes[i].Name, f.Nodes[i].Kind, BMv2)
 		}
 		return newEmbedded(f), nil
 	}
 	return nil, fmt.Errorf("%w: there is no target %.80q, only %s and %s", errRefused, f.Target, Embedded, BMv2)
+}
+
+// standInForFRR has agents run what FRR's own files import to.
+func (f *fabric) standInForFRR() {
+	s, t := *f.Scenario, *f.Topology
+	s.Topology, t.Nodes = &t, slices.Clone(t.Nodes)
+	for id := range f.OwnFiles() {
+		t.Nodes[id].Kind = topology.Headgate
+	}
+	f.Scenario = &s
+}
+
+// warnings say what a lab on a target does not do as the files have it.
+func warnings(s *scenario.Scenario, target Target) []string {
+	lines := slices.Concat(s.Warnings, s.HaltWarnings(), s.WarnOf("the lab has no switch of its profile, and runs it as bmv2", func(own *configs.Switch) bool {
+		return own.Config.Profile.Platform != fib.V1Model && own.Config.Profile.Platform != fib.Mapped
+	}))
+	if target != BMv2 {
+		lines = append(lines, s.ImportWarnings()...)
+	}
+	return lines
 }

@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -55,6 +54,7 @@ type bmv2Switch struct {
 	router *daemon.Daemon
 	// routing is what the router was last told.
 	routing scenario.NodeState
+	halted  atomic.Bool
 }
 
 // newBMv2 names all that is missing at once.
@@ -149,6 +149,8 @@ func (b *bmv2) cuttable() map[topology.LinkID]bool {
 func (b *bmv2) startRouter(ctx context.Context, id topology.NodeID) (err error) {
 	s, in, dir := &b.switches[id], b.network.Sites[id].Switch, filepath.Join(b.dir, fmt.Sprint("router-", id))
 	switch {
+	case b.Own(id) != nil:
+		err = b.startOwnFRR(ctx, id, dir)
 	case b.Nodes[id].FPM:
 		if s.router, err = daemon.StartFRR(ctx, in, dir, b.files.FRR(id), b.output(id, nil), daemon.FPM); err == nil {
 			err = s.router.ConnectFPM(ctx)
@@ -162,7 +164,26 @@ func (b *bmv2) startRouter(ctx context.Context, id topology.NodeID) (err error) 
 		return err
 	}
 	for _, p := range s.router.Processes() {
-		b.supervise(ctx, id, p, nil)
+		b.supervise(ctx, id, p, &s.halted)
+	}
+	return nil
+}
+
+func (b *bmv2) startOwnFRR(ctx context.Context, id topology.NodeID, dir string) (err error) {
+	s, own := &b.switches[id], b.Own(id)
+	if len(own.Config.Ports) > len(own.Config.Ports.Front()) {
+		return fmt.Errorf("%w: %s has bundles or VLANs, which the lab does not make for FRR", errRefused, own.Path)
+	}
+	if s.router, err = daemon.StartFRR(ctx, b.network.Sites[id].Switch, dir, "", b.output(id, nil)); err != nil {
+		return err
+	}
+	s.routing.Drained = own.Config.BGP.Drained
+	s.routing.Origins = slices.DeleteFunc(slices.Clone(b.Nodes[id].Origins), func(o topology.Origin) bool { return o.Source == topology.Originated })
+	if err := s.router.StartMore(ctx, "staticd"); err != nil {
+		return err
+	}
+	if err := s.router.Configure(b.files.OwnFRR(id)); err != nil {
+		return fmt.Errorf("FRR does not take %s: %w", own.Path, err)
 	}
 	return nil
 }
@@ -173,7 +194,7 @@ func (b *bmv2) supervise(ctx context.Context, id topology.NodeID, p *namespace.P
 		select {
 		case <-ctx.Done():
 		case <-p.Ended():
-			if !cmp.Or(killed, new(atomic.Bool)).Load() {
+			if !killed.Load() {
 				return fmt.Errorf("%s: %w", b.Nodes[id].Name, p.Err())
 			}
 		}
@@ -216,7 +237,7 @@ func (b *bmv2) prepare(ctx context.Context, id topology.NodeID, routing *scenari
 	}
 	var dropped []netip.Prefix
 	for _, o := range now.Origins {
-		if o.Packets != topology.Forward {
+		if o.Packets != topology.Forward && o.Source == topology.Originated {
 			dropped = append(dropped, o.Prefix)
 		}
 	}

@@ -28,7 +28,9 @@ func (b *bmv2) activity(ctx context.Context) (uint64, error) {
 	var total atomic.Uint64
 	err := b.each(b.all(), func(id topology.NodeID) error {
 		ask := b.routerActivity
-		if b.hasAgent(id) {
+		if b.halted(id) {
+			return nil
+		} else if b.hasAgent(id) {
 			ask = b.agentActivity
 		}
 		count, err := ask(ctx, id)
@@ -42,12 +44,12 @@ func (b *bmv2) activity(ctx context.Context) (uint64, error) {
 	if err != nil {
 		return 0, err
 	}
-	if b.relays.Holding() || (len(b.agents()) < len(b.Nodes) && time.Since(*b.calmSince.Load()) < routerCalm) {
+	if b.relays.Holding() || (slices.ContainsFunc(b.all(), func(id topology.NodeID) bool { return !b.hasAgent(id) }) && time.Since(*b.calmSince.Load()) < routerCalm) {
 		return 0, errors.New("routes are still changing")
 	}
 	return total.Load(), b.each(b.all(), func(id topology.NodeID) error {
 		busy, err := b.network.Sites[id].Exchanging()
-		if busy {
+		if busy && !b.halted(id) {
 			return errors.New("it is still exchanging routes")
 		}
 		return err
@@ -78,8 +80,8 @@ func (b *bmv2) routerActivity(ctx context.Context, id topology.NodeID) (uint64, 
 	established, updates, err := b.switches[id].router.Sessions(ctx)
 	state, up := b.state.Load(), 0
 	for _, link := range b.Nodes[id].Links {
-		if state.Up(link) {
-			up++
+		if state.SessionUp(link) {
+			up += len(b.Sessions(link))
 		}
 	}
 	if err == nil && established != up {
@@ -123,7 +125,7 @@ func (b *bmv2) launch(flows []*flow) {
 	for i, fl := range flows {
 		fl.hops = fl.hops[:0]
 		for id, d := range probes[i].Left {
-			if d.Port != topology.HostPort || probes[i].Arrived {
+			if d.Port != b.Nodes[id].Access.Port || probes[i].Arrived {
 				fl.hops = append(fl.hops, hop{node: id, out: []softswitch.Frame{{Port: d.Port, Data: d.Frame}}})
 			}
 		}
@@ -133,7 +135,7 @@ func (b *bmv2) launch(flows []*flow) {
 // idle counts the agent in, since the first packets for a host go through it.
 func (b *bmv2) idle(id topology.NodeID) bool {
 	s := &b.switches[id]
-	return !b.hasAgent(id) || (s.target.Idle() && s.agent.Load().Idle())
+	return !b.hasAgent(id) || s.halted.Load() || (s.target.Idle() && s.agent.Load().Idle())
 }
 
 func (b *bmv2) cross(fl *flow, _ int, id topology.NodeID, _ fib.Port, _ []byte) []softswitch.Frame {

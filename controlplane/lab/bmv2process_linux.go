@@ -52,7 +52,14 @@ func (b *bmv2) startTarget(ctx context.Context, id topology.NodeID, cpu fib.Port
 	if b.hasIPC { // by default all switches would share one, in /tmp
 		args = append(args, ipcFlag, fmt.Sprintf("ipc://%d.ipc", id))
 	}
-	for port := range fib.Port(len(b.Nodes[id].Links) + 1) {
+	ports := []fib.Port{b.Nodes[id].Access.Port}
+	for _, link := range b.Nodes[id].Links {
+		ports = append(ports, b.Links[link].Near(id).Port)
+	}
+	for _, edge := range b.Edge(id) {
+		ports = append(ports, edge.Port)
+	}
+	for _, port := range ports {
 		args = append(args, "-i", fmt.Sprintf("%d@%s", port, topology.Wire(port)))
 	}
 	args = append(args, "--", "--grpc-server-addr", targetAddress, "--cpu-port", fmt.Sprint(cpu))
@@ -60,7 +67,7 @@ func (b *bmv2) startTarget(ctx context.Context, id topology.NodeID, cpu fib.Port
 	if s.target, err = b.network.Sites[id].Switch.Start(namespace.Program{Args: args, Dir: b.dir, Sysfs: true}); err != nil {
 		return err
 	}
-	b.supervise(ctx, id, s.target, nil)
+	b.supervise(ctx, id, s.target, &s.halted)
 	return b.awaitListener(ctx, id, targetAddress)
 }
 
@@ -76,7 +83,7 @@ func (b *bmv2) awaitListener(ctx context.Context, id topology.NodeID, address st
 }
 
 func (b *bmv2) startAgent(ctx context.Context, id topology.NodeID) error {
-	pipeline, cpu, err := b.writeProgram(id, fmt.Sprintf("{p4info: %s, device-config: %s}", p4infoFile, programFile))
+	pipeline, cpu, err := b.writeTarget(id, fmt.Sprintf("{p4info: %s, device-config: %s}", p4infoFile, programFile))
 	if err == nil {
 		err = b.startTarget(ctx, id, cpu)
 	}
@@ -89,7 +96,7 @@ func (b *bmv2) startAgent(ctx context.Context, id topology.NodeID) error {
 	if err != nil {
 		return err
 	}
-	head := fmt.Sprintf("listen: {%s, api: %q, http: off}\ntarget: {address: %q, pipeline: %s}\nstate-dir: state-%d\n", routes, apiAddress, targetAddress, pipeline, id)
+	head := fmt.Sprintf("listen: {%s, api: %q, http: off}\ntarget: {address: %q, %s}\nstate-dir: state-%d\n", routes, apiAddress, targetAddress, pipeline, id)
 	if err := b.createFile(id, head); err != nil {
 		return err
 	}
@@ -158,6 +165,27 @@ func (b *bmv2) kill(id topology.NodeID) {
 	a := b.switches[id].agent.Load()
 	a.killed.Store(true)
 	a.Kill()
+}
+
+// halt ends the target first, so that nothing of the agent's end gets out. FRR and BIRD are told to do without the switch.
+func (b *bmv2) halt(ctx context.Context, id topology.NodeID) error {
+	s := &b.switches[id]
+	if s.halted.Store(true); s.target != nil {
+		s.target.Kill()
+		b.kill(id)
+	}
+	if s.router != nil {
+		s.router.Stop()
+	}
+	for _, link := range b.Nodes[id].Links {
+		far := b.Links[link].Far(id).Node
+		if router := b.switches[far].router; router != nil && !b.halted(far) {
+			if _, err := router.Ask(ctx, b.files.ShutCommands(far, link)...); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 func (b *bmv2) reload(ctx context.Context, id topology.NodeID) error {

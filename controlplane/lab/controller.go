@@ -45,6 +45,7 @@ func (f *fabric) playVia(ctx context.Context, path string, judge *scenario.Judge
 	if err := h.client.Add(ctx, f.inventory()); err != nil {
 		return err
 	}
+	f.handover = h
 	if err := h.weigh(ctx); err != nil {
 		return err
 	}
@@ -53,16 +54,19 @@ func (f *fabric) playVia(ctx context.Context, path string, judge *scenario.Judge
 			return err
 		}
 	}
-	f.handover = h
 	return f.play(ctx, judge)
 }
 
-// weigh puts the weights that the policy starts with into the intent, so that the plan may replace them.
+// weigh puts the RPAs, the states and the drains of the start into the intent, so that the plan may change them.
 func (h *handover) weigh(ctx context.Context) error {
-	for _, a := range h.StartingRPAs() {
-		for i := 0; i < len(a.Nodes) && !h.WithoutRPA; i++ {
-			name := h.Nodes[a.Nodes[i]].Name
-			if err := gnmitree.Update(ctx, h.client, fleetapi.IntentPath(name, "rpas", a.RPA.Name), a.RPA); err != nil {
+	for _, a := range h.startingActions() {
+		for _, id := range a.Nodes {
+			name := h.Nodes[id].Name
+			path, value := fleetapi.IntentPath(name, "state"), any(a.State)
+			if a.RPA != nil {
+				path, value = fleetapi.IntentPath(name, "rpas", a.RPA.Name), a.RPA
+			}
+			if err := gnmitree.Update(ctx, h.client, path, value); err != nil {
 				return err
 			}
 			if err := h.client.AwaitRPAs(ctx, name, time.Now().Add(time.Duration(h.Timeout))); err != nil {
@@ -70,7 +74,15 @@ func (h *handover) weigh(ctx context.Context) error {
 			}
 		}
 	}
-	return nil
+	state := h.state.Load()
+	drained := slices.DeleteFunc(h.agents(), func(id topology.NodeID) bool { return !state.Nodes[id].Drained })
+	if err := h.drain(ctx, scenario.Action{Verb: scenario.Drain, Nodes: drained}); err != nil {
+		return err
+	}
+	for _, id := range drained {
+		h.drained[id] = true
+	}
+	return h.each(drained, func(id topology.NodeID) error { return h.configure(ctx, id, state) })
 }
 
 func (f *fabric) inventory() (devices []fleetapi.Placement) {

@@ -21,8 +21,8 @@ import (
 type embedded struct {
 	*fabric
 	switches []embeddedSwitch
-	// cables has the BGP connection of each link that is up.
-	cables []*patchpanel.Cable
+	// cables has the BGP connections of each link that is up.
+	cables [][]*patchpanel.Cable
 	// written is signalled after each write to a switch.
 	written wait.Signal
 }
@@ -40,7 +40,7 @@ type embeddedSwitch struct {
 
 func newEmbedded(f *fabric) *embedded {
 	return &embedded{
-		fabric: f, switches: make([]embeddedSwitch, len(f.Nodes)), cables: make([]*patchpanel.Cable, len(f.Links)), written: wait.NewSignal(),
+		fabric: f, switches: make([]embeddedSwitch, len(f.Nodes)), cables: make([][]*patchpanel.Cable, len(f.Links)), written: wait.NewSignal(),
 	}
 }
 
@@ -51,7 +51,7 @@ func (e *embedded) start(ctx context.Context) error {
 func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err error) {
 	// The switch is as large as its P4Info says, so only the agent holds the budget.
 	s := &e.switches[id]
-	pipeline, cpu, err := e.writeProgram(id, "{}")
+	pipeline, cpu, err := e.writeTarget(id, "{}")
 	if err != nil {
 		return err
 	}
@@ -71,7 +71,7 @@ func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err err
 	}
 	e.servers.Go(func() { _ = s.target.Serve(listener) }) // the agent reports a switch that has gone
 
-	head := fmt.Sprintf("listen: {api: %q, http: off}\ntarget: {address: %q, pipeline: %s}\n", anyPort, listener.Addr(), pipeline)
+	head := fmt.Sprintf("listen: {api: %q, http: off}\ntarget: {address: %q, %s}\n", anyPort, listener.Addr(), pipeline)
 	if e.Egress != nil {
 		head += "punt-rates: {sample: 1000000}\n"
 	}
@@ -86,11 +86,11 @@ func (e *embedded) startSwitch(ctx context.Context, id topology.NodeID) (err err
 
 // carry takes a frame that a switch has sent, such as a slice's probe, from cable to cable until none is left of it.
 func (e *embedded) carry(from topology.NodeID, frame softswitch.Frame) {
-	if frame.Port == topology.HostPort || !e.state.Load().Up(e.Nodes[from].Links[frame.Port-1]) {
+	link, cabled := e.LinkAt(from, frame.Port)
+	if !cabled || !e.state.Load().Passes(link) {
 		return
 	}
-	l := &e.Links[e.Nodes[from].Links[frame.Port-1]]
-	far := l.Ends[1-l.Side(from)]
+	far := e.Links[link].Far(from)
 	for _, out := range e.switches[far.Node].target.Inject(far.Port, frame.Data) {
 		e.carry(far.Node, out)
 	}
@@ -140,41 +140,54 @@ func (e *embedded) kill(id topology.NodeID) {
 	e.signal()
 }
 
+func (e *embedded) halt(_ context.Context, id topology.NodeID) error {
+	e.kill(id)
+	return nil
+}
+
 func (e *embedded) stop() {
 	for i := range e.switches {
 		if target := e.switches[i].target; target != nil {
 			target.Close()
 		}
 	}
-	for _, c := range e.cables {
+	for _, c := range slices.Concat(e.cables...) {
 		if c != nil {
 			c.Unplug()
 		}
 	}
 }
 
-// recable gives each link that is up a connection, anew where its session has ended, and the others none.
+// recable gives each session of a link that is up a connection, anew where it has ended, and the others none.
 func (e *embedded) recable(ctx context.Context) (err error) {
 	state := e.state.Load()
-	for i, l := range e.Links {
-		up := state.SessionUp(topology.LinkID(i))
-		if c := e.cables[i]; c != nil && (!up || c.Broken()) {
-			c.Unplug()
-			e.cables[i] = nil
+	for link := range topology.LinkID(len(e.Links)) {
+		up, sessions := state.SessionUp(link), e.Sessions(link)
+		if e.cables[link] == nil {
+			e.cables[link] = make([]*patchpanel.Cable, len(sessions))
 		}
-		if !up || e.cables[i] != nil {
-			continue
-		}
-		var jacks [2]patchpanel.Jack
-		for side, end := range l.Ends {
-			jitter := &patchpanel.Jitter{Longest: &e.jitter, Seed: e.Seed<<32 + uint64(2*i+side)}
-			jacks[side] = patchpanel.Jack{Panel: e.switches[end.Node].panel, Address: end.IPv4, Jitter: jitter}
-		}
-		if e.cables[i], err = patchpanel.Connect(ctx, jacks); err != nil {
-			return err
+		for i, c := range e.cables[link] {
+			if c != nil && (!up || c.Broken()) {
+				c.Unplug()
+				e.cables[link][i] = nil
+			}
+			if up && e.cables[link][i] == nil {
+				if e.cables[link][i], err = e.connect(ctx, link, sessions[i]); err != nil {
+					return err
+				}
+			}
 		}
 	}
 	return nil
+}
+
+func (e *embedded) connect(ctx context.Context, link topology.LinkID, s topology.Session) (*patchpanel.Cable, error) {
+	var jacks [2]patchpanel.Jack
+	for side, end := range e.Links[link].Ends {
+		jitter := &patchpanel.Jitter{Longest: &e.jitter, Seed: e.Seed<<32 + uint64(2*int(link)+side)}
+		jacks[side] = patchpanel.Jack{Panel: e.switches[end.Node].panel, Address: s[side].Address, Jitter: jitter}
+	}
+	return patchpanel.Connect(ctx, jacks)
 }
 
 func (e *embedded) prepare(context.Context, topology.NodeID, *scenario.State) error { return nil }
@@ -185,21 +198,23 @@ func (e *embedded) reload(_ context.Context, id topology.NodeID) error {
 
 func (e *embedded) activity(context.Context) (total uint64, err error) {
 	for id := range e.switches {
-		if !e.switches[id].agent.Load().Summary().Settled {
+		if !e.halted(topology.NodeID(id)) && !e.switches[id].agent.Load().Summary().Settled {
 			return 0, fmt.Errorf("%s is still writing to its switch", e.Nodes[id].Name)
 		}
 	}
 	for id := range e.switches {
 		total += e.switches[id].updates.Load()
 	}
-	for i, c := range e.cables {
-		if c == nil {
-			continue
-		}
-		count, idle := c.Activity()
-		if total += count; !idle {
-			ends := e.Links[i].Ends
-			return 0, fmt.Errorf("%s and %s are still exchanging routes", e.Nodes[ends[0].Node].Name, e.Nodes[ends[1].Node].Name)
+	for i, cables := range e.cables {
+		for _, c := range cables {
+			if c == nil {
+				continue
+			}
+			count, idle := c.Activity()
+			if total += count; !idle {
+				ends := e.Links[i].Ends
+				return 0, fmt.Errorf("%s and %s are still exchanging routes", e.Nodes[ends[0].Node].Name, e.Nodes[ends[1].Node].Name)
+			}
 		}
 	}
 	return total, nil

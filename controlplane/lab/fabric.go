@@ -115,7 +115,7 @@ func (f *fabric) all() []topology.NodeID {
 
 // agents returns the switches that have one.
 func (f *fabric) agents() []topology.NodeID {
-	return slices.DeleteFunc(f.all(), func(id topology.NodeID) bool { return !f.hasAgent(id) })
+	return slices.DeleteFunc(f.all(), func(id topology.NodeID) bool { return !f.hasAgent(id) || f.halted(id) })
 }
 
 // each does something to several switches at once.
@@ -171,6 +171,12 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 		}
 		wait.For(ctx, downtime)
 		return f.each(a.Nodes, func(id topology.NodeID) error { return f.backing.revive(ctx, id) })
+	case scenario.Halt:
+		// No timer is waited for: the neighbours are told, as it would tell them.
+		if err := f.each(a.Nodes, func(id topology.NodeID) error { return f.backing.halt(ctx, id) }); err != nil {
+			return err
+		}
+		return configure(f.all(), state)
 	case scenario.Originate:
 		// The hosts are there before their prefix is advertised.
 		if err := configure(a.Nodes, before); err != nil {

@@ -94,6 +94,8 @@ type Result struct {
 	Links       int     `json:"links"`
 	// Measurements is how often the demands' flows were followed through the fabric.
 	Measurements int `json:"measurements"`
+	// Warnings say what was not run as the files have it, and what is unlikely to be meant.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // String is the report for a terminal.
@@ -135,6 +137,7 @@ func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
 		return Result{}, err
 	}
 	r := Result{Scenario: s.file.Name, Passed: true, AlsoChecked: []Check{}, Switches: len(s.file.Nodes), Links: len(s.file.Links), Measurements: judge.Measurements}
+	r.Warnings = warnings(s.file, o.Target)
 	verdicts, own := judge.Verdicts(err), len(s.file.Checks)
 	r.Checks = slices.Concat(verdicts[:own], verdicts[len(verdicts)-1:])
 	for _, c := range verdicts[own : len(verdicts)-1] {

@@ -165,12 +165,12 @@ func TestASessionThatEndsIsCabledAgain(t *testing.T) {
 			return err
 		}
 		e, _ := f.backing.(*embedded)
-		old := e.cables[0]
+		old := e.cables[0][0]
 		old.Unplug()
 		if err := f.settle(ctx); err != nil {
 			return err
 		}
-		if trace, _ := f.trace("src", "dst"); e.cables[0] == old || trace.Arrived != traceFlows || len(trace.Paths) != 2 {
+		if trace, _ := f.trace("src", "dst"); e.cables[0][0] == old || trace.Arrived != traceFlows || len(trace.Paths) != 2 {
 			t.Errorf("after mending:\n%v", trace)
 		}
 		return nil

@@ -30,13 +30,19 @@ type node struct {
 
 func (f *fabric) hasAgent(id topology.NodeID) bool { return f.Nodes[id].Kind == topology.Headgate }
 
+func (f *fabric) halted(id topology.NodeID) bool { return f.state.Load().Nodes[id].Halted }
+
 // createFile writes an agent's first file.
 func (f *fabric) createFile(id topology.NodeID, head string) error {
 	n, state := &f.nodes[id], f.state.Load()
 	n.path, n.head = filepath.Join(f.dir, fmt.Sprintf("%d.yaml", id)), head
-	if policy := state.Nodes[id].Policy; policy != nil {
+	policy := state.Nodes[id].Policy.Text(id)
+	if own := f.Own(id); policy == "" && own != nil && own.Config.BGP.Staged != nil {
+		policy = own.Config.BGP.Staged.Text()
+	}
+	if policy != "" {
 		name := fmt.Sprintf("%d-policy.yaml", id)
-		if err := os.WriteFile(filepath.Join(f.dir, name), []byte(policy.Text(id)), 0o600); err != nil {
+		if err := os.WriteFile(filepath.Join(f.dir, name), []byte(policy), 0o600); err != nil {
 			return err
 		}
 		n.head += "staged-policy: " + name + "\n"
@@ -67,6 +73,9 @@ func (n *node) apiAddress() string { return *cmp.Or(n.address.Load(), new(string
 
 // configure rewrites the agent's file and has it reloaded, as an operator would.
 func (f *fabric) configure(ctx context.Context, id topology.NodeID, routing *scenario.State) error {
+	if f.halted(id) {
+		return nil
+	}
 	if err := f.backing.prepare(ctx, id, routing); err != nil || !f.Nodes[id].HasPipeline() {
 		return err
 	}
@@ -87,6 +96,9 @@ func (f *fabric) configure(ctx context.Context, id topology.NodeID, routing *sce
 // takeGroups returns the most groups held and wanted since the last call. The
 // agent's peaks are for all time, so they tell only where they have risen.
 func (f *fabric) takeGroups(id topology.NodeID) (held, wanted int) {
+	if f.halted(id) {
+		return 0, 0
+	}
 	n, now := &f.nodes[id], f.backing.groups(id)
 	if held = now.held; now.heldPeak > n.taken.heldPeak {
 		held = now.heldPeak

@@ -60,7 +60,7 @@ func makeFlows(s *scenario.Scenario) (flows []flow) {
 func newFlow(random *rand.Rand, t *topology.Topology, from topology.NodeID, to netip.Addr, weight float64) flow {
 	// Enough to cross every switch and come back to one, and no more, since a real loop goes on until it runs out.
 	hopLimit := uint8(min(len(t.Nodes)+2, math.MaxUint8))
-	r, router := random.Uint32(), from.MAC(topology.HostPort)
+	r, router := random.Uint32(), t.Nodes[from].Access.MAC
 	ethernet := &layers.Ethernet{SrcMAC: topology.HostMAC[:], DstMAC: router[:], EthernetType: layers.EthernetTypeIPv4}
 	var ip interface {
 		gopacket.NetworkLayer
@@ -82,19 +82,24 @@ func newFlow(random *rand.Rand, t *topology.Topology, from topology.NodeID, to n
 // whatever comes out over the cable on that port. It reuses the path's slices.
 func (f *fabric) follow(state *scenario.State, flow *flow, p *scenario.Path) {
 	*p = scenario.Path{To: flow.to, Nodes: append(p.Nodes[:0], flow.from), Links: p.Links[:0]}
-	at, port, frame := flow.from, topology.HostPort, flow.frame
+	at, port, frame := flow.from, f.Nodes[flow.from].Access.Port, flow.frame
 	for {
+		if own := f.Nodes[at].Own; own != nil && f.IsSwitch(flow.to) && slices.Contains(own.Addresses, flow.to) {
+			p.End = scenario.Accepted
+			return
+		}
 		out := f.backing.cross(flow, len(p.Links), at, port, frame)
 		if len(out) == 0 {
 			p.End = whyDropped(&state.Nodes[at], flow.to)
 			return
 		}
-		if out[0].Port == topology.HostPort {
+		id, cabled := f.LinkAt(at, out[0].Port)
+		// A switch's own file may lead a packet out of the fabric anywhere.
+		if !cabled && (f.Nodes[at].Own == nil || f.files.LivesOn(&state.Nodes[at], flow.to)) {
 			p.End = scenario.Accepted
 			return
 		}
-		id := f.Nodes[at].Links[out[0].Port-1]
-		if !state.Up(id) {
+		if !cabled || !state.Passes(id) {
 			p.End = scenario.NeighborUnreachable
 			return
 		}

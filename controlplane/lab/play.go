@@ -3,10 +3,15 @@ package lab
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/policy/lower"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/internal/texttable"
 )
 
@@ -23,11 +28,11 @@ type moment struct {
 
 // play brings the fabric up and takes it through the steps.
 func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
-	for _, warning := range f.Warnings {
+	for _, warning := range warnings(f.Scenario, f.Target) {
 		fmt.Fprintln(f.Progress, "warning:", warning)
 	}
-	for _, a := range f.StartingRPAs() {
-		if !f.WithoutRPA && f.handover == nil {
+	for _, a := range f.startingActions() {
+		if f.handover == nil {
 			if err := f.tell(ctx, a, nil); err != nil {
 				return err
 			}
@@ -53,7 +58,7 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 		for j, a := range step.Actions {
 			f.steerer.awaitMidCycle(ctx)
 			began, line := time.Now(), fmt.Sprintf("%2d. %s", i+1, a.Title)
-			m := moment{done: i, step: step, title: a.Title, passing: true, before: f.state.Load(), began: began}
+			m := moment{done: i, step: step, title: a.Title, passing: true, before: f.state.Load(), began: began.Add(-f.patience(a))}
 			if f.WithoutRPA && a.RPA != nil {
 				line += ": skipped"
 			} else if err := f.act(ctx, a, m, judge); err != nil {
@@ -71,6 +76,34 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 		}
 	}
 	return nil
+}
+
+// startingActions give the agents what the start has, and their files do not.
+func (f *fabric) startingActions() []scenario.Action {
+	actions := slices.DeleteFunc(f.StartingRPAs(), func(a scenario.Action) bool { return f.WithoutRPA && lower.IsWeighting(a.RPA.Name) })
+	for id, n := range f.state.Load().Nodes {
+		if n.State != filter.Live {
+			actions = append(actions, scenario.Action{Verb: scenario.SetState, Nodes: []topology.NodeID{topology.NodeID(id)}, State: n.State})
+		}
+	}
+	return actions
+}
+
+// patience is how long the neighbours would take to miss the switches of an action that halts them. The lab counts that as gone by.
+func (f *fabric) patience(a scenario.Action) (longest time.Duration) {
+	state := f.state.Load()
+	speaker := func(id topology.NodeID) *bgp.Config { return new(f.files.Speaker(state, id)) }
+	for i := 0; i < len(a.Nodes) && a.Verb == scenario.Halt; i++ {
+		for _, link := range f.Nodes[a.Nodes[i]].Links {
+			own := f.Links[link].Side(a.Nodes[i])
+			for _, sides := range f.files.Sides(link, speaker) {
+				if state.SessionUp(link) {
+					longest = max(longest, sides[1-own].Peer.Patience(sides[own].Peer))
+				}
+			}
+		}
+	}
+	return longest
 }
 
 func (f *fabric) report(line string, began time.Time, o *scenario.Observation) {
@@ -92,7 +125,7 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 	}
 	f.state.Store(next)
 	f.steerer.beginAction()
-	if a.Verb == scenario.Fail || a.Verb == scenario.Remove || f.steerer != nil {
+	if a.Verb == scenario.Fail || a.Verb == scenario.Remove || a.Verb == scenario.Halt || f.steerer != nil {
 		// A cable is dead, or an exit overloaded, for a moment before anyone knows.
 		judge.Observe(f.observe(m))
 	}
@@ -145,7 +178,7 @@ func (f *fabric) observe(m moment) *scenario.Observation {
 	o.Began = time.Since(m.began)
 	var sent []*flow
 	for i := range f.flows {
-		if flow := &f.flows[i]; !state.Nodes[flow.from].Absent && !m.before.Nodes[flow.from].Absent {
+		if flow := &f.flows[i]; !state.Nodes[flow.from].Absent && !state.Nodes[flow.from].Halted && !m.before.Nodes[flow.from].Absent {
 			sent = append(sent, flow)
 		}
 	}

@@ -10,11 +10,14 @@ import (
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
-// writeProgram returns the value of target.pipeline for a switch with a user's program, and its CPU port.
-func (f *fabric) writeProgram(id topology.NodeID, otherwise string) (pipeline string, cpu fib.Port, err error) {
-	p := f.Programs[id]
+// writeTarget returns the keys of target that say what a switch runs, and its CPU port. Without a user's program, it has the built-in pipeline given.
+func (f *fabric) writeTarget(id topology.NodeID, builtIn string) (keys string, cpu fib.Port, err error) {
+	p, pipeline := f.Programs[id], ""
+	if own := f.Own(id); own != nil && own.Config.Profile.Platform == fib.V1Model && (p == nil || p.Mapping == nil) {
+		keys = fmt.Sprintf("profile: %s, ", own.Config.Profile.Name)
+	}
 	if p == nil {
-		return otherwise, fib.CPUPort, nil
+		return keys + "pipeline: " + builtIn, fib.CPUPort, nil
 	}
 	for key, data := range map[string][]byte{"p4info": p.P4Info, "device-config": p.DeviceConfig, "mapping": p.Mapping} {
 		if name := fmt.Sprintf("%d.%s", id, key); data != nil {
@@ -22,5 +25,5 @@ func (f *fabric) writeProgram(id topology.NodeID, otherwise string) (pipeline st
 			err = errors.Join(err, os.WriteFile(filepath.Join(f.dir, name), data, 0o600))
 		}
 	}
-	return "{" + pipeline + "}", p.CPUPort, err
+	return keys + "pipeline: {" + pipeline + "}", p.CPUPort, err
 }

@@ -73,7 +73,7 @@ func (f *fabric) agentBusy(ctx context.Context, id topology.NodeID) error {
 		return err
 	case !summary.Settled || summary.RIB.Waiting > 0 || summary.Held > 0:
 		return errors.New("it has routes to install")
-	case summary.RIB.UnresolvedNextHops > 0:
+	case summary.RIB.UnresolvedNextHops > 0 && (f.files.InBand || f.Own(id) == nil): // a user's file may lack a neighbour for good
 		return errors.New("it has next hops to resolve")
 	}
 	peers, err := gnmitree.All[agentapi.Peer](ctx, api, gnmitree.At(agentapi.PeersPath))
@@ -82,7 +82,9 @@ func (f *fabric) agentBusy(ctx context.Context, id topology.NodeID) error {
 	}
 	up := map[string]bool{nodeconf.EgressPeer: f.steerer.hasSession()}
 	for _, link := range f.Nodes[id].Links {
-		up[f.PeerName(link, 1-f.Links[link].Side(id))] = state.SessionUp(link)
+		for _, s := range f.Sessions(link) {
+			up[s[1-f.Links[link].Side(id)].Name] = state.SessionUp(link)
+		}
 	}
 	for _, p := range peers {
 		switch {

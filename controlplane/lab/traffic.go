@@ -9,7 +9,6 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/api/egressspec"
 	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
-	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 )
 
 const (
@@ -71,16 +70,19 @@ func (t *traffic) sendFor(span time.Duration) (sampled uint64) {
 
 // send follows a packet until it takes an exit, if it does, and counts its visits to the router.
 func (t *traffic) send(state *scenario.State, fl *flow) (visits uint64, left bool) {
-	at, port, frame := fl.from, topology.HostPort, slices.Concat(fl.frame, make([]byte, frameBytes-len(fl.frame)))
+	at, port, frame := fl.from, t.Nodes[fl.from].Access.Port, slices.Concat(fl.frame, make([]byte, frameBytes-len(fl.frame)))
 	for !state.Nodes[at].Absent {
 		if at == t.Egress.Router {
 			visits++
 		}
 		out := t.switches[at].target.Inject(port, frame)
-		if len(out) == 0 || out[0].Port == topology.HostPort {
+		if len(out) == 0 {
 			break
 		}
-		link := t.Nodes[at].Links[out[0].Port-1]
+		link, cabled := t.LinkAt(at, out[0].Port)
+		if !cabled {
+			break
+		}
 		if at == t.Egress.Router && slices.ContainsFunc(t.Egress.Exits, func(e scenario.Exit) bool { return e.Link == link }) {
 			return visits, true
 		}

@@ -2,72 +2,31 @@
 package migrate
 
 import (
-	"cmp"
-	"fmt"
-	"slices"
-
+	"github.com/headgate/headgate/controlplane/internal/fabric/migrate"
 	"github.com/headgate/headgate/internal/textfile"
 )
 
-// Options is what the configuration does not say.
-type Options struct {
-	// Addresses, if set, names a file with the output of "ip -json address" on the old router.
-	Addresses string
-	// Datacenter takes FRR's defaults of that name where the file names none, as Cumulus Linux does.
-	Datacenter bool
-	// StateDir is the agent's, /var/lib/headgate by default.
-	StateDir string
-}
-
-// Result is an agent's file, and what is not in it.
-type Result struct {
-	Config  string    `json:"config"`
-	LeftOut []LeftOut `json:"left_out"`
-	// ToDo is what the configuration does not say, and the agent's file must.
-	ToDo []string `json:"to_do"`
-}
-
-// LeftOut is a line that is not carried over, or not wholly.
-type LeftOut struct {
-	Line int    `json:"line"`
-	Text string `json:"text"`
-	// Why says what that means for traffic.
-	Why            string `json:"why"`
-	AffectsTraffic bool   `json:"affects_traffic"`
-}
-
-// Whole reports whether all that bears on traffic is carried over.
-func (r *Result) Whole() bool {
-	return !slices.ContainsFunc(r.LeftOut, func(l LeftOut) bool { return l.AffectsTraffic })
-}
+type (
+	// Options is what the configuration does not say. Addresses, if set, names a file with the output of "ip -json address"
+	// on the old router. Datacenter takes FRR's defaults of that name where the file names none. StateDir is the agent's.
+	Options = migrate.Options
+	// Result has the agent's file as Config, what is LeftOut of it, and what is still ToDo.
+	// Its method Whole reports whether all that bears on traffic is carried over.
+	Result = migrate.Result
+	// LeftOut is a Line that is not carried over, or not wholly, with its Text, Why, and whether that AffectsTraffic.
+	LeftOut = migrate.LeftOut
+)
 
 // FRR reads an frr.conf, or a bgpd.conf.
-func FRR(path string, o Options) (*Result, error) { return convert(path, o, readFRR) }
+func FRR(path string, o Options) (*Result, error) { return convert(path, o, migrate.FRR) }
 
 // SONiC reads a config_db.json.
-func SONiC(path string, o Options) (*Result, error) { return convert(path, o, readSONiC) }
+func SONiC(path string, o Options) (*Result, error) { return convert(path, o, migrate.SONiC) }
 
-func convert(path string, o Options, read func(*device, []byte) error) (*Result, error) {
+func convert(path string, o Options, read func(string, []byte, Options) (*Result, error)) (*Result, error) {
 	data, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	text, fault := textfile.Decode(data)
-	if fault != nil {
-		return nil, fmt.Errorf("%s:%d:%d: %s", path, fault.Line, fault.Column, fault.Cause)
-	}
-	d := newDevice(path, text, o)
-	if err := read(d, data); err != nil {
-		return nil, err
-	}
-	if o.Addresses != "" {
-		if err := d.readAddresses(o.Addresses); err != nil {
-			return nil, err
-		}
-	}
-	d.chooseRouterID()
-	r := &Result{Config: d.write()}
-	r.LeftOut, r.ToDo = append([]LeftOut{}, d.leftOut...), append([]string{}, d.toDo...)
-	slices.SortStableFunc(r.LeftOut, func(a, b LeftOut) int { return cmp.Compare(a.Line, b.Line) })
-	return r, nil
+	return read(path, data, o)
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
@@ -47,19 +48,32 @@ func Parse(path string, data []byte) (*Scenario, error) {
 		}
 		data = compiled.Aligned
 	}
-	return parse(path, data, scenario.Beside(path))
-}
-
-// ParseBundle is [Parse] for a plan that comes with the texts of the files that it names. It reads no file.
-func ParseBundle(name string, data []byte, files map[string]string) (*Scenario, error) {
-	return parse(name, data, scenario.Bundle(files))
-}
-
-func parse(path string, data []byte, read scenario.Files) (*Scenario, error) {
-	s, err := scenario.ParseWith(path, data, read)
+	s, err := scenario.Parse(path, data)
 	if err != nil {
 		return nil, err
 	}
+	if slices.ContainsFunc(s.Checks, ofEgress) {
+		return nil, fmt.Errorf(`%s: the egress controller goes by sampled packets, so a scenario with checks of "egress" cannot be rehearsed; use "headgate lab run", or "headgate egress plan"`, path)
+	}
+	return prepare(path, s)
+}
+
+func ofEgress(c scenario.Check) bool {
+	return c.Kind == scenario.Relieved || c.Kind == scenario.PlainBGP
+}
+
+// ParseBundle is [Parse] for a plan that comes with the texts of the files that it names. It reads no file,
+// and passes over the checks of egress control, which [Parse] refuses.
+func ParseBundle(name string, data []byte, files map[string]string) (*Scenario, error) {
+	s, err := scenario.ParseWith(name, data, scenario.Bundle(files))
+	if err != nil {
+		return nil, err
+	}
+	s.Checks = slices.DeleteFunc(s.Checks, ofEgress)
+	return prepare(name, s)
+}
+
+func prepare(path string, s *scenario.Scenario) (*Scenario, error) {
 	r, err := rehearse.New(s, time.Now())
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)

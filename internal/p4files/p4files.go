@@ -26,6 +26,11 @@ type KeyError struct {
 
 // Read does not look into them. Where one cannot be read, the error is a [KeyError].
 func (f Files) Read() (*dataplane.Pipeline, error) {
+	return f.ReadWith(func(path string) ([]byte, error) { return textfile.ReadAtMost(path, maxBytes) })
+}
+
+// ReadWith is [Files.Read] with another way to the files.
+func (f Files) ReadWith(read func(path string) ([]byte, error)) (*dataplane.Pipeline, error) {
 	if f.P4Info == "" {
 		return nil, errors.New(`"p4info" is missing`)
 	}
@@ -37,7 +42,7 @@ func (f Files) Read() (*dataplane.Pipeline, error) {
 		if file.path == "" {
 			continue
 		}
-		data, err := textfile.ReadAtMost(file.path, maxBytes)
+		data, err := read(file.path)
 		if err != nil {
 			return nil, KeyError{file.key, err}
 		}

@@ -14,7 +14,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/policy/staged"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -63,6 +62,8 @@ type Config struct {
 	pipeline *dataplane.Pipeline
 	acls     []fib.ACL
 	file     *yamlfile.File
+	// elsewhere, unless nil, reads the files of a switch that is not this machine.
+	elsewhere func(name string) ([]byte, error)
 	// inherited has, for the path of each key that a peer has from its group, the path in the group.
 	inherited map[string]string
 }
@@ -209,7 +210,7 @@ func (c *Config) finish(file *yamlfile.File, dir string) (*Config, error) {
 	c.Target.TLS, c.API.TLS = c.Target.TLS.RelativeTo(dir), c.API.TLS.RelativeTo(dir)
 	if c.StagedPolicy != "" {
 		var err error
-		if c.BGP.Staged, err = staged.Load(c.StagedPolicy); err != nil {
+		if c.BGP.Staged, err = c.readStaged(); err != nil {
 			file.Faultf("staged-policy", "%v", err)
 		}
 	}

@@ -84,7 +84,7 @@ func (c *Config) checkPINSPeers() {
 
 func (c *Config) readPipeline() {
 	files := c.Target.Pipeline
-	p, err := files.Read()
+	p, err := c.readProgram()
 	if fault, ok := errors.AsType[p4files.KeyError](err); ok {
 		c.file.Faultf("target.pipeline."+fault.Key, "%v", err)
 		return

@@ -25,11 +25,15 @@ func (w *Writer) AssumedDemand(states []*scenario.State) scenario.Demand {
 			}
 		}
 	}
-	for _, n := range w.Nodes {
+	for id, n := range w.Nodes {
 		if n.Tier > 0 && (lowest == 0 || n.Tier < lowest) {
 			lowest = n.Tier
 		}
-		note(n.Origins)
+		note(w.Targets(topology.NodeID(id)))
+	}
+	// A switch's own address may well be out of reach with one link cut.
+	if hosts := slices.DeleteFunc(slices.Clone(known), func(p netip.Prefix) bool { return w.IsSwitch(w.HostIn(p)) }); len(hosts) > 0 {
+		known = hosts
 	}
 	for _, step := range w.Steps {
 		note(step.Actions[0].Origins)
@@ -41,14 +45,22 @@ func (w *Writer) AssumedDemand(states []*scenario.State) scenario.Demand {
 			d.From = append(d.From, topology.NodeID(id))
 		}
 	}
+	// Where files say nothing of tiers, the switches that have hosts stand for the lowest.
+	if racks := slices.DeleteFunc(slices.Clone(d.From), w.hasNoRack); lowest == 0 && len(racks) > 0 {
+		d.From = racks
+	}
 	for i, p := range known {
-		a := topology.Host(p)
+		a := w.HostIn(p)
 		gone := func(s *scenario.State) bool {
-			return !slices.ContainsFunc(s.Nodes, func(n scenario.NodeState) bool { return !n.Absent && w.LivesOn(&n, a) })
+			return !slices.ContainsFunc(s.Nodes, func(n scenario.NodeState) bool { return !n.Absent && !n.Halted && w.LivesOn(&n, a) })
 		}
 		if (p.Bits() == 0 || i%(1+len(known)/mostAssumed) == 0) && !slices.Contains(d.To, a) && !slices.ContainsFunc(states, gone) {
 			d.To = append(d.To, a)
 		}
 	}
 	return d
+}
+
+func (w *Writer) hasNoRack(id topology.NodeID) bool {
+	return w.Own(id) != nil && !slices.ContainsFunc(w.Targets(id), func(o topology.Origin) bool { return o.Prefix.Bits() > 0 && !w.IsSwitch(w.HostIn(o.Prefix)) })
 }

@@ -1,8 +1,10 @@
 package nodeconf
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
@@ -54,6 +56,7 @@ routers:
 func (w *Writer) egressExit(exit scenario.Exit, shrink float64) string {
 	l := &w.Links[exit.Link]
 	far := l.Far(w.Egress.Router)
-	return fmt.Sprintf("name: %q, type: private, local-pref: 100, capacity: %.3fbps, next-hops: [%s, %q]",
-		w.PeerName(exit.Link, l.Side(far.Node)), exit.Capacity.Bits()/shrink, far.IPv4, far.IPv6)
+	hops := slices.DeleteFunc([]netip.Addr{far.IPv4, far.IPv6}, func(a netip.Addr) bool { return !a.IsValid() })
+	list, _ := json.Marshal(hops) // addresses always can be
+	return fmt.Sprintf("name: %q, type: private, local-pref: 100, capacity: %.3fbps, next-hops: %s", w.PeerName(exit.Link, l.Side(far.Node)), exit.Capacity.Bits()/shrink, list)
 }

@@ -72,20 +72,7 @@ route-map up deny 10
 route-map up permit 20
 route-map down permit 10
  set community %[1]s additive`, descended)
-	for i, communities := range w.tags {
-		t.addf("route-map tag%d permit 10", i)
-		for kind, key := range []string{pathattr.Standard: "community", pathattr.Large: "large-community"} {
-			var words []string
-			for _, c := range communities {
-				if int(c.Kind()) == kind && key != "" {
-					words = append(words, numbers(c, ":"))
-				}
-			}
-			if len(words) > 0 {
-				t.addf(" set %s %s", key, strings.Join(words, " "))
-			}
-		}
-	}
+	w.addTags(&t, id)
 	t.addf(`router bgp %d
  bgp router-id %s
  no bgp default ipv4-unicast
@@ -117,6 +104,45 @@ route-map down permit 10
 	return t.String()
 }
 
+// tagName is that of the route map for a list of communities. It keeps clear of those in a switch's own file.
+func (w *Writer) tagName(id topology.NodeID, tag int) string {
+	if w.Own(id) != nil {
+		return fmt.Sprint("headgate-lab-tag", tag)
+	}
+	return fmt.Sprint("tag", tag)
+}
+
+func (w *Writer) addTags(t *text, id topology.NodeID) {
+	for i, communities := range w.tags {
+		t.addf("route-map %s permit 10", w.tagName(id, i))
+		for kind, key := range []string{pathattr.Standard: "community", pathattr.Large: "large-community"} {
+			var words []string
+			for _, c := range communities {
+				if int(c.Kind()) == kind && key != "" {
+					words = append(words, numbers(c, ":"))
+				}
+			}
+			if len(words) > 0 {
+				t.addf(" set %s %s", key, strings.Join(words, " "))
+			}
+		}
+	}
+}
+
+// OwnFRR returns a switch's own file, less the lines that would have FRR write to this machine's files, or wait for what a lab does not run.
+func (w *Writer) OwnFRR(id topology.NodeID) string {
+	var t text
+	for line := range strings.Lines(w.Own(id).FRR) {
+		words := strings.Fields(line)
+		guards := len(words) > 2 && words[0] == "neighbor" && slices.Contains([]string{"password", "ttl-security", "bfd", "timers"}, words[2])
+		if len(words) > 0 && !guards && !slices.Contains([]string{"log", "dump", "debug", "service", "agentx", "fpm", "banner", "end"}, words[0]) {
+			t.addf("%s", strings.TrimRight(line, "\n"))
+		}
+	}
+	w.addTags(&t, id)
+	return t.String()
+}
+
 // stagedFRR has the tiers' route maps follow the policy's.
 func (w *Writer) stagedFRR(id topology.NodeID, policy *scenario.Staged) string {
 	exports := map[string]string{}
@@ -144,7 +170,7 @@ func (w *Writer) FRRCommands(id topology.NodeID, from, to *scenario.NodeState) (
 	}
 	for _, o := range to.Origins {
 		if tag, had := old[o.Prefix.String()]; !had || tag != w.tag(o) {
-			add(o, fmt.Sprintf("network %s route-map tag%d", o.Prefix, w.tag(o)))
+			add(o, fmt.Sprintf("network %s route-map %s", o.Prefix, w.tagName(id, w.tag(o))))
 		}
 		delete(old, o.Prefix.String())
 	}
@@ -211,4 +237,21 @@ func (w *Writer) BIRD(id topology.NodeID, now *scenario.NodeState) string {
 		t.addf("}")
 	}
 	return t.String()
+}
+
+// ShutCommands end the sessions that FRR or BIRD has on a link.
+func (w *Writer) ShutCommands(id topology.NodeID, link topology.LinkID) []string {
+	l := &w.Links[link]
+	if w.Nodes[id].Kind == topology.BIRD {
+		return []string{"disable " + topology.Wire(l.Near(id).Port)}
+	}
+	commands := []string{"configure terminal", fmt.Sprint("router bgp ", w.Nodes[id].ASN)}
+	for _, s := range w.Sessions(link) {
+		neighbor := s[1-l.Side(id)].Address.String()
+		if w.Own(id) != nil && !w.IsSwitch(s[1-l.Side(id)].Address) && w.Nodes[l.Far(id).Node].Own != nil {
+			neighbor = w.WireOf(id, l.Near(id).Port) // it is unnumbered
+		}
+		commands = append(commands, "neighbor "+neighbor+" shutdown")
+	}
+	return append(commands, "end")
 }

@@ -11,7 +11,7 @@ import (
 
 // Hosts returns the addresses of a switch's hosts, in order.
 func (w *Writer) Hosts(n *scenario.NodeState) []netip.Addr {
-	return slices.DeleteFunc(slices.Clone(w.hosts), func(a netip.Addr) bool { return !w.LivesOn(n, a) })
+	return slices.DeleteFunc(slices.Clone(w.hosts), func(a netip.Addr) bool { return !w.LivesOn(n, a) || w.IsSwitch(a) })
 }
 
 // LivesOn reports whether a switch has a host with an address. One that
@@ -37,7 +37,7 @@ func (w *Writer) hostPort(id topology.NodeID, n *scenario.NodeState, ports, neig
 		}
 		more += "]"
 	}
-	ports.addf("id: %d, mac: %q%s", topology.HostPort, id.MAC(topology.HostPort), more)
+	ports.addf("id: %d, mac: %q%s", topology.HostPort, w.Nodes[id].Access.MAC, more)
 	for _, a := range w.Hosts(n) {
 		// The first and last address of a subnet cannot be resolved.
 		if !slices.ContainsFunc(subnets, func(s netip.Prefix) bool { return s.Contains(a.Prev()) && s.Contains(a.Next()) }) {

@@ -56,7 +56,7 @@ func New(s *scenario.Scenario) *Writer {
 	w, hosts := &Writer{Scenario: s, tiers: parseTierPolicies(s)}, map[netip.Addr]bool{}
 	note := func(o topology.Origin) {
 		w.origins++
-		hosts[topology.Host(o.Prefix)] = true
+		hosts[s.HostIn(o.Prefix)] = true
 		if w.tag(o) < 0 {
 			w.tags = append(w.tags, o.Communities)
 		}
@@ -87,6 +87,9 @@ func New(s *scenario.Scenario) *Writer {
 	}
 	w.hosts = slices.SortedFunc(maps.Keys(hosts), netip.Addr.Compare)
 	w.ipv6 = slices.ContainsFunc(w.hosts, netip.Addr.Is6)
+	for _, own := range s.OwnFiles() {
+		w.origins += len(own.Config.Static) + len(own.Config.Neighbors) + 3*len(own.Config.Ports)
+	}
 	return w
 }
 
@@ -118,9 +121,12 @@ func (l *list) addf(format string, args ...any) {
 // are the runner's. Its hosts are those of the prefixes in hosts, which may be
 // ahead of the state.
 func (w *Writer) File(state *scenario.State, id topology.NodeID, hosts *scenario.NodeState) string {
+	if own := w.Own(id); own != nil {
+		return w.ownFile(own, state, id, hosts)
+	}
 	var all lists
 	var originate, static list
-	n, now, b := &w.Nodes[id], &state.Nodes[id], w.Budget
+	n, now, b := &w.Nodes[id], &state.Nodes[id], w.BudgetOf(id)
 	w.hostPort(id, hosts, &all.ports, &all.neighbors)
 	for _, link := range n.Links {
 		w.addLink(&all, state, id, link)
@@ -173,13 +179,14 @@ func (w *Writer) addLink(all *lists, state *scenario.State, id topology.NodeID, 
 	l := &w.Links[link]
 	side := l.Side(id)
 	own, far := l.Ends[side], l.Ends[1-side]
-	addresses, options := fmt.Sprintf("%s/31", own.IPv4), "families: [ipv4]"
+	ipv4, ipv6 := l.Subnets(side)
+	addresses, options := ipv4.String(), "families: [ipv4]"
 	static := []netip.Addr{far.IPv4}
 	if w.ipv6 {
-		addresses, options = fmt.Sprintf(`%s, "%s/127"`, addresses, own.IPv6), fmt.Sprintf("next-hop-ipv6: %q", own.IPv6)
+		addresses, options = fmt.Sprintf("%s, %q", addresses, ipv6), fmt.Sprintf("next-hop-ipv6: %q", own.IPv6)
 		static = append(static, far.IPv6)
 	}
-	cable, routed := "link: "+topology.Wire(own.Port), fmt.Sprintf("mac: %q, addresses: [%s]", id.MAC(own.Port), addresses)
+	cable, routed := "link: "+topology.Wire(own.Port), fmt.Sprintf("mac: %q, addresses: [%s]", own.MAC, addresses)
 	if !w.InBand {
 		cable = fmt.Sprintf("enabled: %t", state.Up(link))
 	}
@@ -198,11 +205,14 @@ func (w *Writer) addLink(all *lists, state *scenario.State, id topology.NodeID, 
 	if !w.InBand {
 		options += fmt.Sprintf(", passive: true, disabled: %t", !state.SessionUp(link))
 		for _, a := range static {
-			all.neighbors.addf("address: %q, mac: %q", a, far.Node.MAC(far.Port))
+			all.neighbors.addf("address: %q, mac: %q", a, far.MAC)
 		}
 	} else {
 		// Jitter is added where an agent is called, so FRR and BIRD must be the callers.
 		options += fmt.Sprintf(", connect-retry: 500ms, passive: %t", w.Jitter > 0 && peer.Kind != topology.Headgate)
+		if state.Nodes[far.Node].Halted {
+			options += ", disabled: true"
+		}
 	}
 	if l.Bandwidth > 0 {
 		all.policies.addf("name: port-%d, terms: [{set: {link-bandwidth: %s}}]", own.Port, l.SessionBandwidth())

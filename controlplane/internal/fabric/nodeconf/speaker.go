@@ -2,12 +2,15 @@ package nodeconf
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/routing"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
@@ -25,6 +28,9 @@ func parseTierPolicies(s *scenario.Scenario) []filter.Policy {
 // not in band. Parsing the files of thousands of switches would take far longer
 // than rehearsing them. A test holds the two equal.
 func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
+	if own := w.Own(id); own != nil {
+		return w.ownSpeaker(own, state, id)
+	}
 	n, now := &w.Nodes[id], &state.Nodes[id]
 	c := bgp.Config{ASN: n.ASN, RouterID: n.RouterID, Drained: now.Drained, State: now.State, Peers: make([]bgp.Peer, 0, len(n.Links))}
 	c.Policies = append(c.Policies, w.tiers...)
@@ -46,7 +52,7 @@ func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 		}
 		if l.Bandwidth > 0 {
 			p.Import = fmt.Sprint("port-", own.Port)
-			c.Policies = append(c.Policies, filter.Policy{Name: p.Import, Terms: []filter.Term{{Set: filter.Edit{LinkBandwidth: new(l.SessionBandwidth())}}}})
+			c.Policies = append(c.Policies, bandwidthPolicy(p.Import, l))
 		}
 		c.Peers = append(c.Peers, p)
 	}
@@ -57,6 +63,10 @@ func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 		c.Aggregates = []bgp.Aggregate{{Prefix: n.Aggregate, SummaryOnly: true}}
 	}
 	return c
+}
+
+func bandwidthPolicy(name string, l *topology.Link) filter.Policy {
+	return filter.Policy{Name: name, Terms: []filter.Term{{Set: filter.Edit{LinkBandwidth: new(l.SessionBandwidth())}}}}
 }
 
 // CheckPolicies refuses a scenario that would stage a document which no agent takes.
@@ -76,10 +86,45 @@ func (w *Writer) CheckPolicies() (err error) {
 	return err
 }
 
-// Families returns those that every session carries.
-func (w *Writer) Families() attr.Families {
-	if w.ipv6 {
-		return attr.AllFamilies
+// Routing returns what a switch's route manager is told, where BGP is not in band and no packet is for a switch.
+func (w *Writer) Routing(id topology.NodeID) routing.Config {
+	if own := w.Own(id); own != nil {
+		return w.ownRouting(own, id)
 	}
-	return attr.FamiliesOf(attr.IPv4)
+	c := routing.Config{TransitOnly: true}
+	var bundles []routing.Interface
+	for _, link := range w.Nodes[id].Links {
+		l := &w.Links[link]
+		far := l.Far(id)
+		hop := fib.NextHop{Port: l.Near(id).Port, MAC: far.MAC}
+		c.Interfaces = append(c.Interfaces, routing.Interface{Port: hop.Port})
+		if !w.HasSession(link) {
+			continue
+		} else if l.Bundle != nil {
+			bundle := routing.Interface{Port: fib.Bundle(uint16(hop.Port)), Bundle: &routing.Bundle{MinLinks: 1}}
+			for i := range fib.Port(len(l.Bundle)) {
+				bundle.Bundle.Members = append(bundle.Bundle.Members, routing.Member{Port: hop.Port + i, Speed: 1})
+			}
+			bundles, hop.Port = append(bundles, bundle), bundle.Port
+		}
+		c.Neighbors = append(c.Neighbors, routing.Neighbor{Address: far.IPv4, NextHop: hop})
+		if w.ipv6 {
+			c.Neighbors = append(c.Neighbors, routing.Neighbor{Address: far.IPv6, NextHop: hop})
+		}
+	}
+	c.Interfaces = append(c.Interfaces, bundles...)
+	return c
+}
+
+// Sides returns the two halves of each of a link's sessions, given the speakers of all switches.
+func (w *Writer) Sides(link topology.LinkID, speaker func(topology.NodeID) *bgp.Config) (sides [][2]bgp.Side) {
+	for _, s := range w.Sessions(link) {
+		var both [2]bgp.Side
+		for side, end := range w.Links[link].Ends {
+			c := speaker(end.Node)
+			both[side] = bgp.Side{Config: c, Peer: &c.Peers[slices.IndexFunc(c.Peers, func(p bgp.Peer) bool { return p.Name == s[1-side].Name })]}
+		}
+		sides = append(sides, both)
+	}
+	return sides
 }

@@ -40,6 +40,8 @@ func (o *Observation) Excuses(c *Check) string {
 		return "excused"
 	case c.BuiltIn && o.Step.Verb == Fail:
 		return "unavoidable, since nobody plans a cut"
+	case c.BuiltIn && o.Step.Verb == Halt:
+		return "unavoidable, since nobody plans a halt, and the neighbours must first miss the switch"
 	}
 	return ""
 }

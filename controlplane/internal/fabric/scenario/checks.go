@@ -159,15 +159,16 @@ func (r *reader) scope(at string, spec checkSpec, c *Check) {
 		if spec.Nodes == nil {
 			spec.Nodes = topology.Selector{"*"}
 		}
-		c.Nodes, c.Limit = r.Select(f, at+".nodes", spec.Nodes), float64(*cmp.Or(spec.Groups, new(uint32(r.Budget.Groups))))
+		c.Nodes = r.Select(f, at+".nodes", spec.Nodes)
 		if named := c.Nodes; len(named) > 0 {
 			c.Nodes = slices.DeleteFunc(slices.Clone(named), func(id topology.NodeID) bool { return r.Nodes[id].Kind != topology.Headgate })
 			if n := &r.Nodes[named[0]]; len(c.Nodes) == 0 {
 				f.Faultf(at+".nodes", "%s runs %s, and only a Headgate's groups are counted", n.Name, n.Kind)
 			}
 		}
-		if spec.Groups == nil && r.Budget.Groups == 0 {
-			f.Faultf(at, "peak-groups needs groups, where the scenario has no budget.groups")
+		c.Limit = float64(*cmp.Or(spec.Groups, new(r.groupsOf(c.Nodes))))
+		if spec.Groups == nil && c.Limit == 0 && len(c.Nodes) > 0 {
+			f.Faultf(at, "peak-groups needs groups, where the scenario has no budget.groups, or not one for all these switches")
 		}
 	default:
 	}

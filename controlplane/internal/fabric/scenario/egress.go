@@ -100,7 +100,7 @@ func (r *reader) addExits(at string, to topology.NodeID, capacity attr.Bandwidth
 			continue
 		case slices.ContainsFunc(e.Exits, func(x Exit) bool { return x.Link == id }):
 			r.file.Faultf(at, "%s has a capacity already", peer.Name)
-		case r.Links[id].Bandwidth > 0:
+		case r.Links[id].Bandwidth > 0 && r.Links[id].Filed == nil:
 			r.file.Faultf(at, "the link to %s has a bandwidth, whose weights the controller does not foresee; give it only a capacity", peer.Name)
 		}
 		e.Exits = append(e.Exits, Exit{id, capacity})

@@ -39,6 +39,13 @@ func (r *reader) programs(specs []programSpec) {
 	}
 }
 
+func cpuPort(p *dataplane.Pipeline) fib.Port {
+	if file, fault := p4map.Parse(p.MappingName, p.Mapping); fault == nil {
+		return fib.Port(file.CPUPort)
+	}
+	return fib.CPUPort
+}
+
 func (r *reader) program(at string, files p4files.Files) *Program {
 	p := &Program{Profile: fib.Profiles()[0], CPUPort: fib.CPUPort}
 	if files.P4Info == "" || files.DeviceConfig == "" {
@@ -53,9 +60,7 @@ func (r *reader) program(at string, files p4files.Files) *Program {
 		if p.MappingName, p.Mapping, err = r.read(files.Mapping); err == nil {
 			p.Profile, err = p.Pipeline.Profile()
 		}
-		if file, fault := p4map.Parse(p.MappingName, p.Mapping); fault == nil {
-			p.CPUPort = fib.Port(file.CPUPort)
-		}
+		p.CPUPort = cpuPort(&p.Pipeline)
 	}
 	if err == nil {
 		err = p.Check(p.Profile)

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/controlplane/internal/fabric/configs"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/policy/lower"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -35,7 +36,7 @@ type Scenario struct {
 	*topology.Topology
 	Settings
 	Name string
-	// Budget is that of every switch.
+	// Budget is that of every switch for which [Scenario.BudgetOf] has no other.
 	Budget fib.Budget
 	// Slicing is nil without slices. Its blocks are the switches, in order.
 	Slicing *slicespec.Fabric
@@ -48,8 +49,15 @@ type Scenario struct {
 	Demands  []Demand
 	Steps    []Step
 	Checks   []Check
-	// Warnings are those of its RPAs, each with its place.
+	// Warnings are those of the switches' own files, its RPAs and its policy, each with its place.
 	Warnings []string
+
+	// own is indexed by [topology.NodeID], as far as switches have files of their own.
+	own     []*configs.Switch
+	budgets map[topology.NodeID]fib.Budget
+	// start is nil unless the file has that key, and inForce has its RPAs.
+	start   *State
+	inForce []Action
 }
 
 // Settings say how a scenario is run.
@@ -71,29 +79,23 @@ type Demand struct {
 }
 
 type file struct {
-	Format      uint32         `yaml:"format"`
-	Name        string         `yaml:"name"`
-	Description string         `yaml:"description"`
-	Topology    topology.Spec  `yaml:"topology,required"`
-	Budget      budgetSpec     `yaml:"budget"`
-	Slicing     *slicingSpec   `yaml:"slicing"`
-	Egress      *egressSpec    `yaml:"egress"`
-	Policy      *policySpec    `yaml:"policy"`
-	Programs    []programSpec  `yaml:"programs"`
-	Settings    Settings       `yaml:",inline"`
-	RPAs        []rpa.Document `yaml:"rpas"`
-	Demands     []demandSpec   `yaml:"demands"`
-	Steps       []stepSpec     `yaml:"steps"`
-	Removal     []stepSpec     `yaml:"removal"`
-	Checks      []checkSpec    `yaml:"checks"`
-}
-
-type budgetSpec struct {
-	Groups    uint32       `yaml:"groups"`
-	Members   uint32       `yaml:"members"`
-	GroupSize uint32       `yaml:"group-size"`
-	Tolerance float64      `yaml:"tolerance"`
-	Quiet     bgp.Duration `yaml:"quiet"`
+	Format      uint32           `yaml:"format"`
+	Name        string           `yaml:"name"`
+	Description string           `yaml:"description"`
+	Topology    topology.Spec    `yaml:"topology,required"`
+	Budget      budgetSpec       `yaml:"budget"`
+	Budgets     []roleBudgetSpec `yaml:"budgets"`
+	Slicing     *slicingSpec     `yaml:"slicing"`
+	Egress      *egressSpec      `yaml:"egress"`
+	Policy      *policySpec      `yaml:"policy"`
+	Programs    []programSpec    `yaml:"programs"`
+	Settings    Settings         `yaml:",inline"`
+	RPAs        []rpa.Document   `yaml:"rpas"`
+	Demands     []demandSpec     `yaml:"demands"`
+	Start       []stepSpec       `yaml:"start"`
+	Steps       []stepSpec       `yaml:"steps"`
+	Removal     []stepSpec       `yaml:"removal"`
+	Checks      []checkSpec      `yaml:"checks"`
 }
 
 type demandSpec struct {
@@ -129,14 +131,10 @@ func Parse(path string, data []byte) (*Scenario, error) { return ParseWith(path,
 
 // ParseWith is [Parse] with another way to the files that it names.
 func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
-	budget := fib.DefaultBudget()
 	stem, _, _ := strings.Cut(filepath.Base(path), ".")
-	spec := file{
-		Settings: Settings{Flows: 1000, Timeout: bgp.Duration(time.Minute)},
-		Budget:   budgetSpec{GroupSize: uint32(budget.GroupSize), Tolerance: budget.Tolerance, Quiet: bgp.Duration(budget.Quiet)},
-	}
+	spec := file{Settings: Settings{Flows: 1000, Timeout: bgp.Duration(time.Minute)}}
 	if topology.IsContainerlab(path, data) {
-		s = &Scenario{Name: texttable.Plain(stem), Settings: spec.Settings, Budget: budget}
+		s = &Scenario{Name: texttable.Plain(stem), Settings: spec.Settings, Budget: fib.DefaultBudget()}
 		if s.Topology, err = topology.FromContainerlab(path, data); err != nil {
 			return nil, err
 		}
@@ -150,13 +148,17 @@ func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 		return nil, err
 	}
 	s = &Scenario{Name: texttable.Plain(cmp.Or(spec.Name, stem)), Settings: spec.Settings}
-	s.Topology, err = spec.Topology.Build(f, "topology", read)
-	if err != nil {
+	var folder *configs.Folder
+	if s.Topology, folder, err = BuildTopology(f, &spec.Topology, read); err != nil {
 		return nil, err
+	} else if folder != nil {
+		s.own, s.Warnings = folder.Switches, folder.Warnings()
 	}
 	r := reader{Scenario: s, file: f, read: read, rpas: map[string]*rpa.Document{}}
-	r.settings(spec.Budget)
+	r.settings()
+	r.budget(spec.Budget, spec.Budgets)
 	r.programs(spec.Programs)
+	r.ownPrograms()
 	if slices.ContainsFunc(s.Links, func(l topology.Link) bool { return l.Bundle != nil }) && (spec.Slicing != nil || spec.Egress != nil) {
 		f.Faultf("topology", "slices and egress control take no bundles")
 	}
@@ -164,7 +166,8 @@ func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 	r.egress(spec.Egress)
 	r.documents(spec.RPAs)
 	r.policy(spec.Policy)
-	state := s.Start()
+	r.checkOwnPolicies()
+	state := r.begin(spec.Start)
 	r.steps(state, "steps", spec.Steps)
 	r.steps(state, "removal", spec.Removal)
 	for i, d := range spec.Demands {
@@ -205,11 +208,7 @@ func checkFormat(path string, data []byte) error {
 	return f.Err()
 }
 
-func (r *reader) settings(b budgetSpec) {
-	r.Budget = fib.Budget{Groups: int(b.Groups), Members: int(b.Members), GroupSize: int(b.GroupSize), Tolerance: b.Tolerance, Quiet: time.Duration(b.Quiet)}
-	if b.Tolerance < 0 || b.Tolerance > 1 {
-		r.file.Faultf("budget.tolerance", "%v is not a fraction from 0 to 1; write 5%% as 0.05", b.Tolerance)
-	}
+func (r *reader) settings() {
 	if r.Flows == 0 || r.Flows > maxFlows {
 		r.file.Faultf("flows", "must be from 1 to %d", maxFlows)
 	}
@@ -239,7 +238,7 @@ func (r *reader) documents(documents []rpa.Document) {
 		}
 	}
 	if lines := warnings.Err(); lines != nil {
-		r.Warnings = strings.Split(lines.Error(), "\n")
+		r.Warnings = append(r.Warnings, strings.Split(lines.Error(), "\n")...)
 	}
 }
 
@@ -269,19 +268,19 @@ func (r *reader) demand(at string, spec demandSpec) {
 // Destinations returns the hosts that an address, a prefix or a pattern of switches stands for.
 func (s *Scenario) Destinations(text string) (hosts []netip.Addr, err error) {
 	if a, err := netip.ParseAddr(text); err == nil {
-		return []netip.Addr{a}, topology.CheckHost(a)
+		return []netip.Addr{a}, s.CheckHost(a)
 	}
 	if p, err := netip.ParsePrefix(text); err == nil {
-		a := topology.Host(p.Masked())
-		return []netip.Addr{a}, topology.CheckHost(a)
+		a := s.HostIn(p.Masked())
+		return []netip.Addr{a}, s.CheckHost(a)
 	}
 	nodes, err := s.Find(text)
 	if err != nil {
 		return nil, err
 	}
 	for _, id := range nodes {
-		for _, o := range s.Nodes[id].Origins {
-			hosts = append(hosts, topology.Host(o.Prefix))
+		for _, o := range s.Targets(id) {
+			hosts = append(hosts, s.HostIn(o.Prefix))
 		}
 	}
 	if len(hosts) == 0 {

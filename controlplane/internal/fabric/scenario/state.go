@@ -25,42 +25,13 @@ type State struct {
 // NodeState is the state of one switch. Its slices are replaced, never changed.
 type NodeState struct {
 	Absent, Drained bool
-	Origins         []topology.Origin
-	RPAs            []rpa.Document
-	State           filter.State
+	// Halted says that it has stopped dead, with its links up.
+	Halted  bool
+	Origins []topology.Origin
+	RPAs    []rpa.Document
+	State   filter.State
 	// Policy is nil where the switch has never had one.
 	Policy *Staged
-}
-
-// Start returns the state before the first step.
-func (sc *Scenario) Start() *State {
-	t := sc.Topology
-	s := &State{topology: t, Slices: map[string]SliceState{}, Egress: EgressState{Scale: 1}, failed: make([]bool, len(t.Links))}
-	for _, n := range t.Nodes {
-		s.Nodes = append(s.Nodes, NodeState{Absent: n.Absent, Origins: n.Origins})
-	}
-	if sc.Policy == nil || sc.Policy.Start == nil {
-		return s
-	}
-	for id := range s.Nodes {
-		if sc.Policy.Start.Inside(topology.NodeID(id)) {
-			s.Nodes[id].Policy = sc.Policy.Start
-		}
-	}
-	for _, a := range sc.StartingRPAs() {
-		_ = s.Do(a) // the weights of two policies cannot clash
-	}
-	return s
-}
-
-// StartingRPAs returns the actions that give the switches the weights of the policy that they start with.
-func (sc *Scenario) StartingRPAs() (actions []Action) {
-	if sc.Policy != nil && sc.Policy.Start != nil {
-		for _, w := range sc.Policy.Start.Fabric().Weights() {
-			actions = append(actions, Action{Verb: ApplyRPA, Nodes: w.Nodes, RPA: w.Document})
-		}
-	}
-	return actions
 }
 
 // Clone returns a state that later actions leave alone.
@@ -74,12 +45,15 @@ func (s *State) Up(id topology.LinkID) bool {
 	return !s.failed[id] && !s.Nodes[ends[0].Node].Absent && !s.Nodes[ends[1].Node].Absent
 }
 
-// SessionUp reports whether a link has a BGP session, and that a cable to run over.
+// Passes reports whether a link is up, and the switches at both ends are alive.
+func (s *State) Passes(id topology.LinkID) bool {
+	ends := &s.topology.Links[id].Ends
+	return s.Up(id) && !s.Nodes[ends[0].Node].Halted && !s.Nodes[ends[1].Node].Halted
+}
+
+// SessionUp reports whether a link is one that may have BGP sessions, and they a way to run over.
 func (s *State) SessionUp(id topology.LinkID) bool {
-	if bundle := s.topology.Links[id].Bundle; bundle != nil {
-		return bundle[0] == id && slices.ContainsFunc(bundle, s.Up)
-	}
-	return s.Up(id)
+	return s.topology.HasSession(id) && s.topology.Joined(id, s.Passes)
 }
 
 // States returns the start, and then the state after each action.
@@ -120,7 +94,7 @@ func (s *State) Do(a Action) error {
 		}
 		n := &s.Nodes[id]
 		had := n.RPAKey()
-		if list, known := became[had]; known {
+		if list, known := became[had]; known && !n.Halted {
 			n.RPAs = list
 		} else if err := n.do(id, a); err != nil {
 			return fmt.Errorf("at this step %s %w", s.topology.Nodes[id].Name, err)
@@ -168,7 +142,15 @@ func flip(flag *bool, to bool, isSet, isClear string) error {
 }
 
 func (n *NodeState) do(id topology.NodeID, a Action) (err error) {
+	if n.Halted && a.Verb != Remove {
+		return errors.New("has halted, so it can only be removed")
+	}
 	switch a.Verb {
+	case Halt:
+		if n.Halted = true; n.Absent {
+			return errors.New("is absent")
+		}
+		return nil
 	case Drain, Undrain:
 		return flip(&n.Drained, a.Verb == Drain, "is drained already", "is not drained")
 	case Add, Remove:
@@ -212,6 +194,9 @@ func (n *NodeState) changeOrigins(a Action) error {
 	named := map[netip.Prefix]bool{}
 	for _, o := range a.Origins {
 		named[o.Prefix] = true
+	}
+	if i := slices.IndexFunc(n.Origins, func(o topology.Origin) bool { return named[o.Prefix] && o.Source == topology.Redistributed }); i >= 0 {
+		return fmt.Errorf("has %s by redistribution, which no step changes", n.Origins[i].Prefix)
 	}
 	others := slices.DeleteFunc(slices.Clone(n.Origins), func(o topology.Origin) bool { return named[o.Prefix] })
 	if a.Verb == Originate {

@@ -31,6 +31,7 @@ const (
 	Originate Verb = "originate"
 	Withdraw  Verb = "withdraw"
 	Restart   Verb = "restart"
+	Halt      Verb = "halt"
 )
 
 // Step is a change to the fabric, which settles after each of its actions.
@@ -68,6 +69,7 @@ type stepSpec struct {
 	Add       topology.Selector      `yaml:"add"`
 	Remove    topology.Selector      `yaml:"remove"`
 	Restart   topology.Selector      `yaml:"restart"`
+	Halt      topology.Selector      `yaml:"halt"`
 	Fail      *topology.LinkSelector `yaml:"fail"`
 	Restore   *topology.LinkSelector `yaml:"restore"`
 	ApplyRPA  *rpaSpec               `yaml:"apply-rpa"`
@@ -108,6 +110,10 @@ func (r *reader) steps(state *State, key string, specs []stepSpec) {
 			step.Actions = r.stage(at, step.Name, spec.Policy.Stage, state)
 		case Tag:
 			step.Actions = retag(action)
+		case Halt:
+			if r.Slicing != nil || r.Egress != nil {
+				r.file.Faultf(at, "no switch can be halted under slices or egress control; remove it")
+			}
 		default:
 		}
 		// After a fault the state is no longer what the file means.
@@ -133,7 +139,7 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 		a.Verb, verbs, words = verb, append(verbs, string(verb)), string(verb)+" "+strings.Join(object, " ")
 		return at + "." + string(verb)
 	}
-	for verb, s := range map[Verb]topology.Selector{Drain: spec.Drain, Undrain: spec.Undrain, Add: spec.Add, Remove: spec.Remove, Restart: spec.Restart} {
+	for verb, s := range map[Verb]topology.Selector{Drain: spec.Drain, Undrain: spec.Undrain, Add: spec.Add, Remove: spec.Remove, Restart: spec.Restart, Halt: spec.Halt} {
 		if s != nil {
 			a.Nodes = r.Select(r.file, begin(verb, s...), s)
 		}
@@ -170,7 +176,7 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 	if len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
-		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, fail, restore, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
+		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, halt, fail, restore, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
 	}
 	return a, words
 }

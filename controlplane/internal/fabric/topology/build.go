@@ -1,13 +1,14 @@
 package topology
 
 import (
+	"cmp"
 	"fmt"
+	"iter"
 	"net/netip"
 	"regexp"
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
-	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
@@ -27,6 +28,8 @@ var (
 
 // Spec is a topology as a file spells it. Its parts add up, in this order.
 type Spec struct {
+	// Configs is a folder of the switches' own files.
+	Configs      string         `yaml:"configs"`
 	Containerlab *Containerlab  `yaml:"containerlab"`
 	Fabric       *Fabric        `yaml:"fabric"`
 	Mesh         *Mesh          `yaml:"mesh"`
@@ -61,6 +64,8 @@ type LinkSpec struct {
 	Bandwidth attr.Bandwidth `yaml:"bandwidth"`
 	// Bundle aggregates the links of each pair.
 	Bundle bool `yaml:"bundle"`
+	// Ports has that of A and that of B, for those that have files of their own.
+	Ports []string `yaml:"ports"`
 }
 
 // builder records its faults at the path in hand.
@@ -80,13 +85,20 @@ type builder struct {
 	pods []pod
 	// lastIPv4 and lastIPv6 were given to a link last.
 	lastIPv4, lastIPv6 netip.Addr
+	// given has the switches with files of their own, and routerIDs theirs. Their pairs are cabled last.
+	given     map[string]NodeID
+	routerIDs map[netip.Addr]bool
+	pairs     []*Pair
 }
 
 // Build makes the topology that stands in a file at a YAML path. Read fetches a
-// file that it names.
-func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path string, data []byte, err error)) (*Topology, error) {
+// file that it names. Given has the switches of Configs, and is nil without.
+func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path string, data []byte, err error), given Given) (*Topology, error) {
 	b := newBuilder(f)
-	b.Speed = s.Speed
+	b.Speed, b.at = s.Speed, at+".configs"
+	if given != nil {
+		b.give(given.Nodes())
+	}
 	if c := s.Containerlab; c != nil {
 		path, data, err := read(c.File)
 		if err != nil {
@@ -110,21 +122,17 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 		b.explicitNodes(n)
 	}
 	if len(b.Nodes) == 0 && f.Err() == nil {
-		f.Faultf(at, "has no switch; give it fabric, mesh, nodes or containerlab")
+		f.Faultf(at, "has no switch; give it fabric, mesh, nodes, containerlab or configs")
 	}
 	if err := f.Err(); err != nil {
 		return nil, err
 	}
 	for i, l := range s.Links {
 		b.at = fmt.Sprintf("%s.links[%d]", at, i)
-		as, bs := b.Select(f, b.at+".a", l.A), b.Select(f, b.at+".b", l.B)
-		if len(as) == 1 && slices.Equal(as, bs) {
-			f.Faultf(b.at, "a switch cannot be cabled to itself")
-		}
-		first, each := len(b.Links), count(f, b.at+".count", l.Count)
-		if b.connect(as, bs, each, l.Bandwidth); l.Bundle && f.Err() == nil {
-			b.bundle(first, each)
-		}
+		b.explicitLinks(&l)
+	}
+	if given != nil && f.Err() == nil {
+		b.cableGiven(given)
 	}
 	if len(s.Absent) > 0 {
 		for _, id := range b.Select(f, at+".absent", s.Absent) {
@@ -142,7 +150,7 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 
 func newBuilder(f *yamlfile.File) *builder {
 	return &builder{
-		Topology: new(Topology), file: f, names: map[string]bool{}, parallel: map[[2]NodeID]int{}, teams: map[NodeID]string{},
+		Topology: new(Topology), file: f, names: map[string]bool{}, parallel: map[[2]NodeID]int{}, teams: map[NodeID]string{}, routerIDs: map[netip.Addr]bool{},
 		lastIPv4: linksIPv4.Addr().Next(), lastIPv6: linksIPv6.Addr().Next(),
 	}
 }
@@ -156,21 +164,35 @@ func (b *builder) room(fits bool, format string, args ...any) bool {
 	return !b.full
 }
 
+// CheckName says why no switch can have a name.
+func CheckName(name string) error {
+	if !validName.MatchString(name) {
+		return fmt.Errorf("a switch's name has up to 63 letters, digits, dots, dashes and underscores, not %.70q", name)
+	}
+	return nil
+}
+
 // add returns the new switch, or none after a fault.
 func (b *builder) add(n Node) []NodeID {
 	b.origins += len(n.Origins)
 	switch {
 	case !b.room(len(b.Nodes) < maxNodes && b.origins <= maxOrigins, "a topology has at most %d switches and %d prefixes", maxNodes, maxOrigins):
 		return nil
-	case !validName.MatchString(n.Name):
-		b.file.Faultf(b.at, "a switch's name has up to 63 letters, digits, dots, dashes and underscores, not %.70q", n.Name)
+	case CheckName(n.Name) != nil:
+		b.file.Faultf(b.at, "%v", CheckName(n.Name))
 		return nil
 	case b.names[n.Name]:
 		b.file.Faultf(b.at, "there is already a switch named %q", n.Name)
 		return nil
 	}
 	id := len(b.Nodes)
-	n.RouterID = netip.AddrFrom4([4]byte{10, 255, byte((id + 1) >> 8), byte(id + 1)})
+	if n.Own == nil {
+		n.RouterID, n.Access = netip.AddrFrom4([4]byte{10, 255, byte((id + 1) >> 8), byte(id + 1)}), Interface{Port: HostPort, MAC: NodeID(id).MAC(HostPort)}
+		for b.routerIDs[n.RouterID] {
+			n.RouterID = n.RouterID.Next()
+		}
+		b.routerIDs[n.RouterID] = true
+	}
 	b.names[n.Name], b.Nodes = true, append(b.Nodes, n)
 	return []NodeID{NodeID(id)}
 }
@@ -197,28 +219,67 @@ func (b *builder) explicitNodes(s NodeSpec) {
 			seen[o.Prefix], n.Origins = true, append(n.Origins, o)
 		}
 	}
-	var ids []NodeID
-	if s.Count == nil {
-		ids = b.add(n)
-	} else {
-		ids = b.row(n, count(b.file, b.at+".count", s.Count))
-	}
-	if s.Originate == nil {
-		b.racks = append(b.racks, ids...)
+	for i, size := 1, count(b.file, b.at+".count", s.Count); i <= size && !b.full; i++ {
+		if s.Count != nil {
+			n.Name = fmt.Sprintf("%s-%d", s.Name, i)
+		}
+		if b.describe(n.Name, n) {
+			continue
+		}
+		if ids := b.add(n); s.Originate == nil {
+			b.racks = append(b.racks, ids...)
+		}
 	}
 }
 
-// connect cables each pair once, even where both switches are in both lists.
-func (b *builder) connect(as, bs []NodeID, links int, bandwidth attr.Bandwidth) {
-	done := map[[2]NodeID]bool{}
-	for _, x := range as {
-		for i := 0; i < len(bs) && !b.full; i++ {
-			if y := bs[i]; x != y && !done[[2]NodeID{y, x}] {
-				done[[2]NodeID{x, y}] = true
-				for range links {
-					b.cable(x, y, bandwidth)
+func (b *builder) explicitLinks(l *LinkSpec) {
+	f := b.file
+	as, bs := b.Select(f, b.at+".a", l.A), b.Select(f, b.at+".b", l.B)
+	if len(as) == 1 && slices.Equal(as, bs) {
+		f.Faultf(b.at, "a switch cannot be cabled to itself")
+	}
+	if l.Ports != nil && (len(as) > 1 || len(bs) > 1 || l.Count != nil) {
+		f.Faultf(b.at+".ports", "are those of one link, between two switches")
+	}
+	first, each := len(b.Links), 0
+	for x, y := range b.couples(as, bs) {
+		if b.Nodes[x].Own != nil || b.Nodes[y].Own != nil {
+			b.pairs = append(b.pairs, &Pair{Nodes: [2]NodeID{x, y}, Spec: l, At: b.at})
+			b.room(len(b.pairs) <= maxLinks, "a topology has at most %d links", maxLinks)
+			continue
+		}
+		b.room(l.Ports == nil, "only switches with files of their own have ports to name")
+		each = cmp.Or(each, count(f, b.at+".count", l.Count))
+		for range each {
+			b.cable(x, y, l.Bandwidth)
+		}
+	}
+	if l.Bundle && f.Err() == nil {
+		b.bundle(first, each)
+	}
+}
+
+// couples yields each pair once, even where both switches are in both lists.
+func (b *builder) couples(as, bs []NodeID) iter.Seq2[NodeID, NodeID] {
+	return func(yield func(NodeID, NodeID) bool) {
+		done := map[[2]NodeID]bool{}
+		for _, x := range as {
+			for i := 0; i < len(bs) && !b.full; i++ {
+				if y := bs[i]; x != y && !done[[2]NodeID{y, x}] {
+					done[[2]NodeID{x, y}] = true
+					if !yield(x, y) {
+						return
+					}
 				}
 			}
+		}
+	}
+}
+
+func (b *builder) connect(as, bs []NodeID, links int, bandwidth attr.Bandwidth) {
+	for x, y := range b.couples(as, bs) {
+		for range links {
+			b.cable(x, y, bandwidth)
 		}
 	}
 }
@@ -238,27 +299,55 @@ func (b *builder) bundle(first, each int) {
 }
 
 func (b *builder) cable(x, y NodeID, bandwidth attr.Bandwidth) {
-	for _, id := range []NodeID{x, y} {
-		if n := &b.Nodes[id]; len(n.Links) >= maxPorts {
-			b.room(false, "%s would have more than %d links", n.Name, maxPorts)
-		}
-	}
 	if asn := b.Nodes[x].ASN; asn != 0 && asn == b.Nodes[y].ASN {
 		b.room(false, "%s and %s are both in AS %d; the sessions of a lab are external", b.Nodes[x].Name, b.Nodes[y].Name, asn)
 	}
-	if !b.room(len(b.Links) < maxLinks, "a topology has at most %d links", maxLinks) {
+	l := Link{Bandwidth: bandwidth}
+	ipv4, ipv6 := b.nextAddresses()
+	for side, id := range []NodeID{x, y} {
+		l.Ends[side] = End{Node: id, IPv4: ipv4[side], IPv6: ipv6[side]}
+	}
+	b.lay(l)
+}
+
+// nextAddresses returns those of a link's two ends.
+func (b *builder) nextAddresses() (ipv4, ipv6 [2]netip.Addr) {
+	take := func(last *netip.Addr) (pair [2]netip.Addr) {
+		for taken := true; taken; taken = b.owners[pair[0]] || b.owners[pair[1]] {
+			pair = [2]netip.Addr{last.Next(), last.Next().Next()}
+			*last = pair[1]
+		}
+		return pair
+	}
+	return take(&b.lastIPv4), take(&b.lastIPv6)
+}
+
+// lay gives a port to each end that no file has given one.
+func (b *builder) lay(l Link) {
+	for side := range l.Ends {
+		e := &l.Ends[side]
+		if l.Filed == nil || b.Nodes[e.Node].Own == nil {
+			e.Port = b.nextPort(e.Node)
+			e.MAC = cmp.Or(e.MAC, e.Node.MAC(e.Port))
+		}
+		if e.Port > maxPorts {
+			b.room(false, "%s would have more than %d links", b.Nodes[e.Node].Name, maxPorts)
+		}
+	}
+	if len(b.Links) >= maxLinks {
+		b.room(false, "a topology has at most %d links", maxLinks)
+	}
+	if b.full {
 		return
 	}
-	pair := [2]NodeID{min(x, y), max(x, y)}
+	x, y := l.Ends[0].Node, l.Ends[1].Node
+	pair, id := [2]NodeID{min(x, y), max(x, y)}, LinkID(len(b.Links))
 	b.parallel[pair]++
-	l := Link{Bandwidth: bandwidth, Parallel: b.parallel[pair]}
-	for side, id := range []NodeID{x, y} {
-		n := &b.Nodes[id]
-		n.Links = append(n.Links, LinkID(len(b.Links)))
-		b.lastIPv4, b.lastIPv6 = b.lastIPv4.Next(), b.lastIPv6.Next()
-		l.Ends[side] = End{id, fib.Port(len(n.Links)), b.lastIPv4, b.lastIPv6}
+	l.Parallel = b.parallel[pair]
+	b.Links, b.Nodes[x].Links, b.Nodes[y].Links = append(b.Links, l), append(b.Nodes[x].Links, id), append(b.Nodes[y].Links, id)
+	for side := 0; l.Filed != nil && len(l.Filed.Sessions) > 0 && side < len(l.Ends); side++ {
+		l.Filed.Sessions[0][side].Name = b.PeerName(id, side)
 	}
-	b.Links = append(b.Links, l)
 }
 
 // finish hands out the ASNs and prefixes that the file has not taken.

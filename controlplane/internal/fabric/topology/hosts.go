@@ -3,6 +3,7 @@ package topology
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -25,3 +26,13 @@ const (
 
 // Wire is the name of the Linux interface that a port is on, where there is one.
 func Wire(port fib.Port) string { return fmt.Sprint("port", port) }
+
+// WireOf is [Wire], or the name that FRR's own file has for a port.
+func (t *Topology) WireOf(id NodeID, port fib.Port) string {
+	if n := &t.Nodes[id]; n.Own != nil && !n.HasPipeline() {
+		if i := slices.IndexFunc(n.Own.Ports, func(p Interface) bool { return p.Port == port }); i >= 0 {
+			return n.Own.Ports[i].Name
+		}
+	}
+	return Wire(port)
+}

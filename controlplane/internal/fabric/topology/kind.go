@@ -38,7 +38,10 @@ func (b *builder) setKind(at string, s Selector, kind Kind) {
 	}
 	for _, id := range b.Select(b.file, at, s) {
 		n := &b.Nodes[id]
-		if n.Kind != Headgate {
+		if n.Own != nil {
+			b.file.Faultf(at, "%s has a file of its own, which says what it runs", n.Name)
+			continue
+		} else if n.Kind != Headgate {
 			b.file.Faultf(at, "%s already runs %s", n.Name, n.Kind)
 		}
 		n.Kind = kind

@@ -3,6 +3,7 @@ package topology
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/internal/yamlfile"
@@ -13,7 +14,19 @@ type Origin struct {
 	Prefix      netip.Prefix
 	Communities []attr.Community
 	Packets     Handling
+	Source      Source
 }
+
+// Source says how a switch comes to have a prefix.
+type Source uint8
+
+// The sources. All but the first are in a switch's own file.
+const (
+	Originated    Source = iota // the scenario has it originated
+	Listed                      // it stands under originate
+	Redistributed               // a subnet or a static route, which BGP advertises
+	Unadvertised                // one that BGP does not
+)
 
 // Handling is what the originating switch does with a prefix's packets.
 type Handling uint8
@@ -61,7 +74,7 @@ func (s OriginSpec) Expand(f *yamlfile.File, at string) (origins []Origin) {
 			f.Faultf(at+".prefix", "%s cannot be originated: %v", p, err)
 			return nil
 		}
-		origins = append(origins, Origin{p, s.Communities, s.Packets})
+		origins = append(origins, Origin{Prefix: p, Communities: s.Communities, Packets: s.Packets})
 	}
 	return origins
 }
@@ -105,13 +118,51 @@ func Host(p netip.Prefix) netip.Addr {
 	return p.Addr().Next()
 }
 
-// CheckHost says why no host can have an address.
-func CheckHost(a netip.Addr) error {
-	switch {
-	case !a.IsGlobalUnicast() || a.Is4In6() || a.Zone() != "":
+// HostIn is [Host], or the first address after it that no switch has for itself.
+func (t *Topology) HostIn(p netip.Prefix) netip.Addr {
+	a := Host(p)
+	for t.owners[a] && p.Contains(a.Next()) {
+		a = a.Next()
+	}
+	return a
+}
+
+// Targets returns the prefixes of a switch that stand for it in a demand. Of those in its own
+// file, they are the advertised ones that have hosts or, where there are none, its own addresses.
+func (t *Topology) Targets(id NodeID) []Origin {
+	n := &t.Nodes[id]
+	if n.Own == nil {
+		return n.Origins
+	}
+	reached := slices.DeleteFunc(slices.Clone(n.Origins), func(o Origin) bool { return o.Source == Unadvertised || o.Source != Originated && o.Packets != Accept })
+	if hosts := slices.DeleteFunc(slices.Clone(reached), func(o Origin) bool { return t.IsSwitch(t.HostIn(o.Prefix)) }); len(hosts) > 0 {
+		return hosts
+	}
+	return reached
+}
+
+// IsSwitch reports whether an address is a switch's own, by its file.
+func (t *Topology) IsSwitch(a netip.Addr) bool { return t.owners[a] }
+
+// CheckHost is the function of that name, but leaves the ranges to switches that have their own files.
+func (t *Topology) CheckHost(a netip.Addr) error {
+	if t.owners != nil {
+		return checkRoutable(a)
+	}
+	return CheckHost(a)
+}
+
+func checkRoutable(a netip.Addr) error {
+	if !a.IsGlobalUnicast() || a.Is4In6() || a.Zone() != "" {
 		return fmt.Errorf("%s is not a routable unicast address", a)
-	case linksIPv4.Contains(a), linksIPv6.Contains(a):
-		return fmt.Errorf("the links have their addresses in %s and %s", linksIPv4, linksIPv6)
 	}
 	return nil
+}
+
+// CheckHost says why no host can have an address.
+func CheckHost(a netip.Addr) error {
+	if linksIPv4.Contains(a) || linksIPv6.Contains(a) {
+		return fmt.Errorf("the links have their addresses in %s and %s", linksIPv4, linksIPv6)
+	}
+	return checkRoutable(a)
 }

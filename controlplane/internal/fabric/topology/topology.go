@@ -28,6 +28,8 @@ type Topology struct {
 	Links []Link
 	// Speed, unless 0, is that of the links with no Bandwidth. Routes do not carry it.
 	Speed attr.Bandwidth
+	// owners has the addresses in the switches' own files. It is nil where there are none.
+	owners map[netip.Addr]bool
 }
 
 // Node is a switch.
@@ -47,17 +49,21 @@ type Node struct {
 	Hosts []string
 	// Absent switches are not cabled until a step adds them.
 	Absent bool
-	// Links are on ports 1, 2, and so on.
+	// Links are in the order of their ports, but for those of a bundle, which stand together.
 	Links []LinkID
+	// Access is the port on which its hosts send.
+	Access Interface
+	// Own is nil unless it has a file of its own.
+	Own *Own
 }
 
-// HostPort is where a switch's hosts send and receive.
+// HostPort is [Node.Access] on a switch with no file of its own.
 const HostPort fib.Port = 0
 
 // HostMAC is the address of every host.
 var HostMAC = fib.MAC{2, 0, 0, 0, 0, 1}
 
-// MAC is the switch's own address on a port.
+// MAC is made up for a port of the switch with this number.
 func (n NodeID) MAC(port fib.Port) fib.MAC {
 	return fib.MAC{2, 1, byte(n >> 8), byte(n), byte(port >> 8), byte(port)}
 }
@@ -71,6 +77,8 @@ type Link struct {
 	Parallel int
 	// Bundle has the links that are aggregated with it, and itself. The first has their session and addresses.
 	Bundle []LinkID
+	// Filed is nil unless a switch's own file has the link.
+	Filed *Filed
 }
 
 // HasSession is false for all but the first link of a bundle.
@@ -86,10 +94,11 @@ func (l *Link) SessionBandwidth() attr.Bandwidth {
 // HasPipeline is false where Linux forwards.
 func (n *Node) HasPipeline() bool { return n.Kind == Headgate || n.FPM }
 
-// End is one end of a link. Its addresses are in a /31 and a /127.
+// End is one end of a link. Unless that is [Filed], it has both addresses, in a /31 and a /127.
 type End struct {
 	Node       NodeID
 	Port       fib.Port
+	MAC        fib.MAC
 	IPv4, IPv6 netip.Addr
 }
 
@@ -101,16 +110,41 @@ func (l *Link) Side(n NodeID) int {
 	return 1
 }
 
+// LinkAt returns the link on a switch's port, if it has one.
+func (t *Topology) LinkAt(n NodeID, port fib.Port) (LinkID, bool) {
+	links := t.Nodes[n].Links
+	if port > 0 && int(port) <= len(links) && t.Links[links[port-1]].Near(n).Port == port {
+		return links[port-1], true
+	}
+	for _, id := range links {
+		if t.Links[id].Near(n).Port == port {
+			return id, true
+		}
+	}
+	return 0, false
+}
+
+// Near returns a switch's own end.
+func (l *Link) Near(n NodeID) *End { return &l.Ends[l.Side(n)] }
+
 // Far returns the end that is not a switch's own.
 func (l *Link) Far(n NodeID) *End { return &l.Ends[1-l.Side(n)] }
 
 // LinkName names a link as seen from one side.
 func (t *Topology) LinkName(id LinkID, from int) string {
-	return t.Nodes[t.Links[id].Ends[from].Node].Name + " > " + t.PeerName(id, 1-from)
+	return t.Nodes[t.Links[id].Ends[from].Node].Name + " > " + t.EndName(id, 1-from)
 }
 
-// PeerName is what the other end of a link calls the switch at this side.
+// PeerName is what the other end of a link calls the switch at this side, in their first session.
 func (t *Topology) PeerName(id LinkID, side int) string {
+	if f := t.Links[id].Filed; f != nil && len(f.Sessions) > 0 && f.Sessions[0][side].Name != "" {
+		return f.Sessions[0][side].Name
+	}
+	return t.EndName(id, side)
+}
+
+// EndName is that of the switch at one side of a link, with #2 and so on for further links.
+func (t *Topology) EndName(id LinkID, side int) string {
 	l := &t.Links[id]
 	if l.Parallel > 1 {
 		return fmt.Sprintf("%s#%d", t.Nodes[l.Ends[side].Node].Name, l.Parallel)

@@ -20,7 +20,7 @@ func build(text, containerlab string) (*Topology, error) {
 	if err != nil {
 		return nil, err
 	}
-	return file.Topology.Build(f, "topology", func(name string) (string, []byte, error) { return name, []byte(containerlab), nil })
+	return file.Topology.Build(f, "topology", func(name string) (string, []byte, error) { return name, []byte(containerlab), nil }, nil)
 }
 
 func mustBuild(t *testing.T, text, containerlab string) *Topology {
@@ -99,7 +99,7 @@ func TestWhatIsAssignedIsDistinctInALargeFabric(t *testing.T) {
 		for _, e := range l.Ends {
 			once(e.IPv4)
 			once(e.IPv6)
-			once(e.Node.MAC(e.Port))
+			once(e.MAC)
 		}
 		if a, b := l.Ends[0], l.Ends[1]; !netip.PrefixFrom(a.IPv4, 31).Contains(b.IPv4) || !netip.PrefixFrom(a.IPv6, 127).Contains(b.IPv6) {
 			t.Fatalf("%+v are not in one subnet", l.Ends)

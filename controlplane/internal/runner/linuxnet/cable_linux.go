@@ -3,7 +3,6 @@ package linuxnet
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 
 	"github.com/vishvananda/netlink"
 
@@ -19,11 +18,11 @@ func (n *Network) lay(id topology.LinkID, cuttable bool) (err error) {
 	if cuttable {
 		err = n.layWithBridge(id)
 	} else {
-		err = namespace.Cable(n.end(ends[0].Node, ends[0].Port), n.end(ends[1].Node, ends[1].Port))
+		err = namespace.Cable(n.end(ends[0].Node, ends[0].Port, ends[0].MAC), n.end(ends[1].Node, ends[1].Port, ends[1].MAC))
 	}
-	for _, e := range ends {
-		if err == nil {
-			err = n.plugged(e.Node, e.Port, netip.PrefixFrom(e.IPv4, 31), netip.PrefixFrom(e.IPv6, 127))
+	for side, e := range ends {
+		if ipv4, ipv6 := n.topology.Links[id].Subnets(side); err == nil {
+			err = n.plugged(e.Node, e.Port, ipv4, ipv6)
 		}
 	}
 	return err
@@ -38,7 +37,7 @@ func (n *Network) layWithBridge(id topology.LinkID) error {
 		return fmt.Errorf("making a bridge: %w", err)
 	}
 	for side, e := range n.topology.Links[id].Ends {
-		if err := namespace.Cable(n.end(e.Node, e.Port), namespace.End{In: n.middle, Name: sideName(id, side)}); err != nil {
+		if err := namespace.Cable(n.end(e.Node, e.Port, e.MAC), namespace.End{In: n.middle, Name: sideName(id, side)}); err != nil {
 			return err
 		}
 		link, err := n.middle.LinkByName(sideName(id, side))

@@ -37,7 +37,9 @@ type Network struct {
 type Site struct {
 	Switch, Hosts *namespace.Namespace
 	// ports has the port of each interface index in Switch.
-	ports     map[int]fib.Port
+	ports map[int]fib.Port
+	// access is the switch's interface towards the hosts, and hostIndex theirs.
+	access    string
 	hostIndex int
 	sockets   sockets
 	// routes are those that were last set.
@@ -74,24 +76,24 @@ func (n *Network) forwards(id topology.NodeID) bool {
 	return !n.topology.Nodes[id].HasPipeline()
 }
 
-func (n *Network) end(id topology.NodeID, port fib.Port) namespace.End {
-	e := namespace.End{In: n.Sites[id].Switch, Name: topology.Wire(port)}
+func (n *Network) end(id topology.NodeID, port fib.Port, mac fib.MAC) namespace.End {
+	e := namespace.End{In: n.Sites[id].Switch, Name: n.topology.WireOf(id, port)}
 	// Under bmv2 the port's MAC is not its veth's, or the kernel would take its packets too.
-	if mac := id.MAC(port); n.forwards(id) {
+	if n.forwards(id) {
 		e.MAC = mac[:]
 	}
 	return e
 }
 
-// plugged notes a port's interface. It gets its addresses where the kernel forwards.
+// plugged notes a port's interface. It gets its addresses where the kernel forwards, unless the switch has a file that gives it them.
 func (n *Network) plugged(id topology.NodeID, port fib.Port, addresses ...netip.Prefix) error {
 	s := &n.Sites[id]
-	link, err := s.Switch.LinkByName(topology.Wire(port))
+	link, err := s.Switch.LinkByName(n.topology.WireOf(id, port))
 	if err != nil {
 		return err
 	}
 	s.ports[link.Attrs().Index] = port
-	if !n.forwards(id) {
+	if !n.forwards(id) || n.topology.Nodes[id].Own != nil {
 		return nil
 	}
 	return s.Switch.AddAddresses(topology.Wire(port), addresses...)
@@ -99,7 +101,8 @@ func (n *Network) plugged(id topology.NodeID, port fib.Port, addresses ...netip.
 
 func (n *Network) makeSite(id topology.NodeID) (err error) {
 	s := &n.Sites[id]
-	s.ports = map[int]fib.Port{}
+	access := n.topology.Nodes[id].Access
+	s.ports, s.access = map[int]fib.Port{}, n.topology.WireOf(id, access.Port)
 	if s.Switch, err = namespace.New(); err != nil {
 		return err
 	}
@@ -117,7 +120,7 @@ func (n *Network) makeSite(id topology.NodeID) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := namespace.Cable(n.end(id, topology.HostPort), namespace.End{In: s.Hosts, Name: hostInterface, MAC: topology.HostMAC[:]}); err != nil {
+	if err := namespace.Cable(n.end(id, access.Port, access.MAC), namespace.End{In: s.Hosts, Name: hostInterface, MAC: topology.HostMAC[:]}); err != nil {
 		return err
 	}
 	link, err := s.Hosts.LinkByName(hostInterface)
@@ -126,10 +129,25 @@ func (n *Network) makeSite(id topology.NodeID) (err error) {
 	}
 	s.hostIndex = link.Attrs().Index
 	return errors.Join(
-		n.plugged(id, topology.HostPort, topology.GatewayIPv4, topology.GatewayIPv6),
+		n.plugged(id, access.Port, topology.GatewayIPv4, topology.GatewayIPv6),
 		s.Hosts.AddAddresses(hostInterface, netip.PrefixFrom(topology.GatewayIPv4.Addr().Prev(), topology.GatewayIPv4.Bits())),
-		s.SetHosts(nil), s.openSockets(),
+		s.SetHosts(nil), s.openSockets(), n.makeEdge(id),
 	)
+}
+
+// makeEdge serves a switch with a file of its own. That has no gateway address for the hosts to ask for, and its other ports lead nowhere.
+func (n *Network) makeEdge(id topology.NodeID) (err error) {
+	s, node := &n.Sites[id], &n.topology.Nodes[id]
+	if node.Own == nil {
+		return nil
+	}
+	for _, gateway := range []netip.Prefix{topology.GatewayIPv4, topology.GatewayIPv6} {
+		err = errors.Join(err, s.Hosts.NeighSet(&netlink.Neigh{LinkIndex: s.hostIndex, State: netlink.NUD_PERMANENT, IP: gateway.Addr().AsSlice(), HardwareAddr: node.Access.MAC[:]}))
+	}
+	for _, p := range n.topology.Edge(id) {
+		err = errors.Join(err, namespace.Cable(n.end(id, p.Port, p.MAC), namespace.End{In: n.middle, Name: fmt.Sprintf("edge%d-%d", id, p.Port)}), n.plugged(id, p.Port))
+	}
+	return err
 }
 
 // settings leave nothing to what a new namespace inherits from the machine's.
@@ -191,7 +209,7 @@ type route struct {
 // SetRoutes gives a switch that is a Linux router a route to each of its hosts,
 // and has it drop the rest of some prefixes. These win over BGP's.
 func (s *Site) SetRoutes(dropped []netip.Prefix) error {
-	link, err := s.Switch.LinkByName(topology.Wire(topology.HostPort))
+	link, err := s.Switch.LinkByName(s.access)
 	if err != nil {
 		return err
 	}

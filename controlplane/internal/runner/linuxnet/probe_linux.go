@@ -40,7 +40,7 @@ type Probe struct {
 
 	// Left has how it first left each switch that it did.
 	Left map[topology.NodeID]Departure
-	// Arrived says that a host's socket got it.
+	// Arrived says that a host's socket got it, or that it left the fabric by a switch with a file of its own.
 	Arrived bool
 
 	seen time.Time
@@ -137,11 +137,11 @@ func (f *flight) whereabouts(p *Probe) []topology.NodeID {
 	for way := []topology.NodeID{p.From}; ; {
 		at := way[len(way)-1]
 		d, left := p.Left[at]
-		if !left || d.Port == topology.HostPort {
+		link, cabled := f.topology.LinkAt(at, d.Port)
+		if !left || !cabled {
 			return way[len(way)-1:]
 		}
-		l := &f.topology.Links[f.topology.Nodes[at].Links[d.Port-1]]
-		next := l.Ends[1-l.Side(at)].Node
+		next := f.topology.Links[link].Far(at).Node
 		if i := slices.Index(way, next); i >= 0 {
 			return way[i:]
 		}
@@ -192,6 +192,8 @@ func (f *flight) drain(id topology.NodeID, fd int) {
 		_, again := p.Left[id]
 		if port, ok := f.Sites[id].ports[link.Ifindex]; ok && !again {
 			p.Left[id] = Departure{port, slices.Clone(data)}
+			_, cabled := f.topology.LinkAt(id, port)
+			p.Arrived = p.Arrived || !cabled && f.topology.Nodes[id].Own != nil
 		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/dataplane/fib"
 )
 
 // The kinds of event before cut are the rollout, and the others what follows from it.
@@ -16,6 +15,8 @@ const (
 	told     eventKind = iota // the switch learns of the action in hand
 	plugged                   // a port comes up
 	cut                       // a port goes down
+	expired                   // a session's peer has been silent for too long
+	missed                    // so have the next hops on a link that BFD watches
 	received                  // the first message on a port's session arrives
 	fetched                   // the switch has its turn, at the start
 	written                   // a write takes effect
@@ -25,12 +26,12 @@ const (
 // Choice is an event at one switch.
 type Choice struct {
 	Node topology.NodeID
-	port fib.Port
+	slot slot
 	kind eventKind
 }
 
 // Code tells apart the events of one switch.
-func (c Choice) Code() uint64 { return uint64(c.port)<<8 | uint64(c.kind) }
+func (c Choice) Code() uint64 { return uint64(c.slot)<<8 | uint64(c.kind) }
 
 // agenda is the events to come, by their time and then in the order in which they were added.
 type agenda struct {
@@ -114,15 +115,22 @@ func (n *Network) fire(e Choice) {
 	if e.kind >= cut {
 		n.underWay--
 	}
+	if d.halted {
+		return
+	}
 	switch e.kind {
+	case expired:
+		d.expire(d.session(e.slot))
+	case missed:
+		d.miss(d.session(e.slot))
 	case told:
 		d.obey()
 	case plugged:
-		d.plug(d.session(e.port))
+		d.plug(d.session(e.slot))
 	case cut:
-		d.unplug(d.session(e.port))
+		d.unplug(d.session(e.slot))
 	case received:
-		d.receive(d.session(e.port))
+		d.receive(d.session(e.slot))
 	case fetched:
 		d.fetch()
 	case written:

@@ -20,9 +20,10 @@ type device struct {
 	routing.Router
 	tables   *dataplane.Model
 	known    *scenario.NodeState
-	sessions []session // by port, less one
-	// speaking leaves out those on the further links of a bundle, which are only ports.
+	sessions []session // by slot, less one
+	// speaking leaves out those that are only ports, such as the further links of a bundle.
 	speaking []*session
+	peers    []rib.PeerID
 	clock    time.Duration
 	version  uint64
 	// restarting says that the budget holds the routes that it found in the switch.
@@ -32,20 +33,23 @@ type device struct {
 	turn, heard time.Duration
 	fetching    bool
 	// alarm is when the budget is to be woken, or 0.
-	alarm               time.Duration
-	dead, dirty, peaked bool
+	alarm time.Duration
+	// A dead switch is out of order from the start, and a halted one from a step.
+	dead, halted, dirty, peaked bool
 }
 
 func (d *device) time() time.Time { return d.net.epoch.Add(d.clock) }
 
 func (d *device) boot(n *Network, id topology.NodeID) {
 	d.net, d.id, d.known = n, id, &n.State.Nodes[id]
-	d.tables, _ = dataplane.NewModel(n.profile(id), n.Budget) // NewFabric has checked the budget
+	d.tables, _ = dataplane.NewModel(n.profile(id), n.BudgetOf(id)) // NewFabric has checked the budget
 	d.turn = n.pace.upTo(round)
-	d.sessions = make([]session, len(n.Nodes[id].Links))
-	for i, link := range n.Nodes[id].Links {
-		if n.HasSession(link) {
-			d.speaking = append(d.speaking, &d.sessions[i])
+	d.sessions = make([]session, len(n.configs[id].wiring))
+	for i := range d.sessions {
+		s := &d.sessions[i]
+		s.wiring = &n.configs[id].wiring[i]
+		if s.far = &n.devices[n.Links[s.link].Far(id).Node]; s.index >= 0 {
+			d.speaking = append(d.speaking, s)
 		}
 	}
 	d.newRouter(n.configs[id].router, n.configs[id].peers)
@@ -53,9 +57,7 @@ func (d *device) boot(n *Network, id topology.NodeID) {
 		d.setRPAs()
 	}
 	for i, link := range n.Nodes[id].Links {
-		s, far := &d.sessions[i], n.Links[link].Far(id)
-		s.port, s.link, s.far, s.farPort = fib.Port(i+1), link, &n.devices[far.Node], far.Port
-		d.setPort(s, n.Up(link))
+		d.setPort(&d.sessions[i], n.Up(link))
 	}
 	for _, s := range d.speaking {
 		if d.cabled(s) {
@@ -68,8 +70,12 @@ func (d *device) newRouter(router rib.Config, peers []rib.PeerConfig) {
 	links := d.net.configs[d.id].links
 	links.Profile = d.net.profile(d.id)
 	d.Router = routing.NewRouter(links, router, tables{d})
-	for i, p := range peers {
-		d.speaking[i].peer = d.RIB.AddPeer(p)
+	d.peers = d.peers[:0]
+	for _, p := range peers {
+		d.peers = append(d.peers, d.RIB.AddPeer(p))
+	}
+	for _, s := range d.speaking {
+		s.peer = d.peers[s.index]
 	}
 }
 
@@ -95,7 +101,7 @@ func (d *device) obey() {
 		router, peers := speaker.ForRIB()
 		d.RIB.Configure(router)
 		for i, p := range peers {
-			d.RIB.ConfigurePeer(d.speaking[i].peer, p)
+			d.RIB.ConfigurePeer(d.peers[i], p)
 		}
 	default:
 		speaker := n.Speaker(n.State, d.id)
@@ -131,12 +137,14 @@ func (d *device) restart() {
 	speaker := n.Speaker(n.State, d.id)
 	d.restarting = true
 	d.newRouter(speaker.ForRIB())
-	for i := range d.sessions {
-		d.setPort(&d.sessions[i], d.sessions[i].plugged)
+	for i := range n.Nodes[d.id].Links {
+		if d.setPort(&d.sessions[i], d.sessions[i].plugged); d.sessions[i].far.halted {
+			d.miss(&d.sessions[i])
+		}
 	}
 	for _, s := range d.speaking {
 		d.RIB.SetCutOff(s.peer, !d.cabled(s))
-		if d.cabled(s) {
+		if d.cabled(s) && !s.far.halted {
 			s.up = false
 			d.transmit(s, message{kind: opening, restarting: true}, n.pace.message(s.far.id))
 		}

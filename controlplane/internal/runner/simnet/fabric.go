@@ -7,13 +7,14 @@ package simnet
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/routing"
-	"github.com/headgate/headgate/controlplane/internal/routing/attr"
+	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
@@ -26,62 +27,94 @@ type Fabric struct {
 	// epoch is the time of day at 0, which only the expiry of RPAs depends on.
 	epoch   time.Time
 	configs []config
+	// quiet is the longest of the budgets', and alike says that Profile holds for switches with their own files too.
+	quiet time.Duration
+	alike bool
 }
 
 type config struct {
 	router rib.Config
 	peers  []rib.PeerConfig
 	links  routing.Config
+	// wiring has an item for each link, and then one for each further session on a link.
+	wiring []wiring
 }
+
+// wiring is one end of a link, or of a session on it.
+type wiring struct {
+	link topology.LinkID
+	port fib.Port
+	// slot and farSlot count from 1 in the wiring of the two ends, and cable is the slot of its link.
+	slot, farSlot, cable slot
+	// index is that of its peer in the switch's configuration, or -1 where it has no session.
+	index int
+	// agreed is what the RIB is told of the session, and limit its most paths or 0.
+	agreed rib.Session
+	limit  int
+	// patience is how long the far end may be silent.
+	patience time.Duration
+}
+
+type slot uint32
 
 // NewFabric configures every switch, or says why the scenario cannot be run.
 func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 	if s.Slicing != nil {
 		return nil, errors.New(`slices are routed by their controllers and not by BGP, so a scenario with "slicing" cannot be rehearsed; use "headgate lab run"`)
 	}
-	if s.Egress != nil {
-		return nil, errors.New(`the egress controller goes by sampled packets, so a scenario with "egress" cannot be rehearsed; use "headgate lab run", or "headgate egress plan"`)
-	}
-	if err := s.Budget.Validate(); err != nil {
-		return nil, err
-	}
 	f, start := &Fabric{Writer: nodeconf.New(s), Profile: fib.Profiles()[0], epoch: now, configs: make([]config, len(s.Nodes))}, s.Start()
 	if err := f.CheckPolicies(); err != nil {
 		return nil, err
 	}
+	speakers := make([]bgp.Config, len(s.Nodes))
 	for i := range f.configs {
 		id, c := topology.NodeID(i), &f.configs[i]
-		speaker := f.Speaker(start, id)
-		c.router, c.peers = speaker.ForRIB()
-		c.links.TransitOnly = true
-		var bundles []routing.Interface
-		for _, link := range s.Nodes[id].Links {
-			l := &s.Links[link]
-			far := l.Far(id)
-			hop := fib.NextHop{Port: l.Ends[l.Side(id)].Port, MAC: far.Node.MAC(far.Port)}
-			c.links.Interfaces = append(c.links.Interfaces, routing.Interface{Port: hop.Port})
-			if !s.HasSession(link) {
-				continue
-			} else if l.Bundle != nil {
-				bundle := routing.Interface{Port: fib.Bundle(uint16(hop.Port)), Bundle: &routing.Bundle{MinLinks: 1}}
-				for i := range fib.Port(len(l.Bundle)) {
-					bundle.Bundle.Members = append(bundle.Bundle.Members, routing.Member{Port: hop.Port + i, Speed: 1})
-				}
-				bundles, hop.Port = append(bundles, bundle), bundle.Port
-			}
-			c.links.Neighbors = append(c.links.Neighbors, routing.Neighbor{Address: far.IPv4, NextHop: hop})
-			if f.Families().Has(attr.IPv6) {
-				c.links.Neighbors = append(c.links.Neighbors, routing.Neighbor{Address: far.IPv6, NextHop: hop})
-			}
+		if err := s.BudgetOf(id).Validate(); err != nil {
+			return nil, err
 		}
-		c.links.Interfaces = append(c.links.Interfaces, bundles...)
+		speakers[i], c.links, f.quiet = f.Speaker(start, id), f.Routing(id), max(f.quiet, s.BudgetOf(id).Quiet)
+		c.router, c.peers = speakers[i].ForRIB()
+		for at, link := range s.Nodes[id].Links {
+			c.wiring = append(c.wiring, wiring{link: link, port: s.Links[link].Near(id).Port, slot: slot(at + 1), cable: slot(at + 1), index: -1})
+		}
+	}
+	for link := range topology.LinkID(len(s.Links)) {
+		f.wire(link, f.Sides(link, func(id topology.NodeID) *bgp.Config { return &speakers[id] }))
 	}
 	return f, nil
+}
+
+// wire joins the two ends of a link, and of each session on it.
+func (f *Fabric) wire(link topology.LinkID, sessions [][2]bgp.Side) {
+	ends := &f.Links[link].Ends
+	var configs [2]*config
+	var slots [2]slot
+	for side, e := range ends {
+		configs[side], slots[side] = &f.configs[e.Node], slot(slices.Index(f.Nodes[e.Node].Links, link)+1)
+	}
+	for i := range max(len(sessions), 1) {
+		for side := 0; side < len(ends) && i > 0; side++ {
+			c := configs[side]
+			c.wiring = append(c.wiring, c.wiring[slots[side]-1])
+			slots[side] = slot(len(c.wiring))
+		}
+		for side, c := range configs {
+			w := &c.wiring[slots[side]-1]
+			if w.slot, w.farSlot = slots[side], slots[1-side]; sessions == nil {
+				continue
+			}
+			own, far := sessions[i][side], sessions[i][1-side]
+			w.index = slices.IndexFunc(c.peers, func(p rib.PeerConfig) bool { return p.Name == own.Peer.Name })
+			w.agreed, w.limit, w.patience = own.Session(far, far.Peer.Address), int(own.Peer.PrefixLimit), own.Peer.Patience(far.Peer)
+		}
+	}
 }
 
 func (f *Fabric) profile(id topology.NodeID) fib.Profile {
 	if p := f.Programs[id]; p != nil {
 		return p.Profile
+	} else if own := f.Own(id); own != nil && !f.alike {
+		return own.Config.Profile
 	}
 	return f.Profile
 }
@@ -89,6 +122,7 @@ func (f *Fabric) profile(id topology.NodeID) fib.Profile {
 // Like returns the fabric with switches of the named profile.
 func (f *Fabric) Like(profile string) (*Fabric, error) {
 	like := *f
+	like.alike = true
 	var err error
 	like.Profile, err = fib.ProfileNamed(profile)
 	return &like, err

@@ -148,7 +148,7 @@ func (n *Network) resume(t *testing.T, r fabricRoutes) (changes int) {
 	}
 	each(func(d *device, s *session) {
 		renew(d, s)
-		d.RIB.Receive(d.time(), s.peer, heardFrom(t, r[d.id], n.configs[d.id].peers[s.port-1].Name))
+		d.RIB.Receive(d.time(), s.peer, heardFrom(t, r[d.id], n.configs[d.id].peers[s.index].Name))
 		s.up = false
 	})
 	n.Asked = func(_ topology.NodeID, e recording.Event) { changes += len(e.Routes) }

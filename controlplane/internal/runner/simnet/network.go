@@ -120,13 +120,15 @@ func (n *Network) Do(a scenario.Action) error {
 	for _, link := range a.Links {
 		targets = append(targets, n.Links[link].Ends[0].Node, n.Links[link].Ends[1].Node)
 	}
-	n.pace.begin(n.Scenario, targets)
+	n.pace.begin(n.Fabric, targets)
 	for i := range n.devices {
 		n.devices[i].begin()
 	}
 	switch a.Verb {
 	case scenario.Add, scenario.Remove, scenario.Fail, scenario.Restore:
 		n.recable(a)
+	case scenario.Halt:
+		n.halt(a.Nodes)
 	default:
 		for _, id := range a.Nodes {
 			n.post(n.pace.rollout(id), Choice{Node: id, kind: told})
@@ -146,30 +148,53 @@ func (n *Network) Do(a scenario.Action) error {
 // recable kills cables at once, and has each end find out in its own time. A new one is found by one end.
 func (n *Network) recable(a scenario.Action) {
 	delays, died := map[topology.NodeID]time.Duration{}, false
-	notice := func(e topology.End, kind eventKind) {
+	notice := func(link topology.LinkID, side int, kind eventKind) {
+		e := n.Links[link].Ends[side]
 		if _, ok := delays[e.Node]; !ok {
 			delays[e.Node] = n.pace.rollout(e.Node)
 		}
-		n.post(delays[e.Node], Choice{e.Node, e.Port, kind})
+		n.post(delays[e.Node], Choice{e.Node, slot(slices.Index(n.Nodes[e.Node].Links, link) + 1), kind})
 	}
 	for i := range n.Links {
 		link, ends := topology.LinkID(i), &n.Links[i].Ends
 		switch was, is := n.Before.Up(link), n.State.Up(link); {
 		case was == is || n.broken[i]:
 		case was:
-			notice(ends[0], cut)
-			notice(ends[1], cut)
+			notice(link, 0, cut)
+			notice(link, 1, cut)
 			died = true
-		case n.Links[i].Bundle != nil:
-			notice(ends[0], plugged)
-			notice(ends[1], plugged)
+		case n.Links[i].Bundle != nil || len(n.Sessions(link)) == 0 || !n.State.Passes(link):
+			notice(link, 0, plugged)
+			notice(link, 1, plugged)
 		case a.Verb == scenario.Add && !n.Before.Nodes[ends[0].Node].Absent:
-			notice(ends[1], plugged)
+			notice(link, 1, plugged)
 		default:
-			notice(ends[0], plugged)
+			notice(link, 0, plugged)
 		}
 	}
 	if died && n.Changed != nil {
+		n.Changed(-1)
+	}
+}
+
+// halt stops switches at once. Their neighbours go on sending to them until a timer runs out.
+func (n *Network) halt(ids []topology.NodeID) {
+	for _, id := range ids {
+		n.devices[id].halted = true
+	}
+	for _, id := range ids {
+		for _, s := range n.devices[id].sessions {
+			far := s.far.session(s.farSlot)
+			if far.up {
+				n.post(far.patience+n.pace.rollout(s.far.id), Choice{s.far.id, s.farSlot, expired})
+			}
+			if hops := n.Watched(s.far.id, s.link); hops != nil && s.slot == s.cable {
+				timers := hops[0].BFD.Timers()
+				n.post(timers.Interval*time.Duration(timers.Multiplier), Choice{s.far.id, s.farSlot, missed})
+			}
+		}
+	}
+	if n.Changed != nil {
 		n.Changed(-1)
 	}
 }
@@ -181,11 +206,11 @@ func (n *Network) Now() time.Duration { return n.now }
 func (n *Network) Elapsed() time.Duration { return n.now - n.began }
 
 // Up reports whether a link carries packets.
-func (n *Network) Up(link topology.LinkID) bool { return !n.broken[link] && n.State.Up(link) }
+func (n *Network) Up(link topology.LinkID) bool { return !n.broken[link] && n.State.Passes(link) }
 
 // Present reports whether a switch's hosts send: from when it has been added until it is removed.
 func (n *Network) Present(id topology.NodeID) bool {
-	return !n.devices[id].dead && !n.State.Nodes[id].Absent && !n.Before.Nodes[id].Absent
+	return !n.devices[id].dead && !n.devices[id].halted && !n.State.Nodes[id].Absent && !n.Before.Nodes[id].Absent
 }
 
 // Known returns as much of the state as a switch has been told.

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 )
 
@@ -62,14 +61,14 @@ func newPace(o Order) pace {
 }
 
 // begin sets the pace of an action that is done to some switches.
-func (p *pace) begin(s *scenario.Scenario, targets []topology.NodeID) {
+func (p *pace) begin(s *Fabric, targets []topology.NodeID) {
 	jitter := time.Duration(s.Jitter)
-	p.long = 4*(s.Budget.Quiet+jitter) + time.Second
+	p.long = 4*(s.quiet+jitter) + time.Second
 	if p.style == lockstep {
 		return
 	}
 	p.spread, p.split, p.eager = max(jitter, 20*tick), jitter > 0 || len(s.Links) <= mostSplit && p.coin(), p.coin()
-	if p.style != oneBehind && p.style != oneAhead {
+	if p.style != oneBehind && p.style != oneAhead || len(targets) == 0 {
 		return
 	}
 	// The targets come first. Only a neighbour that is behind makes a difference.

@@ -2,6 +2,7 @@ package simnet
 
 import (
 	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 	"time"
@@ -9,23 +10,19 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
-	"github.com/headgate/headgate/dataplane/fib"
 )
 
 const (
 	// pullLimit is about what a speaker takes in one turn.
 	pullLimit = 1000
-	// restartTime is the agent's default. No rehearsal lets it run out.
-	restartTime = 120 * time.Second
 )
 
-// session is one end of a link.
+// session is one end of a link, or of a further session on it.
 type session struct {
-	port, farPort fib.Port
-	link          topology.LinkID
-	far           *device
-	peer          rib.PeerID
-	plugged, up   bool
+	*wiring
+	far         *device
+	peer        rib.PeerID
+	plugged, up bool
 	// news says that the peer has some to be fetched.
 	news bool
 	// inbox has the messages on their way here, of which the last arrives at due.
@@ -48,59 +45,84 @@ type message struct {
 	update     *attr.Update
 }
 
-func (d *device) session(port fib.Port) *session { return &d.sessions[port-1] }
+func (d *device) session(at slot) *session { return &d.sessions[at-1] }
 
-// bundle returns the ports that share a session with one. The first has it.
+// bundle returns the ports that share their sessions with one. The first has those.
 func (d *device) bundle(s *session) []session {
-	first, members := int(s.port-1), d.net.Links[s.link].Bundle
+	first, members := int(s.cable-1), d.net.Links[s.link].Bundle
 	if members != nil {
 		first -= int(s.link - members[0])
 	}
 	return d.sessions[first : first+max(1, len(members))]
 }
 
-func (d *device) cabled(s *session) bool {
-	return slices.ContainsFunc(d.bundle(s), func(member session) bool { return member.plugged })
-}
-
-// carries says that some cable of a session is whole, whatever its ends know.
-func (n *Network) carries(link topology.LinkID) bool {
-	return n.Up(link) || slices.ContainsFunc(n.Links[link].Bundle, n.Up)
-}
-
-func (d *device) establish(s *session, peerRestarting bool) {
-	n, families := d.net, d.net.Families()
-	l := &n.Links[s.link]
-	restart := attr.Restart{Capable: true, Restarting: peerRestarting, Time: restartTime, Families: families, Forwarding: families}
-	s.up = true
-	d.RIB.PeerUp(d.time(), s.peer, rib.Session{
-		RouterID: attr.RouterID(n.Nodes[l.Far(d.id).Node].RouterID), LocalAddress: l.Ends[l.Side(d.id)].IPv4,
-		Families: families, ExtendedNextHop: true, Restart: restart,
-	})
-}
-
-func (d *device) plug(s *session) {
-	d.tell()
-	opens := !d.cabled(s) || d.net.Links[s.link].Bundle == nil
-	if d.setPort(s, true); opens {
-		d.transmit(&d.bundle(s)[0], message{kind: opening}, d.net.pace.message(s.far.id))
+// over yields the sessions that cross a port.
+func (d *device) over(port *session) iter.Seq[*session] {
+	return func(yield func(*session) bool) {
+		first := d.bundle(port)[0].slot
+		for _, s := range d.speaking {
+			if s.cable == first && !yield(s) {
+				return
+			}
+		}
 	}
 }
 
-func (d *device) unplug(s *session) {
+func (d *device) cabled(s *session) bool {
+	members := d.bundle(s)
+	return d.net.Joined(members[0].link, func(link topology.LinkID) bool { return members[link-members[0].link].plugged })
+}
+
+// carries says that a session's cables are whole, whatever its ends know.
+func (n *Network) carries(link topology.LinkID) bool { return n.Joined(link, n.Up) }
+
+func (d *device) establish(s *session, peerRestarting bool) {
+	agreed := s.agreed
+	s.up, agreed.Restart.Restarting = true, peerRestarting && agreed.Restart.Capable
+	d.RIB.PeerUp(d.time(), s.peer, agreed)
+}
+
+func (d *device) plug(port *session) {
 	d.tell()
-	d.setPort(s, false)
-	if first := &d.bundle(s)[0]; !d.cabled(s) {
-		first.up = false
-		d.RIB.PeerDown(d.time(), first.peer, false)
+	opens := !d.cabled(port) || d.net.Links[port.link].Bundle == nil
+	d.setPort(port, true)
+	for s := range d.over(port) {
+		if opens && d.cabled(s) && !s.far.halted {
+			d.transmit(s, message{kind: opening}, d.net.pace.message(s.far.id))
+		}
+	}
+}
+
+func (d *device) unplug(port *session) {
+	d.tell()
+	d.setPort(port, false)
+	for s := range d.over(port) {
+		if !d.cabled(s) {
+			s.up = false
+			d.RIB.PeerDown(d.time(), s.peer, false)
+		}
+	}
+}
+
+// expire ends a session whose peer has halted.
+func (d *device) expire(s *session) {
+	d.tell()
+	s.up = false
+	d.RIB.PeerDown(d.time(), s.peer, false)
+}
+
+// miss takes out of the static routes the next hops that BFD watches on a halted switch.
+func (d *device) miss(port *session) {
+	for _, h := range d.net.Watched(d.id, port.link) {
+		d.SetSilent(h.Address, true)
 	}
 }
 
 // transmit never lets a message overtake another.
 func (d *device) transmit(s *session, m message, delay time.Duration) {
-	n, far := d.net, s.far.session(s.farPort)
+	n, far := d.net, s.far.session(s.farSlot)
 	far.inbox, far.due = append(far.inbox, m), max(far.due, n.now+delay)
-	n.post(far.due-n.now, Choice{s.far.id, s.farPort, received})
+	n.post(far.due-n.now, Choice{s.far.id, s.farSlot, received})
 	if m.update != nil && n.Story != nil {
 		n.Story.Sent(d.id, s.port, m.update)
 	}
@@ -111,7 +133,7 @@ func (d *device) receive(s *session) {
 	s.inbox = s.inbox[1:]
 	if len(s.inbox) == 0 {
 		s.inbox = nil
-		if !n.choosing && !s.far.dirty && s.far.RIB.Pending(s.far.session(s.farPort).peer) {
+		if !n.choosing && !s.far.dirty && s.far.RIB.Pending(s.far.session(s.farSlot).peer) {
 			s.far.clock, s.far.dirty, n.dirty = n.now, true, append(n.dirty, s.far)
 		}
 	}
@@ -135,7 +157,7 @@ func (d *device) receive(s *session) {
 	case updating:
 		heard := m.update
 		if s.up {
-			d.RIB.Receive(d.time(), s.peer, heard)
+			d.hear(s, heard)
 		} else {
 			heard = nil // it is of the session before a restart
 		}
@@ -146,16 +168,33 @@ func (d *device) receive(s *session) {
 	}
 }
 
+// hear ends the run where a peer passes its prefix limit, since their session would then go down again and again.
+func (d *device) hear(s *session, u *attr.Update) {
+	n := d.net
+	d.RIB.Receive(d.time(), s.peer, u)
+	if s.limit > 0 && len(u.Announced) > 0 && d.RIB.Counts(s.peer).Received > s.limit && n.err == nil {
+		n.err = &OscillationError{d.id, u.Announced[0].NLRI[0].Prefix, fmt.Sprintf("%s hears more than its prefix-limit of %d from %s, and ends their session each time", n.Nodes[d.id].Name, s.limit, n.Nodes[s.far.id].Name)}
+	}
+}
+
+// watch ends the run where a switch keeps coming back to the same news for a peer.
+func (d *device) watch(s *session, u *attr.Update) {
+	n := d.net
+	if prefix, times := s.count(u); times >= mostRepeats+len(d.sessions) && n.err == nil {
+		n.err = &OscillationError{d.id, prefix, fmt.Sprintf("%s changed what it tells %s of %s, and changed it back, %d times", n.Nodes[d.id].Name, n.Nodes[s.far.id].Name, prefix, times)}
+	}
+}
+
 // send gives each peer its news. Unless eager, it waits for the last to arrive, so changes meanwhile go as one.
 func (d *device) send() {
 	n := d.net
 	for i := range d.sessions {
 		s := &d.sessions[i]
-		if !s.up || !d.RIB.Pending(s.peer) || !n.carries(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farPort).inbox != nil {
+		if !s.up || !d.RIB.Pending(s.peer) || !n.carries(s.link) || !n.choosing && !n.pace.eager && s.far.session(s.farSlot).inbox != nil {
 			continue
 		}
 		if n.starting {
-			s.far.await(s.far.session(s.farPort))
+			s.far.await(s.far.session(s.farSlot))
 			continue
 		}
 		for d.RIB.Pending(s.peer) {
@@ -165,9 +204,7 @@ func (d *device) send() {
 				n.spare = append(n.spare, u)
 				continue
 			}
-			if prefix, times := s.count(u); times >= mostRepeats+len(d.sessions) && n.err == nil {
-				n.err = &OscillationError{d.id, prefix, fmt.Sprintf("%s changed what it tells %s of %s, and changed it back, %d times", n.Nodes[d.id].Name, n.Nodes[s.far.id].Name, prefix, times)}
-			}
+			d.watch(s, u)
 			d.scatter(s, u)
 		}
 	}

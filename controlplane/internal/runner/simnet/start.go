@@ -5,7 +5,7 @@ import "time"
 // At the start, which nothing judges, each switch has a turn in every round, at
 // a time that the order decides. It then fetches the news of all its peers and
 // decides once. So no update has to be kept, and a switch's memory is visited
-// seldom. With no RPA that selects paths, there is one stable state and nothing oscillates.
+// seldom.
 const round = 8 * tick
 
 func (d *device) await(s *session) {
@@ -27,9 +27,10 @@ func (d *device) fetch() {
 			d.await(s)
 			continue
 		}
-		for peer := s.far.session(s.farPort).peer; s.news; s.news = s.far.RIB.Pending(peer) {
-			s.far.RIB.Pull(peer, pullLimit, u)
-			d.RIB.Receive(d.time(), s.peer, u)
+		for far := s.far.session(s.farSlot); s.news; s.news = s.far.RIB.Pending(far.peer) {
+			s.far.RIB.Pull(far.peer, pullLimit, u)
+			s.far.watch(far, u)
+			d.hear(s, u)
 			if len(u.Withdrawn)+len(u.Announced) > 0 {
 				heard = n.now
 			}

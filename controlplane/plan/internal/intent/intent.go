@@ -63,7 +63,7 @@ func Parse(path string, data []byte) (*Intent, error) {
 	}
 	in := &Intent{spec: doc.Intent, file: f, lines: strings.Split(strings.TrimRight(yamlfile.Text(data), "\n"), "\n")}
 	in.locate()
-	if in.topology, err = doc.Topology.Build(f, "topology", scenario.Beside(path)); err != nil {
+	if in.topology, _, err = scenario.BuildTopology(f, &doc.Topology, scenario.Beside(path)); err != nil {
 		return nil, err
 	}
 	return in, nil

@@ -12,6 +12,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
+	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/routematch"
 	"github.com/headgate/headgate/rpa"
 )
@@ -37,16 +38,21 @@ func (r *Rehearsal) linkFailure(id topology.LinkID) failure {
 func (r *Rehearsal) parseFailure(token string) (failure, error) {
 	name, portText, isLink := strings.Cut(token, ":")
 	id := slices.IndexFunc(r.Nodes, func(n topology.Node) bool { return n.Name == name })
-	port, _ := strconv.Atoi(portText) // what is no number is no port either
+	port, err := strconv.ParseUint(portText, 10, 16)
 	switch {
 	case id < 0:
 		return failure{}, fmt.Errorf("there is no switch %.80q to fail", name)
 	case !isLink:
 		return r.nodeFailure(topology.NodeID(id)), nil
-	case port < 1 || port > len(r.Nodes[id].Links):
-		return failure{}, fmt.Errorf("%s has the ports 1 to %d, not %.20q", name, len(r.Nodes[id].Links), portText)
 	}
-	return r.linkFailure(r.Nodes[id].Links[port-1]), nil
+	link, cabled := r.LinkAt(topology.NodeID(id), fib.Port(port))
+	switch {
+	case err == nil && cabled:
+		return r.linkFailure(link), nil
+	case r.Nodes[id].Own != nil:
+		return failure{}, fmt.Errorf("%s has no cable on port %.20q", name, portText)
+	}
+	return failure{}, fmt.Errorf("%s has the ports 1 to %d, not %.20q", name, len(r.Nodes[id].Links), portText)
 }
 
 // distinctFailures returns one of each kind. Switches and links are alike unless the scenario treats them differently.
@@ -66,6 +72,7 @@ func (r *Rehearsal) distinctFailures() (list []failure) {
 }
 
 func (r *Rehearsal) markScenario(c *topology.Colouring) {
+	r.markStart(c)
 	for _, check := range r.Checks {
 		c.Mark(check.Nodes, check.Links)
 	}
@@ -88,6 +95,29 @@ func (r *Rehearsal) markScenario(c *topology.Colouring) {
 	}
 	if r.Policy != nil && r.Policy.Start != nil {
 		c.MarkBy(r.Policy.Start.Fabric().Class)
+	}
+}
+
+// markStart tells apart what differs before the first step. Files that differ in more than names and numbers may do anything, so each is a kind.
+func (r *Rehearsal) markStart(c *topology.Colouring) {
+	start := r.states[0]
+	c.MarkBy(func(id topology.NodeID) string {
+		mark := fmt.Sprint(start.Nodes[id].Drained, start.Nodes[id].State, r.BudgetOf(id))
+		if own := r.Own(id); own != nil {
+			mark += own.Likeness()
+		}
+		return mark
+	})
+	var down []topology.LinkID
+	for link := range topology.LinkID(len(r.Links)) {
+		if !start.Up(link) {
+			down = append(down, link)
+		}
+	}
+	c.Mark(nil, down)
+	for _, a := range r.StartingRPAs() {
+		c.Mark(a.Nodes, nil)
+		markRPA(c, r.Topology, a.RPA)
 	}
 }
 

@@ -170,7 +170,7 @@ func (r *Rehearsal) reach(state *scenario.State, out simnet.Outage, from []topol
 	all = make([]bool, len(r.Nodes))
 	var found []topology.NodeID
 	visit := func(id topology.NodeID) {
-		if !all[id] && !state.Nodes[id].Absent && !state.Nodes[id].Drained && state.Nodes[id].State == filter.Live && !slices.Contains(out.Nodes, id) {
+		if !all[id] && !state.Nodes[id].Absent && !state.Nodes[id].Halted && !state.Nodes[id].Drained && state.Nodes[id].State == filter.Live && !slices.Contains(out.Nodes, id) {
 			all[id], found = true, append(found, id)
 		}
 	}

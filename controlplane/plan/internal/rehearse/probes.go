@@ -98,7 +98,7 @@ func (r *run) readTables() reading {
 	for i := range r.degraded {
 		id, d := topology.NodeID(i), &r.degraded[i]
 		// Wanted routes can change with no write only where the switch is short of room.
-		if version := r.net.Version(id); version != d.version || r.Budget.Groups+r.Budget.Members > 0 {
+		if version := r.net.Version(id); version != d.version || r.BudgetOf(id).Groups+r.BudgetOf(id).Members > 0 {
 			*d = degradation{version, r.net.Tables(id).Degraded()}
 		}
 		if len(d.routes) > len(r.degraded[worst].routes) {

@@ -127,7 +127,7 @@ func (r *Rehearsal) Run(ctx context.Context, o Options) (*Result, error) {
 		return nil, fmt.Errorf("%s %w: %w", r.Name, errRefused, err)
 	}
 	p := &progress{out: cmp.Or(o.Progress, io.Discard), began: time.Now()}
-	for _, warning := range r.Warnings {
+	for _, warning := range r.warnings() {
 		fmt.Fprintln(p.out, "warning:", warning)
 	}
 	sides := []bool{o.WithoutRPA}

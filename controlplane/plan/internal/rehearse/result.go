@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
+	"github.com/headgate/headgate/controlplane/internal/fabric/configs"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/texttable"
@@ -32,6 +34,8 @@ type Result struct {
 	Tables      []TableUse `json:"tables"`
 	Failures    []Failure  `json:"failures,omitempty"`
 	Notes       []string   `json:"notes,omitempty"`
+	// Warnings say what was not rehearsed as the files have it, and what is unlikely to be meant.
+	Warnings []string `json:"warnings,omitempty"`
 
 	// shown is the run that a page steps through.
 	shown *run
@@ -187,7 +191,7 @@ func (r *Rehearsal) report(ctx context.Context, outcomes []outcome, orders []ord
 	res.Checks = slices.Concat(res.Checks, []Check{settles}, builtIn)
 	res.Passed = !slices.ContainsFunc(res.Checks, func(c Check) bool { return !c.Passed })
 	res.Proved, res.Measurements = res.Passed && res.Search.Complete, sum.judge.Measurements
-	res.Tables, res.Notes = sum.tables(), r.notes()
+	res.Tables, res.Notes, res.Warnings = sum.tables(), r.notes(), r.warnings()
 	if sum.busiest.Link != "" && !r.demands.Assumed {
 		res.BusiestLink = &sum.busiest
 	}
@@ -251,7 +255,9 @@ func oscillation(outcomes []outcome) *fault {
 	for _, o := range outcomes {
 		if u := o.own.unsettled; u != nil {
 			f := &fault{cell{text: u.err.Error(), order: u.order}, o.own, u.at, ByRPA}
-			if o.plain.unsettled != nil {
+			if u.at == 0 {
+				f.cause = AtStart
+			} else if o.plain.unsettled != nil {
 				f.cause = BySteps
 			}
 			return f
@@ -284,6 +290,13 @@ func (t *tally) tables() (list []TableUse) {
 	return list
 }
 
+func (r *Rehearsal) warnings() []string {
+	filters := func(own *configs.Switch) bool {
+		return slices.ContainsFunc(own.Config.ACLs, func(acl agentconf.ACL) bool { return acl.Ports != nil })
+	}
+	return slices.Concat(r.Warnings, r.ImportWarnings(), r.WarnOf("the planner applies no ACL, and the lab does", filters), r.HaltWarnings())
+}
+
 func (r *Rehearsal) notes() (notes []string) {
 	var foreign []string
 	for _, n := range r.Nodes {
@@ -296,6 +309,9 @@ func (r *Rehearsal) notes() (notes []string) {
 	}
 	if foreign != nil {
 		notes = append(notes, "Rehearsed as plain BGP, by Headgate's own decision process: "+strings.Join(foreign, ", ")+".")
+	}
+	if r.Egress != nil {
+		notes = append(notes, "The egress controller was left out, so its switch was rehearsed with no overrides.")
 	}
 	if r.demands.Assumed {
 		notes = append(notes, fmt.Sprintf("The file has no demands, so the lowest tier was taken to send to %s whose hosts stay.", texttable.Count(len(r.demands.Destinations), "prefix")))

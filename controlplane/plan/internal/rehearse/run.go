@@ -71,7 +71,11 @@ func (r *run) play(ctx context.Context) error {
 	var restless *simnet.OscillationError
 	switch {
 	case errors.As(err, &restless):
-		r.tally.unsettled = &unsettled{restless, fmt.Errorf("in %q, %w", r.moves[r.now.move()].Title, err), r.now, r.order}
+		when := "at the start"
+		if r.now > 0 {
+			when = fmt.Sprintf("in %q", r.moves[r.now.move()].Title)
+		}
+		r.tally.unsettled = &unsettled{restless, fmt.Errorf("%s, %w", when, err), r.now, r.order}
 	case !errors.Is(err, simnet.ErrGivenUp):
 		return err
 	}

@@ -89,7 +89,8 @@ func (s *story) Sent(from topology.NodeID, port fib.Port, u *attr.Update) {
 			causes[n.Prefix] = s.cause(from, n.Prefix)
 		}
 	}
-	far := s.run.Links[s.run.Nodes[from].Links[port-1]].Far(from)
+	link, _ := s.run.LinkAt(from, port) // a session has one
+	far := s.run.Links[link].Far(from)
 	s.flying[jack{far.Node, far.Port}] = append(s.flying[jack{far.Node, far.Port}], causes)
 }
 
@@ -133,8 +134,11 @@ func (s *story) chain(way []topology.NodeID, prefixes []netip.Prefix) (chain []*
 }
 
 func (s *story) peer(id topology.NodeID, port fib.Port) string {
-	link := s.run.Nodes[id].Links[port-1]
-	return s.run.PeerName(link, 1-s.run.Links[link].Side(id))
+	link, cabled := s.run.LinkAt(id, port)
+	if !cabled {
+		return fmt.Sprint("port ", port)
+	}
+	return s.run.EndName(link, 1-s.run.Links[link].Side(id))
 }
 
 func (s *story) spell(e *event) string {

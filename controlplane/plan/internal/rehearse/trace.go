@@ -151,7 +151,7 @@ func (s *story) tell(t *Trace, way []topology.NodeID, prefixes []netip.Prefix) {
 // Where plain BGP is as bad, it names only one on the way, which has not prevented it.
 func (s *story) blame(t *Trace, way []topology.NodeID, chain []*event) {
 	r := s.run
-	if t.Cause == ByRPA && r.moves[r.now.move()].RPA != nil && len(chain) > 0 && chain[0].kind == obeyed {
+	if t.Cause == ByRPA && r.now > 0 && r.moves[r.now.move()].RPA != nil && len(chain) > 0 && chain[0].kind == obeyed {
 		changed := r.moves[r.now.move()].RPA
 		rules := s.statements(chain[0].node, t.Prefix)
 		rules = slices.DeleteFunc(rules, func(rule string) bool { return !strings.HasPrefix(rule, changed.Name+"/") })
@@ -238,7 +238,7 @@ func (s *story) spellRoute(id topology.NodeID, p netip.Prefix, action fib.Action
 	uneven := slices.ContainsFunc(paths, func(path fib.Path) bool { return path.Weight != paths[0].Weight })
 	for _, path := range paths[:min(len(paths), mostHops)] {
 		name := s.peer(id, path.NextHop.Port)
-		if !s.run.net.Up(s.run.Nodes[id].Links[path.NextHop.Port-1]) {
+		if link, cabled := s.run.LinkAt(id, path.NextHop.Port); cabled && !s.run.net.Up(link) {
 			name += " (down)"
 		} else if uneven {
 			name += " " + texttable.Percent(float64(path.Weight)/sum)

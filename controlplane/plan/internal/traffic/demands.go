@@ -61,6 +61,12 @@ func NewDemands(f *simnet.Fabric, states []*scenario.State) *Demands {
 			note(n.Aggregate, topology.NodeID(i))
 		}
 	}
+	for _, own := range f.OwnFiles() {
+		for _, p := range own.Routed() {
+			ids, _ := origins.Get(p)
+			origins.Insert(p, ids)
+		}
+	}
 	for _, step := range f.Steps {
 		for _, a := range step.Actions {
 			for _, o := range a.Origins {

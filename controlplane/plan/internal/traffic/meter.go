@@ -45,6 +45,9 @@ type route struct {
 	end scenario.Disposition
 }
 
+// noLink is that of a hop by a port with no cable. It leads to the switch itself.
+const noLink topology.LinkID = -1
+
 type hop struct {
 	link  topology.LinkID
 	side  int
@@ -155,7 +158,7 @@ func (m *Meter) pass(id topology.NodeID, l *Loads) {
 	}
 	for _, h := range v.route.hops {
 		part := amount * h.share
-		if !m.net.Up(h.link) {
+		if h.link == noLink || !m.net.Up(h.link) {
 			miss(&l.Lost, part, scenario.NeighborUnreachable)
 			continue
 		}
@@ -226,9 +229,11 @@ func (m *Meter) read(id topology.NodeID, k fib.Key) *route {
 		sum += float64(p.Weight)
 	}
 	for i, p := range paths {
-		link := m.net.Nodes[id].Links[p.NextHop.Port-1]
-		l := &m.net.Links[link]
-		r.hops[i] = hop{link, l.Side(id), l.Far(id).Node, float64(p.Weight) / sum}
+		r.hops[i] = hop{link: noLink, far: id, share: float64(p.Weight) / sum}
+		if link, cabled := m.net.LinkAt(id, p.NextHop.Port); cabled {
+			l := &m.net.Links[link]
+			r.hops[i].link, r.hops[i].side, r.hops[i].far = link, l.Side(id), l.Far(id).Node
+		}
 	}
 	return r
 }
