@@ -10,6 +10,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet"
 	"github.com/headgate/headgate/controlplane/fleet/console"
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/control/planrequest"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
@@ -81,4 +82,43 @@ func TestAPolicyIsRolledOutWithItsWeightsAndBack(t *testing.T) {
 		t.Errorf("after the rollback leaf-1 has %+v", d.Current.Agent)
 	}
 	await(t, "the old policy's routes", func() bool { return follows(now) })
+}
+
+func TestAFabricWithStagedPolicyGrows(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	rpl, planFile := filepath.Join(dir, "fabric.rpl"), filepath.Join(dir, "plan.yaml")
+	fabric := leavesAndSpines + "policy: {file: " + rpl + ", tag: [{nodes: leaf-*, policy: RACKS}]}\n"
+	grown := strings.Replace(fabric, "  links: [{a: leaf-*, b: spine-*}]", "    - {name: leaf-3, tier: 1}\n  links: [{a: leaf-*, b: spine-*}]\n  absent: leaf-3", 1)
+	must(t, os.WriteFile(rpl, []byte(strings.Replace(planesRPL, "%s", "path P LEAF -> A -> LEAF", 1)), 0o600))
+	must(t, os.WriteFile(planFile, []byte(grown+"steps: [add: leaf-3]"), 0o600))
+	_, err := policy.Compile(policy.Source{File: rpl, Topology: planFile}, policy.CompileOptions{})
+	must(t, err)
+	r := startController(t, fleet.Config{})
+	remote := r.up(fabric)
+	knows := func() bool {
+		spine, err := agentapi.Dial(t.Context(), r.device("spine-1").Intended.Address, nil)
+		must(t, err)
+		defer spine.Close()
+		text, err := gnmitree.One[string](t.Context(), spine, gnmitree.At(agentapi.StagedPath))
+		must(t, err)
+		return strings.Contains(text, "leaf-3")
+	}
+
+	request, err := planrequest.Load(planFile)
+	must(t, err)
+	request.Orders = 1
+	id := r.start(request)
+	paused := r.expect(id, "paused (running)")
+	wantWords(t, paused.Waves[0].Name+"; "+paused.Paused, "stage the policy for the plan's topology; wave 2 is for people: add leaf-3")
+	awaitSpines(t, remote, "spine-1 spine-2")
+	if !knows() {
+		t.Error("the spines are not ready for the new leaf")
+	}
+	r.steer(id, fleetapi.Rollback)
+	r.expect(id, "paused (rolling-back)")
+	r.steer(id, fleetapi.Resume)
+	if r.expect(id, "rolled-back"); knows() {
+		t.Error("the rollback has left the new policy")
+	}
 }

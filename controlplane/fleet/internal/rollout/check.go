@@ -31,6 +31,9 @@ func (s *stage) check(ctx context.Context) error {
 		now, err = s.survey(ctx)
 	}
 	if err == nil {
+		err = s.grow(ctx, now)
+	}
+	if err == nil {
 		err = cmp.Or(s.checkPolicies(now), s.checkBeside(now.local))
 		s.noteMissing(now)
 	}
@@ -49,8 +52,13 @@ func (s *stage) check(ctx context.Context) error {
 		return err
 	}
 	return s.amend(ctx, func(tx *store.Txn, r *fleetapi.Rollout) error {
-		r.Rehearsal = summary
-		if enter(r, fleetapi.Running); s.plan.Request.CheckOnly {
+		r.Rehearsal, r.Waves = summary, progress(s.plan)
+		enter(r, fleetapi.Running)
+		if err := claim(s.Fleet, s.ID, &s.plan); err != nil { // a wave may have been added
+			enter(r, fleetapi.Refused)
+			r.Reason = err.Error()
+			s.note(tx, nil, "%s: %v", r.Phase, err)
+		} else if s.plan.Request.CheckOnly {
 			enter(r, fleetapi.Checked)
 		}
 		s.Fleet.Plans.Put(tx, s.ID, s.plan)

@@ -34,13 +34,10 @@ func Submit(f *state.Fleet, tx *store.Txn, id, by string, request fleetapi.Reque
 	if err != nil {
 		return err
 	}
-	if err := claim(f, &plan); err != nil {
+	if err := claim(f, id, &plan); err != nil {
 		return err
 	}
-	r := fleetapi.Rollout{ID: id, Name: name, By: by, Started: time.Now().UTC(), Phase: fleetapi.Checking}
-	for _, w := range plan.Waves {
-		r.Waves = append(r.Waves, fleetapi.Wave{Name: w.Name, State: fleetapi.Pending, Devices: len(w.Devices()), Manual: w.Manual != ""})
-	}
+	r := fleetapi.Rollout{ID: id, Name: name, By: by, Started: time.Now().UTC(), Phase: fleetapi.Checking, Waves: progress(plan)}
 	f.Plans.Put(tx, id, plan)
 	f.Rollouts.Put(tx, id, r)
 	verb := map[bool]string{false: "apply", true: "check"}[request.CheckOnly]
@@ -53,6 +50,13 @@ func Submit(f *state.Fleet, tx *store.Txn, id, by string, request fleetapi.Reque
 	}
 	f.SweepPolicies(tx)
 	return nil
+}
+
+func progress(plan state.Plan) (waves []fleetapi.Wave) {
+	for _, w := range plan.Waves {
+		waves = append(waves, fleetapi.Wave{Name: w.Name, State: fleetapi.Pending, Devices: len(w.Devices()), Manual: w.Manual != ""})
+	}
+	return waves
 }
 
 func checkRequest(r fleetapi.Request) error {
@@ -70,7 +74,7 @@ func checkRequest(r fleetapi.Request) error {
 }
 
 // claim walks the waves over the intent, to find what they touch and whether each switch would take them.
-func claim(f *state.Fleet, plan *state.Plan) error {
+func claim(f *state.Fleet, id string, plan *state.Plan) error {
 	plan.Claims = map[string]state.Claim{}
 	return plan.Walk(f.Intents.Get, func(wave int, name string, intent fleetapi.Intent, part state.Part) error {
 		if _, reserved := part.RPAs[state.TEName]; reserved {
@@ -79,7 +83,7 @@ func claim(f *state.Fleet, plan *state.Plan) error {
 		c := plan.Claims[name]
 		c.Add(intent, part)
 		plan.Claims[name] = c
-		if err := f.CheckFree(name, "", c); err != nil {
+		if err := f.CheckFree(name, id, c); err != nil {
 			return fmt.Errorf("%w; %w", err, ErrConflict)
 		}
 		if err := state.CheckRPAs(state.With(intent, part)); err != nil {

@@ -52,7 +52,7 @@ func (s *stage) survey(ctx context.Context) (survey, error) {
 // checkPolicies wants each switch to run what the plan's phases were compiled to follow.
 func (s *stage) checkPolicies(now survey) error {
 	for _, name := range slices.Sorted(maps.Keys(s.plan.Runs)) {
-		if seen := now.reports[name].Agent; seen != nil && seen.Policy.Digest != s.plan.Runs[name] {
+		if seen := now.reports[name].Agent; seen != nil && s.policyOf(name, seen) != s.plan.Runs[name] {
 			return failure{planfile.OtherPolicy(name, seen.Policy.Digest, s.plan.Runs[name])}
 		}
 	}
@@ -95,18 +95,19 @@ func (s *stage) rehearse(ctx context.Context, now survey) (string, error) {
 		}
 		if seen := now.reports[name].Agent; seen != nil {
 			live.Switches[name] = planfile.Switch{
-				Drained: seen.Drained, State: seen.State, Policy: seen.Policy.Digest,
+				Drained: seen.Drained, State: seen.State, Policy: s.policyOf(name, seen),
 				RPAs: append(documents, now.local[name]...), Steered: intent.RPAs[state.TEName] != nil,
 			}
 		}
 	}
-	outcome, err := planfile.Rehearse(ctx, s.plan.Request, live, s.Wave)
+	first := max(s.Wave, s.plan.Added)
+	outcome, err := planfile.Rehearse(ctx, s.plan.Request, live, first-s.plan.Added)
 	if err != nil {
 		return "", failure{err}
 	}
 	s.plan.Waves = slices.Clone(s.plan.Waves)
 	for i, foreseen := range outcome.Waves {
-		wave := &s.plan.Waves[s.Wave+i]
+		wave := &s.plan.Waves[first+i]
 		demanded := slices.DeleteFunc(slices.Clone(wave.Expect), func(x state.Expectation) bool { return !x.Demanded })
 		wave.Expect, wave.Loses, wave.Foreseen = append(demanded, foreseen.Expect...), foreseen.Loses, foreseen.Foreseen
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/rpa"
 )
 
 // TEName is that of the RPA which traffic engineering keeps on each switch.
@@ -22,8 +23,20 @@ type Plan struct {
 	Runs map[string]string `json:"runs,omitempty"`
 	// Texts has the waves' policies by digest. It is not stored, being large, and the request gives it again.
 	Texts map[string]string `json:"-"`
+	// Starts has, by switch, the policy that the plan starts from. It is not stored either.
+	Starts map[string]Start `json:"-"`
+	// Added is how many waves the controller has put before the plan's own.
+	Added int `json:"added,omitempty"`
 	// Claims is by switch.
 	Claims map[string]Claim `json:"claims"`
+}
+
+// Start is a switch's part of the policy that a plan starts from.
+type Start struct {
+	Digest  string
+	Weights []rpa.Document
+	// Absent says that the switch has yet to be cabled.
+	Absent bool
 }
 
 // Wave is done to all its switches at once.

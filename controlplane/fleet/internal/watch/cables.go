@@ -2,10 +2,30 @@ package watch
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"slices"
+	"time"
+
+	"github.com/headgate/headgate/internal/wait"
 )
+
+const (
+	// The two ends of a cable do not count quite alike, so it must lose this share, and so many packets.
+	cableLoss, cablePackets = 0.05, 10
+	// inFlight is how long a packet may wait before the far end counts it.
+	inFlight = 500 * time.Millisecond
+)
+
+// cables counts what was received for longer, at both ends, than what was sent, since no two switches are read at once.
+func (w *Watch) cables(ctx context.Context, now reading, maxLoss float64) error {
+	if w.lossyCable(now.since(w.second), now.since(w.first), maxLoss) == nil || !wait.For(ctx, inFlight) {
+		return nil
+	}
+	sent := w.read(ctx).since(w.second)
+	return w.lossyCable(sent, w.read(ctx).since(w.first), maxLoss)
+}
 
 // A trunk is all cables from one switch to another.
 type trunk struct{ from, to string }

@@ -24,8 +24,6 @@ const (
 	loadRise = 0.05
 	// A load needs so long to be measured.
 	shortestLoad = 100 * time.Millisecond
-	// The two ends of a cable do not count quite alike, so it must lose this share, and so many packets.
-	cableLoss, cablePackets = 0.05, 10
 )
 
 // routingDrops are the reasons that a change of routes can bring about. An ACL's and a meter's are meant.
@@ -51,20 +49,21 @@ func (w *Watch) read(ctx context.Context) reading {
 }
 
 // Restart has [Watch.Traffic] count from its next call.
-func (w *Watch) Restart() { w.readings = nil }
+func (w *Watch) Restart() { w.first = reading{} }
 
 // Traffic says what has gone wrong with it since the first call: it is dropped, lost on a cable, or too much for a port.
 func (w *Watch) Traffic(ctx context.Context) error {
-	if len(w.readings) == 0 {
-		w.readings = []reading{w.read(ctx), w.read(ctx)}
+	if w.first.at.IsZero() {
+		w.first, w.second = w.read(ctx), w.read(ctx)
 		return nil
 	}
-	first, second, previous, now := w.readings[0], w.readings[1], w.readings[len(w.readings)-1], w.read(ctx)
-	w.readings = append(w.readings[:2], now)
-	all := now.since(first)
+	now := w.read(ctx)
+	all := now.since(w.first)
 	if maxLoss := cmp.Or(w.MaxLoss, defaultMaxLoss); maxLoss < 1 {
-		// No two switches are read at once, so what was received is counted for longer, at both ends, than what was sent.
-		if err := cmp.Or(all.dropping(w.usual, maxLoss), w.lossyCable(previous.since(second), all, maxLoss)); err != nil {
+		if err := all.dropping(w.usual, maxLoss); err != nil {
+			return err
+		}
+		if err := w.cables(ctx, now, maxLoss); err != nil {
 			return err
 		}
 	}

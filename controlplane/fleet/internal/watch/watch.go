@@ -41,8 +41,8 @@ type Watch struct {
 	arriving []flow
 	// usual is the traffic before the wave.
 	usual counts
-	// readings are those of the counters since the wave: the first two, and the last.
-	readings []reading
+	// first and second are the readings that begin the count after it.
+	first, second reading
 }
 
 // Begin measures the fabric. Unless fresh, the wave has begun, as under another leader, and all time must do for the usual traffic.
