@@ -29,7 +29,8 @@ A pair with no path is named and left out, and the exit code is then 1.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			o := te.Options{Gap: float64(solver.gap), TimeLimit: solver.timeLimit, Hedge: float64(solver.hedge)}
-			if o.Tables, err = tables.quota(cmd.Flags()); err != nil {
+			chip, err := tables.sizes(cmd.Flags())
+			if err != nil {
 				return err
 			}
 			links, linksErr := te.ReadLinks(linksPath)
@@ -39,6 +40,13 @@ A pair with no path is named and left out, and the exit code is then 1.`,
 			}
 			if err := cmp.Or(solver.check(), linksErr, demandsErr, err); err != nil {
 				return badInput(err)
+			}
+			if chip != (fib.Chip{}) {
+				quota, err := te.SharedSliceOf(chip, tables.slices, links)
+				if err != nil {
+					return badInput(err)
+				}
+				o.Tables = &quota
 			}
 			s, err := te.Solve(cmd.Context(), links, demands, o)
 			if err != nil {
@@ -59,7 +67,7 @@ A pair with no path is named and left out, and the exit code is then 1.`,
 	f.IntVar(&tables.Groups, "groups", 0, "the groups of a switch (default: the chip's, or no limit)")
 	f.IntVar(&tables.Members, "members", 0, "the slots of a switch (default: the chip's, or no limit)")
 	f.IntVar(&tables.GroupSize, "group-size", 0, groupSizeUsage+" (default: the chip's, or no limit)")
-	f.IntVar(&tables.slices, "slices", 1, "how many slices share a switch's groups and slots equally")
+	f.IntVar(&tables.slices, "slices", 1, "how many slices share equally the groups and slots that a switch's plain groups leave")
 	registerJSON(f)
 	require(cmd, "links", "demands")
 	return cmd
@@ -72,24 +80,21 @@ type tableFlags struct {
 	slices int
 }
 
-// quota is one slice's part, or nil where no flag asks for weights.
-func (t tableFlags) quota(f *pflag.FlagSet) (quota *te.Tables, err error) {
+// sizes are those of a whole switch, or the zero value where no flag asks for weights.
+func (t tableFlags) sizes(f *pflag.FlagSet) (chip fib.Chip, err error) {
 	for name, size := range map[string]int{"groups": t.Groups, "members": t.Members, "group-size": t.GroupSize, "slices": t.slices} {
 		if f.Changed(name) && size < 1 {
-			return nil, badInputf("--%s is %d; it must be at least 1", name, size)
+			return chip, badInputf("--%s is %d; it must be at least 1", name, size)
 		}
 	}
-	var chip fib.Chip
 	if t.chip != "" {
 		if chip, err = fib.ChipNamed(t.chip); err != nil {
-			return nil, badInput(err)
+			return chip, badInput(err)
 		}
 	}
 	chip.Groups, chip.Members, chip.GroupSize = cmp.Or(t.Groups, chip.Groups), cmp.Or(t.Members, chip.Members), cmp.Or(t.GroupSize, chip.GroupSize)
-	if chip != (fib.Chip{}) {
-		quota = new(te.SliceOf(chip, t.slices))
-	} else if f.Changed("slices") {
+	if chip == (fib.Chip{}) && f.Changed("slices") {
 		err = badInputf("--slices divides a switch's tables, so it needs --chip, --groups or --members")
 	}
-	return quota, err
+	return chip, err
 }

@@ -29,7 +29,7 @@ type CompareOptions struct {
 	// Fail is the part of one block's links that are down. FailBlock names it; "" leaves it to the seed.
 	Fail      float64
 	FailBlock string
-	// Chip, unless it is the zero value, holds each slice to an equal part of its tables.
+	// Chip, unless it is the zero value, holds each slice to an equal part of what the plain groups leave of its tables.
 	Chip fib.Chip
 	// Gap, TimeLimit and Hedge are as in [Options], for each plan.
 	Gap       float64
@@ -231,7 +231,7 @@ func (t *trial) sharded(ctx context.Context, k int) outcome {
 func (t *trial) sliced(ctx context.Context, plan flow.Result, k int) (outcome, error) {
 	out, routed := outcome{Scheme: slicing, Partitions: k, TimedOut: plan.Stopped}, plan.Pairs
 	if t.Chip != (fib.Chip{}) {
-		quota, err := (&mesh{Network: t.whole, names: t.built.names}).quota(SliceOf(t.Chip, k))
+		quota, err := t.quota(k)
 		if err != nil {
 			return out, fmt.Errorf("%d slices on a %s: %w", k, t.Chip.Name, err)
 		}
@@ -242,6 +242,15 @@ func (t *trial) sliced(ctx context.Context, plan flow.Result, k int) (outcome, e
 	var usage scheme.Usage
 	usage.Add(t.whole, scheme.Follow(t.whole, routed, t.pairs))
 	return t.outcome(out, &usage), nil
+}
+
+func (t *trial) quota(k int) (flow.Quota, error) {
+	m := &mesh{Network: t.whole, names: t.built.names}
+	tables, err := m.sharedSliceOf(t.Chip, k)
+	if err != nil {
+		return flow.Quota{}, err
+	}
+	return m.quota(tables)
 }
 
 func (t *trial) outcome(out outcome, usage *scheme.Usage) outcome {

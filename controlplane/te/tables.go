@@ -24,6 +24,9 @@ type Tables struct {
 	// MemberCost, unless 0, is the slots of each link in a group whose weights
 	// differ, on a chip with native weights. Otherwise a weight costs its value.
 	MemberCost int
+	// SharedPlain says that the plain groups are the switch's own, held once for all slices.
+	// They then count neither against Groups and Members nor in [SwitchUse]. GroupSize still applies.
+	SharedPlain bool
 }
 
 // SliceOf is the quota of each of so many equal slices of a chip's tables.
@@ -39,6 +42,38 @@ func SliceOf(chip fib.Chip, slices int) Tables {
 		chip.Members /= 2
 	}
 	return Tables{Groups: part(chip.Groups), Members: part(chip.Members), GroupSize: chip.GroupSize, MemberCost: chip.MemberCost}
+}
+
+// SharedSliceOf is as [SliceOf] where the slices share the plain groups. Those of the
+// switch of a mesh that needs most come off the chip once, and the rest is divided.
+func SharedSliceOf(chip fib.Chip, slices int, links []Link) (Tables, error) {
+	m, err := newMesh(links, nil)
+	if err != nil {
+		return Tables{}, err
+	}
+	return m.sharedSliceOf(chip, slices)
+}
+
+func (m *mesh) sharedSliceOf(chip fib.Chip, slices int) (Tables, error) {
+	t := SliceOf(chip, 1)
+	if _, err := m.quota(t); err != nil || slices <= 1 {
+		return t, err
+	}
+	var plain flow.Use
+	for block := range m.N {
+		plain = plain.Max(m.BaseUse(block))
+	}
+	if t.Members > 0 {
+		t.Members = max(1, (t.Members-plain.Members)/slices)
+	}
+	if t.Groups > 0 {
+		t.Groups = (t.Groups - plain.Groups) / slices
+		if t.Groups == 0 {
+			t.Groups, t.Members = 1, 1 // 0 would read as no limit, and no split fits one slot
+		}
+	}
+	t.SharedPlain = true
+	return t, nil
 }
 
 // Weights is a routing that fits the tables.
@@ -68,13 +103,13 @@ func (m *mesh) quota(t Tables) (flow.Quota, error) {
 	const unlimited = math.MaxInt32
 	q := flow.Quota{
 		Groups: cmp.Or(t.Groups, unlimited), Members: cmp.Or(t.Members, unlimited), GroupSize: cmp.Or(t.GroupSize, unlimited),
-		MemberCost: min(t.MemberCost, unlimited),
+		MemberCost: min(t.MemberCost, unlimited), SharedPlain: t.SharedPlain,
 	}
 	var most flow.Use
 	short := ""
 	for block, name := range m.names {
-		u := m.BaseUse(block)
-		most = flow.Use{Groups: max(most.Groups, u.Groups), Members: max(most.Members, u.Members), Largest: max(most.Largest, u.Largest)}
+		u := q.Base(m.Network, block)
+		most = most.Max(u)
 		if u.Groups > q.Groups || u.Members > q.Members || u.Largest > q.GroupSize {
 			short = cmp.Or(short, name)
 		}

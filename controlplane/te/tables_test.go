@@ -52,6 +52,9 @@ func (m model) checkTables(tb testing.TB, s *te.Solution, quota te.Tables) {
 		if key, size, slots := m.group(tb, split, quota.MemberCost); size > 1 && !seen[pair{split.From, key}] {
 			u := uses[split.From]
 			seen[pair{split.From, key}] = true
+			if quota.SharedPlain && len(split.Paths) == 1 {
+				u.Groups, u.Members = u.Groups-1, u.Members-slots
+			}
 			uses[split.From] = te.SwitchUse{Groups: u.Groups + 1, Members: u.Members + slots, LargestGroup: max(u.LargestGroup, size)}
 		}
 	}
@@ -71,6 +74,28 @@ func TestWeightsStayInsideAnyQuota(t *testing.T) {
 		s := solve(t, ragged(seed, blocks, 0.5), te.Options{Tables: &quota})
 		if s.Tables.MLU > s.Tables.PlainMLU*(1+1e-9) {
 			t.Errorf("seed %d: %v is worse than plain rounding's %v", seed, s.Tables.MLU, s.Tables.PlainMLU)
+		}
+	}
+}
+
+func TestSlicesThatSharePlainGroupsFitTheChipTogether(t *testing.T) {
+	for seed := range 40 {
+		w, slices := ragged(seed, 4+seed%5, 0.5), 2+seed%7
+		chip := fib.Chip{Groups: 7 + seed, Members: 40 + seed%6*50, GroupSize: 30, MemberCost: seed % 2 * 2}
+		quota, err := te.SharedSliceOf(chip, slices, w.Links)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, u := range solve(t, w, te.Options{Tables: &quota}).Tables.Switches {
+			groups, members := slices*u.Groups, slices*u.Members
+			for e, links := range newModel(w.Links, nil).links {
+				if e.from == u.Name && links > 1 {
+					groups, members = groups+1, members+links
+				}
+			}
+			if groups > chip.Groups || members > chip.Members {
+				t.Errorf("seed %d: %s holds %d groups and %d slots of %+v", seed, u.Name, groups, members, chip)
+			}
 		}
 	}
 }

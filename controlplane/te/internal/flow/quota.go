@@ -10,10 +10,17 @@ type Quota struct {
 	Groups, Members, GroupSize int
 	// MemberCost, unless 0, is the slots of each member of a group whose weights differ.
 	MemberCost int
+	// SharedPlain leaves the plain groups out of Groups and Members.
+	SharedPlain bool
 }
 
 // Use is what one switch holds.
 type Use struct{ Groups, Members, Largest int }
+
+// Max is the greater of each size.
+func (u Use) Max(v Use) Use {
+	return Use{max(u.Groups, v.Groups), max(u.Members, v.Members), max(u.Largest, v.Largest)}
+}
 
 // BaseUse is what a switch needs before any pair is split: a plain group for
 // each neighbour on parallel links. Transit traffic and single paths use those.
@@ -22,6 +29,15 @@ func (g *Network) BaseUse(block int) (u Use) {
 		if links > 1 {
 			u = Use{u.Groups + 1, u.Members + links, max(u.Largest, links)}
 		}
+	}
+	return u
+}
+
+// Base is the part of [Network.BaseUse] that counts against the quota.
+func (q Quota) Base(g *Network, block int) Use {
+	u := g.BaseUse(block)
+	if q.SharedPlain {
+		return Use{Largest: u.Largest}
 	}
 	return u
 }
@@ -49,7 +65,7 @@ func (q Quota) measureGroup(g *Network, from int, paths []Path) (size, slots int
 func (q Quota) Uses(g *Network, pairs []Pair) []Use {
 	uses := make([]Use, g.N)
 	for block := range uses {
-		uses[block] = g.BaseUse(block)
+		uses[block] = q.Base(g, block)
 	}
 	seen := map[string]bool{}
 	for _, p := range pairs {

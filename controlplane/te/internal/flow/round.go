@@ -34,7 +34,7 @@ type rounder struct {
 func newRounder(g *Network, r Result, q Quota) *rounder {
 	z := &rounder{market: newMarket(g, copyPairs(nil, r.Pairs), r.hedged.curve), quota: q, hedged: r.hedged}
 	for block := range g.N {
-		base := g.BaseUse(block)
+		base := q.Base(g, block)
 		z.groups, z.slots = append(z.groups, q.Groups-base.Groups), append(z.slots, q.Members-base.Members)
 		z.rent = append(z.rent, leastRent)
 	}
@@ -42,7 +42,7 @@ func newRounder(g *Network, r Result, q Quota) *rounder {
 }
 
 // Round gives every pair whole weights within the quota, which must hold each
-// switch's [Network.BaseUse]. It also returns the result of plain rounding, which
+// switch's [Quota.Base]. It also returns the result of plain rounding, which
 // it never does worse than, by the hedge's measure if there is one. Once stop says so, it finishes in a hurry.
 func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pair) {
 	if len(r.Pairs) == 0 {
@@ -165,7 +165,7 @@ func (z *rounder) search(pass int, excess float64, stop func() bool) {
 	z.sharpen(sharpness / max(1, excess/0.02))
 	for block, left := range z.slots {
 		// Rent rises until a tenth of the slots is free for the pairs that need them most.
-		if left < (z.quota.Members-z.BaseUse(block).Members)/10 {
+		if left < (z.quota.Members-z.quota.Base(z.Network, block).Members)/10 {
 			z.rent[block] *= 4
 		} else {
 			z.rent[block] = max(leastRent, z.rent[block]/2)
