@@ -43,7 +43,7 @@ SWITCH is a name, which may have the wildcards * ? and [1-3], or role=ROLE.`,
 	registerClientTLS(flags, &f.tls)
 	registerJSON(flags)
 	cmd.AddCommand(
-		f.apply(), f.status(), f.diff(), f.log(), f.add(), f.maintenance(), f.state(), f.te(),
+		f.apply(), f.status(), f.diff(), f.log(), f.add(), f.maintenance(), f.state(), f.te(), f.snapshot(),
 		f.steer("pause", "Hold a rollout where it is"),
 		f.steer("resume", "Let a paused rollout go on"),
 		f.steer("rollback", "Undo a rollout, last wave first"),
@@ -66,6 +66,23 @@ func (f *fleetFlags) status() *cobra.Command {
 			return c.Status(cmd.Context(), all)
 		})
 	cmd.Flags().BoolVar(&all, "all", false, "also list the switches that are in step")
+	return cmd
+}
+
+func (f *fleetFlags) snapshot() *cobra.Command {
+	var (
+		dir    string
+		window time.Duration
+	)
+	cmd := f.command("snapshot -o DIR", "Write the live fabric as a scenario, with its agents' files, RPAs and traffic", cobra.NoArgs,
+		func(cmd *cobra.Command, c console.Console, _ []string) error {
+			if dir == "" {
+				return badInputf("give the folder to write with -o")
+			}
+			return c.Snapshot(cmd.Context(), dir, window)
+		})
+	cmd.Flags().StringVarP(&dir, "output", "o", "", "the `folder` to write: a new one, or that of an earlier snapshot")
+	cmd.Flags().DurationVar(&window, "window", time.Second, "how long to measure the traffic; 0 leaves it out")
 	return cmd
 }
 

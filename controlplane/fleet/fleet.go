@@ -165,7 +165,7 @@ func (c *Controller) pool() agents.Pool {
 
 func (c *Controller) serveAPI(ctx context.Context) error {
 	door := gnmitree.Door{Listener: c.api, TLS: c.config.ServerTLS, MaxRequestBytes: maxRequestBytes, Log: c.log}
-	return tree.New(ctx, c.fleet, access.Mutual(c.config.ServerTLS)).Serve(ctx, door)
+	return tree.New(ctx, c.pool(), access.Mutual(c.config.ServerTLS)).Serve(ctx, door)
 }
 
 func (c *Controller) serveHTTP(ctx context.Context) error {

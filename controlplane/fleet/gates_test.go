@@ -36,6 +36,7 @@ func TestARolloutThatLosesTrafficTurnsBack(t *testing.T) {
 		"drops":              {plan: loss, unforeseen: true, want: "rolled-back", reason: "traffic is lost: spare-2 dropped"},
 		"probes":             {plan: loss, idle: true, unforeseen: true, want: "rolled-back", reason: "spare-2 drops it as discarded, on the way leaf > spine > spare-2"},
 		"a vanished prefix":  {plan: unnamed, idle: true, unforeseen: true, want: "rolled-back", reason: "10.9.0.0/24 is gone from leaf-1, spine"},
+		"a rehearsal":        {plan: unnamed, idle: true, want: "refused", reason: "10.9.0.1"},
 		"a drain as planned": {plan: loss, want: "done"},
 		"a list as planned":  {plan: unnamed, want: "done"},
 	} {
@@ -99,19 +100,15 @@ func TestALinkIsDrainedAndThenSeenToBePulled(t *testing.T) {
 	r := startController(t, fleet.Config{})
 	remote := r.up(leavesAndSpines)
 	id := r.start(fleetapi.Request{Orders: 1, Gate: fleetapi.Gate{Timeout: shortTimeout}, Plan: leavesAndSpines + `
-rpas: [{name: d, route-filter: [{name: d, peers: {names: [spine-1]}, drain: true}]}]
 steps:
-  - apply-rpa: {name: d, nodes: leaf-2}
+  - drain-link: {a: leaf-2, b: spine-1}
   - fail: {a: leaf-2, b: spine-1}
 checks: [check: no-black-hole]`})
 	wantWords(t, r.expect(id, "paused (running)").Paused, "wave 2 is for people: fail leaf-2 > spine-1")
 	awaitSpines(t, remote, "spine-2 spine-3 spine-4")
 	wantError(t, r.console().Steer(t.Context(), id, fleetapi.Resume, true), "wave 2 has not been done: leaf-2: its session with spine-1 is still up")
 
-	leaf, err := agentapi.Dial(t.Context(), r.device("leaf-2").Intended.Address, nil)
-	must(t, err)
-	defer leaf.Close()
-	must(t, gnmitree.Update(t.Context(), leaf, agentapi.PeerMember("spine-1", agentapi.ShutMember), true))
+	must(t, gnmitree.Update(t.Context(), r.agent("leaf-2"), agentapi.PeerMember("spine-1", agentapi.ShutMember), true))
 	r.steer(id, fleetapi.Resume)
 	r.expect(id, "done")
 

@@ -97,10 +97,7 @@ func TestAFabricWithStagedPolicyGrows(t *testing.T) {
 	r := startController(t, fleet.Config{})
 	remote := r.up(fabric)
 	knows := func() bool {
-		spine, err := agentapi.Dial(t.Context(), r.device("spine-1").Intended.Address, nil)
-		must(t, err)
-		defer spine.Close()
-		text, err := gnmitree.One[string](t.Context(), spine, gnmitree.At(agentapi.StagedPath))
+		text, err := gnmitree.One[string](t.Context(), r.agent("spine-1"), gnmitree.At(agentapi.StagedPath))
 		must(t, err)
 		return strings.Contains(text, "leaf-3")
 	}
@@ -111,6 +108,7 @@ func TestAFabricWithStagedPolicyGrows(t *testing.T) {
 	id := r.start(request)
 	paused := r.expect(id, "paused (running)")
 	wantWords(t, paused.Waves[0].Name+"; "+paused.Paused, "stage the policy for the plan's topology; wave 2 is for people: add leaf-3")
+	wantWords(t, paused.Rehearsal, "7 switches and 12 links of the live snapshot")
 	awaitSpines(t, remote, "spine-1 spine-2")
 	if !knows() {
 		t.Error("the spines are not ready for the new leaf")

@@ -86,3 +86,6 @@ func (v Value) Append(key string, item Value) Value {
 	}
 	return v.Set(key, List(append(slices.Clip(items), item)...))
 }
+
+// ListEvenIfEmpty is [List] for where an empty one means something.
+func ListEvenIfEmpty(items []Value) Value { return Value{kind: sequence, items: items} }

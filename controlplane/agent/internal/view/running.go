@@ -10,6 +10,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/agent/internal/settings"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/yamlfile"
@@ -30,6 +31,9 @@ func (v *View) running() (files []agentapi.File) {
 		attach("staged-policy", ".yaml", []byte(text))
 	}
 	p := s.Target.Pipeline
+	if p.Mapping == "" { // it is a build of Headgate's own program, which every rehearsal has
+		own, p = own.Set("target.pipeline", yamlfile.Value{}), agentconf.PipelineFiles{}
+	}
 	named := [][2]string{{"target.pipeline.p4info", p.P4Info}, {"target.pipeline.device-config", p.DeviceConfig}, {"target.pipeline.mapping", p.Mapping}}
 	if s.Slicing != nil {
 		named = append(named, [2]string{"slicing.fabric", s.Slicing.File})

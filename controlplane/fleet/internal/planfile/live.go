@@ -1,196 +1,191 @@
 package planfile
 
 import (
-	"bytes"
-	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
+	"path"
 	"slices"
+	"strings"
 
-	"github.com/headgate/headgate/controlplane/fleet/internal/state"
+	"github.com/headgate/headgate/controlplane/fleet/internal/snapshot"
+	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/controlplane/internal/policy/filter"
-	"github.com/headgate/headgate/controlplane/internal/policy/lower"
-	"github.com/headgate/headgate/rpa"
 )
 
 // Live is the fabric as its agents report it.
 type Live struct {
-	Switches map[string]Switch
-	Links    []state.Link
+	// Switches leave out the weights of traffic engineering, which change by themselves. Steered has the switches with those.
+	Switches map[string]snapshot.Switch
+	Steered  map[string]bool
+	// Snapshot has their files.
+	Snapshot *snapshot.Snapshot
 }
 
-// Switch is one that an agent has reported on.
-type Switch struct {
-	Drained bool
-	State   filter.State
-	// Policy is the digest of its staged one.
-	Policy string
-	// RPAs leaves out the weights of traffic engineering, which change by themselves. Steered says that it has those.
-	RPAs    []rpa.Document
-	Steered bool
-}
-
-// sessions says of each link of the file that an agent knows of whether it is up. It refuses a file that is of another fabric.
-func (f *file) sessions(live Live, at *scenario.State) (map[topology.LinkID]bool, error) {
-	type ends struct {
-		a, b     string
-		parallel int
-	}
-	key := func(a, b string, parallel int) ends { return ends{min(a, b), max(a, b), parallel} }
-	reported, up, inFile := map[ends]state.Link{}, map[topology.LinkID]bool{}, map[string]bool{}
-	for _, l := range live.Links {
-		reported[key(l.A, l.B, l.Parallel)] = l
-	}
-	for id, l := range f.Links {
-		a, b := f.Nodes[l.Ends[0].Node].Name, f.Nodes[l.Ends[1].Node].Name
+// checkLinks refuses a file that is of another fabric, since its patterns would select other switches than are meant.
+func (f *file) checkLinks(live Live, at *scenario.State) error {
+	planned, inFile := map[[2]string]bool{}, map[string]bool{}
+	for i, l := range f.Links {
+		id, a, b := topology.LinkID(i), f.Nodes[l.Ends[0].Node].Name, f.Nodes[l.Ends[1].Node].Name
+		planned[[2]string{a, f.PeerName(id, 1)}], planned[[2]string{b, f.PeerName(id, 0)}], inFile[a], inFile[b] = true, true, true, true
+		for _, session := range f.Sessions(id) {
+			planned[[2]string{a, session[1].Name}], planned[[2]string{b, session[0].Name}] = true, true
+		}
 		_, knowA := live.Switches[a]
 		_, knowB := live.Switches[b]
-		session, found := reported[key(a, b, l.Parallel)]
-		delete(reported, key(a, b, l.Parallel))
-		if inFile[a], inFile[b] = true, true; !knowA && !knowB {
-			continue
-		}
-		if up[topology.LinkID(id)] = session.Up; !found && at.Up(topology.LinkID(id)) {
-			return nil, fmt.Errorf("the plan has a link from %s to %s, and neither agent has a peer of that name", a, f.PeerName(topology.LinkID(id), 1))
+		if found, _ := snapshot.SessionOn(f.Topology, id, live.Switches); !found && (knowA || knowB) && at.Up(id) && len(f.Sessions(id)) > 0 {
+			return fmt.Errorf("the plan has a link from %s to %s, and neither agent has a peer of that name", a, f.PeerName(id, 1))
 		}
 	}
-	for _, l := range live.Links {
-		_, unplanned := reported[key(l.A, l.B, l.Parallel)]
-		if unplanned && l.Up && (inFile[l.A] && inFile[l.B] || !l.Foreign && (inFile[l.A] || inFile[l.B])) {
-			return nil, fmt.Errorf("the fabric has a link from %s to %s that the plan's topology lacks", l.A, l.B)
-		}
-	}
-	return up, nil
-}
-
-// catchUp adds the steps that take the script from where it is to the live fabric.
-func (s *script) catchUp(live Live) error {
-	up, err := s.sessions(live, s.state)
-	if err != nil {
-		return err
-	}
-	moves := map[scenario.Verb][]topology.NodeID{}
-	for i, n := range s.Nodes {
-		id, now, known, cabled := topology.NodeID(i), s.state.Nodes[i], false, false
-		for _, link := range n.Links {
-			isUp, isKnown := up[link]
-			known, cabled = known || isKnown, cabled || isUp
-		}
-		if known && cabled == now.Absent {
-			verb := map[bool]scenario.Verb{true: scenario.Add, false: scenario.Remove}[cabled]
-			moves[verb] = append(moves[verb], id)
-		}
-		if sw, ours := live.Switches[n.Name]; ours && sw.Drained != now.Drained {
-			verb := map[bool]scenario.Verb{true: scenario.Drain, false: scenario.Undrain}[sw.Drained]
-			moves[verb] = append(moves[verb], id)
-		}
-	}
-	if err := s.catchUpStates(live); err != nil {
-		return err
-	}
-	s.catchUpRPAs(live)
-	for _, verb := range []scenario.Verb{scenario.Add, scenario.Undrain, scenario.Drain, scenario.Remove} {
-		s.add(scenario.Action{Verb: verb, Title: liveTitle + string(verb), Nodes: moves[verb]}, nil)
-	}
-	for _, id := range slices.Sorted(maps.Keys(up)) {
-		if ends := s.Links[id].Ends; up[id] != s.state.Up(id) && !s.state.Nodes[ends[0].Node].Absent && !s.state.Nodes[ends[1].Node].Absent {
-			verb := map[bool]scenario.Verb{true: scenario.Restore, false: scenario.Fail}[up[id]]
-			s.add(scenario.Action{Verb: verb, Title: liveTitle + string(verb), Links: []topology.LinkID{id}}, nil)
-		}
-	}
-	return s.err
-}
-
-const liveTitle = "as the fabric is now: "
-
-// catchUpStates also refuses a fabric that runs another policy, which no step could lead to.
-func (s *script) catchUpStates(live Live) error {
-	nodes := map[filter.State][]topology.NodeID{}
-	for i, n := range s.Nodes {
-		if sw, ours := live.Switches[n.Name]; ours {
-			id := topology.NodeID(i)
-			if wanted := s.state.Nodes[id].Policy.Digest(id); sw.Policy != wanted {
-				return OtherPolicy(n.Name, sw.Policy, wanted)
+	for _, name := range slices.Sorted(maps.Keys(live.Switches)) {
+		for _, session := range live.Switches[name].Sessions {
+			far, _ := topology.SwitchOf(session.Peer)
+			_, ours := live.Switches[far]
+			if session.Up && !planned[[2]string{name, session.Peer}] && inFile[name] && (inFile[far] || ours) {
+				return fmt.Errorf("the fabric has a link from %s to %s that the plan's topology lacks", name, far)
 			}
-			nodes[sw.State] = append(nodes[sw.State], id)
 		}
-	}
-	for _, to := range filter.States {
-		s.add(scenario.Action{Verb: scenario.SetState, Title: liveTitle + to.String(), Nodes: nodes[to], State: to}, nil)
 	}
 	return nil
 }
 
-// catchUpRPAs takes RPAs off from the top down and puts them on from the racks up, which is safe for routes from above.
-// The weights of the policy are taken to be as that has them.
-func (s *script) catchUpRPAs(live Live) {
-	type batch struct {
-		verb scenario.Verb
-		rank int
-		rpa  *rpa.Document
-	}
-	var order []batch
-	nodes := map[batch][]topology.NodeID{}
-	note := func(b batch, id int) {
-		if nodes[b] == nil {
-			order = append(order, b)
+// checkPolicies refuses a fabric that runs another policy than the one that takes its place in the rehearsal.
+func (f *file) checkPolicies(live Live, at *scenario.State) error {
+	for i, n := range f.Nodes {
+		id := topology.NodeID(i)
+		wanted := at.Nodes[id].Policy.Digest(id)
+		if own := f.Own(id); own != nil && wanted == "" {
+			wanted = own.Config.BGP.Staged.Digest()
 		}
-		nodes[b] = append(nodes[b], topology.NodeID(id))
-	}
-	for id, n := range s.Nodes {
-		sw, ours := live.Switches[n.Name]
-		if !ours {
-			continue
-		}
-		var wanted []string
-		for _, d := range sw.RPAs {
-			if lower.IsWeighting(d.Name) {
-				continue
-			}
-			known := s.document(d)
-			if wanted = append(wanted, known.Name); !s.has(topology.NodeID(id), known.Name) {
-				note(batch{scenario.ApplyRPA, n.Tier, known}, id)
-			}
-		}
-		for _, d := range s.state.Nodes[id].RPAs {
-			if !slices.Contains(wanted, d.Name) && !lower.IsWeighting(d.Name) {
-				note(batch{scenario.RemoveRPA, -1 - n.Tier, s.documents[d.Name]}, id)
-			}
+		if sw, ours := live.Switches[n.Name]; ours && sw.Policy.Digest != wanted {
+			return OtherPolicy(n.Name, sw.Policy.Digest, wanted)
 		}
 	}
-	slices.SortStableFunc(order, func(a, b batch) int { return cmp.Compare(a.rank, b.rank) })
-	for _, b := range order {
-		s.add(scenario.Action{Verb: b.verb, Title: liveTitle + string(b.verb) + " " + b.rpa.Name, Nodes: nodes[b], RPA: b.rpa}, nil)
-	}
+	return nil
 }
 
-// document returns the script's own copy of a live one. A file has one document of a name, so another version gets an alias.
-func (s *script) document(d rpa.Document) *rpa.Document {
-	for _, name := range append([]string{d.Name}, s.aliases[d.Name]...) {
-		if known := s.documents[name]; known != nil && sameStatements(*known, d) {
-			return known
+// absent returns the switches that the plan has yet to cable, unless people are ahead of it.
+func (f *file) absent(live Live, at *scenario.State) (names []string) {
+	for id, n := range f.Nodes {
+		if at.Nodes[id].Absent && !slices.ContainsFunc(n.Links, func(link topology.LinkID) bool {
+			_, up := snapshot.SessionOn(f.Topology, link, live.Switches)
+			return up
+		}) {
+			names = append(names, n.Name)
 		}
 	}
-	if name := d.Name; s.documents[name] != nil {
-		d.Name = fmt.Sprintf("live-%d", len(s.documents))
-		s.aliases[name] = append(s.aliases[name], d.Name)
-	}
-	s.documents[d.Name] = &d
-	return &d
+	return names
 }
 
-// sameStatements overlooks when they expire.
-func sameStatements(a, b rpa.Document) bool {
-	for _, d := range []*rpa.Document{&a, &b} {
-		d.Name, d.RouteAttribute = "", slices.Clone(d.RouteAttribute)
-		for i := range d.RouteAttribute {
-			d.RouteAttribute[i].Expires, d.RouteAttribute[i].ExpiresAfter = rpa.Time{}, 0
+// A ground is what a rehearsal stands on: the plan's file with no steps, checks or demands.
+type ground struct {
+	keys  object
+	files map[string]string
+	// own says that the switches are those of the snapshot.
+	own bool
+}
+
+func (f *file) ground(r fleetapi.Request, absent []string) ground {
+	g := ground{keys: maps.Clone(f.keys), files: r.Files}
+	for _, key := range []string{"steps", "removal", "checks", "demands", "rpas", "start", "egress"} {
+		delete(g.keys, key)
+	}
+	layout, _ := f.keys["topology"].(object)
+	layout = maps.Clone(layout)
+	layout["absent"], g.keys["topology"], g.keys["name"] = absent, layout, f.Name
+	// What the plan starts with is the live fabric's to say, but for the prefixes.
+	g.keys["start"] = slices.DeleteFunc(objects(f.keys["start"]), func(step object) bool {
+		return step[string(scenario.Originate)] == nil && step[string(scenario.Withdraw)] == nil
+	})
+	return g
+}
+
+// liveFolder holds the snapshot among the plan's own files.
+const liveFolder = "live"
+
+// onSnapshot returns the ground with the agents' own files in place of the plan's switches. Those that have none stay as the plan has them.
+func (f *file) onSnapshot(g ground, live Live, at *scenario.State) (ground, error) {
+	if live.Snapshot == nil {
+		return g, errors.New("no agent has given its file")
+	}
+	shot := *live.Snapshot
+	shot.Nodes, shot.Links = maps.Clone(shot.Nodes), slices.Clone(shot.Links)
+	for id, n := range f.Nodes {
+		_, reported := live.Switches[n.Name]
+		node, filed := shot.Nodes[n.Name]
+		if _, own := shot.Switches[n.Name]; reported && !own || !filed && n.Own != nil {
+			return g, fmt.Errorf("%s has not given its file", n.Name)
+		}
+		shot.Nodes[n.Name] = describe(n, at.Nodes[id].Origins, node)
+	}
+	shot.Links = append(shot.Links, f.newLinks(live)...)
+	own := ground{maps.Clone(g.keys), map[string]string{}, true}
+	layout := shot.Topology(liveFolder)
+	old, _ := g.keys["topology"].(object)
+	layout["absent"], layout["speed"], own.keys["topology"] = old["absent"], old["speed"], layout
+	for _, key := range []string{"budget", "budgets", "programs", "start"} {
+		delete(own.keys, key)
+	}
+	for name, text := range g.files {
+		if !strings.HasPrefix(path.Clean(name)+"/", liveFolder+"/") {
+			own.files[name] = text
 		}
 	}
-	textA, errA := json.Marshal(a)
-	textB, errB := json.Marshal(b)
-	return errA == nil && errB == nil && bytes.Equal(textA, textB)
+	for name, text := range shot.Files {
+		own.files[path.Join(liveFolder, name)] = text
+	}
+	return own, nil
+}
+
+// describe returns a switch's item of nodes. Filed is the snapshot's, or nil if that has no file for it.
+func describe(n topology.Node, origins []topology.Origin, filed object) object {
+	node := object{"name": n.Name, "role": n.Role, "tier": uint8(n.Tier)}
+	originate := []object{}
+	for _, o := range origins {
+		packets := [...]string{topology.Accept: "accept", topology.Forward: "forward", topology.Discard: "discard"}[o.Packets]
+		if filed == nil {
+			originate = append(originate, object{"prefix": o.Prefix, "communities": o.Communities, "packets": packets})
+		} else if o.Packets == topology.Discard { // a file does not say that there are no hosts
+			originate = append(originate, object{"prefix": o.Prefix, "packets": packets})
+		}
+	}
+	node["originate"] = originate
+	if filed == nil {
+		node["asn"] = n.ASN
+	} else if n.Role == "" {
+		node["role"] = filed["role"]
+	}
+	return node
+}
+
+// newLinks returns an item of links for each pair of which the agents do not have every link yet, or one has no file.
+func (f *file) newLinks(live Live) (links []object) {
+	type pair [2]topology.NodeID
+	counts, lacking := map[pair]int{}, map[pair]*topology.Link{}
+	for i := range f.Links {
+		l := &f.Links[i]
+		p := pair{min(l.Ends[0].Node, l.Ends[1].Node), max(l.Ends[0].Node, l.Ends[1].Node)}
+		found, _ := snapshot.SessionOn(f.Topology, topology.LinkID(i), live.Switches)
+		counts[p]++
+		if !found && len(f.Sessions(topology.LinkID(i))) > 0 || live.Snapshot.Nodes[f.Nodes[p[0]].Name] == nil || live.Snapshot.Nodes[f.Nodes[p[1]].Name] == nil {
+			lacking[p] = l
+		}
+	}
+	for _, p := range slices.SortedFunc(maps.Keys(lacking), func(a, b pair) int { return slices.Compare(a[:], b[:]) }) {
+		item := object{"a": f.Nodes[p[0]].Name, "b": f.Nodes[p[1]].Name, "count": counts[p], "bundle": lacking[p].Bundle != nil}
+		if bandwidth := lacking[p].Bandwidth; bandwidth > 0 {
+			item["bandwidth"] = bandwidth
+		}
+		links = append(links, item)
+	}
+	return links
+}
+
+func (g ground) parse(name string) (text []byte, s *scenario.Scenario, err error) {
+	if text, err = json.MarshalIndent(g.keys, "", " "); err == nil {
+		s, err = scenario.ParseWith(name, text, scenario.Bundle(g.files))
+	}
+	return text, s, err
 }

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/snapshot"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
@@ -16,7 +17,7 @@ import (
 )
 
 // object is a YAML mapping that is passed on unread.
-type object = map[string]any
+type object = snapshot.Object
 
 // file is a plan, parsed, and as the keys that it was parsed from.
 type file struct {

@@ -2,7 +2,6 @@ package planfile
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -10,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/snapshot"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
@@ -44,16 +44,11 @@ func Rehearse(ctx context.Context, r fleetapi.Request, live Live, done int) (Out
 	if err != nil {
 		return Outcome{}, err
 	}
-	s, err := newScript(f, live, done)
+	s, on, err := f.liveScript(r, live, done)
 	if err != nil {
 		return Outcome{}, err
 	}
-	text, err := json.MarshalIndent(f.keys, "", " ")
-	if err != nil {
-		return Outcome{}, err
-	}
-	name := f.source + " on the live fabric"
-	planned, err := plan.ParseBundle(name, text, r.Files)
+	planned, err := plan.ParseBundle(f.source+onLive, s.text, s.files)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -65,18 +60,43 @@ func Rehearse(ctx context.Context, r fleetapi.Request, live Live, done int) (Out
 	if err != nil {
 		return Outcome{}, err
 	}
+	// Where routes are degraded now, or may be, the rehearsal would only say so again. The gate counts them.
+	degraded := r.Gate.MaxDegraded > 0 || slices.ContainsFunc(slices.Collect(maps.Values(live.Switches)), func(sw snapshot.Switch) bool { return sw.Degraded > 0 })
 	for _, c := range result.Checks {
-		if !c.Passed {
+		if !c.Passed && c.BuiltIn && c.Name == "tables-fit" && degraded {
+			on += "; " + c.Detail
+		} else if !c.Passed {
 			return Outcome{}, fmt.Errorf("the rehearsal fails %s: %s", c.Name, c.Detail)
 		}
 	}
-	model, err := scenario.ParseWith(name, text, scenario.Bundle(r.Files))
-	if err != nil {
-		return Outcome{}, err
-	}
-	outcome, err := s.expect(ctx, model, live, r)
-	outcome.Summary = fmt.Sprintf("passed in %s, on %s and %s", texttable.Count(result.Orders, "order"), texttable.Count(result.Switches, "switch"), texttable.Count(result.Links, "link"))
+	outcome, err := s.expect(ctx, s.model, live, r)
+	outcome.Summary = fmt.Sprintf("passed in %s, on %s and %s%s", texttable.Count(result.Orders, "order"), texttable.Count(result.Switches, "switch"), texttable.Count(result.Links, "link"), on)
 	return outcome, err
+}
+
+const onLive = " on the live fabric"
+
+// liveScript is of the snapshot or, where that cannot stand for the plan's switches, of the plan's own topology. It says which.
+func (f *file) liveScript(r fleetapi.Request, live Live, done int) (s *script, on string, err error) {
+	at := f.placeAfter(done)
+	if err := f.checkLinks(live, at.state); err != nil {
+		return nil, "", err
+	}
+	planned, policies := f.ground(r, f.absent(live, at.state)), f.checkPolicies(live, at.state)
+	if policies != nil && f.Policy != nil {
+		return nil, "", policies
+	}
+	own, why := f.onSnapshot(planned, live, at.state)
+	if why == nil {
+		if s, why = f.script(own, live, at); why == nil {
+			return s, " of the live snapshot", nil
+		}
+	}
+	if s, err = f.script(planned, live, at); policies != nil {
+		err = fmt.Errorf("%w; and the live snapshot cannot be rehearsed: %w", policies, why)
+	}
+	cause, _, _ := strings.Cut(why.Error(), "\n")
+	return s, " of the plan's own topology, since the live snapshot cannot be rehearsed: " + cause, err
 }
 
 // ForwardsTo returns the peers whose paths BGP has given the FIB, in order.
@@ -109,12 +129,12 @@ func (s *script) expect(ctx context.Context, model *scenario.Scenario, live Live
 	for w := range s.ends {
 		after := newGrouping()
 		for id, n := range model.Nodes {
-			sw, ours := live.Switches[n.Name]
+			_, ours := live.Switches[n.Name]
 			for p, checked := 0, 0; ours && p < len(prefixes) && checked < checkedPrefixes; p++ {
 				if now := views[w+1][id][p]; now != unsure && now != views[w][id][p] {
 					checked++
-					after.add(n.Name, prefixes[p], now, sw.Steered)
-					before.add(n.Name, prefixes[p], views[0][id][p], sw.Steered)
+					after.add(n.Name, prefixes[p], now, live.Steered[n.Name])
+					before.add(n.Name, prefixes[p], views[0][id][p], live.Steered[n.Name])
 				}
 			}
 		}
@@ -145,15 +165,12 @@ func (s *script) agreedViews(ctx context.Context, model *scenario.Scenario, pref
 	if err != nil {
 		return nil, nil, err
 	}
-	var actions []scenario.Action
-	for _, step := range model.Steps {
-		actions = append(actions, step.Actions...)
-	}
+	actions := actionsOf(model)
 	views, lost := make([]view, 1+len(s.ends)), make([]losses, 1+len(s.ends))
 	for seed := range uint64(modelOrders) {
 		network, err := fabric.Start(ctx, simnet.Order{Seed: seed}, simnet.Outage{}, simnet.Hooks{})
 		done, held := 0, make([]holding, len(model.Nodes))
-		for i, end := range append([]int{s.startActions}, s.ends...) {
+		for i, end := range append([]int{s.leadActions}, s.ends...) {
 			for ; done < end && err == nil; done++ {
 				err = network.Do(actions[done])
 			}

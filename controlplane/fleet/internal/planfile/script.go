@@ -2,97 +2,220 @@ package planfile
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/snapshot"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/controlplane/internal/policy/lower"
 	"github.com/headgate/headgate/rpa"
 )
 
-// script is the scenario that the planner is given: steps that lead to the live fabric, and then the waves.
+// script is the scenario that the planner is given: the live fabric as its start, and then the waves that are left.
 type script struct {
 	*file
+	ground
+	// base is the ground as parsed, whose switches and links are numbered otherwise than the file's.
+	base      *scenario.Scenario
+	nodes     map[string]topology.NodeID
 	state     *scenario.State
 	steps     []object
-	documents map[string]*rpa.Document
-	// aliases has the names under which live versions of a document go.
-	aliases map[string][]string
-	err     error
+	documents snapshot.Documents
+	err       error
 
-	// start is how many steps lead to the live fabric, and startActions how many actions those have.
-	start, startActions int
+	// lead is how many steps come before the waves, and leadActions how many actions.
+	lead, leadActions int
 	// actions counts them all, and ends those that are done after each wave.
 	actions int
 	ends    []int
 	waves   []scenario.Action
+
+	// text is the whole script, and model that as parsed.
+	text  []byte
+	model *scenario.Scenario
 }
 
-func newScript(f *file, live Live, done int) (*script, error) {
-	s := &script{file: f, state: f.Start(), documents: map[string]*rpa.Document{}, aliases: map[string][]string{}}
-	for _, step := range f.Steps {
-		if d := step.Actions[0].RPA; d != nil && !lower.IsWeighting(d.Name) {
-			s.documents[d.Name] = d
+// A place is where a plan stands: in a step, with some of its actions done.
+type place struct {
+	step, done int
+	state      *scenario.State
+}
+
+func (f *file) placeAfter(waves int) place {
+	at := place{f.first, waves, f.Start()}
+	for ; at.done >= len(f.Steps[at.step].Actions); at.step++ {
+		at.done -= len(f.Steps[at.step].Actions)
+	}
+	for _, step := range f.Steps[:at.step] {
+		for _, a := range step.Actions {
+			_ = at.state.Do(a) // the file's reader has done them all once
 		}
 	}
-	specs := slices.Concat(objects(f.keys["steps"]), objects(f.keys["removal"]))
-	checks := objects(f.keys["checks"])
+	for _, a := range f.Steps[at.step].Actions[:at.done] {
+		_ = at.state.Do(a)
+	}
+	return at
+}
+
+// isWhole says that only a step's own words can give its actions, which come of a policy.
+func isWhole(step scenario.Step) bool {
+	return step.Verb == scenario.StagePolicy || step.Verb == scenario.Tag
+}
+
+func (f *file) script(g ground, live Live, at place) (s *script, err error) {
+	name := f.source + onLive
+	s = &script{file: f, ground: g, nodes: map[string]topology.NodeID{}}
+	if _, s.base, err = g.parse(name); err != nil {
+		return nil, err
+	}
+	for id, n := range s.base.Nodes {
+		s.nodes[n.Name] = topology.NodeID(id)
+	}
+	specs, checks := slices.Concat(objects(f.keys["steps"]), objects(f.keys["removal"])), objects(f.keys["checks"])
 	if len(specs) != len(f.Steps) || len(checks) != len(f.Checks) {
 		return nil, fmt.Errorf("%s: write each step and check as a plain mapping", f.source)
 	}
+	s.state, s.ground.keys = s.base.Start(), maps.Clone(g.keys)
+	s.catchUp(live)
 	// doneAfter is how many of our steps stand for so many of the file's.
 	doneAfter := make([]int, f.last+1)
-	first := f.first
-	for ; done >= len(f.Steps[first].Actions); first++ {
-		done -= len(f.Steps[first].Actions)
-	}
 	for i, step := range f.Steps[:f.last] {
-		specs[i]["excuse"] = step.Excused // the file may have a lone name for a list
-		if i == first {
-			if err := s.catchUp(live); err != nil {
-				return nil, err
-			}
-			s.start, s.startActions = len(s.steps), s.actions
-			if step.Verb != scenario.StagePolicy && step.Verb != scenario.Tag {
-				step.Actions = step.Actions[done:]
-			}
+		if i == at.step {
+			s.lead, s.leadActions = len(s.steps), s.actions
 		}
-		s.addStep(step, specs[i], i >= first)
+		switch {
+		case i == at.step && isWhole(step):
+			s.addStep(step, specs[i])
+			s.leadActions, s.ends, s.waves = s.leadActions+at.done, s.ends[len(s.ends)-len(step.Actions)+at.done:], step.Actions[at.done:len(step.Actions):len(step.Actions)]
+		case i == at.step:
+			s.ends, s.waves, step.Actions = nil, nil, step.Actions[at.done:]
+			s.addStep(step, specs[i])
+		case i > at.step, isWhole(step), !g.own && step.Actions[0].Origins != nil: // the agents' reports have what the other steps did
+			s.addStep(step, specs[i])
+		}
 		doneAfter[i+1] = len(s.steps)
 	}
+	if s.err != nil {
+		return nil, s.err
+	}
 	s.finish(checks, doneAfter)
-	return s, s.err
+	if s.text, s.model, err = s.parse(name); err == nil && len(actionsOf(s.model)) != s.actions {
+		err = errors.New("the policy's phases come out otherwise than in the plan")
+	}
+	return s, err
 }
 
-// addStep writes a step for each action. Those that come of a policy stay one step, since only that can say them.
-func (s *script) addStep(step scenario.Step, spec object, waves bool) {
-	whole := step.Verb == scenario.StagePolicy || step.Verb == scenario.Tag
-	if whole {
-		spec["name"] = fmt.Sprintf("%d. %s", len(s.steps)+1, step.Name)
+func actionsOf(s *scenario.Scenario) (actions []scenario.Action) {
+	for _, step := range s.Steps {
+		actions = append(actions, step.Actions...)
+	}
+	return actions
+}
+
+// catchUp puts what is in force under "start". What that cannot say, it takes steps for.
+func (s *script) catchUp(live Live) {
+	start, _ := s.ground.keys["start"].([]object)
+	start = slices.Clone(start)
+	for _, a := range snapshot.CatchUp(s.base, live.Switches, &s.documents) {
+		a.Title = "as the fabric is now: " + string(a.Verb)
+		// A minimum spares a route that was advertised before it came, so it comes after the start.
+		minimum := a.RPA != nil && slices.ContainsFunc(a.RPA.PathSelection, func(p rpa.PathSelection) bool { return p.NativeMinimum != nil })
+		if minimum || a.Verb == scenario.Undrain || a.Verb == scenario.Restore {
+			s.add(a, nil, nil)
+		} else {
+			s.do(a)
+			start = append(start, snapshot.Steps(s.base.Topology, a, nil)...)
+		}
+	}
+	s.ground.keys["start"] = start
+}
+
+// addStep writes a step for each action.
+func (s *script) addStep(step scenario.Step, spec object) {
+	if isWhole(step) {
+		spec = maps.Clone(spec)
+		spec["name"], spec["excuse"] = fmt.Sprintf("%d. %s", len(s.steps)+1, step.Name), step.Excused
 		s.steps = append(s.steps, spec)
 	}
 	for _, a := range step.Actions {
-		switch {
-		case whole:
-			s.do(a)
-		case len(step.Actions) > 1 && a.Links != nil:
-			s.add(a, object{"excuse": spec["excuse"]})
+		switch a.Verb {
+		case scenario.ScaleDemands, scenario.KillEgress, scenario.StartEgress: // the planner has only BGP's own routes
 		default:
-			s.dropAliases(a)
-			s.add(a, spec)
+			if isWhole(step) {
+				s.actions++
+			} else {
+				details, _ := spec[string(a.Verb)].(object)
+				s.addWave(a, details, step.Excused)
+			}
 		}
-		if waves {
-			s.ends, s.waves = append(s.ends, s.actions), append(s.waves, a)
+		s.ends, s.waves = append(s.ends, s.actions), append(s.waves, a)
+	}
+}
+
+// addWave also takes off the live versions of a document that the wave replaces or removes.
+func (s *script) addWave(planned scenario.Action, details object, excused []string) {
+	a := planned
+	a.Nodes, a.Links = nil, nil
+	for _, name := range s.Names(planned.Nodes) {
+		a.Nodes = append(a.Nodes, s.nodes[name])
+	}
+	for _, id := range planned.Links {
+		l := s.Links[id]
+		near, far := s.nodes[s.Nodes[l.Ends[0].Node].Name], s.nodes[s.Nodes[l.Ends[1].Node].Name]
+		links := s.base.Nodes[near].Links
+		if i := slices.IndexFunc(links, func(k topology.LinkID) bool {
+			return s.base.Links[k].Far(near).Node == far && s.base.Links[k].Parallel == l.Parallel
+		}); i >= 0 {
+			a.Links = append(a.Links, links[i])
+		} else {
+			s.err = cmp.Or(s.err, fmt.Errorf("the agents' files have no link %s", s.LinkName(id, 0)))
 		}
+	}
+	if a.RPA != nil {
+		a.RPA = s.documents.Keep(*planned.RPA)
+		for _, old := range s.documents.Versions(planned.RPA.Name) {
+			if old != a.RPA {
+				s.add(scenario.Action{Verb: scenario.RemoveRPA, Title: a.Title + " (its old version)", Nodes: a.Nodes, RPA: old}, nil, excused)
+			}
+		}
+	}
+	s.add(a, details, excused)
+}
+
+// add writes an action on the base, as far as that would change something.
+func (s *script) add(a scenario.Action, details object, excused []string) {
+	a.Nodes = slices.DeleteFunc(slices.Clone(a.Nodes), func(id topology.NodeID) bool { return s.idle(a, id) })
+	a.Links = slices.DeleteFunc(slices.Clone(a.Links), func(id topology.LinkID) bool {
+		return s.state.Clone().Do(scenario.Action{Verb: a.Verb, Links: []topology.LinkID{id}}) != nil
+	})
+	s.do(a)
+	for _, step := range snapshot.Steps(s.base.Topology, a, details) {
+		step["name"], step["excuse"] = fmt.Sprintf("%d. %s", len(s.steps)+1, a.Title), excused
+		s.steps, s.actions = append(s.steps, step), s.actions+1
 	}
 }
 
 func (s *script) do(a scenario.Action) {
-	s.actions++
 	if err := s.state.Do(a); err != nil {
 		s.err = cmp.Or(s.err, fmt.Errorf("%q cannot be done on the fabric as it is: %w", a.Title, err))
+	}
+}
+
+// idle reports whether the action would find a switch as it wants it, which a scenario takes for a slip.
+func (s *script) idle(a scenario.Action, id topology.NodeID) bool {
+	switch n := s.state.Nodes[id]; a.Verb {
+	case scenario.Drain, scenario.Undrain:
+		return n.Drained == (a.Verb == scenario.Drain)
+	case scenario.Add, scenario.Remove:
+		return n.Absent == (a.Verb == scenario.Remove)
+	case scenario.SetState:
+		return n.State == a.State
+	case scenario.RemoveRPA:
+		return !slices.ContainsFunc(n.RPAs, func(d rpa.Document) bool { return d.Name == a.RPA.Name })
+	default:
+		return false
 	}
 }
 
@@ -109,90 +232,27 @@ func objects(list any) (items []object) {
 	return items
 }
 
-// finish puts the script into the file's keys. The file's checks hold only from the live fabric on.
+// finish puts the script into the ground's keys. The file's checks hold only from the live fabric on.
 func (s *script) finish(specs []object, doneAfter []int) {
 	var checks []object
-	var names []string
+	var dropped []string
 	for i, c := range s.Checks {
-		if c.After > s.last || c.After > 0 && s.Steps[s.first].Removal { // as in the file, one with "after" does not hold in the removal
+		// As in the file, one with "after" does not hold in the removal.
+		if c.After > s.last || c.After > 0 && s.Steps[s.first].Removal || c.Kind == scenario.Relieved || c.Kind == scenario.PlainBGP {
+			dropped = append(dropped, c.Name)
 			continue
 		}
 		spec := maps.Clone(specs[i])
 		delete(spec, "after")
-		if after := max(s.start, doneAfter[c.After]); after > 0 {
+		if after := max(s.lead, doneAfter[c.After]); after > 0 {
 			spec["after"] = s.steps[after-1]["name"]
 		}
-		checks, names = append(checks, spec), append(names, c.Name)
+		checks = append(checks, spec)
 	}
 	for _, step := range s.steps {
 		excused, _ := step["excuse"].([]string)
-		step["excuse"] = slices.DeleteFunc(append([]string{}, excused...), func(name string) bool { return !slices.Contains(names, name) })
+		step["excuse"] = slices.DeleteFunc(slices.Clone(excused), func(name string) bool { return slices.Contains(dropped, name) })
 	}
-	documents := []*rpa.Document{}
-	for _, name := range slices.Sorted(maps.Keys(s.documents)) {
-		documents = append(documents, s.documents[name])
-	}
-	s.keys["name"], s.keys["rpas"], s.keys["steps"], s.keys["checks"] = s.Name, documents, append([]object{}, s.steps...), append([]object{}, checks...)
-	delete(s.keys, "removal")
-}
-
-func (s *script) has(id topology.NodeID, name string) bool {
-	return slices.ContainsFunc(s.state.Nodes[id].RPAs, func(d rpa.Document) bool { return d.Name == name })
-}
-
-// dropAliases takes off the live version of a document that an action replaces or removes.
-func (s *script) dropAliases(a scenario.Action) {
-	if a.RPA == nil {
-		return
-	}
-	for _, alias := range s.aliases[a.RPA.Name] {
-		s.add(scenario.Action{Verb: scenario.RemoveRPA, Title: a.Title + " (its old version)", Nodes: a.Nodes, RPA: s.documents[alias]}, nil)
-	}
-}
-
-// idle reports whether the action would find a switch as it wants it, which a scenario takes for a slip.
-func (s *script) idle(a scenario.Action, id topology.NodeID) bool {
-	switch n := s.state.Nodes[id]; a.Verb {
-	case scenario.Drain, scenario.Undrain:
-		return n.Drained == (a.Verb == scenario.Drain)
-	case scenario.Add, scenario.Remove:
-		return n.Absent == (a.Verb == scenario.Remove)
-	case scenario.SetState:
-		return n.State == a.State
-	case scenario.RemoveRPA:
-		return !s.has(id, a.RPA.Name)
-	default:
-		return false
-	}
-}
-
-// add writes an action as a step, with what else the file's own step has.
-func (s *script) add(a scenario.Action, spec object) {
-	a.Nodes = slices.DeleteFunc(slices.Clone(a.Nodes), func(id topology.NodeID) bool { return s.idle(a, id) })
-	if len(a.Nodes)+len(a.Links) == 0 {
-		return
-	}
-	s.do(a)
-	names := s.Names(a.Nodes)
-	for i := range names {
-		names[i] = scenario.Literal(names[i])
-	}
-	verb := string(a.Verb)
-	step := object{"name": fmt.Sprintf("%d. %s", len(s.steps)+1, a.Title), "excuse": spec["excuse"], verb: names}
-	switch details, _ := spec[verb].(object); {
-	case a.RPA != nil:
-		step[verb] = object{"name": a.RPA.Name, "nodes": names}
-	case a.Verb == scenario.SetState:
-		step[verb] = object{"nodes": names, "to": a.State}
-	case a.Origins != nil:
-		origin := object{}
-		maps.Copy(origin, details)
-		origin["nodes"], step[verb] = names, origin
-	case details != nil:
-		step[verb] = details
-	case a.Links != nil:
-		l := s.Links[a.Links[0]]
-		step[verb] = object{"a": scenario.Literal(s.Nodes[l.Ends[0].Node].Name), "b": scenario.Literal(s.Nodes[l.Ends[1].Node].Name), "parallel": l.Parallel}
-	}
-	s.steps = append(s.steps, step)
+	keys := s.ground.keys
+	keys["rpas"], keys["steps"], keys["checks"], keys["demands"] = s.documents.List(), s.steps, checks, s.file.keys["demands"]
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/fleet/internal/planfile"
+	"github.com/headgate/headgate/controlplane/fleet/internal/snapshot"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
@@ -87,17 +88,22 @@ func (s *stage) checkBeside(local map[string][]rpa.Document) error {
 
 // rehearse also gives the plan what the planner expects of each wave, and holds the fabric to what it expects now.
 func (s *stage) rehearse(ctx context.Context, now survey) (string, error) {
-	live := planfile.Live{Links: s.Fleet.LinksOf(maps.All(now.reports)), Switches: map[string]planfile.Switch{}}
+	live := planfile.Live{Switches: map[string]snapshot.Switch{}, Steered: map[string]bool{}}
 	for name, intent := range s.Fleet.Intents.All() {
 		documents, err := state.Documents(state.With(intent, state.Part{RPAs: map[string]*json.RawMessage{state.TEName: nil}}))
 		if err != nil {
 			return "", failure{err}
 		}
-		if seen := now.reports[name].Agent; seen != nil {
-			live.Switches[name] = planfile.Switch{
-				Drained: seen.Drained, State: seen.State, Policy: s.policyOf(name, seen),
-				RPAs: append(documents, now.local[name]...), Steered: intent.RPAs[state.TEName] != nil,
-			}
+		if report := now.reports[name]; report.Agent != nil && report.Reachable {
+			sw := snapshot.Switch{Overview: *report.Agent, Documents: append(documents, now.local[name]...)}
+			sw.Policy.Digest = s.policyOf(name, report.Agent)
+			live.Switches[name], live.Steered[name] = sw, intent.RPAs[state.TEName] != nil
+		}
+	}
+	if len(s.Reachable(agentapi.Snapshots)) > 0 {
+		var err error
+		if live.Snapshot, err = snapshot.Take(ctx, s.Pool); err != nil {
+			return "", failure{err}
 		}
 	}
 	first := max(s.Wave, s.plan.Added)

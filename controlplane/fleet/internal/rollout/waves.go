@@ -109,6 +109,7 @@ func (s *stage) hold(ctx context.Context, at fleetapi.WaveState, why string) err
 
 // halt pauses since a check has refused a resume.
 func (s *stage) halt(ctx context.Context, at fleetapi.WaveState, why string) error {
+	s.Log.Warn("a rollout may not go on", "rollout", s.ID, "name", s.Name, "reason", why)
 	return s.pause(ctx, at, why, true)
 }
 

@@ -1,7 +1,6 @@
 package state
 
 import (
-	"iter"
 	"maps"
 	"slices"
 
@@ -107,12 +106,9 @@ type Link struct {
 }
 
 // Links returns the live topology. A link is up unless an agent that can be reached says otherwise.
-func (f *Fleet) Links() []Link { return f.LinksOf(f.Reports.All()) }
-
-// LinksOf is Links by other reports than the stored ones.
-func (f *Fleet) LinksOf(reports iter.Seq2[string, Report]) (links []Link) {
+func (f *Fleet) Links() (links []Link) {
 	index := map[Link]int{}
-	for name, report := range reports {
+	for name, report := range f.Reports.All() {
 		if _, ours := f.Intents.Get(name); !ours || report.Agent == nil {
 			continue
 		}

@@ -15,6 +15,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/fleet/internal/rollout"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/fleet/internal/weights"
@@ -27,7 +28,8 @@ import (
 const editTimeout = 15 * time.Second
 
 // New returns the service, whose changes end with ctx. Unless certified, clients are only taken at their word.
-func New(ctx context.Context, f *state.Fleet, certified bool) *gnmitree.Server {
+func New(ctx context.Context, pool agents.Pool, certified bool) *gnmitree.Server {
+	f := pool.Fleet
 	record := func(yield func(string, fleetapi.Entry) bool) {
 		for _, e := range f.Record.All() {
 			if !yield(strconv.FormatInt(e.Serial, 10), e) {
@@ -54,6 +56,7 @@ func New(ctx context.Context, f *state.Fleet, certified bool) *gnmitree.Server {
 			gnmitree.List(fleetapi.RecordPath, "serial", record, nil),
 			gnmitree.List(fleetapi.ControllersPath, "id", f.Members, nil),
 			gnmitree.Document(fleetapi.TEPath, f.TrafficEngineering),
+			snapshots(ctx, pool),
 		},
 	}
 }

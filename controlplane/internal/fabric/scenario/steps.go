@@ -72,6 +72,7 @@ type stepSpec struct {
 	Halt      topology.Selector      `yaml:"halt"`
 	Fail      *topology.LinkSelector `yaml:"fail"`
 	Restore   *topology.LinkSelector `yaml:"restore"`
+	Link      linkStepSpec           `yaml:",inline"`
 	ApplyRPA  *rpaSpec               `yaml:"apply-rpa"`
 	RemoveRPA *rpaSpec               `yaml:"remove-rpa"`
 	Originate *originSpec            `yaml:"originate"`
@@ -108,6 +109,8 @@ func (r *reader) steps(state *State, key string, specs []stepSpec) {
 		switch step.Actions = []Action{action}; action.Verb {
 		case StagePolicy:
 			step.Actions = r.stage(at, step.Name, spec.Policy.Stage, state)
+		case drainLink, undrainLink:
+			step.Actions = r.linkDrains(action, state)
 		case Tag:
 			step.Actions = retag(action)
 		case Halt:
@@ -144,7 +147,7 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 			a.Nodes = r.Select(r.file, begin(verb, s...), s)
 		}
 	}
-	for verb, s := range map[Verb]*topology.LinkSelector{Fail: spec.Fail, Restore: spec.Restore} {
+	for verb, s := range map[Verb]*topology.LinkSelector{Fail: spec.Fail, Restore: spec.Restore, drainLink: spec.Link.Drain, undrainLink: spec.Link.Undrain} {
 		if s != nil {
 			a.Links = r.SelectLinks(r.file, begin(verb, slices.Concat(s.A, []string{"to"}, s.B)...), *s)
 		}
@@ -176,7 +179,7 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 	if len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
-		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, halt, fail, restore, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
+		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, halt, fail, restore, drain-link, undrain-link, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
 	}
 	return a, words
 }
