@@ -1,7 +1,6 @@
 package fleet_test
 
 import (
-	"context"
 	"fmt"
 	"io/fs"
 	"os"
@@ -11,7 +10,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/headgate/headgate/bmv2-tests/testbed"
 	"github.com/headgate/headgate/controlplane/fleet"
 	"github.com/headgate/headgate/controlplane/fleet/console"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
@@ -23,7 +21,6 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
-	"github.com/headgate/headgate/internal/wait"
 )
 
 func (r *rig) agent(name string) *agentapi.Client {
@@ -100,14 +97,7 @@ steps: [fail: {a: fsw-1-2, b: ssw-2-1}]
 			weights: [{signatures: [{peers: {names: ["*-1"]}}], weight: %d}, {signatures: [{}], weight: 1}]}]}`, weight)), agentapi.RPAOptions{})
 		must(t, err)
 	}
-	testbed.Background(t, func(ctx context.Context) error {
-		for wait.For(ctx, 50*time.Millisecond) {
-			if _, err := remote.Trace(ctx, "rsw-1-1", "rsw-2-1"); err != nil && ctx.Err() == nil {
-				return err
-			}
-		}
-		return nil
-	})
+	keepTracing(t, remote, "rsw-1-1", "rsw-2-1")
 	switches, err := operator.Inventory(ctx)
 	must(t, err)
 	clients := map[string]*agentapi.Client{}

@@ -34,7 +34,7 @@ func (s *stage) check(ctx context.Context) error {
 		err = s.grow(ctx, now)
 	}
 	if err == nil {
-		err = cmp.Or(s.checkPolicies(now), s.checkBeside(now.local))
+		err = cmp.Or(s.checkPolicies(now), s.checkUndrains(now), s.checkBeside(now.local))
 		s.noteMissing(now)
 	}
 	summary := "none was asked for"

@@ -60,6 +60,21 @@ func (s *stage) checkPolicies(now survey) error {
 	return nil
 }
 
+// checkUndrains refuses a wave that would change nothing, since the drain that it is to end is not the controller's.
+func (s *stage) checkUndrains(now survey) error {
+	for i, wave := range s.plan.Waves {
+		for _, c := range wave.Changes {
+			for _, name := range c.Devices {
+				seen := now.reports[name].Agent
+				if c.Part.Drained != nil && !*c.Part.Drained && seen != nil && seen.Drained && !slices.Equal(seen.DrainedBy, []string{s.Fleet.Owner()}) {
+					return failure{fmt.Errorf("wave %d undrains %s, which its own file or someone else has drained; drain it with \"headgate fleet drain\", and end the other drain", i+1, name)}
+				}
+			}
+		}
+	}
+	return nil
+}
+
 // checkBeside walks the waves beside the RPAs that are not ours.
 func (s *stage) checkBeside(local map[string][]rpa.Document) error {
 	err := s.plan.Walk(s.Fleet.Intents.Get, func(wave int, name string, intent fleetapi.Intent, part state.Part) error {
