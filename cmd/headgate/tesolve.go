@@ -15,6 +15,7 @@ func newTESolveCommand() *cobra.Command {
 		linksPath, demandsPath, startPath string
 		solver                            solverFlags
 		tables                            tableFlags
+		steady                            fraction
 	)
 	cmd := &cobra.Command{
 		Use:   "solve --links FILE --demands FILE",
@@ -25,10 +26,10 @@ maximum link utilisation, and prove how near the best that is.
 With --chip or a table size it also finds whole weights that fit each switch.
 A pair with no path is named and left out, and the exit code is then 1.`,
 		Example: `  headgate te solve --links examples/te/links.csv --demands examples/te/demands.csv
-  headgate te solve --links links.csv --demands now.csv --start last.json --chip tomahawk3 --slices 4 --json`,
+  headgate te solve --links links.csv --demands now.csv --start last.json --steady 2% --chip tomahawk3 --slices 4 --json`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			o := te.Options{Gap: float64(solver.gap), TimeLimit: solver.timeLimit, Hedge: float64(solver.hedge)}
+			o := te.Options{Gap: float64(solver.gap), TimeLimit: solver.timeLimit, Hedge: float64(solver.hedge), Steady: float64(steady)}
 			chip, err := tables.sizes(cmd.Flags())
 			if err != nil {
 				return err
@@ -48,6 +49,9 @@ A pair with no path is named and left out, and the exit code is then 1.`,
 				}
 				o.Tables = &quota
 			}
+			if o.Steady > 0 && (o.Tables == nil || o.Start == nil || o.Start.Tables == nil) {
+				return badInputf("--steady keeps whole weights, so it needs --chip or a table size, and --start with an answer that has weights")
+			}
 			s, err := te.Solve(cmd.Context(), links, demands, o)
 			if err != nil {
 				return badInput(err)
@@ -62,6 +66,7 @@ A pair with no path is named and left out, and the exit code is then 1.`,
 	f.StringVar(&linksPath, "links", "", linksUsage)
 	f.StringVar(&demandsPath, "demands", "", demandsUsage)
 	f.StringVar(&startPath, "start", "", "start from the earlier --json answer in this `file`")
+	f.Var(&steady, "steady", "keep the whole weights of --start wherever that raises the utilisation by at most this part, such as 2%")
 	solver.register(f)
 	f.StringVar(&tables.chip, "chip", "", "find whole weights that fit the tables of this `chip`, such as tomahawk3")
 	f.IntVar(&tables.Groups, "groups", 0, "the groups of a switch (default: the chip's, or no limit)")

@@ -72,7 +72,7 @@ func TestFailuresStaleDemandAndTablesEachCost(t *testing.T) {
 	if c.FailedLinks != 8 || c.Links != 144 || !about(sliced.MLU, 0.4/0.75) || sharded.MLU < 0.999*sliced.MLU {
 		t.Errorf("with %d of %d links down, slicing has %v and sharding %v", c.FailedLinks, c.Links, sliced.MLU, sharded.MLU)
 	}
-	o.Chip = fib.Chip{Name: "small", Groups: 40, Members: 240}
+	o.Chip = fib.Chip{Name: "small", Groups: 8 + 4*2, Members: 32 + 4*28} // the plain groups, and a little for each slice
 	if _, _, _, cramped := compare(t, w, o); cramped.MLU < 1.01*sliced.MLU {
 		t.Errorf("in small tables slicing has %v, and in none %v", cramped.MLU, sliced.MLU)
 	}

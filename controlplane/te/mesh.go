@@ -102,14 +102,8 @@ func (m *mesh) startFrom(old *Solution) (prices []float64) {
 	}
 	for i := range m.pairs {
 		p := &m.pairs[i]
-		for _, q := range paths[p.From*m.N+p.To] {
-			hop, ok := p.To, len(q.Via) == 0
-			if len(q.Via) == 1 {
-				hop, ok = m.index[q.Via[0]]
-			}
-			if ok && q.Share > 0 && q.Share <= 1 && !slices.ContainsFunc(p.Paths, func(r flow.Path) bool { return r.Hop == hop }) {
-				p.Paths = append(p.Paths, flow.Path{Hop: hop, Share: q.Share})
-			}
+		for _, q := range m.pathsOf(p.To, paths[p.From*m.N+p.To]) {
+			p.Paths = append(p.Paths, flow.Path{Hop: q.Hop, Share: q.Share})
 		}
 	}
 	prices = make([]float64, m.N*m.N)
@@ -119,6 +113,20 @@ func (m *mesh) startFrom(old *Solution) (prices []float64) {
 		}
 	}
 	return prices
+}
+
+// pathsOf numbers the paths of an earlier answer, and passes over those that make no sense in this mesh.
+func (m *mesh) pathsOf(to int, old []Path) (paths []flow.Path) {
+	for _, q := range old {
+		hop, ok := to, len(q.Via) == 0
+		if len(q.Via) == 1 {
+			hop, ok = m.index[q.Via[0]]
+		}
+		if ok && q.Share > 0 && q.Share <= 1 && !slices.ContainsFunc(paths, func(r flow.Path) bool { return r.Hop == hop }) {
+			paths = append(paths, flow.Path{Hop: hop, Share: q.Share, Weight: q.Weight})
+		}
+	}
+	return paths
 }
 
 func (m *mesh) splits(pairs []flow.Pair) []Split {

@@ -70,17 +70,12 @@ type LinkLoad struct {
 // startFile is what a new search uses of a [Solution].
 type startFile struct {
 	yamlfile.Foreign
-	Format int `yaml:"format,required,version"`
-	Splits []struct {
+	Format int         `yaml:"format,required,version"`
+	Splits startSplits `yaml:"splits"`
+	Tables *struct {
 		yamlfile.Foreign
-		From  string `yaml:"from,required"`
-		To    string `yaml:"to,required"`
-		Paths []struct {
-			yamlfile.Foreign
-			Via   []string `yaml:"via"`
-			Share float64  `yaml:"share,required"`
-		} `yaml:"paths"`
-	} `yaml:"splits"`
+		Splits startSplits `yaml:"splits"`
+	} `yaml:"tables"`
 	Links []struct {
 		yamlfile.Foreign
 		From  string  `yaml:"from,required"`
@@ -89,19 +84,38 @@ type startFile struct {
 	} `yaml:"links"`
 }
 
-// ReadSolution reads the shares and prices of a [Solution] in JSON, to start from.
+type startSplits []struct {
+	yamlfile.Foreign
+	From  string `yaml:"from,required"`
+	To    string `yaml:"to,required"`
+	Paths []struct {
+		yamlfile.Foreign
+		Via    []string `yaml:"via"`
+		Share  float64  `yaml:"share,required"`
+		Weight int      `yaml:"weight"`
+	} `yaml:"paths"`
+}
+
+func (in startSplits) splits() (splits []Split) {
+	for _, split := range in {
+		paths := make([]Path, len(split.Paths))
+		for i, p := range split.Paths {
+			paths[i] = Path{Via: p.Via, Share: p.Share, Weight: p.Weight}
+		}
+		splits = append(splits, Split{From: split.From, To: split.To, Paths: paths})
+	}
+	return splits
+}
+
+// ReadSolution reads the shares, weights and prices of a [Solution] in JSON, to start from.
 func ReadSolution(path string) (*Solution, error) {
 	in := startFile{Format: solutionFormat}
 	if _, err := yamlfile.LoadData(path, &in); err != nil {
 		return nil, err
 	}
-	s := &Solution{Format: in.Format}
-	for _, split := range in.Splits {
-		paths := make([]Path, len(split.Paths))
-		for i, p := range split.Paths {
-			paths[i] = Path{Via: p.Via, Share: p.Share}
-		}
-		s.Splits = append(s.Splits, Split{From: split.From, To: split.To, Paths: paths})
+	s := &Solution{Format: in.Format, Splits: in.Splits.splits()}
+	if in.Tables != nil {
+		s.Tables = &Weights{Splits: in.Tables.Splits.splits()}
 	}
 	for _, l := range in.Links {
 		s.Links = append(s.Links, LinkLoad{From: l.From, To: l.To, Price: l.Price})

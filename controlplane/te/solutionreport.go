@@ -41,6 +41,9 @@ func (s *Solution) WriteText(w io.Writer) error {
 		}
 		fmt.Fprintf(&b, "In whole weights %s (%+.2f%%); rounded plainly %s (%+.2f%%).\n", precise(t.MLU), 100*above(t.MLU, s.MLU), precise(t.PlainMLU), 100*above(t.PlainMLU, s.MLU))
 		fmt.Fprintf(&b, "A slice takes at most %s and %s of a switch; its largest group has %d.\n", texttable.Count(most.Groups, "group"), texttable.Count(most.Members, "slot"), most.LargestGroup)
+		if c := t.Change; c != nil {
+			fmt.Fprintf(&b, "Since the start, the weights of %d of %s have changed, which moves %s of the traffic.\n", c.Pairs, texttable.Count(len(t.Splits), "pair"), precise(c.Moved))
+		}
 		splits = t.Splits
 	}
 	if err := writeSplits(&b, splits); err != nil {

@@ -8,6 +8,7 @@ package te
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -34,6 +35,9 @@ type Options struct {
 	Start *Solution
 	// Tables asks for whole weights within a quota as well.
 	Tables *Tables
+	// Steady, unless 0, keeps the whole weights of Start for all the pairs that it can, at an MLU
+	// that is at most this fraction above that of fresh ones. It needs Tables. Without weights in Start it does nothing.
+	Steady float64
 }
 
 func (o Options) validate() error {
@@ -44,6 +48,10 @@ func (o Options) validate() error {
 		return fmt.Errorf("the time limit is %v; it cannot be negative", o.TimeLimit)
 	case !(o.Hedge >= 0 && o.Hedge <= maxHedge):
 		return fmt.Errorf("the hedge is %v; it is a fraction from 0 to %d", o.Hedge, maxHedge)
+	case !(o.Steady >= 0 && o.Steady <= 1):
+		return fmt.Errorf("the cost of steady weights is %v; it is a fraction from 0 to 1", o.Steady)
+	case o.Steady > 0 && o.Tables == nil:
+		return errors.New("steady weights need the sizes of the tables")
 	}
 	return nil
 }
@@ -101,7 +109,7 @@ func Solve(ctx context.Context, links []Link, demands []Demand, o Options) (*Sol
 		NoPath: append([]Unrouted{}, m.noPath...), Splits: m.splits(r.Pairs), Links: m.linkLoads(loads, r.Prices),
 	}
 	if o.Tables != nil {
-		s.Tables = m.weigh(r, quota, limit.stop)
+		s.Tables = m.weigh(r, quota, o, limit.stop)
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err

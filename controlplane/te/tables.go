@@ -86,6 +86,8 @@ type Weights struct {
 	Splits   []Split     `json:"splits"`
 	Links    []LinkLoad  `json:"links"`
 	Switches []SwitchUse `json:"switches"`
+	// Change is nil unless [Options.Start] had weights.
+	Change *Change `json:"change,omitempty"`
 }
 
 // SwitchUse is what the weights take of one switch's tables.
@@ -121,12 +123,22 @@ func (m *mesh) quota(t Tables) (flow.Quota, error) {
 	return q, nil
 }
 
-func (m *mesh) weigh(r flow.Result, q flow.Quota, stop func() bool) *Weights {
+func (m *mesh) weigh(r flow.Result, q flow.Quota, o Options, stop func() bool) *Weights {
 	rounded, plain := flow.Round(m.Network, r, q, stop)
-	loads := m.Loads(rounded)
+	var held [][]flow.Path
+	if o.Start != nil && o.Start.Tables != nil {
+		held = m.heldPaths(o.Start.Tables)
+	}
+	if held != nil && o.Steady > 0 {
+		rounded = flow.Steady(m.Network, r, q, rounded, held, o.Steady, stop)
+	}
+	loads, all := m.Loads(rounded), m.withIdlePairs(rounded)
 	w := &Weights{
 		MLU: m.MLU(loads), PlainMLU: m.MLU(m.Loads(plain)),
-		Splits: m.splits(m.withIdlePairs(rounded)), Links: m.linkLoads(loads, nil), Switches: []SwitchUse{},
+		Splits: m.splits(all), Links: m.linkLoads(loads, nil), Switches: []SwitchUse{},
+	}
+	if held != nil {
+		w.Change = m.change(held, all)
 	}
 	for block, u := range q.Uses(m.Network, rounded) {
 		w.Switches = append(w.Switches, SwitchUse{Name: m.names[block], Groups: u.Groups, Members: u.Members, LargestGroup: u.Largest})

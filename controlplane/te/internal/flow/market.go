@@ -19,8 +19,9 @@ type market struct {
 	inverse        []float64 // of the capacity
 
 	// memory is the part of an edge's exponent that it has earned by staying near the top.
-	// bias is that, less what keeps the highest exponent at 0.
+	// bias is that, less highest, which keeps the highest exponent at 0.
 	memory, bias []float64
+	highest      float64
 
 	top   float64 // the highest level, as of the last measure
 	beta  float64
@@ -95,6 +96,7 @@ func (m *market) reprice(sharpness, toll float64) {
 			highest = max(highest, m.memory[e]+m.beta*m.level[e])
 		}
 	}
+	m.highest = highest
 	for e, inverse := range m.inverse {
 		if inverse > 0 {
 			m.bias[e] = m.memory[e] - highest
@@ -123,15 +125,7 @@ func (m *market) remember(rate float64) {
 	}
 }
 
-// weight is the exponential, kept clear of underflow and overflow.
-func (m *market) weight(e int, level float64) float64 {
-	const limit, atLimit = 200, 7.225973768125749e86
-	x := m.beta*level + m.bias[e]
-	if x > limit {
-		return atLimit * (1 + x - limit)
-	}
-	return math.Exp(max(x, -limit))
-}
+func (m *market) weight(e int, level float64) float64 { return exponential(m.beta*level + m.bias[e]) }
 
 func (m *market) setPrice(e int, price float64) {
 	from := int(uint32(e) / uint32(m.N))
@@ -190,14 +184,4 @@ func (m *market) marginal(p *Pair, q Path) (price, toll float64) {
 	}
 	e = q.Hop*m.N + p.To
 	return price + m.price[e]*(1+bend*m.inverse[e]), m.toll
-}
-
-// place changes the share of a path that a pair has, and the levels and prices with it.
-func (m *market) place(p *Pair, q *Path, share float64) {
-	edges, n := m.edges(p, q.Hop)
-	for _, e := range edges[:n] {
-		m.level[e] += m.rise(e, p.Demand*share) - m.rise(e, p.Demand*q.Share)
-		m.setPrice(e, m.weight(e, m.level[e])*m.inverse[e])
-	}
-	q.Share = share
 }

@@ -108,14 +108,20 @@ func copyPairs(dst, src []Pair) []Pair {
 func (g *Network) Loads(pairs []Pair) []float64 {
 	loads := make([]float64, g.N*g.N)
 	for _, p := range pairs {
-		for _, q := range p.Paths {
-			loads[p.From*g.N+q.Hop] += p.Demand * q.Share
-			if q.Hop != p.To {
-				loads[q.Hop*g.N+p.To] += p.Demand * q.Share
-			}
-		}
+		g.carry(loads, &p, p.Paths, 1)
 	}
 	return loads
+}
+
+// carry adds a pair's traffic on some paths to the loads, or with sign -1 takes it off.
+func (g *Network) carry(loads []float64, p *Pair, paths []Path, sign float64) {
+	for _, q := range paths {
+		traffic := sign * p.Demand * q.Share
+		loads[p.From*g.N+q.Hop] += traffic
+		if q.Hop != p.To {
+			loads[q.Hop*g.N+p.To] += traffic
+		}
+	}
 }
 
 // MLU is the greatest utilisation of any edge.

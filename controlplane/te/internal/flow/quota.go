@@ -52,13 +52,18 @@ func (q Quota) measureGroup(g *Network, from int, paths []Path) (size, slots int
 			size, members, used = size+links*path.Weight, members+links, used+1
 		}
 	}
+	return size, q.slots(size, members, used)
+}
+
+// slots is what a group takes whose weights sum to size, over so many links of so many paths.
+func (q Quota) slots(size, members, paths int) int {
 	switch {
-	case used < 2:
-		return size, 0
+	case paths < 2:
+		return 0
 	case q.MemberCost > 0 && size > members:
-		return size, members * q.MemberCost
+		return members * q.MemberCost
 	}
-	return size, size
+	return size
 }
 
 // Uses counts each switch's distinct groups.

@@ -27,7 +27,11 @@ type Result struct {
 
 	// hedged is the zero value where there is no hedge.
 	hedged hedging
+	gap    float64
 }
+
+// tolerance is by how much the prices of a pair's paths may differ. A wide gap allows more than the least.
+func (r *Result) tolerance(least float64) float64 { return max(least, min(10*r.gap, 0.1)) }
 
 const firstSharpness = 8.0
 
@@ -40,7 +44,7 @@ func Solve(g *Network, pairs []Pair, o Options) Result {
 	if o.Stop == nil {
 		o.Stop = func() bool { return false }
 	}
-	r := Result{Pairs: g.start(pairs)}
+	r := Result{Pairs: g.start(pairs), gap: o.Gap}
 	m := newMarket(g, r.Pairs, 0)
 	m.try(m.tightestBlock(), &r.Certificate)
 	sharpness := firstSharpness
