@@ -77,7 +77,7 @@ func newLabRunCommand() *cobra.Command {
 	var (
 		flags         labFlags
 		viaController bool
-		report        string
+		report        reports
 	)
 	cmd := &cobra.Command{
 		Use:   "run FILE...",
@@ -89,11 +89,13 @@ func newLabRunCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return judgeFiles(cmd, args, report, func(path string) (judged[lab.Result], error) {
 				s, err := lab.Load(path)
-				return func() (result lab.Result, cases []junit.Case, err error) {
+				return func(artifacts string) (result lab.Result, cases []junit.Case, err error) {
+					o := flags.options(cmd)
+					o.Artifacts = artifacts
 					if viaController {
-						result, err = runViaController(cmd.Context(), s, flags.options(cmd))
+						result, err = runViaController(cmd.Context(), s, o)
 					} else {
-						result, err = s.Run(cmd.Context(), flags.options(cmd))
+						result, err = s.Run(cmd.Context(), o)
 					}
 					for _, c := range slices.Concat(result.Checks, result.AlsoChecked) {
 						cases = append(cases, junit.Case{Name: c.Name, Detail: c.Detail, Passed: c.Passed})
@@ -103,7 +105,7 @@ func newLabRunCommand() *cobra.Command {
 			})
 		},
 	}
-	cmd.Flags().StringVar(&report, "junit", "", junitUsage)
+	report.register(cmd.Flags())
 	flags.register(cmd.Flags())
 	cmd.Flags().BoolVar(&viaController, "via-controller", false, "have a fleet controller check the file, rehearse it and roll it out")
 	registerJSON(cmd.Flags())

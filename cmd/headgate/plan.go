@@ -13,8 +13,9 @@ import (
 
 func newPlanCommand() *cobra.Command {
 	var (
-		o                plan.Options
-		htmlPath, report string
+		o        plan.Options
+		htmlPath string
+		report   reports
 	)
 	cmd := &cobra.Command{
 		Use:   "plan FILE...",
@@ -41,7 +42,9 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
 			o.Progress = cmd.ErrOrStderr()
 			return judgeFiles(cmd, args, report, func(path string) (judged[*plan.Result], error) {
 				s, err := plan.Load(path)
-				return func() (*plan.Result, []junit.Case, error) { return rehearse(cmd, s, o, htmlPath) }, err
+				return func(artifacts string) (*plan.Result, []junit.Case, error) {
+					return rehearse(cmd, s, o, htmlPath, artifacts)
+				}, err
 			})
 		},
 	}
@@ -54,14 +57,17 @@ FILE is a scenario of the lab's, a plan, or an intent.`,
 	f.IntVar(&o.Failures, "failures", 0, "with 1, repeat it all under each distinct failure of one switch or link")
 	f.StringVar(&o.Replay, "replay", "", "run only this `order`, as a failure's trace names it")
 	f.StringVar(&htmlPath, "html", "", "also write a page that steps through the migration to this `file`")
-	f.StringVar(&report, "junit", "", junitUsage)
+	report.register(f)
 	registerJSON(f)
 	cmd.AddCommand(newPlanCompileCommand())
 	return cmd
 }
 
-func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, htmlPath string) (_ *plan.Result, cases []junit.Case, _ error) {
+func rehearse(cmd *cobra.Command, s *plan.Scenario, o plan.Options, htmlPath, artifacts string) (_ *plan.Result, cases []junit.Case, _ error) {
 	result, err := s.Run(cmd.Context(), o)
+	if err == nil && artifacts != "" {
+		err = plan.WriteArtifacts(cmd.Context(), artifacts, result)
+	}
 	if err != nil {
 		return nil, nil, err
 	}

@@ -39,6 +39,7 @@ Exit codes: 0 success, 1 a failed check or run, 2 bad usage or input.`,
 	root.AddCommand(newBudgetCommand())
 	root.AddCommand(newInjectCommand())
 	root.AddCommand(newSwitchCommand())
+	root.AddCommand(newFabricCommand())
 	root.AddCommand(newLabCommand())
 	root.AddCommand(newPlanCommand())
 	root.AddCommand(newPolicyCommand())

@@ -53,6 +53,8 @@ type backing interface {
 	// cross says what came out of the ith switch on a launched flow's way.
 	cross(fl *flow, i int, id topology.NodeID, in fib.Port, frame []byte) []softswitch.Frame
 
+	// routes returns the table of a switch with no agent, as its own program shows it.
+	routes(ctx context.Context, id topology.NodeID) (string, error)
 	// places returns how a user enters the networks of a switch and of its hosts, or nil.
 	places(id topology.NodeID) []string
 }

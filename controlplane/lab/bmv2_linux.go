@@ -263,3 +263,7 @@ func (b *bmv2) places(id topology.NodeID) []string {
 	site := &b.network.Sites[id]
 	return []string{site.Switch.Path(), site.Hosts.Path()}
 }
+
+func (b *bmv2) routes(ctx context.Context, id topology.NodeID) (string, error) {
+	return b.switches[id].router.Ask(ctx, map[topology.Kind]string{topology.FRR: "show bgp all", topology.BIRD: "show route all"}[b.Nodes[id].Kind])
+}

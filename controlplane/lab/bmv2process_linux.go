@@ -2,6 +2,7 @@ package lab
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -213,11 +214,7 @@ type logLines struct {
 }
 
 func (b *bmv2) output(id topology.NodeID, reloads chan<- error) io.Writer {
-	log := slog.New(slog.DiscardHandler)
-	if b.Logger != nil {
-		log = b.Logger.With("node", b.Nodes[id].Name)
-	}
-	return &logLines{log: log, reloads: reloads}
+	return &logLines{log: cmp.Or(b.logger(id), slog.New(slog.DiscardHandler)), reloads: reloads}
 }
 
 func (l *logLines) Write(text []byte) (int, error) {

@@ -34,7 +34,7 @@ func (f *fabric) playVia(ctx context.Context, path string, judge *scenario.Judge
 	if h.request, err = planrequest.Load(path); err != nil {
 		return err
 	}
-	h.request.Stepwise, h.request.Orders, h.request.NoRehearsal, h.request.Gate.Timeout = true, rehearsedOrders, f.Slicing != nil || f.Egress != nil, rpa.Duration(f.Timeout)
+	h.request.Stepwise, h.request.Orders, h.request.NoRehearsal, h.request.Gate.Timeout = true, rehearsedOrders, f.Slicing != nil, rpa.Duration(f.Timeout)
 	if h.client, err = fleetapi.Dial(ctx, []string{f.Controller}, nil); err != nil {
 		return err
 	}
@@ -121,6 +121,8 @@ func (h *handover) await(ctx context.Context) (fleetapi.Rollout, error) {
 	r, err := h.client.Follow(ctx, h.rollout, func(fleetapi.Rollout) {})
 	if err == nil && r.Phase != fleetapi.Done && r.Phase != fleetapi.Running {
 		err = fmt.Errorf("the controller's rollout is %s: %s", r.Phase, r.Reason)
+	} else if err == nil && r.Halted {
+		err = fmt.Errorf("the controller's rollout will not go on: %s", r.Paused)
 	}
 	return r, err
 }

@@ -3,6 +3,7 @@ package lab
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"slices"
@@ -110,10 +111,7 @@ func (e *embedded) signal() {
 func (e *embedded) revive(ctx context.Context, id topology.NodeID) error {
 	s, n := &e.switches[id], &e.nodes[id]
 	s.panel = patchpanel.New()
-	options := agent.Options{BGPListener: s.panel}
-	if e.Logger != nil {
-		options.Logger = e.Logger.With("node", e.Nodes[id].Name)
-	}
+	options := agent.Options{BGPListener: s.panel, Logger: e.logger(id)}
 	config, err := agent.LoadConfig(n.path)
 	if err != nil {
 		return err
@@ -261,3 +259,7 @@ func (e *embedded) cross(fl *flow, i int, id topology.NodeID, in fib.Port, frame
 }
 
 func (e *embedded) places(topology.NodeID) []string { return nil }
+
+func (e *embedded) routes(context.Context, topology.NodeID) (string, error) {
+	return "", errors.ErrUnsupported
+}

@@ -36,6 +36,7 @@ type fabric struct {
 	tasks   *errgroup.Group
 	servers sync.WaitGroup
 	flows   []flow
+	gauges  *gauges
 	began   time.Time
 
 	// handover is nil unless a fleet controller takes the steps.
@@ -54,7 +55,7 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 	if o.Progress == nil {
 		o.Progress = io.Discard
 	}
-	f := &fabric{Scenario: s, Options: o, files: nodeconf.New(s), flows: makeFlows(s), began: time.Now(), nodes: make([]node, len(s.Nodes))}
+	f := &fabric{Scenario: s, Options: o, files: nodeconf.New(s), flows: makeFlows(s), gauges: new(gauges), began: time.Now(), nodes: make([]node, len(s.Nodes))}
 	f.state.Store(s.Start())
 	if f.backing, err = newBacking(f); err != nil {
 		return err

@@ -4,6 +4,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/capture"
 	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/internal/texttable"
@@ -77,6 +79,10 @@ type Options struct {
 	Progress io.Writer
 	// Logger, unless nil, gets the agents' logs.
 	Logger *slog.Logger
+	// Artifacts, unless empty, is a folder for the logs, the tables and the packets of a run that fails.
+	Artifacts string
+
+	evidence *evidence
 }
 
 // Check is the outcome of one check. It has a Name, whether it Passed, a Detail
@@ -120,14 +126,28 @@ func (r Result) String() string {
 
 // Run starts the fabric, takes it through the steps and stops it. A check that
 // fails, and a fabric that does not settle, are in the result and are no error.
-func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
-	judged := *s.file
+func (s *Scenario) Run(ctx context.Context, o Options) (r Result, err error) {
+	if o.Artifacts != "" {
+		o.evidence = &evidence{files: capture.Folder{}, logs: make([]tail, len(s.file.Nodes))}
+		o.Progress = io.MultiWriter(cmp.Or(o.Progress, io.Discard), &o.evidence.progress)
+	}
+	if r, err = s.judge(ctx, o); o.evidence != nil && !r.Passed && ctx.Err() == nil && !errors.Is(err, errRefused) {
+		err = errors.Join(err, o.evidence.write(s.file.Topology, o.Artifacts))
+	}
+	return r, err
+}
+
+func (s *Scenario) judge(ctx context.Context, o Options) (Result, error) {
+	judged, gauges := *s.file, newGauges(s.file)
 	if len(judged.Demands) == 0 {
 		judged.Demands = []scenario.Demand{nodeconf.New(s.file).AssumedDemand(s.file.States())}
 	}
 	judged.Checks = slices.Concat(judged.Checks, judged.LossChecks())
 	judge := scenario.NewJudge(&judged)
 	err := withFabric(ctx, &judged, o, func(ctx context.Context, f *fabric) error {
+		f.gauges = gauges
+		defer f.keepTables(ctx, "at the end")
+		defer f.keepPackets("that came last")
 		if o.Controller != "" {
 			return f.playVia(ctx, s.path, judge)
 		}
@@ -140,11 +160,11 @@ func (s *Scenario) Run(ctx context.Context, o Options) (Result, error) {
 	r.Warnings = warnings(s.file, o.Target)
 	verdicts, own := judge.Verdicts(err), len(s.file.Checks)
 	r.Checks = slices.Concat(verdicts[:own], verdicts[len(verdicts)-1:])
-	for _, c := range verdicts[own : len(verdicts)-1] {
+	for _, c := range slices.Concat(verdicts[own:len(verdicts)-1], gauges.verdicts()) {
 		switch {
 		case c.Passed:
 			r.AlsoChecked = append(r.AlsoChecked, c)
-		case judge.Measurements > 0 || own == 0:
+		case judge.Measurements > 0 || own == 0 || c.Worst > 0:
 			r.Checks = append(r.Checks, c)
 		}
 	}

@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/capture"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -56,26 +56,8 @@ func makeFlows(s *scenario.Scenario) (flows []flow) {
 	return flows
 }
 
-// newFlow makes a UDP packet from a random address of those kept for benchmarks (RFC 2544, RFC 5180).
 func newFlow(random *rand.Rand, t *topology.Topology, from topology.NodeID, to netip.Addr, weight float64) flow {
-	// Enough to cross every switch and come back to one, and no more, since a real loop goes on until it runs out.
-	hopLimit := uint8(min(len(t.Nodes)+2, math.MaxUint8))
-	r, router := random.Uint32(), t.Nodes[from].Access.MAC
-	ethernet := &layers.Ethernet{SrcMAC: topology.HostMAC[:], DstMAC: router[:], EthernetType: layers.EthernetTypeIPv4}
-	var ip interface {
-		gopacket.NetworkLayer
-		gopacket.SerializableLayer
-	} = &layers.IPv4{Version: 4, TTL: hopLimit, Protocol: layers.IPProtocolUDP, SrcIP: []byte{198, 18, byte(r >> 8), byte(r)}, DstIP: to.AsSlice()}
-	if to.Is6() {
-		source := [16]byte{0x20, 0x01, 0, 2, 14: byte(r >> 8), 15: byte(r)}
-		ethernet.EthernetType = layers.EthernetTypeIPv6
-		ip = &layers.IPv6{Version: 6, HopLimit: hopLimit, NextHeader: layers.IPProtocolUDP, SrcIP: source[:], DstIP: to.AsSlice()}
-	}
-	udp, buffer := &layers.UDP{SrcPort: layers.UDPPort(r>>16) | 1<<15, DstPort: topology.HostUDPPort}, gopacket.NewSerializeBuffer()
-	// These fail only for other layers, or addresses of the wrong length.
-	_ = udp.SetNetworkLayerForChecksum(ip)
-	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ethernet, ip, udp, gopacket.Payload(topology.ProbePayload))
-	return flow{from: from, to: to, frame: buffer.Bytes(), weight: weight}
+	return flow{from: from, to: to, frame: capture.NewPacket(t, to, random.Uint32()).Frame(topology.HostMAC, t.Nodes[from].Access.MAC), weight: weight}
 }
 
 // follow takes a launched flow's packet in at its switch's host port, and then
@@ -91,6 +73,9 @@ func (f *fabric) follow(state *scenario.State, flow *flow, p *scenario.Path) {
 		out := f.backing.cross(flow, len(p.Links), at, port, frame)
 		if len(out) == 0 {
 			p.End = whyDropped(&state.Nodes[at], flow.to)
+			if _, some := f.Own(at).Denies(port, flow.to); some {
+				p.End = scenario.DeniedIn
+			}
 			return
 		}
 		id, cabled := f.LinkAt(at, out[0].Port)

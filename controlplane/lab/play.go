@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -45,10 +46,9 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 		f.takeGroups(id) // those of the start do not count
 	}
 	start := f.observe(moment{before: f.state.Load(), began: f.began})
-	if ctx.Err() != nil {
-		return ctx.Err()
+	if err := f.judgeSettled(ctx, judge, start); err != nil {
+		return err
 	}
-	judge.Observe(start)
 	f.report(fmt.Sprintf("%s is up: %s, %s", f.Name, texttable.Count(len(f.Nodes), "switch"), texttable.Count(len(f.Links), "link")), f.began, start)
 
 	f.jitter.Store(int64(f.Jitter))
@@ -68,12 +68,33 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 				m.done++
 			}
 			settled := f.observe(m)
-			if ctx.Err() != nil {
-				return ctx.Err()
+			if err := f.judgeSettled(ctx, judge, settled); err != nil {
+				return err
 			}
-			judge.Observe(settled)
 			f.report(line, began, settled)
 		}
+	}
+	return nil
+}
+
+// judge keeps the packets of the first measurement that breaks a check.
+func (f *fabric) judge(judge *scenario.Judge, o *scenario.Observation) {
+	if judge.Observe(o); judge.Breached() {
+		f.keepPackets(o.Moment())
+	}
+}
+
+// judgeSettled keeps the tables too, since only now do they stand still.
+func (f *fabric) judgeSettled(ctx context.Context, judge *scenario.Judge, o *scenario.Observation) error {
+	broken, err := f.gauge(ctx, o)
+	if err = cmp.Or(ctx.Err(), err); err != nil {
+		return err
+	}
+	if f.judge(judge, o); broken {
+		f.keepPackets(o.Moment())
+	}
+	if f.evidence != nil && f.evidence.hasPackets {
+		f.keepTables(ctx, o.Moment())
 	}
 	return nil
 }
@@ -127,7 +148,7 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 	f.steerer.beginAction()
 	if a.Verb == scenario.Fail || a.Verb == scenario.Remove || a.Verb == scenario.Halt || f.steerer != nil {
 		// A cable is dead, or an exit overloaded, for a moment before anyone knows.
-		judge.Observe(f.observe(m))
+		f.judge(judge, f.observe(m))
 	}
 
 	var watcher sync.WaitGroup
@@ -136,14 +157,14 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 		for ctx.Err() == nil && !isClosed(settled) {
 			select {
 			case <-f.backing.changed():
-				judge.Observe(f.observe(m))
+				f.judge(judge, f.observe(m))
 			case <-settled:
 			}
 		}
 		// A peak of groups since the last look still belongs to this step.
 		o := f.newObservation(m)
 		f.countGroups(o)
-		judge.Observe(o)
+		f.judge(judge, o)
 	})
 	defer watcher.Wait()
 	defer close(settled)
@@ -183,12 +204,14 @@ func (f *fabric) observe(m moment) *scenario.Observation {
 		}
 	}
 	f.backing.launch(sent)
+	f.evidence.beginMeasurement()
 	var path scenario.Path
 	for _, flow := range sent {
 		// A switch may have changed while the packet was away, and would not send it round again.
 		if f.follow(state, flow, &path); path.End == scenario.Loop && m.passing {
 			f.follow(state, flow, &path)
 		}
+		f.evidence.note(flow, path)
 		o.Add(path, flow.weight*state.Egress.Scale)
 	}
 	f.steerer.note(o)

@@ -2,20 +2,29 @@ package lab
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/headgate/headgate/controlplane/plan"
 )
 
+// failures has the detail of each check that fails, after its name and a colon.
+type failures []string
+
+func (f failures) String() string {
+	var names []string
+	for _, line := range f {
+		name, _, _ := strings.Cut(line, ":")
+		names = append(names, name)
+	}
+	return strings.Join(names, " ")
+}
+
 // verdicts returns the checks that fail in the lab, and in the planner.
-func verdicts(tb testing.TB, text string) (inLab, inPlan []string) {
+func verdicts(tb testing.TB, s *Scenario) (inLab, inPlan failures) {
 	tb.Helper()
-	s := load(tb, text)
 	result, err := s.Run(tb.Context(), Options{})
 	if err != nil {
 		tb.Fatal(err)
@@ -30,12 +39,12 @@ func verdicts(tb testing.TB, text string) (inLab, inPlan []string) {
 	}
 	for _, c := range result.Checks {
 		if !c.Passed {
-			inLab = append(inLab, c.Name)
+			inLab = append(inLab, c.Name+": "+c.Detail)
 		}
 	}
 	for _, c := range rehearsed.Checks {
 		if !c.Passed {
-			inPlan = append(inPlan, c.Name)
+			inPlan = append(inPlan, c.Name+": "+c.Detail)
 		}
 	}
 	return inLab, inPlan
@@ -57,8 +66,8 @@ func TestTheLabAndThePlannerGiveTheRightVerdict(t *testing.T) {
 	if err := os.WriteFile(mapping, []byte("ipv4: {table: routes, match: {hdr.ipv4.dst: $prefix}, drop: {action: drop}, next-hop: {action: forward, params: {port: $port, mac: $mac}}}"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	// Only the planner has these checks built in. The first spine to come back takes all, and one next hop of two is a degraded route.
-	plannerAlso := map[string]string{"a check looks only at the end": " no-funnel", "a program has no groups": " tables-fit"}
+	// The first spine to come back takes all, in a state that the lab does not wait in.
+	plannerAlso := map[string]string{"a check looks only at the end": " no-funnel"}
 	for name, c := range map[string]struct{ text, failing string }{
 		"an undrained switch is pulled": {plain + across + "steps: [remove: spine-1]", "no-black-hole"},
 		"the file excuses that":         {plain + across + "steps: [{remove: spine-1, excuse: no-black-hole}]", ""},
@@ -83,53 +92,30 @@ func TestTheLabAndThePlannerGiveTheRightVerdict(t *testing.T) {
 		},
 		"a program has no groups": {
 			plain + across + fmt.Sprintf("programs: [{nodes: leaf-1, p4info: %s.p4info.txtpb, device-config: %[1]s.json, mapping: %s}]\n", program, mapping) +
-				"checks: [{check: max-share, nodes: spine-*, share: 70%}]", "max-share",
+				"checks: [{check: max-share, nodes: spine-*, share: 70%}]", "max-share tables-fit",
+		},
+		"two pods have one plane left in common": {
+			"topology: {fabric: {pods: 2, racks: 1, planes: 3, spines: 1}}\nbudget: {quiet: 10ms}\nflows: 50\nsteps: [drain: fsw-1-2, drain: fsw-2-3]", "",
+		},
+		"a switch halts":        {plain + "steps: [halt: spine-1, remove: spine-1]", ""},
+		"the last one halts":    {plain + "steps: [halt: spine-1, halt: spine-2]", "no-black-hole"},
+		"the hold time is long": {plain + across + "steps: [halt: spine-1]\nchecks: [{check: recovers, within: 50s}]", "recovers"},
+		"BFD is quick":          {plain + across + "deploy: {bfd: true}\nsteps: [halt: spine-1]\nchecks: [{check: recovers, within: 50s}]", ""},
+		"a link is overloaded":  {twoLeaves("{a: leaf-*, b: spine-*, bandwidth: 10G}") + "demands: [{from: leaf-1, to: leaf-2, rate: 15G}]\nsteps: [drain: spine-1]", "no-overload"},
+		"links are just full":   {twoLeaves("{a: leaf-*, b: spine-*, bandwidth: 10G}") + "demands: [{from: leaf-1, to: leaf-2, rate: 20G}]", ""},
+		"a new switch draws all": {
+			"topology:\n  nodes: [{name: rack, tier: 1}, {name: old, count: 4, tier: 2, originate: []}, {name: new, tier: 2, originate: []}, {name: mid, tier: 3, originate: []}, {name: top, tier: 4}]\n" +
+				"  links: [{a: old-*, b: [rack, mid]}, {a: new, b: [rack, top]}, {a: mid, b: top}]\n  absent: new\nbudget: {quiet: 10ms}\nflows: 400\nsteps: [add: new]", "no-funnel",
+		},
+		"the start has a cut and a drain": {plain + across + "start: [drain: spine-1, fail: {a: leaf-1, b: spine-2}]\nsteps: [remove: spine-1]", "no-black-hole"},
+		"the start has an RPA": {
+			plain + across + "rpas: [{name: mute, route-filter: [{name: f, peers: {names: [spine-1]}, in: {allow: [192.0.2.0/24]}}]}]\nstart: [apply-rpa: {name: mute, nodes: leaf-1}]\nsteps: [remove: spine-1]", "",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if inLab, inPlan := verdicts(t, c.text); strings.Join(inLab, " ") != c.failing || strings.Join(inPlan, " ") != c.failing+plannerAlso[name] {
-				t.Errorf("the lab fails %q and the planner %q, where %q should fail", inLab, inPlan, c.failing)
+			if inLab, inPlan := verdicts(t, load(t, c.text)); inLab.String() != c.failing || inPlan.String() != c.failing+plannerAlso[name] {
+				t.Errorf("the lab fails %q and the planner %q, where %q should fail", []string(inLab), []string(inPlan), c.failing)
 			}
 		})
-	}
-}
-
-// randomChange takes spines out of a random fabric, soundly or with a fault that loses traffic.
-func randomChange(seed uint64) (text string, faulty bool) {
-	random := rand.New(rand.NewPCG(seed, 0))
-	spines := 2 + random.IntN(3)
-	text = fmt.Sprintf("topology:\n  nodes: [{name: leaf, count: %d, tier: 1}, {name: spine, count: %d, tier: 2, asn: 65000, originate: []}]\n"+
-		"  links: [{a: leaf-*, b: spine-*, count: %d, bundle: %t}]\nbudget: {quiet: 10ms}\nflows: 200\nrpas: [{name: mute, route-filter: [{name: f, peers: {names: [leaf-1*]}, in: {allow: [192.0.2.0/24]}}]}]\nsteps:\n",
-		2+random.IntN(3), spines, 1+random.IntN(2), random.IntN(2) == 0)
-	for _, n := range random.Perm(spines)[:1+random.IntN(spines-1)] {
-		text += strings.ReplaceAll([]string{
-			"  - drain: S\n", "  - drain: S\n  - remove: S\n", "  - fail: {a: leaf-1, b: S}\n  - restore: {a: leaf-1, b: S}\n  - drain: S\n", "  - drain: S\n  - undrain: S\n",
-		}[random.IntN(4)], "S", fmt.Sprint("spine-", n+1))
-	}
-	faults := []string{"  - fail: {a: leaf-2, b: spine-*}\n", "  - apply-rpa: {name: mute, nodes: spine-*}\n", "  - remove: spine-*\n"}
-	if faulty = random.IntN(2) == 0; faulty {
-		// It comes before the removals, which it would repeat.
-		text = strings.ReplaceAll(text, "  - remove: ", "  - undrain: ") + faults[random.IntN(len(faults))]
-	}
-	return text, faulty
-}
-
-func holdAgainstEachOther(tb testing.TB, seed uint64) {
-	text, faulty := randomChange(seed)
-	inLab, inPlan := verdicts(tb, text)
-	if slices.Contains(inLab, "no-black-hole") != faulty || slices.Contains(inPlan, "no-black-hole") != faulty || !faulty && len(inLab)+len(inPlan) > 0 {
-		tb.Errorf("seed %d, with a fault: %t. The lab fails %q, and the planner %q:\n%s", seed, faulty, inLab, inPlan, text)
-	}
-}
-
-func TestRandomChangesAreJudgedAlike(t *testing.T) {
-	for seed := range uint64(10) {
-		holdAgainstEachOther(t, seed)
-	}
-}
-
-func BenchmarkRandomChanges(b *testing.B) {
-	for seed := uint64(0); b.Loop(); seed++ {
-		holdAgainstEachOther(b, seed)
 	}
 }

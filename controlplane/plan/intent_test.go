@@ -149,8 +149,66 @@ intent:
 	for _, demand := range []string{"{from: rack, to: 0.0.0.0/0}", "{from: eb, to: rack}"} {
 		run(t, text+"demands: ["+demand+"]", few)
 	}
-	_, err := Parse("test.yaml", []byte(strings.Replace(text, "equalize: {add: new-*, retire: [old-*, edge]}", "maintain: {switches: old-1}", 1)))
-	if !strings.Contains(fmt.Sprint(err), "10.1.0.0/24") {
-		t.Errorf("the refusal is %v", err)
+}
+
+// Each is a funnel, or a ripple, for traffic that an RPA for the first destination alone would not hold.
+func TestEveryKindProtectsEveryDestination(t *testing.T) {
+	const both = "  destination: {prefixes: [0.0.0.0/0, 10.128.0.0/16 le 24]}\n"
+	const pods = `
+topology:
+  nodes:
+    - {name: a, count: 2, tier: 1}
+    - {name: b, count: 2, tier: 1}
+    - {name: fa, tier: 2, originate: []}
+    - {name: fb, tier: 2, originate: []}
+    - {name: old, count: 4, tier: 3, originate: []}
+    - {name: new, count: 4, tier: 3, originate: []}
+    - {name: top, tier: 4, originate: [{prefix: 0.0.0.0/0}]}
+  links:
+    - {a: a-*, b: fa}
+    - {a: b-*, b: fb}
+    - {a: [fa, top], b: old-*}
+    - {a: [fa, fb], b: new-*}
+`
+	for name, c := range map[string]struct{ text, failing string }{
+		"equalize between pods": {
+			pods + "    - {a: fb, b: top}\n  absent: new-*\ndemands: [{from: a-*, to: b-*}]\nchecks: [{check: max-share, nodes: new-*, share: 45%}]\nintent:\n" +
+				"  destination: {prefixes: [10.128.0.0/16 le 24]}\n  equalize: {add: new-*}\n", "max-share",
+		},
+		"prefer": {
+			pods + "    - {a: fb, b: old-*}\n    - {a: top, b: new-*}\ndemands: [{from: a-*, to: [b-*, 0.0.0.0/0]}, {from: top, to: a-*}]\nchecks: [{check: max-share, nodes: new-*, share: 1%, after: LAST, when: settled}]\nintent:\n" +
+				both + "  prefer: {primary: old-*, backup: new-*}\n", "max-share",
+		},
+		"decommission": {
+			"topology: {fabric: {pods: 1, racks: 2, planes: 4, spines: 2, grids: 1, backbone: 1}}\ndemands: [{from: eb-1, to: rsw-*}]\n" +
+				"checks: [{check: max-share, nodes: ssw-*, share: 38%}]\nintent:\n" + both + "  decommission: {switches: [ssw-*-1, fadu-*-1]}\n", "",
+		},
+		"maintain": {
+			"topology: {fabric: {pods: 2, racks: 2, planes: 2, spines: 2, backbone: 1}}\ndemands: [{from: rsw-1-*, to: rsw-2-*}]\n" +
+				"checks: [{check: max-share, nodes: ssw-*, share: 35%, after: LAST, when: settled}]\nintent:\n" + both + "  maintain: {switches: ssw-1-1}\n", "max-share",
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			plan := mustCompile(t, strings.Replace(c.text, "LAST", "1", 1))
+			steps, _, _ := strings.Cut(plan[strings.Index(plan, "\nsteps:"):], "\nremoval:")
+			plan = strings.Replace(plan, "after: 1,", fmt.Sprintf("after: %d,", strings.Count(steps, "\n  - ")), 1)
+			if !strings.Contains(plan, "destination: {prefixes: [\"10.128.") {
+				t.Errorf("no RPA is for the racks:\n%s", plan)
+			}
+			if run(t, plan, few); c.failing != "" {
+				run(t, plan, withoutRPA(few), c.failing)
+			}
+		})
 	}
+}
+
+func TestAPlanNamesPeersAsTheirFilesDo(t *testing.T) {
+	agents, err := filepath.Abs("../../examples/configs/agents")
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := fmt.Sprintf("topology:\n  configs: %s\n  nodes: [{name: leaf-*, tier: 1}, {name: spine-*, tier: 2}]\n  links: [{a: leaf-1, b: spine-2}]\n"+
+		"demands: [{from: leaf-1, to: leaf-2}]\nchecks: [{check: max-share, nodes: spine-2, share: 1%%, after: 1}]\n"+
+		"intent: {destination: {prefixes: [10.2.0.0/24, \"2001:db8:2::/64\"]}, prefer: {primary: spine-1, backup: spine-2}}\n", agents)
+	run(t, mustCompile(t, text), few)
 }

@@ -90,6 +90,11 @@ func (s *Scenario) Run(ctx context.Context, o Options) (*Result, error) {
 // WriteHTML writes a result of [Scenario.Run] as one page that needs no other file. It runs one order again, to draw it.
 func WriteHTML(ctx context.Context, w io.Writer, r *Result) error { return page.Write(ctx, w, r) }
 
+// WriteArtifacts keeps in a folder the events, the tables and the packets of each check that failed in a result of [Scenario.Run].
+func WriteArtifacts(ctx context.Context, dir string, r *Result) error {
+	return rehearse.WriteArtifacts(ctx, dir, r)
+}
+
 // Compile returns the plan for the intent in a file: a scenario, with the RPAs
 // and the steps in the intent's place. It has been checked, and not rehearsed.
 func Compile(path string) ([]byte, error) {

@@ -74,7 +74,7 @@ func (f *Folder) Cable(t *topology.Topology, pairs []*topology.Pair, spare func(
 	f.bySubnets()
 	f.byPairs(slices.DeleteFunc(slices.Clone(pairs), func(p *topology.Pair) bool { return p.Spec.Ports != nil }))
 	slices.SortStableFunc(f.cables, func(a, b *cable) int {
-		return cmp.Or(cmp.Compare(a.nodes[0], b.nodes[0]), cmp.Compare(a.jacks[0].ID, b.jacks[0].ID))
+		return cmp.Or(cmp.Compare(a.nodes[0], b.nodes[0]), slices.Compare(a.jacks[0].members(), b.jacks[0].members()))
 	})
 	for _, c := range f.cables {
 		if links := f.links(c); links != nil {

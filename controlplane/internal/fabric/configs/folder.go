@@ -56,16 +56,17 @@ type Switch struct {
 	LeftOut []migrate.LeftOut
 	// Path is for messages.
 	Path string
+	// Name is the file's in the scenario, and Named has those of the files that it names.
+	Name  string
+	Named []string
 	// Peerings are its sessions, in the order of its links and then of theirs. Idle has the indexes of its other peers.
 	Peerings []Peering
 	Idle     []int
 	// Learned has the neighbours that it would find by ARP or ND, and Outside those of them that are no switch of the fabric.
 	Learned, Outside []agentconf.Neighbor
 
-	id   topology.NodeID
-	node topology.Node
-	// named has the files that it names.
-	named            []string
+	id               topology.NodeID
+	node             topology.Node
 	faults, warnings *yamlfile.File
 	jacks            []*jack
 	// matched says which of its peers have been found at a cable's far end.
@@ -128,7 +129,7 @@ func readAll(names []string, files Files) ([]*Switch, error) {
 	_ = group.Wait() // each has its own error
 	named := map[string]bool{}
 	for _, s := range switches {
-		for _, name := range s.named {
+		for _, name := range s.Named {
 			named[name] = true
 		}
 	}
@@ -175,6 +176,7 @@ func (s *Switch) read(name string, files Files) (err error) {
 		return err
 	}
 	path, n := s.Path, &s.node
+	s.Name = name
 	if strings.EqualFold(filepath.Ext(name), ".conf") {
 		imported, err := migrate.FRR(s.Path, s.Text, migrate.Options{})
 		if err != nil {
@@ -184,7 +186,7 @@ func (s *Switch) read(name string, files Files) (err error) {
 		s.LeftOut = slices.DeleteFunc(imported.LeftOut, func(l migrate.LeftOut) bool { return !l.AffectsTraffic })
 	}
 	s.Config, err = agentconf.ParseElsewhere(path, s.Text, filepath.Dir(name), func(name string) ([]byte, error) {
-		s.named = append(s.named, name)
+		s.Named = append(s.Named, name)
 		_, data, err := files(name)
 		return data, err
 	})
@@ -220,7 +222,7 @@ func (s *Switch) noteSliced(name string) error {
 		} `yaml:"slicing"`
 	}
 	_, err := yamlfile.Decode(s.Path, s.Text, &file)
-	s.named = append(s.named, filepath.Join(filepath.Dir(name), file.Slicing.Fabric))
+	s.Named = append(s.Named, filepath.Join(filepath.Dir(name), file.Slicing.Fabric))
 	return err
 }
 

@@ -113,7 +113,7 @@ func (f *Folder) extend(s *Switch) {
 		added := Peering{Link: link, Index: -1, Added: true}
 		if i := slices.IndexFunc(filed, func(p Peering) bool { return way(p.Link) == way(link) && p.Peer.ASN != bgp.PeerAS(s.node.ASN) }); i >= 0 {
 			like := &filed[i].Peer
-			added.Index, added.Peer = filed[i].Index, bgp.Peer{Import: like.Import, Export: like.Export, DefaultOriginate: like.DefaultOriginate, AllowOwnAS: like.AllowOwnAS}
+			added.Index, added.Peer = filed[i].Index, bgp.Peer{Import: like.Import, Export: like.Export, DefaultOriginate: like.DefaultOriginate, AllowOwnAS: like.AllowOwnAS, BFD: like.BFD}
 		}
 		p := &added.Peer
 		p.Name, p.Address, p.ASN, p.NextHopIPv6 = t.PeerName(link, 1-l.Side(s.id)), far.IPv4, bgp.PeerAS(t.Nodes[far.Node].ASN), own.IPv6

@@ -72,6 +72,8 @@ func (s *Switch) origins() (origins []topology.Origin) {
 		own := topology.Origin{Prefix: o.Prefix, Communities: o.Communities, Source: topology.Listed}
 		if !o.Discard {
 			own.Packets = topology.Forward
+		} else if slices.Contains(o.Communities, attr.NoAdvertise) {
+			own.Packets = topology.Discard
 		}
 		places[o.Prefix], origins = len(origins), append(origins, own)
 	}

@@ -46,7 +46,7 @@ func (w *Writer) AssumedDemand(states []*scenario.State) scenario.Demand {
 		}
 	}
 	// Where files say nothing of tiers, the switches that have hosts stand for the lowest.
-	if racks := slices.DeleteFunc(slices.Clone(d.From), w.hasNoRack); lowest == 0 && len(racks) > 0 {
+	if racks := slices.DeleteFunc(slices.Clone(d.From), w.hasNoRack); lowest == 0 && len(racks) > 1 {
 		d.From = racks
 	}
 	for i, p := range known {

@@ -224,7 +224,10 @@ func (e edit) peer(p tree, peering configs.Peering) tree {
 
 func (e edit) addedPeer(p tree, peering configs.Peering) {
 	checked := &peering.Peer
-	maps.Copy(p, tree{"import": checked.Import, "export": checked.Export, "allow-own-as": checked.AllowOwnAS, "next-hop-ipv6": checked.NextHopIPv6})
+	maps.Copy(p, tree{"import": checked.Import, "export": checked.Export, "next-hop-ipv6": checked.NextHopIPv6})
+	if checked.AllowOwnAS > 0 {
+		p["allow-own-as"] = checked.AllowOwnAS
+	}
 	if families := attr.Families(checked.DefaultOriginate).List(); len(families) > 0 {
 		if p["default-originate"] = true; len(families) == 1 {
 			p["default-originate"] = families[0]

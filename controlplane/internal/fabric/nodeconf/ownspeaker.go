@@ -81,7 +81,8 @@ func (w *Writer) inService(id topology.NodeID, p agentconf.Port) bool {
 
 func (w *Writer) ownRouting(own *configs.Switch, id topology.NodeID) routing.Config {
 	file := own.Config
-	c := routing.Config{TransitOnly: true, Protected: file.Budget.ProtectedRanges(), Static: file.StaticRoutes(), Addresses: w.Nodes[id].Own.Loopbacks}
+	c := routing.Config{Protected: file.Budget.ProtectedRanges(), Static: file.StaticRoutes(), Addresses: w.Nodes[id].Own.Loopbacks}
+	c.TransitOnly = c.Addresses == nil // BGP may have a route to one of those, which is then the connected one
 	for _, p := range own.Peerings {
 		if l := &w.Links[p.Link]; p.Added {
 			ipv4, ipv6 := l.Subnets(l.Side(id))

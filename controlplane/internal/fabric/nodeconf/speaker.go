@@ -44,6 +44,7 @@ func (w *Writer) Speaker(state *scenario.State, id topology.NodeID) bgp.Config {
 		p := bgp.Peer{
 			Name: w.PeerName(link, 1-l.Side(id)), Address: far.IPv4, ASN: bgp.PeerAS(w.Nodes[far.Node].ASN),
 			Passive: true, Disabled: !state.SessionUp(link), Export: direction(n, &w.Nodes[far.Node]),
+			BFD: w.Deploy.BFD, // the lab's files do without
 		}
 		if w.ipv6 {
 			p.NextHopIPv6 = own.IPv6

@@ -1,6 +1,7 @@
 package nodeconf
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -49,6 +50,12 @@ func (t tree) under(key string) tree {
 	return mapping
 }
 
+// peek is [tree.under], and changes nothing.
+func (t tree) peek(key string) tree {
+	mapping, _ := t[key].(map[string]any)
+	return mapping
+}
+
 func (t tree) add(key string, item tree) { t[key] = append(t.list(key), map[string]any(item)) }
 
 func (t tree) drop(keys ...string) {
@@ -65,4 +72,56 @@ func (t tree) String() string {
 		fmt.Fprintf(&b, "%s: %s\n", key, value)
 	}
 	return b.String()
+}
+
+// valueOf returns a part of a tree, to be written for people. The keys of a mapping that say who it is come first.
+func valueOf(part any) yamlfile.Value {
+	switch part := part.(type) {
+	case nil:
+		return yamlfile.Value{}
+	case tree:
+		return valueOf(map[string]any(part))
+	case yamlfile.Value:
+		return part
+	case map[string]any:
+		v := yamlfile.Mapping()
+		place := func(key string) int { return int(uint8(slices.Index(keyOrder, key))) }
+		for _, key := range slices.SortedFunc(maps.Keys(part), func(a, b string) int { return cmp.Or(place(a)-place(b), strings.Compare(a, b)) }) {
+			v = v.With(key, valueOf(part[key]))
+		}
+		return v
+	case []any:
+		var items []yamlfile.Value
+		for _, item := range part {
+			items = append(items, valueOf(item))
+		}
+		return yamlfile.List(items...)
+	}
+	return yamlfile.Scalar(fmt.Sprint(part))
+}
+
+var keyOrder = []string{
+	"format", "id", "name", "prefix", "address", "asn", "router-id", "group", "state-dir", "listen", "bgp", "api", "target", "budget", "groups", "host-interfaces", "mac", "link", "speed",
+	"members", "addresses", "ports", "lags", "neighbors", "static", "slicing", "peer-groups", "peers", "originate", "aggregates", "staged-policy", "policies", "match", "set", "then",
+}
+
+// merge takes in another tree, mapping by mapping and list by list.
+func (t tree) merge(other tree) {
+	for key, value := range other {
+		if mapping, ok := value.(map[string]any); ok {
+			t.under(key).merge(mapping)
+		} else if list, ok := value.([]any); ok {
+			t[key] = append(t.list(key), list...)
+		} else {
+			t[key] = value
+		}
+	}
+}
+
+// anyList is for a tree, whose lists have one type.
+func anyList[T any](items []T) (list []any) {
+	for _, item := range items {
+		list = append(list, item)
+	}
+	return list
 }

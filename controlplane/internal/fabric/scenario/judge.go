@@ -26,6 +26,8 @@ const (
 	NullRouted          Disposition = "null routed"
 	NeighborUnreachable Disposition = "neighbor unreachable"
 	Loop                Disposition = "loop"
+	// DeniedIn packets were stopped by an ACL.
+	DeniedIn Disposition = "denied in"
 )
 
 // Path is the way of one packet. In a loop, its last switch has come before.
@@ -55,7 +57,7 @@ type Observation struct {
 
 	topology        *topology.Topology
 	total, heaviest float64
-	nodes           []float64
+	nodes, transit  []float64
 	links           [][2]float64 // by the side that sends
 	looped, lost    misses
 }
@@ -68,7 +70,7 @@ type misses struct {
 // NewObservation returns an empty one.
 func NewObservation(t *topology.Topology) *Observation {
 	n := len(t.Nodes)
-	return &Observation{topology: t, Groups: make([]int, n), WantedGroups: make([]int, n), nodes: make([]float64, n), links: make([][2]float64, len(t.Links))}
+	return &Observation{topology: t, Groups: make([]int, n), WantedGroups: make([]int, n), nodes: make([]float64, n), transit: make([]float64, n), links: make([][2]float64, len(t.Links))}
 }
 
 // Add counts a packet that stands for some amount of traffic. It keeps none of the path's slices.
@@ -84,8 +86,10 @@ func (o *Observation) Add(p Path, weight float64) {
 	if p.End == Loop {
 		crossed, m = crossed[:len(crossed)-1], &o.looped
 	}
-	for _, id := range crossed {
-		o.nodes[id] += weight
+	for i, id := range crossed {
+		if o.nodes[id] += weight; i > 0 && (i < len(crossed)-1 || p.End != Accepted) {
+			o.transit[id] += weight
+		}
 	}
 	if p.End == Accepted {
 		return
@@ -263,7 +267,7 @@ func (j *Judge) Verdicts(unsettled error) (verdicts []Verdict) {
 }
 
 func (r *record) verdict(c *Check) Verdict {
-	exceeds := func(f finding) bool { return f.value > c.Limit*(1+1e-9) }
+	exceeds := func(f finding) bool { return c.Exceeded(f.value) }
 	v := Verdict{Name: c.Name, Passed: !exceeds(r.held), Detail: r.held.text, Worst: r.held.value}
 	switch {
 	case r.held.text == "" || (r.measurements == 0 && c.Kind != PeakGroups):

@@ -46,6 +46,7 @@ type Scenario struct {
 	Policy *Policy
 	// Programs has the switches that run a user's own.
 	Programs map[topology.NodeID]*Program
+	Deploy   Deploy
 	Demands  []Demand
 	Steps    []Step
 	Checks   []Check
@@ -79,7 +80,7 @@ type Demand struct {
 }
 
 type file struct {
-	Format      uint32           `yaml:"format"`
+	Format      uint32           `yaml:"format,version"`
 	Name        string           `yaml:"name"`
 	Description string           `yaml:"description"`
 	Topology    topology.Spec    `yaml:"topology,required"`
@@ -89,6 +90,7 @@ type file struct {
 	Egress      *egressSpec      `yaml:"egress"`
 	Policy      *policySpec      `yaml:"policy"`
 	Programs    []programSpec    `yaml:"programs"`
+	Deploy      Deploy           `yaml:"deploy"`
 	Settings    Settings         `yaml:",inline"`
 	RPAs        []rpa.Document   `yaml:"rpas"`
 	Demands     []demandSpec     `yaml:"demands"`
@@ -131,10 +133,9 @@ func Parse(path string, data []byte) (*Scenario, error) { return ParseWith(path,
 
 // ParseWith is [Parse] with another way to the files that it names.
 func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
-	stem, _, _ := strings.Cut(filepath.Base(path), ".")
-	spec := file{Settings: Settings{Flows: 1000, Timeout: bgp.Duration(time.Minute)}}
+	spec := defaultFile()
 	if topology.IsContainerlab(path, data) {
-		s = &Scenario{Name: texttable.Plain(stem), Settings: spec.Settings, Budget: fib.DefaultBudget()}
+		s = &Scenario{Name: texttable.Plain(stem(path)), Settings: spec.Settings, Budget: fib.DefaultBudget(), Deploy: spec.Deploy}
 		if s.Topology, err = topology.FromContainerlab(path, data); err != nil {
 			return nil, err
 		}
@@ -147,7 +148,20 @@ func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s = &Scenario{Name: texttable.Plain(cmp.Or(spec.Name, stem)), Settings: spec.Settings}
+	return spec.resolve(path, f, read)
+}
+
+func defaultFile() file {
+	return file{Format: format, Settings: Settings{Flows: 1000, Timeout: bgp.Duration(time.Minute)}, Deploy: defaultDeploy()}
+}
+
+func stem(path string) string {
+	name, _, _ := strings.Cut(filepath.Base(path), ".")
+	return name
+}
+
+func (spec *file) resolve(path string, f *yamlfile.File, read Files) (s *Scenario, err error) {
+	s = &Scenario{Name: texttable.Plain(cmp.Or(spec.Name, stem(path))), Settings: spec.Settings}
 	var folder *configs.Folder
 	if s.Topology, folder, err = BuildTopology(f, &spec.Topology, read); err != nil {
 		return nil, err
@@ -156,6 +170,7 @@ func ParseWith(path string, data []byte, read Files) (s *Scenario, err error) {
 	}
 	r := reader{Scenario: s, file: f, read: read, rpas: map[string]*rpa.Document{}}
 	r.settings()
+	r.deploy(spec.Deploy)
 	r.budget(spec.Budget, spec.Budgets)
 	r.programs(spec.Programs)
 	r.ownPrograms()

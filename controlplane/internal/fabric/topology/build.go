@@ -36,6 +36,8 @@ type Spec struct {
 	Nodes        []NodeSpec     `yaml:"nodes"`
 	Links        []LinkSpec     `yaml:"links"`
 	Speed        attr.Bandwidth `yaml:"speed"`
+	// Addressing, even if empty, has the switches numbered pod by pod.
+	Addressing *Addressing `yaml:"addressing"`
 	// Absent switches wait for a step to add them.
 	Absent Selector `yaml:"absent"`
 	// FRR and BIRD switches run those in place of Headgate.
@@ -83,6 +85,11 @@ type builder struct {
 	teams map[NodeID]string
 	// pods are to be aggregated.
 	pods []pod
+	// pools are what the numbers come from, and firstRack the first prefix.
+	pools     Addressing
+	firstRack netip.Prefix
+	// podOf counts from 1 for the switches of pods. It is nil unless they are numbered last.
+	podOf map[NodeID]int
 	// lastIPv4 and lastIPv6 were given to a link last.
 	lastIPv4, lastIPv6 netip.Addr
 	// given has the switches with files of their own, and routerIDs theirs. Their pairs are cabled last.
@@ -96,6 +103,9 @@ type builder struct {
 func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path string, data []byte, err error), given Given) (*Topology, error) {
 	b := newBuilder(f)
 	b.Speed, b.at = s.Speed, at+".configs"
+	if s.Addressing != nil {
+		b.usePools(at+".addressing", *s.Addressing)
+	}
 	if given != nil {
 		b.give(given.Nodes())
 	}
@@ -111,7 +121,10 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 	}
 	b.at = at + ".fabric"
 	if s.Fabric != nil {
-		b.fabric(s.Fabric)
+		first := len(b.Nodes)
+		if b.fabric(s.Fabric); s.Addressing != nil && given == nil {
+			b.notePods(first, s.Fabric)
+		}
 	}
 	b.at = at + ".mesh"
 	if s.Mesh != nil {
@@ -145,14 +158,21 @@ func (s *Spec) Build(f *yamlfile.File, at string, read func(name string) (path s
 		b.Nodes[i].FPM = slices.ContainsFunc(s.FPM, b.Nodes[i].matches)
 	}
 	b.setKind(at+".bird", s.BIRD, BIRD)
-	return b.finish(), f.Err()
+	if b.podOf != nil && f.Err() == nil {
+		b.renumber()
+	}
+	if b.finish(); s.Addressing != nil && f.Err() == nil {
+		b.checkPools(at + ".addressing")
+	}
+	return b.Topology, f.Err()
 }
 
 func newBuilder(f *yamlfile.File) *builder {
-	return &builder{
+	b := &builder{
 		Topology: new(Topology), file: f, names: map[string]bool{}, parallel: map[[2]NodeID]int{}, teams: map[NodeID]string{}, routerIDs: map[netip.Addr]bool{},
-		lastIPv4: linksIPv4.Addr().Next(), lastIPv6: linksIPv6.Addr().Next(),
 	}
+	b.usePools("", Addressing{})
+	return b
 }
 
 // room reports whether something fits, and records the first time that it does not.
@@ -186,13 +206,7 @@ func (b *builder) add(n Node) []NodeID {
 		return nil
 	}
 	id := len(b.Nodes)
-	if n.Own == nil {
-		n.RouterID, n.Access = netip.AddrFrom4([4]byte{10, 255, byte((id + 1) >> 8), byte(id + 1)}), Interface{Port: HostPort, MAC: NodeID(id).MAC(HostPort)}
-		for b.routerIDs[n.RouterID] {
-			n.RouterID = n.RouterID.Next()
-		}
-		b.routerIDs[n.RouterID] = true
-	}
+	b.number(&n, id)
 	b.names[n.Name], b.Nodes = true, append(b.Nodes, n)
 	return []NodeID{NodeID(id)}
 }
@@ -328,7 +342,7 @@ func (b *builder) lay(l Link) {
 		e := &l.Ends[side]
 		if l.Filed == nil || b.Nodes[e.Node].Own == nil {
 			e.Port = b.nextPort(e.Node)
-			e.MAC = cmp.Or(e.MAC, e.Node.MAC(e.Port))
+			e.MAC = cmp.Or(e.MAC, NodeID(b.Nodes[e.Node].Number).MAC(e.Port))
 		}
 		if e.Port > maxPorts {
 			b.room(false, "%s would have more than %d links", b.Nodes[e.Node].Name, maxPorts)
@@ -359,9 +373,9 @@ func (b *builder) finish() *Topology {
 			takenPrefix[o.Prefix] = true
 		}
 	}
-	asn, ofTeam := attr.ASN(65000), map[string]attr.ASN{}
-	for id := range b.Nodes {
-		n, team := &b.Nodes[id], b.teams[NodeID(id)]
+	asn, ofTeam := b.pools.ASNs-1, map[string]attr.ASN{}
+	for _, id := range b.InOrder() {
+		n, team := &b.Nodes[id], b.teams[id]
 		if n.ASN == 0 && team != "" {
 			n.ASN = ofTeam[team]
 		}
@@ -370,18 +384,12 @@ func (b *builder) finish() *Topology {
 			if asn == 65535 {
 				asn = 4_200_000_000 // RFC 6996: the other private range
 			}
-			if !takenASN[asn] {
+			if !takenASN[asn] && asn != 0 {
 				n.ASN, ofTeam[team] = asn, asn
 			}
 		}
 	}
 	b.aggregate(takenPrefix)
-	prefix := firstRack
-	for _, id := range b.racks {
-		for takenPrefix[prefix] {
-			prefix = following(prefix)
-		}
-		takenPrefix[prefix], b.Nodes[id].Origins = true, []Origin{{Prefix: prefix}}
-	}
+	b.giveRacks(takenPrefix)
 	return b.Topology
 }

@@ -97,9 +97,9 @@ func (b *builder) aggregate(taken map[netip.Prefix]bool) {
 		return
 	}
 	size := max(1, bits.Len(uint(len(b.pods[0].racks)-1)))
-	block := netip.PrefixFrom(firstRack.Addr(), firstRack.Bits()-size).Masked()
+	block := netip.PrefixFrom(b.firstRack.Addr(), rackBits-size).Masked()
 	for pods := b.pods; len(pods) > 0; block = following(block) {
-		inside := []netip.Prefix{netip.PrefixFrom(block.Addr(), firstRack.Bits())}
+		inside := []netip.Prefix{netip.PrefixFrom(block.Addr(), rackBits)}
 		for len(inside) < 1<<size {
 			inside = append(inside, following(inside[len(inside)-1]))
 		}

@@ -38,16 +38,19 @@ const (
 	Discard
 )
 
+var handlings = []string{"accept", "forward", "discard"}
+
+func (h Handling) String() string { return handlings[h] }
+
 // UnmarshalText reads accept, forward or discard.
 func (h *Handling) UnmarshalText(text []byte) error {
-	names := []string{"accept", "forward", "discard"}
-	for i, name := range names {
+	for i, name := range handlings {
 		if name == string(text) {
 			*h = Handling(i)
 			return nil
 		}
 	}
-	return fmt.Errorf("%.40q is unknown; %s", text, yamlfile.Suggest(string(text), names))
+	return fmt.Errorf("%.40q is unknown; %s", text, yamlfile.Suggest(string(text), handlings))
 }
 
 // OriginSpec is one or more origins as a file spells them.

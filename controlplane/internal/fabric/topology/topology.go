@@ -42,7 +42,9 @@ type Node struct {
 	Tier     int
 	ASN      attr.ASN
 	RouterID netip.Addr
-	Origins  []Origin
+	// Number counts from 0, and decides what it is assigned.
+	Number  int
+	Origins []Origin
 	// Aggregate, if valid, is advertised in place of the prefixes inside it.
 	Aggregate netip.Prefix
 	// Hosts are further names for it: those of a containerlab file's hosts on it.

@@ -53,9 +53,6 @@ func (d *device) boot(n *Network, id topology.NodeID) {
 		}
 	}
 	d.newRouter(n.configs[id].router, n.configs[id].peers)
-	if len(d.known.RPAs) > 0 {
-		d.setRPAs()
-	}
 	for i, link := range n.Nodes[id].Links {
 		d.setPort(&d.sessions[i], n.Up(link))
 	}

@@ -63,6 +63,9 @@ func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
 		return nil, errors.New(`slices are routed by their controllers and not by BGP, so a scenario with "slicing" cannot be rehearsed; use "headgate lab run"`)
 	}
 	f, start := &Fabric{Writer: nodeconf.New(s), Profile: fib.Profiles()[0], epoch: now, configs: make([]config, len(s.Nodes))}, s.Start()
+	if s.Deploy.Profile != "" {
+		f.Profile, _ = fib.ProfileNamed(s.Deploy.Profile) // the file's reader has checked it
+	}
 	if err := f.CheckPolicies(); err != nil {
 		return nil, err
 	}

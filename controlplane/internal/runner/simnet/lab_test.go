@@ -83,7 +83,11 @@ func labRouting(t *testing.T, f *Fabric, text string) (r fabricRoutes) {
 	defer func() { stop(); <-ended }()
 	must(<-up)
 	r = make(fabricRoutes, len(f.Nodes))
+	states := f.States()
 	for id, n := range f.Nodes {
+		if states[len(states)-1].Nodes[id].Halted {
+			continue
+		}
 		address, err := lab.Remote(listener.Addr().String()).API(ctx, n.Name)
 		must(err)
 		api, err := agentapi.Dial(ctx, address, nil)
@@ -194,5 +198,43 @@ func TestTheLabSettlesWhereThePlannerDoes(t *testing.T) {
 				t.Error("a state that is not stable was taken to be")
 			}
 		})
+	}
+}
+
+func TestTheLabSettlesWhereThePlannerDoesOnOwnFiles(t *testing.T) {
+	dir, err := filepath.Abs("../../../../examples")
+	if err != nil {
+		t.Fatal(err)
+	}
+	example := func(name string, changes ...string) string {
+		text, err := os.ReadFile(filepath.Join(dir, name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return strings.NewReplacer(changes...).Replace(string(text))
+	}
+	own := example("configs/scenario.yaml", "configs: agents", "configs: "+dir+"/configs/agents")
+	start, _, _ := strings.Cut(own, "steps:")
+	lastRouter, _, _ := strings.Cut(example("scenarios/last-router.yaml"), "\nsteps:")
+	for _, text := range []string{
+		start, own,
+		start + "steps: [fail: {a: leaf-1, b: spine-1}, restore: {a: leaf-1, b: spine-1}, restart: leaf-1, fail: {a: leaf-2, b: spine-1, parallel: 2}, halt: spine-2]",
+		start + "start: [drain: spine-1]\nsteps: [withdraw: {prefix: 10.2.0.0/24, nodes: leaf-2}, originate: {prefix: 10.3.0.0/24, nodes: leaf-1}, set-state: {nodes: leaf-1, to: warm}]",
+		lastRouter + "\nstart: [apply-rpa: {name: enough-uplinks, nodes: ssw-*-1}, drain: \"fadu-[12]-1\"]",
+	} {
+		f := newFabric(t, text)
+		n, err := play(t, f, Order{Seed: 3}, Hooks{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := n.routing()
+		for id := range got {
+			if n.State.Nodes[id].Halted {
+				got[id] = nil
+			}
+		}
+		if diff := difference(f.Topology, got, labRouting(t, f, text)); diff != "" {
+			t.Errorf("%s\n%s", diff, text)
+		}
 	}
 }

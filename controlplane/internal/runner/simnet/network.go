@@ -99,6 +99,17 @@ func (f *Fabric) Start(ctx context.Context, o Order, out Outage, hooks Hooks) (*
 	}
 	n.react()
 	err := n.runAgenda()
+	// RPAs come to a fabric that is up. On a route that was never advertised, some would act otherwise.
+	for i := 0; i < len(n.devices) && err == nil; i++ {
+		if d := &n.devices[i]; len(d.known.RPAs) > 0 {
+			d.begin()
+			d.setRPAs()
+			n.dirty = append(n.dirty, d)
+		}
+	}
+	if n.react(); err == nil {
+		err = n.runAgenda()
+	}
 	n.Hooks, n.starting = hooks, false
 	n.ResetPeaks()
 	return n, err

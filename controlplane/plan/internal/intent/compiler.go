@@ -21,6 +21,8 @@ type compiler struct {
 	parts []*rpa.Destination
 	// rank rises with the distance from the destination's origins.
 	rank []int
+	// gives is the rank at which a switch has any of the part's routes. It is lower for an origin of only some of them.
+	gives []int
 
 	rpas, steps, removal strings.Builder
 	documents            int

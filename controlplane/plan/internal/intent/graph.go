@@ -6,8 +6,6 @@ import (
 	"slices"
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/internal/routematch"
-	"github.com/headgate/headgate/rpa"
 )
 
 // A set has a flag for each switch.
@@ -30,21 +28,9 @@ func (c *compiler) where(holds func(topology.NodeID) bool) (ids []topology.NodeI
 	return ids
 }
 
-func (c *compiler) origins(d *rpa.Destination) []topology.NodeID {
-	ranges := routematch.SetOf(d.Prefixes)
-	matches := func(o topology.Origin) bool {
-		tagged := func(p rpa.CommunityPattern) bool { return slices.ContainsFunc(o.Communities, p.Matches) }
-		return (d.Prefixes == nil || ranges.Contains(o.Prefix)) && (d.Communities == nil || slices.ContainsFunc(d.Communities, tagged))
-	}
-	return c.where(func(id topology.NodeID) bool {
-		n := &c.Nodes[id]
-		return slices.ContainsFunc(n.Origins, matches) || n.Aggregate.IsValid() && matches(topology.Origin{Prefix: n.Aggregate})
-	})
-}
-
 // rankFrom orders the switches as a route meets them. With tiers it climbs from
 // its origins and then descends, whatever the lengths of the ways. Without, it takes the shortest.
-func (c *compiler) rankFrom(origins []topology.NodeID) {
+func (c *compiler) rankFrom(origins, partial []topology.NodeID) {
 	tiered := !slices.ContainsFunc(c.Nodes, func(n topology.Node) bool { return n.Tier == 0 })
 	const aboveAll = 1 << 9 // twice the highest tier
 	c.rank = make([]int, len(c.Nodes))
@@ -68,7 +54,15 @@ func (c *compiler) rankFrom(origins []topology.NodeID) {
 			}
 		}
 	}
+	// An origin of only some of the prefixes hears the others as any switch of its tier does.
+	c.gives = slices.Clone(c.rank)
+	for i := 0; i < len(partial) && tiered; i++ {
+		c.rank[partial[i]] = aboveAll - c.Nodes[partial[i]].Tier
+	}
 }
+
+// feeds reports whether a switch hears routes of the destination from a neighbour.
+func (c *compiler) feeds(neighbor, id topology.NodeID) bool { return c.gives[neighbor] < c.rank[id] }
 
 // neighbors yields each of a switch's links, and the switch at its other end.
 func (c *compiler) neighbors(id topology.NodeID) iter.Seq2[*topology.Link, topology.NodeID] {
@@ -84,7 +78,7 @@ func (c *compiler) neighbors(id topology.NodeID) iter.Seq2[*topology.Link, topol
 // uplinks counts a switch's links towards the origins, and those of them that lead into a set.
 func (c *compiler) uplinks(id topology.NodeID, into set) (all, in int) {
 	for _, far := range c.neighbors(id) {
-		if c.rank[far] < c.rank[id] {
+		if c.feeds(far, id) {
 			if all++; into[far] {
 				in++
 			}
@@ -98,7 +92,7 @@ func (c *compiler) downstream(of []topology.NodeID) []topology.NodeID {
 	seen, queue := c.setOf(of), slices.Clone(of)
 	for i := 0; i < len(queue); i++ {
 		for _, far := range c.neighbors(queue[i]) {
-			if !seen[far] && c.rank[far] > c.rank[queue[i]] {
+			if !seen[far] && (c.rank[far] > c.rank[queue[i]] || i < len(of) && c.feeds(queue[i], far)) {
 				seen[far], queue = true, append(queue, far)
 			}
 		}
@@ -125,8 +119,8 @@ func (c *compiler) upstreamPeers(wave []topology.NodeID) string {
 	rank, peers := c.rank[wave[0]], make(set, len(c.Nodes))
 	for _, id := range wave {
 		for _, far := range c.neighbors(id) {
-			peers[far] = c.rank[far] < rank
+			peers[far] = c.gives[far] < rank
 		}
 	}
-	return c.patterns.peers(c.where(func(id topology.NodeID) bool { return peers[id] }), func(id topology.NodeID) bool { return c.rank[id] < rank })
+	return c.peers(wave, c.where(func(id topology.NodeID) bool { return peers[id] }), func(id topology.NodeID) bool { return c.gives[id] < rank })
 }

@@ -168,42 +168,9 @@ func (c *compiler) prepare(d *rpa.Destination) {
 		return
 	}
 	c.destination = spellDestination(d)
-	origins := c.origins(d)
-	if len(origins) == 0 && c.file.Err() == nil {
+	if len(c.origins(d)) == 0 && c.file.Err() == nil {
 		c.file.Faultf("intent.destination", "no switch originates %s; give the routes that the plan is about", c.destination)
 	}
 	c.parts = c.split(d)
-	if len(c.parts) > 1 && c.kind != "equalize" {
-		c.file.Faultf("intent.destination", "%s and %s come from different tiers, and %s protects one direction; make a plan for each",
-			spellDestination(c.parts[0]), spellDestination(c.parts[1]), c.kind)
-	}
 	c.aim(c.parts[0])
-}
-
-func (c *compiler) aim(d *rpa.Destination) {
-	c.destination = spellDestination(d)
-	c.rankFrom(c.origins(d))
-}
-
-// split parts a destination's prefixes by where they come from, since the switches rank otherwise for each part.
-func (c *compiler) split(d *rpa.Destination) (parts []*rpa.Destination) {
-	places := map[string]int{}
-	for _, p := range d.Prefixes {
-		origins := c.origins(&rpa.Destination{Prefixes: []rpa.PrefixRange{p}, Communities: d.Communities})
-		from := fmt.Sprint(origins)
-		if len(origins) > 0 && c.Nodes[origins[0]].Tier > 0 {
-			from = fmt.Sprint("tier ", c.Nodes[origins[0]].Tier)
-		}
-		at, known := places[from]
-		if !known && (len(origins) > 0 || parts == nil) {
-			at, parts = len(parts), append(parts, &rpa.Destination{Communities: d.Communities})
-			places[from] = at
-		}
-		parts[at].Prefixes = append(parts[at].Prefixes, p)
-	}
-	parts = slices.DeleteFunc(parts, func(part *rpa.Destination) bool { return len(c.origins(part)) == 0 })
-	if len(parts) <= 1 {
-		return []*rpa.Destination{d}
-	}
-	return parts
 }

@@ -29,14 +29,10 @@ func (e *equalize) compile(c *compiler) {
 		leaving = c.present("retire", e.Retire)
 	}
 	var placements []placement
-	for _, part := range c.parts {
-		c.aim(part)
-		if c.mustNotStrand("retire", leaving, arriving); c.file.Err() != nil {
-			return
-		}
+	c.eachPart(func() {
+		c.mustNotStrand("retire", leaving, arriving)
 		placements = append(placements, c.ignoreLengths(c.downstream(slices.Concat(arriving, leaving)))...)
-	}
-	c.aim(c.parts[0])
+	})
 	comment(&c.steps, "Install farthest from the origin first.")
 	c.install(&c.steps, placements)
 	comment(&c.steps, "Add nearest first, and of each wave one before the rest.")
@@ -66,31 +62,34 @@ type decommission struct {
 
 func (d *decommission) compile(c *compiler) {
 	leaving, minimum := c.present("switches", d.Switches), float64(cmp.Or(d.Minimum, 75))
-	if c.mustNotStrand("switches", leaving, nil); c.file.Err() != nil {
-		return
-	}
 	gone := c.setOf(leaving)
-	// spare is how many ways up a guarded switch may lose at once, before those below it have reacted.
-	spare := map[topology.NodeID]int{}
-	guarded := c.where(func(id topology.NodeID) bool {
-		if !gone[id] {
-			return false
-		}
-		all, lost := c.uplinks(id, gone)
-		if lost > 0 {
-			spare[id] = max(1, int(float64(all)*(100-minimum)/100))
-		}
-		return lost > 0
-	})
 	var placements []placement
-	for _, wave := range c.waves(guarded) {
-		placements = append(placements, c.place(wave, "Stop drawing traffic once too few ways up are left, but stay as a last resort.", "path-selection", "enough-uplinks",
-			"destination: "+c.destination, fmt.Sprintf("native-minimum: {percent: %g%%, of: %s, on-violation: drain}", minimum, c.upstreamPeers(wave))))
-	}
+	// needs has, for each switch that is to go, the guards to which it is a way up.
+	needs := map[topology.NodeID][]*guard{}
+	c.eachPart(func() {
+		c.mustNotStrand("switches", leaving, nil)
+		guarded := c.where(func(id topology.NodeID) bool {
+			if !gone[id] {
+				return false
+			}
+			all, lost := c.uplinks(id, gone)
+			g := &guard{spare: max(1, int(float64(all)*(100-minimum)/100))}
+			for _, far := range c.neighbors(id) {
+				if gone[far] && c.feeds(far, id) {
+					needs[far] = append(needs[far], g)
+				}
+			}
+			return lost > 0
+		})
+		for _, wave := range c.waves(guarded) {
+			placements = append(placements, c.place(wave, "Stop drawing traffic once too few ways up are left, but stay as a last resort.", "path-selection", "enough-uplinks",
+				"destination: "+c.destination, fmt.Sprintf("native-minimum: {percent: %g%%, of: %s, on-violation: drain}", minimum, c.upstreamPeers(wave))))
+		}
+	})
 	c.install(&c.steps, placements)
 	comment(&c.steps, "Drain nearest first, and few of any switch's ways up at a time.")
 	for _, wave := range slices.Backward(c.waves(leaving)) {
-		for _, batch := range c.batches(wave, spare) {
+		for _, batch := range batches(wave, needs) {
 			c.step(&c.steps, scenario.Drain, batch)
 		}
 	}
@@ -98,28 +97,25 @@ func (d *decommission) compile(c *compiler) {
 	c.uninstall(&c.steps, placements)
 }
 
-// batches splits a wave so that none takes more links from a switch below than it can spare.
-func (c *compiler) batches(wave []topology.NodeID, spare map[topology.NodeID]int) (batches [][]topology.NodeID) {
-	var taken []map[topology.NodeID]int
+// A guard is a switch that is to go, for one part of the destination. It may lose so many ways up at once, before those below it have reacted.
+type guard struct{ spare int }
+
+// batches splits a wave so that none takes more links from a guard than it can spare.
+func batches(wave []topology.NodeID, needs map[topology.NodeID][]*guard) (list [][]topology.NodeID) {
+	var taken []map[*guard]int
 	for _, id := range wave {
-		var below []topology.NodeID
-		for _, far := range c.neighbors(id) {
-			if spare[far] > 0 && c.rank[far] > c.rank[id] {
-				below = append(below, far)
-			}
-		}
-		i := slices.IndexFunc(taken, func(from map[topology.NodeID]int) bool {
-			return !slices.ContainsFunc(below, func(far topology.NodeID) bool { return from[far] >= spare[far] })
+		i := slices.IndexFunc(taken, func(from map[*guard]int) bool {
+			return !slices.ContainsFunc(needs[id], func(g *guard) bool { return from[g] >= g.spare })
 		})
 		if i < 0 {
-			i, batches, taken = len(batches), append(batches, nil), append(taken, map[topology.NodeID]int{})
+			i, list, taken = len(list), append(list, nil), append(taken, map[*guard]int{})
 		}
-		batches[i] = append(batches[i], id)
-		for _, far := range below {
-			taken[i][far]++
+		list[i] = append(list[i], id)
+		for _, g := range needs[id] {
+			taken[i][g]++
 		}
 	}
-	return batches
+	return list
 }
 
 // prefer sends all to the primary switches for as long as there are enough, and then to the backup.
@@ -131,35 +127,24 @@ type prefer struct {
 
 func (p *prefer) compile(c *compiler) {
 	primary, backup := c.present("primary", p.Primary), c.present("backup", p.Backup)
-	isPrimary, isBackup := c.setOf(primary), c.setOf(backup)
+	isPrimary := c.setOf(primary)
 	if i := slices.IndexFunc(backup, func(id topology.NodeID) bool { return isPrimary[id] }); i >= 0 {
 		c.file.Faultf(c.at("backup"), "%s is a primary too", c.Nodes[backup[i]].Name)
 	}
-	least, either := max(1, int(p.MinNextHops)), c.setOf(primary, backup)
-	deciders := c.where(func(id topology.NodeID) bool {
-		_, below := c.uplinks(id, either)
-		primaries, backups := c.linksTo(id, isPrimary), c.linksTo(id, isBackup)
-		if either[id] || below == 0 || primaries == 0 || backups == 0 {
-			return false
+	least := max(1, int(p.MinNextHops))
+	var scaffold, placements []placement
+	c.eachPart(func() {
+		deciders := c.deciders(primary, backup, least)
+		scaffold = append(scaffold, c.ignoreLengths(c.downstream(deciders))...)
+		for _, wave := range c.waves(deciders) {
+			placements = append(placements, c.place(wave, "Use the primary while it has enough next hops, and else the backup.", "path-selection", "primary-then-backup",
+				"destination: "+c.destination, "path-sets:",
+				fmt.Sprintf("  - {name: primary, signatures: [{peers: %s}], min-next-hops: %d}", c.peersIn(wave, primary), least),
+				fmt.Sprintf("  - {name: backup, signatures: [{peers: %s}]}", c.peersIn(wave, backup))))
 		}
-		if primaries < least && c.file.Err() == nil {
-			c.file.Faultf(c.at("min-next-hops"), "%s has only %d to the primary, so it would never use it", c.Nodes[id].Name, primaries)
-		}
-		return true
 	})
-	if len(deciders) == 0 && c.file.Err() == nil {
+	if len(placements) == 0 && c.file.Err() == nil {
 		c.file.Faultf("intent.prefer", "no switch is cabled to both a primary and a backup, and hears the destination from them")
-	}
-	if c.file.Err() != nil {
-		return
-	}
-	scaffold := c.ignoreLengths(c.downstream(deciders))
-	var placements []placement
-	for _, wave := range c.waves(deciders) {
-		placements = append(placements, c.place(wave, "Use the primary while it has enough next hops, and else the backup.", "path-selection", "primary-then-backup",
-			"destination: "+c.destination, "path-sets:",
-			fmt.Sprintf("  - {name: primary, signatures: [{peers: %s}], min-next-hops: %d}", c.peersIn(primary, isPrimary), least),
-			fmt.Sprintf("  - {name: backup, signatures: [{peers: %s}]}", c.peersIn(backup, isBackup))))
 	}
 	for section, change := range map[*strings.Builder]func(*strings.Builder, []placement){&c.steps: c.install, &c.removal: c.uninstall} {
 		if scaffold != nil {
@@ -171,6 +156,22 @@ func (p *prefer) compile(c *compiler) {
 	}
 }
 
+// deciders are the switches that are cabled to both, and hear the destination from either.
+func (c *compiler) deciders(primary, backup []topology.NodeID, least int) []topology.NodeID {
+	isPrimary, isBackup, either := c.setOf(primary), c.setOf(backup), c.setOf(primary, backup)
+	return c.where(func(id topology.NodeID) bool {
+		_, below := c.uplinks(id, either)
+		primaries, backups := c.linksTo(id, isPrimary), c.linksTo(id, isBackup)
+		if either[id] || below == 0 || primaries == 0 || backups == 0 {
+			return false
+		}
+		if primaries < least && c.file.Err() == nil {
+			c.file.Faultf(c.at("min-next-hops"), "%s has only %d to the primary, so it would never use it", c.Nodes[id].Name, primaries)
+		}
+		return true
+	})
+}
+
 func (c *compiler) linksTo(id topology.NodeID, in set) (n int) {
 	for _, far := range c.neighbors(id) {
 		if in[far] {
@@ -178,10 +179,6 @@ func (c *compiler) linksTo(id topology.NodeID, in set) (n int) {
 		}
 	}
 	return n
-}
-
-func (c *compiler) peersIn(ids []topology.NodeID, in set) string {
-	return c.patterns.peers(ids, func(id topology.NodeID) bool { return in[id] })
 }
 
 // filter lets only some prefixes cross a boundary.
@@ -199,7 +196,7 @@ func (f *filter) compile(c *compiler) {
 	if len(inside) == 0 && c.file.Err() == nil {
 		c.file.Faultf(c.at("peers"), "none of them is cabled to a switch of \"at\"")
 	}
-	lines := []string{"peers: " + c.peersIn(outside, isOutside)}
+	lines := []string{"peers: " + c.peersIn(inside, outside)}
 	for i, ranges := range [][]rpa.PrefixRange{f.In, f.Out} {
 		key := []string{"in", "out"}[i]
 		var problems problem.List

@@ -30,13 +30,15 @@ func (m *maintain) compile(c *compiler) {
 	if c.file.Err() != nil {
 		return
 	}
-	capacities := c.capacities(c.setOf(drained))
 	var placements []placement
-	for _, wave := range c.waves(c.downstream(drained)) {
-		for _, t := range c.weightTables(wave, capacities) {
-			placements = append(placements, c.place(t.nodes, "Weigh each way up by the capacity that the drain leaves it.", "route-attribute", "weights-beforehand", c.spellWeights(t)...))
+	c.eachPart(func() {
+		capacities := c.capacities(c.setOf(drained))
+		for _, wave := range c.waves(c.downstream(drained)) {
+			for _, t := range c.weightTables(wave, capacities) {
+				placements = append(placements, c.place(t.nodes, "Weigh each way up by the capacity that the drain leaves it.", "route-attribute", "weights-beforehand", c.spellWeights(t)...))
+			}
 		}
-	}
+	})
 	comment(&c.steps, "Install farthest from the origin first.")
 	c.install(&c.steps, placements)
 	for _, wave := range c.waves(drained) {
@@ -59,8 +61,11 @@ type way struct {
 func (c *compiler) ways(list []way, id topology.NodeID, capacities []capacity) (_ []way, bandwidths bool) {
 	bandwidths = true
 	for l, far := range c.neighbors(id) {
-		if c.rank[far] < c.rank[id] && !c.Nodes[far].Absent {
+		if c.feeds(far, id) && !c.Nodes[far].Absent {
 			w := way{far, cmp.Or(float64(l.Bandwidth), capacities[far].advertised), capacities[far].left}
+			if c.rank[far] > c.rank[id] { // it is an origin, whatever it hears of other prefixes
+				w.weight, w.left = float64(l.Bandwidth), 1
+			}
 			list, bandwidths = append(list, w), bandwidths && w.weight > 0
 		}
 	}
@@ -140,7 +145,7 @@ func (c *compiler) spellWeights(t weightTable) []string {
 	}
 	lines := []string{"destination: " + c.destination, "weights:"}
 	for _, weight := range slices.Backward(slices.Sorted(maps.Keys(byWeight))) {
-		lines = append(lines, fmt.Sprintf("  - {signatures: [{peers: %s}], weight: %d}", c.peersIn(byWeight[weight], c.setOf(byWeight[weight])), weight/factor))
+		lines = append(lines, fmt.Sprintf("  - {signatures: [{peers: %s}], weight: %d}", c.peersIn(t.nodes, byWeight[weight]), weight/factor))
 	}
 	return lines
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
-	"github.com/headgate/headgate/controlplane/plan/internal/traffic"
 )
 
 // Frame is one state of the fabric. Shares are of all the traffic.
@@ -52,7 +51,7 @@ func Frames(ctx context.Context, res *Result, give func(*Frame)) error {
 	r := res.shown.newRun(res.shown.order)
 	var passing *Frame
 	var before float64
-	r.measured = func(loads *traffic.Loads, o *scenario.Observation, readings []reading) {
+	r.measured = func(loads *scenario.Loads, o *scenario.Observation, readings []reading) {
 		badness := r.badness(loads, o, readings)
 		if o.Passing {
 			if badness > before+slack && (passing == nil || badness > passing.badness+slack) {
@@ -74,21 +73,21 @@ func Frames(ctx context.Context, res *Result, give func(*Frame)) error {
 }
 
 // badness ranks by the checks that fail, then by loss, by the busiest link and by groups.
-func (r *run) badness(loads *traffic.Loads, o *scenario.Observation, readings []reading) float64 {
-	most, _, _ := r.busiestLink(loads)
+func (r *run) badness(loads *scenario.Loads, o *scenario.Observation, readings []reading) float64 {
+	most, _, _ := r.demands.BusiestLink(r.Topology, loads)
 	badness := 10*o.Lost() + most.Gbps*1e9/max(loads.Total, 1) + 1e-6*float64(slices.Max(o.WantedGroups))
 	for i, reading := range readings {
-		if reading.Held && r.probes[i].exceeded(reading.Value) {
+		if reading.Held && r.probes[i].Exceeded(reading.Value) {
 			badness += 100 * (1 + reading.Value)
 		}
 	}
 	return badness
 }
 
-func (r *run) frame(loads *traffic.Loads, o *scenario.Observation, readings []reading, badness float64) *Frame {
+func (r *run) frame(loads *scenario.Loads, o *scenario.Observation, readings []reading, badness float64) *Frame {
 	f := &Frame{Title: o.Moment(), Passing: o.Passing, Lost: o.Lost(), badness: badness}
 	for i, reading := range readings {
-		if reading.Held && r.probes[i].exceeded(reading.Value) {
+		if reading.Held && r.probes[i].Exceeded(reading.Value) {
 			f.Faults = append(f.Faults, fmt.Sprintf("%s: %s %s", r.probes[i].Name, reading.Text, o.Moment()))
 		}
 	}
@@ -103,7 +102,7 @@ func (r *run) frame(loads *traffic.Loads, o *scenario.Observation, readings []re
 			from = 1
 		}
 		bits := loads.Links[id][from]
-		load := r.linkLoad(id, bits)
+		load := r.demands.LinkLoad(r.Topology, id, bits)
 		f.Links = append(f.Links, LinkFrame{bits / total, load.Gbps, load.Utilization, from, !r.net.Up(id)})
 	}
 	return f

@@ -1,21 +1,10 @@
 package rehearse
 
 import (
-	"fmt"
-	"slices"
-
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/controlplane/plan/internal/traffic"
 	"github.com/headgate/headgate/dataplane/fib"
-	"github.com/headgate/headgate/internal/texttable"
-)
-
-// The kinds of check that no file has.
-const (
-	noFunnel   scenario.Kind = "no-funnel"
-	noOverload scenario.Kind = "no-overload"
-	tablesFit  scenario.Kind = "tables-fit"
 )
 
 // A probe is one of the file's checks, or a built-in one. The file's come first.
@@ -29,27 +18,16 @@ func (r *Rehearsal) makeProbes() (probes []probe) {
 	for _, c := range r.Checks {
 		probes = append(probes, probe{Check: c})
 	}
-	add := func(kind scenario.Kind, limit float64, unless ...scenario.Kind) {
-		if !slices.ContainsFunc(r.Checks, func(c scenario.Check) bool { return slices.Contains(unless, c.Kind) }) {
-			probes = append(probes, probe{scenario.Check{Name: r.BuiltInName(kind), Kind: kind, Limit: limit}, true})
-		}
-	}
 	if len(r.demands.Destinations) > 0 {
 		for _, c := range r.LossChecks() {
 			probes = append(probes, probe{c, true})
 		}
-		if slices.ContainsFunc(r.Nodes, func(n topology.Node) bool { return n.Tier > 0 }) {
-			add(noFunnel, funnelFactor, scenario.MaxShare)
-		}
 	}
-	if !r.demands.Assumed && (r.Speed > 0 || slices.ContainsFunc(r.Links, func(l topology.Link) bool { return l.Bandwidth > 0 })) {
-		add(noOverload, 1)
+	for _, c := range r.demands.Checks(r.Scenario) {
+		probes = append(probes, probe{c, true})
 	}
-	add(tablesFit, 0, scenario.PeakGroups)
 	return probes
 }
-
-func (p *probe) exceeded(value float64) bool { return value > p.Limit*(1+slack) }
 
 // A reading of a built-in check names the switch that it is about, unless that is on the way of a lost packet.
 type reading struct {
@@ -59,32 +37,30 @@ type reading struct {
 	excuse string
 }
 
-func held(value float64, node topology.NodeID, text string) reading {
-	return reading{scenario.Reading{Value: value, Text: text, Held: true}, node, ""}
+func held(r demand.Reading) reading {
+	return reading{scenario.Reading{Value: r.Value, Text: r.Text, Held: true}, r.Node, ""}
 }
 
-func (r *run) read(i int, loads *traffic.Loads, o *scenario.Observation) reading {
+func (r *run) read(i int, loads *scenario.Loads, o *scenario.Observation) reading {
 	switch p := &r.probes[i]; {
 	case !p.builtIn:
 		return reading{Reading: r.tally.judge.Last(i)}
-	case p.Kind == noFunnel:
-		return r.readFunnel(loads)
-	case p.Kind == noOverload:
-		load, link, side := r.busiestLink(loads)
-		if load.Utilization == 0 {
-			return held(0, 0, "no link of a known speed carried traffic")
+	case p.Kind == demand.NoFunnel:
+		if r.now == 0 {
+			r.tiers = r.funnel.Tiers(loads)
 		}
-		load.Link = r.LinkName(link, side)
-		return held(load.Utilization, r.Links[link].Ends[side].Node, load.String())
-	case p.Kind == tablesFit && o.Passing:
+		return held(r.funnel.Read(loads, r.tiers))
+	case p.Kind == demand.NoOverload:
+		return held(r.demands.Overload(r.Topology, loads))
+	case p.Kind == demand.TablesFit && o.Passing:
 		return reading{}
-	case p.Kind == tablesFit:
+	case p.Kind == demand.TablesFit:
 		return r.readTables()
 	case !o.Holds(&p.Check):
 		return reading{}
 	default:
 		value, text := o.Measure(&p.Check)
-		read := held(value, 0, text)
+		read := held(demand.Reading{Value: value, Text: text})
 		read.excuse = o.Excuses(&p.Check)
 		return read
 	}
@@ -107,10 +83,9 @@ func (r *run) readTables() reading {
 	}
 	routes := r.degraded[worst].routes
 	if len(routes) == 0 {
-		return held(0, 0, "every route was within tolerance")
+		return held(demand.Reading{Text: "every route was within tolerance"})
 	}
-	return held(float64(len(routes)), worst, fmt.Sprintf("%s had %s degraded (such as %s: %s, %s off)",
-		r.Nodes[worst].Name, texttable.Count(len(routes), "route"), routes[0].Key.Prefix, routes[0].Reason, texttable.Percent(routes[0].Error)))
+	return held(demand.Degraded(r.Topology, worst, len(routes), routes[0]))
 }
 
 // degradation is a switch's degraded routes, as of a version of its tables.

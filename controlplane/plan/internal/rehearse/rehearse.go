@@ -15,9 +15,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
-	"github.com/headgate/headgate/controlplane/plan/internal/traffic"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 )
@@ -61,7 +61,7 @@ type Rehearsal struct {
 	moves []move
 	// states has the start, and then one for each move.
 	states  []*scenario.State
-	demands *traffic.Demands
+	demands *demand.Demands
 	probes  []probe
 	// stride is how many changes to the tables make a measurement.
 	stride int
@@ -87,7 +87,7 @@ func New(s *scenario.Scenario, now time.Time) (*Rehearsal, error) {
 		}
 		r.moves[len(r.moves)-1].after++
 	}
-	r.demands = traffic.NewDemands(f, r.states)
+	r.demands = demand.New(f.Writer, r.states)
 	if work := len(r.demands.Destinations) * (len(s.Nodes) + len(s.Links)); work > everyWriteUpTo {
 		r.stride = work / workAWrite
 	}
@@ -104,15 +104,11 @@ type trial struct {
 	*Rehearsal
 	failure    failure
 	withoutRPA bool
-	// usable is the fewest switches of each tier that can ever share its traffic.
-	usable []int
-	// evenLoads is by switch. It takes time, so it is worked out only for a suspected funnel.
-	evenLoads []float64
-	spreading sync.Once
+	funnel     *demand.Funnel
 }
 
 func (r *Rehearsal) trial(f failure, withoutRPA bool) *trial {
-	return &trial{Rehearsal: r, failure: f, withoutRPA: withoutRPA, usable: r.fewestUsable(f.Outage)}
+	return &trial{Rehearsal: r, failure: f, withoutRPA: withoutRPA, funnel: demand.NewFunnel(r.Scenario, r.demands, r.states, f.Nodes, f.Links)}
 }
 
 // Run tries the orders. A check that fails is in the result, and is no error.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/configs"
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/texttable"
@@ -30,10 +31,10 @@ type Result struct {
 	Links        int    `json:"links"`
 	Measurements int    `json:"measurements"`
 	// BusiestLink is nil where the file has no demands.
-	BusiestLink *LinkLoad  `json:"busiest_link,omitempty"`
-	Tables      []TableUse `json:"tables"`
-	Failures    []Failure  `json:"failures,omitempty"`
-	Notes       []string   `json:"notes,omitempty"`
+	BusiestLink *demand.LinkLoad `json:"busiest_link,omitempty"`
+	Tables      []TableUse       `json:"tables"`
+	Failures    []Failure        `json:"failures,omitempty"`
+	Notes       []string         `json:"notes,omitempty"`
 	// Warnings say what was not rehearsed as the files have it, and what is unlikely to be meant.
 	Warnings []string `json:"warnings,omitempty"`
 
@@ -51,6 +52,9 @@ type Check struct {
 	Trace *Trace `json:"trace,omitempty"`
 
 	unit scenario.Kind
+	// fault is what the Trace tells of, and probe its index or -1.
+	fault *fault
+	probe int
 }
 
 // Cause says whose doing a fault is.
@@ -107,7 +111,7 @@ func (o outcome) cause(probe int, at moment) Cause {
 	switch {
 	case at == 0:
 		return AtStart
-	case o.own.cells[probe][at].value > plain*noise || !o.own.probes[probe].exceeded(plain):
+	case o.own.cells[probe][at].value > plain*noise || !o.own.probes[probe].Exceeded(plain):
 		return ByRPA
 	case at.phase() == converging:
 		return ByConvergence
@@ -120,7 +124,7 @@ func (o outcome) cause(probe int, at moment) Cause {
 func (o outcome) worst(probe int) (shown, excused *fault) {
 	p := &o.own.probes[probe]
 	for at, c := range o.own.cells[probe] {
-		if !p.exceeded(c.value) {
+		if !p.Exceeded(c.value) {
 			continue
 		}
 		f := &fault{c, o.own, moment(at), o.cause(probe, moment(at))}
@@ -206,7 +210,8 @@ func (res *Result) explain(ctx context.Context, c *Check, probe int, f *fault) (
 	if res.shown = cmp.Or(res.shown, f.in.newRun(f.order)); f.in.failure.name != "" {
 		c.Detail = f.text + ", without " + f.in.failure.name
 	}
-	c.Trace, err = f.trace(ctx, probe)
+	c.fault, c.probe = f, probe
+	c.Trace, err = f.trace(ctx, probe, nil)
 	return err
 }
 
@@ -245,7 +250,7 @@ func check(probe int, outcomes []outcome, sum *tally, verdicts []scenario.Verdic
 		c.Detail = "no packet looped"
 	case p.Kind == scenario.NoBlackHole:
 		c.Detail = "no packet was lost"
-	case p.Kind == tablesFit:
+	case p.Kind == demand.TablesFit:
 		c.Detail = "no route was degraded in a settled state"
 	}
 	return c, shown
@@ -291,10 +296,15 @@ func (t *tally) tables() (list []TableUse) {
 }
 
 func (r *Rehearsal) warnings() []string {
-	filters := func(own *configs.Switch) bool {
-		return slices.ContainsFunc(own.Config.ACLs, func(acl agentconf.ACL) bool { return acl.Ports != nil })
+	partly := func(own *configs.Switch) bool {
+		return own.Filters() && slices.ContainsFunc(own.Config.Ports.Front(), func(p agentconf.Port) bool {
+			return slices.ContainsFunc(r.demands.Destinations, func(to demand.Destination) bool {
+				all, some := own.Denies(p.ID, to.Address)
+				return some && !all
+			})
+		})
 	}
-	return slices.Concat(r.Warnings, r.ImportWarnings(), r.WarnOf("the planner applies no ACL, and the lab does", filters), r.HaltWarnings())
+	return slices.Concat(r.Warnings, r.ImportWarnings(), r.WarnOf("an ACL stops some of the packets to a destination of the demands, and the planner lets them all pass", partly), r.HaltWarnings())
 }
 
 func (r *Rehearsal) notes() (notes []string) {

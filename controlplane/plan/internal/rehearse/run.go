@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
@@ -41,14 +42,14 @@ type run struct {
 	now   moment
 	// unseen counts the changes since the last measurement.
 	unseen int
-	// busiest is each tier's greatest share at the start.
-	busiest  []float64
+	// tiers are as at the start.
+	tiers    demand.Tiers
 	degraded []degradation
 
 	// These may be nil. The run ends early where goOn is false, which is asked before each move.
 	choose   func([]simnet.Choice) int
 	goOn     func(move int) bool
-	measured func(*traffic.Loads, *scenario.Observation, []reading)
+	measured func(*scenario.Loads, *scenario.Observation, []reading)
 }
 
 func (t *trial) newRun(o order) *run {

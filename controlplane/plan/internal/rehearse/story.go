@@ -50,6 +50,9 @@ type jack struct {
 type story struct {
 	run    *run
 	events int
+	// Where it keeps them, log has the last events.
+	keeps bool
+	log   []*event
 	// news has no prefix for the action itself.
 	news, decisions map[topic]*event
 	// flying has the causes of the prefixes of each message on its way to a port.
@@ -63,7 +66,9 @@ func newStory(r *run) *story {
 func (s *story) note(in map[topic]*event, e event) {
 	s.events++
 	e.number, e.at = s.events, s.run.net.Elapsed()
-	in[topic{e.node, e.prefix}] = &e
+	if in[topic{e.node, e.prefix}] = &e; s.keeps {
+		s.log = append(s.log[max(0, len(s.log)+1-mostLogged):], &e)
+	}
 }
 
 func later(a, b *event) *event {
@@ -153,7 +158,7 @@ func (s *story) spell(e *event) string {
 	case lost:
 		text = fmt.Sprintf("hears %s withdraw %s", s.peer(e.node, e.port), e.prefix)
 	case decided:
-		text = "decides: it " + s.spellRoute(e.node, e.prefix, e.route.Action, e.route.Paths)
+		text = "decides: it " + s.spellRoute(e.node, e.prefix, e.route.Action, e.route.Paths, mostHops)
 	}
 	if text = s.run.Nodes[e.node].Name + " " + text; s.run.order.searched {
 		return text

@@ -2,12 +2,11 @@ package rehearse
 
 import (
 	"cmp"
-	"fmt"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
-	"github.com/headgate/headgate/controlplane/plan/internal/traffic"
 )
 
 // slack is the error of adding up shares in different orders.
@@ -20,7 +19,7 @@ type tally struct {
 	// cells is by probe and moment.
 	cells     [][]cell
 	unsettled *unsettled
-	busiest   LinkLoad
+	busiest   demand.LinkLoad
 	// use is by switch.
 	use      []use
 	searched Search
@@ -70,7 +69,7 @@ func (t *tally) merge(other *tally) {
 }
 
 func (t *tally) mergeUse(other *tally) {
-	if other.busiest.above(t.busiest) {
+	if other.busiest.Above(t.busiest) {
 		t.busiest = other.busiest
 	}
 	for id := range t.use {
@@ -78,7 +77,7 @@ func (t *tally) mergeUse(other *tally) {
 	}
 }
 
-func (t *tally) noteUse(r *run, loads *traffic.Loads, o *scenario.Observation) {
+func (t *tally) noteUse(r *run, loads *scenario.Loads, o *scenario.Observation) {
 	for id := range t.use {
 		now := use{groups: r.net.Groups[id], members: r.net.Members[id], wanted: r.net.Wanted[id]}
 		if !o.Passing {
@@ -86,55 +85,8 @@ func (t *tally) noteUse(r *run, loads *traffic.Loads, o *scenario.Observation) {
 		}
 		t.use[id] = t.use[id].max(now)
 	}
-	if load, link, side := r.busiestLink(loads); load.above(t.busiest) {
+	if load, link, side := r.demands.BusiestLink(r.Topology, loads); load.Above(t.busiest) {
 		load.Link, load.When = r.LinkName(link, side), o.Moment()
 		t.busiest = load
 	}
-}
-
-// LinkLoad is the traffic on one direction of a link.
-type LinkLoad struct {
-	Link string  `json:"link"`
-	Gbps float64 `json:"gbps"`
-	// Utilization is a fraction of the link's speed, and 0 where that is not known.
-	Utilization float64 `json:"utilization,omitempty"`
-	When        string  `json:"when"`
-}
-
-func (l LinkLoad) above(other LinkLoad) bool {
-	if l.Utilization > 0 || other.Utilization > 0 {
-		return l.Utilization > other.Utilization*(1+slack)
-	}
-	return l.Gbps > other.Gbps*(1+slack)
-}
-
-func (l LinkLoad) String() string {
-	text := fmt.Sprintf("the link %s carried %.4g Gbit/s", l.Link, l.Gbps)
-	if l.Utilization > 0 {
-		text += fmt.Sprintf(" (%.1f%% of its speed)", 100*l.Utilization)
-	}
-	return text
-}
-
-// linkLoad leaves the names out.
-func (r *Rehearsal) linkLoad(link topology.LinkID, bits float64) LinkLoad {
-	load := LinkLoad{Gbps: bits / 1e9}
-	if speed := cmp.Or(r.Links[link].Bandwidth, r.Speed); speed > 0 && !r.demands.Assumed {
-		load.Utilization = bits / speed.Bits()
-	}
-	return load
-}
-
-func (r *Rehearsal) busiestLink(loads *traffic.Loads) (most LinkLoad, link topology.LinkID, side int) {
-	for id := range loads.Links {
-		for s, bits := range &loads.Links[id] {
-			if bits == 0 {
-				continue
-			}
-			if load := r.linkLoad(topology.LinkID(id), bits); load.above(most) {
-				most, link, side = load, topology.LinkID(id), s
-			}
-		}
-	}
-	return most, link, side
 }

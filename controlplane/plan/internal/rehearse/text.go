@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/internal/texttable"
 )
@@ -28,9 +29,9 @@ func (c *Check) Row() []string {
 	}
 	switch {
 	case c.PlainBGPWorst == nil:
-	case c.unit == noFunnel:
+	case c.unit == demand.NoFunnel:
 		plain = fmt.Sprintf("%.2f times", *c.PlainBGPWorst)
-	case slices.Contains([]scenario.Kind{scenario.PeakGroups, scenario.Recovers, tablesFit}, c.unit):
+	case slices.Contains([]scenario.Kind{scenario.PeakGroups, scenario.Recovers, demand.TablesFit}, c.unit):
 		plain = fmt.Sprintf("%.4g", *c.PlainBGPWorst)
 	default:
 		plain = texttable.Percent(*c.PlainBGPWorst)

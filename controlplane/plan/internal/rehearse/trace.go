@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
-	"github.com/headgate/headgate/controlplane/plan/internal/traffic"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/texttable"
 )
@@ -40,31 +40,37 @@ type Trace struct {
 }
 
 // trace runs the fault's order again, and stops where it is met. The probe is -1 for an oscillation.
-func (f *fault) trace(ctx context.Context, probe int) (*Trace, error) {
+// Unless nil, look is called there.
+func (f *fault) trace(ctx context.Context, probe int, look func(*story, scenario.Path)) (*Trace, error) {
 	t := &Trace{What: f.text, Cause: f.cause, Replay: f.order.replay(f.in.failure), Failure: f.in.failure.name, Events: []string{}, Way: []string{}}
 	if !f.order.searched {
 		t.Seed = &f.order.seed
 	}
 	r, found := f.in.newRun(f.order), false
 	s := newStory(r)
+	s.keeps = look != nil
+	meet := func(path scenario.Path, prefixes []netip.Prefix) {
+		if s.tell(t, path.Nodes, prefixes); look != nil {
+			look(s, path)
+		}
+	}
 	r.goOn = func(move int) bool {
 		if move == f.at.move() {
 			r.net.Story = s
 		}
 		return move <= f.at.move()
 	}
-	r.measured = func(loads *traffic.Loads, _ *scenario.Observation, readings []reading) {
+	r.measured = func(loads *scenario.Loads, _ *scenario.Observation, readings []reading) {
 		if probe >= 0 && !found && r.now == f.at && readings[probe].Value > f.value-slack {
 			found = true
-			way, prefixes := r.scene(&r.probes[probe], readings[probe].node, loads)
-			s.tell(t, way, prefixes)
+			meet(r.scene(&r.probes[probe], readings[probe].node, loads))
 		}
 	}
 	if err := r.play(ctx); err != nil {
 		return nil, err
 	}
 	if u := r.tally.unsettled; probe < 0 && u != nil {
-		s.tell(t, []topology.NodeID{u.Node}, []netip.Prefix{u.Prefix})
+		meet(at(u.Node), []netip.Prefix{u.Prefix})
 	} else if !found {
 		return nil, errors.New("the order " + t.Replay + " did not repeat itself, which is a fault of the planner's")
 	}
@@ -72,17 +78,17 @@ func (f *fault) trace(ctx context.Context, probe int) (*Trace, error) {
 }
 
 // scene returns the way of some packets to where a probe was exceeded, and the prefixes that they may follow.
-func (r *run) scene(p *probe, node topology.NodeID, loads *traffic.Loads) ([]topology.NodeID, []netip.Prefix) {
+func (r *run) scene(p *probe, node topology.NodeID, loads *scenario.Loads) (scenario.Path, []netip.Prefix) {
 	var path scenario.Path
 	switch p.Kind {
 	case scenario.PeakGroups:
 		node = slices.MaxFunc(p.Nodes, func(a, b topology.NodeID) int { return r.net.Groups[a] - r.net.Groups[b] })
-		return []topology.NodeID{node}, r.net.Prefixes(node)
-	case tablesFit:
-		return []topology.NodeID{node}, []netip.Prefix{r.degraded[node].routes[0].Key.Prefix}
+		return at(node), r.net.Prefixes(node)
+	case demand.TablesFit:
+		return at(node), []netip.Prefix{r.degraded[node].routes[0].Key.Prefix}
 	case scenario.MaxShare:
 		path = r.meter.Through(r.heaviest(p, loads))
-	case noFunnel, noOverload:
+	case demand.NoFunnel, demand.NoOverload:
 		path = r.meter.Through(node)
 	default:
 		if path = loads.Lost.Path; p.Kind == scenario.NoLoop || path.Nodes == nil {
@@ -91,14 +97,17 @@ func (r *run) scene(p *probe, node topology.NodeID, loads *traffic.Loads) ([]top
 	}
 	for i := range r.demands.Destinations {
 		if to := &r.demands.Destinations[i]; to.Address == path.To {
-			return path.Nodes, r.demands.Covering(to)
+			return path, r.demands.Covers(to)
 		}
 	}
-	return nil, nil
+	return scenario.Path{}, nil
 }
 
+// at is the scene of a fault that is about no packet.
+func at(id topology.NodeID) scenario.Path { return scenario.Path{Nodes: []topology.NodeID{id}} }
+
 // heaviest returns the switch of a max-share that carries most, or that sends most over one of its links.
-func (r *run) heaviest(p *probe, loads *traffic.Loads) (node topology.NodeID) {
+func (r *run) heaviest(p *probe, loads *scenario.Loads) (node topology.NodeID) {
 	most := 0.0
 	for _, id := range p.Nodes {
 		if loads.Nodes[id] > most {
@@ -212,7 +221,7 @@ func (s *story) forwarding(id topology.NodeID, prefixes []netip.Prefix) (line st
 	line = "has no route"
 	for _, p := range prefixes {
 		if action, paths := n.Tables(id).Forwarding(fib.Key{Prefix: p}); action != fib.Remove {
-			line, held = s.spellRoute(id, p, action, paths), p
+			line, held = s.spellRoute(id, p, action, paths, mostHops), p
 			break
 		}
 	}
@@ -224,7 +233,7 @@ func (s *story) forwarding(id topology.NodeID, prefixes []netip.Prefix) (line st
 	return n.Nodes[id].Name + " " + line, held
 }
 
-func (s *story) spellRoute(id topology.NodeID, p netip.Prefix, action fib.Action, paths []fib.Path) string {
+func (s *story) spellRoute(id topology.NodeID, p netip.Prefix, action fib.Action, paths []fib.Path, most int) string {
 	if action == fib.Remove {
 		return "has no route to " + p.String()
 	} else if action != fib.Forward {
@@ -236,7 +245,7 @@ func (s *story) spellRoute(id topology.NodeID, p netip.Prefix, action fib.Action
 		sum += float64(path.Weight)
 	}
 	uneven := slices.ContainsFunc(paths, func(path fib.Path) bool { return path.Weight != paths[0].Weight })
-	for _, path := range paths[:min(len(paths), mostHops)] {
+	for _, path := range paths[:min(len(paths), most)] {
 		name := s.peer(id, path.NextHop.Port)
 		if link, cabled := s.run.LinkAt(id, path.NextHop.Port); cabled && !s.run.net.Up(link) {
 			name += " (down)"
@@ -245,8 +254,8 @@ func (s *story) spellRoute(id topology.NodeID, p netip.Prefix, action fib.Action
 		}
 		names = append(names, name)
 	}
-	if len(paths) > mostHops {
-		names = append(names, fmt.Sprintf("%d more", len(paths)-mostHops))
+	if len(paths) > most {
+		names = append(names, fmt.Sprintf("%d more", len(paths)-most))
 	}
 	return fmt.Sprintf("sends %s to %s", p, strings.Join(names, ", "))
 }

@@ -1,31 +1,30 @@
+// Package traffic works out where a scenario's demands go, from the tables of a
+// virtual network. Traffic splits exactly by the installed weights.
 package traffic
 
 import (
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/configs"
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
-// Loads is in bits a second.
-type Loads struct {
-	scenario.Loads
-	// Transit is what each switch gets over its links and has no host for.
-	Transit []float64
-}
-
 // Meter measures one network, again and again.
 type Meter struct {
-	*Demands
+	*demand.Demands
 	net    *simnet.Network
 	dead   []topology.NodeID
-	loads  Loads
+	loads  scenario.Loads
 	tables []table
+	// filtered says that some switch has an ACL.
+	filtered bool
 
 	// The rest is for the destination in hand.
-	to     *Destination
+	to     *demand.Destination
 	round  int
 	visits []visit
 	// order has each switch after all that it sends to, but for those that close a loop.
@@ -36,7 +35,7 @@ type Meter struct {
 type table struct {
 	version uint64
 	routes  []*route
-	hosts   map[*Destination]bool
+	hosts   map[*demand.Destination]bool
 }
 
 type route struct {
@@ -70,15 +69,15 @@ type visit struct {
 }
 
 // NewMeter leaves out the traffic to hosts that are only on dead switches.
-func NewMeter(d *Demands, n *simnet.Network, dead []topology.NodeID) *Meter {
+func NewMeter(d *demand.Demands, n *simnet.Network, dead []topology.NodeID) *Meter {
 	size := len(n.Nodes)
-	m := &Meter{Demands: d, net: n, dead: dead, tables: make([]table, size), visits: make([]visit, size)}
+	m := &Meter{Demands: d, net: n, dead: dead, tables: make([]table, size), visits: make([]visit, size), filtered: slices.ContainsFunc(n.OwnFiles(), (*configs.Switch).Filters)}
 	m.loads.Nodes, m.loads.Transit, m.loads.Links = make([]float64, size), make([]float64, size), make([][2]float64, len(n.Links))
 	return m
 }
 
 // Measure returns loads that last until the next call.
-func (m *Meter) Measure() *Loads {
+func (m *Meter) Measure() *scenario.Loads {
 	l := &m.loads
 	clear(l.Nodes)
 	clear(l.Transit)
@@ -102,7 +101,7 @@ func (m *Meter) Through(id topology.NodeID) (p scenario.Path) {
 	return p
 }
 
-func (m *Meter) spread(to *Destination, l *Loads) {
+func (m *Meter) spread(to *demand.Destination, l *scenario.Loads) {
 	m.to, m.order = to, m.order[:0]
 	m.round++
 	if len(to.Homes) > 0 && !slices.ContainsFunc(to.Homes, func(id topology.NodeID) bool { return !slices.Contains(m.dead, id) }) {
@@ -111,16 +110,30 @@ func (m *Meter) spread(to *Destination, l *Loads) {
 	for _, senders := range to.Senders {
 		for _, id := range senders.Nodes {
 			// What a switch's hosts send each other does not cross the fabric.
-			if m.net.Present(id) && (!slices.Contains(to.Homes, id) || m.lookUp(id) != accepted) {
-				m.explore(id, -1)
-				m.visits[id].own += senders.Each
-				l.Total += senders.Each
+			if !m.net.Present(id) || slices.Contains(to.Homes, id) && m.lookUp(id) == accepted {
+				continue
 			}
+			if l.Total += senders.Each; m.denies(id, m.net.Nodes[id].Access.Port) {
+				l.Lost.Add(senders.Each, func() scenario.Path {
+					return scenario.Path{To: to.Address, Nodes: []topology.NodeID{id}, End: scenario.DeniedIn}
+				})
+				continue
+			}
+			m.explore(id, -1)
+			m.visits[id].own += senders.Each
 		}
 	}
 	for _, id := range slices.Backward(m.order) {
 		m.pass(id, l)
 	}
+}
+
+// denies reports whether an ACL stops all that comes in by a port for the destination in hand.
+func (m *Meter) denies(id topology.NodeID, port fib.Port) (all bool) {
+	if m.filtered {
+		all, _ = m.net.Own(id).Denies(port, m.to.Address)
+	}
+	return all
 }
 
 func (m *Meter) explore(id, parent topology.NodeID) {
@@ -139,19 +152,19 @@ func (m *Meter) explore(id, parent topology.NodeID) {
 
 // pass sends on all that has reached a switch. What goes to one that has been
 // passed has closed a loop. So every loop is found, though with several ways into it its share is an estimate.
-func (m *Meter) pass(id topology.NodeID, l *Loads) {
+func (m *Meter) pass(id topology.NodeID, l *scenario.Loads) {
 	v := &m.visits[id]
 	amount := v.own + v.arrived
 	v.passed = true
-	if l.Nodes[id] += amount; v.route == accepted {
+	if l.Nodes[id] += amount; v.route == accepted || amount == 0 {
 		return
 	}
 	miss := func(kind *scenario.Miss, amount float64, end scenario.Disposition, more ...topology.NodeID) {
-		if kind.Amount == 0 {
-			kind.Path = m.path(id, end)
-			kind.Path.Nodes = append(kind.Path.Nodes, more...)
-		}
-		kind.Amount += amount
+		kind.Add(amount, func() scenario.Path {
+			p := m.path(id, end)
+			p.Nodes = append(p.Nodes, more...)
+			return p
+		})
 	}
 	if l.Transit[id] += v.arrived; v.route.hops == nil {
 		miss(&l.Lost, amount, v.route.end)
@@ -162,7 +175,9 @@ func (m *Meter) pass(id topology.NodeID, l *Loads) {
 			miss(&l.Lost, part, scenario.NeighborUnreachable)
 			continue
 		}
-		if l.Links[h.link][h.side] += part; m.visits[h.far].passed {
+		if l.Links[h.link][h.side] += part; m.filtered && m.denies(h.far, m.net.Links[h.link].Ends[1-h.side].Port) {
+			miss(&l.Lost, part, scenario.DeniedIn, h.far)
+		} else if m.visits[h.far].passed {
 			miss(&l.Looped, part, scenario.Loop, h.far)
 		} else {
 			m.visits[h.far].arrived += part
@@ -183,7 +198,7 @@ func (m *Meter) path(last topology.NodeID, end scenario.Disposition) scenario.Pa
 func (m *Meter) lookUp(id topology.NodeID) *route {
 	t := &m.tables[id]
 	if t.routes == nil {
-		t.routes = make([]*route, len(m.prefixes))
+		t.routes = make([]*route, len(m.Prefixes))
 	}
 	if version := m.net.Version(id); version != t.version {
 		t.version = version
@@ -193,9 +208,9 @@ func (m *Meter) lookUp(id topology.NodeID) *route {
 	if slices.Contains(m.to.Homes, id) && m.hasHost(id, t) {
 		return accepted
 	}
-	for _, i := range m.to.covering {
+	for _, i := range m.to.Covering {
 		if t.routes[i] == nil {
-			t.routes[i] = m.read(id, fib.Key{Prefix: m.prefixes[i]})
+			t.routes[i] = m.read(id, fib.Key{Prefix: m.Prefixes[i]})
 		}
 		if t.routes[i] != noRoute {
 			return t.routes[i]
@@ -208,7 +223,7 @@ func (m *Meter) hasHost(id topology.NodeID, t *table) bool {
 	has, known := t.hosts[m.to]
 	if !known {
 		if t.hosts == nil {
-			t.hosts = map[*Destination]bool{}
+			t.hosts = map[*demand.Destination]bool{}
 		}
 		has = m.net.LivesOn(m.net.Known(id), m.to.Address)
 		t.hosts[m.to] = has

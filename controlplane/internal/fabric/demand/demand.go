@@ -1,6 +1,6 @@
-// Package traffic works out where a scenario's demands go, from the tables of a
-// virtual network. Traffic splits exactly by the installed weights.
-package traffic
+// Package demand has a scenario's traffic by destination, and the built-in checks of how
+// it spreads, which the lab and the planner share.
+package demand
 
 import (
 	"net/netip"
@@ -8,9 +8,9 @@ import (
 
 	"github.com/gaissmai/bart"
 
+	"github.com/headgate/headgate/controlplane/internal/fabric/nodeconf"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
 )
 
 // Demands is a scenario's traffic, by destination. It never changes.
@@ -18,7 +18,7 @@ type Demands struct {
 	Destinations []Destination
 	// Assumed says that the scenario has none, so the rates mean nothing.
 	Assumed  bool
-	prefixes []netip.Prefix
+	Prefixes []netip.Prefix
 }
 
 // Destination is the traffic to one address.
@@ -27,8 +27,8 @@ type Destination struct {
 	Senders []Senders
 	// Homes are the switches that have its host at some time.
 	Homes []topology.NodeID
-	// covering indexes the prefixes that may hold it, longest first.
-	covering []int
+	// Covering indexes the Prefixes that may hold it, longest first.
+	Covering []int
 }
 
 // Senders each send so many bits a second.
@@ -37,17 +37,17 @@ type Senders struct {
 	Each  float64
 }
 
-// Covering returns the prefixes that a switch may have for a destination, longest first.
-func (d *Demands) Covering(to *Destination) (list []netip.Prefix) {
-	for _, i := range to.covering {
-		list = append(list, d.prefixes[i])
+// Covers returns the prefixes that a switch may have for a destination, longest first.
+func (d *Demands) Covers(to *Destination) (list []netip.Prefix) {
+	for _, i := range to.Covering {
+		list = append(list, d.Prefixes[i])
 	}
 	return list
 }
 
-// NewDemands takes the states at the start and after each action. Without
+// New takes the states at the start and after each action. Without
 // demands in the file, the lowest tier sends to the prefixes whose hosts are there throughout.
-func NewDemands(f *simnet.Fabric, states []*scenario.State) *Demands {
+func New(f *nodeconf.Writer, states []*scenario.State) *Demands {
 	var origins bart.Table[[]topology.NodeID]
 	note := func(p netip.Prefix, id topology.NodeID) {
 		ids, _ := origins.Get(p)
@@ -76,7 +76,7 @@ func NewDemands(f *simnet.Fabric, states []*scenario.State) *Demands {
 			}
 		}
 	}
-	b := builder{Fabric: f, states: states, origins: &origins, places: map[netip.Prefix]int{}}
+	b := builder{files: f, states: states, origins: &origins, places: map[netip.Prefix]int{}}
 	demands := f.Demands
 	if b.Assumed = len(demands) == 0; b.Assumed {
 		demands = []scenario.Demand{f.AssumedDemand(states)}
@@ -97,7 +97,7 @@ func NewDemands(f *simnet.Fabric, states []*scenario.State) *Demands {
 
 type builder struct {
 	Demands
-	Fabric  *simnet.Fabric
+	files   *nodeconf.Writer
 	states  []*scenario.State
 	origins *bart.Table[[]topology.NodeID]
 	places  map[netip.Prefix]int
@@ -107,11 +107,11 @@ func (b *builder) destination(a netip.Addr) Destination {
 	to := Destination{Address: a}
 	for p, ids := range b.origins.Supernets(netip.PrefixFrom(a, a.BitLen())) {
 		if _, ok := b.places[p]; !ok {
-			b.places[p], b.prefixes = len(b.prefixes), append(b.prefixes, p)
+			b.places[p], b.Prefixes = len(b.Prefixes), append(b.Prefixes, p)
 		}
-		to.covering = append(to.covering, b.places[p])
+		to.Covering = append(to.Covering, b.places[p])
 		for _, id := range ids {
-			if slices.ContainsFunc(b.states, func(s *scenario.State) bool { return b.Fabric.LivesOn(&s.Nodes[id], a) }) {
+			if slices.ContainsFunc(b.states, func(s *scenario.State) bool { return b.files.LivesOn(&s.Nodes[id], a) }) {
 				to.Homes = append(to.Homes, id)
 			}
 		}
