@@ -32,14 +32,7 @@ func (f *fabric) play(ctx context.Context, judge *scenario.Judge) error {
 	for _, warning := range warnings(f.Scenario, f.Target) {
 		fmt.Fprintln(f.Progress, "warning:", warning)
 	}
-	for _, a := range f.startingActions() {
-		if f.handover == nil {
-			if err := f.tell(ctx, a, nil); err != nil {
-				return err
-			}
-		}
-	}
-	if err := f.settle(ctx); err != nil {
+	if err := f.begin(ctx); err != nil {
 		return fmt.Errorf("at the start, %w", err)
 	}
 	for _, id := range f.all() {
@@ -97,6 +90,20 @@ func (f *fabric) judgeSettled(ctx context.Context, judge *scenario.Judge, o *sce
 		f.keepTables(ctx, o.Moment())
 	}
 	return nil
+}
+
+// begin lets the fabric come up before it has its RPAs, as a live one did.
+func (f *fabric) begin(ctx context.Context) error {
+	err, actions := f.settle(ctx), f.startingActions()
+	if err != nil || f.handover != nil || len(actions) == 0 {
+		return err
+	}
+	for _, a := range actions {
+		if err := f.tell(ctx, a, nil); err != nil {
+			return err
+		}
+	}
+	return f.settle(ctx)
 }
 
 // startingActions give the agents what the start has, and their files do not.

@@ -187,7 +187,11 @@ func (c *change) plant() {
 				return regexp.MustCompile(`(?m)^asn: .*`).ReplaceAllString(text, "asn: 64999")
 			})
 		},
-		"a file lacks a policy": func() { in(last, func(text string) string { return text + "ebgp-requires-policy: true\n" }) },
+		"a file lacks a policy": func() {
+			in(last, func(text string) string {
+				return regexp.MustCompile(`, import: [-\w]+`).ReplaceAllString(text, "") + "ebgp-requires-policy: true\n"
+			})
+		},
 	}
 	c.fault = pick(c, slices.Sorted(maps.Keys(faults)))
 	faults[c.fault]()
