@@ -18,6 +18,7 @@ func recipeFlags(f *pflag.FlagSet) *te.Recipe {
 	r := &te.Recipe{Load: 0.4}
 	f.IntVar(&r.Blocks, "blocks", 64, "how many blocks the generated mesh has")
 	f.IntSliceVar(&r.Radixes, "radix", []int{256, 512}, "the `numbers` of ports of a block, taken in turn")
+	f.StringVar(&r.Cabling, "cabling", "even", "the `rule` for how many links a pair gets: even, proportional or floor")
 	f.StringVar((*string)(&r.Pattern), "pattern", string(te.Spikes), "the `kind` of generated demand: uniform, gravity or spikes")
 	f.Var((*fraction)(&r.Load), "load", "the part of its capacity that a block sends")
 	f.Uint64Var(&r.Seed, "seed", 1, "the seed of all that is random")
@@ -46,6 +47,9 @@ The mesh and its demands are generated, unless --links and --demands give them.`
 			if o.FailBlock != "" && o.Fail == 0 {
 				return badInputf("--fail-block needs --fail, such as --fail 25%%")
 			}
+			if o.FailShards != 0 && o.Fail == 0 {
+				return badInputf("--fail-shards needs --fail, such as --fail 25%%")
+			}
 			w, err := files.read(*recipe)
 			if chip != "" && err == nil {
 				o.Chip, err = fib.ChipNamed(chip)
@@ -72,10 +76,13 @@ The mesh and its demands are generated, unless --links and --demands give them.`
 	f.IntSliceVar(&o.Partitions, "slices", []int{4, 8}, "the `numbers` of shards and slices to try")
 	f.Var((*fraction)(&o.Fail), "fail", "the part of one block's links that are down, such as 25%")
 	f.StringVar(&o.FailBlock, "fail-block", "", "the `name` of that block (default: one at random)")
+	f.IntVar(&o.FailShards, "fail-shards", 0, "how many shards the failed links are in (default: any)")
+	f.StringVar(&o.Leftovers, "leftovers", "balanced", "the `rule` for links that do not divide among the shards: balanced, random or first")
+	f.StringVar(&o.ShardTraffic, "shard-traffic", "equal", "the `rule` for a shard's part of each demand: equal or capacity")
 	f.StringVar(&chip, "chip", "", "hold the slices to the tables of this `chip`, such as tomahawk3")
 	f.StringVar(&htmlPath, "html", "", "also write a report with plots to this `file`")
 	registerJSON(f)
-	for _, pair := range [][]string{{"links", "blocks"}, {"links", "radix"}, {"demands", "pattern"}, {"demands", "load"}, {"stale", "stale-demands"}} {
+	for _, pair := range [][]string{{"links", "blocks"}, {"links", "radix"}, {"links", "cabling"}, {"demands", "pattern"}, {"demands", "load"}, {"stale", "stale-demands"}} {
 		cmd.MarkFlagsMutuallyExclusive(pair...)
 	}
 	return cmd

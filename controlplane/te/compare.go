@@ -29,6 +29,12 @@ type CompareOptions struct {
 	// Fail is the part of one block's links that are down. FailBlock names it; "" leaves it to the seed.
 	Fail      float64
 	FailBlock string
+	// FailShards, unless 0, puts the failed links in so many shards, as far as those have them.
+	FailShards int
+	// Leftovers is where the links go that do not divide among the shards: "balanced", "random" or "first". "" means balanced.
+	Leftovers string
+	// ShardTraffic is how a demand is divided among the shards: "equal" or "capacity". "" means equal.
+	ShardTraffic string
 	// Chip, unless it is the zero value, holds each slice to an equal part of what the plain groups leave of its tables.
 	Chip fib.Chip
 	// Gap, TimeLimit and Hedge are as in [Options], for each plan.
@@ -101,9 +107,11 @@ type outcome struct {
 // A trial is a workload on a fabric, some of whose links may have failed.
 type trial struct {
 	CompareOptions
-	built   *mesh
-	failure scheme.Failure
-	whole   *flow.Network
+	leftovers scheme.Leftovers
+	traffic   scheme.Traffic
+	built     *mesh
+	failure   scheme.Failure
+	whole     *flow.Network
 	// measured is what plans are made for, and pairs what they carry.
 	measured, pairs []flow.Pair
 }
@@ -159,6 +167,13 @@ func newTrial(w Workload, o CompareOptions) (*trial, error) {
 		return nil, fmt.Errorf("the numbers of slices are %v; each is from 1 to %d", o.Partitions, maxPartitions)
 	case !(o.Fail >= 0 && o.Fail <= 1):
 		return nil, fmt.Errorf("the part of the links to fail is %v; it is a fraction from 0 to 1", o.Fail)
+	case o.FailShards < 0:
+		return nil, fmt.Errorf("the failed links are to be in %d shards; that cannot be negative", o.FailShards)
+	}
+	leftovers, leftoversErr := oneOf("rule for leftover links", scheme.Leftovers(o.Leftovers), scheme.Balanced, scheme.Random, scheme.First)
+	traffic, trafficErr := oneOf("rule for a shard's traffic", scheme.Traffic(o.ShardTraffic), scheme.Equal, scheme.ByCapacity)
+	if err := cmp.Or(leftoversErr, trafficErr); err != nil {
+		return nil, err
 	}
 	m, err := newMesh(w.Links, w.Demands)
 	if err != nil {
@@ -166,7 +181,7 @@ func newTrial(w Workload, o CompareOptions) (*trial, error) {
 	} else if !slices.ContainsFunc(w.Links, Link.up) {
 		return nil, errNoLinks
 	}
-	t := &trial{CompareOptions: o, built: m, measured: m.pairs, pairs: m.pairs}
+	t := &trial{CompareOptions: o, leftovers: leftovers, traffic: traffic, built: m, measured: m.pairs, pairs: m.pairs}
 	if w.Measured != nil {
 		earlier, err := newMesh(w.Links, w.Measured)
 		if err != nil {
@@ -192,16 +207,16 @@ func (t *trial) dropCutOff() (cut []Unrouted) {
 		}
 	}
 	whole := []*flow.Network{t.whole}
-	pairs, _ := scheme.Divide(whole, t.pairs)
-	measured, _ := scheme.Divide(whole, t.measured)
+	pairs, _ := scheme.Divide(whole, t.pairs, scheme.Equal)
+	measured, _ := scheme.Divide(whole, t.measured, scheme.Equal)
 	t.pairs, t.measured = pairs[0], measured[0]
 	return cut
 }
 
 func (t *trial) shards(k int) []*flow.Network {
 	rng := random(t.Seed, shardStream)
-	shards := scheme.Shard(t.built.Network, k, rng)
-	t.failure.Apply(shards, rng)
+	shards := scheme.Shard(t.built.Network, k, t.leftovers, rng)
+	t.failure.Apply(shards, t.FailShards, rng)
 	return shards
 }
 
@@ -211,8 +226,8 @@ func (t *trial) plan(ctx context.Context, g *flow.Network, pairs []flow.Pair) fl
 
 func (t *trial) sharded(ctx context.Context, k int) outcome {
 	out, shards := outcome{Scheme: sharding, Partitions: k, Fragmentation: make([]float64, 101)}, t.shards(k)
-	measured, _ := scheme.Divide(shards, t.measured)
-	pairs, lost := scheme.Divide(shards, t.pairs)
+	measured, _ := scheme.Divide(shards, t.measured, t.traffic)
+	pairs, lost := scheme.Divide(shards, t.pairs, t.traffic)
 	var usage scheme.Usage
 	for i, g := range shards {
 		plan := t.plan(ctx, g, measured[i])

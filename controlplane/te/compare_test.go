@@ -83,6 +83,66 @@ func TestFailuresStaleDemandAndTablesEachCost(t *testing.T) {
 	}
 }
 
+// Each pair has one link left over, and a demand that fills all five.
+func TestRulesForLeftoversAndTraffic(t *testing.T) {
+	w := te.Workload{Links: []te.Link{{"a", "c", 5, 100}, {"b", "c", 5, 100}}, Demands: []te.Demand{{"c", "a", 500}, {"c", "b", 500}}}
+	for _, c := range []struct {
+		leftovers, traffic string
+		mlu, fragmentation float64
+	}{{"", "", 1.25, 0.2}, {"balanced", "capacity", 1, 0.2}, {"first", "equal", 1.25, 0}, {"first", "capacity", 1, 0}} {
+		_, _, sharded, _ := compare(t, w, te.CompareOptions{Partitions: []int{2}, Leftovers: c.leftovers, ShardTraffic: c.traffic})
+		if !about(sharded.MLU, c.mlu) || math.Abs(sharded.Fragmentation[100]-c.fragmentation) > 1e-9 {
+			t.Errorf("%+v: the MLU is %v, and the loss %v", c, sharded.MLU, sharded.Fragmentation[100])
+		}
+	}
+	apart := 0
+	for seed := range uint64(20) {
+		if _, _, sharded, _ := compare(t, w, te.CompareOptions{Partitions: []int{2}, Leftovers: "random", Seed: seed}); sharded.Fragmentation[100] > 0 {
+			apart++
+		}
+	}
+	if apart < 4 || apart > 16 {
+		t.Errorf("at random, the two links go to different shards %d times of 20", apart)
+	}
+}
+
+func TestAFailureInFewShardsCostsOnlySharding(t *testing.T) {
+	w := te.Workload{Links: []te.Link{{"a", "b", 16, 100}}, Demands: []te.Demand{{"a", "b", 400}}}
+	// Two links fail, and one shard of four is left with two.
+	_, _, sharded, sliced := compare(t, w, te.CompareOptions{Partitions: []int{4}, Fail: 0.125, FailShards: 1})
+	if !near(sharded.MLU, 0.5) || !near(sliced.MLU, 4.0/14) {
+		t.Errorf("sharding has %v, and slicing %v", sharded.MLU, sliced.MLU)
+	}
+	// Five are more than the shard has.
+	if c, _, sharded, _ := compare(t, w, te.CompareOptions{Partitions: []int{4}, Fail: 5.0 / 16, FailShards: 1}); c.FailedLinks != 5 || !near(sharded.MLU, 4.0/9) {
+		t.Errorf("%d links fail, and sharding has %v", c.FailedLinks, sharded.MLU)
+	}
+}
+
+func TestCablings(t *testing.T) {
+	// The least links between two small blocks, a small and a large one, and two large ones.
+	for cabling, want := range map[string][3]int{"even": {4, 4, 12}, "proportional": {3, 5, 11}, "floor": {4, 4, 8}} {
+		w, err := te.Recipe{Blocks: 64, Radixes: []int{256, 512}, Cabling: cabling, Pattern: te.Uniform, Load: 0.4}.Complete(te.Workload{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		m, least, ports := newModel(w.Links, nil), [3]int{99, 99, 99}, map[string]int{}
+		large := func(block string) int { return 1 - int(block[len(block)-1]-'0')%2 }
+		for e, links := range m.links {
+			kind := large(e.from) + large(e.to)
+			least[kind] = min(least[kind], links)
+			if ports[e.from] += links; ports[e.from] > 256<<large(e.from) {
+				t.Fatalf("%s: %s has too many links", cabling, e.from)
+			}
+		}
+		for kind := range want {
+			if least[kind] > want[kind] || least[kind] < want[kind]-1 {
+				t.Errorf("%s: pairs have at least %v links, want about %v", cabling, least, want)
+			}
+		}
+	}
+}
+
 func TestReportsKeepNamesAsText(t *testing.T) {
 	const name = "<script>alert(1)</script>\x1b[2J"
 	c, _, _, _ := compare(t, te.Workload{Links: []te.Link{{name, "b", 4, 1}}, Demands: []te.Demand{{name, "b", 1}}}, te.CompareOptions{Partitions: []int{2}})

@@ -41,6 +41,8 @@ type Recipe struct {
 	Blocks int
 	// Radixes are the blocks' numbers of ports, taken in turn. Each link is 100 Gbit/s.
 	Radixes []int
+	// Cabling is how many links a pair gets: "even", "proportional" or "floor". "" means even.
+	Cabling string
 	Pattern Pattern
 	// Load is the part of its capacity that a block sends.
 	Load float64
@@ -97,14 +99,29 @@ func (r Recipe) links() (links []Link, _ error) {
 	} else if len(r.Radixes) == 0 || slices.Min(r.Radixes) < 1 || slices.Max(r.Radixes) > maxRadix {
 		return nil, fmt.Errorf("the radixes are %v; each is from 1 to %d", r.Radixes, maxRadix)
 	}
-	g := synth.Fabric(r.Blocks, r.Radixes, random(r.Seed, fabricStream))
+	rule, err := oneOf("cabling", synth.Cabling(r.Cabling), synth.Even, synth.Proportional, synth.Floor)
+	if err != nil {
+		return nil, err
+	}
+	g := synth.Fabric(r.Blocks, r.Radixes, rule, random(r.Seed, fabricStream))
 	name := func(block int) string { return fmt.Sprintf("block-%0*d", len(strconv.Itoa(r.Blocks)), block+1) }
 	for e, count := range g.Links {
 		if a, b := e/g.N, e%g.N; a < b && count > 0 {
 			links = append(links, Link{A: name(a), B: name(b), Links: count, Gbps: synth.Speed})
 		}
 	}
+	if links == nil {
+		return nil, fmt.Errorf("the radixes %v leave no link between %d blocks", r.Radixes, r.Blocks)
+	}
 	return links, nil
+}
+
+// oneOf checks a choice. None means the first.
+func oneOf[T ~string](what string, choice T, all ...T) (T, error) {
+	if choice = cmp.Or(choice, all[0]); !slices.Contains(all, choice) {
+		return "", fmt.Errorf("the %s is %q; it is one of %q", what, choice, all)
+	}
+	return choice, nil
 }
 
 // steady is the demand before any spikes.

@@ -27,6 +27,15 @@ func (g *Network) Connect(a, b, links int, speed float64) {
 	}
 }
 
+// BlockCapacities is that of all the links of each block.
+func (g *Network) BlockCapacities() []float64 {
+	sums := make([]float64, g.N)
+	for e, c := range g.Capacity {
+		sums[e/g.N] += c
+	}
+	return sums
+}
+
 // Width is the capacity of a pair's path by a first hop, and 0 if it has no such path.
 func (g *Network) Width(from, hop, to int) float64 {
 	if hop == to {

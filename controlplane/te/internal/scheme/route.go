@@ -30,22 +30,44 @@ func ECMP(g *flow.Network, pairs []flow.Pair) []flow.Pair {
 	return pairs
 }
 
-// Divide gives each shard an equal part of every pair. A pair that has no path in
+// Traffic is a rule for how a pair's demand is divided among the shards.
+type Traffic string
+
+// The rules.
+const (
+	// Equal gives each shard the same part, so that a faulty one harms no more than another.
+	Equal Traffic = "equal"
+	// ByCapacity follows each shard's capacity at the pair's tighter block.
+	ByCapacity Traffic = "capacity"
+)
+
+// Divide gives each shard a part of every pair. A pair that has no path in
 // some shards is shared by the others; lost counts the pairs that have none in any.
-func Divide(shards []*flow.Network, pairs []flow.Pair) (parts [][]flow.Pair, lost int) {
+func Divide(shards []*flow.Network, pairs []flow.Pair, rule Traffic) (parts [][]flow.Pair, lost int) {
 	parts = make([][]flow.Pair, len(shards))
-	var able []int
+	capacities, weights := make([][]float64, len(shards)), make([]float64, len(shards))
+	for i, g := range shards {
+		capacities[i] = g.BlockCapacities()
+	}
 	for _, p := range pairs {
-		able = able[:0]
+		all := 0.0
 		for i, g := range shards {
-			if _, ok := g.DefaultHop(p.From, p.To); ok {
-				able = append(able, i)
+			switch _, ok := g.DefaultHop(p.From, p.To); {
+			case !ok:
+				weights[i] = 0
+			case rule == ByCapacity:
+				weights[i] = min(capacities[i][p.From], capacities[i][p.To])
+			default:
+				weights[i] = 1
+			}
+			all += weights[i]
+		}
+		for i, weight := range weights {
+			if weight > 0 {
+				parts[i] = append(parts[i], flow.Pair{From: p.From, To: p.To, Demand: p.Demand * weight / all})
 			}
 		}
-		for _, i := range able {
-			parts[i] = append(parts[i], flow.Pair{From: p.From, To: p.To, Demand: p.Demand / float64(len(able))})
-		}
-		if len(able) == 0 {
+		if all == 0 {
 			lost++
 		}
 	}

@@ -10,10 +10,21 @@ import (
 	"github.com/headgate/headgate/controlplane/te/internal/flow"
 )
 
-// Shard divides each pair's links among k shards as equally as can be. The links
-// that are left over go to the shards in which their blocks have the fewest, so
-// that a block has nearly the same capacity in each.
-func Shard(g *flow.Network, k int, rng *rand.Rand) []*flow.Network {
+// Leftovers is a rule for the links of a pair that do not divide among the shards.
+type Leftovers string
+
+// The rules.
+const (
+	// Balanced gives them to the shards in which their blocks have the fewest, so that a block has nearly the same capacity in each.
+	Balanced Leftovers = "balanced"
+	// Random gives them to any shards.
+	Random Leftovers = "random"
+	// First gives them to the same shards for every pair, which keeps the two links of a transit path together.
+	First Leftovers = "first"
+)
+
+// Shard divides each pair's links among k shards as equally as can be.
+func Shard(g *flow.Network, k int, rule Leftovers, rng *rand.Rand) []*flow.Network {
 	shards, order := make([]*flow.Network, k), make([]int, k)
 	for i := range shards {
 		shards[i], order[i] = flow.NewNetwork(g.N), i
@@ -25,10 +36,14 @@ func Shard(g *flow.Network, k int, rng *rand.Rand) []*flow.Network {
 			continue
 		}
 		speed := g.Capacity[e] / float64(links)
-		rng.Shuffle(k, func(i, j int) { order[i], order[j] = order[j], order[i] })
-		slices.SortStableFunc(order, func(i, j int) int {
-			return cmp.Compare(extra[i*g.N+a]+extra[i*g.N+b], extra[j*g.N+a]+extra[j*g.N+b])
-		})
+		if rule != First {
+			rng.Shuffle(k, func(i, j int) { order[i], order[j] = order[j], order[i] })
+		}
+		if rule == Balanced {
+			slices.SortStableFunc(order, func(i, j int) int {
+				return cmp.Compare(extra[i*g.N+a]+extra[i*g.N+b], extra[j*g.N+a]+extra[j*g.N+b])
+			})
+		}
 		for rank, i := range order {
 			if shards[i].Connect(a, b, links/k, speed); rank < links%k {
 				shards[i].Connect(a, b, 1, speed)
@@ -60,14 +75,19 @@ func DrawFailure(g *flow.Network, block int, fraction float64, rng *rand.Rand) F
 func (f Failure) Links() int { return sum(f.Lost) }
 
 // Apply takes the links out of the shards of a fabric, which were cut before they failed.
-func (f Failure) Apply(shards []*flow.Network, rng *rand.Rand) {
+// Unless within is 0, they come from so many shards for as long as those have a link to the peer.
+func (f Failure) Apply(shards []*flow.Network, within int, rng *rand.Rand) {
 	left := make([]int, len(shards))
 	for peer, lost := range f.Lost {
 		for i, g := range shards {
 			left[i] = g.Links[f.Block*g.N+peer]
 		}
 		for range lost {
-			g := shards[draw(left, rng)]
+			from := left[:min(within, len(left))]
+			if sum(from) == 0 {
+				from = left
+			}
+			g := shards[draw(from, rng)]
 			for _, e := range [2]int{f.Block*g.N + peer, peer*g.N + f.Block} {
 				g.Capacity[e] *= float64(g.Links[e]-1) / float64(g.Links[e])
 				g.Links[e]--

@@ -13,14 +13,27 @@ import (
 // Speed is that of every generated link, in Gbit/s.
 const Speed = 100
 
-// Fabric cables n blocks, which take the radixes in turn. Each pair gets the links
-// that its smaller block has for each peer, rounded down; the ports that are
-// left go round by round to the pairs whose blocks both have some.
-func Fabric(n int, radixes []int, rng *rand.Rand) *flow.Network {
+// Cabling is a rule for how many links a pair of blocks gets.
+type Cabling string
+
+// The cablings.
+const (
+	// Even gives each pair the links that its smaller block has for each peer.
+	Even Cabling = "even"
+	// Proportional gives each pair links in proportion to the product of its radixes.
+	Proportional Cabling = "proportional"
+	// Floor gives each pair the smaller radix over the number of blocks, as in section III, and leaves the other ports unused.
+	Floor Cabling = "floor"
+)
+
+// Fabric cables n blocks, which take the radixes in turn. Each pair gets the links of the rule, rounded
+// down; the ports that are left go round by round to the pairs whose blocks both have some.
+func Fabric(n int, radixes []int, rule Cabling, rng *rand.Rand) *flow.Network {
 	g, free := flow.NewNetwork(n), make([]int, n)
 	radix := func(block int) int { return radixes[block%len(radixes)] }
+	ports := 0
 	for block := range free {
-		free[block] = radix(block)
+		free[block], ports = radix(block), ports+radix(block)
 	}
 	cable := func(a, b, links int) {
 		g.Connect(a, b, links, Speed)
@@ -29,9 +42,19 @@ func Fabric(n int, radixes []int, rng *rand.Rand) *flow.Network {
 	var pairs [][2]int
 	for a := range n {
 		for b := range a {
-			cable(a, b, min(radix(a), radix(b))/(n-1))
+			switch smaller := min(radix(a), radix(b)); rule {
+			case Even:
+				cable(a, b, smaller/(n-1))
+			case Proportional:
+				cable(a, b, radix(a)*radix(b)/(ports-smaller))
+			case Floor:
+				cable(a, b, smaller/n)
+			}
 			pairs = append(pairs, [2]int{a, b})
 		}
+	}
+	if rule == Floor {
+		return g
 	}
 	rng.Shuffle(len(pairs), func(i, j int) { pairs[i], pairs[j] = pairs[j], pairs[i] })
 	for len(pairs) > 0 {
@@ -47,14 +70,6 @@ func Fabric(n int, radixes []int, rng *rand.Rand) *flow.Network {
 	return g
 }
 
-func capacities(g *flow.Network) []float64 {
-	sums := make([]float64, g.N)
-	for e, c := range g.Capacity {
-		sums[e/g.N] += c
-	}
-	return sums
-}
-
 func matrix(n int, demand func(from, to int) float64) (pairs []flow.Pair) {
 	for from := range n {
 		for to := range n {
@@ -68,14 +83,14 @@ func matrix(n int, demand func(from, to int) float64) (pairs []flow.Pair) {
 
 // Uniform gives all pairs one demand, which loads the smallest block by the fraction load.
 func Uniform(g *flow.Network, load float64) []flow.Pair {
-	each := load * slices.Min(slices.DeleteFunc(capacities(g), func(c float64) bool { return c == 0 })) / float64(g.N-1)
+	each := load * slices.Min(slices.DeleteFunc(g.BlockCapacities(), func(c float64) bool { return c == 0 })) / float64(g.N-1)
 	return matrix(g.N, func(int, int) float64 { return each })
 }
 
 // Gravity makes each demand proportional to what its source sends and its destination
 // takes. Each of those is the fraction load of the block's capacity, give or take a tenth.
 func Gravity(g *flow.Network, load float64, rng *rand.Rand) []flow.Pair {
-	out, in, all := capacities(g), capacities(g), 0.0
+	out, in, all := g.BlockCapacities(), g.BlockCapacities(), 0.0
 	for block := range g.N {
 		out[block] *= load * (0.9 + 0.2*rng.Float64())
 		in[block] *= load * (0.9 + 0.2*rng.Float64())
