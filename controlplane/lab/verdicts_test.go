@@ -97,6 +97,7 @@ func TestTheLabAndThePlannerGiveTheRightVerdict(t *testing.T) {
 		"two pods have one plane left in common": {
 			"topology: {fabric: {pods: 2, racks: 1, planes: 3, spines: 1}}\nbudget: {quiet: 10ms}\nflows: 50\nsteps: [drain: fsw-1-2, drain: fsw-2-3]", "",
 		},
+		"nothing has a prefix":  {"topology: {nodes: [{name: a, count: 2, originate: []}], links: [{a: a-1, b: a-2}]}\nsteps: [remove: a-1]", "no-loop no-black-hole"},
 		"a switch halts":        {plain + "steps: [halt: spine-1, remove: spine-1]", ""},
 		"the last one halts":    {plain + "steps: [halt: spine-1, halt: spine-2]", "no-black-hole"},
 		"the hold time is long": {plain + across + "steps: [halt: spine-1]\nchecks: [{check: recovers, within: 50s}]", "recovers"},

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 )
 
 func (d *decoder) structure(n *node, into reflect.Value, path string, at place) {
@@ -14,9 +15,9 @@ func (d *decoder) structure(n *node, into reflect.Value, path string, at place) 
 	if !ok {
 		return
 	}
-	fields := map[string]field{}
-	required := collectFields(into, fields)
-	if d.isNewer(entries, fields, path) {
+	shape := shapeOf(into.Type())
+	fields, required := shape.fields, slices.Clone(shape.required)
+	if d.isNewer(entries, into, fields, path) {
 		return
 	}
 	if names, ok := reflect.TypeAssert[Names](into.Addr()); ok {
@@ -25,12 +26,12 @@ func (d *decoder) structure(n *node, into reflect.Value, path string, at place) 
 	}
 	for _, e := range entries {
 		if field, ok := fields[e.key]; ok {
-			before := d.count
-			if d.value(e.value, field.Value, join(path, e.key), e.at); d.count == before && !d.Has(join(path, e.key)) {
+			before, value, path := d.count, into.FieldByIndex(field.index), join(path, e.key)
+			if d.value(e.value, value, path, e.at); d.count == before && !d.Has(path) {
 				continue // null
 			}
 			if field.anyCase {
-				field.SetString(strings.ToLower(field.String()))
+				value.SetString(strings.ToLower(value.String()))
 			}
 			required = slices.DeleteFunc(required, func(key string) bool { return key == e.key })
 			continue
@@ -50,11 +51,11 @@ func (d *decoder) structure(n *node, into reflect.Value, path string, at place) 
 }
 
 // isNewer comes first, so that a file of a later format is not answered with its unknown keys.
-func (d *decoder) isNewer(entries []entry, fields map[string]field, path string) bool {
+func (d *decoder) isNewer(entries []entry, into reflect.Value, fields map[string]field, path string) bool {
 	for _, e := range entries {
 		var given uint32
 		if field := fields[e.key]; field.version && setScalar(e.value.text, reflect.ValueOf(&given).Elem()) == nil {
-			if known := field.Convert(reflect.TypeFor[uint64]()).Uint(); uint64(given) > known {
+			if known := into.FieldByIndex(field.index).Convert(reflect.TypeFor[uint64]()).Uint(); uint64(given) > known {
 				d.faultAt(e.value.at, join(path, e.key), "this program reads format %d, not %d", known, given)
 				return true
 			}
@@ -85,31 +86,51 @@ func takesKeys(structure reflect.Value) bool {
 }
 
 type field struct {
-	reflect.Value
+	index            []int
 	anyCase, version bool
 	// urgency is 0 unless it is to be read first.
 	urgency int
 }
 
-func collectFields(structure reflect.Value, fields map[string]field) (required []string) {
-	for f, value := range structure.Fields() {
+// A shape is the keys of a struct. It never changes.
+type shape struct {
+	fields   map[string]field
+	required []string
+}
+
+// shapes is by type, since reading the tags again for each item of a list took a quarter of the time.
+var shapes sync.Map
+
+func shapeOf(structure reflect.Type) *shape {
+	known, _ := shapes.Load(structure)
+	s, ok := known.(*shape)
+	if !ok {
+		s = &shape{fields: map[string]field{}}
+		s.collect(structure, nil)
+		shapes.Store(structure, s)
+	}
+	return s
+}
+
+func (s *shape) collect(structure reflect.Type, within []int) {
+	for f := range structure.Fields() {
 		tag, ok := f.Tag.Lookup("yaml")
 		if !ok || tag == "-" {
 			continue
 		}
 		key, options, _ := strings.Cut(tag, ",")
+		index := slices.Concat(within, f.Index)
 		if options == "inline" {
-			required = append(required, collectFields(value, fields)...)
+			s.collect(f.Type, index)
 			continue
 		}
 		urgency := 0
 		if strings.Contains(options, "first") {
 			urgency = structure.NumField() - f.Index[0]
 		}
-		fields[key] = field{value, strings.Contains(options, "anycase"), strings.Contains(options, "version"), urgency}
+		s.fields[key] = field{index, strings.Contains(options, "anycase"), strings.Contains(options, "version"), urgency}
 		if strings.Contains(options, "required") {
-			required = append(required, key)
+			s.required = append(s.required, key)
 		}
 	}
-	return required
 }

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/dataplane/fib"
@@ -67,14 +68,21 @@ func (c *Config) joinGroups() {
 	}
 }
 
+// peerKeys has the key of each of a peer's fields.
+var peerKeys = sync.OnceValue(func() (keys []string) {
+	for field := range reflect.TypeFor[bgp.Peer]().Fields() {
+		keys = append(keys, field.Tag.Get("yaml"))
+	}
+	return keys
+})
+
 func (c *Config) inherit(p *bgp.Peer, at string, group int) {
-	for field, value := range reflect.ValueOf(c.PeerGroups[group]).Fields() {
-		key := field.Tag.Get("yaml")
-		own, shared := at+"."+key, problem.Item("peer-groups", group)+"."+key
+	groupAt := problem.Item("peer-groups", group) + "."
+	for i, key := range peerKeys() {
 		applies := key != "name" && !slices.Contains(ownKeys, key) && (key != "limit" || p.Range.IsValid())
-		if applies && c.file.Has(shared) && !c.file.Has(own) {
-			reflect.ValueOf(p).Elem().FieldByIndex(field.Index).Set(value)
-			c.inherited[own] = shared
+		if applies && c.file.Has(groupAt+key) && !c.file.Has(at+"."+key) {
+			reflect.ValueOf(p).Elem().Field(i).Set(reflect.ValueOf(&c.PeerGroups[group]).Elem().Field(i))
+			c.inherited[at+"."+key] = groupAt + key
 		}
 	}
 }

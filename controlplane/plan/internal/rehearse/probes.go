@@ -18,7 +18,7 @@ func (r *Rehearsal) makeProbes() (probes []probe) {
 	for _, c := range r.Checks {
 		probes = append(probes, probe{Check: c})
 	}
-	if len(r.demands.Destinations) > 0 {
+	if len(r.demands.Destinations) > 0 || len(r.Checks) == 0 {
 		for _, c := range r.LossChecks() {
 			probes = append(probes, probe{c, true})
 		}

@@ -242,8 +242,9 @@ func check(probe int, outcomes []outcome, sum *tally, verdicts []scenario.Verdic
 	switch {
 	case shown != nil:
 		c.Detail, c.Worst = shown.text, shown.value
-	case worst.text == "":
-		c.Detail = "nothing was measured for it"
+	case worst.text == "" || p.BuiltIn && sum.judge.Measurements == 0:
+		// With no packet to follow and no check of the file's, a pass would say nothing.
+		c.Passed, c.Detail = !p.BuiltIn || sum.judge.Measurements+len(sum.Checks) > 0, "nothing was measured for it"
 	case excused != nil:
 		c.Detail = cmp.Or(excused.excuse, "only as plain BGP does in passing") + ": " + excused.text
 	case p.Kind == scenario.NoLoop:
