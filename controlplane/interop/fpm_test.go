@@ -23,7 +23,7 @@ type borrowed struct {
 	starts int
 }
 
-func newBorrowed(t testing.TB, onBMv2 bool, config string) *borrowed {
+func newCabled(t testing.TB, onBMv2 bool) *borrowed {
 	b := &borrowed{site: newSite(t, onBMv2)}
 	for n := 1; n <= 4; n++ {
 		b.far[n] = newMachine(t)
@@ -33,6 +33,11 @@ func newBorrowed(t testing.TB, onBMv2 bool, config string) *borrowed {
 			must(t, b.far[n].AddAddresses("eth0", netip.MustParsePrefix(fmt.Sprintf("10.0.%d.2/24", n))))
 		}
 	}
+	return b
+}
+
+func newBorrowed(t testing.TB, onBMv2 bool, config string) *borrowed {
+	b := newCabled(t, onBMv2)
 	b.write("agent.yaml", config)
 	b.startSwitch()
 	b.startAgent()
@@ -67,17 +72,18 @@ func (b *borrowed) reaches(to int) {
 }
 
 const (
-	farBGP = "router bgp %d\n bgp graceful-restart\n neighbor %s remote-as 65100\n neighbor %[3]s timers connect 1\n address-family ipv4 unicast\n  redistribute connected\n"
-	isis   = "router isis core\n lsp-gen-interval 1\nexit\nrouter isis core\n net 49.0001.0000.0000.000%d.00\n is-type level-2-only\n%s" +
+	farBGP  = "router bgp %d\n bgp graceful-restart\n neighbor %s remote-as 65100\n neighbor %[3]s timers connect 1\n address-family ipv4 unicast\n  redistribute connected\n"
+	farOSPF = "interface eth0\n ip ospf network point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 10\nrouter ospf\n network 0.0.0.0/0 area 0\n"
+	isis    = "router isis core\n lsp-gen-interval 1\nexit\nrouter isis core\n net 49.0001.0000.0000.000%d.00\n is-type level-2-only\n%s" +
 		"interface %s\n ip router isis core\n isis network point-to-point\n isis hello-interval 1\n"
 )
 
 func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	t.Parallel()
-	b := newBorrowed(t, true, example(t, "agent.yaml")+
-		`  - {id: 3, mac: "02:00:00:00:01:03", link: wire3, addresses: [10.0.3.1/24]}`+"\n"+`  - {id: 4, mac: "02:00:00:00:01:04", link: wire4}`+"\nfpm: {quiet: 6s}\n")
+	b := newBorrowed(t, true, strings.Replace(example(t, "agent.yaml"), "linger: 10s", "quiet: 6s", 1)+
+		`  - {id: 3, mac: "02:00:00:00:01:03", link: wire3, addresses: [10.0.3.1/24]}`+"\n"+`  - {id: 4, mac: "02:00:00:00:01:04", link: wire4}`+"\n")
 	b.startFRR(b.far[1], fmt.Sprintf(farBGP, 65001, "10.0.1.1", "10.0.1.1"))
-	b.startFRR(b.far[2], "interface eth0\n ip ospf network point-to-point\n ip ospf hello-interval 1\n ip ospf dead-interval 10\nrouter ospf\n network 0.0.0.0/0 area 0\n", "ospfd")
+	b.startFRR(b.far[2], farOSPF, "ospfd")
 	b.startFRR(b.far[3], fmt.Sprintf(isis, 3, "", "eth0")+"interface lo\n ip router isis core\n", "isisd")
 	b.startFRR(b.far[4], fmt.Sprintf(farBGP, 65004, "eth0 interface v6only", "eth0"))
 	config := example(t, "frr.conf") + fmt.Sprintf(isis, 9, " redistribute ipv4 bgp level-2\n", "hg3") + "ip route 30.0.0.0/8 blackhole\n" +

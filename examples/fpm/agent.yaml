@@ -3,6 +3,8 @@ asn: 65100
 router-id: 10.255.0.1
 state-dir: state
 listen: {bgp: off, fpm: "127.0.0.1:2620"}
+# A route that FRR deletes stays this long, in case FRR is only restarting.
+fpm: {linger: 10s}
 budget: {groups: 64}
 host-interfaces: {}
 ports:

@@ -72,6 +72,7 @@ func New(s *settings.Settings, r *router.Router, listener net.Listener, log *slo
 			log.Warn("FPM has no authentication, so whoever reaches listen.fpm sets the routes", "address", listener.Addr())
 		}
 		f := add(routing.FPM, netroute.NewFPM())
+		f.table.Linger = time.Duration(s.FPM.Linger)
 		f.run = (&fpm{feed: f, listener: access.Limit(listener, log), quiet: time.Duration(s.FPM.Quiet)}).run
 	}
 	if s.Kernel != nil {
@@ -97,6 +98,7 @@ const lookInterval = 200 * time.Millisecond
 func (f *feed) keepUp(ctx context.Context) {
 	for seen, began := uint64(0), time.Now(); wait.Until(ctx, f.relinked, lookInterval); {
 		f.change(func() {
+			f.table.Advance(time.Since(began))
 			if f.sender == "" && time.Since(began) > f.patience {
 				f.replayed()
 			}

@@ -102,7 +102,10 @@ func (f *fpm) follow(ctx context.Context, conn net.Conn, first []byte) (err erro
 		f.sender, f.problem, f.onChanges = conn.RemoteAddr().String(), "", a.note
 		f.table.Replay()
 	})
-	defer f.locked(func() { f.sender, f.onChanges = "", nil })
+	defer f.locked(func() {
+		f.sender, f.onChanges = "", nil
+		f.table.SenderGone()
+	})
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	ctx, cancel := context.WithCancel(ctx)

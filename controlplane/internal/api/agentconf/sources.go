@@ -9,6 +9,7 @@ import (
 // FPM is how zebra's routes are taken.
 type FPM struct {
 	Quiet bgp.Duration `yaml:"quiet"`
+	Linger bgp.Duration `yaml:"linger"`
 }
 
 // defaultFPMQuiet leaves BGP time to come back.
@@ -22,6 +23,9 @@ type Kernel struct {
 func (c *Config) checkSources() {
 	if d := time.Duration(c.FPM.Quiet); d < 10*time.Millisecond || d > time.Hour {
 		c.file.Faultf("fpm.quiet", "must be from 10ms to 1h")
+	}
+	if d := time.Duration(c.FPM.Linger); d < 0 || d > time.Hour {
+		c.file.Faultf("fpm.linger", "must be from 0s to 1h")
 	}
 	const localTable = 255
 	if c.Kernel != nil && (c.Kernel.Table == 0 || c.Kernel.Table == localTable) {

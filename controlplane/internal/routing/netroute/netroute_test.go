@@ -155,3 +155,24 @@ func FuzzFrames(f *testing.F) {
 		}
 	})
 }
+
+func TestDeletedRoutesLingerAndOutlastTheirSender(t *testing.T) {
+	table, all := NewFPM(), neighbors(2)
+	table.Linger = 5
+	want(t, table, all, "1.0.0.0/8 1x1", route(newRoute, "1.0.0.0/8", via(1)))
+	want(t, table, all, "1.0.0.0/8 2x1", route(deleteRoute, "1.0.0.0/8"), route(newRoute, "1.0.0.0/8", via(2)))
+	table.Advance(10)
+	want(t, table, all, "", route(deleteRoute, "1.0.0.0/8"), route(deleteRoute, "2.0.0.0/8"))
+	table.Advance(14)
+	want(t, table, all, "")
+	table.Advance(15)
+	want(t, table, all, "1.0.0.0/8 gone")
+
+	want(t, table, all, "1.0.0.0/8 1x1", route(newRoute, "1.0.0.0/8", via(1)), route(deleteRoute, "1.0.0.0/8"))
+	table.SenderGone()
+	table.Advance(100)
+	want(t, table, all, "")
+	table.Replay()
+	table.Sweep()
+	want(t, table, all, "1.0.0.0/8 gone")
+}

@@ -22,6 +22,7 @@ type Table struct {
 	Doubtful bool
 	// Messages counts those about routes and next hops.
 	Messages uint64
+	lingering
 
 	number     uint32
 	fromKernel bool
@@ -144,6 +145,9 @@ func (t *Table) applyRoute(p *pendingMessage) {
 
 func (t *Table) changeRoute(p *pendingMessage) {
 	m := &p.route
+	if t.lingers(p) {
+		return
+	}
 	if !t.fromKernel {
 		m.priority = 0 // zebra sends only the best
 	}
