@@ -38,3 +38,12 @@ func (p *Plane) Drops(ctx context.Context) ([]fib.Drops, error) {
 	}
 	return schema.Drops(ctx, s)
 }
+
+// SliceBytes reads what has been sent to each of some slice sets, as [Plane.PortCounters] does its own.
+func (p *Plane) SliceBytes(ctx context.Context, sets []fib.SliceSetID) (map[fib.SliceSetID]uint64, error) {
+	s, schema, err := p.cpu.attached()
+	if err != nil {
+		return nil, err
+	}
+	return schema.SliceBytes(ctx, s, sets)
+}

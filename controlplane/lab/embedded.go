@@ -239,7 +239,7 @@ func (e *embedded) launch([]*flow) {}
 func (e *embedded) cross(fl *flow, i int, id topology.NodeID, in fib.Port, frame []byte) []softswitch.Frame {
 	s := &e.switches[id]
 	updates, put := s.updates.Load(), s.target.Inject
-	if e.Egress != nil {
+	if e.Egress != nil || e.isMeasured() {
 		put = s.target.Trace // or the controller would take the measurement for traffic
 	}
 	if i < len(fl.hops) && (fl.hops[i].node != id || fl.hops[i].in != in) {

@@ -37,6 +37,7 @@ type fabric struct {
 	servers sync.WaitGroup
 	flows   []flow
 	gauges  *gauges
+	offered offer
 	began   time.Time
 
 	// handover is nil unless a fleet controller takes the steps.
@@ -55,8 +56,9 @@ func withFabric(outer context.Context, s *scenario.Scenario, o Options, use func
 	if o.Progress == nil {
 		o.Progress = io.Discard
 	}
-	f := &fabric{Scenario: s, Options: o, files: nodeconf.New(s), flows: makeFlows(s), gauges: new(gauges), began: time.Now(), nodes: make([]node, len(s.Nodes))}
+	f := &fabric{Scenario: s, Options: o, files: nodeconf.New(s), gauges: new(gauges), began: time.Now(), nodes: make([]node, len(s.Nodes))}
 	f.state.Store(s.Start())
+	f.setFlows(f.state.Load())
 	if f.backing, err = newBacking(f); err != nil {
 		return err
 	}
@@ -144,6 +146,8 @@ func (f *fabric) tell(ctx context.Context, a scenario.Action, before *scenario.S
 		return f.tellSlice(ctx, a)
 	}
 	switch a.Verb {
+	case scenario.SetRates:
+		return nil
 	case scenario.ApplyRPA, scenario.RemoveRPA:
 		return f.each(a.Nodes, func(id topology.NodeID) (err error) {
 			if api := f.nodes[id].api.Load(); a.Verb == scenario.ApplyRPA {

@@ -152,6 +152,9 @@ func (f *fabric) act(ctx context.Context, a scenario.Action, m moment, judge *sc
 		return err
 	}
 	f.state.Store(next)
+	if a.Rates != nil {
+		f.setFlows(next)
+	}
 	f.steerer.beginAction()
 	if a.Verb == scenario.Fail || a.Verb == scenario.Remove || a.Verb == scenario.Halt || f.steerer != nil {
 		// A cable is dead, or an exit overloaded, for a moment before anyone knows.

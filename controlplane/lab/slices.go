@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -67,30 +66,26 @@ func (f *fabric) startController(ctx context.Context, name string) {
 	if f.Logger != nil {
 		log = f.Logger.With("slice", name)
 	}
-	c := slicectl.New(slicectl.Config{
+	cfg := slicectl.Config{
 		Fabric: f.Slicing, Slice: f.Slicing.Slice(name), Logger: log,
-		Planner: slicing.NewPlanner(func() ([]te.Demand, error) { return f.blockDemands(), nil }, 0, log),
-		Dial: func(ctx context.Context, b slicespec.Block) (*agentapi.Client, error) {
-			return agentapi.Dial(ctx, f.nodes[b.Number-1].apiAddress(), nil)
+		Dial: func(ctx context.Context, p slicespec.Place) (*agentapi.Client, error) {
+			return agentapi.Dial(ctx, f.nodes[slices.IndexFunc(f.Nodes, func(n topology.Node) bool { return n.Name == p.Name })].apiAddress(), nil)
 		},
-	})
+	}
+	if f.isMeasured() {
+		cfg.Meter = slicectl.NewMeter(f.SliceControl.Window)
+		cfg.Planner = slicing.NewMeasuredPlanner(cfg.Meter, f.SliceControl.Hedge, log)
+	} else {
+		cfg.Planner = slicing.NewPlanner(func() ([]te.Demand, error) { return f.blockDemands(f.state.Load()), nil }, f.SliceControl.Hedge, log)
+	}
+	c := slicectl.New(cfg)
 	f.controllers[name] = controller{c, f.spawn(ctx, c.Run)}
 }
 
-// blockDemands leaves out traffic to an address that is behind no block, which BGP carries.
-func (f *fabric) blockDemands() (demands []te.Demand) {
-	for _, d := range f.Demands {
-		for _, to := range d.To {
-			for _, b := range f.Slicing.Blocks {
-				if !slices.ContainsFunc(b.Prefixes, func(p netip.Prefix) bool { return p.Contains(to) }) {
-					continue
-				}
-				for _, from := range d.From {
-					demands = append(demands, te.Demand{From: f.Nodes[from].Name, To: b.Name, Gbps: d.Rate.Bits() / 1e9 / float64(len(d.From)*len(d.To))})
-				}
-			}
-		}
-	}
+func (f *fabric) blockDemands(state *scenario.State) (demands []te.Demand) {
+	f.BlockDemands(state, func(from, to string, gbps float64) {
+		demands = append(demands, te.Demand{From: from, To: to, Gbps: gbps})
+	})
 	return demands
 }
 
@@ -145,13 +140,16 @@ func (f *fabric) slicesBusy(ctx context.Context) error {
 		return nil
 	}
 	state := f.state.Load()
+	f.offerTraffic(state)
 	for name, c := range f.controllers {
 		if c.Controller == nil {
 			continue
 		}
 		if s := c.State(); s.Problem != "" {
 			return fmt.Errorf("the slice %s has no plan: %s", name, s.Problem)
-		} else if !s.InStep || f.planned(s.Plan, state) == nil {
+		} else if !f.followsDemands(s, state) {
+			return fmt.Errorf("the slice %s has yet to plan for the demands", name)
+		} else if !s.InStep {
 			return fmt.Errorf("the slice %s is still installing its plan", name)
 		}
 	}
@@ -159,57 +157,14 @@ func (f *fabric) slicesBusy(ctx context.Context) error {
 		all, err := gnmitree.All[slicespec.Status](ctx, f.nodes[id].api.Load(), gnmitree.At(slicespec.StatusPath))
 		for _, s := range all {
 			is := state.Slices[s.Name]
-			noticed := is.Evicted || is.Fault == scenario.StopSlice || is.Fault == scenario.Misroute && f.Slicing.ProbeInterval > 0
-			if s.Health != slicespec.NoProgram && noticed == (s.Health == slicespec.Healthy) {
+			// A spine hands a label that it has no entry for to BGP, so there a misrouted one still arrives.
+			noticed := is.Evicted || is.Fault == scenario.StopSlice || is.Fault == scenario.Misroute && f.Slicing.ProbeInterval > 0 && f.Nodes[id].Block == ""
+			if c := f.controllers[s.Name]; c.Controller != nil && c.State().Seen[f.Nodes[id].Name] != (slicectl.Sight{Switch: s.Switch, Drained: s.Drained}) {
+				err = errors.Join(err, fmt.Errorf("the slice %s has yet to see its links", s.Name))
+			} else if !s.Current || s.Health != slicespec.NoProgram && noticed == (s.Health == slicespec.Healthy) {
 				err = errors.Join(err, fmt.Errorf("it finds the slice %s %s", s.Name, s.Health))
 			}
 		}
 		return err
 	})
-}
-
-// planned is a plan's load on each link, by the side that sends. It is nil for a plan of other links than are up.
-func (f *fabric) planned(plan *slicectl.Plan, state *scenario.State) [][2]float64 {
-	if plan == nil {
-		return nil
-	}
-	byPair, unseen := map[[2]string]slicectl.Link{}, 0
-	for _, l := range plan.Loads {
-		byPair[[2]string{l.A, l.B}], unseen = l, unseen+l.Links
-	}
-	loads := make([][2]float64, len(f.Links))
-	for id, l := range f.Links {
-		inUse := state.Up(topology.LinkID(id)) && !state.Nodes[l.Ends[0].Node].Drained && !state.Nodes[l.Ends[1].Node].Drained
-		for side := 0; side < 2 && inUse; side++ {
-			pair, ok := byPair[[2]string{f.Nodes[l.Ends[side].Node].Name, f.Nodes[l.Ends[1-side].Node].Name}]
-			if !ok {
-				return nil
-			}
-			loads[id][side], unseen = pair.Gbps*1e9/float64(pair.Links), unseen-1
-		}
-	}
-	if unseen != 0 {
-		return nil
-	}
-	return loads
-}
-
-// plannedLoads is the mean of the sound slices' plans, by their weights, or nil where there is none.
-func (f *fabric) plannedLoads(state *scenario.State) (mean [][2]float64) {
-	var sum float64
-	for name, c := range f.controllers {
-		if c.Controller == nil || state.Slices[name].Evicted {
-			continue
-		}
-		loads, weight := f.planned(c.State().Plan, state), float64(f.Slicing.Slice(name).Weight)
-		if sum += weight; mean == nil {
-			mean = loads
-		}
-		for id := range loads {
-			for side := range 2 {
-				mean[id][side] += (loads[id][side] - mean[id][side]) * weight / sum
-			}
-		}
-	}
-	return mean
 }

@@ -1,6 +1,7 @@
 package slicing
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,9 +18,9 @@ import (
 
 // onAll asks every agent at once, so that one that is down delays no other.
 func (f *Fabric) onAll(ctx context.Context, ask func(int, *agentapi.Client) error) []error {
-	faults := make([]error, len(f.spec.Blocks))
+	faults := make([]error, len(f.spec.Places()))
 	var tasks sync.WaitGroup
-	for i, b := range f.spec.Blocks {
+	for i, b := range f.spec.Places() {
 		tasks.Go(func() {
 			client, err := f.dial(ctx, b)
 			if err == nil {
@@ -53,7 +54,7 @@ type Report struct {
 
 // Status asks the agents.
 func (f *Fabric) Status(ctx context.Context) Report {
-	answers := make([][]slicespec.Status, len(f.spec.Blocks))
+	answers := make([][]slicespec.Status, len(f.spec.Places()))
 	faults := f.onAll(ctx, func(i int, c *agentapi.Client) (err error) {
 		if answers[i], err = gnmitree.All[slicespec.Status](ctx, c, gnmitree.At(slicespec.StatusPath)); err == nil && len(answers[i]) == 0 {
 			err = errors.New("its agent has no slices; give it the key \"slicing\"")
@@ -114,7 +115,7 @@ func (r Report) WriteText(w io.Writer) error {
 }
 
 func notesOn(s slicespec.Status) (notes []string) {
-	at := s.Block + ": " + s.Name + ": "
+	at := cmp.Or(s.Member, s.Block) + ": " + s.Name + ": "
 	if s.Health != slicespec.Healthy {
 		note := at + string(s.Health)
 		if s.Detail != "" {

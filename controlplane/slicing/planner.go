@@ -15,10 +15,25 @@ func NewPlanner(demands func() ([]te.Demand, error), hedge float64, log *slog.Lo
 	return &planner{read: demands, hedge: hedge, log: log}
 }
 
+// steadiness is how far the MLU may lie above that of a fresh plan before any weights are changed for it.
+const steadiness = 0.03
+
+// NewMeasuredPlanner is [NewPlanner] for the demands that a meter predicts. Those never stop changing, so it changes as few weights as it can.
+func NewMeasuredPlanner(meter *slicectl.Meter, hedge float64, log *slog.Logger) slicectl.Planner {
+	return &planner{hedge: hedge, log: log, steady: true, read: func() (demands []te.Demand, _ error) {
+		for _, d := range meter.Demands() {
+			demands = append(demands, te.Demand(d))
+		}
+		return demands, nil
+	}}
+}
+
 type planner struct {
-	read  func() ([]te.Demand, error)
-	hedge float64
-	log   *slog.Logger
+	steady bool
+	last   *te.Solution
+	read   func() ([]te.Demand, error)
+	hedge  float64
+	log    *slog.Logger
 
 	latest, planned []te.Demand
 	problem         string
@@ -37,7 +52,7 @@ func (p *planner) Stale() bool {
 }
 
 // Plan scales nothing: a slice's share of the demand, over the same share of
-// the capacity, has the same splits as the whole. It starts cold, so that
+// the capacity, has the same splits as the whole. Unless steady it starts cold, so that
 // slices with the same inputs come to the same groups, and share them.
 func (p *planner) Plan(ctx context.Context, mesh slicectl.Mesh) (*slicectl.Plan, error) {
 	p.planned = p.latest
@@ -49,23 +64,30 @@ func (p *planner) Plan(ctx context.Context, mesh slicectl.Mesh) (*slicectl.Plan,
 	for _, l := range mesh.Links {
 		links = append(links, te.Link(l))
 	}
-	tables := te.Tables{Groups: mesh.Groups, Members: mesh.Members, GroupSize: mesh.GroupSize}
-	solution, err := te.Solve(ctx, links, p.planned, te.Options{Hedge: p.hedge, Tables: &tables})
+	tables := te.Tables{Groups: mesh.Groups, Members: mesh.Members, GroupSize: mesh.GroupSize, SharedPlain: mesh.SharedPlain}
+	options, level := te.Options{Hedge: p.hedge, Tables: &tables}, slog.LevelInfo
+	if p.last != nil {
+		options.Start, _, level = p.last, steadiness, slog.LevelDebug
+	}
+	solution, err := te.Solve(ctx, links, p.planned, options)
 	if err != nil {
 		return nil, err
+	}
+	if p.steady {
+		p.last = solution
+	}
+	for _, d := range p.planned {
+		plan.Demands = append(plan.Demands, slicectl.Demand(d))
 	}
 	for _, u := range solution.NoPath[:min(len(solution.NoPath), 3)] {
 		p.log.Warn("a pair has no path in the slice, and is left to BGP", "from", u.From, "to", u.To, "cause", u.Reason, "pairs", len(solution.NoPath))
 	}
-	p.log.Info("planned", "links", len(links), "mlu", solution.Tables.MLU, "lower_bound", solution.LowerBound, "seconds", solution.Seconds)
+	p.log.Log(ctx, level, "planned", "links", len(links), "mlu", solution.Tables.MLU, "lower_bound", solution.LowerBound, "seconds", solution.Seconds)
 	for _, split := range solution.Tables.Splits {
 		for _, path := range split.Paths {
 			next := slices.Concat(path.Via, []string{split.To})[0]
 			plan.Paths = append(plan.Paths, slicectl.Path{From: split.From, To: split.To, Next: next, Weight: uint32(path.Weight)})
 		}
-	}
-	for _, l := range solution.Tables.Links {
-		plan.Loads = append(plan.Loads, slicectl.Link{A: l.From, B: l.To, Links: l.Links, Gbps: l.Gbps})
 	}
 	return plan, nil
 }

@@ -4,11 +4,13 @@
 package slicing
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
 	"log/slog"
 	"os"
+	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
@@ -33,8 +35,8 @@ func Load(path string, security *tls.Config) (*Fabric, error) {
 	return &Fabric{spec, path, security}, nil
 }
 
-func (f *Fabric) dial(ctx context.Context, b slicespec.Block) (*agentapi.Client, error) {
-	return agentapi.Dial(ctx, b.API, f.tls)
+func (f *Fabric) dial(ctx context.Context, p slicespec.Place) (*agentapi.Client, error) {
+	return agentapi.Dial(ctx, p.API, f.tls)
 }
 
 // Slice is one slice of a fabric.
@@ -52,10 +54,16 @@ func (f *Fabric) Slice(name string) (Slice, error) {
 	return Slice{f, spec}, nil
 }
 
+// DefaultWindow is that of Chang et al.
+const DefaultWindow = 5 * time.Minute
+
 // RunOptions are for [Slice.Run].
 type RunOptions struct {
 	// Demands names a CSV file of the whole fabric's traffic. It is read again when it changes.
+	// Without one, the switches' counters say what the traffic is.
 	Demands string
+	// Window is the past time whose measured traffic is planned for. 0 means [DefaultWindow].
+	Window time.Duration
 	// Hedge is as in [te.Options].
 	Hedge float64
 	// Logger is nil for silence.
@@ -65,15 +73,22 @@ type RunOptions struct {
 // Run is the slice's controller. It waits for the agents and returns when ctx
 // ends, leaving the labels in place. Its only error is a fault in the first demands.
 func (s Slice) Run(ctx context.Context, o RunOptions) error {
-	demands := demandsFile{path: o.Demands, fabric: s.fabric}
-	if _, err := demands.read(); err != nil {
-		return err
-	}
 	log := slog.New(slog.DiscardHandler)
 	if o.Logger != nil {
 		log = o.Logger.With("slice", s.spec.Name)
 	}
-	slicectl.New(slicectl.Config{Fabric: s.fabric.spec, Slice: s.spec, Dial: s.fabric.dial, Planner: NewPlanner(demands.read, o.Hedge, log), Logger: log}).Run(ctx)
+	cfg := slicectl.Config{Fabric: s.fabric.spec, Slice: s.spec, Dial: s.fabric.dial, Logger: log}
+	if o.Demands == "" {
+		cfg.Meter = slicectl.NewMeter(cmp.Or(o.Window, DefaultWindow))
+		cfg.Planner = NewMeasuredPlanner(cfg.Meter, o.Hedge, log)
+	} else {
+		demands := demandsFile{path: o.Demands, fabric: s.fabric}
+		if _, err := demands.read(); err != nil {
+			return err
+		}
+		cfg.Planner = NewPlanner(demands.read, o.Hedge, log)
+	}
+	slicectl.New(cfg).Run(ctx)
 	return nil
 }
 

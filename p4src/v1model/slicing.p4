@@ -3,6 +3,9 @@ control Slicing(inout metadata_t meta) {
     @max_group_size(MAX_SLICE_SET_SIZE)
     action_selector(HashAlgorithm.crc32, SLICE_SLOTS, 32) slice_selector;
 
+    // What is sent to each destination, which the slices' controllers plan for.
+    counter(SLICE_SETS, CounterType.packets_and_bytes) slice_set_counter;
+
     action to_label(label_t label) {
         meta.verdict = { Kind.LABEL, (id_t)label };
     }
@@ -49,6 +52,9 @@ control Slicing(inout metadata_t meta) {
 
     apply {
         if (meta.verdict.kind == Kind.SLICES) {
+            if (meta.verdict.id < SLICE_SETS) {
+                slice_set_counter.count((bit<32>)meta.verdict.id);
+            }
             slices.apply();
         }
         if (meta.verdict.kind == Kind.LABEL) {

@@ -199,3 +199,14 @@ func (m *Manager) setUsable(port fib.Port, usable bool) {
 		m.tables.SetPortUp(port, usable)
 	}
 }
+
+// PortsOf returns the interfaces of those neighbours that can be used, in order and each once.
+func (l *Links) PortsOf(neighbors []netip.Addr) (ports []fib.Port) {
+	for _, address := range neighbors {
+		if hop, usable := l.Resolve(address); usable {
+			ports = append(ports, hop.Port)
+		}
+	}
+	slices.Sort(ports)
+	return slices.Compact(ports)
+}

@@ -57,5 +57,21 @@ func (s *Schema) Drops(ctx context.Context, target Target) ([]fib.Drops, error) 
 	return all, err
 }
 
+// SliceBytes reads what has been sent to each of some slice sets. It may run beside a reconciler.
+func (s *Schema) SliceBytes(ctx context.Context, target Target, sets []fib.SliceSetID) (map[fib.SliceSetID]uint64, error) {
+	if s.sliceSets == 0 {
+		return nil, errors.New("the pipeline does not count the slices' traffic")
+	}
+	var cells []*p4rt.Entity
+	for _, id := range sets {
+		cells = append(cells, counterCell(s.sliceSets, int64(id)))
+	}
+	all := map[fib.SliceSetID]uint64{}
+	return all, target.Read(ctx, cells, func(e *p4rt.Entity) {
+		cell := e.GetCounterEntry()
+		all[fib.SliceSetID(cell.GetIndex().GetIndex())] = uint64(cell.GetData().GetByteCount())
+	})
+}
+
 // Probes says that the pipeline answers probes.
 func (s *Schema) Probes() bool { return s.probes != 0 }

@@ -12,6 +12,7 @@ func (t *ownTables) features(s *Schema) (names []string) {
 		"a BGP punt rate for each port":    t.bgpPortMeter != 0,
 		"a punt rate for BFD":              t.bfdMeter != 0 && t.bfdPortMeter != 0,
 		"VLANs, ACLs, MTUs, LACP and LLDP": s.Switches(),
+		"counters of the slices' traffic":  s.sliceSets != 0,
 		"drop counters":                    s.drops != 0,
 		"probes, for show flow":            s.probes != 0,
 		"port counters":                    s.arrivals != 0 && s.departures != 0,

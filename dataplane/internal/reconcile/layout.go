@@ -31,6 +31,7 @@ type Schema struct {
 	groupSelector, sliceSelector        selectorSchema
 	counted                             object // the table with the class counters, if any
 	arrivals, departures, drops, probes uint32 // the port counters, if any
+	sliceSets                           uint32 // their counters, if any
 	dropReasons                         int
 	switching                           switchingTables // without ids where the pipeline has none
 	packet                              packetFields

@@ -87,6 +87,7 @@ func findOwn(f *finder) *Schema {
 	s.arrivals, s.departures = f.Counters["ingress_port_counter"].GetPreamble().GetId(), f.Counters["egress_port_counter"].GetPreamble().GetId()
 	s.drops, s.probes = f.Counters["drop_counter"].GetPreamble().GetId(), f.Counters["probe_counter"].GetPreamble().GetId()
 	s.dropReasons, s.switching = int(f.Counters["drop_counter"].GetSize()), findSwitching(f.Catalog)
+	s.sliceSets = f.Counters["slice_set_counter"].GetPreamble().GetId()
 	t.setVLANNextHop = s.switching.setNextHop
 	s.layout = func(r *Reconciler) layout { return own{r, t} }
 	s.features = t.features(s)

@@ -23,8 +23,12 @@ func (h *Host) Branches() []gnmitree.Branch {
 		gnmitree.Document(slicespec.SwitchPath, func() slicespec.Switch {
 			h.mu.Lock()
 			defer h.mu.Unlock()
-			return h.Switch
+			if h.forwarder == nil {
+				return h.Switch
+			}
+			return h.forwarder.Switch
 		}),
+		gnmitree.Document(slicespec.TrafficPath, h.traffic),
 		bySlice(h, slicespec.StatusPath, h.status),
 		bySlice(h, slicespec.ProgramPath, func(s *slice) slicespec.Program { return s.program }),
 	}
@@ -160,7 +164,7 @@ func (h *Host) setProgram(s *slice, e gnmitree.Edit) (err error) {
 			s.refusal = err.Error()
 			h.log.Warn("a slice's program was refused", "slice", s.Name, "cause", err)
 		}
-		return status.Errorf(codes.InvalidArgument, "%s keeps the program that it had: %v", h.Switch.Block, err)
+		return status.Errorf(codes.InvalidArgument, "%s keeps the program that it had: %v", h.Switch.Name(), err)
 	}, func(r record) {
 		// The wiring may have changed while the file was written.
 		s.setProgram(h.guard(s).Prune(r.Program), h.Switch)
@@ -173,7 +177,7 @@ func (h *Host) setEvicted(s *slice, evicted bool) error {
 	return h.change(s, func(r *record) error {
 		r.Evicted = evicted
 		if evicted && h.isLast(s) {
-			return status.Errorf(codes.FailedPrecondition, "%s has no other healthy slice, so %s stays", h.Switch.Block, s.Name)
+			return status.Errorf(codes.FailedPrecondition, "%s has no other healthy slice, so %s stays", h.Switch.Name(), s.Name)
 		}
 		return nil
 	}, func(record) { s.evicted = evicted })

@@ -31,7 +31,7 @@ func (s *slice) verdict(now time.Time, timeout time.Duration) slicespec.Health {
 }
 
 // judge puts the healthy slices in use, and says whether that is a change.
-// Where none is healthy, those that last were stay.
+// Where none is healthy, those that last were stay, unless they lose packets.
 func (h *Host) judge(now time.Time) (changed bool) {
 	all, someHealthy := h.ordered(), false
 	for _, s := range all {
@@ -44,7 +44,7 @@ func (h *Host) judge(now time.Time) (changed bool) {
 		someHealthy = someHealthy || s.health == slicespec.Healthy
 	}
 	for _, s := range all {
-		if healthy := s.health == slicespec.Healthy; someHealthy && s.inUse != healthy {
+		if healthy := s.health == slicespec.Healthy; (someHealthy || s.failing) && s.inUse != healthy {
 			s.inUse, s.unsaved, changed = healthy, true, true
 			h.log.Info("the slices in use have changed", "slice", s.Name, "in_use", healthy)
 		}

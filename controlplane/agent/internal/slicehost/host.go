@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/agent/internal/router"
@@ -26,20 +27,24 @@ type Host struct {
 	store  store
 	log    *slog.Logger
 	// rewired wakes Run, since the intervals may have changed.
-	rewired wait.Signal
+	rewired, relinked wait.Signal
+	// heard is the count of BGP's commits that the labels last followed.
+	heard  atomic.Uint64
+	counts counts
 
 	mu sync.Mutex
 	Wiring
-	digest slicespec.Digest // of Switch
-	slices map[string]*slice
-	probes *prober
-	// detours has the blocks that no link leads to.
-	detours map[string][]fib.Path
+	// forwarder follows from the wiring and from BGP's table. It is nil without a fabric.
+	table     slicespec.Table
+	forwarder *slicespec.Forwarder
+	digest    slicespec.Digest // of its Switch
+	slices    map[string]*slice
+	probes    *prober
 }
 
 // New returns a host with no slices. It keeps its state in dir, unless that is empty.
 func New(r *router.Router, dir string, log *slog.Logger) (*Host, error) {
-	h := &Host{router: r, log: log, rewired: wait.NewSignal(), slices: map[string]*slice{}, probes: newProber()}
+	h := &Host{router: r, log: log, rewired: wait.NewSignal(), relinked: wait.NewSignal(), slices: map[string]*slice{}, probes: newProber()}
 	r.Notify(func(s *settings.Settings, links *routing.Links) { h.rewire(wiringOf(s, links)) })
 	return h, h.store.open(dir)
 }
@@ -52,10 +57,13 @@ func (h *Host) rewire(w Wiring) {
 	if reflect.DeepEqual(w, h.Wiring) {
 		return
 	}
-	h.Wiring, h.digest = w, slicespec.DigestOf(w.Switch)
+	// Nothing has been heard yet of the prefixes that another fabric file may add.
+	h.table.Complete = h.table.Complete && w.Fabric == h.Fabric
+	h.Wiring, h.forwarder = w, nil
 	var wanted []slicespec.Slice
 	if w.Fabric != nil {
 		wanted = w.Fabric.Slices
+		h.renewForwarder()
 	}
 	for i, spec := range wanted {
 		if h.slices[spec.Name] == nil {
@@ -71,15 +79,12 @@ func (h *Host) rewire(w Wiring) {
 			continue
 		}
 		s.setProgram(h.guard(s).Prune(s.program), h.Switch)
-		h.offer(s, h.routes(s.program))
+		h.offer(s, h.forwarder.Routes(s.Slice, s.program))
 	}
 	for _, name := range gone {
 		h.apply(h.slices[name], nil)
 		delete(h.slices, name)
 		delete(h.store.found, name)
-	}
-	if w.Fabric != nil {
-		h.review()
 	}
 	for _, s := range h.slices {
 		h.install(s)
@@ -87,6 +92,7 @@ func (h *Host) rewire(w Wiring) {
 	h.judge(time.Now())
 	h.steer()
 	h.rewired.Raise()
+	h.relinked.Raise()
 }
 
 func (h *Host) guard(s *slice) slicespec.Guard {
@@ -102,17 +108,13 @@ func (h *Host) ordered() []*slice {
 func (h *Host) steer() {
 	var sets []fib.SliceSet
 	if h.Fabric != nil {
-		inUse := slices.DeleteFunc(h.ordered(), func(s *slice) bool { return !s.inUse })
-		for i, b := range h.Fabric.Blocks {
-			if b.Name == h.Switch.Block || len(b.Prefixes) == 0 {
-				continue
+		var inUse []*slicespec.Slice
+		for _, s := range h.ordered() {
+			if s.inUse {
+				inUse = append(inUse, s.Slice)
 			}
-			set := fib.SliceSet{ID: fib.SliceSetID(b.Number), Prefixes: b.Prefixes}
-			for _, s := range inUse {
-				set.Labels = append(set.Labels, fib.SliceLabel{Label: h.Fabric.Label(s.Slice, &h.Fabric.Blocks[i]), Weight: s.Weight})
-			}
-			sets = append(sets, set)
 		}
+		sets = h.forwarder.Sets(inUse)
 	}
 	if err := h.router.SetSlices(sets); err != nil {
 		h.log.Error("the slice sets were refused", "cause", err)
@@ -127,6 +129,7 @@ func (h *Host) Run(ctx context.Context) {
 	defer h.router.Plane.ReceivePackets(h.probes.receive)()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
+	tasks.Go(func() { h.heed(ctx) })
 	// A switch that is slow to take packets must not delay a verdict.
 	outbox := make(chan []probe, 1)
 	defer close(outbox)
@@ -164,14 +167,6 @@ func (h *Host) tick(outbox chan<- []probe) time.Duration {
 	}
 	if h.judge(now) {
 		h.steer()
-	}
-	if h.review() {
-		for _, s := range h.slices {
-			h.install(s)
-		}
-	}
-	if len(h.detours) > 0 {
-		return min(pause, repairInterval)
 	}
 	return pause
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
@@ -89,21 +90,31 @@ func (h *Host) planProbes(s *slice) {
 	up := map[fib.Port]string{}
 	for _, l := range h.Switch.Links {
 		if _, known := h.Ports[l.Port]; known && l.Up {
-			up[l.Port] = l.Block
+			up[l.Port] = l.Far()
 		}
 	}
 	label := func(block string) fib.Label { return h.Fabric.Label(s.Slice, h.Fabric.Block(block)) }
+	wayRound := func(to fib.Label, via string) []fib.Label {
+		if h.Switch.Stage == slicespec.Leaf {
+			return []fib.Label{slicespec.Outbound(to), slicespec.Outbound(label(h.Switch.Block))}
+		}
+		return slices.Compact([]fib.Label{to, label(via), label(h.Switch.Block)})
+	}
 	s.paths = nil
+	if h.Fabric.ProbeInterval == 0 || !h.Address.IsValid() {
+		s.probing = probing{}
+		return
+	}
 	for _, e := range s.program.Labels {
 		_, to := h.Fabric.Owner(e.Label)
 		byVia := map[string]*path{}
 		for _, hop := range e.Start {
 			via := up[hop.Port]
-			if via == "" {
+			if via == "" || h.forwarder.Switch.Bars(to.Name, hop.Port) {
 				continue
 			}
 			if byVia[via] == nil {
-				byVia[via] = &path{to: to.Name, via: via, labels: slices.Compact([]fib.Label{e.Label, label(via), label(h.Switch.Block)})}
+				byVia[via] = &path{to: to.Name, via: via, labels: wayRound(e.Label, via)}
 				s.paths = append(s.paths, byVia[via])
 			}
 			byVia[via].ports = append(byVia[via].ports, hop.Port)
@@ -116,9 +127,6 @@ func (h *Host) planProbes(s *slice) {
 		}
 		return at < 0
 	})
-	if h.Fabric.ProbeInterval == 0 || !h.Address.IsValid() {
-		s.probing = probing{}
-	}
 }
 
 // probeRound judges the last round's probes, and returns the next round's.
@@ -141,7 +149,7 @@ func (h *Host) probeRound() (round []probe) {
 			port := w.path.ports[p.turn%len(w.path.ports)]
 			p.answered[w.serial] = false
 			payload := binary.BigEndian.AppendUint64(p.mark[:], w.serial)
-			round = append(round, probe{port, probeFrame(h.Ports[port], w.path.labels, h.Address, payload)})
+			round = append(round, probe{port, probeFrame(h.Ports[port], w.path.labels, h.Address, w.serial, payload)})
 		}
 	}
 	return round
@@ -179,7 +187,8 @@ func (p *probing) failure() string {
 	return ""
 }
 
-func probeFrame(port Port, labels []fib.Label, self netip.Addr, payload []byte) []byte {
+// probeFrame gives each watch a flow of its own, so that in time they try every way that a hash can choose.
+func probeFrame(port Port, labels []fib.Label, self netip.Addr, serial uint64, payload []byte) []byte {
 	const ttl = 16
 	stack := []gopacket.SerializableLayer{&layers.Ethernet{SrcMAC: port.Own[:], DstMAC: port.Neighbor[:], EthernetType: layers.EthernetTypeMPLSUnicast}}
 	for i, label := range labels {
@@ -193,7 +202,7 @@ func probeFrame(port Port, labels []fib.Label, self netip.Addr, payload []byte) 
 	if self.Is6() {
 		ip = &layers.IPv6{Version: 6, HopLimit: ttl, NextHeader: layers.IPProtocolUDP, SrcIP: self.AsSlice(), DstIP: self.AsSlice()}
 	}
-	udp, out := &layers.UDP{SrcPort: discardPort, DstPort: discardPort}, gopacket.NewSerializeBuffer()
+	udp, out := &layers.UDP{SrcPort: layers.UDPPort(serial) | 3<<14, DstPort: discardPort}, gopacket.NewSerializeBuffer()
 	// Neither can fail: every field is valid.
 	_ = udp.SetNetworkLayerForChecksum(ip)
 	_ = gopacket.SerializeLayers(out, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, append(stack, ip, udp, gopacket.Payload(payload))...)

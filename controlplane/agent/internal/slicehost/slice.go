@@ -51,35 +51,8 @@ func (s *slice) setProgram(p slicespec.Program, on slicespec.Switch) {
 	s.program, s.digest, s.used = p, slicespec.DigestOf(p), on.Use(p)
 }
 
-// routes leaves out the ports whose neighbour is not known.
-func (h *Host) routes(p slicespec.Program) (routes []fib.Route) {
-	forward := func(use fib.LabelUse, label fib.Label, hops []slicespec.Hop) {
-		// The quota was checked, so these groups have their room whatever BGP wants.
-		r := fib.Route{Key: fib.Key{Use: use, Label: label}, OutLabel: label, Exact: true, Protected: true}
-		for _, hop := range hops {
-			if port, ok := h.Ports[hop.Port]; ok {
-				r.Paths = append(r.Paths, fib.Path{NextHop: fib.NextHop{Port: hop.Port, MAC: port.Neighbor}, Weight: uint64(hop.Weight)})
-			}
-		}
-		if len(r.Paths) > 0 {
-			routes = append(routes, r)
-		}
-	}
-	for _, e := range p.Labels {
-		if e.End {
-			routes = append(routes, fib.Route{Key: fib.Key{Use: fib.End, Label: e.Label}, Action: fib.Local})
-		}
-		forward(fib.Transit, e.Label, e.TransitHops())
-		forward(fib.Start, e.Label, e.Start)
-	}
-	return routes
-}
-
 func (h *Host) install(s *slice) {
-	repairs := h.repairs(s)
-	h.apply(s, append(slices.DeleteFunc(h.routes(s.program), func(r fib.Route) bool {
-		return slices.ContainsFunc(repairs, func(repair fib.Route) bool { return repair.Key == r.Key })
-	}), repairs...))
+	h.apply(s, h.forwarder.Routes(s.Slice, s.program))
 	h.planProbes(s)
 }
 
@@ -106,23 +79,24 @@ func (h *Host) offer(s *slice, routes []fib.Route) {
 
 func (h *Host) status(s *slice) slicespec.Status {
 	out := slicespec.Status{
-		Name: s.Name, Block: h.Switch.Block, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, Drained: h.drained, InUse: s.inUse,
+		Name: s.Name, Block: h.Switch.Block, Member: h.Switch.Member, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, Drained: h.drained, InUse: s.inUse,
 		Used: s.used, Quota: s.Quota, Refused: s.refused, Refusal: s.refusal,
-		Ready: h.router.Plane.Link().Primary, Switch: h.digest, Program: s.digest,
+		Current: h.heard.Load() == h.router.Speaker.Commits(), Ready: h.router.Plane.Link().Primary, Switch: h.digest, Program: s.digest,
 	}
-	state := func(use fib.LabelUse, label fib.Label) fib.RouteStatus {
-		r, _ := h.router.Plane.Route(fib.Key{Use: use, Label: label})
+	state := func(k fib.Key) fib.RouteStatus {
+		r, _ := h.router.Plane.Route(k)
 		return r
-	}
-	for _, e := range s.program.Labels {
-		if e.End && !state(fib.End, e.Label).Installed || len(e.Transit) > 0 && !state(fib.Transit, e.Label).Installed {
-			out.Missing = append(out.Missing, e.Label)
-		}
 	}
 	for i := range h.Fabric.Blocks {
 		label := h.Fabric.Label(s.Slice, &h.Fabric.Blocks[i])
-		r, wanted := state(fib.Start, label), s.keys[fib.Key{Use: fib.Start, Label: label}]
-		if r.Installed != wanted || slices.Contains([]fib.Reason{fib.Pending, fib.Settling, fib.InTransit, fib.Held}, r.Reason) {
+		e, key := s.program.Entry(label), h.forwarder.StartKey(label)
+		start := state(key)
+		// Leaves wait for a spine's start entry, as other blocks do for a transit entry.
+		if e.End && !state(fib.Key{Use: fib.End, Label: label}).Installed || len(e.Transit) > 0 && !state(fib.Key{Use: fib.Transit, Label: label}).Installed ||
+			key.Use == fib.Transit && len(e.Start) > 0 && !start.Installed {
+			out.Missing = append(out.Missing, label)
+		}
+		if start.Installed != s.keys[key] || slices.Contains([]fib.Reason{fib.Pending, fib.Settling, fib.InTransit, fib.Held}, start.Reason) {
 			out.Pending = append(out.Pending, label)
 		}
 	}

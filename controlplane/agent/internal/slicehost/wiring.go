@@ -30,9 +30,7 @@ func wiringOf(s *settings.Settings, links *routing.Links) (w Wiring) {
 		return w
 	}
 	w.Fabric, w.Ports = s.Slicing.Fabric, map[fib.Port]Port{}
-	w.Switch = slicespec.Switch{Block: s.Slicing.Block, GroupSize: s.Limits().GroupSize, Links: slices.Clone(s.Slicing.Links)}
-	w.drained = s.Drained()
-	w.Switch.Reserves = s.Profile.Platform == fib.Tofino
+	w.Switch, w.drained = s.Slicing.View(s.Limits(), s.Profile.Platform), s.Drained()
 	neighbors, own := map[fib.Port]fib.MAC{}, map[fib.Port]fib.MAC{}
 	for _, n := range slices.Backward(links.All) {
 		neighbors[n.Port] = n.MAC
@@ -47,7 +45,11 @@ func wiringOf(s *settings.Settings, links *routing.Links) (w Wiring) {
 			addresses = append(addresses, a.Addr())
 		}
 	}
-	if at := slices.IndexFunc(addresses, netip.Addr.IsGlobalUnicast); at >= 0 {
+	// A leaf's probes come home through any spine, and the spines route only the block's prefixes.
+	if at := slices.IndexFunc(addresses, func(a netip.Addr) bool {
+		return a.IsGlobalUnicast() && (w.Switch.Stage == slicespec.Whole ||
+			w.Switch.Stage == slicespec.Leaf && slices.ContainsFunc(w.Fabric.Block(w.Switch.Block).Prefixes, func(p netip.Prefix) bool { return p.Contains(a) }))
+	}); at >= 0 {
 		w.Address = addresses[at]
 	}
 	for i, l := range w.Switch.Links {

@@ -2,7 +2,6 @@ package agentconf
 
 import (
 	"cmp"
-	"fmt"
 	"path/filepath"
 	"slices"
 
@@ -12,13 +11,15 @@ import (
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
-// Slicing makes the switch a block of a sliced fabric.
+// Slicing makes the switch a part of a sliced fabric.
 type Slicing struct {
-	File  string           `yaml:"fabric,required"`
-	Block string           `yaml:"block"`
-	Links []slicespec.Link `yaml:"links,required"`
+	File   string           `yaml:"fabric,required"`
+	Block  string           `yaml:"block"`
+	Switch string           `yaml:"switch"`
+	Links  []slicespec.Link `yaml:"links,required"`
 
 	Fabric *slicespec.Fabric
+	Stage  slicespec.Stage
 }
 
 func (c *Config) checkSlicing(dir string) {
@@ -37,10 +38,16 @@ func (c *Config) checkSlicing(dir string) {
 		f.Faultf("slicing.fabric", "%v", err)
 		return
 	}
-	s.Block = cmp.Or(s.Block, c.Name)
-	if s.Fabric.Block(s.Block) == nil {
-		f.Faultf("slicing.block", "%s", s.noBlock(s.Block))
+	if s.Block == "" && s.Switch == "" && len(s.Fabric.Blocks[0].Spines) > 0 {
+		s.Switch = c.Name
+	} else if s.Switch == "" {
+		s.Block = cmp.Or(s.Block, c.Name)
 	}
+	own := c.findPlace("slicing", &s.Block, &s.Switch)
+	if own == nil {
+		return
+	}
+	s.Stage = own.Stage
 	if err := c.CheckQuotas(c.Budget.Limits()); err != nil {
 		f.Faultf("budget", "%v", err)
 	}
@@ -56,29 +63,60 @@ func (c *Config) checkSlicing(dir string) {
 	}
 }
 
-func (s *Slicing) noBlock(name string) string {
-	var names []string
-	for _, b := range s.Fabric.Blocks {
-		names = append(names, b.Name)
+// findPlace looks a switch up by its own name or by that of its block, and fills in the other.
+func (c *Config) findPlace(at string, block, member *string) *slicespec.Place {
+	s, key, name := c.Slicing, "block", *block
+	if *member != "" {
+		key, name = "switch", *member
 	}
-	return fmt.Sprintf("%s has no block named %q; %s", s.File, name, yamlfile.Suggest(name, names))
+	place := s.Fabric.Place(name)
+	switch {
+	case name == "":
+		c.file.Faultf(at, `needs "block" or "switch"`)
+	case place == nil && s.Fabric.Block(name) != nil:
+		c.file.Faultf(at+"."+key, `%s has several switches; name one with "switch"`, name)
+	case place == nil:
+		var names []string
+		for _, p := range s.Fabric.Places() {
+			names = append(names, p.Name)
+		}
+		c.file.Faultf(at+"."+key, "%s has no %s named %q; %s", s.File, key, name, yamlfile.Suggest(name, names))
+	case *block != "" && *block != place.Block.Name:
+		c.file.Faultf(at+".block", "%s is in %s", name, place.Block.Name)
+	default:
+		if *block = place.Block.Name; place.Stage == slicespec.Whole {
+			*member = ""
+		}
+		return place
+	}
+	return nil
+}
+
+// View is the switch as the slices' controllers see it, with every link down.
+func (s *Slicing) View(b fib.Budget, platform fib.Platform) slicespec.Switch {
+	sw := slicespec.Switch{Block: s.Block, Member: s.Switch, Stage: s.Stage, GroupSize: b.GroupSize, Links: slices.Clone(s.Links), Reserves: platform == fib.Tofino}
+	sw.SharesPlain = s.Stage == slicespec.Whole && s.Fabric.HoldsPlain(b, sw)
+	return sw
 }
 
 func (c *Config) checkSliceLinks() {
 	s, f := c.Slicing, c.file
 	taken, speeds := map[fib.Port]bool{}, map[string]float64{}
 	for i, l := range s.Links {
-		switch at := problem.Item("slicing.links", i); {
+		at := problem.Item("slicing.links", i)
+		far := c.findPlace(at, &s.Links[i].Block, &s.Links[i].Member)
+		switch l = s.Links[i]; {
 		case !slices.ContainsFunc(c.Ports, func(p Port) bool { return p.ID == l.Port }):
 			f.Faultf(at+".port", "there is no port %d", l.Port)
 		case l.Port > fib.MaxPort || !c.Ports.Find(l.Port).Routed:
 			f.Faultf(at+".port", "a slice's link is a routed front port, with no bundle or VLAN")
 		case taken[l.Port]:
 			f.Faultf(at+".port", "port %d is given twice", l.Port)
-		case s.Fabric.Block(l.Block) == nil:
-			f.Faultf(at+".block", "%s", s.noBlock(l.Block))
-		case l.Block == s.Block:
+		case far == nil:
+		case s.Stage == slicespec.Whole && l.Block == s.Block:
 			f.Faultf(at+".block", "%s is this switch's own block", l.Block)
+		case s.Stage != slicespec.Whole && (l.Block == s.Block) != (far.Stage != s.Stage), far.Stage == slicespec.Leaf && s.Stage == slicespec.Leaf:
+			f.Faultf(at+".switch", "%s is a %s of %s; a link joins a leaf to a spine of its block, or the spines of two blocks", far.Name, far.Stage, l.Block)
 		case !(l.Gbps > 0 && l.Gbps < 1e6):
 			f.Faultf(at+".gbps", "%v is not a speed in Gbit/s, such as 400", l.Gbps)
 		case speeds[l.Block] != 0 && speeds[l.Block] != l.Gbps:

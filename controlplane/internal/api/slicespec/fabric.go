@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -44,13 +43,15 @@ type Fabric struct {
 	Slices []Slice `yaml:"slices,required"`
 }
 
-// Block is one switch, and the destinations behind it.
+// Block is one switch, or a small Clos of them, and the destinations behind it.
 type Block struct {
 	Name string `yaml:"name,required"`
 	// Number gives the block its labels. It is its place in the list unless set.
 	Number   int            `yaml:"number"`
 	API      string         `yaml:"api"`
 	Prefixes []netip.Prefix `yaml:"prefixes"`
+	Leaves   []Member       `yaml:"leaves"`
+	Spines   []Member       `yaml:"spines"`
 }
 
 // Slice is one part of the control plane.
@@ -71,16 +72,6 @@ type Quota struct {
 // NewFabric has the defaults, and no block or slice.
 func NewFabric() *Fabric {
 	return &Fabric{Format: Format, FirstLabel: 100_000, HeartbeatTimeout: 3 * time.Second, ProbeInterval: 200 * time.Millisecond}
-}
-
-// NeedAPIs is a check for [Load]. An agent needs no other's address, but a controller does.
-func NeedAPIs(f *Fabric) (ps problem.List) {
-	for i, b := range f.Blocks {
-		if b.API == "" {
-			ps.Addf(problem.Item("blocks", i), "%s has no \"api\", the address of its agent", b.Name)
-		}
-	}
-	return ps
 }
 
 // Load reads a fabric file, and puts it through the usual checks and any others.
@@ -110,6 +101,7 @@ func (f *Fabric) Complete() (ps problem.List) {
 		ps.Addf("probe-interval", "it must be at least 10ms, or 0s for no probes")
 	}
 	f.completeBlocks(&ps)
+	f.checkMembers(&ps)
 	f.completeSlices(&ps)
 	return ps
 }
@@ -146,9 +138,6 @@ func (f *Fabric) completeBlocks(ps *problem.List) {
 		b, at := &f.Blocks[i], problem.Item("blocks", i)
 		b.Number = cmp.Or(b.Number, i+1)
 		taken.add(ps, at, b.Name, b.Number)
-		if _, _, err := net.SplitHostPort(b.API); b.API != "" && err != nil {
-			ps.Addf(at+".api", "%q is not a host and port such as 127.0.0.1:9339", b.API)
-		}
 		for j, p := range b.Prefixes {
 			if p != p.Masked() {
 				ps.Addf(problem.Item(at+".prefixes", j), "%s has host bits set; did you mean %s?", p, p.Masked())
@@ -220,7 +209,11 @@ func (f *Fabric) Owner(label fib.Label) (*Slice, *Block) {
 	if n < 0 {
 		return nil, nil
 	}
-	return first(f.Slices, func(s Slice) bool { return s.Number == n/MaxBlocks+1 }), first(f.Blocks, func(b Block) bool { return b.Number == n%MaxBlocks+1 })
+	slice, at := first(f.Slices, func(s Slice) bool { return s.Number == n/MaxBlocks+1 }), n%MaxBlocks
+	if at < len(f.Blocks) && f.Blocks[at].Number == at+1 {
+		return slice, &f.Blocks[at]
+	}
+	return slice, first(f.Blocks, func(b Block) bool { return b.Number == at+1 })
 }
 
 // Reserved is the sum of the slices' quotas.
@@ -242,4 +235,18 @@ func (f *Fabric) CheckBudget(b fib.Budget) error {
 		return fmt.Errorf("the slices' quotas and the reserve come to %d members, and the budget has %d", need.Members+b.GroupSize, b.Members)
 	}
 	return nil
+}
+
+// HoldsPlain says that a budget has room for one plain group to each neighbouring block, beside the quotas and the reserve.
+func (f *Fabric) HoldsPlain(b fib.Budget, s Switch) bool {
+	need, links := f.Reserved(), map[string]int{}
+	for _, l := range s.Links {
+		links[l.Block]++
+	}
+	for _, n := range links {
+		if n > 1 {
+			need.Groups, need.Members = need.Groups+1, need.Members+s.slots(n)
+		}
+	}
+	return (b.Groups == 0 || b.Groups > need.Groups) && (b.Members == 0 || b.Members >= need.Members+b.GroupSize)
 }

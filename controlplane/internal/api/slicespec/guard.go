@@ -2,6 +2,8 @@ package slicespec
 
 import (
 	"cmp"
+	"encoding/binary"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -51,6 +53,8 @@ func (g Guard) checkEntry(e Entry, leads map[fib.Port]string) error {
 		return fmt.Errorf("it belongs to the slice %s", owner.Name)
 	case to.Name == g.Switch.Block && len(e.Transit)+len(e.Start) > 0:
 		return fmt.Errorf("it leads to %s, which is this block, so it can only end here", to.Name)
+	case g.Switch.Stage == Leaf && (e.End || len(e.Transit) > 0):
+		return errors.New("a leaf only starts labels")
 	case to.Name != g.Switch.Block && e.End:
 		return fmt.Errorf("it leads to %s, so it cannot end at %s", to.Name, g.Switch.Block)
 	default:
@@ -69,6 +73,8 @@ func (g Guard) checkHops(hops []Hop, leads map[fib.Port]string) error {
 		switch {
 		case leads[h.Port] == "":
 			return fmt.Errorf("port %d leads to no block", h.Port)
+		case (leads[h.Port] == g.Switch.Block) != (g.Switch.Stage == Leaf):
+			return fmt.Errorf("port %d leads to a leaf", h.Port)
 		case seen[h.Port]:
 			return fmt.Errorf("port %d stands twice", h.Port)
 		case h.Weight == 0:
@@ -113,18 +119,34 @@ func (g Guard) within(entries []Entry) bool {
 // slice that shares it, so that any of them can change its own at any time.
 func (s Switch) Use(p Program) Quota {
 	use, seen := Quota{Labels: len(p.Labels)}, map[string]bool{}
+	leads := s.Leads()
 	for _, e := range p.Labels {
 		for _, hops := range [][]Hop{e.TransitHops(), e.Start} {
+			if s.isPlain(hops, leads) {
+				continue
+			}
 			if key, slots := group(hops); slots > 0 && !seen[key] {
 				seen[key] = true
-				if s.Reserves {
-					_, slots = fib.Tofino.Block(slots)
-				}
-				use.Groups, use.Members = use.Groups+1, use.Members+slots
+				use.Groups, use.Members = use.Groups+1, use.Members+s.slots(slots)
 			}
 		}
 	}
 	return use
+}
+
+// isPlain says that hops stand for the switch's own group to one neighbour.
+func (s Switch) isPlain(hops []Hop, leads map[fib.Port]string) bool {
+	return s.SharesPlain && len(hops) > 1 && !slices.ContainsFunc(hops, func(h Hop) bool {
+		return h.Weight != hops[0].Weight || leads[h.Port] != leads[hops[0].Port]
+	})
+}
+
+// slots is what a group of some size takes.
+func (s Switch) slots(size int) int {
+	if s.Reserves {
+		_, size = fib.Tofino.Block(size)
+	}
+	return size
 }
 
 // group returns what tells a group from others, and its slots. One port needs no group.
@@ -139,9 +161,10 @@ func group(hops []Hop) (key string, slots int) {
 		}
 	}
 	hops = slices.SortedFunc(slices.Values(hops), func(a, b Hop) int { return cmp.Compare(a.Port, b.Port) })
-	for i := range hops {
-		hops[i].Weight /= max(1, factor)
-		slots += int(hops[i].Weight)
+	text := make([]byte, 0, 8*len(hops))
+	for _, h := range hops {
+		weight := h.Weight / max(1, factor)
+		text, slots = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(text, uint32(h.Port)), weight), slots+int(weight)
 	}
-	return fmt.Sprint(hops), slots
+	return string(text), slots
 }

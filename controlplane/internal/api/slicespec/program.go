@@ -27,7 +27,7 @@ type Entry struct {
 	End bool `json:"end,omitempty"`
 	// Transit is the ports over which packets that arrive with the label are spread evenly.
 	Transit []fib.Port `json:"transit,omitempty"`
-	// Start is where packets go that are given the label here.
+	// Start is where packets go that are given the label here or, on a spine, by one of its leaves.
 	Start []Hop `json:"start,omitempty"`
 }
 
@@ -44,6 +44,11 @@ func (e Entry) TransitHops() []Hop {
 		hops[i] = Hop{port, 1}
 	}
 	return hops
+}
+
+// Equal takes an empty list for none.
+func (e Entry) Equal(other Entry) bool {
+	return e.Label == other.Label && e.End == other.End && slices.Equal(e.Transit, other.Transit) && slices.Equal(e.Start, other.Start)
 }
 
 // Idle says that the entry asks for nothing.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -27,14 +28,19 @@ type view struct {
 
 func (v view) installed() bool { return len(v.status.Missing)+len(v.status.Pending) == 0 }
 
+// holds says that the switch has installed just this program.
+func (v view) holds(p slicespec.Program) bool {
+	return v.installed() && slices.EqualFunc(v.program.Labels, p.Labels, slicespec.Entry.Equal)
+}
+
 // An agent is the connection to one switch. Each has a goroutine, so that a slow one holds up no other.
 type agent struct {
 	c     *Controller
-	block slicespec.Block
+	place slicespec.Place
 	poke  wait.Signal
 
-	client           *agentapi.Client
-	problem, refusal string
+	client                      *agentapi.Client
+	problem, refusal, uncounted string
 
 	mu    sync.Mutex
 	view  view
@@ -67,6 +73,9 @@ func (a *agent) run(ctx context.Context) {
 		before, _ := a.latest()
 		v, err := a.exchange(ctx, before)
 		a.report(ctx, err)
+		if err == nil && a.c.Meter != nil && a.place.Stage != slicespec.Spine {
+			a.count(ctx)
+		}
 		changed := !reflect.DeepEqual(v, before)
 		a.mu.Lock()
 		a.view, a.tried = v, true
@@ -100,9 +109,9 @@ func (a *agent) report(ctx context.Context, err error) {
 		a.hangUp()
 	}
 	if problem != "" && problem != a.problem && ctx.Err() == nil {
-		a.c.Logger.Warn("a switch is out of reach", "block", a.block.Name, "cause", problem)
+		a.c.Logger.Warn("a switch is out of reach", "switch", a.place.Name, "cause", problem)
 	} else if problem == "" && a.problem != "" {
-		a.c.Logger.Info("a switch is back", "block", a.block.Name)
+		a.c.Logger.Info("a switch is back", "switch", a.place.Name)
 	}
 	a.problem = problem
 }
@@ -116,7 +125,7 @@ func (a *agent) exchange(ctx context.Context, old view) (_ view, err error) {
 	defer cancel()
 	old.live = false
 	if a.client == nil {
-		if a.client, err = a.c.Dial(ctx, a.block); err != nil {
+		if a.client, err = a.c.Dial(ctx, a.place); err != nil {
 			return old, err
 		}
 	}
@@ -137,13 +146,30 @@ func (a *agent) exchange(ctx context.Context, old view) (_ view, err error) {
 	switch {
 	case err != nil:
 		return old, err
-	case v.sw.Block != a.block.Name:
-		return old, errors.New("the agent at its address is that of " + v.sw.Block)
+	case v.sw.Name() != a.place.Name:
+		return old, errors.New("the agent at its address is that of " + v.sw.Name())
 	case !v.status.Ready:
 		return old, errors.New("its agent is not driving the switch")
 	}
-	v.known, v.live = true, true
+	// Current comes and goes with every update of BGP's, which is no news.
+	v.known, v.live, v.status.Current = true, true, false
 	return v, nil
+}
+
+// count feeds the meter. It leaves a fault of the connection for the next exchange to find.
+func (a *agent) count(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	t, err := gnmitree.One[slicespec.Traffic](ctx, a.client, gnmitree.At(slicespec.TrafficPath))
+	if err != nil {
+		t.Problem = status.Convert(err).Message()
+	}
+	if t.Problem == "" {
+		a.c.Meter.Note(a.place, t)
+	} else if t.Problem != a.uncounted && ctx.Err() == nil {
+		a.c.Logger.Warn("a switch's traffic is not measured", "switch", a.place.Name, "cause", t.Problem)
+	}
+	a.uncounted = t.Problem
 }
 
 func (a *agent) deliver(ctx context.Context, at gnmitree.Path, v *view) error {
@@ -160,7 +186,7 @@ func (a *agent) deliver(ctx context.Context, at gnmitree.Path, v *view) error {
 	case codes.InvalidArgument, codes.ResourceExhausted, codes.FailedPrecondition:
 		if refusal := status.Convert(err).Message(); refusal != a.refusal {
 			a.refusal = refusal
-			a.c.Logger.Error("a switch refused the program", "block", a.block.Name, "cause", refusal)
+			a.c.Logger.Error("a switch refused the program", "switch", a.place.Name, "cause", refusal)
 		}
 	default:
 		return err

@@ -7,6 +7,7 @@ import (
 	"context"
 	"log/slog"
 	"reflect"
+	"slices"
 	"sync"
 	"time"
 
@@ -22,19 +23,24 @@ import (
 type Config struct {
 	Fabric  *slicespec.Fabric
 	Slice   *slicespec.Slice
-	Dial    func(context.Context, slicespec.Block) (*agentapi.Client, error)
+	Dial    func(context.Context, slicespec.Place) (*agentapi.Client, error)
 	Planner Planner
-	Logger  *slog.Logger
+	// Meter, unless nil, is given the switches' counters.
+	Meter  *Meter
+	Logger *slog.Logger
 }
 
 // Controller runs one slice.
 type Controller struct {
 	Config
-	agents []*agent // in the order of the fabric's blocks
+	agents []*agent // in the order of the fabric's places
 	news   wait.Signal
 
-	solved inputs
-	want   map[string]slicespec.Program
+	solved   inputs
+	solvedAt time.Time
+	want     map[string]slicespec.Program
+	// waves has the blocks that have yet to change their start entries, in order.
+	waves [][]string
 
 	mu    sync.Mutex
 	state State
@@ -44,17 +50,28 @@ type Controller struct {
 type State struct {
 	// Plan is the routing that it is installing, or nil before the first.
 	Plan *Plan
+	// Routing has its programs, and Seen the switches as they were when it was made.
+	Routing Routing
+	Seen    map[string]Sight
 	// InStep says that every switch answers, and holds all of the plan.
 	InStep bool
+	// Measured is the start of the window whose traffic the plan was last held against, if there is a meter.
+	Measured time.Time
 	// Problem says why there is no plan for the latest links and demands.
 	Problem string
+}
+
+// Sight tells whether a switch has changed in a way that a plan depends on.
+type Sight struct {
+	Switch  slicespec.Digest
+	Drained bool
 }
 
 // New returns a controller that has not connected yet.
 func New(cfg Config) *Controller {
 	c := &Controller{Config: cfg, news: wait.NewSignal()}
-	for _, b := range cfg.Fabric.Blocks {
-		c.agents = append(c.agents, &agent{c: c, block: b, poke: wait.NewSignal()})
+	for _, p := range cfg.Fabric.Places() {
+		c.agents = append(c.agents, &agent{c: c, place: p, poke: wait.NewSignal()})
 	}
 	return c
 }
@@ -69,7 +86,13 @@ func (c *Controller) State() State {
 // beatsPerTimeout lets two heartbeats be lost.
 const beatsPerTimeout = 4
 
-func (c *Controller) interval() time.Duration { return c.Fabric.HeartbeatTimeout / beatsPerTimeout }
+func (c *Controller) interval() time.Duration {
+	interval := c.Fabric.HeartbeatTimeout / beatsPerTimeout
+	if c.Meter != nil {
+		return min(interval, c.Meter.window/leastSamples)
+	}
+	return interval
+}
 
 // Run returns when ctx ends, and leaves the slice's labels in the switches.
 func (c *Controller) Run(ctx context.Context) {
@@ -89,6 +112,7 @@ func (c *Controller) Run(ctx context.Context) {
 		case <-ticker.C:
 			// Every change in a switch is news, so only the demands can have changed.
 			if c.State().InStep && !c.Planner.Stale() {
+				c.noteMeasured()
 				continue
 			}
 		}
@@ -106,31 +130,43 @@ func (c *Controller) step(ctx context.Context) {
 		}
 		all = all && v.live
 		if v.known {
-			views[a.block.Name] = v
+			views[a.place.Name] = v
 		}
 	}
-	if in := c.inputsOf(views); c.Planner.Stale() || !reflect.DeepEqual(in, c.solved) {
+	// Demands that never rest must leave a plan the time to go in.
+	due := c.State().InStep || time.Since(c.solvedAt) > c.Fabric.HeartbeatTimeout
+	if in := c.inputsOf(views); c.Planner.Stale() && due || !reflect.DeepEqual(in, c.solved) {
 		c.setInStep(false)
-		c.solve(ctx, in)
+		c.solve(ctx, in, views)
+		c.noteMeasured()
 		c.news.Raise() // the views are old by now
 		return
 	}
 	if c.want == nil {
 		return
 	}
-	r := rollout{c.Fabric, c.Slice, views, c.want}
+	r := c.rollout(views)
 	for _, a := range c.agents {
-		v := views[a.block.Name]
+		v := views[a.place.Name]
 		if !v.live {
 			continue
 		}
-		next := r.next(a.block.Name)
-		if slicespec.DigestOf(next) != v.status.Program {
-			a.send(next, v.status.Program)
+		if !v.holds(c.want[a.place.Name]) {
+			all = false
+			if next := r.next(a.place.Name); !slices.EqualFunc(next.Labels, v.program.Labels, slicespec.Entry.Equal) {
+				a.send(next, v.status.Program)
+			}
 		}
-		all = all && v.status.Program == slicespec.DigestOf(c.want[a.block.Name]) && v.installed()
 	}
 	c.setInStep(all)
+}
+
+func (c *Controller) noteMeasured() {
+	if c.Meter != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.state.Measured = c.Meter.Since()
+	}
 }
 
 func (c *Controller) setInStep(inStep bool) {

@@ -15,29 +15,52 @@ type rollout struct {
 	slice  *slicespec.Slice
 	views  map[string]view
 	want   map[string]slicespec.Program
+	// waiting has the blocks whose turn to change their start entries has not come.
+	waiting map[string]bool
 }
 
-func (r rollout) next(block string) slicespec.Program {
-	v := r.views[block]
-	leads := v.sw.Leads()
+// rollout begins the next wave once the switches of the last have their start entries.
+func (c *Controller) rollout(views map[string]view) rollout {
+	r := rollout{c.Fabric, c.Slice, views, c.want, map[string]bool{}}
+	for len(c.waves) > 0 && !slices.ContainsFunc(c.waves[0], r.isMoving) {
+		c.waves = c.waves[1:]
+	}
+	for _, wave := range c.waves[min(1, len(c.waves)):] {
+		for _, block := range wave {
+			r.waiting[block] = true
+		}
+	}
+	return r
+}
+
+// isMoving does not wait for a switch that is out of reach.
+func (r rollout) isMoving(block string) bool {
+	return slices.ContainsFunc(r.fabric.Block(block).Places(), func(p slicespec.Place) bool {
+		v, want := r.views[p.Name], r.want[p.Name]
+		return v.live && (len(v.status.Pending) > 0 || slices.ContainsFunc(slices.Concat(want.Labels, v.program.Labels), func(e slicespec.Entry) bool {
+			return !slices.Equal(want.Entry(e.Label).Start, v.program.Entry(e.Label).Start)
+		}))
+	})
+}
+
+func (r rollout) next(name string) slicespec.Program {
+	v, far := r.views[name], map[fib.Port]string{}
+	for _, l := range v.sw.Links {
+		far[l.Port] = l.Far()
+	}
 	var entries []slicespec.Entry
 	for i, to := range r.fabric.Blocks {
 		label := r.fabric.Label(r.slice, &r.fabric.Blocks[i])
-		want, have := r.want[block].Entry(label), v.program.Entry(label)
-		e := slicespec.Entry{Label: label, End: want.End}
+		want, have := r.want[name].Entry(label), v.program.Entry(label)
+		broken := func(h slicespec.Hop) bool { return !r.takes(far[h.Port], v.sw.Block, to.Name, label) }
+		e := slicespec.Entry{Label: label, End: want.End, Start: want.Start}
 		switch {
-		case len(want.Transit) > 0 && r.holds(to.Name, label):
+		case len(want.Transit) > 0 && !slices.ContainsFunc(want.TransitHops(), broken):
 			e.Transit = want.Transit
-		case len(have.Transit) > 0 && r.inUse(block, label):
+		case len(have.Transit) > 0 && r.inUse(name, label):
 			e.Transit = have.Transit
 		}
-		broken := func(h slicespec.Hop) bool {
-			via := leads[h.Port]
-			// A transit entry that is on its way out takes no new traffic.
-			return !r.holds(to.Name, label) || via != to.Name && (!r.holds(via, label) || len(r.want[via].Entry(label).Transit) == 0)
-		}
-		e.Start = want.Start
-		if slices.ContainsFunc(want.Start, broken) {
+		if r.waiting[v.sw.Block] || slices.ContainsFunc(want.Start, broken) {
 			e.Start = slices.DeleteFunc(slices.Clone(have.Start), broken)
 		}
 		entries = append(entries, e)
@@ -46,20 +69,28 @@ func (r rollout) next(block string) slicespec.Program {
 	return slicespec.Guard{Fabric: r.fabric, Slice: r.slice, Switch: v.sw}.Prune(slicespec.NewProgram(entries))
 }
 
-// holds says that a switch has installed the label's end or transit entry.
-func (r rollout) holds(block string, label fib.Label) bool {
-	v := r.views[block]
-	e := v.program.Entry(label)
-	return (e.End || len(e.Transit) > 0) && !slices.Contains(v.status.Missing, label)
+// takes says that a switch has installed the entry for a label that comes from a block. One that is on its way out takes no new traffic.
+func (r rollout) takes(name, from, to string, label fib.Label) bool {
+	v := r.views[name]
+	have, want := v.program.Entry(label), r.want[name].Entry(label)
+	switch {
+	case slices.Contains(v.status.Missing, label):
+		return false
+	case v.sw.Block == to:
+		return have.End
+	case v.sw.Block == from:
+		return len(have.Start) > 0 && len(want.Start) > 0
+	}
+	return len(have.Transit) > 0 && len(want.Transit) > 0
 }
 
-// inUse says that some switch may still send packets with the label to a block.
-func (r rollout) inUse(block string, label fib.Label) bool {
-	for name, v := range r.views {
+// inUse says that some other block may still send packets with the label to a switch.
+func (r rollout) inUse(name string, label fib.Label) bool {
+	for _, v := range r.views {
 		leads := func(h slicespec.Hop) bool {
-			return slices.ContainsFunc(v.sw.Links, func(l slicespec.Link) bool { return l.Port == h.Port && l.Block == block })
+			return slices.ContainsFunc(v.sw.Links, func(l slicespec.Link) bool { return l.Port == h.Port && l.Far() == name })
 		}
-		if name != block && (slices.Contains(v.status.Pending, label) || slices.ContainsFunc(v.program.Entry(label).Start, leads)) {
+		if v.sw.Block != r.views[name].sw.Block && (slices.Contains(v.status.Pending, label) || slices.ContainsFunc(v.program.Entry(label).Start, leads)) {
 			return true
 		}
 	}

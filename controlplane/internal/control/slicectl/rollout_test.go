@@ -62,7 +62,7 @@ func (m *mesh) replan() {
 		m.views[a.Name] = v
 	}
 	m.Planner.Stale()
-	m.solve(m.t.Context(), m.inputsOf(m.views))
+	m.solve(m.t.Context(), m.inputsOf(m.views), m.views)
 	if m.state.Problem != "" {
 		m.t.Fatal(m.state.Problem)
 	}
@@ -76,7 +76,7 @@ func (m *mesh) step() {
 		label := m.Fabric.Label(m.Slice, &m.Fabric.Blocks[at])
 		in[label] = v.program.Entry(label)
 	} else {
-		v.program = rollout{m.Fabric, m.Slice, m.views, m.want}.next(name)
+		v.program = m.rollout(m.views).next(name)
 		if err := (slicespec.Guard{Fabric: m.Fabric, Slice: m.Slice, Switch: v.sw}).Check(v.program); err != nil {
 			m.t.Fatal(err)
 		}

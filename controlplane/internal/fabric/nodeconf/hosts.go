@@ -36,6 +36,9 @@ func (w *Writer) hostPort(id topology.NodeID, n *scenario.NodeState, ports, neig
 			more += fmt.Sprintf(", %q", s)
 		}
 		more += "]"
+	} else if own := w.subnets(n); w.Slicing != nil && w.Nodes[id].Block != "" && own != nil {
+		// A leaf's probes come home to it.
+		more = fmt.Sprintf(", addresses: [%q]", netip.PrefixFrom(own[0].Addr(), own[0].Addr().BitLen()))
 	}
 	ports.addf("id: %d, mac: %q%s", topology.HostPort, w.Nodes[id].Access.MAC, more)
 	for _, a := range w.Hosts(n) {

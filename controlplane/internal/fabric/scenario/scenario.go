@@ -38,8 +38,9 @@ type Scenario struct {
 	Name string
 	// Budget is that of every switch for which [Scenario.BudgetOf] has no other.
 	Budget fib.Budget
-	// Slicing is nil without slices. Its blocks are the switches, in order.
-	Slicing *slicespec.Fabric
+	// Slicing is nil without slices.
+	Slicing      *slicespec.Fabric
+	SliceControl SliceControl
 	// Egress is nil without an egress controller.
 	Egress *Egress
 	// Policy is nil without RPL.
@@ -101,6 +102,7 @@ type file struct {
 }
 
 type demandSpec struct {
+	Name string            `yaml:"name"`
 	From topology.Selector `yaml:"from,required"`
 	// To has addresses, prefixes, and items of a selector.
 	To   []string        `yaml:"to,required"`
@@ -114,8 +116,9 @@ type reader struct {
 	read Files
 	rpas map[string]*rpa.Document
 	// running is the policy at the step in hand, or nil.
-	running  *lower.Fabric
-	lockName string
+	running     *lower.Fabric
+	lockName    string
+	demandNames map[string]int
 }
 
 // Load reads a scenario, or a containerlab file as one that has only a topology.
@@ -178,6 +181,7 @@ func (spec *file) resolve(path string, f *yamlfile.File, read Files) (s *Scenari
 		f.Faultf("topology", "slices and egress control take no bundles")
 	}
 	r.slicing(spec.Slicing)
+	r.nameDemands(spec.Demands)
 	r.egress(spec.Egress)
 	r.documents(spec.RPAs)
 	r.policy(spec.Policy)
@@ -259,6 +263,10 @@ func (r *reader) documents(documents []rpa.Document) {
 
 func (r *reader) demand(at string, spec demandSpec) {
 	d := Demand{From: r.Select(r.file, at+".from", spec.From), Rate: *cmp.Or(spec.Rate, new(attr.Gbps))}
+	// The name of a block stands for its hosts.
+	if leaves := slices.DeleteFunc(slices.Clone(d.From), func(id topology.NodeID) bool { return r.Nodes[id].IsBlockSpine() }); len(leaves) > 0 {
+		d.From = leaves
+	}
 	if d.Rate <= 0 {
 		r.file.Faultf(at+".rate", "must be above 0")
 	}

@@ -2,14 +2,13 @@ package scenario
 
 import (
 	"cmp"
-	"fmt"
-	"math"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
-	"github.com/headgate/headgate/internal/texttable"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
@@ -19,15 +18,109 @@ const (
 	StopSlice Verb = "stop-slice"
 	Mend      Verb = "mend"
 	Evict     Verb = "evict"
+	SetRates  Verb = "set-rates"
 	Readmit   Verb = "readmit"
 )
 
-// slicingSpec is a fabric file without its blocks, which are the topology's switches.
+// slicingSpec is a fabric file without its blocks, which are the topology's.
 type slicingSpec struct {
 	HeartbeatTimeout *time.Duration    `yaml:"heartbeat-timeout"`
 	ProbeInterval    *time.Duration    `yaml:"probe-interval"`
 	Quota            slicespec.Quota   `yaml:"quota"`
 	Slices           []slicespec.Slice `yaml:"slices,required"`
+	Demands          string            `yaml:"demands"`
+	Window           *time.Duration    `yaml:"window"`
+	Hedge            float64           `yaml:"hedge"`
+}
+
+// SliceControl is how the slices' controllers are run.
+type SliceControl struct {
+	// Window is the time over which they measure the demands, or 0 where they are told them.
+	Window time.Duration
+	Hedge  float64
+}
+
+// defaultWindow is short, since every step waits for one.
+const defaultWindow = time.Second
+
+func (r *reader) sliceControl(spec *slicingSpec) {
+	r.SliceControl.Hedge = spec.Hedge
+	if !(spec.Hedge >= 0 && spec.Hedge <= 100) {
+		r.file.Faultf("slicing.hedge", "must be a fraction from 0 to 100, such as 0.25")
+	}
+	switch window := *cmp.Or(spec.Window, new(defaultWindow)); {
+	case spec.Demands != "measured" && spec.Demands != "told" && spec.Demands != "":
+		r.file.Faultf("slicing.demands", "must be told or measured")
+	case spec.Demands != "measured" && spec.Window != nil:
+		r.file.Faultf("slicing.window", "is only for \"demands: measured\"")
+	case spec.Demands != "measured":
+	case window < 100*time.Millisecond || 2*window > time.Duration(r.Timeout):
+		r.file.Faultf("slicing.window", "must be from 100ms to half of the timeout, which is %s", time.Duration(r.Timeout))
+	default:
+		r.SliceControl.Window = window
+	}
+}
+
+// blocks are in the order of their first switches.
+func (r *reader) blocks() (blocks []slicespec.Block) {
+	places, asns := map[string]int{}, map[string]attr.ASN{}
+	for _, n := range r.Nodes {
+		if n.Kind != topology.Headgate {
+			r.file.Faultf("slicing", "%s runs %s, and every switch of a sliced fabric is a Headgate", n.Name, n.Kind)
+		}
+		name := cmp.Or(n.Block, n.Name)
+		if _, known := places[name]; !known {
+			places[name], blocks = len(blocks), append(blocks, slicespec.Block{Name: name})
+		}
+		b := &blocks[places[name]]
+		switch {
+		case n.IsBlockSpine() && cmp.Or(asns[name], n.ASN) != n.ASN:
+			r.file.Faultf("slicing", "the spines of %s must share an ASN, so that no path passes through a leaf", name)
+		case n.IsBlockSpine():
+			b.Spines, asns[name] = append(b.Spines, slicespec.Member{Name: n.Name}), n.ASN
+			continue
+		case n.Block != "":
+			b.Leaves = append(b.Leaves, slicespec.Member{Name: n.Name})
+		}
+		for _, o := range n.Origins {
+			if o.Packets == topology.Accept && !slices.Contains(b.Prefixes, o.Prefix) {
+				b.Prefixes = append(b.Prefixes, o.Prefix)
+			}
+		}
+	}
+	return blocks
+}
+
+// BlockOf is the name of a switch's block.
+func (s *Scenario) BlockOf(id topology.NodeID) string {
+	return cmp.Or(s.Nodes[id].Block, s.Nodes[id].Name)
+}
+
+// SliceLinks are a switch's links as its slices know them, with none up.
+func (s *Scenario) SliceLinks(id topology.NodeID) (links []slicespec.Link) {
+	for _, link := range s.Nodes[id].Links {
+		far := s.Links[link].Far(id).Node
+		l := slicespec.Link{Port: s.Links[link].Near(id).Port, Block: s.BlockOf(far), Gbps: s.Gbps(link)}
+		if s.Nodes[far].Block != "" {
+			l.Member = s.Nodes[far].Name
+		}
+		links = append(links, l)
+	}
+	return links
+}
+
+// BlockDemands yields the traffic between blocks in a state, in Gbit/s. That to an address behind no block is BGP's.
+func (s *Scenario) BlockDemands(state *State, yield func(from, to string, gbps float64)) {
+	for i, d := range s.Demands {
+		for _, to := range d.To {
+			at := slices.IndexFunc(s.Slicing.Blocks, func(b slicespec.Block) bool {
+				return slices.ContainsFunc(b.Prefixes, func(p netip.Prefix) bool { return p.Contains(to) })
+			})
+			for j := 0; at >= 0 && j < len(d.From); j++ {
+				yield(s.BlockOf(d.From[j]), s.Slicing.Blocks[at].Name, s.Rate(state, i).Bits()/1e9/float64(len(d.From)*len(d.To)))
+			}
+		}
+	}
 }
 
 func (r *reader) slicing(spec *slicingSpec) {
@@ -37,34 +130,33 @@ func (r *reader) slicing(spec *slicingSpec) {
 	f := slicespec.NewFabric()
 	f.HeartbeatTimeout, f.ProbeInterval = *cmp.Or(spec.HeartbeatTimeout, &f.HeartbeatTimeout), *cmp.Or(spec.ProbeInterval, &f.ProbeInterval)
 	f.Quota, f.Slices = spec.Quota, spec.Slices
-	for _, n := range r.Nodes {
-		if n.Kind != topology.Headgate {
-			r.file.Faultf("slicing", "%s runs %s, and every block of a sliced fabric is a Headgate", n.Name, n.Kind)
-		}
-		b := slicespec.Block{Name: n.Name}
-		for _, o := range n.Origins {
-			if o.Packets == topology.Accept {
-				b.Prefixes = append(b.Prefixes, o.Prefix)
-			}
-		}
-		f.Blocks = append(f.Blocks, b)
-	}
+	f.Blocks = r.blocks()
+	r.sliceControl(spec)
 	for _, p := range f.Complete() {
 		r.file.Faultf("slicing."+p.Path, "%s", p.Message)
 	}
 	if err := f.CheckBudget(r.Budget); err != nil {
 		r.file.Faultf("slicing.quota", "%v", err)
 	}
-	speeds := map[[2]topology.NodeID]float64{}
+	r.checkSlicedLinks()
+	r.Slicing = f
+}
+
+func (r *reader) checkSlicedLinks() {
+	speeds := map[[2]string]float64{}
 	for i, l := range r.Links {
-		pair := [2]topology.NodeID{min(l.Ends[0].Node, l.Ends[1].Node), max(l.Ends[0].Node, l.Ends[1].Node)}
-		if speed := r.Gbps(topology.LinkID(i)); speeds[pair] == 0 {
-			speeds[pair] = speed
-		} else if speeds[pair] != speed {
-			r.file.Faultf("slicing", "the links between %s and %s must have one bandwidth", r.Nodes[pair[0]].Name, r.Nodes[pair[1]].Name)
+		a, b := &r.Nodes[l.Ends[0].Node], &r.Nodes[l.Ends[1].Node]
+		blocks := [2]string{r.BlockOf(l.Ends[0].Node), r.BlockOf(l.Ends[1].Node)}
+		slices.Sort(blocks[:])
+		switch speed := r.Gbps(topology.LinkID(i)); {
+		case a.Block != "" && (a.Block == b.Block && a.IsBlockSpine() == b.IsBlockSpine() || a.Block != b.Block && !(a.IsBlockSpine() && b.IsBlockSpine())):
+			r.file.Faultf("slicing", "%s is cabled to %s; a link joins a leaf to a spine of its block, or the spines of two blocks", a.Name, b.Name)
+		case speeds[blocks] == 0:
+			speeds[blocks] = speed
+		case speeds[blocks] != speed:
+			r.file.Faultf("slicing", "the links between %s and %s must have one bandwidth", blocks[0], blocks[1])
 		}
 	}
-	r.Slicing = f
 }
 
 // Gbps is a link's speed as the slices take it: 100 where it has no bandwidth.
@@ -98,56 +190,4 @@ func (s *SliceState) do(verb Verb) error {
 		s.Fault = ""
 	}
 	return flip(&faulty, verb != Mend, "has a fault already", "has no fault")
-}
-
-// sigmas is how far a link's load may be from the plan. A sound fabric of a
-// thousand links passes nineteen times in twenty.
-const sigmas = 4
-
-// deviation finds the link that is farthest from its planned load, in standard
-// deviations. Each flow takes a link or does not, so the variance of a load is
-// at most its mean times the weight of the heaviest flow.
-func (o *Observation) deviation() (worst float64, text string) {
-	for id, sides := range o.Planned {
-		for side, planned := range sides {
-			load := o.links[id][side]
-			if off := math.Abs(load-planned) / math.Sqrt(o.heaviest*max(planned, o.heaviest)); off > worst || text == "" {
-				worst, text = off, fmt.Sprintf("the link %s carried %s of the traffic for a planned %s, which is %.1f standard deviations off",
-					o.topology.LinkName(topology.LinkID(id), side), texttable.Percent(o.share(load)), texttable.Percent(o.share(planned)), off)
-			}
-		}
-	}
-	return worst, text
-}
-
-// recovery is how long the action in hand has left packets lost, less the time
-// for which the last measurement with a loss kept the runner from looking again.
-// A loss that is there when the check begins to hold is left to the next step to end.
-func (r *record) recovery(o *Observation, never time.Duration) (float64, string) {
-	last := r.lossy
-	r.lossy = nil
-	if o.Lost() > 0 {
-		r.lossy = o
-	}
-	switch {
-	case r.measurements == 0 && o.Step != nil && !o.Passing:
-		return 0, "no step was taken"
-	case r.lossy != nil && !o.Passing:
-		return never.Seconds(), texttable.Percent(o.Lost()) + " of the traffic was still lost"
-	case r.lossy != nil || last == nil:
-		return 0, "no packet was lost"
-	}
-	least := o.Began
-	if last.Passing {
-		least -= last.Ended - last.Began
-	}
-	return max(least, time.Nanosecond).Seconds(), fmt.Sprintf("the loss ended between %.3f and %.3f s", least.Seconds(), o.Ended.Seconds())
-}
-
-// Holds says that an observation has what a check needs.
-func (o *Observation) Holds(c *Check) bool {
-	if c.After > 0 && o.Step != nil && o.Step.Removal || !o.holdsEgress(c) || c.BuiltIn && o.Done >= c.Until {
-		return false
-	}
-	return o.Done >= c.After && (c.Kind != FollowsPlan || o.Planned != nil) && (o.total > 0 || !slices.Contains([]Kind{FollowsPlan, Recovers}, c.Kind))
 }

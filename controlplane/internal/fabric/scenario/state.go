@@ -19,6 +19,7 @@ type State struct {
 	Nodes  []NodeState
 	Slices map[string]SliceState
 	Egress EgressState
+	Rates  Rates
 	failed []bool
 }
 
@@ -36,7 +37,7 @@ type NodeState struct {
 
 // Clone returns a state that later actions leave alone.
 func (s *State) Clone() *State {
-	return &State{s.topology, slices.Clone(s.Nodes), maps.Clone(s.Slices), s.Egress, slices.Clone(s.failed)}
+	return &State{s.topology, slices.Clone(s.Nodes), maps.Clone(s.Slices), s.Egress, s.Rates, slices.Clone(s.failed)}
 }
 
 // Up reports whether a link has not failed, and has a switch at both ends.
@@ -74,6 +75,7 @@ func (s *State) Do(a Action) error {
 	if err := s.Egress.do(a); err != nil {
 		return err
 	}
+	s.setRates(a.Rates)
 	if a.Slice != "" {
 		slice := s.Slices[a.Slice]
 		if err := slice.do(a.Verb); err != nil {

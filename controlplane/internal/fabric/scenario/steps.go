@@ -9,6 +9,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
+	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/internal/problem"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/internal/yamlfile"
@@ -57,35 +58,37 @@ type Action struct {
 	Origins []topology.Origin
 	Slice   string
 	Scale   float64
+	Rates   Rates
 	State   filter.State
 	Tagging *Tagging
 	Staged  *Staged
 }
 
 type stepSpec struct {
-	Name      string                 `yaml:"name"`
-	Drain     topology.Selector      `yaml:"drain"`
-	Undrain   topology.Selector      `yaml:"undrain"`
-	Add       topology.Selector      `yaml:"add"`
-	Remove    topology.Selector      `yaml:"remove"`
-	Restart   topology.Selector      `yaml:"restart"`
-	Halt      topology.Selector      `yaml:"halt"`
-	Fail      *topology.LinkSelector `yaml:"fail"`
-	Restore   *topology.LinkSelector `yaml:"restore"`
-	Link      linkStepSpec           `yaml:",inline"`
-	ApplyRPA  *rpaSpec               `yaml:"apply-rpa"`
-	RemoveRPA *rpaSpec               `yaml:"remove-rpa"`
-	Originate *originSpec            `yaml:"originate"`
-	Withdraw  *originSpec            `yaml:"withdraw"`
-	Misroute  string                 `yaml:"misroute"`
-	StopSlice string                 `yaml:"stop-slice"`
-	Mend      string                 `yaml:"mend"`
-	Evict     string                 `yaml:"evict"`
-	Readmit   string                 `yaml:"readmit"`
-	Egress    egressStepSpec         `yaml:",inline"`
-	Policy    policyStepSpec         `yaml:",inline"`
-	OneByOne  bool                   `yaml:"one-by-one"`
-	Excuse    []string               `yaml:"excuse"`
+	Name      string                    `yaml:"name"`
+	Drain     topology.Selector         `yaml:"drain"`
+	Undrain   topology.Selector         `yaml:"undrain"`
+	Add       topology.Selector         `yaml:"add"`
+	Remove    topology.Selector         `yaml:"remove"`
+	Restart   topology.Selector         `yaml:"restart"`
+	Halt      topology.Selector         `yaml:"halt"`
+	Fail      *topology.LinkSelector    `yaml:"fail"`
+	Restore   *topology.LinkSelector    `yaml:"restore"`
+	Link      linkStepSpec              `yaml:",inline"`
+	ApplyRPA  *rpaSpec                  `yaml:"apply-rpa"`
+	RemoveRPA *rpaSpec                  `yaml:"remove-rpa"`
+	Originate *originSpec               `yaml:"originate"`
+	Withdraw  *originSpec               `yaml:"withdraw"`
+	Misroute  string                    `yaml:"misroute"`
+	StopSlice string                    `yaml:"stop-slice"`
+	Mend      string                    `yaml:"mend"`
+	Evict     string                    `yaml:"evict"`
+	Readmit   string                    `yaml:"readmit"`
+	SetRates  map[string]attr.Bandwidth `yaml:"set-rates"`
+	Egress    egressStepSpec            `yaml:",inline"`
+	Policy    policyStepSpec            `yaml:",inline"`
+	OneByOne  bool                      `yaml:"one-by-one"`
+	Excuse    []string                  `yaml:"excuse"`
 }
 
 type rpaSpec struct {
@@ -173,13 +176,16 @@ func (r *reader) action(at string, spec stepSpec) (a Action, words string) {
 			a.Slice = r.sliceNamed(begin(verb, name), name)
 		}
 	}
+	if spec.SetRates != nil {
+		a.Rates = r.rates(begin(SetRates, slices.Sorted(maps.Keys(spec.SetRates))...), spec.SetRates)
+	}
 	r.egressAction(spec.Egress, &a, begin)
 	r.policyAction(spec.Policy, &a, begin)
 	slices.Sort(verbs)
 	if len(verbs) > 1 {
 		r.file.Faultf(at, "a step does one thing, and this has %s", strings.Join(verbs, " and "))
 	} else if len(verbs) == 0 {
-		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, halt, fail, restore, drain-link, undrain-link, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict and readmit, or scale-demands, kill-egress and start-egress")
+		r.file.Faultf(at, "needs one of drain, undrain, add, remove, restart, halt, fail, restore, drain-link, undrain-link, apply-rpa, remove-rpa, originate, withdraw, set-state, tag and stage-policy, or a slice's misroute, stop-slice, mend, evict, readmit and set-rates, or scale-demands, kill-egress and start-egress")
 	}
 	return a, words
 }

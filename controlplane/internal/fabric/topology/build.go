@@ -52,6 +52,7 @@ type NodeSpec struct {
 	Name  string   `yaml:"name,required"`
 	Count *uint16  `yaml:"count"`
 	Role  string   `yaml:"role"`
+	Block string   `yaml:"block"`
 	Tier  uint8    `yaml:"tier"`
 	ASN   attr.ASN `yaml:"asn"`
 	// Originate, where it is nil, is a /24 for each switch.
@@ -221,7 +222,7 @@ func (b *builder) row(n Node, size int) (ids []NodeID) {
 }
 
 func (b *builder) explicitNodes(s NodeSpec) {
-	n := Node{Name: s.Name, Role: s.Role, Tier: int(s.Tier), ASN: s.ASN}
+	n := Node{Name: s.Name, Role: s.Role, Block: s.Block, Tier: int(s.Tier), ASN: s.ASN}
 	seen := map[netip.Prefix]bool{}
 	for i, spec := range s.Originate {
 		at := fmt.Sprintf("%s.originate[%d]", b.at, i)

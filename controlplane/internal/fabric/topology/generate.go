@@ -39,6 +39,8 @@ type Mesh struct {
 	// Links is how many each pair of blocks has.
 	Links     *uint16        `yaml:"links"`
 	Bandwidth attr.Bandwidth `yaml:"bandwidth"`
+	// Block is nil where each is one switch. Otherwise Links are those of each pair of spines.
+	Block *Block `yaml:"block"`
 }
 
 func (b *builder) fabric(s *Fabric) {
@@ -133,7 +135,12 @@ func (b *builder) layer(role string, tier int, groups, size uint16) (rows [][]No
 }
 
 func (b *builder) mesh(s *Mesh) {
-	if b.room(s.Blocks >= 2, "a mesh has at least 2 blocks") {
+	if !b.room(s.Blocks >= 2, "a mesh has at least 2 blocks") {
+		return
+	}
+	if s.Block != nil {
+		b.closBlocks(s)
+	} else {
 		blocks := b.row(Node{Name: "block", Role: "block"}, int(s.Blocks))
 		b.racks = append(b.racks, blocks...)
 		b.connect(blocks, blocks, count(b.file, b.at+".links", s.Links), s.Bandwidth)

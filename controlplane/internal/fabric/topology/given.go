@@ -123,6 +123,7 @@ func (b *builder) describe(name string, like Node) bool {
 		if like.ASN != 0 && like.ASN != n.ASN {
 			b.file.Faultf(b.at+".asn", "the file of %s has AS %d", n.Name, n.ASN)
 		}
+		n.Block = cmp.Or(like.Block, n.Block)
 		n.Role, n.Tier, n.Origins = cmp.Or(like.Role, n.Role), cmp.Or(like.Tier, n.Tier), slices.Concat(n.Origins, like.Origins)
 	}
 	return len(ids) > 0

@@ -35,7 +35,9 @@ type Topology struct {
 // Node is a switch.
 type Node struct {
 	Name, Role string
-	Kind       Kind
+	// Block is the one of several switches that it is in, if any. A selector may name that.
+	Block string
+	Kind  Kind
 	// FPM says that it is FRR over an agent, which forwards.
 	FPM bool
 	// Tier counts up from 1 at the racks. It is 0 outside the hierarchy.
@@ -184,7 +186,7 @@ func (n *Node) matches(pattern string) bool {
 		ok, _ := path.Match(pattern, name) // a malformed pattern matches nothing, which is reported
 		return ok
 	}
-	return fits(n.Name) || slices.ContainsFunc(n.Hosts, fits)
+	return fits(n.Name) || n.Block != "" && fits(n.Block) || slices.ContainsFunc(n.Hosts, fits)
 }
 
 // Find returns the switches of one item of a [Selector], or says that there are none.

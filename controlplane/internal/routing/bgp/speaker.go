@@ -62,6 +62,8 @@ const (
 // Speaker is a BGP router. Its methods are safe for concurrent use, before,
 // during and after Run, but not from inside a call to the FIB.
 type Speaker struct {
+	commits    atomic.Uint64
+	committed  wait.Signal
 	listener   net.Listener
 	log        *slog.Logger
 	bfd        *bfd.Service
@@ -109,7 +111,7 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 func New(cfg Config, opts Options) (*Speaker, error) {
 	s := &Speaker{
 		listener: opts.Listener, log: opts.Logger, bfd: opts.BFD, converged: make(chan struct{}), asking: wait.NewSignal(),
-		turns: make(turns, 1), backlog: wait.NewSignal(),
+		turns: make(turns, 1), backlog: wait.NewSignal(), committed: wait.NewSignal(),
 		byAddress: map[endpoints]*peer{}, rib: rib.New(rib.Config{}, opts.FIB), timer: time.NewTimer(time.Hour),
 	}
 	s.timer.Stop()
@@ -183,6 +185,8 @@ func (s *Speaker) shutDown() {
 // commit has the RIB decide, and wakes whoever has work because of it.
 func (s *Speaker) commit() {
 	s.rib.Commit(time.Now())
+	s.commits.Add(1)
+	s.committed.Raise()
 	for _, p := range s.peers {
 		if p.established != nil && s.rib.Pending(p.id) {
 			p.established.wake.Raise()
