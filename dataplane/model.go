@@ -103,6 +103,14 @@ func (m *Model) TakePresence(owner fib.Owner) []fib.Presence {
 // write that is under way. The action is [fib.Remove] where it has no such route.
 func (m *Model) Forwarding(k fib.Key) (fib.Action, []fib.Path) { return m.core.Forwarding(k) }
 
+// Labels returns those over which a route of the action [fib.Sliced] is hashed, or the one that a label's entry sends, where 0 is none.
+func (m *Model) Labels(k fib.Key) []fib.SliceLabel { return m.core.Labels(k) }
+
+// SetSlices is [Plane.SetSlices].
+func (m *Model) SetSlices(now time.Duration, sets []fib.SliceSet) error {
+	return m.core.SetSlices(now, sets)
+}
+
 // Route is [Plane.Route].
 func (m *Model) Route(k fib.Key) (fib.RouteStatus, bool) { return m.core.Route(k) }
 

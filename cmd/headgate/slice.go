@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -46,33 +47,44 @@ func newSliceCommand() *cobra.Command {
 	var fabric fabricFlags
 	cmd := &cobra.Command{
 		Use:   "slice",
-		Short: "Run, watch, evict and restore the virtual slices of a fabric",
+		Short: "Run, watch, change and evict the virtual slices of a fabric",
 		Long: `A virtual slice is one of several independent controllers of a spine-free fabric.
 It routes its share of the flows, on its own labels, within its own quota of each
 switch's tables. docs/guides/slices.md is the manual.`,
 	}
 	cmd.PersistentFlags().StringVar(&fabric.path, "fabric", "fabric.yaml", "the fabric `file`, which the agents have too")
 	registerClientTLS(cmd.PersistentFlags(), &fabric.tls)
-	cmd.AddCommand(newSliceRunCommand(&fabric), newSliceStatusCommand(&fabric),
+	cmd.AddCommand(newSliceRunCommand(&fabric), newSliceStatusCommand(&fabric), newSlicePageCommand(&fabric), newSliceTryCommand(&fabric),
 		newSliceEvictCommand(&fabric, true, "evict NAME", "Have every switch stop hashing flows to a slice"),
 		newSliceEvictCommand(&fabric, false, "restore NAME", "Take an eviction back; the slice returns once it is healthy"))
 	return cmd
 }
 
+// measuredHedge suits the public traces, whose next matrix differs much from the last.
+const measuredHedge = 0.25
+
 func newSliceRunCommand(fabric *fabricFlags) *cobra.Command {
 	var options slicing.RunOptions
 	cmd := &cobra.Command{
-		Use:   "run NAME --demands FILE",
+		Use:   "run NAME",
 		Short: "Be one slice's controller",
 		Long: `Be one slice's controller, until stopped. It learns the links from the agents, and
-plans again when they or the demands file change. Stopping it leaves its labels in
-place; the switches drop the slice when its heartbeats have been missed.`,
-		Example: "  headgate slice run red --fabric fabric.yaml --demands demands.csv",
+the traffic from their counters or from a file, and plans again when either changes.
+Stopping it leaves its labels in place; the switches drop the slice when its
+heartbeats have been missed.`,
+		Example: "  headgate slice run red --fabric fabric.yaml\n  headgate slice run red --fabric fabric.yaml --demands demands.csv",
 	}
-	cmd.Flags().StringVar(&options.Demands, "demands", "", demandsUsage+", for the whole fabric")
-	cmd.Flags().Var((*fraction)(&options.Hedge), "hedge", "keep room on each link for a pair to grow by this much, such as 50%")
-	require(cmd, "demands")
+	cmd.Flags().StringVar(&options.Demands, "demands", "", demandsUsage+", for the whole fabric (default: what the switches count)")
+	cmd.Flags().DurationVar(&options.Window, "window", slicing.DefaultWindow, "plan for the traffic that was counted in this much past time")
+	cmd.Flags().Var((*fraction)(&options.Hedge), "hedge", "keep room on each link for a pair to grow by this much, such as 50% (default 25% without --demands)")
+	cmd.MarkFlagsMutuallyExclusive("demands", "window")
 	return fabric.onSlice(cmd, func(slice slicing.Slice, _ string) error {
+		if options.Window < time.Second || options.Window > 24*time.Hour {
+			return badInput(errors.New("--window must be from 1s to 24h"))
+		}
+		if options.Demands == "" && !cmd.Flags().Changed("hedge") {
+			options.Hedge = measuredHedge
+		}
 		options.Logger = newLogger(cmd)
 		return badInput(slice.Run(cmd.Context(), options))
 	})

@@ -327,7 +327,7 @@ func TestARestartLosesNothingEvenBesideAnother(t *testing.T) {
 }
 
 func TestWhatCannotBeRehearsedIsSaid(t *testing.T) {
-	if _, err := Load("../../examples/scenarios/virtual-slices.yaml"); err == nil || !strings.Contains(err.Error(), `"slicing" cannot be rehearsed`) {
+	if _, err := Load("../../examples/scenarios/virtual-slices.yaml"); err == nil || !strings.Contains(err.Error(), `"follows-plan" go by packets`) {
 		t.Error(err)
 	}
 	if r := run(t, example(t, "scenarios/leaf-spine"), few); !strings.Contains(r.String(), "plain BGP, by Headgate's own decision process: spine-2 (FRR)") {

@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 
 	"google.golang.org/grpc/status"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
+	"github.com/headgate/headgate/controlplane/internal/control/slicectl"
 	"github.com/headgate/headgate/internal/gnmitree"
 	"github.com/headgate/headgate/internal/texttable"
 )
@@ -73,40 +75,64 @@ func (f *Fabric) Status(ctx context.Context) Report {
 	return r
 }
 
-// WriteText prints a line for each slice, with its fullest switch, and then what is wrong and where.
-func (r Report) WriteText(w io.Writer) error {
-	type summary struct {
-		slicespec.Status
-		switches, healthy, inUse int
+// A summary is one slice on all switches. Used is that of the fullest.
+type summary struct {
+	slicespec.Status
+	Switches, HealthyOn, InUseOn int
+	// Share is its part of the flows, as the mean over the switches.
+	Share float64
+	// Worst is the busiest link if all traffic went as this slice's does. It is nil where that is not known.
+	Worst *slicectl.Load
+}
+
+func summarize(statuses []slicespec.Status) (all []*summary) {
+	byName, weights := map[string]*summary{}, map[[2]string]float64{}
+	for _, s := range statuses {
+		if s.InUse {
+			weights[[2]string{s.Block, s.Member}] += float64(s.Weight)
+		}
 	}
-	var all []*summary
-	byName, notes := map[string]*summary{}, r.Problems
-	for _, s := range r.Slices {
+	for _, s := range statuses {
 		sum := byName[s.Name]
 		if sum == nil {
 			sum = &summary{Status: s}
 			byName[s.Name], all = sum, append(all, sum)
 		}
 		sum.Used = slicespec.Quota{Groups: max(sum.Used.Groups, s.Used.Groups), Members: max(sum.Used.Members, s.Used.Members), Labels: max(sum.Used.Labels, s.Used.Labels)}
-		if sum.switches++; s.InUse {
-			sum.inUse++
+		sum.Switches++
+		if s.InUse {
+			sum.InUseOn++
+			sum.Share += float64(s.Weight) / weights[[2]string{s.Block, s.Member}] / float64(len(weights))
 		}
 		if s.Health == slicespec.Healthy {
-			sum.healthy++
+			sum.HealthyOn++
 		}
+	}
+	return all
+}
+
+// notes say what is wrong, and where.
+func (r Report) notes() []string {
+	notes := slices.Clone(r.Problems)
+	for _, s := range r.Slices {
 		notes = append(notes, notesOn(s)...)
 	}
+	return notes
+}
+
+// WriteText prints a line for each slice, with its fullest switch, and then what is wrong and where.
+func (r Report) WriteText(w io.Writer) error {
 	table := texttable.New("Slice", ">Weight", ">Healthy on", ">In use on", ">Groups", ">Members", ">Labels")
 	of := func(part, whole int) string { return fmt.Sprintf("%d of %d", part, whole) }
-	for _, s := range all {
-		table.Add(s.Name, s.Weight, of(s.healthy, s.switches), of(s.inUse, s.switches),
+	for _, s := range summarize(r.Slices) {
+		table.Add(s.Name, s.Weight, of(s.HealthyOn, s.Switches), of(s.InUseOn, s.Switches),
 			of(s.Used.Groups, s.Quota.Groups), of(s.Used.Members, s.Quota.Members), of(s.Used.Labels, s.Quota.Labels))
 	}
 	var err error
 	if table.Len() > 0 {
 		err = table.Print(w)
 	}
-	for _, note := range notes {
+	for _, note := range r.notes() {
 		if err == nil {
 			_, err = fmt.Fprintln(w, texttable.Plain(note))
 		}

@@ -16,7 +16,10 @@ func NewPlanner(demands func() ([]te.Demand, error), hedge float64, log *slog.Lo
 }
 
 // steadiness is how far the MLU may lie above that of a fresh plan before any weights are changed for it.
-const steadiness = 0.03
+const steadiness = 0.02
+
+// measuredGap is far below the error of any prediction.
+const measuredGap = 0.01
 
 // NewMeasuredPlanner is [NewPlanner] for the demands that a meter predicts. Those never stop changing, so it changes as few weights as it can.
 func NewMeasuredPlanner(meter *slicectl.Meter, hedge float64, log *slog.Logger) slicectl.Planner {
@@ -66,8 +69,11 @@ func (p *planner) Plan(ctx context.Context, mesh slicectl.Mesh) (*slicectl.Plan,
 	}
 	tables := te.Tables{Groups: mesh.Groups, Members: mesh.Members, GroupSize: mesh.GroupSize, SharedPlain: mesh.SharedPlain}
 	options, level := te.Options{Hedge: p.hedge, Tables: &tables}, slog.LevelInfo
+	if p.steady {
+		options.Gap = measuredGap
+	}
 	if p.last != nil {
-		options.Start, _, level = p.last, steadiness, slog.LevelDebug
+		options.Start, options.Steady, level = p.last, steadiness, slog.LevelDebug
 	}
 	solution, err := te.Solve(ctx, links, p.planned, options)
 	if err != nil {

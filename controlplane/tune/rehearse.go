@@ -42,6 +42,9 @@ func rehearse(ctx context.Context, o *Options) (*rehearsal, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.Slicing != nil {
+		return nil, fmt.Errorf(`%s: the quotas of its "slicing" set the size of its tables; take that key out to size what BGP needs beside them`, o.File)
+	}
 	s.Budget.Groups, s.Budget.Members, o.quiet = 0, 0, &s.Budget.Quiet
 	f, err := simnet.NewFabric(s, time.Now())
 	if err != nil {

@@ -31,6 +31,21 @@ func (c *Core) Forwarding(k fib.Key) (fib.Action, []fib.Path) {
 	}
 }
 
+// Labels is what [Core.Forwarding] leaves out: those over which a sliced route is hashed, or the one that a label's entry sends.
+func (c *Core) Labels(k fib.Key) (labels []fib.SliceLabel) {
+	r := c.route(keyOf(k))
+	switch {
+	case r == nil || r.class == nil:
+		return nil
+	case r.class.target.kind != ViaSlices:
+		return []fib.SliceLabel{{Label: r.class.out.of(r.key), Weight: 1}}
+	}
+	for _, m := range r.class.target.set.members {
+		labels = append(labels, fib.SliceLabel{Label: fib.Label(m.NextHop), Weight: m.Weight})
+	}
+	return labels
+}
+
 // Use is the groups and slots that are taken, and the groups that are wanted.
 func (c *Core) Use() (groups, slots, wanted int) {
 	return c.gauges[groupGauge].used, c.gauges[slotGauge].used, c.wantedGroups

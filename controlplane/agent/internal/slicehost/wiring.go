@@ -30,7 +30,7 @@ func wiringOf(s *settings.Settings, links *routing.Links) (w Wiring) {
 		return w
 	}
 	w.Fabric, w.Ports = s.Slicing.Fabric, map[fib.Port]Port{}
-	w.Switch, w.drained = s.Slicing.View(s.Limits(), s.Profile.Platform), s.Drained()
+	w.Switch, w.drained = w.Fabric.Switch(s.Slicing.Place, s.Slicing.Links, s.Limits(), s.Profile.Platform), s.Drained()
 	neighbors, own := map[fib.Port]fib.MAC{}, map[fib.Port]fib.MAC{}
 	for _, n := range slices.Backward(links.All) {
 		neighbors[n.Port] = n.MAC

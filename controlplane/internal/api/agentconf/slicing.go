@@ -19,7 +19,7 @@ type Slicing struct {
 	Links  []slicespec.Link `yaml:"links,required"`
 
 	Fabric *slicespec.Fabric
-	Stage  slicespec.Stage
+	Place  slicespec.Place
 }
 
 func (c *Config) checkSlicing(dir string) {
@@ -47,7 +47,7 @@ func (c *Config) checkSlicing(dir string) {
 	if own == nil {
 		return
 	}
-	s.Stage = own.Stage
+	s.Place = *own
 	if err := c.CheckQuotas(c.Budget.Limits()); err != nil {
 		f.Faultf("budget", "%v", err)
 	}
@@ -92,13 +92,6 @@ func (c *Config) findPlace(at string, block, member *string) *slicespec.Place {
 	return nil
 }
 
-// View is the switch as the slices' controllers see it, with every link down.
-func (s *Slicing) View(b fib.Budget, platform fib.Platform) slicespec.Switch {
-	sw := slicespec.Switch{Block: s.Block, Member: s.Switch, Stage: s.Stage, GroupSize: b.GroupSize, Links: slices.Clone(s.Links), Reserves: platform == fib.Tofino}
-	sw.SharesPlain = s.Stage == slicespec.Whole && s.Fabric.HoldsPlain(b, sw)
-	return sw
-}
-
 func (c *Config) checkSliceLinks() {
 	s, f := c.Slicing, c.file
 	taken, speeds := map[fib.Port]bool{}, map[string]float64{}
@@ -113,9 +106,9 @@ func (c *Config) checkSliceLinks() {
 		case taken[l.Port]:
 			f.Faultf(at+".port", "port %d is given twice", l.Port)
 		case far == nil:
-		case s.Stage == slicespec.Whole && l.Block == s.Block:
+		case s.Place.Stage == slicespec.Whole && l.Block == s.Block:
 			f.Faultf(at+".block", "%s is this switch's own block", l.Block)
-		case s.Stage != slicespec.Whole && (l.Block == s.Block) != (far.Stage != s.Stage), far.Stage == slicespec.Leaf && s.Stage == slicespec.Leaf:
+		case s.Place.Stage != slicespec.Whole && (l.Block == s.Block) != (far.Stage != s.Place.Stage), far.Stage == slicespec.Leaf && s.Place.Stage == slicespec.Leaf:
 			f.Faultf(at+".switch", "%s is a %s of %s; a link joins a leaf to a spine of its block, or the spines of two blocks", far.Name, far.Stage, l.Block)
 		case !(l.Gbps > 0 && l.Gbps < 1e6):
 			f.Faultf(at+".gbps", "%v is not a speed in Gbit/s, such as 400", l.Gbps)

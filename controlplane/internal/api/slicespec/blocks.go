@@ -2,6 +2,7 @@ package slicespec
 
 import (
 	"net"
+	"slices"
 
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/problem"
@@ -61,6 +62,17 @@ func (f *Fabric) Places() (all []Place) {
 // Place returns the named switch, or nil.
 func (f *Fabric) Place(name string) *Place {
 	return first(f.Places(), func(p Place) bool { return p.Name == name })
+}
+
+// Switch describes one, with a copy of its links.
+func (f *Fabric) Switch(at Place, links []Link, b fib.Budget, platform fib.Platform) Switch {
+	sw := Switch{Block: at.Block.Name, Stage: at.Stage, GroupSize: b.GroupSize, Links: slices.Clone(links), Reserves: platform == fib.Tofino}
+	if at.Stage == Whole {
+		sw.SharesPlain = f.holdsPlain(b, sw)
+	} else {
+		sw.Member = at.Name
+	}
+	return sw
 }
 
 // Outbound is the form of a label between a leaf and its spine. The spine may send that by

@@ -237,8 +237,8 @@ func (f *Fabric) CheckBudget(b fib.Budget) error {
 	return nil
 }
 
-// HoldsPlain says that a budget has room for one plain group to each neighbouring block, beside the quotas and the reserve.
-func (f *Fabric) HoldsPlain(b fib.Budget, s Switch) bool {
+// holdsPlain says that a budget has room for one plain group to each neighbouring block, beside the quotas and the reserve.
+func (f *Fabric) holdsPlain(b fib.Budget, s Switch) bool {
 	need, links := f.Reserved(), map[string]int{}
 	for _, l := range s.Links {
 		links[l.Block]++

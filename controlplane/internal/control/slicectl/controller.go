@@ -137,7 +137,9 @@ func (c *Controller) step(ctx context.Context) {
 	due := c.State().InStep || time.Since(c.solvedAt) > c.Fabric.HeartbeatTimeout
 	if in := c.inputsOf(views); c.Planner.Stale() && due || !reflect.DeepEqual(in, c.solved) {
 		c.setInStep(false)
-		c.solve(ctx, in, views)
+		if err := c.solve(ctx, in, views); err != nil && ctx.Err() == nil {
+			c.Logger.Error("there is no plan for these links; the switches keep the labels that they have", "cause", err)
+		}
 		c.noteMeasured()
 		c.news.Raise() // the views are old by now
 		return

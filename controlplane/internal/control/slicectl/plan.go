@@ -3,8 +3,6 @@ package slicectl
 import (
 	"context"
 	"time"
-
-	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
 )
 
 // Planner is the traffic engineering.
@@ -48,7 +46,7 @@ type Path struct {
 	Weight         uint32
 }
 
-func (c *Controller) solve(ctx context.Context, in inputs, views map[string]view) {
+func (c *Controller) solve(ctx context.Context, in inputs, views map[string]view) error {
 	c.solved = in
 	plan, err := c.Planner.Plan(ctx, in.Mesh)
 	if err == nil {
@@ -60,25 +58,8 @@ func (c *Controller) solve(ctx context.Context, in inputs, views map[string]view
 	defer c.mu.Unlock()
 	if err != nil {
 		c.state.Problem = err.Error()
-		if ctx.Err() == nil {
-			c.Logger.Error("there is no plan for these links; the switches keep the labels that they have", "cause", err)
-		}
-		return
+		return err
 	}
 	c.state = State{Plan: plan, Routing: Routing{c.Fabric, c.Slice, in.switches, c.want}, Seen: in.seen}
-}
-
-// Settle returns the programs that a controller comes to on these switches, by their names, for a rehearsal.
-func Settle(ctx context.Context, cfg Config, switches []slicespec.Switch, drained func(name string) bool) (map[string]slicespec.Program, error) {
-	c, views := &Controller{Config: cfg}, map[string]view{}
-	for _, sw := range switches {
-		views[sw.Name()] = view{known: true, live: true, sw: sw, status: slicespec.Status{Drained: drained(sw.Name())}}
-	}
-	in := c.inputsOf(views)
-	c.Planner.Stale()
-	plan, err := c.Planner.Plan(ctx, in.Mesh)
-	if err != nil {
-		return nil, err
-	}
-	return c.programs(in, plan), nil
+	return nil
 }

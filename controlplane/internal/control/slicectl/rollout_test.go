@@ -62,9 +62,8 @@ func (m *mesh) replan() {
 		m.views[a.Name] = v
 	}
 	m.Planner.Stale()
-	m.solve(m.t.Context(), m.inputsOf(m.views), m.views)
-	if m.state.Problem != "" {
-		m.t.Fatal(m.state.Problem)
+	if err := m.solve(m.t.Context(), m.inputsOf(m.views), m.views); err != nil {
+		m.t.Fatal(err)
 	}
 }
 

@@ -35,6 +35,8 @@ type Destination struct {
 type Senders struct {
 	Nodes []topology.NodeID
 	Each  float64
+	// demand is its place in the scenario's.
+	demand int
 }
 
 // Covers returns the prefixes that a switch may have for a destination, longest first.
@@ -82,8 +84,8 @@ func New(f *nodeconf.Writer, states []*scenario.State) *Demands {
 		demands = []scenario.Demand{f.AssumedDemand(states)}
 	}
 	places := map[netip.Addr]int{}
-	for _, demand := range demands {
-		senders := Senders{demand.From, demand.Rate.Bits() / float64(len(demand.From)*len(demand.To))}
+	for i, demand := range demands {
+		senders := Senders{demand.From, demand.Rate.Bits() / float64(len(demand.From)*len(demand.To)), i}
 		for _, a := range demand.To {
 			if _, ok := places[a]; !ok {
 				places[a], b.Destinations = len(b.Destinations), append(b.Destinations, b.destination(a))

@@ -18,6 +18,7 @@ type device struct {
 	net *Network
 	id  topology.NodeID
 	routing.Router
+	sliced
 	tables   *dataplane.Model
 	known    *scenario.NodeState
 	sessions []session // by slot, less one
@@ -132,7 +133,7 @@ func (d *device) restart() {
 	}
 	kept := slices.ContainsFunc(n.Prefixes(d.id), d.Holds)
 	speaker := n.Speaker(n.State, d.id)
-	d.restarting = true
+	d.restarting, d.unheeded, d.keys = true, true, map[string][]fib.Key{}
 	d.newRouter(speaker.ForRIB())
 	for i := range n.Nodes[d.id].Links {
 		if d.setPort(&d.sessions[i], d.sessions[i].plugged); d.sessions[i].far.halted {
@@ -158,6 +159,7 @@ func (d *device) decide() {
 	}
 	// The budget confirms at once a route that needs no write.
 	d.Commit(d.time())
+	d.heed()
 }
 
 func (d *device) setPort(s *session, up bool) {

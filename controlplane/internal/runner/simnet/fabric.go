@@ -6,7 +6,6 @@
 package simnet
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -24,6 +23,8 @@ type Fabric struct {
 	*nodeconf.Writer
 	// Profile is that of every switch with no program of its own.
 	Profile fib.Profile
+	// SliceController is nil without slices. Where it is left so, BGP alone routes.
+	SliceController SliceController
 	// epoch is the time of day at 0, which only the expiry of RPAs depends on.
 	epoch   time.Time
 	configs []config
@@ -59,9 +60,6 @@ type slot uint32
 
 // NewFabric configures every switch, or says why the scenario cannot be run.
 func NewFabric(s *scenario.Scenario, now time.Time) (*Fabric, error) {
-	if s.Slicing != nil {
-		return nil, errors.New(`slices are routed by their controllers and not by BGP, so a scenario with "slicing" cannot be rehearsed; use "headgate lab run"`)
-	}
 	f, start := &Fabric{Writer: nodeconf.New(s), Profile: fib.Profiles()[0], epoch: now, configs: make([]config, len(s.Nodes))}, s.Start()
 	if s.Deploy.Profile != "" {
 		f.Profile, _ = fib.ProfileNamed(s.Deploy.Profile) // the file's reader has checked it

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
@@ -50,12 +51,14 @@ type Network struct {
 	// Groups, Members and Wanted are each switch's most since [Network.ResetPeaks].
 	Groups, Members, Wanted []int
 
-	ctx      context.Context
-	order    Order
-	pace     pace
-	devices  []device
-	broken   []bool // by link
-	action   scenario.Action
+	ctx     context.Context
+	order   Order
+	pace    pace
+	devices []device
+	broken  []bool // by link
+	action  scenario.Action
+	// inUse has the slices that flows are hashed to.
+	inUse    []*slicespec.Slice
 	programs map[*rpa.Document]*rpa.Program
 
 	now, began time.Duration
@@ -110,6 +113,9 @@ func (f *Fabric) Start(ctx context.Context, o Order, out Outage, hooks Hooks) (*
 	if n.react(); err == nil {
 		err = n.runAgenda()
 	}
+	if err == nil {
+		err = n.control()
+	}
 	n.Hooks, n.starting = hooks, false
 	n.ResetPeaks()
 	return n, err
@@ -150,6 +156,9 @@ func (n *Network) Do(a scenario.Action) error {
 		run = n.runChoices
 	}
 	err := run()
+	if err == nil {
+		err = n.control()
+	}
 	if err == nil {
 		n.Before = n.State
 	}

@@ -77,6 +77,9 @@ type move struct {
 // New prepares a scenario. The time is that by which its RPAs expire.
 func New(s *scenario.Scenario, now time.Time) (*Rehearsal, error) {
 	f, err := simnet.NewFabric(s, now)
+	if err == nil {
+		err = controlSlices(f)
+	}
 	if err != nil {
 		return nil, err
 	}

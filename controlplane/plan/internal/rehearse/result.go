@@ -321,6 +321,9 @@ func (r *Rehearsal) notes() (notes []string) {
 	if foreign != nil {
 		notes = append(notes, "Rehearsed as plain BGP, by Headgate's own decision process: "+strings.Join(foreign, ", ")+".")
 	}
+	if r.Slicing != nil {
+		notes = append(notes, slicesNote)
+	}
 	if r.Egress != nil {
 		notes = append(notes, "The egress controller was left out, so its switch was rehearsed with no overrides.")
 	}

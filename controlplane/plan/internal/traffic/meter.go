@@ -42,6 +42,8 @@ type route struct {
 	hops []hop
 	// end is where packets end, where there are no hops.
 	end scenario.Disposition
+	// sliced is the key of a route that the slices carry.
+	sliced fib.Key
 }
 
 // noLink is that of a hop by a port with no cable. It leads to the switch itself.
@@ -105,6 +107,10 @@ func (m *Meter) spread(to *demand.Destination, l *scenario.Loads) {
 	m.to, m.order = to, m.order[:0]
 	m.round++
 	if len(to.Homes) > 0 && !slices.ContainsFunc(to.Homes, func(id topology.NodeID) bool { return !slices.Contains(m.dead, id) }) {
+		return
+	}
+	if m.net.Slicing != nil {
+		m.spreadLabelled(l)
 		return
 	}
 	for _, senders := range to.Senders {
@@ -236,6 +242,8 @@ func (m *Meter) read(id topology.NodeID, k fib.Key) *route {
 	switch {
 	case action == fib.Remove:
 		return noRoute
+	case action == fib.Sliced:
+		return &route{sliced: k}
 	case len(paths) == 0:
 		return dropped
 	}
