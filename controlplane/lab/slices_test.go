@@ -101,23 +101,25 @@ func BenchmarkRecovery(b *testing.B) {
 		"evicted": strings.Replace(slicesExample(b, "0s", "misroute: red", "evict: red"), "check: recovers,", "check: recovers, after: misroute red,", 1),
 		"probed":  slicesExample(b, "200ms", "misroute: red"),
 	} {
-		b.Run(name, func(b *testing.B) {
-			var worst float64
-			for b.Loop() {
-				r, err := load(b, text).Run(b.Context(), Options{})
-				if err != nil {
-					b.Fatal(err)
-				}
-				var least, most float64
-				detail := r.Checks[slices.IndexFunc(r.Checks, func(c Check) bool { return c.Name == "recovers" })].Detail
-				if _, err := fmt.Sscanf(detail, "the loss ended between %f and %f s", &least, &most); err != nil {
-					b.Fatal(detail)
-				}
-				worst = max(worst, most)
-			}
-			b.ReportMetric(worst*1000, "worst-ms")
-		})
+		b.Run(name, func(b *testing.B) { benchmarkRecovery(b, text) })
 	}
+}
+
+func benchmarkRecovery(b *testing.B, text string) {
+	var worst float64
+	for b.Loop() {
+		r, err := load(b, text).Run(b.Context(), Options{})
+		if err != nil {
+			b.Fatal(err)
+		}
+		var least, most float64
+		detail := r.Checks[slices.IndexFunc(r.Checks, func(c Check) bool { return c.Name == "recovers" })].Detail
+		if _, err := fmt.Sscanf(detail, "the loss ended between %f and %f s", &least, &most); err != nil {
+			b.Fatal(detail)
+		}
+		worst = max(worst, most)
+	}
+	b.ReportMetric(worst*1000, "worst-ms")
 }
 
 const smallMesh = `
@@ -138,4 +140,51 @@ func TestSlicesLeaveADrainedBlock(t *testing.T) {
 	t.Parallel()
 	run(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+smallMesh+"steps: [drain: block-3, drain: block-2, undrain: block-2]\n"+
 		"checks: [{check: max-share, nodes: block-3, share: 1%, after: drain block-3}]", Options{})
+}
+
+func TestADrainMovesSlicesWithNoController(t *testing.T) {
+	t.Parallel()
+	run(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+smallMesh+"steps: [stop-slice: red, stop-slice: green, drain: block-3]\n"+
+		"checks: [{check: max-share, nodes: block-3, share: 1%, after: drain block-3}]", Options{})
+}
+
+func TestTheLastSliceIsLeftForBGPWhenItLosesPackets(t *testing.T) {
+	t.Parallel()
+	run(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+strings.Replace(smallMesh, "probe-interval: 0s", "probe-interval: 200ms", 1)+
+		"steps: [{misroute: red, excuse: [no-black-hole]}, {misroute: green, excuse: [no-black-hole]}]\nchecks: [{check: no-black-hole, when: settled}]", Options{})
+}
+
+const closMesh = "topology: {mesh: {blocks: 4, bandwidth: 100G, block: {leaves: 2, spines: 2}}}"
+
+// With no demand measured, a pair would send all over its own two links.
+func TestBlocksFollowAMeasuredDemand(t *testing.T) {
+	t.Parallel()
+	checks := run(t, closMesh+`
+budget: {quiet: 10ms}
+slicing: {demands: measured, window: 500ms, quota: {groups: 8, members: 256}, slices: [{name: red}, {name: green}]}
+flows: 1000
+demands: [{name: first, from: block-1, to: block-2, rate: 300G}, {name: second, from: block-3, to: block-1, rate: 1G}]
+steps: [set-rates: {first: 0, second: 300G}]
+checks:
+  - {name: first, check: max-share, links: {a: block-1, b: block-2}, share: 25%, when: settled}
+  - {name: second, check: max-share, links: {a: block-3, b: block-1}, share: 25%, when: settled}
+  - check: follows-plan`, Options{})
+	expect(t, checks["second"], 1.0/6, 0.05)
+}
+
+func TestASpineThatLosesALeafIsSentLess(t *testing.T) {
+	t.Parallel()
+	checks := run(t, closMesh+smallMesh+`steps: [{name: cut, fail: {a: block-3-leaf-*, b: block-3-spine-1}}, fail: {a: block-2-leaf-1, b: block-2-spine-2}]
+checks: [{check: max-share, nodes: block-3-spine-1, share: 1%, after: cut}, {check: no-black-hole, when: settled}]`, Options{})
+	expect(t, checks["max-share"], 0, 0)
+}
+
+// The time is from the cut of a link that only transit traffic takes to the first measurement that loses nothing.
+func BenchmarkTransitCut(b *testing.B) {
+	for name, text := range map[string]string{
+		"whole": "topology: {mesh: {blocks: 4, bandwidth: 100G}}" + smallMesh + "steps: [fail: {a: block-3, b: block-2}]",
+		"clos":  closMesh + smallMesh + "steps: [fail: {a: block-3-spine-1, b: block-2-spine-1}]",
+	} {
+		b.Run(name, func(b *testing.B) { benchmarkRecovery(b, text+"\nchecks: [{check: recovers, within: 10s}]") })
+	}
 }

@@ -6,4 +6,6 @@ import (
 )
 
 // The real planner imports this package, so its own tests are handed it from here.
-func init() { slicectl.NewPlanner = slicing.NewPlanner }
+func init() {
+	slicectl.NewPlanner, slicectl.NewMeasuredPlanner = slicing.NewPlanner, slicing.NewMeasuredPlanner
+}

@@ -134,4 +134,7 @@ func TestNoLabelLeadsToAMissingEntry(t *testing.T) {
 	}
 }
 
-var NewPlanner func(func() ([]te.Demand, error), float64, *slog.Logger) Planner
+var (
+	NewPlanner         func(func() ([]te.Demand, error), float64, *slog.Logger) Planner
+	NewMeasuredPlanner func(*Meter, float64, *slog.Logger) Planner
+)
