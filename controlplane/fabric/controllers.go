@@ -46,34 +46,16 @@ func (r *rendering) slices() error {
 	}
 	r.add(filepath.Join(agentsDir, slicesFile), "#", "format: 1\n"+r.Fabric(r.API))
 	gbps := map[[2]string]float64{}
-	for _, d := range r.Demands {
-		for _, to := range d.To {
-			home := r.blockOf(to)
-			for _, from := range d.From {
-				if sender := r.Nodes[from].Name; home != "" && home != sender {
-					gbps[[2]string{sender, home}] += d.Rate.Bits() / 1e9 / float64(len(d.From)*len(d.To))
-				}
-			}
+	r.BlockDemands(r.Start(), func(from, to string, rate float64) {
+		if from != to {
+			gbps[[2]string{from, to}] += rate
 		}
-	}
+	})
 	rows := [][]string{{"from", "to", "gbps"}}
 	for _, pair := range slices.SortedFunc(maps.Keys(gbps), func(a, b [2]string) int { return slices.Compare(a[:], b[:]) }) {
 		rows = append(rows, []string{pair[0], pair[1], strconv.FormatFloat(gbps[pair], 'g', 6, 64)})
 	}
 	return r.addCSV("demands.csv", rows)
-}
-
-// blockOf returns the block with the longest prefix for an address, or none.
-func (r *rendering) blockOf(a netip.Addr) (name string) {
-	longest := -1
-	for _, b := range r.Slicing.Blocks {
-		for _, p := range b.Prefixes {
-			if p.Contains(a) && p.Bits() > longest {
-				name, longest = b.Name, p.Bits()
-			}
-		}
-	}
-	return name
 }
 
 // weights adds the RPAs that the policy needs beside its documents.

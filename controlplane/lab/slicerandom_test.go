@@ -91,11 +91,18 @@ func (m *randomMesh) text(sliced bool) string {
 	return text
 }
 
-// endsWell says that nothing is lost once each step has settled.
-func endsWell(checks []Check) bool {
-	return !slices.ContainsFunc(checks, func(c Check) bool {
-		return !c.Passed && slices.Contains([]string{"arrives", "straight", "settles"}, c.Name)
-	})
+// ofTheEnd says that a check is about the states in which steps end.
+func ofTheEnd(name string) bool {
+	return slices.Contains([]string{"arrives", "straight", "settles"}, name)
+}
+
+func endsWell(r *plan.Result) bool {
+	for _, c := range r.Checks {
+		if !c.Passed && ofTheEnd(c.Name) {
+			return false
+		}
+	}
+	return true
 }
 
 func rehearsed(tb testing.TB, text string) *plan.Result {
@@ -113,16 +120,16 @@ func rehearsed(tb testing.TB, text string) *plan.Result {
 // holdSlicesToBGP takes as many of the steps as BGP alone comes through, and wants the same of the slices. It returns how many.
 func holdSlicesToBGP(tb testing.TB, seed uint64, inLab bool) int {
 	m := newRandomMesh(seed)
-	for ; !endsWell(rehearsed(tb, m.text(false)).Checks); m.steps = m.steps[:len(m.steps)-1] {
+	for ; !endsWell(rehearsed(tb, m.text(false))); m.steps = m.steps[:len(m.steps)-1] {
 		if len(m.steps) == 0 {
 			return 0
 		}
 	}
 	text := m.text(true)
-	if r := rehearsed(tb, text); !endsWell(r.Checks) {
+	if r := rehearsed(tb, text); !endsWell(r) {
 		tb.Errorf("seed %d, in the planner:\n%s\n%v", seed, text, r)
 	} else if inLab {
-		if r, err := load(tb, text).Run(tb.Context(), Options{}); err != nil || !endsWell(r.Checks) {
+		if r, err := load(tb, text).Run(tb.Context(), Options{}); err != nil || slices.ContainsFunc(r.Checks, func(c Check) bool { return !c.Passed && ofTheEnd(c.Name) }) {
 			tb.Errorf("seed %d, in the lab: %v\n%s\n%v", seed, err, text, r)
 		}
 	}

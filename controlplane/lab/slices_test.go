@@ -172,11 +172,12 @@ checks:
 	expect(t, checks["second"], 1.0/6, 0.05)
 }
 
-func TestASpineThatLosesALeafIsSentLess(t *testing.T) {
+// Whole, the block would have a third of the traffic, and each of its spines a sixth.
+func TestABlockThatHasLostLinksInsideIsSentLess(t *testing.T) {
 	t.Parallel()
-	checks := run(t, closMesh+smallMesh+`steps: [{name: cut, fail: {a: block-3-leaf-*, b: block-3-spine-1}}, fail: {a: block-2-leaf-1, b: block-2-spine-2}]
-checks: [{check: max-share, nodes: block-3-spine-1, share: 1%, after: cut}, {check: no-black-hole, when: settled}]`, Options{})
-	expect(t, checks["max-share"], 0, 0)
+	checks := run(t, closMesh+strings.Replace(smallMesh, "flows: 200", "flows: 2000", 1)+`steps: [{name: cut, fail: {a: block-3-leaf-1, b: block-3-spine-*}}]
+checks: [{check: max-share, nodes: block-3-spine-*, share: 14%, after: cut}]`, Options{})
+	expect(t, checks["max-share"], 0.1, 0.03)
 }
 
 // The time is from the cut of a link that only transit traffic takes to the first measurement that loses nothing.

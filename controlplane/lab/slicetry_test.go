@@ -20,7 +20,7 @@ import (
 func withBusySlices(t *testing.T, firstSlice string, use func(context.Context, *fabric, *slicing.Fabric)) {
 	s := load(t, `topology: {mesh: {blocks: 4, bandwidth: 100G}}
 budget: {quiet: 10ms}
-slicing: {demands: measured, window: 300ms, heartbeat-timeout: 4s, quota: {groups: 8, members: 256}, slices: [{name: '`+firstSlice+`'}, {name: green}, {name: blue}]}
+slicing: {demands: measured, window: 300ms, heartbeat-timeout: 3s, quota: {groups: 8, members: 256}, slices: [{name: '`+firstSlice+`'}, {name: green}, {name: blue}]}
 flows: 200
 demands: [{from: block-1, to: block-2, rate: 250G}]`).file
 	err := withFabric(t.Context(), s, Options{}, func(ctx context.Context, f *fabric) error {

@@ -109,14 +109,14 @@ func (f *Fabric) evict(ctx context.Context, wave []string, t *Trial) (err error)
 // watch returns why a wave has failed, or nothing. Lost probes fail it at once. A new controller
 // needs time to be heard and to measure, so all else counts only in the second half of the soak.
 func (f *Fabric) watch(ctx context.Context, wave, others []string, o TryOptions) (cause string) {
-	// The old controller's last heartbeat must have run out.
-	heard := time.Now().Add(f.spec.HeartbeatTimeout)
+	// The old controller's last heartbeat must have run out, and the switches have had time to notice.
+	heard := time.Now().Add(f.spec.HeartbeatTimeout * 5 / 4)
 	for look := 1; ctx.Err() == nil; look++ {
 		began := time.Now()
 		s := f.survey(ctx, o.Soak/looks)
 		if cause := s.fault(wave, others, look > looks/2, o.Tolerance); cause != "" {
 			return cause
-		} else if look >= looks && began.Add(o.Soak/looks).After(heard) {
+		} else if look >= looks && began.After(heard) {
 			return ""
 		}
 		wait.For(ctx, o.Soak/looks-time.Since(began))

@@ -35,8 +35,8 @@ type Destination struct {
 type Senders struct {
 	Nodes []topology.NodeID
 	Each  float64
-	// demand is its place in the scenario's.
-	demand int
+	// Place is that of their demand in the scenario's.
+	Place int
 }
 
 // Covers returns the prefixes that a switch may have for a destination, longest first.

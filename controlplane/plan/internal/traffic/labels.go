@@ -36,17 +36,17 @@ func (w *wave) add(p parcel) {
 }
 
 // spreadLabelled goes hop by hop, since with labels a packet may pass a switch twice and still arrive.
-func (m *Meter) spreadLabelled(l *Loads) {
+func (m *Meter) spreadLabelled(l *scenario.Loads) {
 	var now wave
 	for _, senders := range m.to.Senders {
 		each := senders.Each
 		if !m.Assumed {
-			each *= m.net.Rate(m.net.State, senders.demand).Bits() / m.net.Demands[senders.demand].Rate.Bits()
+			each *= m.net.Rate(m.net.State, senders.Place).Bits() / m.net.Demands[senders.Place].Rate.Bits()
 		}
 		for _, id := range senders.Nodes {
 			if each > 0 && m.net.Present(id) && m.lookUp(id) != accepted {
-				now.add(parcel{at: id, amount: each})
 				l.Total += each
+				m.admit(parcel{at: id, amount: each}, m.net.Nodes[id].Access.Port, l, &now)
 			}
 		}
 	}
@@ -59,7 +59,15 @@ func (m *Meter) spreadLabelled(l *Loads) {
 	}
 }
 
-func (m *Meter) carry(p *parcel, l *Loads, next *wave) {
+func (m *Meter) admit(p parcel, port fib.Port, l *scenario.Loads, into *wave) {
+	if m.denies(p.at, port) {
+		m.miss(&l.Lost, &p, p.amount, scenario.DeniedIn)
+	} else {
+		into.add(p)
+	}
+}
+
+func (m *Meter) carry(p *parcel, l *scenario.Loads, next *wave) {
 	for before := p.from; before != nil; before = before.from {
 		if before.at == p.at && before.label == p.label {
 			m.miss(&l.Looped, p, p.amount, scenario.Loop)
@@ -101,7 +109,7 @@ func (m *Meter) carry(p *parcel, l *Loads, next *wave) {
 	}
 }
 
-func (m *Meter) forward(p *parcel, r *route, label fib.Label, amount float64, l *Loads, next *wave) {
+func (m *Meter) forward(p *parcel, r *route, label fib.Label, amount float64, l *scenario.Loads, next *wave) {
 	if p.from != nil {
 		l.Transit[p.at] += amount
 	}
@@ -113,18 +121,18 @@ func (m *Meter) forward(p *parcel, r *route, label fib.Label, amount float64, l 
 			m.miss(&l.Lost, p, part, scenario.NeighborUnreachable)
 		} else {
 			l.Links[h.link][h.side] += part
-			next.add(parcel{h.far, label, part, p})
+			m.admit(parcel{h.far, label, part, p}, m.net.Links[h.link].Ends[1-h.side].Port, l, next)
 		}
 	}
 }
 
 func (m *Meter) miss(kind *scenario.Miss, p *parcel, amount float64, end scenario.Disposition) {
-	if kind.Amount == 0 {
-		kind.Path = scenario.Path{To: m.to.Address, End: end}
+	kind.Add(amount, func() scenario.Path {
+		path := scenario.Path{To: m.to.Address, End: end}
 		for ; p != nil; p = p.from {
-			kind.Path.Nodes = append(kind.Path.Nodes, p.at)
+			path.Nodes = append(path.Nodes, p.at)
 		}
-		slices.Reverse(kind.Path.Nodes)
-	}
-	kind.Amount += amount
+		slices.Reverse(path.Nodes)
+		return path
+	})
 }
