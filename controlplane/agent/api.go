@@ -47,6 +47,8 @@ func (a *Agent) edit(edits []gnmitree.Edit) error {
 		return a.egress.Edit(edits)
 	case slices.ContainsFunc(edits, rpas.Takes):
 		return a.rpas.Edit(edits)
+	case slices.ContainsFunc(edits, slicehost.Drains):
+		defer a.slices.Leave()()
 	}
 	return a.settings.Edit(edits)
 }

@@ -34,7 +34,7 @@ func (f *fabric) playVia(ctx context.Context, path string, judge *scenario.Judge
 	if h.request, err = planrequest.Load(path); err != nil {
 		return err
 	}
-	h.request.Stepwise, h.request.Orders, h.request.NoRehearsal, h.request.Gate.Timeout = true, rehearsedOrders, f.Slicing != nil, rpa.Duration(f.Timeout)
+	h.request.Stepwise, h.request.Orders, h.request.Gate.Timeout = true, rehearsedOrders, rpa.Duration(f.Timeout)
 	if h.client, err = fleetapi.Dial(ctx, []string{f.Controller}, nil); err != nil {
 		return err
 	}

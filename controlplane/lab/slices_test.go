@@ -11,8 +11,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
+	"github.com/headgate/headgate/internal/gnmitree"
 )
 
 // misrouted is the part of the example's flows that one slice of four loses. The flows are fixed, but the
@@ -187,5 +190,30 @@ func BenchmarkTransitCut(b *testing.B) {
 		"clos":  closMesh + smallMesh + "steps: [fail: {a: block-3-spine-1, b: block-2-spine-1}]",
 	} {
 		b.Run(name, func(b *testing.B) { benchmarkRecovery(b, text+"\nchecks: [{check: recovers, within: 10s}]") })
+	}
+}
+
+func TestADrainMovesTheSlicesFirst(t *testing.T) {
+	t.Parallel()
+	s := load(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+strings.Replace(smallMesh, "heartbeat-timeout: 1s", "heartbeat-timeout: 3s", 1)).file
+	err := withFabric(t.Context(), s, Options{}, func(ctx context.Context, f *fabric) error {
+		firstHops := func() int {
+			p, err := gnmitree.One[slicespec.Program](ctx, f.nodes[0].api.Load(), gnmitree.At(slicespec.ProgramPath).Keyed("name", "red"))
+			if err != nil {
+				t.Fatal(err)
+			}
+			return len(p.Entry(f.Slicing.Label(f.Slicing.Slice("red"), f.Slicing.Block("block-2"))).Start)
+		}
+		if err := f.settle(ctx); err != nil {
+			return err
+		}
+		before, err := firstHops(), gnmitree.Update(ctx, f.nodes[2].api.Load(), gnmitree.At(agentapi.DrainedPath), true)
+		if after := firstHops(); before != 3 || after != 2 {
+			t.Errorf("block-1 had %d ways to block-2, and %d once block-3 was drained", before, after)
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }

@@ -12,14 +12,15 @@ slicing:
   quota: {groups: 8, members: 256}
   slices: [{name: red}, {name: green}]
 demands:
-  - {name: morning, from: block-1, to: block-2, rate: 300G}
+  - {name: morning, from: block-1, to: block-2, rate: 250G}
   - {name: evening, from: block-3, to: block-1, rate: 10G}
 flows: 400
 steps:
-  - {name: shift, set-rates: {morning: 10G, evening: 300G}}
+  - {name: shift, set-rates: {morning: 10G, evening: 220G}}
   - {name: cut, fail: {a: block-3-spine-1, b: block-1-spine-1}}
   - drain: block-4
   - undrain: block-4
+  - {name: night, set-rates: {evening: 70G}}
   - stop-slice: red
   - stop-slice: green
   - {name: cut in transit, fail: {a: block-2-spine-2, b: block-1-spine-2}}

@@ -28,6 +28,8 @@ type Host struct {
 	log    *slog.Logger
 	// rewired wakes Run, since the intervals may have changed.
 	rewired, relinked wait.Signal
+	// leaving counts the drains that wait for the slices.
+	leaving atomic.Int32
 	// heard is the count of BGP's commits that the labels last followed.
 	heard  atomic.Uint64
 	counts counts

@@ -79,7 +79,7 @@ func (h *Host) offer(s *slice, routes []fib.Route) {
 
 func (h *Host) status(s *slice) slicespec.Status {
 	out := slicespec.Status{
-		Name: s.Name, Block: h.Switch.Block, Member: h.Switch.Member, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, Drained: h.drained, InUse: s.inUse,
+		Name: s.Name, Block: h.Switch.Block, Member: h.Switch.Member, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, Drained: h.drained || h.leaving.Load() > 0, InUse: s.inUse,
 		Used: s.used, Quota: s.Quota, Refused: s.refused, Refusal: s.refusal,
 		Current: h.heard.Load() == h.router.Speaker.Commits(), Ready: h.router.Plane.Link().Primary, Switch: h.digest, Program: s.digest,
 	}
