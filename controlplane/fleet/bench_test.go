@@ -3,6 +3,7 @@ package fleet_test
 import (
 	"flag"
 	"fmt"
+	"io"
 	"net/http"
 	"regexp"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/headgate/headgate/controlplane/fleet"
+	"github.com/headgate/headgate/controlplane/fleet/console"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
@@ -71,6 +73,9 @@ func BenchmarkFleet(b *testing.B) {
 	b.ReportMetric(100*(sample(rested, "process_cpu_seconds_total")-sample(busy, "process_cpu_seconds_total"))/benchRest.Seconds(), "%core-at-rest")
 	b.ReportMetric(sample(busy, "process_resident_memory_bytes")/1e6, "MB-after-rollout")
 	b.ReportMetric(sample(rested, "process_resident_memory_bytes")/1e6, "MB-at-rest")
+	asked := time.Now()
+	must(b, console.Console{Controllers: []string{controller.API}, TLS: security, Out: io.Discard, Progress: io.Discard}.Snapshot(b.Context(), b.TempDir(), 0))
+	b.ReportMetric(time.Since(asked).Seconds(), "s-snapshot")
 	all, err := gnmitree.All[fleetapi.Device](b.Context(), o, gnmitree.At(fleetapi.DevicesPath))
 	must(b, err)
 	lost := slices.DeleteFunc(all, func(d fleetapi.Device) bool {

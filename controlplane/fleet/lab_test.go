@@ -89,10 +89,12 @@ checks:
 }
 
 // up leaves a lab running, with its switches in the fleet.
-func (r *rig) up(text string) lab.Remote {
+func (r *rig) up(text string) lab.Remote { return r.run(scenarioOf(r.tb, text)) }
+
+func (r *rig) run(s *lab.Scenario) lab.Remote {
 	listener, err := net.Listen("tcp", anyPort)
 	must(r.tb, err)
-	s, remote := scenarioOf(r.tb, text), lab.Remote(listener.Addr().String())
+	remote := lab.Remote(listener.Addr().String())
 	testbed.Background(r.tb, func(ctx context.Context) error { return s.Up(ctx, lab.Options{}, listener, func(string) {}) })
 	devices, err := remote.Inventory(r.tb.Context())
 	must(r.tb, err)

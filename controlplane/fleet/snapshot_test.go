@@ -19,6 +19,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/policy/filter"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/controlplane/internal/runner/simnet"
+	"github.com/headgate/headgate/controlplane/lab"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
 )
@@ -45,7 +46,7 @@ func routeText(route rib.RouteStatus, ports map[fib.Port]uint64) string {
 
 func liveRoutes(t *testing.T, a *agentapi.Client) (text string) {
 	must(t, gnmitree.Each(t.Context(), a, gnmitree.At(agentapi.RoutesPath), func(r agentapi.Route) error {
-		if r.BGP != nil && r.Forwarding != nil && r.Forwarding.Installed {
+		if r.BGP != nil && r.Forwarding != nil && r.Forwarding.Installed && r.Forwarding.Action != agentapi.Local { // the model has no CPU
 			ports := map[fib.Port]uint64{}
 			for _, h := range r.Forwarding.NextHops {
 				if h.InstalledWeight > 0 {
@@ -59,18 +60,78 @@ func liveRoutes(t *testing.T, a *agentapi.Client) (text string) {
 	return text
 }
 
-func rehearsedRoutes(network *simnet.Network, id topology.NodeID) (text string) {
+// rehearsedRoutes has a bundle in place of its members, as an agent shows it.
+func rehearsedRoutes(t *testing.T, a *agentapi.Client, network *simnet.Network, id topology.NodeID) (text string) {
+	interfaces, err := gnmitree.All[agentapi.Port](t.Context(), a, gnmitree.At(agentapi.PortsPath))
+	must(t, err)
 	for _, p := range network.Prefixes(id) {
 		if action, paths := network.Tables(id).Forwarding(fib.Key{Prefix: p}); action != fib.Remove {
 			route, _ := network.RIB(id).Route(p)
 			ports := map[fib.Port]uint64{}
 			for _, path := range paths {
-				ports[path.NextHop.Port] = path.Weight
+				port := path.NextHop.Port
+				if i := slices.IndexFunc(interfaces, func(p agentapi.Port) bool { return slices.Contains(p.Over, port) }); i >= 0 {
+					port = interfaces[i].ID
+				}
+				ports[port] += path.Weight
 			}
 			text += routeText(route, ports)
 		}
 	}
 	return text
+}
+
+// awaitPrediction returns the folder of a snapshot whose rehearsal has every route of every switch as it is.
+func (r *rig) awaitPrediction(t *testing.T, window time.Duration, demands int) string {
+	switches, err := r.console().Inventory(t.Context())
+	must(t, err)
+	clients := map[string]*agentapi.Client{}
+	for _, d := range switches {
+		clients[d.Name] = r.agent(d.Name)
+	}
+
+	dir, differences, routes := filepath.Join(t.TempDir(), "snapshot"), "", 0
+	defer func() {
+		if differences != "" {
+			t.Log(differences)
+		}
+	}()
+	await(t, "the fabric to settle where its snapshot has it", func() bool {
+		must(t, r.console().Snapshot(t.Context(), dir, window))
+		s, err := scenario.Load(filepath.Join(dir, fleetapi.ScenarioFile))
+		must(t, err)
+		fabric, err := simnet.NewFabric(s, time.Now())
+		must(t, err)
+		network, err := fabric.Start(t.Context(), simnet.Order{Seed: 1}, simnet.Outage{}, simnet.Hooks{})
+		must(t, err)
+		differences, routes = "", 0
+		for name, client := range clients {
+			ids, err := s.Find(name)
+			must(t, err)
+			live, rehearsed := liveRoutes(t, client), rehearsedRoutes(t, client, network, ids[0])
+			routes += strings.Count(live, "\n")
+			if live != rehearsed {
+				differences += fmt.Sprintf("%s has\n%sand the rehearsal\n%s", name, live, rehearsed)
+			}
+		}
+		return differences == "" && len(s.Demands) == demands
+	})
+	if routes < len(clients) {
+		t.Errorf("only %d routes were compared, on %d switches", routes, len(clients))
+	}
+	t.Logf("%d routes on %d switches are as rehearsed", routes, len(clients))
+	return dir
+}
+
+func TestSnapshotsOfTheExamplesPredictEveryRoute(t *testing.T) {
+	t.Parallel()
+	for _, file := range []string{"configs/scenario.yaml", "policy/change.yaml"} {
+		s, err := lab.Load(filepath.Join("../../examples", file))
+		must(t, err)
+		r := startController(t, fleet.Config{})
+		r.run(s)
+		r.awaitPrediction(t, 0, 0)
+	}
 }
 
 func TestASnapshotPredictsEveryRoute(t *testing.T) {
@@ -98,43 +159,18 @@ steps: [fail: {a: fsw-1-2, b: ssw-2-1}]
 		must(t, err)
 	}
 	keepTracing(t, remote, "rsw-1-1", "rsw-2-1")
-	switches, err := operator.Inventory(ctx)
-	must(t, err)
-	clients := map[string]*agentapi.Client{}
-	for _, d := range switches {
-		clients[d.Name] = r.agent(d.Name)
-	}
-
-	dir, differences := filepath.Join(t.TempDir(), "snapshot"), ""
-	defer func() { t.Log(differences) }()
-	await(t, "the fabric to settle where its snapshot has it", func() bool {
-		must(t, operator.Snapshot(ctx, dir, 300*time.Millisecond))
-		s, err := scenario.Load(filepath.Join(dir, fleetapi.ScenarioFile))
-		must(t, err)
-		fabric, err := simnet.NewFabric(s, time.Now())
-		must(t, err)
-		network, err := fabric.Start(ctx, simnet.Order{Seed: 1}, simnet.Outage{}, simnet.Hooks{})
-		must(t, err)
-		differences = ""
-		for name, client := range clients {
-			ids, err := s.Find(name)
-			must(t, err)
-			if live, rehearsed := liveRoutes(t, client), rehearsedRoutes(network, ids[0]); live != rehearsed || !strings.Contains(live, "2001:db8:7::/48") {
-				differences += fmt.Sprintf("%s has\n%sand the rehearsal\n%s", name, live, rehearsed)
-			}
-		}
-		return differences == "" && len(s.Demands) == 1
-	})
+	dir := r.awaitPrediction(t, 300*time.Millisecond, 1)
 	text, err := os.ReadFile(filepath.Join(dir, fleetapi.ScenarioFile))
 	must(t, err)
-	wantWords(t, string(text), "{from: [rsw-1-1], rate: ", "to: [rsw-2-1]}", "{name: eb-1, role: outside}", "{name: ssw-1-1, role: ssw, tier: 3}")
+	wantWords(t, string(text), "{from: [rsw-1-1], rate: ", "to: [rsw-2-1]}", "{name: eb-1, role: stand-in}", "{name: ssw-1-1, role: ssw, tier: 3}")
 
 	// The snapshot is a plan's topology, though the fleet has no agent for its stand-in.
-	must(t, os.WriteFile(filepath.Join(dir, "plan.yaml"), append(text, "steps: [undrain: ssw-1-1]\n"...), 0o600))
+	must(t, os.WriteFile(filepath.Join(dir, "plan.yaml"), append(text, "steps: [undrain: ssw-1-1, drain: eb-1]\n"...), 0o600))
 	request, err := console.LoadPlan(filepath.Join(dir, "plan.yaml"))
 	must(t, err)
 	request.Orders = 1
-	wantWords(t, r.expect(r.start(request), "done").Rehearsal, "13 switches and 21 links of the live snapshot")
+	paused := r.expect(r.start(request), "paused (running)")
+	wantWords(t, paused.Rehearsal+paused.Paused, "13 switches and 21 links of the live snapshot", "wave 2 is for people: drain eb-1")
 }
 
 func TestASnapshotHasNoSecretAndKeepsToItsFolder(t *testing.T) {

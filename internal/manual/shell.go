@@ -77,7 +77,9 @@ func (s *shell) do(c Command) error {
 		if died := s.died(); died != nil {
 			return died
 		}
-		if deadline, _ := ctx.Deadline(); err == nil || len(s.jobs) == 0 || j.cmd.ProcessState.ExitCode() == badUsage || time.Until(deadline) < patience/3 {
+		// To try a rollout again would hide one that has ended wrongly.
+		once := strings.Contains(c.Text, "fleet apply")
+		if deadline, _ := ctx.Deadline(); err == nil || once || len(s.jobs) == 0 || j.cmd.ProcessState.ExitCode() == badUsage || time.Until(deadline) < patience/3 {
 			return err
 		}
 		time.Sleep(pause)

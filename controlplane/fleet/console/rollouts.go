@@ -100,20 +100,23 @@ func (s session) follow(ctx context.Context, id string, wait bool, goal fleetapi
 	}
 	err = answer(s, r, func() error {
 		linef(s.Out, "Rollout %s (%s) is %s.", r.ID, r.Name, r.Status())
-		if r.Paused != "" && !(wait && r.Halted) {
+		if r.Paused != "" && (!wait || !r.Halted) {
 			linef(s.Out, "%s", r.Paused)
 		}
 		return nil
 	})
 	turnedBack := r.Phase == fleetapi.RollingBack || r.Phase == fleetapi.RolledBack
-	if err == nil && wait && r.Halted {
+	switch {
+	case err != nil || !wait:
+		return err
+	case r.Halted:
 		return errors.New(plainLines(r.Paused))
-	} else if err == nil && wait && (r.Phase == fleetapi.Refused || turnedBack && goal != fleetapi.RolledBack) {
+	case r.Phase == fleetapi.Refused || turnedBack && goal != fleetapi.RolledBack:
 		return errors.New(plainLines(r.Reason))
-	} else if err == nil && wait && r.Phase == fleetapi.Abandoned && goal != r.Phase {
+	case r.Phase == fleetapi.Abandoned && goal != r.Phase:
 		return errors.New("it was abandoned")
 	}
-	return err
+	return nil
 }
 
 // narrator returns a function that prints what is new of a rollout.

@@ -49,7 +49,7 @@ func (l losses) note(network *simnet.Network, held []holding) losses {
 func (f *file) accountFor(lost losses, wave scenario.Action, most int) error {
 	known := originated(f.Scenario)
 	unknown := slices.DeleteFunc(slices.SortedFunc(maps.Keys(lost), netip.Prefix.Compare), func(p netip.Prefix) bool { return known[p] })
-	if len(unknown) <= most || wave.ByHand(f.Topology) {
+	if len(unknown) <= most || f.byHand(wave) {
 		return nil
 	}
 	return fmt.Errorf("in the rehearsal, %q takes %s from %s, and the plan does not have that prefix; %d in all, and --max-vanished is %d",

@@ -12,6 +12,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
+	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/internal/texttable"
 	"github.com/headgate/headgate/internal/yamlfile"
 )
@@ -92,10 +93,14 @@ func Read(r fleetapi.Request) (string, state.Plan, error) {
 	return f.Name, plan, err
 }
 
+func (f *file) byHand(a scenario.Action) bool {
+	return a.ByHand(f.Topology) || slices.ContainsFunc(a.Nodes, func(id topology.NodeID) bool { return f.Nodes[id].Role == scenario.StandIn })
+}
+
 func (f *file) wave(a scenario.Action) (state.Wave, error) {
 	w, change := state.Wave{Name: a.Title}, state.Change{Devices: f.Names(a.Nodes)}
 	switch {
-	case a.ByHand(f.Topology):
+	case f.byHand(a):
 		var links []string
 		for _, id := range a.Links {
 			links = append(links, f.LinkName(id, 0))

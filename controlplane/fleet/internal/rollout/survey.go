@@ -130,7 +130,7 @@ func (s *stage) rehearse(ctx context.Context, now survey) (string, error) {
 	for i, foreseen := range outcome.Waves {
 		wave := &s.plan.Waves[first+i]
 		demanded := slices.DeleteFunc(slices.Clone(wave.Expect), func(x state.Expectation) bool { return !x.Demanded })
-		wave.Expect, wave.Loses, wave.Foreseen = append(demanded, foreseen.Expect...), foreseen.Loses, foreseen.Foreseen
+		wave.Expect, wave.Loses, wave.Foreseen = slices.Concat(demanded, foreseen.Expect), foreseen.Loses, foreseen.Foreseen
 	}
 	if err := s.await(ctx, func() error { return s.inspect(ctx, nil, outcome.Before) }); failed(err) {
 		return "", failure{fmt.Errorf("the fabric is not as the planner has it: %w", err)}

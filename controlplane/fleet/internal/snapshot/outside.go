@@ -12,6 +12,7 @@ import (
 
 	"github.com/headgate/headgate/controlplane/fleet/internal/agents"
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
+	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/routing/attr"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
@@ -111,11 +112,13 @@ func (s *Snapshot) writeStandIn(far speaker, sessions []session, ourASNs map[str
 		name = fmt.Sprintf("as%d-%s", far.asn, far.id)
 	}
 	var ports, peers, policies, originate []Object
+	links := map[string]int{}
 	own, drained := map[netip.Prefix]bool{}, !slices.ContainsFunc(sessions, session.live) && len(sessions[0].routes) > 0
 	for i, x := range sessions {
+		links[x.near]++
 		n, _ := s.neighborOf(x)
 		near, id := s.port(x.near, n.Port), fib.Port(i+1)
-		port, peer := Object{"id": id, "mac": n.MAC}, Object{"name": fmt.Sprint(x.near, "#", id), "asn": s.Switches[x.near].ASN, "export": fmt.Sprint("port-", id)}
+		port, peer := Object{"id": id, "mac": n.MAC}, Object{"name": strings.TrimSuffix(fmt.Sprint(x.near, "#", links[x.near]), "#1"), "asn": s.Switches[x.near].ASN, "export": fmt.Sprint("port-", id)}
 		if addresses := farAddresses(near, n.Address); numbered(near) && !n.Address.IsLinkLocalUnicast() {
 			port["addresses"], peer["address"] = addresses, x.peer.Session.LocalAddress
 			if j := slices.IndexFunc(near.Addresses, func(p netip.Prefix) bool { return p.Contains(n.Address) }); j >= 0 {
@@ -138,21 +141,22 @@ func (s *Snapshot) writeStandIn(far speaker, sessions []session, ourASNs map[str
 	file := document(key{"name", name}, key{"asn", far.asn}, key{"router-id", far.id}, key{"drained", drained},
 		key{"ports", ports}, key{"peers", peers}, key{"policies", policies}, key{"originate", originate})
 	if slices.ContainsFunc(peers, func(p Object) bool { return p["on-port"] != nil }) {
-		file += "host-interfaces: {}\n"
+		file += "state-dir: state\nhost-interfaces: {}\n"
 	}
 	s.Files[FileOf(name)] = yamlfile.Comment("A stand-in for a router outside the fleet. It sends each switch what that had from the router.") + file
-	s.Nodes[name] = Object{"name": name, "role": "outside"}
+	s.Nodes[name] = Object{"name": name, "role": scenario.StandIn}
 }
 
 // farAddresses returns one for the neighbour in each family of a port: its own, and otherwise one beside the port's.
 func farAddresses(near agentapi.Port, neighbor netip.Addr) (addresses []netip.Prefix) {
 	for _, p := range near.Addresses {
 		a := p.Addr().Next()
-		if p.Contains(neighbor) {
+		switch {
+		case p.Contains(neighbor):
 			a = neighbor
-		} else if p.Addr().Is4() == neighbor.Is4() || p.IsSingleIP() || a.IsLinkLocalUnicast() {
+		case p.Addr().Is4() == neighbor.Is4() || p.IsSingleIP() || a.IsLinkLocalUnicast():
 			continue
-		} else if !p.Contains(a) {
+		case !p.Contains(a):
 			a = p.Addr().Prev()
 		}
 		addresses = append(addresses, netip.PrefixFrom(a, p.Bits()))

@@ -7,10 +7,10 @@ import (
 	"github.com/headgate/headgate/internal/yamlfile"
 )
 
-// Portable returns the file without its passwords, and without what ties it to its machine and its collectors.
+// Portable returns the file without its passwords, and without its certificates, its recording and its collectors.
 func (c *Config) Portable() yamlfile.Value {
 	v := c.file.Value().Without("password")
-	for _, path := range []string{"api", "target.tls", "state-dir", "record", "bmp", "sflow"} {
+	for _, path := range []string{"api", "target.tls", "record", "bmp", "sflow"} {
 		v = v.Set(path, yamlfile.Value{})
 	}
 	return v

@@ -7,10 +7,17 @@ import (
 )
 
 func FuzzAPortableFileMeansTheSame(f *testing.F) {
-	f.Add(`{asn: 65001, router-id: 10.0.0.1, peer-groups: [&g {name: g, asn: 2, password: "x"}], peers: [{<<: *g, name: "a: b", address: 10.0.1.2}]}`)
-	f.Add("asn: 1\nrouter-id: 10.0.0.1\nhost-interfaces: {}\nports: {id: 1, mac: '02:00:00:00:00:01', addresses: [10.0.1.1/24]}\npolicies: [{name: 'null', terms: []}]")
+	noFiles := func(string) ([]byte, error) { return nil, fs.ErrNotExist }
+	for _, seed := range []string{
+		`{asn: 65001, router-id: 10.0.0.1, peer-groups: [&g {name: g, asn: 2, password: "x"}], peers: [{<<: *g, name: "a: b", address: 10.0.1.2}]}`,
+		"asn: 1\nrouter-id: 10.0.0.1\nstate-dir: s\nhost-interfaces: {}\nports: {id: 1, mac: '02:00:00:00:00:01', addresses: [10.0.1.1/24]}\npolicies: [{name: 'null', terms: []}]",
+	} {
+		if _, err := ParseElsewhere("seed.yaml", []byte(seed), ".", noFiles); err != nil {
+			f.Fatal(err)
+		}
+		f.Add(seed)
+	}
 	f.Fuzz(func(t *testing.T, text string) {
-		noFiles := func(string) ([]byte, error) { return nil, fs.ErrNotExist }
 		before, err := ParseElsewhere("a.yaml", []byte(text), ".", noFiles)
 		if err != nil {
 			return

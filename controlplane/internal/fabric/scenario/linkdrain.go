@@ -12,6 +12,9 @@ import (
 	"github.com/headgate/headgate/rpa"
 )
 
+// StandIn is the role of a snapshot's switch that is no Headgate in the live fabric, so that no controller can change it.
+const StandIn = "stand-in"
+
 var notOfAName = regexp.MustCompile(`[^A-Za-z0-9._-]`)
 
 // literal keeps a name from being read as a pattern.
@@ -55,7 +58,7 @@ func (r *reader) linkDrains(whole Action, state *State) (actions []Action) {
 			return slices.ContainsFunc(state.Nodes[ends[side].Node].RPAs, func(d rpa.Document) bool { return d.Name == name })
 		}
 		side := 0
-		if !has(0) && (has(1) || r.Nodes[ends[0].Node].Kind != topology.Headgate) {
+		if !has(0) && (has(1) || r.Nodes[ends[0].Node].Kind != topology.Headgate || r.Nodes[ends[0].Node].Role == StandIn) {
 			side = 1
 		}
 		peer := r.PeerName(id, 1-side)
