@@ -47,9 +47,6 @@ func (v Value) Set(path string, value Value) Value {
 	if path[0] == '[' {
 		number, rest, _ := strings.Cut(path[1:], "]")
 		i, err := strconv.Atoi(number)
-		if v.kind != sequence && i == 0 { // a lone item stands for a list
-			return v.Set(strings.TrimPrefix(rest, "."), value)
-		}
 		if err == nil && v.kind == sequence && i >= 0 && i < len(v.items) {
 			v.items[i] = v.items[i].Set(strings.TrimPrefix(rest, "."), value)
 		}
@@ -81,8 +78,6 @@ func (v Value) Append(key string, item Value) Value {
 	var items []Value
 	if i := slices.Index(v.keys, key); i >= 0 && v.items[i].kind == sequence {
 		items = v.items[i].items
-	} else if i >= 0 {
-		items = v.items[i : i+1]
 	}
 	return v.Set(key, List(append(slices.Clip(items), item)...))
 }

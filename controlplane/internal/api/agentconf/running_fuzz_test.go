@@ -10,7 +10,7 @@ func FuzzAPortableFileMeansTheSame(f *testing.F) {
 	noFiles := func(string) ([]byte, error) { return nil, fs.ErrNotExist }
 	for _, seed := range []string{
 		`{asn: 65001, router-id: 10.0.0.1, peer-groups: [&g {name: g, asn: 2, password: "x"}], peers: [{<<: *g, name: "a: b", address: 10.0.1.2}]}`,
-		"asn: 1\nrouter-id: 10.0.0.1\nstate-dir: s\nhost-interfaces: {}\nports: {id: 1, mac: '02:00:00:00:00:01', addresses: [10.0.1.1/24]}\npolicies: [{name: 'null', terms: []}]",
+		"asn: 1\nrouter-id: 10.0.0.1\nstate-dir: s\nhost-interfaces: {}\nports: [{id: 1, mac: '02:00:00:00:00:01', addresses: [10.0.1.1/24]}]\npolicies: [{name: 'null', terms: []}]",
 	} {
 		if _, err := ParseElsewhere("seed.yaml", []byte(seed), ".", noFiles); err != nil {
 			f.Fatal(err)
