@@ -88,6 +88,26 @@ func TestASmallChangeOfDemandChangesFewWeights(t *testing.T) {
 	}
 }
 
+// The switch has no group left, and those of its pairs that can do without one share their links with much transit.
+func TestAPairThatOutgrowsItsLinksTakesAnothersGroup(t *testing.T) {
+	w := generate(t, 36, te.Uniform, 96, 192)
+	o := te.Options{Gap: 0.01, Hedge: 0.25, Steady: 0.02, Tables: &te.Tables{Groups: 22, Members: 750, SharedPlain: true}}
+	o.Start = solve(t, w, o)
+	tried := 0
+	for i, s := range o.Start.Tables.Splits {
+		if len(s.Paths) > 1 || o.Start.Tables.Switches[i/35].Groups < 22 || tried == 3 {
+			continue
+		}
+		tried++
+		if c := solve(t, doubled(w, i), o).Tables.Change; c.Pairs > len(w.Demands)/20 {
+			t.Errorf("when %s to %s doubles, the weights change by %+v", s.From, s.To, c)
+		}
+	}
+	if tried == 0 {
+		t.Error("no switch is out of groups")
+	}
+}
+
 // Blocks, links, demands and the quota all differ from one answer to the next.
 func TestSteadyWeightsFitWhateverCameBefore(t *testing.T) {
 	start := solve(t, ragged(0, 5, 0.5), te.Options{Tables: &te.Tables{}})

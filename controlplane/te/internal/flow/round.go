@@ -64,7 +64,6 @@ func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pa
 	baseline := newRounder(g, r, q)
 	baseline.roundPlainly()
 	z := newRounder(g, r, q)
-	ideal := z.ideal
 	z.roundInTurn(stop)
 	best, least := copyPairs(nil, baseline.pairs), baseline.score()
 	for pass, before := 0, math.Inf(1); ; pass++ {
@@ -74,11 +73,11 @@ func Round(g *Network, r Result, q Quota, stop func() bool) (rounded, plain []Pa
 		}
 		// A hedge's prices do not grow sharper, so a pass that gains little is the last.
 		settled := z.hedged.beta > 0 && pass > 0 && before-score < 0.1*r.gap*z.top
-		if pass == searches || least <= ideal*(1+nearEnough) || settled || stop() {
+		if pass == searches || least <= z.ideal*(1+nearEnough) || settled || stop() {
 			break
 		}
 		before = score
-		z.search(pass, least/ideal-1, stop)
+		z.search(pass, least/z.ideal-1, stop)
 	}
 	for i := range best {
 		best[i].sort()
@@ -212,11 +211,10 @@ func (z *rounder) denyGroups(order []*Pair, stop func() bool) (others []*Pair) {
 			split[p.From] = append(split[p.From], p)
 		}
 	}
-	spare := func(p *Pair) float64 { return z.Capacity[p.From*z.N+p.To] / p.Demand }
 	denied := map[*Pair]bool{}
 	z.sharpen(bluntest)
 	for block, pairs := range split {
-		slices.SortStableFunc(pairs, func(a, b *Pair) int { return cmp.Compare(spare(a), spare(b)) })
+		slices.SortStableFunc(pairs, func(a, b *Pair) int { return cmp.Compare(z.headroom(a), z.headroom(b)) })
 		for _, p := range pairs[min(len(pairs), z.groups[block]):] {
 			denied[p] = true
 			z.choose(p, 0, nil, 0)
@@ -228,6 +226,9 @@ func (z *rounder) denyGroups(order []*Pair, stop func() bool) (others []*Pair) {
 	}
 	return others
 }
+
+// headroom is how many times a pair's direct links would hold its demand.
+func (z *rounder) headroom(p *Pair) float64 { return z.Capacity[p.From*z.N+p.To] / p.Demand }
 
 // makeUp lets the pairs that are still free make up for the errors of the others.
 func (z *rounder) makeUp(free []*Pair, stop func() bool) {

@@ -31,7 +31,9 @@ func (z *rounder) adjustRents() {
 		if used := (room - float64(left)) / room; used > 0.98 {
 			z.rent[block] *= 2
 		} else if room > 0 {
-			z.rent[block] = max(leastRent, z.rent[block]*max(0.25, math.Pow(used/0.93, 3)))
+			// The slots in use go as about the inverse cube root of the rent.
+			over := used / 0.93
+			z.rent[block] = max(leastRent, z.rent[block]*max(0.25, over*over*over))
 		}
 	}
 }

@@ -91,6 +91,7 @@ func (s *steadier) repair(pass int, stop func() bool) {
 	for _, changed := range []bool{true, false} {
 		for _, p := range hot {
 			if s.changed[p] == changed && s.hot(p) {
+				s.freeGroup(p)
 				s.offer(p, unit*localFee/float64(1+pass))
 			}
 		}
@@ -138,11 +139,35 @@ func (s *steadier) hot(p *Pair) bool {
 	})
 }
 
+// freeGroup finds a group for a pair that has outgrown its direct links, where its switch has none left. It takes that
+// of the pair that fills its own least. Prices would not show which that is, since the transit there can yet move away.
+func (s *steadier) freeGroup(p *Pair) {
+	fits := func(p *Pair) bool { return s.headroom(p)*s.mluLimit >= 1 }
+	if len(p.Paths) > 1 || s.groups[p.From] > 0 || fits(p) {
+		return
+	}
+	var holder *Pair
+	for i := range s.pairs {
+		if q := &s.pairs[i]; q.From == p.From && len(q.Paths) > 1 && fits(q) && (holder == nil || s.headroom(q) > s.headroom(holder)) {
+			holder = q
+		}
+	}
+	if holder != nil {
+		s.revise(holder, 0, 0)
+		s.note(holder)
+	}
+}
+
 func (s *steadier) offer(p *Pair, fee float64) {
 	if s.changed[p] {
 		fee /= 10
 	}
 	s.revise(p, math.MaxInt, fee)
+	s.note(p)
+}
+
+// note takes in what the last revision did to its pair.
+func (s *steadier) note(p *Pair) {
 	if !SameWeights(p.Paths, s.held) {
 		s.changed[p] = true
 		s.carry(s.loads, p, s.held, -1)
