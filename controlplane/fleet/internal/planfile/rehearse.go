@@ -12,6 +12,7 @@ import (
 	"github.com/headgate/headgate/controlplane/fleet/internal/snapshot"
 	"github.com/headgate/headgate/controlplane/fleet/internal/state"
 	"github.com/headgate/headgate/controlplane/internal/api/fleetapi"
+	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
 	"github.com/headgate/headgate/controlplane/internal/fabric/scenario"
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
@@ -63,11 +64,17 @@ func Rehearse(ctx context.Context, r fleetapi.Request, live Live, done int) (Out
 	// Where routes are degraded now, or may be, the rehearsal would only say so again. The gate counts them.
 	degraded := r.Gate.MaxDegraded > 0 || slices.ContainsFunc(slices.Collect(maps.Values(live.Switches)), func(sw snapshot.Switch) bool { return sw.Degraded > 0 })
 	for _, c := range result.Checks {
-		if !c.Passed && c.BuiltIn && c.Name == "tables-fit" && degraded {
+		switch {
+		case c.Passed:
+		case c.BuiltIn && c.Name == string(demand.TablesFit) && degraded:
 			on += "; " + c.Detail
-		} else if !c.Passed {
+		case c.BuiltIn && result.Measurements == 0 && c.Trace == nil: // a fabric with no traffic has none to lose
+		default:
 			return Outcome{}, fmt.Errorf("the rehearsal fails %s: %s", c.Name, c.Detail)
 		}
+	}
+	if result.Measurements == 0 {
+		on += "; it had no traffic to follow"
 	}
 	outcome, err := s.expect(ctx, s.model, live, r)
 	outcome.Summary = fmt.Sprintf("passed in %s, on %s and %s%s", texttable.Count(result.Orders, "order"), texttable.Count(result.Switches, "switch"), texttable.Count(result.Links, "link"), on)

@@ -120,9 +120,7 @@ func (s *script) catchUp(live Live) {
 	start = slices.Clone(start)
 	for _, a := range snapshot.CatchUp(s.base, live.Switches, &s.documents) {
 		a.Title = "as the fabric is now: " + string(a.Verb)
-		// A minimum spares a route that was advertised before it came, so it comes after the start.
-		minimum := a.RPA != nil && slices.ContainsFunc(a.RPA.PathSelection, func(p rpa.PathSelection) bool { return p.NativeMinimum != nil })
-		if minimum || a.Verb == scenario.Undrain || a.Verb == scenario.Restore {
+		if a.Verb == scenario.Undrain || a.Verb == scenario.Restore {
 			s.add(a, nil, nil)
 		} else {
 			s.do(a)
