@@ -121,6 +121,9 @@ func TestEveryExampleComesBackWithTheSameRoutes(t *testing.T) {
 				}
 			}
 			sameRoutes(t, routes(t, filepath.Join(dir, "scenario.yaml")), routes(t, path))
+			if s, err := scenario.Load(filepath.Join(dir, "scenario.yaml")); err != nil || s.Warnings != nil {
+				t.Fatal(s.Warnings, err)
+			}
 			if _, err := linkstate.LoadFabric(filepath.Join(dir, "linkstate.yaml")); err != nil {
 				t.Error(err)
 			}
@@ -199,7 +202,7 @@ func TestRenderingAgainSaysWhatItChanges(t *testing.T) {
 func TestWhatADescriptionGivesReachesTheFiles(t *testing.T) {
 	dir := t.TempDir()
 	r := mustRender(t, describe(t, `topology:
-  fabric: {pods: 1, racks: 1, planes: 1, spines: 1}
+  fabric: {pods: 1, racks: 1, planes: 1, spines: 1, aggregate: true}
   addressing: {asns: 4200000001, router-ids: 10.0.0.0/24, links: 10.1.0.0/24, racks: 10.2.0.0/16}
   fpm: ssw-1-1
 budgets: [{nodes: role=rsw, groups: 8}]

@@ -28,6 +28,9 @@ func (r *rendering) scenario() error {
 			return err
 		}
 	}
+	if !nameKey.MatchString(text) {
+		text += yamlfile.Mapping().WithText("name", r.Name).Document()
+	}
 	r.add(name, "#", text)
 	path, texts := filepath.Join(r.dir, name), map[string]string{}
 	for name, data := range r.files {
@@ -69,7 +72,7 @@ func (r *rendering) topology() yamlfile.Value {
 		if !placed {
 			node = node.WithText("role", n.Role).WithText("tier", fmt.Sprint(n.Tier))
 		}
-		if !placed || origins != nil {
+		if !placed || origins != nil || r.Policy != nil { // the order decides the text of a compiled policy
 			nodes = append(nodes, node.With("originate", yamlfile.List(origins...)))
 		}
 		if n.Absent {
@@ -96,6 +99,8 @@ func spellOrigin(o topology.Origin, withCommunities bool) yamlfile.Value {
 	}
 	return yamlfile.Mapping().WithText("prefix", o.Prefix.String()).With("communities", yamlfile.Scalars(communities...)).WithText("packets", o.Packets.String())
 }
+
+var nameKey = regexp.MustCompile(`(?m)^["']?name["']?[ \t]*:`)
 
 // topologyBlock is that key, and the lines under it.
 var topologyBlock = regexp.MustCompile(`(?m)^["']?topology["']?[ \t]*:.*\n(?:(?:#.*\n|\n)*[ \t}].*\n)*`)

@@ -209,9 +209,10 @@ func newChange(seed uint64) *change {
 			c.act(c.spare, true)
 		}
 	}
-	if kind == 1 {
+	switch kind {
+	case 1:
 		c.plant()
-	} else if kind == 2 {
+	case 2:
 		c.fault = "wild"
 	}
 	c.head += "budget: {quiet: 10ms}\nflows: 300\nrpas: [{name: deaf, route-filter: [{name: f, peers: {names: [\"*\"]}, in: {allow: [192.0.2.0/24]}}]}]\n"

@@ -190,7 +190,8 @@ topology:
 	} {
 		t.Run(name, func(t *testing.T) {
 			plan := mustCompile(t, strings.Replace(c.text, "LAST", "1", 1))
-			steps, _, _ := strings.Cut(plan[strings.Index(plan, "\nsteps:"):], "\nremoval:")
+			_, steps, _ := strings.Cut(plan, "\nsteps:")
+			steps, _, _ = strings.Cut(steps, "\nremoval:")
 			plan = strings.Replace(plan, "after: 1,", fmt.Sprintf("after: %d,", strings.Count(steps, "\n  - ")), 1)
 			if !strings.Contains(plan, "destination: {prefixes: [\"10.128.") {
 				t.Errorf("no RPA is for the racks:\n%s", plan)

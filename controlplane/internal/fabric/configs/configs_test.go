@@ -46,7 +46,8 @@ func read(t *testing.T, changes ...change) (*scenario.Scenario, error) {
 	for _, c := range changes {
 		if !strings.Contains(files[c.file], c.old) {
 			t.Fatalf("%s has no %q", c.file, c.old)
-		} else if c.old == "" {
+		}
+		if c.old == "" {
 			files[c.file] += c.new + "\n"
 		} else {
 			files[c.file] = strings.Replace(files[c.file], c.old, c.new, 1)

@@ -73,8 +73,9 @@ type Switch struct {
 	matched []bool
 }
 
-// Read reads every file in a folder. The scenario names that at a YAML path.
-func Read(scenario *yamlfile.File, at, dir string, files Files) (*Folder, error) {
+// Read reads every file in a folder. The scenario names that at a YAML path. The switches of
+// some names come first, in that order, and the others by tier. A compiled policy's text depends on their order.
+func Read(scenario *yamlfile.File, at, dir string, first []string, files Files) (*Folder, error) {
 	dir = filepath.Clean(dir)
 	path, listing, err := files(dir + "/")
 	names := slices.DeleteFunc(strings.Split(string(listing), "\n"), func(name string) bool {
@@ -94,6 +95,16 @@ func Read(scenario *yamlfile.File, at, dir string, files Files) (*Folder, error)
 	f := &Folder{scenario: scenario}
 	if f.Switches, err = readAll(names, files); err != nil {
 		return nil, err
+	}
+	places := map[string]int{}
+	for i, name := range slices.Backward(first) {
+		places[name] = i - len(first)
+	}
+	slices.SortStableFunc(f.Switches, func(a, b *Switch) int {
+		return cmp.Or(places[a.node.Name]-places[b.node.Name], a.node.Tier-b.node.Tier)
+	})
+	for id, s := range f.Switches {
+		s.id = topology.NodeID(id)
 	}
 	return f, f.checkNames()
 }
@@ -137,7 +148,7 @@ func readAll(names []string, files Files) ([]*Switch, error) {
 	var faults []error
 	for i, s := range switches {
 		if !named[names[i]] || errs[i] == nil {
-			s.id, kept, faults = topology.NodeID(len(kept)), append(kept, s), append(faults, errs[i])
+			kept, faults = append(kept, s), append(faults, errs[i])
 		}
 	}
 	return kept, joinFirst(faults)

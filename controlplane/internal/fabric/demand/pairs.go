@@ -81,7 +81,7 @@ func (f *Funnel) below(state *scenario.State, tops []topology.NodeID, within con
 	for _, id := range tops {
 		seen[id] = true
 	}
-	for i := 0; i < len(found); i++ { //nolint:intrange // the list grows
+	for i := 0; i < len(found); i++ { // the list grows
 		for _, link := range f.Nodes[found[i]].Links {
 			far := f.Links[link].Far(found[i]).Node
 			if _, inside := slices.BinarySearch(within, far); inside && !seen[far] && f.leads(state, link, found[i], -1) {

@@ -41,7 +41,7 @@ func (w *Writer) ownFile(own *configs.Switch, state *scenario.State, id topology
 	e.static()
 	e.peers()
 	e.originate()
-	return e.tree.String() + w.slicing(id)
+	return e.String() + w.slicing(id)
 }
 
 func (e edit) ports() {
@@ -94,7 +94,7 @@ func (e edit) loopbacks() {
 	for _, a := range n.Own.Loopbacks {
 		addresses = append(addresses, netip.PrefixFrom(a, a.BitLen()))
 	}
-	free := fib.Port(fib.MaxPort)
+	free := fib.MaxPort
 	for slices.ContainsFunc(e.items("ports"), func(p tree) bool { return fmt.Sprint(p["id"]) == fmt.Sprint(free) }) {
 		free--
 	}

@@ -18,7 +18,11 @@ func BuildTopology(f *yamlfile.File, spec *topology.Spec, read Files) (t *topolo
 		t, err = spec.Build(f, "topology", read, nil)
 		return t, nil, err
 	}
-	if folder, err = configs.Read(f, "topology.configs", spec.Configs, read); err != nil {
+	var names []string
+	for _, n := range spec.Nodes {
+		names = append(names, n.Name)
+	}
+	if folder, err = configs.Read(f, "topology.configs", spec.Configs, names, read); err != nil {
 		return nil, nil, err
 	}
 	if t, err = spec.Build(f, "topology", read, folder); err != nil {
@@ -86,9 +90,18 @@ func (r *reader) ownPrograms() {
 	}
 }
 
-// checkOwnPolicies warns where the scenario's policy takes the place of another.
+// checkOwnPolicies warns where the scenario's policy would not know a file's peers, or takes the place of another.
 func (r *reader) checkOwnPolicies() {
-	if r.Policy == nil || r.Policy.Start == nil {
+	if r.Policy == nil {
+		return
+	}
+	r.Warnings = append(r.Warnings, r.WarnOf("a peer is not named after its switch, so the policy takes it to be outside the fabric", func(own *configs.Switch) bool {
+		return slices.ContainsFunc(own.Peerings, func(p configs.Peering) bool {
+			name, _ := topology.SwitchOf(p.Peer.Name)
+			return !slices.ContainsFunc(r.Links[p.Link].Ends[:], func(e topology.End) bool { return r.Nodes[e.Node].Name == name })
+		})
+	})...)
+	if r.Policy.Start == nil {
 		return
 	}
 	id := topology.NodeID(-1)

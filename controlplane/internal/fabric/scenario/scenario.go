@@ -185,10 +185,10 @@ func (spec *file) resolve(path string, f *yamlfile.File, read Files) (s *Scenari
 	r.egress(spec.Egress)
 	r.documents(spec.RPAs)
 	r.policy(spec.Policy)
-	r.checkOwnPolicies()
 	state := r.begin(spec.Start)
 	r.steps(state, "steps", spec.Steps)
 	r.steps(state, "removal", spec.Removal)
+	r.checkOwnPolicies()
 	for i, d := range spec.Demands {
 		r.demand(problem.Item("demands", i), d)
 	}
