@@ -71,6 +71,8 @@ func (f *fabric) agentBusy(ctx context.Context, id topology.NodeID) error {
 	switch {
 	case err != nil:
 		return err
+	case summary.RIB.Deciding:
+		return errors.New("it has routes to decide")
 	case !summary.Settled || summary.RIB.Waiting > 0 || summary.Held > 0:
 		return errors.New("it has routes to install")
 	case summary.RIB.UnresolvedNextHops > 0 && (f.files.InBand || f.Own(id) == nil): // a user's file may lack a neighbour for good

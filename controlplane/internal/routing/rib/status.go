@@ -135,4 +135,6 @@ type Summary struct {
 	// Waiting prefixes were given to the FIB and are not yet installed.
 	Waiting            int `json:"waiting"`
 	UnresolvedNextHops int `json:"unresolved_next_hops"`
+	// Deciding says that some of what has been heard is yet to be acted on.
+	Deciding bool `json:"deciding,omitempty"`
 }

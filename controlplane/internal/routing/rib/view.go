@@ -9,7 +9,7 @@ import (
 
 // Summary returns the size of the RIB.
 func (r *RIB) Summary() Summary {
-	s := Summary{Prefixes: r.prefixes, Paths: r.paths.len(), AttributeSets: r.sets.len(), Waiting: r.waiting}
+	s := Summary{Prefixes: r.prefixes, Paths: r.paths.len(), AttributeSets: r.sets.len(), Waiting: r.waiting, Deciding: r.Busy()}
 	for _, h := range r.nextHops.all() {
 		if len(h.users) > 0 && h.fault != nil {
 			s.UnresolvedNextHops++
