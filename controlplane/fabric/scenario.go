@@ -67,12 +67,12 @@ func (r *rendering) topology() yamlfile.Value {
 				origins = append(origins, spellOrigin(o, n.Own != nil && o.Source == topology.Originated))
 			}
 		}
-		node := yamlfile.Mapping().WithText("name", n.Name)
+		node := yamlfile.Mapping().WithText("name", n.Name).WithText("block", n.Block)
 		placed := r.Own(topology.NodeID(id)) == nil && (n.Role == "" || strings.Contains(configs.PlaceLine(&n), "role="))
 		if !placed {
 			node = node.WithText("role", n.Role).WithText("tier", fmt.Sprint(n.Tier))
 		}
-		if !placed || origins != nil || r.Policy != nil { // the order decides the text of a compiled policy
+		if !placed || origins != nil || n.Block != "" || r.Policy != nil { // the order decides the text of a compiled policy
 			nodes = append(nodes, node.With("originate", yamlfile.List(origins...)))
 		}
 		if n.Absent {
