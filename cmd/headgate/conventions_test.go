@@ -69,7 +69,7 @@ func TestAFlagTakesTheSameKindOfValueEverywhere(t *testing.T) {
 }
 
 func TestEveryCommandThatAnswersHasJSON(t *testing.T) {
-	servers := []string{"agent", "controller", "egress mark", "egress run", "lab up", "linkstate run", "slice run", "switch"}
+	servers := []string{"agent", "controller", "egress mark", "egress run", "lab up", "linkstate run", "slice page", "slice run", "switch"}
 	fileWriters := []string{"lab graph", "linkstate policy", "p4 map", "pack-tofino", "plan compile", "policy fmt", "te generate"}
 	for _, cmd := range ourCommands() {
 		want := !slices.Contains(servers, nameOf(cmd)) && !slices.Contains(fileWriters, nameOf(cmd))
