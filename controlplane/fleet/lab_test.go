@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -95,7 +96,11 @@ func (r *rig) run(s *lab.Scenario) lab.Remote {
 	listener, err := net.Listen("tcp", anyPort)
 	must(r.tb, err)
 	remote := lab.Remote(listener.Addr().String())
-	testbed.Background(r.tb, func(ctx context.Context) error { return s.Up(ctx, lab.Options{}, listener, func(string) {}) })
+	var ready atomic.Bool
+	testbed.Background(r.tb, func(ctx context.Context) error {
+		return s.Up(ctx, lab.Options{}, listener, func(string) { ready.Store(true) })
+	})
+	await(r.tb, "the lab to be up", ready.Load)
 	devices, err := remote.Inventory(r.tb.Context())
 	must(r.tb, err)
 	must(r.tb, r.Add(r.tb.Context(), devices))
