@@ -139,7 +139,8 @@ func holdSlicesToBGP(tb testing.TB, seed uint64, inLab bool) int {
 func TestSlicesDoNoWorseThanBGP(t *testing.T) {
 	t.Parallel()
 	steps := 0
-	for seed := range uint64(12) {
+	// In the last, a spine's own path to a block no longer leads to one of its leaves.
+	for _, seed := range []uint64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 128} {
 		steps += holdSlicesToBGP(t, seed, seed < 2)
 	}
 	if steps < 40 {

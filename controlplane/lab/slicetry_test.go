@@ -86,3 +86,16 @@ func TestAChangeIsWidenedOrEvicted(t *testing.T) {
 		})
 	}
 }
+
+func TestARestartedControllerMeasuresBeforeItPlans(t *testing.T) {
+	t.Parallel()
+	withBusySlices(t, "red", func(ctx context.Context, f *fabric, _ *slicing.Fabric) {
+		f.controllers["red"].stop()
+		f.startController(ctx, "red")
+		for f.controllers["red"].State().Plan == nil && wait.For(ctx, time.Millisecond) {
+		}
+		if plan := f.controllers["red"].State().Plan; len(plan.Demands) == 0 {
+			t.Errorf("its first plan is for no traffic: %+v", plan)
+		}
+	})
+}

@@ -18,6 +18,8 @@ type Forwarder struct {
 	// These are by block. detours has BGP's own paths, and sliced the prefixes that are to get labels.
 	detours map[string][]fib.Path
 	sliced  map[string][]netip.Prefix
+	// scattered says that none of a spine's chosen paths is good for all of a block's prefixes.
+	scattered map[string]bool
 }
 
 // StartKey is that of the entry for a label's [Entry.Start].
@@ -31,11 +33,19 @@ func (f *Forwarder) StartKey(label fib.Label) fib.Key {
 // Routes returns all that a slice has in the switch.
 func (f *Forwarder) Routes(s *Slice, p Program) (routes []fib.Route) {
 	leads, up := f.Switch.Leads(), f.portsUp()
-	add := func(key fib.Key, out fib.Label, paths, detour []fib.Path) {
+	add := func(to string, key fib.Key, out fib.Label, paths []fib.Path) {
+		detour := f.detours[to]
+		if key.Use == fib.Start {
+			detour = nil // its prefixes go back to their own routes
+		}
 		switch works := slices.ContainsFunc(paths, func(p fib.Path) bool { return up[p.NextHop.Port] }); {
 		case !works && detour != nil && f.Switch.Stage == Spine:
 			// No spine gives a packet a label again, so from here on it is BGP's.
 			routes = append(routes, fib.Route{Key: key, Paths: detour})
+			if f.scattered[to] {
+				// An end entry wins, so the other can stay for when it goes. A switch has room for far fewer of these.
+				routes = append(routes, fib.Route{Key: fib.Key{Use: fib.End, Label: key.Label}, Action: fib.Local})
+			}
 		case !works && detour != nil:
 			// Each switch sends it straight or as BGP would, so it loops no more than BGP does.
 			routes = append(routes, fib.Route{Key: key, OutLabel: out, Paths: detour})
@@ -50,15 +60,11 @@ func (f *Forwarder) Routes(s *Slice, p Program) (routes []fib.Route) {
 		if e.End {
 			routes = append(routes, fib.Route{Key: fib.Key{Use: fib.End, Label: label}, Action: fib.Local})
 		}
-		switch start := f.paths(to, e.Start, leads); f.Switch.Stage {
-		case Leaf:
-			add(f.StartKey(label), Outbound(label), start, nil)
-		case Spine:
-			add(transit, label, f.paths(to, e.TransitHops(), leads), f.detours[to])
-			add(f.StartKey(label), label, start, f.detours[to])
-		case Whole:
-			add(transit, label, f.paths(to, e.TransitHops(), leads), f.detours[to])
-			add(f.StartKey(label), label, start, nil)
+		if f.Switch.Stage == Leaf {
+			add(to, f.StartKey(label), Outbound(label), f.paths(to, e.Start, leads))
+		} else {
+			add(to, transit, label, f.paths(to, e.TransitHops(), leads))
+			add(to, f.StartKey(label), label, f.paths(to, e.Start, leads))
 		}
 	}
 	return routes

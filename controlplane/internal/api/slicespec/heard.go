@@ -24,7 +24,7 @@ type Table struct {
 
 // NewForwarder judges each link by what BGP has heard over it.
 func NewForwarder(fabric *Fabric, sw Switch, neighbors map[fib.Port]fib.MAC, t Table) *Forwarder {
-	f := &Forwarder{Fabric: fabric, Switch: sw, Neighbors: neighbors, detours: map[string][]fib.Path{}, sliced: map[string][]netip.Prefix{}}
+	f := &Forwarder{Fabric: fabric, Switch: sw, Neighbors: neighbors, detours: map[string][]fib.Path{}, sliced: map[string][]netip.Prefix{}, scattered: map[string]bool{}}
 	f.Switch.Barred = nil
 	j := newJudge(f, t)
 	for i := range fabric.Blocks {
@@ -39,7 +39,11 @@ func NewForwarder(fabric *Fabric, sw Switch, neighbors map[fib.Port]fib.MAC, t T
 		// A whole block that has a way straight there does not need BGP's, which changes more often.
 		straight := slices.ContainsFunc(sw.Links, func(l Link) bool { return l.Block == b.Name && slices.Contains(open, l.Port) })
 		if sw.Stage == Spine || sw.Stage == Whole && !straight {
-			f.detours[b.Name] = j.detour(b)
+			f.detours[b.Name] = j.detour(b, sw.Stage == Spine)
+		}
+		if sw.Stage == Spine && f.detours[b.Name] == nil {
+			f.detours[b.Name] = j.detour(b, false)
+			f.scattered[b.Name] = f.detours[b.Name] != nil
 		}
 	}
 	return f
@@ -119,11 +123,11 @@ func (j judge) maySlice(h Heard, open []fib.Port) bool {
 }
 
 // detour keeps to other blocks, since only those know the label.
-func (j judge) detour(b *Block) []fib.Path {
+func (j judge) detour(b *Block, onlyOpen bool) []fib.Path {
 	for _, p := range b.Prefixes {
 		paths := slices.DeleteFunc(slices.Clone(j.Heard[p].Paths), func(p fib.Path) bool {
 			l := j.links[p.NextHop.Port]
-			return !l.Up || l.Block == j.Switch.Block
+			return !l.Up || l.Block == j.Switch.Block || onlyOpen && j.Switch.Bars(b.Name, l.Port)
 		})
 		if len(paths) > 0 {
 			return paths

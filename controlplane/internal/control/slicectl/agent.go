@@ -1,6 +1,7 @@
 package slicectl
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"reflect"
@@ -69,16 +70,20 @@ const soonest = 10 * time.Millisecond
 func (a *agent) run(ctx context.Context) {
 	defer a.hangUp()
 	pause := soonest
+	var firstCount time.Time
 	for ctx.Err() == nil {
 		before, _ := a.latest()
 		v, err := a.exchange(ctx, before)
 		a.report(ctx, err)
-		if err == nil && a.c.Meter != nil && a.place.Stage != slicespec.Spine {
+		measuring := err == nil && a.c.Meter != nil && a.place.Stage != slicespec.Spine
+		if measuring {
 			a.count(ctx)
+			firstCount = cmp.Or(firstCount, time.Now())
 		}
 		changed := !reflect.DeepEqual(v, before)
 		a.mu.Lock()
-		a.view, a.tried = v, true
+		// A first plan with no demands would send all traffic straight.
+		a.view, a.tried = v, a.tried || !measuring || time.Since(firstCount) >= a.c.interval()
 		a.mu.Unlock()
 		pause = min(2*pause, a.c.interval())
 		if changed || !before.known {
