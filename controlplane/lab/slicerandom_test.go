@@ -139,8 +139,8 @@ func holdSlicesToBGP(tb testing.TB, seed uint64, inLab bool) int {
 func TestSlicesDoNoWorseThanBGP(t *testing.T) {
 	t.Parallel()
 	steps := 0
-	// In the last, a spine's own path to a block no longer leads to one of its leaves.
-	for _, seed := range []uint64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 128} {
+	// In 128, a spine's own path to a block loses one of its leaves. In 250, a link comes back that the plan does not have.
+	for _, seed := range []uint64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 128, 250} {
 		steps += holdSlicesToBGP(t, seed, seed < 2)
 	}
 	if steps < 40 {

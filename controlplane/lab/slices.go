@@ -102,24 +102,25 @@ func (f *fabric) tellSlice(ctx context.Context, a scenario.Action) error {
 		f.startController(ctx, a.Slice)
 	case scenario.Misroute:
 		f.controllers[a.Slice] = controller{stop: f.spawn(ctx, func(ctx context.Context) { f.beat(ctx, a.Slice) })}
-		return f.each(f.all(), func(id topology.NodeID) error { return misroute(ctx, f.nodes[id].api.Load(), a.Slice) })
+		return f.each(f.all(), func(id topology.NodeID) error {
+			return misroute(ctx, f.nodes[id].api.Load(), a.Slice, f.Nodes[id].Block == "")
+		})
 	default:
 	}
 	return nil
 }
 
-// misroute does a slice the worst harm that an agent lets it do to itself: each
-// label sets out along another's ports, and no switch passes one on.
-func misroute(ctx context.Context, api *agentapi.Client, name string) error {
+// misroute does a slice the worst harm that an agent lets it do to itself: no switch takes a label off.
+// With astray, each also sets out along another's ports. A spine would pop those, and so mend them.
+func misroute(ctx context.Context, api *agentapi.Client, name string, astray bool) error {
 	at := gnmitree.At(slicespec.ProgramPath).Keyed("name", name)
 	p, err := gnmitree.One[slicespec.Program](ctx, api, at)
 	if err != nil {
 		return err
 	}
-	starts := slices.DeleteFunc(slices.Clone(p.Labels), func(e slicespec.Entry) bool { return len(e.Start) == 0 })
-	wrong := slices.DeleteFunc(p.Labels, func(e slicespec.Entry) bool { return !e.End })
-	for i, e := range starts {
-		wrong = append(wrong, slicespec.Entry{Label: e.Label, Start: starts[(i+1)%len(starts)].Start})
+	wrong := slices.DeleteFunc(slices.Clone(p.Labels), func(e slicespec.Entry) bool { return e.End })
+	for i := 0; astray && i < len(wrong); i++ {
+		wrong[i].Start = p.Entry(wrong[(i+1)%len(wrong)].Label).Start
 	}
 	return gnmitree.Update(ctx, api, at, slicespec.NewProgram(wrong))
 }
@@ -157,8 +158,8 @@ func (f *fabric) slicesBusy(ctx context.Context) error {
 		all, err := gnmitree.All[slicespec.Status](ctx, f.nodes[id].api.Load(), gnmitree.At(slicespec.StatusPath))
 		for _, s := range all {
 			is := state.Slices[s.Name]
-			// A spine hands a label that it has no entry for to BGP, so there a misrouted one still arrives.
-			noticed := is.Evicted || is.Fault == scenario.StopSlice || is.Fault == scenario.Misroute && f.Slicing.ProbeInterval > 0 && f.Nodes[id].Block == ""
+			// A spine sends no probes.
+			noticed := is.Evicted || is.Fault == scenario.StopSlice || is.Fault == scenario.Misroute && f.Slicing.ProbeInterval > 0 && !f.Nodes[id].IsBlockSpine()
 			if c := f.controllers[s.Name]; c.Controller != nil && c.State().Seen[f.Nodes[id].Name] != (slicectl.Sight{Switch: s.Switch, Drained: s.Drained}) {
 				err = errors.Join(err, fmt.Errorf("the slice %s has yet to see its links", s.Name))
 			} else if !s.Current || s.Health != slicespec.NoProgram && noticed == (s.Health == slicespec.Healthy) {

@@ -153,8 +153,10 @@ func TestADrainMovesSlicesWithNoController(t *testing.T) {
 
 func TestTheLastSliceIsLeftForBGPWhenItLosesPackets(t *testing.T) {
 	t.Parallel()
-	run(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+strings.Replace(smallMesh, "probe-interval: 0s", "probe-interval: 200ms", 1)+
-		"steps: [{misroute: red, excuse: [no-black-hole]}, {misroute: green, excuse: [no-black-hole]}]\nchecks: [{check: no-black-hole, when: settled}]", Options{})
+	for _, mesh := range []string{"topology: {mesh: {blocks: 4, bandwidth: 100G}}", closMesh} {
+		run(t, mesh+strings.Replace(smallMesh, "probe-interval: 0s", "probe-interval: 200ms", 1)+
+			"steps: [{misroute: red, excuse: [no-black-hole]}, {misroute: green, excuse: [no-black-hole]}]\nchecks: [{check: no-black-hole, when: settled}]", Options{})
+	}
 }
 
 const closMesh = "topology: {mesh: {blocks: 4, bandwidth: 100G, block: {leaves: 2, spines: 2}}}"
@@ -215,5 +217,13 @@ func TestADrainMovesTheSlicesFirst(t *testing.T) {
 	})
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+func TestSlicesLeaveADrainedLink(t *testing.T) {
+	t.Parallel()
+	for _, first := range []string{"", "stop-slice: red, stop-slice: green, "} {
+		run(t, "topology: {mesh: {blocks: 4, bandwidth: 100G}}"+smallMesh+"steps: ["+first+"{name: link, drain-link: {a: block-3, b: block-2}}]\n"+
+			"checks: [{check: max-share, links: {a: block-3, b: block-2}, share: 1%, after: link}]", Options{})
 	}
 }

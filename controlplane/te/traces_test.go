@@ -1,11 +1,7 @@
 package te_test
 
 import (
-	"encoding/json"
 	"fmt"
-	"os"
-	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/headgate/headgate/controlplane/te"
@@ -15,50 +11,21 @@ import (
 // trace reads a public fabric's demands in the order of time, and the optimum that was published for each.
 func trace(tb testing.TB, pod string) (workloads []te.Workload, optima []float64) {
 	tb.Helper()
-	read := func(suffix string) string {
-		data, err := os.ReadFile(publicdata.Path(tb, "traffic/Facebook_pod_"+pod+suffix))
-		if err != nil {
-			tb.Fatal(err)
-		}
-		return string(data)
-	}
-	numbers := func(text string) (all []float64) {
-		for field := range strings.FieldsSeq(text) {
-			x, err := strconv.ParseFloat(field, 64)
-			if err != nil {
-				tb.Fatal(err)
-			}
-			all = append(all, x)
-		}
-		return all
-	}
-	var graph struct {
-		Nodes []struct{}
-		Links []struct {
-			Source, Target int
-			Capacity       float64
-		}
-	}
-	if err := json.Unmarshal([]byte(read(".json")), &graph); err != nil {
-		tb.Fatal(err)
-	}
+	graph := publicdata.Traffic(tb, pod)
 	var links []te.Link
 	for _, l := range graph.Links {
 		if l.Source < l.Target {
 			links = append(links, te.Link{A: fmt.Sprint(l.Source), B: fmt.Sprint(l.Target), Links: 1, Gbps: l.Capacity})
 		}
 	}
-	for line := range strings.Lines(read("_5.hist")) {
+	for _, matrix := range graph.Matrices {
 		w, n := te.Workload{Links: links}, len(graph.Nodes)
-		for i, gbps := range numbers(line) {
+		for i, gbps := range matrix {
 			w.Demands = append(w.Demands, te.Demand{From: fmt.Sprint(i / n), To: fmt.Sprint(i % n), Gbps: gbps})
 		}
 		workloads = append(workloads, w)
 	}
-	if optima = numbers(read("_5.opt")); len(workloads) == 0 || len(optima) < len(workloads) {
-		tb.Fatalf("there are %d matrices and %d optima", len(workloads), len(optima))
-	}
-	return workloads, optima
+	return workloads, graph.Optima
 }
 
 func TestPublishedOptima(t *testing.T) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/netip"
 	"reflect"
-	"slices"
 	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/slicespec"
@@ -48,9 +47,8 @@ func (h *Host) readTable(fabric *slicespec.Fabric, own string) slicespec.Table {
 	}
 	for _, b := range fabric.Blocks {
 		for i := 0; b.Name != own && i < len(b.Prefixes); i++ {
-			sound, drained := h.router.Speaker.NextHops(b.Prefixes[i])
 			route, _ := h.router.Plane.Route(fib.Key{Prefix: b.Prefixes[i]})
-			t.Heard[b.Prefixes[i]] = slicespec.Heard{Paths: slices.Clone(route.Wanted), Sound: links.PortsOf(sound), Drained: links.PortsOf(drained)}
+			t.Heard[b.Prefixes[i]] = slicespec.NewHeard(route.Wanted, h.router.Speaker.NextHops(b.Prefixes[i]), links)
 		}
 	}
 	return t

@@ -15,7 +15,7 @@ type Forwarder struct {
 	// Neighbors has the links whose far end is known, up or not.
 	Neighbors map[fib.Port]fib.MAC
 
-	// These are by block. detours has BGP's own paths, and sliced the prefixes that are to get labels.
+	// These are by block. detours has the paths that repair a label, and sliced the prefixes that are to get labels.
 	detours map[string][]fib.Path
 	sliced  map[string][]netip.Prefix
 	// scattered says that none of a spine's chosen paths is good for all of a block's prefixes.

@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/headgate/headgate/controlplane/internal/routing"
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/dataplane/fib"
 )
 
@@ -13,6 +15,13 @@ type Heard struct {
 	Paths []fib.Path
 	// Sound and Drained are the ports on which BGP has a path, chosen or not.
 	Sound, Drained []fib.Port
+	// Shunned are those of the drained ones where it is the link that is drained.
+	Shunned []fib.Port
+}
+
+// NewHeard takes the next hops to their ports.
+func NewHeard(chosen []fib.Path, all rib.NextHops, links *routing.Links) Heard {
+	return Heard{slices.Clone(chosen), links.PortsOf(all.Sound), links.PortsOf(all.Drained), links.PortsOf(all.Shunned)}
 }
 
 // Table has what is heard of the other blocks' prefixes.
@@ -36,15 +45,7 @@ func NewForwarder(fabric *Fabric, sw Switch, neighbors map[fib.Port]fib.MAC, t T
 		if sw.Stage != Spine {
 			f.sliced[b.Name] = slices.DeleteFunc(slices.Clone(b.Prefixes), func(p netip.Prefix) bool { return t.Complete && !j.maySlice(t.Heard[p], open) })
 		}
-		// A whole block that has a way straight there does not need BGP's, which changes more often.
-		straight := slices.ContainsFunc(sw.Links, func(l Link) bool { return l.Block == b.Name && slices.Contains(open, l.Port) })
-		if sw.Stage == Spine || sw.Stage == Whole && !straight {
-			f.detours[b.Name] = j.detour(b, sw.Stage == Spine)
-		}
-		if sw.Stage == Spine && f.detours[b.Name] == nil {
-			f.detours[b.Name] = j.detour(b, false)
-			f.scattered[b.Name] = f.detours[b.Name] != nil
-		}
+		f.detours[b.Name], f.scattered[b.Name] = j.repair(b, open)
 	}
 	return f
 }
@@ -108,7 +109,10 @@ func (j judge) leadsTo(b *Block, l Link, routed []Heard) bool {
 	case Whole:
 	}
 	offers := j.offers[l.Block]
-	if offers[b.Name] {
+	if offers[b.Name] && l.Block == b.Name {
+		// There is no way round a block to its own hosts, and while BGP looks for one it may loop.
+		return !slices.ContainsFunc(routed, func(h Heard) bool { return slices.Contains(h.Shunned, l.Port) })
+	} else if offers[b.Name] {
 		return slices.ContainsFunc(routed, sound) || !slices.ContainsFunc(routed, func(h Heard) bool { return slices.Contains(h.Drained, l.Port) })
 	}
 	// A neighbour that tells only of itself offers no transit to BGP, which is no reason for the slices not to use it.
@@ -120,6 +124,30 @@ func (j judge) maySlice(h Heard, open []fib.Port) bool {
 		return len(h.Sound) > 0 || len(h.Drained) == 0
 	}
 	return len(h.Sound) > 0 && !slices.ContainsFunc(open, func(port fib.Port) bool { return !slices.Contains(h.Sound, port) })
+}
+
+// repair returns the paths for a label whose own do not work, and whether they are good only for some of the block's prefixes.
+func (j judge) repair(b *Block, open []fib.Port) (paths []fib.Path, scattered bool) {
+	switch j.Switch.Stage {
+	case Leaf:
+		return nil, false
+	case Spine:
+		if paths = j.detour(b, true); paths != nil {
+			return paths, false
+		}
+		paths = j.detour(b, false)
+		return paths, paths != nil
+	case Whole:
+	}
+	for _, port := range open {
+		if mac, known := j.Neighbors[port]; known && j.links[port].Block == b.Name {
+			paths = append(paths, fib.Path{NextHop: fib.NextHop{Port: port, MAC: mac}, Weight: 1})
+		}
+	}
+	if paths == nil {
+		paths = j.detour(b, false)
+	}
+	return paths, false
 }
 
 // detour keeps to other blocks, since only those know the label.

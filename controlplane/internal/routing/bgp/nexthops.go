@@ -3,6 +3,7 @@ package bgp
 import (
 	"net/netip"
 
+	"github.com/headgate/headgate/controlplane/internal/routing/rib"
 	"github.com/headgate/headgate/internal/wait"
 )
 
@@ -13,7 +14,7 @@ func (s *Speaker) Committed() wait.Signal { return s.committed }
 func (s *Speaker) Commits() uint64 { return s.commits.Load() }
 
 // NextHops returns those of the usable paths for just this prefix, chosen or not.
-func (s *Speaker) NextHops(prefix netip.Prefix) (sound, drained []netip.Addr) {
+func (s *Speaker) NextHops(prefix netip.Prefix) rib.NextHops {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.rib.NextHops(prefix)

@@ -24,22 +24,33 @@ func (r *RIB) Offers(prefix netip.Prefix, nextHop netip.Addr) bool {
 	return false
 }
 
-// NextHops returns those of the usable paths that peers have sent for just this prefix, chosen or not.
-func (r *RIB) NextHops(prefix netip.Prefix) (sound, drained []netip.Addr) {
+// NextHops is those of the usable paths that peers have sent for a prefix, chosen or not.
+type NextHops struct {
+	Sound, Drained []netip.Addr
+	// Shunned are those of the drained ones whose link is drained at this end.
+	Shunned []netip.Addr
+}
+
+// NextHops returns those for just this prefix.
+func (r *RIB) NextHops(prefix netip.Prefix) (all NextHops) {
 	id := r.find(prefix)
 	if id == 0 {
-		return nil, nil
+		return all
 	}
 	d := r.dests.at(id)
 	r.candidates = r.gather(r.candidates[:0], d)
 	for _, c := range r.admit(d, r.candidates) {
-		list := &sound
-		if c.set.rank&(1<<rankDrained|1<<rankLongLived) != 0 {
-			list = &drained
-		}
 		for i := 0; !c.from.local() && i < len(c.via.hops); i++ {
-			*list = append(*list, c.via.hops[i].Address)
+			address := c.via.hops[i].Address
+			if c.set.rank&(1<<rankDrained|1<<rankLongLived) == 0 {
+				all.Sound = append(all.Sound, address)
+			} else {
+				all.Drained = append(all.Drained, address)
+			}
+			if c.from.drained {
+				all.Shunned = append(all.Shunned, address)
+			}
 		}
 	}
-	return sound, drained
+	return all
 }

@@ -72,9 +72,8 @@ func (d *device) newForwarder() *slicespec.Forwarder {
 	t := slicespec.Table{Heard: map[netip.Prefix]slicespec.Heard{}, Complete: !d.restarting}
 	for _, b := range n.Slicing.Blocks {
 		for i := 0; b.Name != sw.Block && i < len(b.Prefixes); i++ {
-			sound, drained := d.RIB.NextHops(b.Prefixes[i])
 			route, _ := d.tables.Route(fib.Key{Prefix: b.Prefixes[i]})
-			t.Heard[b.Prefixes[i]] = slicespec.Heard{Paths: route.Wanted, Sound: links.PortsOf(sound), Drained: links.PortsOf(drained)}
+			t.Heard[b.Prefixes[i]] = slicespec.NewHeard(route.Wanted, d.RIB.NextHops(b.Prefixes[i]), links)
 		}
 	}
 	return slicespec.NewForwarder(n.Slicing, sw, neighbors, t)
