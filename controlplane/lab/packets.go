@@ -65,6 +65,7 @@ func newFlow(random *rand.Rand, t *topology.Topology, from topology.NodeID, to n
 func (f *fabric) follow(state *scenario.State, flow *flow, p *scenario.Path) {
 	*p = scenario.Path{To: flow.to, Nodes: append(p.Nodes[:0], flow.from), Links: p.Links[:0]}
 	at, port, frame := flow.from, f.Nodes[flow.from].Access.Port, flow.frame
+	arrivals := append(make([]arrival, 0, 16), arrival{at: flow.from})
 	for {
 		if own := f.Nodes[at].Own; own != nil && f.IsSwitch(flow.to) && slices.Contains(own.Addresses, flow.to) {
 			p.End = scenario.Accepted
@@ -89,14 +90,21 @@ func (f *fabric) follow(state *scenario.State, flow *flow, p *scenario.Path) {
 			return
 		}
 		far := f.Links[id].Ends[1-f.Links[id].Side(at)]
-		// A repaired label may lead back through the switch that pushed it, which then only passes it on.
-		again := slices.Contains(p.Nodes[1:], far.Node) || far.Node == flow.from && !isLabelled(out[0].Data)
+		// A repaired label may lead back through a switch that the packet crossed without one.
+		next := arrival{far.Node, isLabelled(out[0].Data)}
+		again := slices.Contains(arrivals, next)
+		arrivals = append(arrivals, next)
 		if p.Nodes, p.Links = append(p.Nodes, far.Node), append(p.Links, id); again {
 			p.End = scenario.Loop
 			return
 		}
 		at, port, frame = far.Node, far.Port, out[0].Data
 	}
+}
+
+type arrival struct {
+	at       topology.NodeID
+	labelled bool
 }
 
 func isLabelled(frame []byte) bool {

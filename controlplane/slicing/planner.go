@@ -95,5 +95,8 @@ func (p *planner) Plan(ctx context.Context, mesh slicectl.Mesh) (*slicectl.Plan,
 			plan.Paths = append(plan.Paths, slicectl.Path{From: split.From, To: split.To, Next: next, Weight: uint32(path.Weight)})
 		}
 	}
+	for _, l := range solution.Tables.Links {
+		plan.Loads = append(plan.Loads, slicectl.Link{A: l.From, B: l.To, Links: l.Links, Gbps: l.Gbps})
+	}
 	return plan, nil
 }

@@ -84,7 +84,8 @@ func (c *Config) findPlace(at string, block, member *string) *slicespec.Place {
 	case *block != "" && *block != place.Block.Name:
 		c.file.Faultf(at+".block", "%s is in %s", name, place.Block.Name)
 	default:
-		if *block = place.Block.Name; place.Stage == slicespec.Whole {
+		*block = place.Block.Name
+		if place.Stage == slicespec.Whole {
 			*member = ""
 		}
 		return place

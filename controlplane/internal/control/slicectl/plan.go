@@ -20,16 +20,17 @@ type Mesh struct {
 	SharedPlain bool
 }
 
-// Link is so many parallel links between two blocks.
+// Link is so many parallel links between two blocks. In a plan it has one direction, and Gbps is its load.
 type Link struct {
 	A, B  string
 	Links int
 	Gbps  float64
 }
 
-// Plan is how the traffic goes.
+// Plan is how the traffic goes, and what that puts on the links.
 type Plan struct {
 	Paths []Path
+	Loads []Link
 	// Demands are those that it was made for.
 	Demands []Demand
 }
