@@ -234,11 +234,12 @@ func (s *story) forwarding(id topology.NodeID, prefixes []netip.Prefix) (line st
 }
 
 func (s *story) spellRoute(id topology.NodeID, p netip.Prefix, action fib.Action, paths []fib.Path, most int) string {
-	if action == fib.Remove {
+	switch {
+	case action == fib.Remove:
 		return "has no route to " + p.String()
-	} else if action == fib.Sliced {
+	case action == fib.Sliced:
 		return "gives " + p.String() + " to the slices"
-	} else if action != fib.Forward {
+	case action != fib.Forward:
 		return "originates " + p.String() + ", and drops what no host of its own takes"
 	}
 	var names []string
