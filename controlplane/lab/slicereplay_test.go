@@ -85,7 +85,7 @@ func BenchmarkPublicTraces(b *testing.B) {
 							w.Links = append(w.Links, te.Link{A: fmt.Sprint(l.Source), B: fmt.Sprint(l.Target), Links: replayParts, Gbps: l.Capacity / replayParts})
 						}
 					}
-					for _, matrix := range trace.Matrices[:matrices+1] {
+					for at, matrix := range trace.Matrices[:matrices+1] {
 						state, n := f.state.Load().Clone(), len(trace.Nodes)
 						state.Rates, w.Measured, w.Demands = scenario.Rates{}, w.Demands, nil
 						for i, rate := range matrix {
@@ -103,7 +103,7 @@ func BenchmarkPublicTraces(b *testing.B) {
 							}
 						}
 						if err := f.settle(ctx); err != nil {
-							return err
+							return fmt.Errorf("at matrix %d, %w", at, err)
 						}
 					}
 					return nil

@@ -38,7 +38,7 @@ func (f *Fabric) survey(ctx context.Context, over time.Duration) survey {
 		if err == nil && t.Problem != "" {
 			return errors.New(t.Problem)
 		} else if err == nil {
-			meter.Note(places[i], t)
+			meter.Note(places[i], time.Now(), t)
 		}
 		return err
 	}

@@ -70,20 +70,20 @@ const soonest = 10 * time.Millisecond
 func (a *agent) run(ctx context.Context) {
 	defer a.hangUp()
 	pause := soonest
-	var firstCount time.Time
+	var firstCount, lastCount time.Time
 	for ctx.Err() == nil {
 		before, _ := a.latest()
 		v, err := a.exchange(ctx, before)
 		a.report(ctx, err)
 		measuring := err == nil && a.c.Meter != nil && a.place.Stage != slicespec.Spine
-		if measuring {
-			a.count(ctx)
-			firstCount = cmp.Or(firstCount, time.Now())
+		if due := time.Now().Truncate(a.c.interval()); measuring && due != lastCount {
+			a.count(ctx, due)
+			firstCount, lastCount = cmp.Or(firstCount, time.Now()), due
 		}
 		changed := !reflect.DeepEqual(v, before)
 		a.mu.Lock()
 		// A first plan with no demands would send all traffic straight.
-		a.view, a.tried = v, a.tried || !measuring || time.Since(firstCount) >= a.c.interval()
+		a.view, a.tried = v, a.tried || !measuring || lastCount.Sub(firstCount) >= a.c.interval()/2
 		a.mu.Unlock()
 		pause = min(2*pause, a.c.interval())
 		if changed || !before.known {
@@ -96,7 +96,11 @@ func (a *agent) run(ctx context.Context) {
 		if a.refusal != "" {
 			poke, pause = nil, a.c.interval()
 		}
-		wait.Until(ctx, poke, pause)
+		if measuring {
+			wait.Until(ctx, poke, min(pause, a.c.until(0)))
+		} else {
+			wait.Until(ctx, poke, pause)
+		}
 	}
 }
 
@@ -162,7 +166,7 @@ func (a *agent) exchange(ctx context.Context, old view) (_ view, err error) {
 }
 
 // count feeds the meter. It leaves a fault of the connection for the next exchange to find.
-func (a *agent) count(ctx context.Context) {
+func (a *agent) count(ctx context.Context, due time.Time) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	t, err := gnmitree.One[slicespec.Traffic](ctx, a.client, gnmitree.At(slicespec.TrafficPath))
@@ -170,7 +174,7 @@ func (a *agent) count(ctx context.Context) {
 		t.Problem = status.Convert(err).Message()
 	}
 	if t.Problem == "" {
-		a.c.Meter.Note(a.place, t)
+		a.c.Meter.Note(a.place, due, t)
 	} else if t.Problem != a.uncounted && ctx.Err() == nil {
 		a.c.Logger.Warn("a switch's traffic is not measured", "switch", a.place.Name, "cause", t.Problem)
 	}

@@ -38,6 +38,8 @@ type Controller struct {
 
 	solved   inputs
 	solvedAt time.Time
+	// relinked says that the plan that is going in is for other links.
+	relinked bool
 	want     map[string]slicespec.Program
 	// waves has the blocks that have yet to change their start entries, in order.
 	waves [][]string
@@ -102,25 +104,34 @@ func (c *Controller) Run(ctx context.Context) {
 	for _, a := range c.agents {
 		tasks.Go(func() { a.run(ctx) })
 	}
-	ticker := time.NewTicker(c.interval())
-	defer ticker.Stop()
+	// The demands are looked at midway between two readings of the counters, when all switches have had theirs.
+	tick := time.NewTimer(c.until(c.interval() / 2))
+	defer tick.Stop()
 	for {
+		stale := false
 		select {
 		case <-ctx.Done():
 			return
 		case <-c.news:
-		case <-ticker.C:
+		case <-tick.C:
+			tick.Reset(c.until(c.interval() / 2))
+			stale = c.Planner.Stale()
 			// Every change in a switch is news, so only the demands can have changed.
-			if c.State().InStep && !c.Planner.Stale() {
+			if c.State().InStep && !stale {
 				c.noteMeasured()
 				continue
 			}
 		}
-		c.step(ctx)
+		c.step(ctx, stale)
 	}
 }
 
-func (c *Controller) step(ctx context.Context) {
+// until is the time to the next moment that lies so far into an interval. They are the same for every controller.
+func (c *Controller) until(phase time.Duration) time.Duration {
+	return time.Until(time.Now().Add(-phase).Truncate(c.interval()).Add(c.interval() + phase))
+}
+
+func (c *Controller) step(ctx context.Context, stale bool) {
 	views, all := map[string]view{}, true
 	for _, a := range c.agents {
 		v, tried := a.latest()
@@ -135,8 +146,8 @@ func (c *Controller) step(ctx context.Context) {
 	}
 	// Demands that never rest must leave a plan the time to go in.
 	due := c.State().InStep || time.Since(c.solvedAt) > c.Fabric.HeartbeatTimeout
-	if in := c.inputsOf(views); c.Planner.Stale() && due || !reflect.DeepEqual(in, c.solved) {
-		c.setInStep(false)
+	if in := c.inputsOf(views); stale && due || !reflect.DeepEqual(in, c.solved) {
+		c.Planner.Stale()
 		if err := c.solve(ctx, in, views); err != nil && ctx.Err() == nil {
 			c.Logger.Error("there is no plan for these links; the switches keep the labels that they have", "cause", err)
 		}
@@ -176,7 +187,13 @@ func (c *Controller) setInStep(inStep bool) {
 	defer c.mu.Unlock()
 	inStep = inStep && c.state.Problem == ""
 	if inStep && !c.state.InStep {
-		c.Logger.Info("every switch holds the plan")
+		// Measured demands bring a new plan all the time.
+		level := slog.LevelInfo
+		if c.Meter != nil && !c.relinked {
+			level = slog.LevelDebug
+		}
+		c.relinked = false
+		c.Logger.Log(context.Background(), level, "every switch holds the plan")
 	}
 	c.state.InStep = inStep
 }

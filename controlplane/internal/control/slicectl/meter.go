@@ -31,8 +31,13 @@ type Meter struct {
 type readings struct {
 	block string
 	// past has the oldest first, and latest may be the last of them.
-	past   []slicespec.Traffic
-	latest slicespec.Traffic
+	past   []reading
+	latest reading
+}
+
+type reading struct {
+	slicespec.Traffic
+	due time.Time
 }
 
 // NewMeter returns one with no readings.
@@ -40,26 +45,27 @@ func NewMeter(window time.Duration) *Meter {
 	return &Meter{window: window, readings: map[string]*readings{}}
 }
 
-// Note takes a switch's counters.
-func (m *Meter) Note(at slicespec.Place, t slicespec.Traffic) {
+// Note takes a switch's counters. Windows go by when the reading was due, so that those of all switches are one.
+func (m *Meter) Note(at slicespec.Place, due time.Time, counts slicespec.Traffic) {
+	t := reading{counts, due}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	r := m.readings[at.Name]
 	if r == nil || r.isReset(t) {
-		r = &readings{block: at.Block.Name, past: []slicespec.Traffic{t}}
+		r = &readings{block: at.Block.Name, past: []reading{t}}
 		m.readings[at.Name] = r
 	}
 	r.latest = t
-	if t.At.Sub(r.past[len(r.past)-1].At) >= m.window/mostSamples {
+	if due.Sub(r.past[len(r.past)-1].due) >= m.window/mostSamples {
 		r.past = append(r.past, t)
 	}
-	for len(r.past) > 1 && t.At.Sub(r.past[1].At) >= m.window {
+	for len(r.past) > 1 && due.Sub(r.past[1].due) >= m.window {
 		r.past = slices.Delete(r.past, 0, 1)
 	}
 }
 
 // isReset says that the switch has restarted, or its clock been set back.
-func (r *readings) isReset(t slicespec.Traffic) bool {
+func (r *readings) isReset(t reading) bool {
 	for to, bytes := range t.Bytes {
 		if bytes < r.latest.Bytes[to] {
 			return true

@@ -14,7 +14,7 @@ func TestTheMeterPredictsTheLastWindow(t *testing.T) {
 	send := func(seconds int, b, c uint64) {
 		for range seconds {
 			now, toB, toC = now.Add(time.Second), toB+b*125_000_000, toC+c*125_000_000
-			m.Note(at, slicespec.Traffic{At: now, Bytes: map[string]uint64{"b": toB, "c": toC}})
+			m.Note(at, now, slicespec.Traffic{At: now, Bytes: map[string]uint64{"b": toB, "c": toC}})
 		}
 	}
 	want := func(why string, b, c float64) {

@@ -2,6 +2,7 @@ package slicectl
 
 import (
 	"context"
+	"reflect"
 	"time"
 )
 
@@ -48,19 +49,26 @@ type Path struct {
 }
 
 func (c *Controller) solve(ctx context.Context, in inputs, views map[string]view) error {
+	// A plan that only confirms the last leaves the switches in step.
+	c.relinked = c.relinked || !reflect.DeepEqual(in, c.solved)
+	inStep, old := c.State().InStep && !c.relinked, c.want
+	c.setInStep(inStep)
 	c.solved = in
 	plan, err := c.Planner.Plan(ctx, in.Mesh)
 	if err == nil {
 		c.want = c.programs(in, plan)
+		inStep = inStep && reflect.DeepEqual(old, c.want)
+	}
+	if err == nil && !inStep {
 		c.waves = c.order(in, views, plan.Demands)
 	}
 	c.solvedAt = time.Now()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if err != nil {
-		c.state.Problem = err.Error()
+		c.state.Problem, c.state.InStep = err.Error(), false
 		return err
 	}
-	c.state = State{Plan: plan, Routing: Routing{c.Fabric, c.Slice, in.switches, c.want}, Seen: in.seen}
+	c.state = State{Plan: plan, Routing: Routing{c.Fabric, c.Slice, in.switches, c.want}, Seen: in.seen, InStep: inStep}
 	return nil
 }

@@ -73,7 +73,7 @@ func (t *tomahawk3) count(drift float64) {
 			}
 		}
 		t.counts[p.Name] = next
-		t.Meter.Note(p, next)
+		t.Meter.Note(p, next.At, next)
 	}
 }
 
