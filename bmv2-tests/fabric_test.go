@@ -30,7 +30,7 @@ func TestFabrics(t *testing.T) {
 	}
 	program := buildHeadgate(t)
 	for name, test := range map[string]func(labUser){
-		"LeafSpine": leafSpine, "Mixed": mixed, "SlicedBlocks": slicedBlocks, "OtherRouters": otherRouters, "StagedPolicy": stagedPolicy, "Loop": loop, "Jitter": jitter, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
+		"LeafSpine": leafSpine, "Mixed": mixed, "OwnFiles": ownFiles, "SlicedBlocks": slicedBlocks, "OtherRouters": otherRouters, "StagedPolicy": stagedPolicy, "Loop": loop, "Jitter": jitter, "HostsAndSIGKILL": hostsAndSIGKILL, "Endings": endings, "WhatIsMissing": whatIsMissing,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

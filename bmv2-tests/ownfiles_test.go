@@ -4,18 +4,12 @@ package bmv2tests
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
-	"testing"
 )
 
 // TestOwnFilesOnBMv2 has sessions of both families, an unnumbered one to FRR, a bundle, a VLAN and a static route.
-func TestOwnFilesOnBMv2(t *testing.T) {
-	if os.Geteuid() != 0 {
-		t.Skip("SKIPPED: whole fabrics on bmv2 need root, for their network namespaces")
-	}
-	u := labUser{t, buildHeadgate(t), t.TempDir()}
+func ownFiles(u labUser) {
 	u.needs(frrProgram)
 	agents, err := filepath.Abs("../examples/configs/agents")
 	u.check(err)
@@ -31,6 +25,6 @@ steps: [halt: spine-1]
 checks: [{check: max-share, nodes: spine-1, share: 1%%, after: halt spine-1}, {check: no-black-hole, when: settled}]
 `, agents)))
 	if detail := checks["no-black-hole"].Detail; !strings.Contains(detail, `during "halt spine-1"`) {
-		t.Errorf("the halted switch lost nothing: %s", detail)
+		u.Errorf("the halted switch lost nothing: %s", detail)
 	}
 }

@@ -76,7 +76,7 @@ heartbeats have been missed.`,
 	}
 	cmd.Flags().StringVar(&options.Demands, "demands", "", demandsUsage+", for the whole fabric (default: what the switches count)")
 	cmd.Flags().DurationVar(&options.Window, "window", slicing.DefaultWindow, "plan for the traffic that was counted in this much past time")
-	cmd.Flags().Var((*fraction)(&options.Hedge), "hedge", "keep room on each link for a pair to grow by this much, such as 50% (default 25% without --demands)")
+	cmd.Flags().Var((*fraction)(&options.Hedge), "hedge", "keep room on each link for a pair to grow by this much, such as 50% (default: 25%, or none with --demands)")
 	cmd.MarkFlagsMutuallyExclusive("demands", "window")
 	return fabric.onSlice(cmd, func(slice slicing.Slice, _ string) error {
 		if options.Window < time.Second || options.Window > 24*time.Hour {

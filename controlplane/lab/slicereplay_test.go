@@ -70,50 +70,56 @@ func schemes(tb testing.TB, w te.Workload, hedge float64) map[string]float64 {
 	return all
 }
 
-// Each figure is the mean MLU over the best for that matrix. "packets" meets the plan that the agents' counters gave for the matrix before.
+// replay returns each scheme's mean MLU over the best for that matrix. The packets meet the plan that the agents' counters gave for the matrix before.
+func (f *fabric) replay(ctx context.Context, tb testing.TB, trace publicdata.Trace, matrices int) (map[string]float64, error) {
+	var w te.Workload
+	for _, l := range trace.Links {
+		if l.Source < l.Target {
+			w.Links = append(w.Links, te.Link{A: fmt.Sprint(l.Source), B: fmt.Sprint(l.Target), Links: replayParts, Gbps: l.Capacity / replayParts})
+		}
+	}
+	means, n := map[string]float64{}, len(trace.Nodes)
+	for at, matrix := range trace.Matrices[:matrices+1] {
+		state := f.state.Load().Clone()
+		state.Rates, w.Measured, w.Demands = scenario.Rates{}, w.Demands, nil
+		for i, rate := range matrix {
+			state.Rates[i] = 0
+			if i/n != i%n {
+				state.Rates[i], w.Demands = attr.Bandwidth(rate)*attr.Gbps, append(w.Demands, te.Demand{From: fmt.Sprint(i / n), To: fmt.Sprint(i % n), Gbps: rate})
+			}
+		}
+		f.state.Store(state)
+		f.setFlows(state)
+		if at > 0 {
+			seen := f.busiestPair(tb) / 1e9 / trace.Links[0].Capacity
+			all, best := schemes(tb, w, f.SliceControl.Hedge), schemes(tb, te.Workload{Links: w.Links, Demands: w.Demands}, 0)["slicing"]
+			all["packets"] = seen
+			for name, mlu := range all {
+				means[name] += mlu / best / float64(matrices)
+			}
+		}
+		if err := f.settle(ctx); err != nil {
+			return nil, fmt.Errorf("at matrix %d, %w", at, err)
+		}
+	}
+	return means, nil
+}
+
 func BenchmarkPublicTraces(b *testing.B) {
-	const matrices, hedge = 40, 0.25
 	for _, pod := range []string{"a", "b"} {
 		b.Run(pod, func(b *testing.B) {
-			trace, sums := publicdata.Traffic(b, pod), map[string]float64{}
+			trace := publicdata.Traffic(b, pod)
 			for b.Loop() {
-				clear(sums)
-				err := withFabric(b.Context(), load(b, replayScenario(trace, hedge)).file, Options{}, func(ctx context.Context, f *fabric) error {
-					var w te.Workload
-					for _, l := range trace.Links {
-						if l.Source < l.Target {
-							w.Links = append(w.Links, te.Link{A: fmt.Sprint(l.Source), B: fmt.Sprint(l.Target), Links: replayParts, Gbps: l.Capacity / replayParts})
-						}
+				err := withFabric(b.Context(), load(b, replayScenario(trace, 0.25)).file, Options{}, func(ctx context.Context, f *fabric) error {
+					means, err := f.replay(ctx, b, trace, 40)
+					for name, mean := range means {
+						b.ReportMetric(mean, name)
 					}
-					for at, matrix := range trace.Matrices[:matrices+1] {
-						state, n := f.state.Load().Clone(), len(trace.Nodes)
-						state.Rates, w.Measured, w.Demands = scenario.Rates{}, w.Demands, nil
-						for i, rate := range matrix {
-							if state.Rates[i] = 0; i/n != i%n {
-								state.Rates[i], w.Demands = attr.Bandwidth(rate)*attr.Gbps, append(w.Demands, te.Demand{From: fmt.Sprint(i / n), To: fmt.Sprint(i % n), Gbps: rate})
-							}
-						}
-						f.state.Store(state)
-						f.setFlows(state)
-						if w.Measured != nil {
-							best := schemes(b, te.Workload{Links: w.Links, Demands: w.Demands}, 0)["slicing"]
-							sums["packets"] += f.busiestPair(b) / 1e9 / trace.Links[0].Capacity / best
-							for name, mlu := range schemes(b, w, hedge) {
-								sums[name] += mlu / best
-							}
-						}
-						if err := f.settle(ctx); err != nil {
-							return fmt.Errorf("at matrix %d, %w", at, err)
-						}
-					}
-					return nil
+					return err
 				})
 				if err != nil {
 					b.Fatal(err)
 				}
-			}
-			for name, sum := range sums {
-				b.ReportMetric(sum/matrices, name)
 			}
 		})
 	}

@@ -92,7 +92,10 @@ func TestARestartedControllerMeasuresBeforeItPlans(t *testing.T) {
 	withBusySlices(t, "red", func(ctx context.Context, f *fabric, _ *slicing.Fabric) {
 		f.controllers["red"].stop()
 		f.startController(ctx, "red")
-		for f.controllers["red"].State().Plan == nil && wait.For(ctx, time.Millisecond) {
+		for f.controllers["red"].State().Plan == nil {
+			if !wait.For(ctx, time.Millisecond) {
+				return
+			}
 		}
 		if plan := f.controllers["red"].State().Plan; len(plan.Demands) == 0 {
 			t.Errorf("its first plan is for no traffic: %+v", plan)

@@ -8,9 +8,8 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
-
-	"golang.org/x/sync/singleflight"
 
 	"github.com/headgate/headgate/internal/access"
 	"github.com/headgate/headgate/internal/texttable"
@@ -31,12 +30,25 @@ var pageTemplate = template.Must(template.New("page.html").Funcs(template.FuncMa
 // ServePage shows each slice's share, health, quota and busiest link until ctx ends.
 // It only reads, runs no script, and answers only to a name of loopback.
 func (f *Fabric) ServePage(ctx context.Context, listener net.Listener, log *slog.Logger) error {
-	var asking singleflight.Group
+	var last struct {
+		sync.Mutex
+		page []byte
+		at   time.Time
+	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /style.css", http.FileServerFS(pageFiles))
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, _ *http.Request) {
-		// However many look, the agents are asked once.
-		page, err, _ := asking.Do("", func() (any, error) { return f.page(ctx) })
+		// Those who ask while the agents are being asked get that answer.
+		var err error
+		asked := time.Now()
+		last.Lock()
+		if last.at.Before(asked) {
+			if last.page, err = f.page(ctx); err == nil {
+				last.at = time.Now()
+			}
+		}
+		page := last.page
+		last.Unlock()
 		if err != nil {
 			http.Error(w, err.Error(), http.StatusInternalServerError)
 			return
@@ -44,7 +56,7 @@ func (f *Fabric) ServePage(ctx context.Context, listener net.Listener, log *slog
 		w.Header().Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; base-uri 'none'; frame-ancestors 'none'")
 		w.Header().Set("Content-Type", "text/html; charset=utf-8")
 		w.Header().Set("Cache-Control", "no-store")
-		_, _ = w.Write(page.([]byte)) // the browser may have gone
+		_, _ = w.Write(page) // the browser may have gone
 	})
 	return access.HTTP{Handler: mux, Log: log}.Serve(ctx, access.Limit(listener, log))
 }

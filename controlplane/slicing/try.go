@@ -130,11 +130,12 @@ func (s survey) fault(wave, others []string, settled bool, tolerance float64) st
 			return notesOn(st)[0]
 		}
 	}
-	if !settled {
+	switch {
+	case !settled:
 		return ""
-	} else if len(s.Problems) > 0 {
+	case len(s.Problems) > 0:
 		return s.Problems[0]
-	} else if !s.Measured {
+	case !s.Measured:
 		return "the switches count no sliced traffic any more"
 	}
 	var usual float64

@@ -96,10 +96,10 @@ func (c *Config) findPlace(at string, block, member *string) *slicespec.Place {
 func (c *Config) checkSliceLinks() {
 	s, f := c.Slicing, c.file
 	taken, speeds := map[fib.Port]bool{}, map[string]float64{}
-	for i, l := range s.Links {
+	for i := range s.Links {
 		at := problem.Item("slicing.links", i)
-		far := c.findPlace(at, &s.Links[i].Block, &s.Links[i].Member)
-		switch l = s.Links[i]; {
+		l := &s.Links[i]
+		switch far := c.findPlace(at, &l.Block, &l.Member); {
 		case !slices.ContainsFunc(c.Ports, func(p Port) bool { return p.ID == l.Port }):
 			f.Faultf(at+".port", "there is no port %d", l.Port)
 		case l.Port > fib.MaxPort || !c.Ports.Find(l.Port).Routed:

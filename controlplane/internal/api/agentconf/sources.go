@@ -8,7 +8,7 @@ import (
 
 // FPM is how zebra's routes are taken.
 type FPM struct {
-	Quiet bgp.Duration `yaml:"quiet"`
+	Quiet  bgp.Duration `yaml:"quiet"`
 	Linger bgp.Duration `yaml:"linger"`
 }
 

@@ -16,7 +16,26 @@ func plannerFor(demands []te.Demand) Planner {
 	return NewPlanner(func() ([]te.Demand, error) { return demands, nil }, 0, slog.New(slog.DiscardHandler))
 }
 
-// Any of a round's switches may have its program while the others have not.
+func (r Routing) mluWith(programs map[string]slicespec.Program, demands []Demand) float64 {
+	r.Programs = maps.Clone(r.Programs)
+	maps.Copy(r.Programs, programs)
+	return append(r.Loads(demands), Load{})[0].Utilization
+}
+
+// worstOf lets any of a round's switches have its program while the others have not.
+func (r Routing) worstOf(round map[string]slicespec.Program, demands []Demand) (worst float64) {
+	for subset := range 1 << len(r.Fabric.Blocks) {
+		part := maps.Clone(round)
+		for i, b := range r.Fabric.Blocks {
+			if subset>>i&1 == 0 {
+				delete(part, b.Name)
+			}
+		}
+		worst = max(worst, r.mluWith(part, demands))
+	}
+	return worst
+}
+
 func TestNoOrderOfARoundOverloads(t *testing.T) {
 	atOnceOverloads := 0
 	for seed := range uint64(30) {
@@ -46,37 +65,17 @@ func TestNoOrderOfARoundOverloads(t *testing.T) {
 		for _, round := range rounds(old) {
 			maps.Copy(routing.Programs, round)
 		}
-		mlu := func(programs ...map[string]slicespec.Program) float64 {
-			r := routing
-			r.Programs = maps.Clone(r.Programs)
-			for _, p := range programs {
-				maps.Copy(r.Programs, p)
-			}
-			return append(r.Loads(now), Load{})[0].Utilization
-		}
-		worstOf := func(round map[string]slicespec.Program) (worst float64) {
-			for subset := range 1 << len(f.Blocks) {
-				part := maps.Clone(round)
-				for i, b := range f.Blocks {
-					if subset>>i&1 == 0 {
-						delete(part, b.Name)
-					}
-				}
-				worst = max(worst, mlu(part))
-			}
-			return worst
-		}
 		change, all := rounds(demands), map[string]slicespec.Program{}
 		for _, round := range change {
 			maps.Copy(all, round)
 		}
-		limit := max(1, mlu(), mlu(all)) + 1e-6
-		if worstOf(all) > limit {
+		limit := max(1, routing.mluWith(nil, now), routing.mluWith(all, now)) + 1e-6
+		if routing.worstOf(all, now) > limit {
 			atOnceOverloads++
 		}
 		for _, round := range change {
 			// A block that goes alone is the last resort.
-			if worst := worstOf(round); worst > limit && len(round) > 1 {
+			if worst := routing.worstOf(round, now); worst > limit && len(round) > 1 {
 				t.Errorf("seed %d: a link may reach %.3f, and the limit is %.3f", seed, worst, limit)
 			}
 			maps.Copy(routing.Programs, round)

@@ -149,7 +149,7 @@ func (r *reader) checkSlicedLinks() {
 		blocks := [2]string{r.BlockOf(l.Ends[0].Node), r.BlockOf(l.Ends[1].Node)}
 		slices.Sort(blocks[:])
 		switch speed := r.Gbps(topology.LinkID(i)); {
-		case a.Block != "" && (a.Block == b.Block && a.IsBlockSpine() == b.IsBlockSpine() || a.Block != b.Block && !(a.IsBlockSpine() && b.IsBlockSpine())):
+		case a.Block != "" && (a.Block == b.Block && a.IsBlockSpine() == b.IsBlockSpine() || a.Block != b.Block && (!a.IsBlockSpine() || !b.IsBlockSpine())):
 			r.file.Faultf("slicing", "%s is cabled to %s; a link joins a leaf to a spine of its block, or the spines of two blocks", a.Name, b.Name)
 		case speeds[blocks] == 0:
 			speeds[blocks] = speed

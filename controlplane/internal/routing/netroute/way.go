@@ -31,7 +31,8 @@ const awaited = ""
 func (t *Table) awaitsObjects() bool { return t.ways[awaited] != nil }
 
 func (t *Table) wayFor(m *routeMessage) wayID {
-	k := append(t.key[:0], 0)
+	k := t.key[:0]
+	k = append(k, 0)
 	if m.drop {
 		k[0] = 1
 	}

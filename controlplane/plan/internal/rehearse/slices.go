@@ -27,7 +27,7 @@ func controlSlices(f *simnet.Fabric) error {
 		slices.ContainsFunc(f.Checks, func(c scenario.Check) bool { return c.Kind == scenario.FollowsPlan }) {
 		return errors.New(`"misroute" and "follows-plan" go by packets, so they cannot be rehearsed; use "headgate lab run"`)
 	}
-	quiet, plans := slog.New(slog.DiscardHandler), new(sync.Map)
+	quiet, solved := slog.New(slog.DiscardHandler), &plans{known: map[string]*slicectl.Plan{}}
 	f.SliceController = func(ctx context.Context, s *slicespec.Slice, state *scenario.State, switches map[string]slicespec.Switch, have simnet.Programs) ([]simnet.Programs, error) {
 		var demands []te.Demand
 		f.BlockDemands(state, func(from, to string, gbps float64) {
@@ -38,7 +38,7 @@ func controlSlices(f *simnet.Fabric) error {
 			drained[f.Nodes[id].Name] = n.Drained
 		}
 		planner := slicing.NewPlanner(func() ([]te.Demand, error) { return demands, nil }, f.SliceControl.Hedge, quiet)
-		rounds, err := slicectl.Rehearse(ctx, slicectl.Config{Fabric: f.Slicing, Slice: s, Logger: quiet, Planner: remembered{planner, plans, fmt.Sprint(state.Rates)}}, switches, drained, have)
+		rounds, err := slicectl.Rehearse(ctx, slicectl.Config{Fabric: f.Slicing, Slice: s, Logger: quiet, Planner: remembered{planner, solved, fmt.Sprint(state.Rates)}}, switches, drained, have)
 		if err != nil {
 			return nil, fmt.Errorf("the slice %s has no plan: %w", s.Name, err)
 		}
@@ -47,21 +47,28 @@ func controlSlices(f *simnet.Fabric) error {
 	return nil
 }
 
+type plans struct {
+	sync.Mutex
+	known map[string]*slicectl.Plan
+}
+
 // remembered solves each problem once, since every order and every slice meets the same ones.
 type remembered struct {
 	slicectl.Planner
-	plans *sync.Map
+	plans *plans
 	rates string
 }
 
 func (r remembered) Plan(ctx context.Context, mesh slicectl.Mesh) (*slicectl.Plan, error) {
 	key := fmt.Sprint(r.rates, mesh)
-	if known, ok := r.plans.Load(key); ok {
-		return known.(*slicectl.Plan), nil
+	r.plans.Lock()
+	defer r.plans.Unlock()
+	if plan := r.plans.known[key]; plan != nil {
+		return plan, nil
 	}
 	plan, err := r.Planner.Plan(ctx, mesh)
 	if err == nil {
-		r.plans.Store(key, plan)
+		r.plans.known[key] = plan
 	}
 	return plan, err
 }
