@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-// TestOwnFilesOnBMv2 has sessions of both families, an unnumbered one to FRR, a bundle, a VLAN and a static route.
+// ownFiles has sessions of both families, an unnumbered one to FRR, a bundle, a VLAN and a static route.
 func ownFiles(u labUser) {
 	u.needs(frrProgram)
 	agents, err := filepath.Abs("../examples/configs/agents")

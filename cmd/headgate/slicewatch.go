@@ -53,7 +53,7 @@ The command is run by sh, with a slice's name in $SLICE, and must restart that s
 controller in its new form. The slice is then judged on its probes, its heartbeats and
 its busiest link. If it passes, twice as many follow, until all have the change. If
 not, it is evicted and the exit code is 1.`,
-		Example: `  headgate slice try red --deploy 'systemctl restart "headgate-slice@$SLICE"'`,
+		Example: `  headgate slice try red --deploy ./restart-controller.sh --soak 5m`,
 	}
 	cmd.Flags().StringVar(&script, "deploy", "", "the `command` that gives one slice the change")
 	cmd.Flags().DurationVar(&options.Soak, "soak", time.Minute, "how long each wave is watched")

@@ -160,7 +160,7 @@ func (f *fabric) slicesBusy(ctx context.Context) error {
 			is := state.Slices[s.Name]
 			// A spine sends no probes.
 			noticed := is.Evicted || is.Fault == scenario.StopSlice || is.Fault == scenario.Misroute && f.Slicing.ProbeInterval > 0 && !f.Nodes[id].IsBlockSpine()
-			if c := f.controllers[s.Name]; c.Controller != nil && c.State().Seen[f.Nodes[id].Name] != (slicectl.Sight{Switch: s.Switch, Drained: s.Drained}) {
+			if c := f.controllers[s.Name]; c.Controller != nil && c.State().Seen[f.Nodes[id].Name] != (slicectl.Sight{Switch: s.Sight, Drained: s.Drained}) {
 				err = errors.Join(err, fmt.Errorf("the slice %s has yet to see its links", s.Name))
 			} else if !s.Current || s.Health != slicespec.NoProgram && noticed == (s.Health == slicespec.Healthy) {
 				err = errors.Join(err, fmt.Errorf("it finds the slice %s %s", s.Name, s.Health))

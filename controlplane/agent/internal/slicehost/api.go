@@ -168,7 +168,7 @@ func (h *Host) setProgram(s *slice, e gnmitree.Edit) (err error) {
 	}, func(r record) {
 		// The wiring may have changed while the file was written.
 		s.setProgram(h.guard(s).Prune(r.Program), h.Switch)
-		s.refusal = ""
+		s.refusal, s.asFound = "", false
 		h.install(s)
 	})
 }

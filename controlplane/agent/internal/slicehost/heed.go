@@ -77,6 +77,6 @@ func (h *Host) renewForwarder() bool {
 	}
 	old := h.forwarder
 	h.forwarder = slicespec.NewForwarder(h.Fabric, h.Switch, neighbors, h.table)
-	h.digest = slicespec.DigestOf(h.forwarder.Switch)
+	h.digest, h.sight = h.forwarder.Switch.Digests()
 	return !reflect.DeepEqual(old, h.forwarder)
 }

@@ -37,11 +37,11 @@ type Host struct {
 	mu sync.Mutex
 	Wiring
 	// forwarder follows from the wiring and from BGP's table. It is nil without a fabric.
-	table     slicespec.Table
-	forwarder *slicespec.Forwarder
-	digest    slicespec.Digest // of its Switch
-	slices    map[string]*slice
-	probes    *prober
+	table         slicespec.Table
+	forwarder     *slicespec.Forwarder
+	digest, sight slicespec.Digest // of its Switch
+	slices        map[string]*slice
+	probes        *prober
 }
 
 // New returns a host with no slices. It keeps its state in dir, unless that is empty.
@@ -81,7 +81,7 @@ func (h *Host) rewire(w Wiring) {
 			continue
 		}
 		s.setProgram(h.guard(s).Prune(s.program), h.Switch)
-		h.offer(s, h.forwarder.Routes(s.Slice, s.program))
+		h.offer(s, h.routes(s))
 	}
 	for _, name := range gone {
 		h.apply(h.slices[name], nil)
@@ -169,6 +169,12 @@ func (h *Host) tick(outbox chan<- []probe) time.Duration {
 	}
 	if h.judge(now) {
 		h.steer()
+	}
+	for _, s := range h.slices {
+		if s.asFound && now.Sub(s.heardAt) > h.Fabric.HeartbeatTimeout {
+			s.asFound = false
+			h.install(s)
+		}
 	}
 	return pause
 }

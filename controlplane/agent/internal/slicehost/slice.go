@@ -29,6 +29,8 @@ type slice struct {
 	digest  slicespec.Digest
 	used    slicespec.Quota
 	keys    map[fib.Key]bool // what the data plane was asked for
+	// asFound says that its program is the one on disk, and that its controller has not been missed.
+	asFound bool
 	refused uint64
 	refusal string
 
@@ -42,7 +44,7 @@ func newSlice(was record, now time.Time) *slice {
 	s.health, s.inUse, s.evicted, s.failing = was.Health, was.InUse, was.Evicted, was.Health == slicespec.ProbesFailed
 	// The controller gets its full time to find an agent that has restarted.
 	if was.Health != slicespec.NoHeartbeat {
-		s.heardAt = now
+		s.heardAt, s.asFound = now, true
 	}
 	return s
 }
@@ -51,8 +53,15 @@ func (s *slice) setProgram(p slicespec.Program, on slicespec.Switch) {
 	s.program, s.digest, s.used = p, slicespec.DigestOf(p), on.Use(p)
 }
 
+// routes adds no spare one to a program that was found on disk, so that an upgrade writes nothing. Its controller can add what it lacks.
+func (h *Host) routes(s *slice) []fib.Route {
+	return slices.DeleteFunc(h.forwarder.Routes(s.Slice, s.program), func(r fib.Route) bool {
+		return s.asFound && !s.keys[r.Key] && h.forwarder.IsSpare(r, s.program)
+	})
+}
+
 func (h *Host) install(s *slice) {
-	h.apply(s, h.forwarder.Routes(s.Slice, s.program))
+	h.apply(s, h.routes(s))
 	h.planProbes(s)
 }
 
@@ -81,7 +90,7 @@ func (h *Host) status(s *slice) slicespec.Status {
 	out := slicespec.Status{
 		Name: s.Name, Block: h.Switch.Block, Member: h.Switch.Member, Weight: s.Weight, Health: s.health, Detail: s.failure(), Evicted: s.evicted, Drained: h.drained || h.leaving.Load() > 0, InUse: s.inUse,
 		Used: s.used, Quota: s.Quota, Refused: s.refused, Refusal: s.refusal,
-		Current: h.heard.Load() == h.router.Speaker.Commits(), Ready: h.router.Plane.Link().Primary, Switch: h.digest, Program: s.digest,
+		Current: h.heard.Load() == h.router.Speaker.Commits(), Ready: h.router.Plane.Link().Primary, Switch: h.digest, Sight: h.sight, Program: s.digest,
 	}
 	state := func(k fib.Key) fib.RouteStatus {
 		r, _ := h.router.Plane.Route(k)

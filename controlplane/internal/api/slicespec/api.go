@@ -121,4 +121,6 @@ type Status struct {
 
 	Switch  Digest `json:"switch_digest"`
 	Program Digest `json:"program_digest"`
+	// Sight is of all of the Switch, with its barred ports.
+	Sight Digest `json:"sight_digest"`
 }

@@ -70,6 +70,15 @@ func (f *Forwarder) Routes(s *Slice, p Program) (routes []fib.Route) {
 	return routes
 }
 
+// IsSpare says that a route sends a label straight to its block, though the program does not ask for that.
+func (f *Forwarder) IsSpare(r fib.Route, p Program) bool {
+	if f.Switch.Stage != Whole || r.Key.Use != fib.Transit || len(p.Entry(r.Key.Label).Transit) > 0 {
+		return false
+	}
+	_, to := f.Fabric.Owner(r.Key.Label)
+	return slices.ContainsFunc(f.Switch.Links, func(l Link) bool { return l.Block == to.Name && l.Port == r.Paths[0].NextHop.Port })
+}
+
 func (f *Forwarder) portsUp() map[fib.Port]bool {
 	up := make(map[fib.Port]bool, len(f.Switch.Links))
 	for _, l := range f.Switch.Links {

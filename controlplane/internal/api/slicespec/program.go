@@ -88,6 +88,13 @@ func (p Program) Entry(label fib.Label) Entry {
 // Digest tells documents apart, so that one that is known need not be fetched.
 type Digest string
 
+// Digests returns those of a [Status]. The first leaves out what an earlier controller does not read, so that it can still make the same one.
+func (s Switch) Digests() (wiring, whole Digest) {
+	whole = DigestOf(s)
+	s.SharesPlain, s.Barred = false, nil
+	return DigestOf(s), whole
+}
+
 // DigestOf is equal for equal documents.
 func DigestOf[T Program | Switch](document T) Digest {
 	text, _ := json.Marshal(document) // neither has a value that JSON lacks

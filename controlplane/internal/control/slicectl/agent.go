@@ -146,7 +146,7 @@ func (a *agent) exchange(ctx context.Context, old view) (_ view, err error) {
 	if err := a.deliver(ctx, program, &v); err != nil {
 		return old, err
 	}
-	if v.status, err = gnmitree.One[slicespec.Status](ctx, a.client, entry); err == nil && v.status.Switch != slicespec.DigestOf(v.sw) {
+	if v.status, err = gnmitree.One[slicespec.Status](ctx, a.client, entry); err == nil && cmp.Or(v.status.Sight, v.status.Switch) != slicespec.DigestOf(v.sw) {
 		v.sw, err = gnmitree.One[slicespec.Switch](ctx, a.client, gnmitree.At(slicespec.SwitchPath))
 	}
 	if err == nil && v.status.Program != slicespec.DigestOf(v.program) {

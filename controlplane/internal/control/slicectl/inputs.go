@@ -26,7 +26,7 @@ func (c *Controller) inputsOf(views map[string]view) inputs {
 	working := map[pair][]slicespec.Link{}
 	for name, v := range views {
 		in.switches[name], in.GroupSize = v.sw, min(in.GroupSize, v.sw.GroupSize)
-		in.seen[name] = Sight{v.status.Switch, v.status.Drained}
+		in.seen[name] = Sight{v.status.Sight, v.status.Drained}
 		// A spine has only a part of its block's links, so the block's plain groups say nothing of its own.
 		in.SharedPlain = in.SharedPlain && (v.sw.SharesPlain || v.sw.Stage != slicespec.Whole)
 		if v.sw.Reserves {
