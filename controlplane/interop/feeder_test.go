@@ -63,6 +63,10 @@ func tableFor(config string, asn attr.ASN, peers []peering) []map[netip.Prefix]a
 				table[i][prefix] = set
 			}
 		}
+		// Between a floating static route that is redistributed and a peer's, FRR keeps whichever came first.
+		for _, floating := range found(`ip(?:v6)? route (\S+/\d+) \S+ (?:2[1-9]|[3-9]\d|\d{3})$`, config) {
+			delete(table[i], netip.MustParsePrefix(floating))
+		}
 	}
 	return table
 }
@@ -92,8 +96,9 @@ func randomAttributes(random *rand.Rand, routerAS, peerAS attr.ASN, communities 
 // feeder is a peer that has sent its routes, and keeps what it is sent.
 type feeder struct {
 	peering
-	client *bgp.Client
-	routes map[netip.Prefix]attr.Set
+	connect func()
+	client  *bgp.Client
+	routes  map[netip.Prefix]attr.Set
 
 	mu    sync.Mutex
 	heard map[string]string
@@ -114,32 +119,47 @@ func feed(t *testing.T, world *namespace.Namespace, peers []peering, table []map
 			greet = advertiser(t, world, link.Attrs().Index, link.Attrs().HardwareAddr)
 		}
 		config.Remote = netip.AddrPortFrom(p.router, 179)
-		await(t, "the session of "+p.name, "<nil>", func() string {
-			greet()
-			ctx, cancel := context.WithCancel(t.Context())
-			t.Cleanup(cancel)
-			defer time.AfterFunc(5*time.Second, cancel).Stop()
-			return fmt.Sprint(world.Do(func() (err error) { f.client, err = bgp.Dial(ctx, config); return err }))
-		})
+		f.connect = func() {
+			await(t, "the session of "+p.name, "<nil>", func() string {
+				greet()
+				ctx, cancel := context.WithCancel(t.Context())
+				t.Cleanup(cancel)
+				defer time.AfterFunc(5*time.Second, cancel).Stop()
+				return fmt.Sprint(world.Do(func() (err error) { f.client, err = bgp.Dial(ctx, config); return err }))
+			})
+		}
+		f.connect()
 		for prefix, set := range table[i] {
 			set.NextHop = nextHop
 			if slices.Contains(f.client.Session().Families, attr.FamilyOf(prefix.Addr())) && (nextHop.Is6() || prefix.Addr().Is4()) {
 				f.routes[prefix] = set
 			}
 		}
-		f.send(t)
-		must(t, f.client.EndOfRIB())
+		f.send()
 		feeders = append(feeders, f)
 	}
 	return feeders
 }
 
-func (f *feeder) send(t *testing.T) {
+// send leaves a failure for [feeder.client] to tell of.
+func (f *feeder) send() {
 	for prefix, set := range f.routes {
-		if err := f.client.Announce(&set, attr.NLRI{Prefix: prefix}); err != nil {
-			t.Fatalf("%s: %v", f.name, err)
-		}
+		_ = f.client.Announce(&set, attr.NLRI{Prefix: prefix})
 	}
+	_ = f.client.EndOfRIB()
+}
+
+// repeat calls again if need be, as a router would. FRR can end a session that came up just after it was configured.
+func (f *feeder) repeat(t *testing.T) {
+	if err := f.client.Err(); err != nil {
+		t.Logf("FRR ended the session of %s: %v", f.name, err)
+		<-f.client.Done()
+		f.mu.Lock()
+		clear(f.heard)
+		f.mu.Unlock()
+		f.connect()
+	}
+	f.send()
 }
 
 // advertiser returns a function that sends a router advertisement, by which an unnumbered peer is found.

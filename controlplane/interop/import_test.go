@@ -67,6 +67,11 @@ func compareWithFRR(t *testing.T, binary, path string) {
 
 	var earlier []string
 	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(300 * time.Millisecond) {
+		for _, f := range ourFeeders {
+			if err := f.client.Err(); err != nil {
+				t.Fatalf("the agent ended the session of %s: %v", f.name, err)
+			}
+		}
 		complete := frr.hasRead(theirFeeders) && ours.hasRead(len(frr.peers))
 		want := slices.Concat(frr.forwarding(), advertised(theirFeeders))
 		got := slices.Concat(ours.forwarding(), advertised(ourFeeders))
@@ -79,7 +84,7 @@ func compareWithFRR(t *testing.T, binary, path string) {
 		}
 		earlier = want
 		for _, f := range theirFeeders {
-			f.send(t) // FRR takes up a new route map a second late, and asks for the routes again
+			f.repeat(t) // FRR takes up a new route map a second late, and asks for the routes again
 		}
 	}
 }

@@ -9,8 +9,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/routing/bgp"
 	"github.com/headgate/headgate/controlplane/internal/routing/rib"
+	"github.com/headgate/headgate/internal/gnmitree"
 )
 
 // The agent's own prefixes.
@@ -149,6 +151,10 @@ func TestPeersRestartGracefully(t *testing.T) {
 		if got := h.forwards(r.prefix4()); got != oneToThree(r) {
 			t.Errorf("with %s down we forward to %q", r.Name, got)
 		}
+		await(t, "the writes from before", "true", func() string {
+			summary, err := gnmitree.One[agentapi.Summary](t.Context(), h.api, gnmitree.At(agentapi.SummaryPath))
+			return fmt.Sprint(err == nil && summary.Settled)
+		})
 		writes := h.writes()
 		r.start()
 		h.awaitSessions()
