@@ -129,6 +129,8 @@ func testBFD(t *testing.T, c bfdCase) {
 	finish()
 	finishBack()
 	await(t, "the sessions", "established/0 established/0", b.sessions)
+	// FRR can send its table a second after its session is up, and until then the routes from before are held.
+	await(t, "the held routes", "0", func() string { return fmt.Sprint(b.agent.Summary().Held) })
 
 	for n, behind := range []string{c.behindFRR, c.behindBIRD} {
 		unmute := mute(t, b.far[n+1])

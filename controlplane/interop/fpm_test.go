@@ -80,7 +80,8 @@ const (
 
 func TestFRRRoutesThroughTheSwitch(t *testing.T) {
 	t.Parallel()
-	b := newBorrowed(t, true, strings.Replace(example(t, "agent.yaml"), "linger: 10s", "quiet: 6s", 1)+
+	// The quiet time must outlast the return of FRR's sessions, which takes 7 s on a busy machine.
+	b := newBorrowed(t, true, strings.Replace(example(t, "agent.yaml"), "linger: 10s", "quiet: 20s", 1)+
 		`  - {id: 3, mac: "02:00:00:00:01:03", link: wire3, addresses: [10.0.3.1/24]}`+"\n"+`  - {id: 4, mac: "02:00:00:00:01:04", link: wire4}`+"\n")
 	b.startFRR(b.far[1], fmt.Sprintf(farBGP, 65001, "10.0.1.1", "10.0.1.1"))
 	b.startFRR(b.far[2], farOSPF, "ospfd")

@@ -156,7 +156,7 @@ func (h *Host) setProgram(s *slice, e gnmitree.Edit) (err error) {
 			err = h.guard(s).Check(p)
 		}
 		if err == nil {
-			r.Program = slicespec.NewProgram(p.Labels)
+			r.Program, r.Spares = slicespec.NewProgram(p.Labels), true
 			return nil
 		}
 		s.refused++

@@ -29,7 +29,7 @@ type slice struct {
 	digest  slicespec.Digest
 	used    slicespec.Quota
 	keys    map[fib.Key]bool // what the data plane was asked for
-	// asFound says that its program is the one on disk, and that its controller has not been missed.
+	// asFound says that its program was stored by a release with no spare routes, and that its controller has not been missed.
 	asFound bool
 	refused uint64
 	refusal string
@@ -44,7 +44,7 @@ func newSlice(was record, now time.Time) *slice {
 	s.health, s.inUse, s.evicted, s.failing = was.Health, was.InUse, was.Evicted, was.Health == slicespec.ProbesFailed
 	// The controller gets its full time to find an agent that has restarted.
 	if was.Health != slicespec.NoHeartbeat {
-		s.heardAt, s.asFound = now, true
+		s.heardAt, s.asFound = now, !was.Spares
 	}
 	return s
 }
@@ -53,7 +53,7 @@ func (s *slice) setProgram(p slicespec.Program, on slicespec.Switch) {
 	s.program, s.digest, s.used = p, slicespec.DigestOf(p), on.Use(p)
 }
 
-// routes adds no spare one to a program that was found on disk, so that an upgrade writes nothing. Its controller can add what it lacks.
+// routes adds no spare one to a program that an earlier release stored, so that an upgrade writes nothing. Its controller can add what it lacks.
 func (h *Host) routes(s *slice) []fib.Route {
 	return slices.DeleteFunc(h.forwarder.Routes(s.Slice, s.program), func(r fib.Route) bool {
 		return s.asFound && !s.keys[r.Key] && h.forwarder.IsSpare(r, s.program)

@@ -26,6 +26,8 @@ type record struct {
 	Evicted bool              `json:"evicted"`
 	Health  slicespec.Health  `json:"health"`
 	InUse   bool              `json:"in_use"`
+	// Spares says that the switch has entries beside those of the program, which a restart must keep.
+	Spares bool `json:"spares,omitempty"`
 }
 
 // A store with no dir keeps nothing.
@@ -62,7 +64,7 @@ func (st *store) save(r record) error {
 }
 
 func (s *slice) record() record {
-	return record{Version: storeVersion, Name: s.Name, Program: s.program, Evicted: s.evicted, Health: s.health, InUse: s.inUse}
+	return record{Version: storeVersion, Name: s.Name, Program: s.program, Evicted: s.evicted, Health: s.health, InUse: s.inUse, Spares: !s.asFound}
 }
 
 // saveVerdicts passes over a slice that is being saved; it is looked at again at the next tick.
