@@ -3,6 +3,8 @@ package lab
 import (
 	"cmp"
 	"context"
+	"slices"
+	"time"
 
 	"github.com/headgate/headgate/controlplane/internal/api/agentapi"
 	"github.com/headgate/headgate/controlplane/internal/fabric/demand"
@@ -11,6 +13,7 @@ import (
 	"github.com/headgate/headgate/controlplane/internal/fabric/topology"
 	"github.com/headgate/headgate/dataplane/fib"
 	"github.com/headgate/headgate/internal/gnmitree"
+	"github.com/headgate/headgate/internal/wait"
 )
 
 // gauges are the built-in checks of how the traffic spreads and how the tables fit. They look at settled
@@ -63,13 +66,23 @@ func (f *fabric) gauge(ctx context.Context, o *scenario.Observation) (broken boo
 	return broken, nil
 }
 
+// isOnItsWay says that the budget has yet to give a route what it can.
+func isOnItsWay(r agentapi.Route) bool {
+	return r.Forwarding != nil && slices.Contains([]fib.Reason{fib.Pending, fib.Settling, fib.InTransit}, r.Forwarding.Reason)
+}
+
+// mostDegraded waits out a late change, which FRR or BIRD may send after the fabric has looked settled.
 func (f *fabric) mostDegraded(ctx context.Context) (demand.Reading, error) {
-	ctx, cancel := context.WithTimeout(ctx, askTimeout)
+	ctx, cancel := context.WithTimeout(ctx, time.Duration(f.Timeout))
 	defer cancel()
 	degraded := make([][]agentapi.Route, len(f.Nodes))
 	err := f.each(f.agents(), func(id topology.NodeID) (err error) {
-		degraded[id], err = gnmitree.All[agentapi.Route](ctx, f.nodes[id].api.Load(), gnmitree.At(agentapi.DegradedPath))
-		return err
+		for {
+			degraded[id], err = gnmitree.All[agentapi.Route](ctx, f.nodes[id].api.Load(), gnmitree.At(agentapi.DegradedPath))
+			if err != nil || !slices.ContainsFunc(degraded[id], isOnItsWay) || !wait.For(ctx, pollInterval) {
+				return err
+			}
+		}
 	})
 	worst := demand.Reading{Text: "no route was degraded in a settled state"}
 	for id, routes := range degraded {
